@@ -1,0 +1,1 @@
+"""Races against the peers, and the other figures in docs/performance.md."""

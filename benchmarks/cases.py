@@ -1,0 +1,87 @@
+"""The one table of cases: what we run, what the peers run, and the right answer."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import cv2
+import diplib
+import numpy as np
+from scipy import ndimage, signal
+
+import spectral
+from benchmarks.data import dense_kernel, photograph
+from spectral.core.checks import Array
+
+SQUARE, VOLUME, VIDEO, SIGNAL = (2048, 2048), (128, 128, 128), (1080, 1920, 3), (8_000_000,)
+REFLECT = {"borderType": cv2.BORDER_REFLECT}
+_HOPELESS_PRODUCTS = 1e9  # past this, the peers' direct loops take seconds and cannot be fastest
+
+
+class Case(NamedTuple):
+    group: str
+    name: str
+    floor: float
+    goal: float
+    image: tuple[tuple[int, ...], str]
+    ours: Callable[[Array, int], Array]  # takes the image and a thread count
+    peers: dict[str, Callable[[Array], object]]
+    expected: Callable[[Array], Array]
+    tolerance: float  # relative to the largest sample
+
+    def load(self) -> Array:
+        return photograph(*self.image)
+
+
+def exactly(image: Array, kernel: Array) -> Array:
+    """Convolve in float64, with a reflected border."""
+    kernel = kernel.reshape(kernel.shape + (1,) * (image.ndim - kernel.ndim))
+    padded = np.pad(image.astype(float), [(side // 2,) * 2 for side in kernel.shape], "symmetric")
+    return signal.oaconvolve(padded, kernel, "valid")
+
+
+def tolerance(dtype: str) -> float:
+    """Return the accuracy contract, plus the rounding of an integer result."""
+    return {"float32": 1e-5, "float64": 1e-12, "uint8": 1e-5 + 0.5 / 255}[dtype]
+
+
+def dense(name: str, floor: float, goal: float, shape: tuple[int, ...], dtype: str, *sides: int) -> Case:
+    kernel = dense_kernel(*sides).astype("float64" if dtype == "float64" else "float32")
+    colour = len(shape) > len(sides)
+    whole = kernel[..., None] if colour else kernel
+    turned = np.atleast_2d(np.flip(kernel)).copy()
+    options = {"channel_axis": -1, "dtype": dtype} if colour else {}
+    peers: dict[str, Callable[[Array], object]] = {
+        "SciPy fftconvolve": lambda x: signal.fftconvolve(x, whole, "same"),
+        "SciPy oaconvolve": lambda x: signal.oaconvolve(x, whole, "same"),
+    }
+    if kernel.ndim < 3:
+        peers["OpenCV"] = lambda x: cv2.filter2D(np.atleast_2d(x), -1, turned, **REFLECT)
+    if math.prod(shape) * kernel.size < _HOPELESS_PRODUCTS:
+        peers["SciPy ndimage"] = lambda x: ndimage.convolve(x, whole)
+    if not colour:
+        peers["DIPlib"] = lambda x: diplib.Convolution(diplib.Image(x, None), diplib.Image(kernel, None))
+    return Case(
+        "engine", name, floor, goal, (shape, dtype),
+        lambda x, workers: spectral.convolve(x, kernel, workers=workers, **options),
+        peers, lambda x: exactly(x, kernel), tolerance(dtype),
+    )  # fmt: skip
+
+
+def engine() -> Iterator[Case]:
+    for sides, floor, goal in ((3, 5, 7), 1, 2), ((11, 15), 1.5, 3), ((31, 63, 127), 1.3, 3):
+        for n in sides:
+            yield dense(f"dense {n}², float32", floor, goal, SQUARE, "float32", n, n)
+    for n in 7, 31:
+        yield dense(f"dense {n}², float64", 1, 2, SQUARE, "float64", n, n)
+    yield dense("dense 5², 1080p RGB uint8", 1, 2, VIDEO, "uint8", 5, 5)
+    for n in 5, 15:
+        yield dense(f"dense {n}³, 128³ float32", 2, 8, VOLUME, "float32", n, n, n)
+    for n in 15, 255, 4095:
+        yield dense(f"{n} taps, 8 M float32", 1.5, 4, SIGNAL, "float32", n)
+    small = dense("dense 3², 64² float32", 1, 3, (64, 64), "float32", 3, 3)
+    yield small._replace(peers={"SciPy ndimage": small.peers["SciPy ndimage"]})
+    yield small._replace(name="the same, against all peers", floor=0, goal=0)
+
+
+CASES = [*engine()]

@@ -1,0 +1,69 @@
+"""Timing us and the peers in turn."""
+
+import statistics
+import time
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import cv2
+import diplib
+import numpy as np
+import scipy.fft
+
+from benchmarks.cases import Case
+
+_ROUNDS = 7
+_BURST_SECONDS = 0.02
+_SETTLE_SECONDS = 0.01  # the peers' idle threads spin for a while after a call
+
+
+class Result(NamedTuple):
+    ours: float
+    peer: str
+    theirs: float
+
+    @property
+    def ratio(self) -> float:
+        return self.theirs / self.ours
+
+
+def _burst(call: Callable[[], object]) -> float:
+    """Return the median time of a short run of calls."""
+    time.sleep(_SETTLE_SECONDS)
+    times: list[float] = []
+    while sum(times) < _BURST_SECONDS:
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def in_turn(calls: Mapping[str, Callable[[], object]], rounds: int = _ROUNDS) -> dict[str, float]:
+    """Return each call's median time, over rounds that give all of them the same noise."""
+    times = [[_burst(call) for call in calls.values()] for _ in range(rounds)]
+    return dict(zip(calls, np.median(times, axis=0).tolist(), strict=True))
+
+
+def check(case: Case) -> None:
+    """Stop if our result is wrong."""
+    image = case.load()
+    error = np.abs(case.ours(image, 2) - case.expected(image).astype(float)).max()
+    if not error <= case.tolerance * image.max():
+        raise SystemExit(f"{case.name}: our result is off by {error:g}")
+
+
+def race(case: Case, threads: int) -> Result:
+    """Time one case with the same thread count for everyone."""
+    image = case.load()
+    cv2.setNumThreads(threads)
+    diplib.SetNumberOfThreads(threads)
+    peers = {name: lambda peer=peer: peer(image) for name, peer in case.peers.items()}
+    with scipy.fft.set_workers(threads):
+        heats = in_turn(peers, rounds=1)
+        finalists = {name: peers[name] for name in peers if heats[name] < 3 * min(heats.values())}
+        case.ours(image, threads)
+        rounds = _ROUNDS if min(heats.values()) < 0.5 else 1
+        times = in_turn({"ours": lambda: case.ours(image, threads), **finalists}, rounds)
+    ours = times.pop("ours")
+    fastest = min(times, key=times.__getitem__)
+    return Result(ours, fastest, times[fastest])

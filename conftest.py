@@ -1,0 +1,33 @@
+"""Set-up shared by the tests and by the examples in docstrings and docs."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Apart from the user's cache, so that their calibration cannot change a result.
+os.environ["SPECTRAL_CACHE_DIR"] = str(Path(__file__).parent / ".test_cache")
+os.environ["MPLBACKEND"] = "Agg"
+
+settings.register_profile(
+    "quick", max_examples=150, derandomize=True, deadline=None, suppress_health_check=HealthCheck
+)
+settings.register_profile("thorough", settings.get_profile("quick"), max_examples=5000, derandomize=False)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2026)
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch, doctest_namespace):
+    monkeypatch.chdir(tmp_path)
+    doctest_namespace["np"] = np
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")

@@ -1,0 +1,1 @@
+"""What every filter shares: argument checks, borders, types, tiles and threads."""

@@ -1,0 +1,118 @@
+"""Argument checks. An error names the argument, its value and what would work."""
+
+import math
+import numbers
+import operator
+import reprlib
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Shape: TypeAlias = tuple[int, ...]
+_T = TypeVar("_T")
+
+
+def show(value: object) -> str:
+    """Return a short form of a value, for an error message."""
+    return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def numeric_type(name: str, dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return `dtype` if filters can work on it."""
+    if dtype.kind not in "biufc" or dtype.itemsize > (16 if dtype.kind == "c" else 8):
+        raise TypeError(
+            f"{name} has type {dtype}; use bool, an integer type, float16, float32, float64, "
+            "complex64 or complex128"
+        )
+    return dtype
+
+
+def array(name: str, value: Any) -> Array:
+    """Return `value` as a numeric array with at least one axis. A masked array keeps its mask."""
+    if type(value) is not np.ndarray and not isinstance(value, np.ma.MaskedArray):
+        try:
+            value = np.asarray(value)
+        except ValueError as error:
+            raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
+    numeric_type(name, value.dtype)
+    if value.ndim == 0:
+        raise ValueError(f"{name} is the single number {value}; pass an array with 1 or more axes")
+    return value  # type: ignore[no-any-return]
+
+
+def choice(name: str, value: Any, choices: Collection[str]) -> str:
+    """Return `value` if it is one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name}={show(value)} is unknown; use one of {listed}")
+    return value
+
+
+def integer(name: str, value: Any, minimum: int | None = None) -> int:
+    """Return `value` as an int, no less than `minimum`."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value):
+        raise TypeError(f"{name}={show(value)} must be an integer")
+    number = operator.index(value)
+    if minimum is not None and number < minimum:
+        raise ValueError(f"{name}={number} must be {minimum} or more")
+    return number
+
+
+def real(name: str, value: Any) -> float:
+    """Return `value` as a finite float."""
+    if not isinstance(value, numbers.Real):
+        raise TypeError(f"{name}={show(value)} must be a real number")
+    if not math.isfinite(value):
+        raise ValueError(f"{name}={show(value)} must be finite")
+    return float(value)
+
+
+def is_sequence(value: Any) -> bool:
+    """Tell several values from one."""
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+
+
+def per_axis(name: str, value: Any, count: int, check: Callable[[str, Any], _T]) -> tuple[_T, ...]:
+    """Return `count` checked values, from one for all axes or one for each."""
+    if not is_sequence(value):
+        return (check(name, value),) * count
+    if len(value) != count:
+        raise ValueError(
+            f"{name}={show(value)} has {len(value)} values for {count} filtered "
+            f"{'axis' if count == 1 else 'axes'}; give one value, or one per axis"
+        )
+    return tuple(check(name, item) for item in value)
+
+
+def axis(name: str, value: Any, ndim: int) -> int:
+    """Return an axis number counted from the front."""
+    number = integer(name, value)
+    if not -ndim <= number < ndim:
+        raise ValueError(
+            f"{name}={number} is out of range for {ndim} axes; use {-ndim} to {ndim - 1}"
+        )
+    return number % ndim
+
+
+def filtered_axes(ndim: int, axes: Any, channel_axis: Any) -> Shape:
+    """Return the axes to filter, in order."""
+    channel = None if channel_axis is None else axis("channel_axis", channel_axis, ndim)
+    if axes is None:
+        chosen = tuple(number for number in range(ndim) if number != channel)
+    else:
+        chosen = tuple(axis("axes", item, ndim) for item in (axes if is_sequence(axes) else [axes]))
+    if len(set(chosen)) < len(chosen):
+        raise ValueError(f"axes={show(axes)} repeats an axis; name each one once")
+    if channel in chosen:
+        raise ValueError(
+            f"axes={show(axes)} includes channel_axis={channel_axis}; give one option or the other"
+        )
+    if not chosen:
+        given = f"channel_axis={channel_axis}" if axes is None else f"axes={show(axes)}"
+        raise ValueError(f"{given} leaves no axis to filter; leave at least one")
+    return chosen

@@ -1,0 +1,194 @@
+"""The window driver: run a planned filter on an array, and return what the user is owed.
+
+It owns what is the same for all filters: the result and its mask, ``out=``, the "raise" policy
+and the "keep" border. A filter brings only its sweeps.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from spectral.core import dtypes, resources, transfer
+from spectral.core.checks import Array, Shape
+from spectral.core.dtypes import DType
+from spectral.core.sweep import Arrays, Index, Sweep
+from spectral.core.window import Window
+
+_BAND_BYTES = 2**22
+
+
+class Job:
+    """A filter planned for one geometry and one result type.
+
+    The sweeps run one after another over the part of the window that fits. Jobs hold no state,
+    so one may serve several threads.
+    """
+
+    def __init__(
+        self, window: Window, sweeps: Sequence[Sweep], dtype: DType, nan_policy: str
+    ) -> None:
+        self.window = window
+        self.sweeps = sweeps
+        self.dtype = dtype
+        self.shape = window.out_shape
+        self._refuses_nan = nan_policy == "raise"
+        self._computed = window.fitting() if window.uses("keep") else None
+
+    def __call__(self, image: Array, out: Any = None) -> Array:
+        """Filter a checked array of the planned shape and type."""
+        source, mask = image, None
+        if type(image) is not np.ndarray:
+            source = np.asarray(image)
+            mask = np.ma.getmaskarray(image) if np.ma.is_masked(image) else None
+        if out is not None:
+            check_out(out, self.shape, self.dtype)
+        if self._refuses_nan and _has_nan(source, mask):
+            raise ValueError(
+                "image has NaN and nan_policy='raise'; use 'omit' to leave NaNs out, "
+                "or 'propagate' to let them spread"
+            )
+
+        masked = type(image) is not np.ndarray
+        out_mask = np.zeros(self.shape, bool) if masked else None
+        if out is None:
+            result = allocate(self.shape, self.dtype, self.window.order)
+            self._run(Arrays(source, result, mask, out_mask))
+        else:
+            result = np.asarray(out)
+            self._run_into(Arrays(source, result, mask, out_mask))
+            if np.ma.isMaskedArray(out):
+                out.mask = False if out_mask is None else out_mask
+                return out  # type: ignore[no-any-return]
+        if masked:
+            return np.ma.MaskedArray(result, out_mask)
+        return result if out is None else out
+
+    def _run_into(self, arrays: Arrays) -> None:
+        """Write into the user's array, which may be the input, and only if that will succeed."""
+        source, out = arrays.source, arrays.out
+        overlaps = np.may_share_memory(source, out)
+        tangled = overlaps and source.__array_interface__ != out.__array_interface__
+        if tangled or self._may_fail(source):
+            spare = allocate(self.shape, self.dtype, self.window.order)
+            self._run(arrays._replace(out=spare))
+            np.copyto(out, spare)
+        else:
+            self._run(arrays, in_place=overlaps)
+
+    def _may_fail(self, source: Array) -> bool:
+        """Tell whether the result may have a hole that its type cannot show."""
+        if not dtypes.is_integer(self.dtype) or source.size == 0:
+            return False
+        extremes = [source.min(), source.max()] if source.dtype.kind == "f" else []
+        finite = all(map(math.isfinite, [*extremes, self.window.cval]))
+        return not finite or self.window.uses("shrink")
+
+    def _run(self, arrays: Arrays, in_place: bool = False) -> None:
+        if self._computed is not None:
+            _copy_frame(arrays, self._computed)
+            arrays = _outputs_at(arrays, self._computed)
+        if not self.sweeps:
+            return
+        for sweep in self.sweeps[:-1]:
+            between = allocate(sweep.window.out_shape, sweep.filter.out_dtype, self.window.order)
+            sweep.run(Arrays(arrays.source, between))
+            arrays, in_place = arrays._replace(source=between), False
+        if in_place:
+            _run_in_place(self.sweeps[-1], arrays)
+        else:
+            self.sweeps[-1].run(arrays)
+
+
+def allocate(shape: Shape, dtype: DType, order: Shape) -> Array:
+    """Return an empty array whose axes lie in memory in `order`."""
+    count = math.prod(shape) * dtype.itemsize
+    try:
+        if count > resources.memory_bytes():
+            raise MemoryError
+        if order == tuple(range(len(order))):
+            return np.empty(shape, dtype)
+        return np.empty([shape[axis] for axis in order], dtype).transpose(np.argsort(order))
+    except MemoryError:
+        raise resources.TooLargeError(
+            f"the result, of shape {shape} and type {dtype}, needs {resources.format_bytes(count)} "
+            "and cannot fit in memory; pass a memory-mapped array as out=, or filter a part"
+        ) from None
+
+
+def out_type(out: Any) -> DType:
+    """Return the type of ``out=``, which must be an array."""
+    if not isinstance(out, np.ndarray):
+        raise TypeError(
+            f"out is a {type(out).__name__}; pass a NumPy array to write into, "
+            "or choose the result's type with dtype="
+        )
+    return dtypes.parse("out", out.dtype)
+
+
+def check_out(out: Any, shape: Shape, dtype: DType) -> None:
+    """Refuse an ``out=`` that cannot take the result."""
+    if out_type(out) != dtype:
+        raise TypeError(f"out has type {out.dtype} but the result's dtype is {dtype}; make them agree")
+    if out.shape != shape:
+        raise ValueError(f"out has shape {out.shape}; the result needs {shape}")
+    if not out.flags.writeable:
+        raise ValueError("out is read-only; pass a writable array")
+    if out.size and any(s == 0 and n > 1 for s, n in zip(out.strides, out.shape, strict=True)):
+        raise ValueError("out is broadcast, so its elements overlap; pass an array of its own")
+
+
+def _has_nan(source: Array, mask: Array | None) -> bool:
+    if dtypes.is_integer(source.dtype):
+        return False
+    parts = (source.real, source.imag) if source.dtype.kind == "c" else (source,)
+    counted = True if mask is None else ~mask
+    return any(np.isnan(part.min(initial=0, where=counted)) for part in parts)
+
+
+def _outputs_at(arrays: Arrays, region: Index) -> Arrays:
+    out_mask = None if arrays.out_mask is None else arrays.out_mask[region]
+    return arrays._replace(out=arrays.out[region], out_mask=out_mask)
+
+
+def _frame(computed: Index) -> Iterator[Index]:
+    """Yield the slabs that surround a block."""
+    for axis, cut in enumerate(computed):
+        yield (*computed[:axis], slice(0, cut.start))
+        yield (*computed[:axis], slice(cut.stop, None))
+
+
+def _copy_frame(arrays: Arrays, computed: Index) -> None:
+    for slab in _frame(computed):
+        samples = arrays.source[slab]
+        if arrays.source_mask is not None and arrays.out_mask is not None:
+            arrays.out_mask[slab] = arrays.source_mask[slab]
+            if dtypes.is_integer(arrays.out.dtype) and samples.dtype.kind == "f":
+                samples = np.where(arrays.source_mask[slab], 0, samples)
+        if samples.size:
+            transfer.store(samples, arrays.out[slab])
+
+
+def _run_in_place(sweep: Sweep, arrays: Arrays) -> None:
+    """Filter band by band, holding each result back until no later band reads what it replaces."""
+    window, out = sweep.window, arrays.out
+    block = sweep.layout.restore(sweep.block)
+    axis = max(window.order, key=lambda axis: out.shape[axis] / (block[axis] + window.size[axis]))
+    wanted = max(window.size[axis], _BAND_BYTES * out.shape[axis] // out.nbytes)
+    edges = [*range(0, out.shape[axis], -(-wanted // block[axis]) * block[axis]), out.shape[axis]]
+
+    held: list[tuple[Array, Array]] = []
+    for start, stop in itertools.pairwise(edges):
+        region = tuple(slice(start, stop) if a == axis else slice(0, n) for a, n in enumerate(out.shape))
+        band = _outputs_at(arrays, region)
+        result = np.empty_like(band.out)
+        layout = sweep.layout.part(axis, start, stop)
+        dataclasses.replace(sweep, layout=layout).run(band._replace(out=result))
+        held.append((band.out, result))
+        if len(held) > 2:  # the first band waits to the end, for borders that wrap
+            np.copyto(*held.pop(1))
+    for target, result in held:
+        np.copyto(target, result)

@@ -1,0 +1,47 @@
+"""The type rule: what a filter returns, and how a result is rounded into a narrower type."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from spectral.core import checks
+
+DType: TypeAlias = np.dtype[Any]
+
+FLOAT32: DType = np.dtype(np.float32)
+FLOAT64: DType = np.dtype(np.float64)
+
+
+def parse(name: str, value: Any) -> DType:
+    """Return the numeric type that `value` names."""
+    try:
+        dtype = np.dtype(value)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"{name}={checks.show(value)} is not a type; use one such as 'uint8' or 'float32'"
+        ) from None
+    return checks.numeric_type(name, dtype)
+
+
+def is_integer(dtype: DType) -> bool:
+    """Tell whether a type holds whole numbers only."""
+    return dtype.kind in "biu"
+
+
+def precision(dtype: DType) -> DType:
+    """Return the real type that linear arithmetic on `dtype` is done in."""
+    widest_single = {"f": 4, "c": 8}.get(dtype.kind, 2)
+    return FLOAT32 if dtype.itemsize <= widest_single else FLOAT64
+
+
+def complex_of(dtype: DType) -> DType:
+    """Return the complex type whose parts are `dtype`."""
+    return np.result_type(dtype, np.complex64)
+
+
+def integer_range(dtype: DType) -> tuple[int, int]:
+    """Return the least and greatest value of a bool or integer type."""
+    if dtype.kind == "b":
+        return 0, 1
+    limits = np.iinfo(dtype)
+    return int(limits.min), int(limits.max)

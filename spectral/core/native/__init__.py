@@ -1,0 +1,1 @@
+"""The small language that hot loops are written in: Numba, plus views and vectors."""

@@ -1,0 +1,12 @@
+"""The processor that Numba compiles for."""
+
+import llvmlite.binding as llvm
+from numba.core import codegen, config
+
+NAME: str = config.CPU_NAME or llvm.get_host_cpu_name()
+FEATURES: str = (
+    codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+)
+
+VECTOR_BYTES = 64 if "+avx512bw" in FEATURES else 32 if "+avx" in FEATURES else 16
+REGISTERS = 32 if "+avx512bw" in FEATURES or "+neon" in FEATURES else 16

@@ -1,0 +1,311 @@
+"""Vectors for compiled loops, as portable LLVM: the compiler maps them to any processor.
+
+A vector wider than a register is split over several. ``+ - * /`` work lane by lane, with a
+scalar on either side, and a product feeding a sum is fused where the processor can. Loads and
+stores are unaligned and unchecked.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from spectral.core.native.machine import VECTOR_BYTES
+from spectral.core.native.view import ViewType, address
+
+Vector: TypeAlias = Any
+"""Annotates a vector in a compiled loop."""
+
+
+class VectorType(types.Type):
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype = dtype
+        self.lanes = lanes
+        self.is_float = isinstance(dtype, types.Float)
+        super().__init__(f"Vector[{dtype}, {lanes}]")
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: VectorType) -> None:
+        element = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, kind.lanes))
+
+
+def _shuffle(builder: Any, first: Any, second: Any, picks: Sequence[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(picks)), list(picks))
+    return builder.shuffle_vector(first, second, mask)
+
+
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any, wanted: VectorType) -> Any:
+    if isinstance(kind, VectorType):
+        return value
+    blank = ir.Constant(context.get_value_type(wanted), None)
+    scalar = context.cast(builder, value, kind, wanted.dtype)
+    first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
+    return _shuffle(builder, first, blank, [0] * wanted.lanes)
+
+
+def _call(builder: Any, name: str, kind: VectorType, value: Any) -> Any:
+    suffix = f"v{kind.lanes}f{kind.dtype.bitwidth}"
+    shape = ir.FunctionType(value.type, [value.type])
+    function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.{suffix}")
+    return builder.call(function, [value])
+
+
+def _convert(context: Any, builder: Any, value: Any, have: VectorType, want: VectorType) -> Any:
+    """Emit a change of element type. Floats become integers by rounding and saturating."""
+    target = context.get_value_type(want)
+    if have == want:
+        return value
+    if have.is_float and want.is_float:
+        widen = want.dtype.bitwidth > have.dtype.bitwidth
+        return (builder.fpext if widen else builder.fptrunc)(value, target)
+    if have.is_float:
+        return _saturate(context, builder, value, have, want)
+    if want.is_float:
+        return (builder.sitofp if have.dtype.signed else builder.uitofp)(value, target)
+    if want.dtype.bitwidth > have.dtype.bitwidth:
+        return (builder.sext if have.dtype.signed else builder.zext)(value, target)
+    return builder.trunc(value, target)
+
+
+def _saturate(context: Any, builder: Any, value: Any, have: VectorType, want: VectorType) -> Any:
+    limits = np.iinfo(str(want.dtype))
+    ceiling = np.dtype(str(have.dtype)).type(limits.max)
+    rounded_up = int(ceiling) > limits.max
+    highest = np.nextafter(ceiling, ceiling * 0) if rounded_up else ceiling
+    low, high = (ir.Constant(value.type, float(bound)) for bound in (limits.min, highest))
+
+    clamped = builder.select(builder.fcmp_ordered(">", value, low), value, low)
+    clamped = builder.select(builder.fcmp_ordered("<", clamped, high), clamped, high)
+    rounded = _call(builder, "rint", have, clamped)
+    target = context.get_value_type(want)
+    if want.dtype.bitwidth < 32:  # processors convert through 32 bits
+        return builder.trunc(builder.fptosi(rounded, ir.VectorType(ir.IntType(32), want.lanes)), target)
+    whole = (builder.fptosi if want.dtype.signed else builder.fptoui)(rounded, target)
+    if rounded_up:
+        above = builder.fcmp_ordered(">", value, high)
+        return builder.select(above, ir.Constant(target, int(limits.max)), whole)
+    return whole
+
+
+def _emit_zero(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return ir.Constant(context.get_value_type(signature.return_type), None)
+
+
+@intrinsic(prefer_literal=True)
+def zeros(_: Any, view: ViewType, registers: Any) -> Any:
+    """Return a zero vector of the view's element type that fills a constant count of registers."""
+    count = registers.literal_value * VECTOR_BYTES * 8 // view.dtype.bitwidth
+    return VectorType(view.dtype, count)(view, registers), _emit_zero
+
+
+@intrinsic
+def one_lane(_: Any, view: ViewType) -> Any:
+    """Return a zero vector of one lane, so that vector code can finish a short row."""
+    return VectorType(view.dtype, 1)(view), _emit_zero
+
+
+@intrinsic
+def lanes(_: Any, vector: VectorType) -> Any:
+    """Return the number of lanes, as a constant."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return ir.IntType(64)(vector.lanes)
+
+    return types.int64(vector), emit
+
+
+@intrinsic
+def load(_: Any, view: ViewType, offset: Any, like: VectorType) -> Any:
+    """Read consecutive elements into a vector with the type and lanes of `like`."""
+    stored = VectorType(view.dtype, like.lanes)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = address(context, builder, signature.args, values)
+        pointer = builder.bitcast(start, context.get_value_type(stored).as_pointer())
+        return _convert(context, builder, builder.load(pointer, align=1), stored, like)
+
+    return like(view, offset, like), emit
+
+
+@intrinsic
+def store(_: Any, view: ViewType, offset: Any, vector: VectorType) -> Any:
+    """Write a vector to consecutive elements, converting it to the view's type."""
+    stored = VectorType(view.dtype, vector.lanes)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value = _convert(context, builder, values[2], vector, stored)
+        start = address(context, builder, signature.args, values)
+        builder.store(value, builder.bitcast(start, value.type.as_pointer()), align=1)
+
+    return types.void(view, offset, vector), emit
+
+
+def _lane_bits(builder: Any, flags: Any) -> Any:
+    return builder.bitcast(flags, ir.IntType(flags.type.count))
+
+
+@intrinsic
+def any_nan(_: Any, vector: VectorType) -> Any:
+    """Tell whether any lane is NaN."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = _lane_bits(builder, builder.fcmp_unordered("uno", values[0], values[0]))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(vector), emit
+
+
+@intrinsic
+def count_above(_: Any, vector: VectorType, level: Any) -> Any:
+    """Count the lanes that are greater than `level`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        levels = _as_vector(context, builder, values[1], level, vector)
+        bits = _lane_bits(builder, _compare(builder, vector, ">", values[0], levels))
+        return builder.ctpop(builder.zext(bits, ir.IntType(64)))
+
+    return types.int64(vector, level), emit
+
+
+@intrinsic
+def lane(_: Any, vector: VectorType, index: Any) -> Any:
+    """Return one lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return vector.dtype(vector, types.int64), emit
+
+
+def _compare(builder: Any, kind: VectorType, relation: str, left: Any, right: Any) -> Any:
+    if kind.is_float:
+        return builder.fcmp_ordered(relation, left, right)
+    compare = builder.icmp_signed if kind.dtype.signed else builder.icmp_unsigned
+    return compare(relation, left, right)
+
+
+def _extremum(relation: str) -> Any:
+    """Make a function that picks from the first vector where `relation` holds, else the second."""
+
+    @intrinsic
+    def pick(_: Any, first: VectorType, second: VectorType) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.select(_compare(builder, first, relation, *values), *values)
+
+        return first(first, second), emit
+
+    return pick
+
+
+minimum = _extremum("<")
+maximum = _extremum(">")
+
+
+def _lanewise(name: str) -> Any:
+    @intrinsic
+    def function(_: Any, vector: VectorType) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return _call(builder, name, vector, values[0])
+
+        return vector(vector), emit
+
+    return function
+
+
+absolute = _lanewise("fabs")
+
+
+def _zip_low(n: int) -> list[int]:
+    return [i // 2 + i % 2 * n for i in range(n)]
+
+
+def _zip_high(n: int) -> list[int]:
+    return [i // 2 + i % 2 * n for i in range(n, 2 * n)]
+
+
+@intrinsic
+def transpose(
+    _: Any, source: ViewType, at: Any, down: Any, out: ViewType, to: Any, out_down: Any, like: Any
+) -> Any:
+    """Copy a square block as wide as `like`, with rows `down` apart, turning rows to columns."""
+    side = like.lanes
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def row(view: int, number: int) -> Any:
+            step = builder.mul(values[view + 2], ir.IntType(64)(number))
+            place = (values[view], builder.add(values[view + 1], step))
+            start = address(context, builder, signature.args[view:], place)
+            return builder.bitcast(start, context.get_value_type(like).as_pointer())
+
+        rows = [builder.load(row(0, number), align=1) for number in range(side)]
+        for _ in range(side.bit_length() - 1):  # each perfect shuffle rotates the index by a bit
+            pairs = zip(rows[: side // 2], rows[side // 2 :], strict=True)
+            rows = [_shuffle(builder, a, b, half(side)) for a, b in pairs for half in (_zip_low, _zip_high)]
+        for number, vector in enumerate(rows):
+            builder.store(vector, row(3, number), align=1)
+
+    index = types.int64
+    return types.void(source, index, index, out, index, index, like), emit
+
+
+def _rearrangement(picks: Callable[[int], Sequence[int]]) -> Any:
+    """Make a function of two vectors that takes lanes `picks(lanes)` from the pair."""
+
+    @intrinsic
+    def rearrange(_: Any, first: VectorType, second: VectorType) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return _shuffle(builder, values[0], values[1], picks(first.lanes))
+
+        return first(first, second), emit
+
+    return rearrange
+
+
+zip_low = _rearrangement(_zip_low)
+zip_high = _rearrangement(_zip_high)
+evens = _rearrangement(lambda n: range(0, 2 * n, 2))
+odds = _rearrangement(lambda n: range(1, 2 * n, 2))
+
+# For vectors of complex numbers, stored as pairs of lanes.
+real_twice = _rearrangement(lambda n: [i & ~1 for i in range(n)])
+imag_twice = _rearrangement(lambda n: [i | 1 for i in range(n)])
+swap_pairs = _rearrangement(lambda n: [i ^ 1 for i in range(n)])
+alternate = _rearrangement(lambda n: [i + i % 2 * n for i in range(n)])
+
+
+def _define_operator(operation: Any, for_floats: str, for_integers: str) -> None:
+    def result_type(left: Any, right: Any) -> VectorType | None:
+        vectors = {kind for kind in (left, right) if isinstance(kind, VectorType)}
+        return vectors.pop() if len(vectors) == 1 else None
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = signature.return_type
+        left, right = (
+            _as_vector(context, builder, value, given, kind)
+            for value, given in zip(values, signature.args, strict=True)
+        )
+        if kind.is_float:
+            # Only contraction: the other fast-math flags assume that there is no NaN.
+            return getattr(builder, for_floats)(left, right, flags=["contract"])
+        return getattr(builder, for_integers)(left, right)
+
+    type_callable(operation)(lambda _: result_type)
+    for operands in (VectorType, VectorType), (VectorType, types.Number), (types.Number, VectorType):
+        lower_builtin(operation, *operands)(emit)
+
+
+for _operations, _names in {
+    (operator.add, operator.iadd): ("fadd", "add"),
+    (operator.sub, operator.isub): ("fsub", "sub"),
+    (operator.mul, operator.imul): ("fmul", "mul"),
+    (operator.truediv,): ("fdiv", "sdiv"),
+}.items():
+    for _operation in _operations:
+        _define_operator(_operation, *_names)

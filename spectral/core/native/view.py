@@ -1,0 +1,117 @@
+"""How a compiled loop sees an array: one type for any number of axes and any strides.
+
+``view[offset]`` is the element `offset` elements from the first, unchecked. `extent` and
+`pitch` give an axis's length and its stride in elements. The array must be aligned and in
+native byte order.
+"""
+
+import operator
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import NativeValue, intrinsic, lower_builtin, models, register_model, type_callable, unbox
+
+View: TypeAlias = Any
+"""Annotates an array argument of a compiled loop."""
+
+_INDEX = ir.IntType(64)
+_BYTE = ir.IntType(8)
+
+
+class ViewType(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = types.uint8 if dtype == types.boolean else dtype
+        super().__init__(f"View[{self.dtype}]")
+
+
+@register_model(ViewType)
+class _ViewModel(models.StructModel):
+    def __init__(self, manager: Any, kind: ViewType) -> None:
+        members = [
+            ("data", types.CPointer(kind.dtype)),
+            ("ndim", types.int32),
+            ("shape", types.CPointer(types.int64)),
+            ("strides", types.CPointer(types.int64)),
+        ]
+        super().__init__(manager, kind, members)
+
+
+@unbox(ViewType)
+def _unbox(kind: ViewType, array: Any, unboxing: Any) -> Any:
+    # These four fields follow the object header in NumPy's stable C layout of an array.
+    builder = unboxing.builder
+    start = builder.bitcast(array, _BYTE.as_pointer())
+    fields = builder.gep(start, [_INDEX(object.__basicsize__)])
+    layout = unboxing.context.get_value_type(kind)
+    return NativeValue(builder.load(builder.bitcast(fields, layout.as_pointer())))
+
+
+def address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    """Emit the address of ``view[offset]``, where those two lead an intrinsic's arguments."""
+    offset = context.cast(builder, values[1], kinds[1], types.int64)
+    return builder.gep(builder.extract_value(values[0], 0), [offset])
+
+
+def _axis_entry(context: Any, builder: Any, signature: Any, values: Any, field: str) -> Any:
+    view = cgutils.create_struct_proxy(signature.args[0])(context, builder, values[0])
+    axis = builder.select(
+        builder.icmp_signed("<", values[1], _INDEX(0)),
+        builder.add(values[1], builder.sext(view.ndim, _INDEX)),
+        values[1],
+    )
+    return builder.load(builder.gep(getattr(view, field), [axis]))
+
+
+@intrinsic
+def axis_count(_: Any, view: ViewType) -> Any:
+    """Return the number of axes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.sext(builder.extract_value(values[0], 1), _INDEX)
+
+    return types.int64(view), emit
+
+
+@intrinsic
+def extent(_: Any, view: ViewType, axis: Any) -> Any:
+    """Return the length of an axis, which may count from the end."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _axis_entry(context, builder, signature, values, "shape")
+
+    return types.int64(view, types.int64), emit
+
+
+@intrinsic
+def pitch(_: Any, view: ViewType, axis: Any) -> Any:
+    """Return the stride of an axis in elements."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        stride = _axis_entry(context, builder, signature, values, "strides")
+        return builder.sdiv(stride, _INDEX(view.dtype.bitwidth // 8))
+
+    return types.int64(view, types.int64), emit
+
+
+@type_callable(operator.getitem)
+def _type_read(_: Any) -> Any:
+    return lambda view, offset: view.dtype if isinstance(view, ViewType) else None
+
+
+@lower_builtin(operator.getitem, ViewType, types.Integer)
+def _read(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.load(address(context, builder, signature.args, values))
+
+
+@type_callable(operator.setitem)
+def _type_write(_: Any) -> Any:
+    return lambda view, offset, value: types.none if isinstance(view, ViewType) else None
+
+
+@lower_builtin(operator.setitem, ViewType, types.Integer, types.Any)
+def _write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    view, _, value = signature.args
+    element = context.cast(builder, values[2], value, view.dtype)
+    builder.store(element, address(context, builder, signature.args, values))
+    return context.get_dummy_value()

@@ -1,0 +1,57 @@
+"""The keyword options that every window filter shares."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypedDict
+
+from numpy.typing import DTypeLike
+
+from spectral.core import checks, resources
+from spectral.core.checks import Array, Shape
+
+NAN_POLICIES = ("propagate", "omit", "raise")
+
+
+class WindowKeywords(TypedDict, total=False):
+    """The shared options, for the signature of a filter that passes them on."""
+
+    mode: str | Sequence[str] | None
+    cval: complex
+    axes: int | Sequence[int] | None
+    channel_axis: int | None
+    origin: int | Sequence[int]
+    nan_policy: str
+    dtype: DTypeLike | None
+    out: Array | None
+    workers: int | None
+
+
+class Options(NamedTuple):
+    """The options that shape a job, as the user gave them."""
+
+    mode: Any = None
+    cval: Any = 0.0
+    axes: Any = None
+    channel_axis: Any = None
+    origin: Any = 0
+    nan_policy: Any = "propagate"
+    dtype: Any = None
+    workers: Any = None
+    shape: Any = "same"
+
+    def filtered_axes(self, ndim: int) -> Shape:
+        """Return the axes to filter, in order."""
+        return checks.filtered_axes(ndim, self.axes, self.channel_axis)
+
+    def checked_nan_policy(self) -> str:
+        """Return the NaN policy."""
+        return checks.choice("nan_policy", self.nan_policy, NAN_POLICIES)
+
+    def thread_limit(self) -> int:
+        """Return the most threads that the job may use."""
+        if self.workers is None:
+            return resources.core_count()
+        return checks.integer("workers", self.workers, minimum=1)
+
+    def hashable(self) -> "Options":
+        """Return these options with lists and arrays as tuples, fit to key a cache."""
+        return Options(*(tuple(value) if checks.is_sequence(value) else value for value in self))

@@ -1,0 +1,165 @@
+"""One pass over an array: load each tile, filter it, store it."""
+
+import functools
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from spectral.core import dtypes, scratch, threads, transfer
+from spectral.core.checks import Array, Shape
+from spectral.core.dtypes import DType
+from spectral.core.layout import Layout
+from spectral.core.window import Window
+
+_REMEMBERED_TILES = 2048
+_BOOL = np.dtype(bool)
+Index = tuple[slice, ...]
+
+
+class TileFilter(ABC):
+    """An algorithm, as the driver sees it.
+
+    A tile has contiguous rows and its border already in place, so `out` is its "valid" part.
+    A filter must leave the tile as it is, and may be called from several threads at once.
+    """
+
+    tile_dtype: DType
+    out_dtype: DType
+
+    @abstractmethod
+    def apply(self, tile: Array, out: Array) -> None:
+        """Filter a tile."""
+
+    @abstractmethod
+    def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
+        """Filter a tile without its `missing` samples. Return where no sample was left."""
+
+
+class Arrays(NamedTuple):
+    """What a pass reads and writes. The masks belong to masked arrays."""
+
+    source: Array
+    out: Array
+    source_mask: Array | None = None
+    out_mask: Array | None = None
+
+
+class _Tile(NamedTuple):
+    corner: Array  # of its inputs, which may lie outside the array
+    shape: Shape
+    region: Index  # of the output
+    row_region: Index  # the same, with channels merged into columns
+    out_shape: Shape
+    constant: list[Index]  # the parts of the tile beyond borders of each kind
+    shrunk: list[Index]
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A tile filter bound to a window, ready to run on any arrays of that geometry."""
+
+    window: Window
+    layout: Layout
+    block: Shape
+    filter: TileFilter
+    threads: int = 1
+    omit_nan: bool = False
+    _located: dict[int, _Tile] = field(default_factory=dict, init=False, repr=False)
+
+    def run(self, arrays: Arrays) -> None:
+        """Fill the output, which must not overlap the source."""
+        view = self.layout.view
+        source, out, source_mask, out_mask = arrays
+        arranged = Arrays(
+            view(source),
+            view(out),
+            None if source_mask is None else view(source_mask),
+            None if out_mask is None else view(out_mask),
+        )
+        task = functools.partial(self._filter_tile, arranged, transfer.merge_channels(arranged.out))
+        threads.for_each(task, self._tiles, self.threads)
+
+    def _filter_tile(self, arrays: Arrays, out_rows: Array | None, number: int) -> None:
+        place = self._located.get(number) or self._locate(number)
+        if number < _REMEMBERED_TILES:
+            self._located[number] = place
+        tile = scratch.borrow("tile", place.shape, self.filter.tile_dtype)
+        transfer.load(arrays.source, place.corner, self._outside, tile)
+        for part in place.constant:
+            tile[part] = self.window.cval
+
+        rows = None if out_rows is None else out_rows[place.row_region]
+        if rows is not None and rows.dtype == self.filter.out_dtype:
+            result = rows
+        else:
+            result = scratch.borrow("result", place.out_shape, self.filter.out_dtype)
+
+        missing = self._missing(arrays.source_mask, tile, place)
+        if missing is None:
+            self.filter.apply(tile, result)
+        else:
+            _mark(self.filter.apply_omitting(tile, missing, result), result, arrays, place.region)
+        if result is not rows:
+            transfer.store_tile(result, arrays.out[place.region], rows)
+
+    def _missing(self, mask: Array | None, tile: Array, place: _Tile) -> Array | None:
+        """Return the samples of a tile to leave out, or None if there are none."""
+        if mask is None and not self.omit_nan and not place.shrunk:
+            return None
+        missing = scratch.borrow("missing", tile.shape, _BOOL)
+        if mask is None:
+            missing[...] = False
+        else:
+            transfer.load(mask, place.corner, self._outside, missing)
+            for part in place.constant:
+                missing[part] = False
+        for part in place.shrunk:
+            missing[part] = True
+        if self.omit_nan:
+            missing |= np.isnan(tile)
+        return missing if missing.any() else None
+
+    @functools.cached_property
+    def _outside(self) -> Array:
+        return transfer.outside_table(self.layout.spans)
+
+    @functools.cached_property
+    def _tiles(self) -> range:
+        return range(self.layout.tile_count(self.block))
+
+    def _locate(self, number: int) -> _Tile:
+        layout = self.layout
+        region = layout.region(self.block, number)
+        block = [cut.stop - cut.start for cut in region]
+        corner = [cut.start - span.lead for cut, span in zip(region, layout.spans, strict=True)]
+        sides = layout.extended(block)
+        beyond: dict[str, list[Index]] = {"constant": [], "shrink": []}
+        for axis, (start, side, span) in enumerate(zip(corner, sides, layout.spans, strict=True)):
+            step = layout.channels if axis == len(sides) - 1 else 1
+            for low, high in (0, -start), (max(span.length - start, 0), side):
+                if low < high and span.mode in beyond:
+                    beyond[span.mode].append((*[slice(None)] * axis, slice(low * step, high * step)))
+        columns = slice(region[-1].start * layout.channels, region[-1].stop * layout.channels)
+        return _Tile(
+            np.array(corner, np.int64),
+            layout.merged(sides),
+            region,
+            (*region[:-1], columns),
+            layout.merged(block),
+            beyond["constant"],
+            beyond["shrink"],
+        )
+
+
+def _mark(empty: Array, result: Array, arrays: Arrays, region: Index) -> None:
+    """Show the outputs that had no sample: by the mask if there is one, and as NaN if possible."""
+    if not empty.any():
+        return
+    holds_nan = not dtypes.is_integer(arrays.out.dtype)
+    if arrays.out_mask is not None:
+        arrays.out_mask[region] = transfer.split_channels(empty, arrays.out.shape[-1])
+    elif not holds_nan:
+        raise transfer.no_room_for_nan(arrays.out.dtype)
+    result[empty] = np.nan if holds_nan else 0

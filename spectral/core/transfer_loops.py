@@ -1,0 +1,84 @@
+"""The loops that fill a tile from an array, and round a tile's result into one."""
+
+from spectral.core.native.jit import Compiled, inline
+from spectral.core.native.rows import plane_count, plane_start
+from spectral.core.native.simd import any_nan, lanes, load, one_lane, store, zeros
+from spectral.core.native.view import View, axis_count, extent, pitch
+
+
+@inline
+def _position(source: View, outside: View, axis: int, index: int) -> int:
+    """Return the offset along an axis of the sample that stands for `index`."""
+    length = extent(source, axis)
+    if index < 0:
+        index = outside[axis * pitch(outside, 0) + extent(outside, 1) + index]
+    elif index >= length:
+        index = outside[axis * pitch(outside, 0) + index - length]
+    return index * pitch(source, axis)  # type: ignore[no-any-return]
+
+
+@Compiled
+def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
+    """Fill `tile` from `source`, shaped (..., rows, columns, channels), starting at `corner`.
+
+    Each row of `outside` holds, for one axis, the samples that stand for the positions after
+    the end and then for those before the start.
+    """
+    last = axis_count(tile) - 1
+    channels, channel_pitch = extent(source, -1), pitch(source, -1)
+    column_pitch, row_pitch = pitch(source, last), pitch(tile, -2)
+    left, columns = corner[last], extent(tile, -1) // channels
+    first = min(max(-left, 0), columns)
+    stop = max(min(extent(source, last) - left, columns), first)
+    count = (stop - first) * channels
+    like = zeros(tile, 2)
+    packed = column_pitch == channels and (channels == 1 or channel_pitch == 1)
+
+    for plane in range(plane_count(tile)):
+        source_plane, rest = 0, plane
+        for axis in range(last - 2, -1, -1):
+            source_plane += _position(source, outside, axis, corner[axis] + rest % extent(tile, axis))
+            rest //= extent(tile, axis)
+        to = plane_start(tile, plane, tile)
+        for y in range(extent(tile, -2)):
+            row = source_plane + _position(source, outside, last - 1, corner[last - 1] + y)
+            inside, target = row + (left + first) * column_pitch, to + first * channels
+            if packed and count >= lanes(like):
+                for block in range(0, count, lanes(like)):
+                    x = min(block, count - lanes(like))
+                    store(tile, target + x, load(source, inside + x, like))
+            else:
+                for channel in range(channels):
+                    at = inside + channel * channel_pitch
+                    for x in range(stop - first):
+                        tile[target + x * channels + channel] = source[at + x * column_pitch]
+            for border in range(columns - (stop - first)):
+                x = border if border < first else border + stop - first
+                at = row + _position(source, outside, last, left + x)
+                channel = 0
+                while channel < channels:
+                    tile[to + x * channels + channel] = source[at + channel * channel_pitch]
+                    channel += 1
+            to += row_pitch
+
+
+@Compiled
+def round_rows(values: View, out: View) -> bool:
+    """Round floats into integers, half to even and saturating. Tell whether any was NaN."""
+    columns = extent(out, -1)
+    wide, single = zeros(values, 1), one_lane(values)
+    whole = columns - columns % lanes(wide)
+    found_nan = False
+    for plane in range(plane_count(out)):
+        for y in range(extent(out, -2)):
+            at = plane_start(values, plane, out) + y * pitch(values, -2)
+            to = plane_start(out, plane, out) + y * pitch(out, -2)
+            for x in range(0, whole, lanes(wide)):
+                vector = load(values, at + x, wide)
+                found_nan |= any_nan(vector)
+                store(out, to + x, vector)
+            for x in range(whole, columns):
+                value = load(values, at + x, single)
+                found_nan |= any_nan(value)
+                store(out, to + x, value)
+    return found_nan

@@ -1,0 +1,175 @@
+"""The geometry of a job: which input samples each output looks at."""
+
+import math
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spectral.core import borders, checks
+from spectral.core.checks import Shape
+from spectral.core.dtypes import DType
+from spectral.core.options import Options
+from spectral.core.resources import TooLargeError
+
+MAX_ELEMENTS = 2**27
+
+
+class Span(NamedTuple):
+    """One axis. Output ``i`` looks at `size` inputs from position ``i - lead``."""
+
+    length: int
+    outputs: int
+    size: int = 1
+    lead: int = 0
+    mode: str = "nearest"
+
+    @property
+    def trail(self) -> int:
+        """How far the last window reaches past the end."""
+        return self.outputs - self.lead + self.size - 1 - self.length
+
+    def part(self, start: int, stop: int) -> "Span":
+        """Return the span of outputs `start` to `stop` alone."""
+        return self._replace(outputs=stop - start, lead=self.lead - start)
+
+    def fitting(self) -> slice:
+        """Return the outputs that are computed: under "keep", those whose window fits."""
+        if self.mode != "keep":
+            return slice(0, self.outputs)
+        start = min(max(self.lead, 0), self.outputs)
+        return slice(start, max(start, self.outputs - max(self.trail, 0)))
+
+
+class Window(NamedTuple):
+    """A `Span` for each axis of the array, and the axes' order in memory, slowest first."""
+
+    spans: tuple[Span, ...]
+    order: Shape
+    cval: Any = 0
+
+    @property
+    def shape(self) -> Shape:
+        return tuple(span.length for span in self.spans)
+
+    @property
+    def out_shape(self) -> Shape:
+        return tuple(span.outputs for span in self.spans)
+
+    @property
+    def size(self) -> Shape:
+        return tuple(span.size for span in self.spans)
+
+    def uses(self, mode: str) -> bool:
+        """Tell whether some window crosses a border of this mode."""
+        return any(span.mode == mode and max(span.lead, span.trail) > 0 for span in self.spans)
+
+    def part(self, region: tuple[slice, ...]) -> "Window":
+        """Return the window of one block of the outputs."""
+        spans = (span.part(cut.start, cut.stop) for span, cut in zip(self.spans, region, strict=True))
+        return self._replace(spans=tuple(spans))
+
+    def fitting(self) -> tuple[slice, ...]:
+        """Return the block of outputs that is computed, not copied."""
+        return tuple(span.fitting() for span in self.spans)
+
+
+class Source(NamedTuple):
+    """All that planning needs to know about an input array."""
+
+    shape: Shape
+    dtype: DType
+    strides: Shape | None = None  # None stands for C order
+    masked: bool = False
+
+    def order(self) -> Shape:
+        """Return the axes from the slowest in memory to the fastest."""
+        axes, strides = range(len(self.shape)), self.strides
+        if strides is None or 0 in strides:
+            return tuple(axes)
+        return tuple(sorted(axes, key=lambda axis: -abs(strides[axis])))
+
+
+def check_size(name: str, shape: Shape) -> None:
+    """Refuse a window that is too large to hold."""
+    if math.prod(shape) > MAX_ELEMENTS:
+        raise TooLargeError(
+            f"{name} needs a window of shape {shape}, which is over the limit of 2**27 elements; "
+            "use a smaller one"
+        )
+
+
+def place(source: Source, size: Shape, options: Options, *, flipped: bool = False) -> Window:
+    """Check the options and lay a window of `size` over the filtered axes.
+
+    A `flipped` window is a convolution's: its origin and its even centre lean the other way.
+    """
+    axes = options.filtered_axes(len(source.shape))
+    _check_axis_count(source, size, axes, options)
+    out_shape = checks.choice("shape", options.shape, borders.OUTPUT_SHAPES)
+    default_mode = "constant" if out_shape == "full" else "reflect"
+    mode = default_mode if options.mode is None else options.mode
+    modes = checks.per_axis("mode", mode, len(axes), borders.check_mode)
+    origins = checks.per_axis("origin", options.origin, len(axes), checks.integer)
+
+    spans = [Span(length, length) for length in source.shape]
+    for axis, side, mode, origin in zip(axes, size, modes, origins, strict=True):
+        if not -(side // 2) <= origin <= (side - 1) // 2:
+            raise ValueError(
+                f"origin={origin} lies outside a window of {side}; "
+                f"use {-(side // 2)} to {(side - 1) // 2}"
+            )
+        lead = (side - 1) // 2 - origin if flipped else side // 2 + origin
+        spans[axis] = _reshaped(Span(*spans[axis][:2], side, lead, mode), out_shape, axis)
+    return Window(tuple(spans), source.order(), _check_cval(options.cval, source.dtype))
+
+
+def _reshaped(span: Span, out_shape: str, axis: int) -> Span:
+    if out_shape == "full" and span.mode == "keep":
+        raise ValueError(
+            "mode='keep' has nothing to copy outside the input; use another mode with shape='full'"
+        )
+    if out_shape == "same" or span.length == 0:
+        return span
+    if out_shape == "full":
+        return span._replace(outputs=span.length + span.size - 1, lead=span.size - 1)
+    if span.size > span.length:
+        raise ValueError(
+            f"shape='valid' leaves nothing: the window is {span.size} long on axis {axis} and the "
+            f"image only {span.length}; use a smaller window, or shape='same'"
+        )
+    return span._replace(outputs=span.length - span.size + 1, lead=0)
+
+
+def _check_axis_count(source: Source, size: Shape, axes: Shape, options: Options) -> None:
+    if len(size) == len(axes):
+        return
+    if options.axes is not None:
+        advice = f"axes={checks.show(options.axes)} names {len(axes)}; name one per kernel axis"
+    elif options.channel_axis is not None:
+        advice = (
+            f"channel_axis={options.channel_axis} leaves {len(axes)} of the image's to filter; "
+            f"use a {len(axes)}-D kernel, or choose with axes="
+        )
+    elif len(size) < len(axes):
+        advice = (
+            f"the image (shape {source.shape}) has {len(axes)}; say which to filter with axes=, "
+            "or which to leave with channel_axis="
+        )
+    else:
+        advice = f"the image (shape {source.shape}) has {len(axes)}; use a {len(axes)}-D kernel"
+    count = "1 axis" if len(size) == 1 else f"{len(size)} axes"
+    raise ValueError(f"the kernel (shape {size}) has {count}, but {advice}")
+
+
+def _check_cval(cval: Any, dtype: DType) -> Any:
+    """Return `cval` as a Python number, an int if it is whole."""
+    value = cval.item() if isinstance(cval, np.generic | np.ndarray) and cval.ndim == 0 else cval
+    if not isinstance(value, numbers.Complex):
+        raise TypeError(f"cval={checks.show(cval)} must be a number")
+    if value.imag and dtype.kind != "c":
+        raise TypeError(f"cval={value} is complex but the image is {dtype}; use a real number")
+    if value.imag:
+        return value
+    number: Any = value.real
+    return int(number) if abs(number) <= 2**64 and number == int(number) else float(number)

@@ -1,0 +1,86 @@
+"""The cost model: counts of work, and the seconds that each kind takes on this machine."""
+
+import functools
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+from spectral.core import cache
+from spectral.core.native import machine
+
+# Nanoseconds for one unit of each kind of work, as `calibrate` fitted them on an AMD EPYC (Zen 5).
+# Vector work is counted in the machine's own vectors, so the figures carry to other widths.
+SHIPPED = {
+    "sweep": 4000.0,  # one pass over the arrays
+    "tile": 2000.0,
+    "step": 1500.0,  # one call of a loop
+    "load_byte": 0.01,
+    "load_row": 5.0,
+    "store_byte": 0.01,  # of a result that is converted
+    "memory_byte": 0.025,  # of arrays too large for the cache
+    "cache_byte": 0.005,  # of a partial result
+    "stencil_block": 1.0,
+    "stencil_run": 1.0,
+    "shared_tap": 0.55,
+    "lone_tap": 1.1,
+    "box_down": 1.0,
+    "box_across": 3.0,
+    "fft_tile": 15000.0,
+    "fft_byte": 0.04,
+    "fft_level": 0.005,
+    "fft_strided_level": 0.015,
+    "fft_long": 0.04,
+    "fft_spill": 0.005,
+    "fft_product": 0.3,
+    "guard_byte": 0.04,
+    "handoff": 40000.0,  # waking other threads
+}
+
+
+class Work(dict[str, float]):
+    """How many units of each kind of work something takes."""
+
+    def __add__(self, other: "Work") -> "Work":
+        return Work({kind: self.get(kind, 0) + other.get(kind, 0) for kind in self | other})
+
+    def __mul__(self, times: float) -> "Work":
+        return Work({kind: count * times for kind, count in self.items()})
+
+
+class Costs:
+    """Nanoseconds for each kind of work."""
+
+    def __init__(self, nanoseconds: Mapping[str, float], calibrated: bool) -> None:
+        self.nanoseconds = dict(nanoseconds)
+        self.calibrated = calibrated
+
+    def seconds(self, work: Work) -> float:
+        """Estimate the time that some work takes."""
+        return 1e-9 * sum(self.nanoseconds[kind] * count for kind, count in work.items())
+
+
+def _entry() -> str:
+    """Name the saved costs after the processor and the model, so that stale ones go unread."""
+    identity = repr((machine.NAME, machine.FEATURES, SHIPPED))
+    return f"costs-{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
+
+
+_adopted: list[Costs] = []
+
+
+def current() -> Costs:
+    """Return the costs in force: calibrated ones if there are any, or else the shipped ones."""
+    return _adopted[-1] if _adopted else _saved_or_shipped()
+
+
+@functools.cache
+def _saved_or_shipped() -> Costs:
+    stored = cache.read(_entry())
+    return Costs(json.loads(stored), True) if stored else Costs(SHIPPED, False)
+
+
+def adopt(nanoseconds: Mapping[str, float], save: bool) -> Path | None:
+    """Use these costs from now on. Return the file that they were saved in, if any."""
+    _adopted[:] = [Costs(nanoseconds, calibrated=True)]
+    return cache.write(_entry(), json.dumps(nanoseconds).encode()) if save else None

@@ -1,0 +1,103 @@
+"""The multiply-add loop under the direct and separable methods.
+
+It computes four vectors of outputs at once. The kernel arrives as *runs*: unbroken columns of
+non-zero weights. When the four outputs lie one below another, each vector loaded along a run
+serves all four, so the loop is limited by arithmetic and not by unaligned loads.
+"""
+
+from spectral.core.native import machine
+from spectral.core.native.jit import Compiled, inline
+from spectral.core.native.rows import plane_count, plane_start
+from spectral.core.native.simd import Vector, lanes, load, one_lane, store, zeros
+from spectral.core.native.view import View, extent, pitch
+
+# Four accumulators, each this many registers wide, fill half the registers.
+WIDE = machine.REGISTERS // 8
+
+
+@inline
+def _sum_runs(
+    tile: View, at: int, down: int, apart: int, runs: View, first: int, weights: View, zero: Vector
+) -> tuple[Vector, Vector, Vector, Vector, int]:
+    """Sum one group of runs for four outputs `apart` from each other; return the next run too."""
+    a = b = c = d = zero
+    run = first
+    while runs[3 * run + 1] > 0:
+        top, height, tap = at + runs[3 * run], runs[3 * run + 1], runs[3 * run + 2]
+        run += 1
+        if height < 3 or apart != down:
+            for i in range(height):
+                weight = weights[tap + i]
+                a += weight * load(tile, top, zero)
+                b += weight * load(tile, top + apart, zero)
+                c += weight * load(tile, top + 2 * apart, zero)
+                d += weight * load(tile, top + 3 * apart, zero)
+                top += down
+            continue
+
+        w0, w1, w2 = weights[tap], weights[tap + 1], weights[tap + 2]
+        row = load(tile, top, zero)
+        a += w0 * row
+        row = load(tile, top + down, zero)
+        a, b = a + w1 * row, b + w0 * row
+        row = load(tile, top + 2 * down, zero)
+        a, b, c = a + w2 * row, b + w1 * row, c + w0 * row
+        top += 3 * down
+        for i in range(3, height):
+            w3 = weights[tap + i]
+            row = load(tile, top, zero)
+            a, b, c, d = a + w3 * row, b + w2 * row, c + w1 * row, d + w0 * row
+            w0, w1, w2 = w1, w2, w3
+            top += down
+        row = load(tile, top, zero)
+        b, c, d = b + w2 * row, c + w1 * row, d + w0 * row
+        row = load(tile, top + down, zero)
+        c, d = c + w2 * row, d + w1 * row
+        d += w2 * load(tile, top + 2 * down, zero)
+    return a, b, c, d, run + 1
+
+
+@inline
+def _sweep(tile: View, out: View, runs: View, weights: View, zero: Vector) -> None:
+    rows, columns = extent(out, -2), extent(out, -1)
+    down, out_down = pitch(tile, -2), pitch(out, -2)
+    run_count = extent(runs, 0)
+    if rows >= 4:
+        height, width, apart, out_apart = 4, lanes(zero), down, out_down
+    elif columns >= 4 * lanes(zero):
+        height, width, apart, out_apart = 1, 4 * lanes(zero), lanes(zero), lanes(zero)
+    else:
+        height, width, apart, out_apart = 1, lanes(zero), 0, 0
+
+    for plane in range(plane_count(out)):
+        tile_plane, out_plane = plane_start(tile, plane, out), plane_start(out, plane, out)
+        for y_block in range(0, rows, height):
+            y = min(y_block, rows - height)  # a last, short block steps back and overlaps
+            for x_block in range(0, columns, width):
+                x = min(x_block, columns - width)
+                at = tile_plane + y * down + x
+                a, b, c, d, run = _sum_runs(tile, at, down, apart, runs, 0, weights, zero)
+                while run < run_count:
+                    e, f, g, h, run = _sum_runs(tile, at, down, apart, runs, run, weights, zero)
+                    a, b, c, d = a + e, b + f, c + g, d + h
+                to = out_plane + y * out_down + x
+                store(out, to, a)
+                store(out, to + out_apart, b)
+                store(out, to + 2 * out_apart, c)
+                store(out, to + 3 * out_apart, d)
+
+
+@Compiled
+def correlate_runs(tile: View, out: View, runs: View, weights: View) -> None:
+    """Fill `out` with weighted sums of `tile`.
+
+    Each row of `runs` holds a run's offset in the tile, its height and the index of its first
+    weight. A row of height zero ends a group; groups are summed apart, to keep rounding small.
+    """
+    wide, narrow = zeros(tile, WIDE), zeros(tile, 1)
+    if extent(out, -1) >= lanes(wide):
+        _sweep(tile, out, runs, weights, wide)
+    elif extent(out, -1) >= lanes(narrow):
+        _sweep(tile, out, runs, weights, narrow)
+    else:
+        _sweep(tile, out, runs, weights, one_lane(tile))

@@ -1,0 +1,101 @@
+"""Correlation by FFTW, on overlap-save tiles.
+
+Two real pieces of a tile travel as one complex piece. Where it pays, the first filtered axis
+is not transformed but summed directly in the frequency domain of the others: those products run
+at the processor's full width, while a strided transform does not.
+"""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+
+from spectral.core import scratch
+from spectral.core.checks import Array, Shape
+from spectral.core.dtypes import FLOAT64
+from spectral.core.native.machine import VECTOR_BYTES
+from spectral.core.window import MAX_ELEMENTS
+from spectral.engine import costs, fftw
+from spectral.engine.costs import Work
+from spectral.engine.fft_loops import multiply, pack, unpack
+from spectral.engine.fft_tiling import best_tiling
+from spectral.engine.method import Method, Setting, UnsuitableError
+from spectral.kernels._weights import Weights, dilate
+
+_MEASURED_OUTPUTS = 2**17  # a smaller job never earns back the time to measure plans
+
+
+class Fft(Method):
+    """Multiply spectra."""
+
+    name = "fft"
+    local = False
+
+    def __init__(self, weights: Weights, setting: Setting) -> None:
+        super().__init__(weights, setting)
+        size = (*weights.shape[:-1], (weights.shape[-1] - 1) * setting.step + 1)
+        if math.prod(weights.shape) > MAX_ELEMENTS:
+            raise UnsuitableError("the kernel has over 2**27 weights when its factors are multiplied out")
+        outputs = setting.in_rows(setting.layout.outputs)
+        self._tiling = best_tiling(outputs, size, setting.step, self.dtype, costs.current())
+        self._measure = math.prod(outputs) >= _MEASURED_OUTPUTS
+
+    def block(self) -> Shape:
+        *leading, columns = self._tiling.block
+        return (*leading, columns // self.setting.step)
+
+    def exact_up_to(self) -> float:
+        # A transform of N points is off by at most (12 log2 N + 3) eps |tile| |kernel|, in 2-norms.
+        points, summed = math.prod(self._tiling.line.shape), self._tiling.summed
+        roundings = 12 * math.log2(points) + 3 + summed
+        norm = math.prod(math.sqrt(np.square(part, dtype=float).sum()) for part in self.weights.parts)
+        error = roundings * float(np.finfo(self.dtype).eps) * math.sqrt(2 * points * summed) * norm
+        return 0.25 / max(error, 1e-300)
+
+    def work(self, block: Shape) -> Work:
+        return self._tiling.work()
+
+    def __call__(self, tile: Array, out: Array) -> None:
+        block, size = self._tiling.block, self._tiling.size
+        if all(map(int.__le__, out.shape, block)):
+            self._correlate(tile, out)
+            return
+        for corner in itertools.product(*map(range, itertools.repeat(0), out.shape, block)):
+            places = list(zip(corner, block, size, strict=True))
+            self._correlate(
+                tile[tuple(slice(at, at + side + reach - 1) for at, side, reach in places)],
+                out[tuple(slice(at, at + side) for at, side, _ in places)],
+            )
+
+    def _correlate(self, tile: Array, out: Array) -> None:
+        tiling, line = self._tiling, self._tiling.line
+        leading = tiling.leading(out.shape)
+        count = math.prod(leading)
+        kept = count - tiling.summed + 1
+        buffers = fftw.transformer(line, math.prod(tiling.leading(tiling.block)), self._measure)
+
+        segments = line.shaped(buffers.source, leading)
+        for axis in range(tiling.split, tile.ndim - 1):
+            segments[(slice(None),) * (axis + 1) + (slice(tile.shape[axis], None),)] = 0
+        spare = scratch.borrow("spare", (VECTOR_BYTES,), tile.dtype)
+        pack(tile, segments, line.shape[-1], tiling.hop, spare)
+        buffers.forward(count)
+        multiply(buffers.target, self._spectra, buffers.source, kept)
+        buffers.backward(kept)
+        unpack(line.shaped(buffers.target, leading), out, tiling.hop)
+
+    @functools.cached_property
+    def _spectra(self) -> Array:
+        """The kernel's transform, one line for each step along the summed axis."""
+        line, summed = self._tiling.line, self._tiling.summed
+        weights = dilate(self.weights.dense, self.setting.step)
+        weights = weights.reshape(summed, *weights.shape[self._tiling.split :])
+        lengths = [side if axis in line.axes else 1 for axis, side in enumerate(line.shape)]
+        padded = np.zeros((summed, *lengths), FLOAT64)
+        padded[tuple(map(slice, weights.shape))] = weights / math.prod(lengths)
+        spectra = line.allocate(summed)
+        axes = tuple(axis + 1 for axis in line.axes)
+        # For real weights, the inverse transform is the conjugate that a correlation needs.
+        line.as_complex(spectra)[...] = fftw.transform(padded, axes, inverse=True)
+        return spectra

@@ -1,0 +1,114 @@
+"""The loops round an FFT: packing real rows as complex ones, and multiplying spectra.
+
+Complex arrays arrive as real views, with the two parts of each number side by side.
+"""
+
+from spectral.core.native import machine
+from spectral.core.native.jit import Compiled, inline
+from spectral.core.native.rows import plane_count, plane_start
+from spectral.core.native.simd import (
+    Vector, alternate, evens, imag_twice, lanes, load, odds, real_twice, store, swap_pairs, zeros, zip_high, zip_low,
+)
+from spectral.core.native.view import View, extent, pitch
+
+STRIP = machine.REGISTERS // 16  # registers: eight accumulators this wide fill half of them
+_PANEL_LINES = 32
+
+
+@inline
+def _load_padded(row: View, at: int, left: int, spare: View, like: Vector) -> Vector:
+    """Load a vector from a row that has `left` elements from `at` on, with zeros after them."""
+    if left >= lanes(like):
+        return load(row, at, like)
+    if left <= 0:
+        return like
+    store(spare, 0, like)
+    for i in range(left):
+        spare[i] = row[at + i]
+    return load(spare, 0, like)
+
+
+@Compiled
+def pack(tile: View, segments: View, length: int, hop: int, spare: View) -> None:
+    """Cut rows into pieces of `length`, `hop` apart, two to a complex row of `segments`."""
+    zero = zeros(tile, 1)
+    columns, width = extent(tile, -1), lanes(zero)
+    for segment in range(extent(segments, 0)):
+        start = 2 * segment * hop
+        first, second = min(columns - start, length), min(columns - start - hop, length)
+        for plane in range(plane_count(tile)):
+            at = plane_start(tile, plane, tile) + start
+            to = segment * pitch(segments, 0) + plane_start(segments, plane, tile)
+            for _ in range(extent(tile, -2)):
+                for x in range(0, length, width):
+                    real = _load_padded(tile, at + x, first - x, spare, zero)
+                    imag = _load_padded(tile, at + hop + x, second - x, spare, zero)
+                    store(segments, to + 2 * x, zip_low(real, imag))
+                    store(segments, to + 2 * x + width, zip_high(real, imag))
+                at += pitch(tile, -2)
+                to += pitch(segments, -2)
+
+
+@Compiled
+def unpack(segments: View, out: View, hop: int) -> None:
+    """Join the first `hop` real and imaginary parts of each segment into rows."""
+    like = zeros(out, 1)
+    columns, width = extent(out, -1), lanes(like)
+    for piece in range((columns + hop - 1) // hop):
+        count, imaginary = min(hop, columns - piece * hop), piece % 2
+        for plane in range(plane_count(out)):
+            at = piece // 2 * pitch(segments, 0) + plane_start(segments, plane, out)
+            to = plane_start(out, plane, out) + piece * hop
+            for _ in range(extent(out, -2)):
+                if count < width:
+                    for x in range(count):
+                        out[to + x] = segments[at + 2 * x + imaginary]
+                else:
+                    for block in range(0, count, width):
+                        x = min(block, count - width)
+                        low = load(segments, at + 2 * x, like)
+                        high = load(segments, at + 2 * x + width, like)
+                        store(out, to + x, odds(low, high) if imaginary else evens(low, high))
+                at += pitch(segments, -2)
+                to += pitch(out, -2)
+
+
+@inline
+def _join(by_real: Vector, by_imag: Vector) -> Vector:
+    """Return ``by_real + 1j * by_imag``."""
+    turned = swap_pairs(by_imag, by_imag)
+    return alternate(by_real - turned, by_real + turned)
+
+
+@Compiled
+def multiply(lines: View, spectra: View, out: View, count: int) -> None:
+    """Set the first `count` lines of `out` to ``sum(spectra[i] * lines[line + i])``."""
+    zero = zeros(lines, STRIP)
+    down, height, columns = pitch(lines, 0), extent(spectra, 0), extent(spectra, 1)
+    fours = count - count % 4
+    for panel in range(0, fours, _PANEL_LINES):
+        for x in range(0, columns, lanes(zero)):
+            for line in range(panel, min(panel + _PANEL_LINES, fours), 4):
+                at = to = line * down + x
+                a = b = c = d = ai = bi = ci = di = zero
+                x0, x1 = load(lines, at, zero), load(lines, at + down, zero)
+                x2 = load(lines, at + 2 * down, zero)
+                at += 3 * down
+                for i in range(height):
+                    x3, gain = load(lines, at, zero), load(spectra, i * down + x, zero)
+                    real, imag = real_twice(gain, gain), imag_twice(gain, gain)
+                    a, b, c, d = a + real * x0, b + real * x1, c + real * x2, d + real * x3
+                    ai, bi, ci, di = ai + imag * x0, bi + imag * x1, ci + imag * x2, di + imag * x3
+                    x0, x1, x2 = x1, x2, x3
+                    at += down
+                store(out, to, _join(a, ai))
+                store(out, to + down, _join(b, bi))
+                store(out, to + 2 * down, _join(c, ci))
+                store(out, to + 3 * down, _join(d, di))
+    for line in range(fours, count):
+        for x in range(0, columns, lanes(zero)):
+            a = ai = zero
+            for i in range(height):
+                x0, gain = load(lines, (line + i) * down + x, zero), load(spectra, i * down + x, zero)
+                a, ai = a + real_twice(gain, gain) * x0, ai + imag_twice(gain, gain) * x0
+            store(out, line * down + x, _join(a, ai))

@@ -1,0 +1,133 @@
+"""Choosing the shape of overlap-save tiles, and which axes to transform."""
+
+import bisect
+import functools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from spectral.core.checks import Shape
+from spectral.core.dtypes import DType
+from spectral.core.layout import TILE_BYTES
+from spectral.core.native.machine import VECTOR_BYTES
+from spectral.engine.costs import Costs, Work
+from spectral.engine.fftw import Line
+
+# Lengths that FFTW does well, in a short menu so that plans are reused.
+_LENGTHS = sorted({2, 4, 6} | {base << shift for base in (8, 9, 10, 12) for shift in range(32)})
+_MAX_SUMMED = 160  # a longer sum of spectra could round past the accuracy contract
+_LEVEL_1_BYTES = 2**14  # longer transforms slow down with each doubling
+_UNFILTERED_COLUMNS = 32
+
+
+class Tiling(NamedTuple):
+    """How tiles become complex lines.
+
+    The axes from `split` on make one line. Its rows hold two pieces of a tile's row, `hop` apart,
+    as real and imaginary parts. If `summed` is over 1, the axis before `split` is not transformed:
+    that many lines are multiplied and added, which is a direct sum along it.
+    """
+
+    block: Shape  # outputs of a tile, in rows of real numbers
+    size: Shape
+    line: Line
+    split: int
+    summed: int
+
+    @property
+    def hop(self) -> int:
+        return self.line.shape[-1] - self.size[-1] + 1
+
+    def leading(self, out_shape: Shape) -> Shape:
+        """Return the axes that count lines, for a tile with these outputs."""
+        segments = -(-out_shape[-1] // (2 * self.hop))
+        return (segments, *(a + b - 1 for a, b in zip(out_shape[: self.split], self.size, strict=False)))
+
+    def work(self) -> Work:
+        """Count the work of one tile."""
+        line = self.line
+        lines = math.prod(self.leading(self.block))
+        kept = lines - self.summed + 1
+        line_bytes = 2 * math.prod(line.shape) * line.dtype.itemsize
+        moved = line_bytes * (lines + kept)
+        last = len(line.shape) - 1
+        return Work(
+            step=3,
+            fft_tile=1,
+            fft_byte=moved,
+            fft_level=moved * math.log2(line.shape[-1]) * (last in line.axes),
+            fft_strided_level=moved * sum(math.log2(line.shape[axis]) for axis in line.axes if axis < last),
+            fft_long=moved * max(0, math.log2(max(line.shape) * 2 * line.dtype.itemsize / _LEVEL_1_BYTES)),
+            fft_spill=moved * max(0, math.log2(line_bytes * lines / TILE_BYTES)),
+            fft_product=kept * self.summed * line_bytes / VECTOR_BYTES,
+        )
+
+
+@functools.lru_cache(256)
+def best_tiling(outputs: Shape, size: Shape, step: int, dtype: DType, costs: Costs) -> Tiling:
+    """Return the cheapest tiling for real rows whose blocks must be a multiple of `step` wide."""
+
+    def seconds(tiling: Tiling) -> float:
+        tiles = math.prod(-(-total // side) for total, side in zip(outputs, tiling.block, strict=True))
+        loaded = math.prod(a + b - 1 for a, b in zip(tiling.block, size, strict=True))
+        return tiles * costs.seconds(tiling.work() + Work(tile=1, load_byte=loaded * dtype.itemsize))
+
+    return min(_tilings(outputs, size, step, dtype), key=seconds)
+
+
+def _tilings(outputs: Shape, size: Shape, step: int, dtype: DType) -> Iterator[Tiling]:
+    last = len(size) - 1
+    filtered = [axis for axis, side in enumerate(size) if side > 1] or [last]
+    splits = [(filtered[0], 1)]
+    if len(filtered) > 1 and size[filtered[0]] <= _MAX_SUMMED:
+        splits.append((filtered[0] + 1, size[filtered[0]]))
+    half = -(-outputs[-1] // 2)
+    if last in filtered:
+        widths = _lengths(half, size[-1], step)
+    else:
+        widths = [min(half, max(_UNFILTERED_COLUMNS, step))]
+
+    for split, summed in splits:
+        axes = tuple(axis - split for axis in filtered if axis >= split)
+        for ratio in (2, 4, 8) if split < last else (0,):
+            inner = [_best_length(outputs[axis], size[axis], ratio) for axis in range(split, last)]
+            for width in widths:
+                line = Line((*inner, width), axes, dtype)
+                yield Tiling(_block(outputs, size, step, line, summed), size, line, split, summed)
+
+
+def _lengths(outputs: int, size: int, fewest: int = 1, ratio: int = 16) -> list[int]:
+    """List the transform lengths worth trying, up to `ratio` kernels or one that covers the axis."""
+    covering = bisect.bisect_left(_LENGTHS, max(outputs, fewest) + size - 1)
+    shortest = bisect.bisect_left(_LENGTHS, max(1.5 * size, size - 1 + fewest, 16))
+    longest = bisect.bisect_left(_LENGTHS, max(ratio * size, 32 * ratio))
+    stop = min(covering, max(longest, shortest)) + 1
+    return _LENGTHS[min(max(shortest, stop - 12), stop - 1) : stop]
+
+
+def _best_length(outputs: int, size: int, ratio: int) -> int:
+    """Return the length that covers an axis with the fewest points."""
+    if size == 1:
+        return 1
+    lengths = _lengths(outputs, size, ratio=ratio)
+    return min(lengths, key=lambda length: -(-outputs // (length - size + 1)) * length)
+
+
+def _block(outputs: Shape, size: Shape, step: int, line: Line, summed: int) -> Shape:
+    """Fill the cache with lines: along the leading axes first, then along the rows."""
+    split = len(size) - len(line.shape)
+    block = [length - side + 1 for length, side in zip(line.shape, size[split:], strict=True)]
+    line_bytes = 2 * math.prod(line.shape) * line.dtype.itemsize
+    room = max(TILE_BYTES // line_bytes - summed + 1, 3 * (summed - 1), 1)
+    for axis in reversed(range(split)):
+        block.insert(0, _even_share(outputs[axis], room))
+        room = max(1, room // (block[0] + size[axis] - 1))
+    pair = 2 * block[-1]
+    block[-1] = pair * _even_share(-(-outputs[-1] // pair), room) // step * step
+    return tuple(map(min, block, outputs))
+
+
+def _even_share(total: int, most: int) -> int:
+    """Split `total` into equal shares of about `most`: an even number of them, or one."""
+    shares = round(total / most + 0.25)
+    return total if shares <= 1 else -(-total // (shares + shares % 2))

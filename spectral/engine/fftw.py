@@ -1,0 +1,170 @@
+"""Safe use of pyFFTW: private buffers for each thread, and planning under one lock.
+
+Planning overwrites its buffers, one plan cannot serve two threads, and FFTW's own threads do
+not survive a fork. So every thread has single-threaded plans of its own, and only executes them.
+"""
+
+import functools
+import math
+import os
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spectral.core import cache, scratch
+from spectral.core.checks import Array, Shape
+from spectral.core.dtypes import DType, complex_of
+from spectral.core.native import machine
+from spectral.core.native.machine import VECTOR_BYTES
+from spectral.engine.fft_loops import STRIP
+
+_BATCH_BYTES = 2**17  # one size of batch for all jobs, so that wisdom carries between them
+_PLANNING_SECONDS = 0.25  # for each direction
+_MEASURED_BYTES = 2**20  # a longer line would use up the planning time to no purpose
+_KEPT_BYTES = 2**24
+
+_lock = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
+
+
+class Line(NamedTuple):
+    """The unit that is transformed: a block of complex numbers, and which of its axes."""
+
+    shape: Shape
+    axes: Shape
+    dtype: DType  # of each part
+
+    @property
+    def padded(self) -> Shape:
+        """The shape in memory. Rows take whole vectors, and stay off powers of two."""
+        lanes = VECTOR_BYTES // self.dtype.itemsize
+        columns = -(-self.shape[-1] // lanes) * lanes
+        if len(self.shape) > 1:
+            columns = scratch.padded_row(columns, complex_of(self.dtype))
+        return (*self.shape[:-1], columns)
+
+    @property
+    def reals(self) -> int:
+        """The real numbers in a line, in whole strips."""
+        strip = STRIP * VECTOR_BYTES // self.dtype.itemsize
+        return -(-2 * math.prod(self.padded) // strip) * strip
+
+    def allocate(self, count: int) -> Array:
+        """Return zeroed lines, one to a row, as real numbers."""
+        pitch = scratch.padded_row(self.reals, self.dtype)
+        memory = scratch.aligned_bytes(count * pitch * self.dtype.itemsize).view(self.dtype)
+        memory[:] = 0
+        return memory.reshape(count, pitch)[:, : self.reals]
+
+    def shaped(self, lines: Array, leading: Shape) -> Array:
+        """View the first lines with their own axes, after `leading`. Rows keep their padding."""
+        *rows, columns = self.padded
+        used = lines[: math.prod(leading), : 2 * math.prod(self.padded)]
+        return used.reshape(*leading, *rows, 2 * columns)
+
+    def as_complex(self, lines: Array) -> Array:
+        """View lines as ``(count, *shape)`` complex numbers."""
+        return self.shaped(lines, (len(lines),)).view(complex_of(self.dtype))[..., : self.shape[-1]]
+
+
+class Transformer:
+    """Two buffers of lines, and plans that transform `source` into `target`, batch by batch."""
+
+    def __init__(self, line: Line, count: int, measure: bool) -> None:
+        size = line.reals * line.dtype.itemsize
+        self._batch = 2 ** max(0, round(math.log2(_BATCH_BYTES / size)))
+        if not measure:
+            self._batch = min(self._batch, count)
+        self.capacity = -(-count // self._batch) * self._batch
+        self.source, self.target = line.allocate(self.capacity), line.allocate(self.capacity)
+        source, target = line.as_complex(self.source), line.as_complex(self.target)
+        batches = [slice(at, at + self._batch) for at in range(0, count, self._batch)]
+        measure = measure and size <= _MEASURED_BYTES
+        self._plans = {
+            direction: [_plan(source[cut], target[cut], line.axes, direction, measure) for cut in batches]
+            for direction in ("FFTW_FORWARD", "FFTW_BACKWARD")
+        }
+        self.source[:] = self.target[:] = 0
+
+    def forward(self, count: int) -> None:
+        """Transform at least the first `count` lines."""
+        self._execute("FFTW_FORWARD", count)
+
+    def backward(self, count: int) -> None:
+        """Invert at least the first `count` lines, without scaling."""
+        self._execute("FFTW_BACKWARD", count)
+
+    def _execute(self, direction: str, count: int) -> None:
+        for plan in self._plans[direction][: -(-count // self._batch)]:
+            plan.execute()
+
+
+class _Store(threading.local):
+    def __init__(self) -> None:
+        self.transformers: dict[tuple[Line, bool], Transformer] = {}
+
+
+_store = _Store()
+
+
+def transformer(line: Line, count: int, measure: bool) -> Transformer:
+    """Return this thread's transformer for at least `count` lines."""
+    kept = _store.transformers
+    found = kept.pop((line, measure), None)
+    if found is None or found.capacity < count:
+        found = Transformer(line, count, measure)
+        while sum(other.source.nbytes for other in kept.values()) > _KEPT_BYTES // 4 or len(kept) > 16:
+            del kept[next(iter(kept))]
+    if found.source.nbytes <= _KEPT_BYTES:
+        kept[line, measure] = found
+    return found
+
+
+def transform(values: Array, axes: Shape, *, inverse: bool = False) -> Array:
+    """Return the unscaled transform of an array, for work that is done once."""
+    dtype = complex_of(values.dtype)
+    source, target = (
+        scratch.aligned_bytes(values.size * dtype.itemsize).view(dtype).reshape(values.shape) for _ in range(2)
+    )
+    plan = _plan(source[None], target[None], axes, "FFTW_BACKWARD" if inverse else "FFTW_FORWARD", False)
+    source[...] = values
+    plan.execute()
+    return target
+
+
+def _plan(source: Array, target: Array, axes: Shape, direction: str, measure: bool) -> Any:
+    """Plan a batch of transforms, whose lines lie along the first axis."""
+    with _lock:
+        pyfftw = _load_pyfftw()
+        plan = functools.partial(
+            pyfftw.FFTW, source, target, [axis + 1 for axis in axes], direction,
+            threads=1, planning_timelimit=_PLANNING_SECONDS,
+        )  # fmt: skip
+        if not measure:
+            return plan(flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"))
+        try:
+            return plan(flags=("FFTW_MEASURE", "FFTW_DESTROY_INPUT", "FFTW_WISDOM_ONLY"))
+        except RuntimeError:
+            measured = plan(flags=("FFTW_MEASURE", "FFTW_DESTROY_INPUT"))
+            _import_wisdom(pyfftw)  # keep what other processes have learnt since
+            cache.write(_wisdom_name(pyfftw), b"\0".join(pyfftw.export_wisdom()))
+            return measured
+
+
+@functools.cache
+def _load_pyfftw() -> Any:
+    import pyfftw
+
+    _import_wisdom(pyfftw)
+    return pyfftw
+
+
+def _wisdom_name(pyfftw: Any) -> str:
+    return f"wisdom-{pyfftw.__version__}-{machine.NAME}"
+
+
+def _import_wisdom(pyfftw: Any) -> None:
+    if stored := cache.read(_wisdom_name(pyfftw)):
+        pyfftw.import_wisdom(tuple(stored.split(b"\0")))

@@ -1,0 +1,169 @@
+"""Pricing each method for a problem, and turning it into sweeps for the driver."""
+
+import dataclasses
+import functools
+import math
+from typing import NamedTuple
+
+from spectral.core import resources
+from spectral.core.dtypes import FLOAT32, FLOAT64, DType, complex_of
+from spectral.core.layout import Layout
+from spectral.core.sweep import Sweep, TileFilter
+from spectral.core.window import Span
+from spectral.engine import costs
+from spectral.engine.box import Box
+from spectral.engine.costs import Work
+from spectral.engine.direct import Direct
+from spectral.engine.fft import Fft
+from spectral.engine.method import Method, Setting, UnsuitableError
+from spectral.engine.problem import Problem
+from spectral.engine.separable import Separable
+from spectral.engine.tile_filters import Combined, Linear
+from spectral.kernels._weights import Weights
+
+METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Direct, Separable, Box, Fft)}
+
+_CACHED_BYTES = 2**21  # arrays up to this size are not fetched from main memory
+# A result between passes is a whole array, so it must be small or the kernel large.
+_SMALL_INTERMEDIATE = 24 * 2**20
+_LARGE_KERNEL = 127**2
+
+
+class Route(NamedTuple):
+    """One way to solve a problem."""
+
+    sweeps: tuple[Sweep, ...]
+    work: Work
+
+    @property
+    def seconds(self) -> float:
+        return costs.current().seconds(self.work)
+
+
+def best_route(problem: Problem, name: str) -> Route:
+    """Return the fastest route by a method, or raise `UnsuitableError`."""
+    if 0 in problem.window.out_shape:
+        return Route((), Work())
+    routes, reasons = [], []
+    for attempt in (_in_one_sweep, _axis_by_axis):
+        try:
+            routes.append(attempt(problem, METHODS[name]))
+        except UnsuitableError as reason:
+            reasons.append(reason)
+    if not routes:
+        raise reasons[0]
+    return min(routes, key=lambda route: route.seconds)
+
+
+def _in_one_sweep(problem: Problem, kind: type[Method]) -> Route:
+    layout = Layout(problem.window)
+    parts = [Linear(problem, method) for method in _methods(problem, kind, layout)]
+    block = parts[0].method.block()
+    tile_filter: TileFilter = parts[0]
+    if problem.combine is not None:
+        tile_filter = Combined(parts, problem.combine, problem.result_dtype)
+
+    tile_shape = layout.merged(layout.extended(block))
+    tile_bytes = math.prod(tile_shape) * tile_filter.tile_dtype.itemsize
+    if 8 * tile_bytes > resources.memory_bytes():
+        raise UnsuitableError(f"one tile would need {resources.format_bytes(tile_bytes)} of memory")
+    outputs = math.prod(layout.merged(block))
+    each = Work(tile=1, load_byte=tile_bytes, load_row=math.prod(tile_shape[:-1]))
+    if tile_filter.out_dtype != problem.result_dtype:
+        each += Work(step=1, store_byte=outputs * tile_filter.out_dtype.itemsize)
+    for part in parts:
+        each += part.method.work(block) * (part.passes + problem.omits)
+        if part.guarded:
+            each += Work(step=3, guard_byte=tile_bytes)
+    moved = math.prod(problem.window.out_shape) * (problem.source_dtype.itemsize + problem.result_dtype.itemsize)
+    tiles = layout.tile_count(block)
+    each += Work(memory_byte=max(0, moved - _CACHED_BYTES) / tiles)
+
+    alone = each * tiles
+    threads = min(problem.threads, tiles, max(1, int(resources.memory_bytes() / 8 / tile_bytes)) if tile_bytes > 2**24 else tiles)
+    shared = each * -(-tiles // threads) + Work(handoff=1)
+    if costs.current().seconds(shared) >= costs.current().seconds(alone):
+        threads, shared = 1, alone
+    sweep = Sweep(problem.window, layout, block, tile_filter, threads, problem.omit_nan)
+    return Route((sweep,), shared + Work(sweep=1))
+
+
+def _methods(problem: Problem, kind: type[Method], layout: Layout) -> list[Method]:
+    """Make the method for each kernel, all in the lowest precision that keeps the promises."""
+    parts = 2 if problem.source_dtype.kind == "c" else 1
+    kernels = [kernel.arranged(layout.axes) for kernel in problem.kernels]
+
+    def too_coarse(method: Method) -> bool:
+        if problem.whole and problem.exact and method.exact_up_to() < problem.whole.peak:
+            return True
+        return method.dtype == FLOAT64 or (problem.omits and not method.local)
+
+    # Exact sums need only enough digits, whatever the types.
+    dtype = FLOAT32 if problem.exact and not problem.omits else problem.precision
+    methods = [kind(kernel, Setting(layout, dtype, problem.tolerance, parts)) for kernel in kernels]
+    if dtype == FLOAT32 and any(map(too_coarse, methods)):
+        methods = [kind(kernel, Setting(layout, FLOAT64, problem.tolerance, parts)) for kernel in kernels]
+    return methods
+
+
+def _axis_by_axis(problem: Problem, kind: type[Method]) -> Route:
+    """Sweep once per axis, which spares a long separable kernel the overlap of its tiles."""
+    stages = _stages(problem) if kind is not Direct else []
+    if len(stages) < 2:
+        raise UnsuitableError
+    longest = max(stages, key=lambda stage: max(stage.window.size))
+    routes = []
+    for stage in stages:
+        kinds = [kind] if kind is not Fft or stage is longest else [Fft, Direct]
+        routes.append(min((_in_one_sweep(stage, each) for each in kinds), key=lambda route: route.seconds))
+    sweeps = tuple(route.sweeps[0] for route in routes)
+    return Route(sweeps, functools.reduce(Work.__add__, (route.work for route in routes)))
+
+
+def _stages(problem: Problem) -> list[Problem]:
+    """Split a separable problem into one per axis. Return none if that would change the answer."""
+    kernel, window, whole = problem.kernels[0], problem.window, problem.whole
+    axes = [axis for axis in window.order if window.size[axis] > 1]
+    if kernel.factors is None or problem.combine or problem.omit_nan or problem.masked or len(axes) < 2:
+        return []
+    between = problem.precision
+    if whole and whole.exact:
+        if problem.omits or whole.peak * kernel.magnitude > 2**52:
+            return []
+        between = FLOAT32 if whole.peak * kernel.magnitude <= 2**23 else FLOAT64
+    else:
+        whole = None
+    between = complex_of(between) if problem.source_dtype.kind == "c" else between
+    size = math.prod(map(max, window.shape, window.out_shape)) * between.itemsize
+    affordable = size <= _SMALL_INTERMEDIATE or math.prod(window.size) > _LARGE_KERNEL
+    if not affordable or 8 * size > resources.memory_bytes():
+        return []
+
+    stages, shape, cval, source_dtype = [], window.shape, window.cval, problem.source_dtype
+    rest = math.prod(line[0] for axis, line in enumerate(kernel.factors) if axis not in axes)
+    for axis in axes:
+        final = axis == axes[-1]
+        line = kernel.factors[axis]
+        if final:
+            line = line * rest
+        elif whole is None:  # as in one sweep: no overflow, and no sign that "shrink" would refuse
+            gain = math.copysign(2.0 ** math.frexp(abs(line).sum())[1], line.sum())
+            line, rest = line / gain, rest * gain
+        weights = Weights(factors=(line,)).arranged([0 if a == axis else None for a in range(len(shape))])
+        spans = [
+            span if a == axis or (span.size == 1 and not stages) else Span(length, length)
+            for a, (span, length) in enumerate(zip(window.spans, shape, strict=True))
+        ]
+        stage = dataclasses.replace(
+            problem,
+            window=window._replace(spans=tuple(spans), cval=cval),
+            kernels=(weights,),
+            source_dtype=source_dtype,
+            result_dtype=problem.result_dtype if final else between,
+            whole=whole and (whole if final else whole._replace(divisor=1)),
+        )
+        stages.append(stage)
+        # The border that the next axis sees has been through this one.
+        shape, cval, source_dtype = stage.window.out_shape, cval * line.sum().item(), between
+        whole = whole and whole._replace(peak=math.ceil(whole.peak * weights.magnitude), signed=True)
+    return stages

@@ -1,0 +1,5 @@
+"""Kernels: the weights of linear filters."""
+
+from spectral.kernels._kernel import Kernel
+
+__all__ = ["Kernel"]

@@ -1,0 +1,163 @@
+"""The `Kernel` value."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from spectral.core import checks
+from spectral.core.checks import Array, Shape
+from spectral.core.window import check_size
+from spectral.kernels._factors import Factors
+from spectral.kernels._weights import Weights
+
+_FACTOR_TOLERANCE = 1e-13
+
+
+class Kernel:
+    """The weights of a linear filter, oriented for `convolve`. Immutable.
+
+    Parameters
+    ----------
+    weights : array_like
+        Finite numbers, with one or more axes. They are copied. Integers stay exact.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from spectral import Kernel
+    >>> sobel = Kernel([[1, 0, -1], [2, 0, -2], [1, 0, -1]])
+    >>> sobel.factors
+    (array([1, 2, 1]), array([ 1,  0, -1]))
+    >>> np.asarray(Kernel([1, 1]).cascade([1, 1]))
+    array([1, 2, 1])
+    """
+
+    _weights: Weights
+
+    def __init__(self, weights: "ArrayLike | Kernel") -> None:
+        known = isinstance(weights, Kernel)
+        self.__dict__["_weights"] = weights._weights if known else Weights(_checked("kernel", weights))  # type: ignore[union-attr]
+
+    @classmethod
+    def from_factors(cls, *factors: ArrayLike) -> "Kernel":
+        """Return the outer product of one 1-D factor per axis, without storing it.
+
+        Examples
+        --------
+        >>> Kernel.from_factors(np.ones(20_000), np.ones(30_000)).shape
+        (20000, 30000)
+        """
+        if not factors:
+            raise ValueError("factors is empty; give one 1-D factor for each axis")
+        lines = [_checked(f"factor {axis}", factor) for axis, factor in enumerate(factors)]
+        for axis, line in enumerate(lines):
+            if line.ndim != 1:
+                raise ValueError(f"factor {axis} has shape {line.shape}; each must be 1-D")
+        peak = math.prod(float(np.abs(line * 1.0).max()) for line in lines)
+        if not math.isfinite(peak):
+            raise ValueError("the product of the factors is not finite; scale them down")
+        dtype = np.result_type(*lines, 1.0 if peak >= 2**63 else 1)
+        kernel = cls.__new__(cls)
+        kernel.__dict__["_weights"] = Weights(factors=tuple(line.astype(dtype) for line in lines))
+        return kernel
+
+    @property
+    def shape(self) -> Shape:
+        """The length of each axis."""
+        return self._weights.shape
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes."""
+        return len(self.shape)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The weights' type: a 64-bit integer, float64 or complex128."""
+        return self._weights.dtype
+
+    @functools.cached_property
+    def factors(self) -> Factors | None:
+        """One 1-D factor per axis whose outer product is the kernel, or None if it has none."""
+        factors = self._weights.factored(_FACTOR_TOLERANCE).factors
+        return None if factors is None else tuple(map(_read_only, factors))
+
+    def cascade(self, other: "ArrayLike | Kernel") -> "Kernel":
+        """Return the one kernel that does the work of this one followed by `other`."""
+        other = Kernel(other)
+        if other.ndim != self.ndim:
+            raise ValueError(
+                f"other has {other.ndim} axes and this kernel {self.ndim}; they must have as many"
+            )
+        if self.factors is not None and other.factors is not None:
+            return Kernel.from_factors(*map(_convolve_fully, self.factors, other.factors))
+        return Kernel(_convolve_fully(self._weights.dense, other._weights.dense))
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return np.array(_read_only(self._weights.dense), dtype=dtype, copy=copy)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a Kernel is immutable, so {name} cannot be set; make a new one")
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Kernel):
+            return NotImplemented
+        mine, theirs = self._weights.parts, other._weights.parts
+        return len(mine) == len(theirs) and all(map(np.array_equal, mine, theirs))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        return hash((self.shape, self._weights.magnitude))
+
+    def __repr__(self) -> str:
+        if math.prod(self.shape) > 100:
+            return f"<Kernel of shape {self.shape}, {self.dtype}>"
+        return f"Kernel({np.array2string(self._weights.dense, separator=', ', prefix='Kernel(')})"
+
+
+def weights_of(kernel: Kernel) -> Weights:
+    """Return what the engine works with."""
+    return kernel._weights
+
+
+def _checked(name: str, value: Any) -> Array:
+    weights = checks.array(name, value)
+    if weights.size == 0:
+        raise ValueError(f"{name} is empty (shape {weights.shape}); give at least one weight")
+    check_size(name, weights.shape)
+    if np.ma.is_masked(weights):
+        raise ValueError(f"{name} has masked weights; fill them first, as with {name}.filled(0)")
+    weights = np.asarray(weights)
+    if not (finite := np.isfinite(weights)).all():
+        place = tuple(map(int, np.unravel_index(finite.argmin(), weights.shape)))
+        raise ValueError(f"{name} has {weights[place]} at {place}; every weight must be finite")
+    if weights.dtype.kind in "fc":
+        return weights.astype(complex if weights.dtype.kind == "c" else float, order="C")
+    return weights.astype(np.uint64 if int(weights.max()) >= 2**63 else np.int64, order="C")
+
+
+def _read_only(array: Array) -> Array:
+    """Return a view that cannot be made writable again."""
+    return np.asarray(memoryview(np.ascontiguousarray(array)).toreadonly()).view(array.dtype)
+
+
+def _convolve_fully(first: Array, second: Array) -> Array:
+    """Add up shifted copies, which keeps zeros and integers exact."""
+    shape = tuple(a + b - 1 for a, b in zip(first.shape, second.shape, strict=True))
+    check_size("the cascade", shape)
+    bound = np.abs(first * 1.0).sum() * np.abs(second * 1.0).max()
+    dtype = np.result_type(first, second, 1.0 if bound >= 2**63 else 1)
+    if first.ndim == 1:
+        return np.convolve(first.astype(dtype), second.astype(dtype))
+    few, many = sorted((first, second.astype(dtype)), key=np.count_nonzero)
+    result = np.zeros(shape, dtype)
+    for place in np.argwhere(few):
+        region = tuple(slice(at, at + side) for at, side in zip(place, many.shape, strict=True))
+        result[region] += dtype.type(few[tuple(place)]) * many
+    return result

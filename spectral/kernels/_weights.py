@@ -1,0 +1,139 @@
+"""A kernel's weights as the engine handles them: dense, as 1-D factors, or both."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from spectral.core.checks import Array
+from spectral.core.window import check_size
+from spectral.kernels._factors import Factors, outer, rank_one
+
+_MAX_DENOMINATOR = 2**20
+
+
+class Weights:
+    """Checked weights. With factors, the dense array is made only if something asks for it."""
+
+    def __init__(self, dense: Array | None = None, factors: Factors | None = None) -> None:
+        self._dense = dense
+        self.factors = factors
+        self.parts: tuple[Array, ...] = (factors or ()) if dense is None else (dense,)
+        """The arrays whose outer product defines the weights."""
+        self.shape = tuple(side for part in self.parts for side in part.shape)
+        self.dtype = np.result_type(*self.parts)
+
+    @property
+    def dense(self) -> Array:
+        """All the weights."""
+        if self._dense is None:
+            check_size("kernel", self.shape)
+            self._dense = outer(self.parts)
+        return self._dense
+
+    @functools.cached_property
+    def total(self) -> float:
+        """The sum of real weights."""
+        return math.prod(float(part.sum(dtype=float)) for part in self.parts)
+
+    @functools.cached_property
+    def magnitude(self) -> float:
+        """The sum of the magnitudes."""
+        return math.prod(float(np.abs(part * 1.0).sum()) for part in self.parts)
+
+    @functools.cached_property
+    def count(self) -> int:
+        """The number of non-zero weights."""
+        return math.prod(int(np.count_nonzero(part)) for part in self.parts)
+
+    @functools.cached_property
+    def smallest(self) -> float:
+        """The least magnitude that is not zero."""
+        sizes = (np.abs(part * 1.0) for part in self.parts)
+        return math.prod(float(size.min(where=size > 0, initial=np.inf)) for size in sizes)
+
+    @functools.cached_property
+    def is_nonnegative(self) -> bool:
+        """Whether every weight is real and none is below zero."""
+        if self.dtype.kind == "c":
+            return False
+        lows, highs = ([float(end(part)) for part in self.parts] for end in (np.min, np.max))
+        return bool(outer([np.sign(ends) for ends in zip(lows, highs, strict=True)]).min() >= 0)
+
+    @functools.cached_property
+    def is_uniform(self) -> bool:
+        """Whether all weights are equal."""
+        return all((part == part.flat[0]).all() for part in self.parts)
+
+    def map(self, change: Callable[[Array], Array]) -> "Weights":
+        """Apply a change that commutes with the outer product, such as a flip."""
+        if self.factors is None:
+            return Weights(change(self.dense))
+        factors = tuple(map(change, self.factors))
+        return Weights(change(self.dense) if len(self.parts) == 1 else None, factors)
+
+    def arranged(self, axes: Sequence[int | None]) -> "Weights":
+        """Reorder the axes. None adds one of length 1; an axis left out must have length 1."""
+        dense = factors = None
+        if len(self.parts) == 1:
+            kept = [axis for axis in axes if axis is not None]
+            dropped = [axis for axis in range(len(self.shape)) if axis not in kept]
+            shape = [1 if axis is None else self.shape[axis] for axis in axes]
+            dense = self.dense.transpose(kept + dropped).reshape(shape)
+        if self.factors is not None:
+            one = np.ones(1, self.dtype)
+            lines = [one if axis is None else self.factors[axis] for axis in axes]
+            scale = math.prod(line[0] for axis, line in enumerate(self.factors) if axis not in axes)
+            factors = (*lines[:-1], lines[-1] * scale)
+        return Weights(dense, factors)
+
+    def factored(self, tolerance: float) -> "Weights":
+        """Return these weights, with their factors if they have rank 1 within `tolerance`."""
+        if self.factors is not None:
+            return self
+        return Weights(self.dense, rank_one(self.dense, tolerance))
+
+    def as_fraction(self) -> tuple["Weights", int] | None:
+        """Return integer weights and their common denominator, or None if it is not small."""
+        if self.dtype.kind != "f":
+            return None if self.dtype.kind == "c" else (self, 1)
+        numerators, denominator = [], 1
+        for part in self.parts:
+            if (found := _as_fraction(part)) is None:
+                return None
+            numerators.append(found[0])
+            denominator *= found[1]
+        if math.prod(float(np.abs(part).max()) for part in numerators) >= 2**63:
+            return None
+        if len(numerators) == 1:
+            return Weights(numerators[0]), denominator
+        return Weights(factors=tuple(numerators)), denominator
+
+
+def _as_fraction(values: Array) -> tuple[Array, int] | None:
+    denominator = 1
+    while denominator <= _MAX_DENOMINATOR and np.abs(values).max() * denominator < 2**63:
+        scaled = values * denominator
+        whole = np.rint(scaled)
+        slack = 0 if denominator == 1 else 2.0**-50
+        misfits = np.abs(scaled - whole) > slack * np.abs(scaled)
+        if not misfits.any():
+            return whole.astype(np.int64), denominator
+        misfit: Any = scaled.flat[misfits.argmax()]
+        factor = Fraction(misfit).limit_denominator(_MAX_DENOMINATOR).denominator
+        if factor == 1:
+            break
+        denominator *= factor
+    return None
+
+
+def dilate(weights: Array, step: int) -> Array:
+    """Spread weights along the last axis, for rows in which neighbours are `step` apart."""
+    if step == 1:
+        return weights
+    spread = np.zeros((*weights.shape[:-1], (weights.shape[-1] - 1) * step + 1), weights.dtype)
+    spread[..., ::step] = weights
+    return spread

@@ -1,0 +1,18 @@
+import pytest
+
+from spectral.core import driver, layout
+from spectral.engine import costs, fft_tiling
+
+
+@pytest.fixture(scope="module", params=[False, True], ids=["whole", "tiled"])
+def small_tiles(request):
+    """Run each test as it is, and with tiles so small and cheap that every array has seams."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.param:
+            patch.setattr(layout, "TILE_BYTES", 2048)
+            patch.setattr(layout, "_ROW_START", 4)
+            patch.setattr(fft_tiling, "TILE_BYTES", 2048)
+            patch.setattr(driver, "_BAND_BYTES", 64)
+            free = dict.fromkeys(["sweep", "tile", "step", "fft_tile", "handoff"], 0)
+            patch.setattr(costs, "_adopted", [costs.Costs(costs.SHIPPED | free, False)])
+        yield
