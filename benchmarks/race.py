@@ -13,8 +13,6 @@ import scipy.fft
 from benchmarks.cases import Case
 
 _ROUNDS = 7
-_BURST_SECONDS = 0.02
-_SETTLE_SECONDS = 0.01  # the peers' idle threads spin for a while after a call
 
 
 class Result(NamedTuple):
@@ -27,20 +25,20 @@ class Result(NamedTuple):
         return self.theirs / self.ours
 
 
-def _burst(call: Callable[[], object]) -> float:
+def _burst(call: Callable[[], object], seconds: float, settle_seconds: float) -> float:
     """Return the median time of a short run of calls."""
-    time.sleep(_SETTLE_SECONDS)
+    time.sleep(settle_seconds)  # the peers' idle threads spin for a while after a call
     times: list[float] = []
-    while sum(times) < _BURST_SECONDS:
+    while sum(times) < seconds:
         start = time.perf_counter()
         call()
         times.append(time.perf_counter() - start)
     return statistics.median(times)
 
 
-def in_turn(calls: Mapping[str, Callable[[], object]], rounds: int = _ROUNDS) -> dict[str, float]:
+def in_turn(calls: Mapping[str, Callable[[], object]], rounds: int = _ROUNDS, burst_seconds: float = 0.02, settle_seconds: float = 0.01) -> dict[str, float]:
     """Return each call's median time, over rounds that give all of them the same noise."""
-    times = [[_burst(call) for call in calls.values()] for _ in range(rounds)]
+    times = [[_burst(call, burst_seconds, settle_seconds) for call in calls.values()] for _ in range(rounds)]
     return dict(zip(calls, np.median(times, axis=0).tolist(), strict=True))
 
 

@@ -4,3 +4,7 @@ from .engine.convolution import correlate as correlate
 from .engine.convolution import plan as plan
 from .engine.plan import Plan as Plan
 from .kernels import Kernel as Kernel
+from .engine.calibration import Calibration as Calibration
+from .engine.calibration import calibrate as calibrate
+from .engine.crossover import Crossover as Crossover
+from .engine.crossover import crossover as crossover

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from spectral.core.checks import Array, Shape
 from spectral.core.window import Span, Window
 
-TILE_BYTES = 2**19  # a tile and its result stay in a level-2 cache
+TILE_BYTES = 2**19  # in a level-2 cache, yet long enough that Python's share of the time is small
 _SHORT_ROW = 16  # elements; a shorter row cannot fill a vector
 _ROW_START = 512  # starting a row costs about as much as streaming this many elements
 

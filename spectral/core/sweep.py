@@ -1,6 +1,7 @@
 """One pass over an array: load each tile, filter it, store it."""
 
 import functools
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -49,6 +50,7 @@ class Arrays(NamedTuple):
 class _Tile(NamedTuple):
     corner: Array  # of its inputs, which may lie outside the array
     shape: Shape
+    stretch: Index | None  # where they are, if they are one row inside it and need no copy
     region: Index  # of the output
     row_region: Index  # the same, with channels merged into columns
     out_shape: Shape
@@ -85,11 +87,7 @@ class Sweep:
         place = self._located.get(number) or self._locate(number)
         if number < _REMEMBERED_TILES:
             self._located[number] = place
-        tile = scratch.borrow("tile", place.shape, self.filter.tile_dtype)
-        transfer.load(arrays.source, place.corner, self._outside, tile)
-        for part in place.constant:
-            tile[part] = self.window.cval
-
+        tile = self._load(arrays.source, place)
         rows = None if out_rows is None else out_rows[place.row_region]
         if rows is not None and rows.dtype == self.filter.out_dtype:
             result = rows
@@ -103,6 +101,17 @@ class Sweep:
             _mark(self.filter.apply_omitting(tile, missing, result), result, arrays, place.region)
         if result is not rows:
             transfer.store_tile(result, arrays.out[place.region], rows)
+
+    def _load(self, source: Array, place: _Tile) -> Array:
+        if place.stretch is not None and source.dtype == self.filter.tile_dtype:
+            tile = transfer.merge_channels(source[place.stretch])
+            if tile is not None:
+                return tile
+        tile = scratch.borrow("tile", place.shape, self.filter.tile_dtype)
+        transfer.load(source, place.corner, self._outside, tile)
+        for part in place.constant:
+            tile[part] = self.window.cval
+        return tile
 
     def _missing(self, mask: Array | None, tile: Array, place: _Tile) -> Array | None:
         """Return the samples of a tile to leave out, or None if there are none."""
@@ -141,10 +150,13 @@ class Sweep:
             for low, high in (0, -start), (max(span.length - start, 0), side):
                 if low < high and span.mode in beyond:
                     beyond[span.mode].append((*[slice(None)] * axis, slice(low * step, high * step)))
+        inputs = tuple(slice(start, start + side) for start, side in zip(corner, sides, strict=True))
+        inside = all(0 <= cut.start and cut.stop <= span.length for cut, span in zip(inputs, layout.spans, strict=True))
         columns = slice(region[-1].start * layout.channels, region[-1].stop * layout.channels)
         return _Tile(
             np.array(corner, np.int64),
             layout.merged(sides),
+            inputs if inside and math.prod(sides[:-1]) == 1 else None,
             region,
             (*region[:-1], columns),
             layout.merged(block),

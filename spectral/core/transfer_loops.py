@@ -2,9 +2,11 @@
 
 from spectral.core.native.jit import Compiled, inline
 from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import any_nan, lanes, load, one_lane, store, zeros
+from spectral.core.native.simd import any_nan, lanes, load, one_lane, prefetch, store, zeros
 from spectral.core.native.view import View, axis_count, extent, pitch
 
+
+_AHEAD = 1024  # elements; the processor does not foresee the jump to the next row of a narrow tile
 
 @inline
 def _position(source: View, outside: View, axis: int, index: int) -> int:
@@ -31,7 +33,8 @@ def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
     first = min(max(-left, 0), columns)
     stop = max(min(extent(source, last) - left, columns), first)
     count = (stop - first) * channels
-    like = zeros(tile, 2)
+    like = zeros(tile, 1)
+    ahead = pitch(source, last - 1) * (1 + _AHEAD // max(count, 1)) if count < _AHEAD else _AHEAD
     packed = column_pitch == channels and (channels == 1 or channel_pitch == 1)
 
     for plane in range(plane_count(tile)):
@@ -46,6 +49,7 @@ def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
             if packed and count >= lanes(like):
                 for block in range(0, count, lanes(like)):
                     x = min(block, count - lanes(like))
+                    prefetch(source, inside + x + ahead)
                     store(tile, target + x, load(source, inside + x, like))
             else:
                 for channel in range(channels):

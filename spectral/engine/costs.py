@@ -12,29 +12,30 @@ from spectral.core.native import machine
 # Nanoseconds for one unit of each kind of work, as `calibrate` fitted them on an AMD EPYC (Zen 5).
 # Vector work is counted in the machine's own vectors, so the figures carry to other widths.
 SHIPPED = {
-    "sweep": 4000.0,  # one pass over the arrays
-    "tile": 2000.0,
-    "step": 1500.0,  # one call of a loop
-    "load_byte": 0.01,
-    "load_row": 5.0,
-    "store_byte": 0.01,  # of a result that is converted
-    "memory_byte": 0.025,  # of arrays too large for the cache
-    "cache_byte": 0.005,  # of a partial result
-    "stencil_block": 1.0,
-    "stencil_run": 1.0,
-    "shared_tap": 0.55,
-    "lone_tap": 1.1,
-    "box_down": 1.0,
-    "box_across": 3.0,
-    "fft_tile": 15000.0,
-    "fft_byte": 0.04,
-    "fft_level": 0.005,
-    "fft_strided_level": 0.015,
-    "fft_long": 0.04,
-    "fft_spill": 0.005,
-    "fft_product": 0.3,
-    "guard_byte": 0.04,
-    "handoff": 40000.0,  # waking other threads
+    "sweep": 4490.0,  # one pass over the arrays
+    "tile": 966.0,
+    "step": 1020.0,  # one call of a loop
+    "load_byte": 0.0177,
+    "load_row": 15.0,
+    "store_byte": 0.00903,  # of a result that is converted
+    "memory_byte": 0.0123,  # of arrays too large for the cache
+    "cache_byte": 0.0175,  # of a partial result
+    "stencil_block": 0.329,
+    "stencil_run": 0.141,
+    "shared_tap": 0.546,
+    "lone_tap": 1.33,
+    "box_down": 3.16,
+    "box_across": 4.16,
+    "fft_tile": 1280.0,
+    "fft_byte": 0.0679,
+    "fft_level": 0.00554,
+    "fft_strided_level": 0.0283,
+    "fft_long": 0.229,
+    "fft_spill": 0.039,
+    "fft_product": 0.325,
+    "guard_byte": 0.0543,
+    "contended_step": 12000.0,  # waiting for the GIL
+    "handoff": 25300.0,  # waking other threads
 }
 
 

@@ -11,10 +11,8 @@ import math
 
 import numpy as np
 
-from spectral.core import scratch
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import FLOAT64
-from spectral.core.native.machine import VECTOR_BYTES
 from spectral.core.window import MAX_ELEMENTS
 from spectral.engine import costs, fftw
 from spectral.engine.costs import Work
@@ -39,6 +37,8 @@ class Fft(Method):
             raise UnsuitableError("the kernel has over 2**27 weights when its factors are multiplied out")
         outputs = setting.in_rows(setting.layout.outputs)
         self._tiling = best_tiling(outputs, size, setting.step, self.dtype, costs.current())
+        self._leading = functools.cache(self._tiling.leading)
+        self._lines = math.prod(self._leading(self._tiling.block))
         self._measure = math.prod(outputs) >= _MEASURED_OUTPUTS
 
     def block(self) -> Shape:
@@ -57,33 +57,36 @@ class Fft(Method):
         return self._tiling.work()
 
     def __call__(self, tile: Array, out: Array) -> None:
+        self.at_least(tile, out, -math.inf)
+
+    def at_least(self, tile: Array, out: Array, floor: float) -> None:
         block, size = self._tiling.block, self._tiling.size
         if all(map(int.__le__, out.shape, block)):
-            self._correlate(tile, out)
+            self._correlate(tile, out, floor)
             return
         for corner in itertools.product(*map(range, itertools.repeat(0), out.shape, block)):
             places = list(zip(corner, block, size, strict=True))
             self._correlate(
                 tile[tuple(slice(at, at + side + reach - 1) for at, side, reach in places)],
                 out[tuple(slice(at, at + side) for at, side, _ in places)],
+                floor,
             )
 
-    def _correlate(self, tile: Array, out: Array) -> None:
+    def _correlate(self, tile: Array, out: Array, floor: float) -> None:
         tiling, line = self._tiling, self._tiling.line
-        leading = tiling.leading(out.shape)
+        leading = self._leading(out.shape)
         count = math.prod(leading)
         kept = count - tiling.summed + 1
-        buffers = fftw.transformer(line, math.prod(tiling.leading(tiling.block)), self._measure)
+        buffers = fftw.transformer(line, self._lines, self._measure)
 
-        segments = line.shaped(buffers.source, leading)
+        segments, results = buffers.shaped(leading)
         for axis in range(tiling.split, tile.ndim - 1):
             segments[(slice(None),) * (axis + 1) + (slice(tile.shape[axis], None),)] = 0
-        spare = scratch.borrow("spare", (VECTOR_BYTES,), tile.dtype)
-        pack(tile, segments, line.shape[-1], tiling.hop, spare)
-        buffers.forward(count)
+        pack(tile, segments, line.shape[-1], tiling.hop)
+        buffers.transform(count)
         multiply(buffers.target, self._spectra, buffers.source, kept)
-        buffers.backward(kept)
-        unpack(line.shaped(buffers.target, leading), out, tiling.hop)
+        buffers.transform(kept)
+        unpack(results, out, tiling.hop, floor)
 
     @functools.cached_property
     def _spectra(self) -> Array:

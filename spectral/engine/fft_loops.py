@@ -7,7 +7,7 @@ from spectral.core.native import machine
 from spectral.core.native.jit import Compiled, inline
 from spectral.core.native.rows import plane_count, plane_start
 from spectral.core.native.simd import (
-    Vector, alternate, evens, imag_twice, lanes, load, odds, real_twice, store, swap_pairs, zeros, zip_high, zip_low,
+    Vector, alternate, evens, imag_twice, lanes, load, maximum, odds, real_twice, store, swap_pairs, zeros, zip_high, zip_low,
 )
 from spectral.core.native.view import View, extent, pitch
 
@@ -16,20 +16,23 @@ _PANEL_LINES = 32
 
 
 @inline
-def _load_padded(row: View, at: int, left: int, spare: View, like: Vector) -> Vector:
-    """Load a vector from a row that has `left` elements from `at` on, with zeros after them."""
+def _load_padded(row: View, at: int, left: int, spare: View, to: int, like: Vector) -> Vector:
+    """Load a vector from a row that has `left` elements from `at` on, with zeros after them.
+
+    A partial vector is put together at ``spare[to]``.
+    """
     if left >= lanes(like):
         return load(row, at, like)
     if left <= 0:
         return like
-    store(spare, 0, like)
+    store(spare, to, like)
     for i in range(left):
-        spare[i] = row[at + i]
-    return load(spare, 0, like)
+        spare[to + i] = row[at + i]
+    return load(spare, to, like)
 
 
 @Compiled
-def pack(tile: View, segments: View, length: int, hop: int, spare: View) -> None:
+def pack(tile: View, segments: View, length: int, hop: int) -> None:
     """Cut rows into pieces of `length`, `hop` apart, two to a complex row of `segments`."""
     zero = zeros(tile, 1)
     columns, width = extent(tile, -1), lanes(zero)
@@ -41,8 +44,8 @@ def pack(tile: View, segments: View, length: int, hop: int, spare: View) -> None
             to = segment * pitch(segments, 0) + plane_start(segments, plane, tile)
             for _ in range(extent(tile, -2)):
                 for x in range(0, length, width):
-                    real = _load_padded(tile, at + x, first - x, spare, zero)
-                    imag = _load_padded(tile, at + hop + x, second - x, spare, zero)
+                    real = _load_padded(tile, at + x, first - x, segments, to + 2 * x, zero)
+                    imag = _load_padded(tile, at + hop + x, second - x, segments, to + 2 * x, zero)
                     store(segments, to + 2 * x, zip_low(real, imag))
                     store(segments, to + 2 * x + width, zip_high(real, imag))
                 at += pitch(tile, -2)
@@ -50,39 +53,44 @@ def pack(tile: View, segments: View, length: int, hop: int, spare: View) -> None
 
 
 @Compiled
-def unpack(segments: View, out: View, hop: int) -> None:
-    """Join the first `hop` real and imaginary parts of each segment into rows."""
+def unpack(segments: View, out: View, hop: int, floor: float) -> None:
+    """Join the first `hop` imaginary and real parts of each segment into rows, from `floor` up."""
     like = zeros(out, 1)
+    floors = like + floor
     columns, width = extent(out, -1), lanes(like)
     for piece in range((columns + hop - 1) // hop):
-        count, imaginary = min(hop, columns - piece * hop), piece % 2
+        count, imaginary = min(hop, columns - piece * hop), 1 - piece % 2
         for plane in range(plane_count(out)):
             at = piece // 2 * pitch(segments, 0) + plane_start(segments, plane, out)
             to = plane_start(out, plane, out) + piece * hop
             for _ in range(extent(out, -2)):
                 if count < width:
                     for x in range(count):
-                        out[to + x] = segments[at + 2 * x + imaginary]
+                        out[to + x] = max(segments[at + 2 * x + imaginary], floor)
                 else:
                     for block in range(0, count, width):
                         x = min(block, count - width)
                         low = load(segments, at + 2 * x, like)
                         high = load(segments, at + 2 * x + width, like)
-                        store(out, to + x, odds(low, high) if imaginary else evens(low, high))
+                        values = odds(low, high) if imaginary else evens(low, high)
+                        store(out, to + x, maximum(floors, values))
                 at += pitch(segments, -2)
                 to += pitch(out, -2)
 
 
 @inline
 def _join(by_real: Vector, by_imag: Vector) -> Vector:
-    """Return ``by_real + 1j * by_imag``."""
-    turned = swap_pairs(by_imag, by_imag)
-    return alternate(by_real - turned, by_real + turned)
+    """Return ``by_real + 1j * by_imag``, with its parts exchanged."""
+    turned = swap_pairs(by_real, by_real)
+    return alternate(turned + by_imag, turned - by_imag)
 
 
 @Compiled
 def multiply(lines: View, spectra: View, out: View, count: int) -> None:
-    """Set the first `count` lines of `out` to ``sum(spectra[i] * lines[line + i])``."""
+    """Set the first `count` lines of `out` to ``sum(spectra[i] * lines[line + i])``.
+
+    Real and imaginary parts are exchanged, so that a forward transform will invert the result.
+    """
     zero = zeros(lines, STRIP)
     down, height, columns = pitch(lines, 0), extent(spectra, 0), extent(spectra, 1)
     fours = count - count % 4

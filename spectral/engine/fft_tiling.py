@@ -14,7 +14,7 @@ from spectral.engine.costs import Costs, Work
 from spectral.engine.fftw import Line
 
 # Lengths that FFTW does well, in a short menu so that plans are reused.
-_LENGTHS = sorted({2, 4, 6} | {base << shift for base in (8, 9, 10, 12) for shift in range(32)})
+_LENGTHS = sorted({2, 4, 6, 36, 72, 144} | {base << shift for base in (8, 10, 12) for shift in range(32)})
 _MAX_SUMMED = 160  # a longer sum of spectra could round past the accuracy contract
 _LEVEL_1_BYTES = 2**14  # longer transforms slow down with each doubling
 _UNFILTERED_COLUMNS = 32
@@ -58,7 +58,7 @@ class Tiling(NamedTuple):
             fft_level=moved * math.log2(line.shape[-1]) * (last in line.axes),
             fft_strided_level=moved * sum(math.log2(line.shape[axis]) for axis in line.axes if axis < last),
             fft_long=moved * max(0, math.log2(max(line.shape) * 2 * line.dtype.itemsize / _LEVEL_1_BYTES)),
-            fft_spill=moved * max(0, math.log2(line_bytes * lines / TILE_BYTES)),
+            fft_spill=moved * max(0, math.log2(line_bytes * lines / TILE_BYTES / 2)),
             fft_product=kept * self.summed * line_bytes / VECTOR_BYTES,
         )
 
@@ -118,7 +118,7 @@ def _block(outputs: Shape, size: Shape, step: int, line: Line, summed: int) -> S
     split = len(size) - len(line.shape)
     block = [length - side + 1 for length, side in zip(line.shape, size[split:], strict=True)]
     line_bytes = 2 * math.prod(line.shape) * line.dtype.itemsize
-    room = max(TILE_BYTES // line_bytes - summed + 1, 3 * (summed - 1), 1)
+    room = max(7 * TILE_BYTES // 4 // line_bytes - summed + 1, 2 * (summed - 1), 1)
     for axis in reversed(range(split)):
         block.insert(0, _even_share(outputs[axis], room))
         room = max(1, room // (block[0] + size[axis] - 1))

@@ -4,6 +4,7 @@ Planning overwrites its buffers, one plan cannot serve two threads, and FFTW's o
 not survive a fork. So every thread has single-threaded plans of its own, and only executes them.
 """
 
+import contextlib
 import functools
 import math
 import os
@@ -19,9 +20,9 @@ from spectral.core.native import machine
 from spectral.core.native.machine import VECTOR_BYTES
 from spectral.engine.fft_loops import STRIP
 
-_BATCH_BYTES = 2**17  # one size of batch for all jobs, so that wisdom carries between them
-_PLANNING_SECONDS = 0.25  # for each direction
-_MEASURED_BYTES = 2**20  # a longer line would use up the planning time to no purpose
+_BATCH_BYTES = 2**18  # one size of batch for all jobs, so that wisdom carries between them
+_PLANNING_SECONDS = 0.3
+_MEASURED_BYTES = 2**22  # a longer line would use up the planning time to no purpose
 _KEPT_BYTES = 2**24
 
 _lock = threading.RLock()
@@ -70,7 +71,11 @@ class Line(NamedTuple):
 
 
 class Transformer:
-    """Two buffers of lines, and plans that transform `source` into `target`, batch by batch."""
+    """Two buffers of lines, and plans that transform `source` into `target`, batch by batch.
+
+    There are only forward plans, which halves the planning: exchanging real and imaginary parts
+    before and after a transform inverts it.
+    """
 
     def __init__(self, line: Line, count: int, measure: bool) -> None:
         size = line.reals * line.dtype.itemsize
@@ -82,22 +87,21 @@ class Transformer:
         source, target = line.as_complex(self.source), line.as_complex(self.target)
         batches = [slice(at, at + self._batch) for at in range(0, count, self._batch)]
         measure = measure and size <= _MEASURED_BYTES
-        self._plans = {
-            direction: [_plan(source[cut], target[cut], line.axes, direction, measure) for cut in batches]
-            for direction in ("FFTW_FORWARD", "FFTW_BACKWARD")
-        }
+        self._plans = [_plan(source[cut], target[cut], line.axes, measure) for cut in batches]
         self.source[:] = self.target[:] = 0
+        self._line = line
+        self._views: dict[Shape, tuple[Array, Array]] = {}
 
-    def forward(self, count: int) -> None:
+    def shaped(self, leading: Shape) -> tuple[Array, Array]:
+        """Return `source` and `target` as `Line.shaped` views them."""
+        if leading not in self._views:
+            shaped = self._line.shaped
+            self._views[leading] = shaped(self.source, leading), shaped(self.target, leading)
+        return self._views[leading]
+
+    def transform(self, count: int) -> None:
         """Transform at least the first `count` lines."""
-        self._execute("FFTW_FORWARD", count)
-
-    def backward(self, count: int) -> None:
-        """Invert at least the first `count` lines, without scaling."""
-        self._execute("FFTW_BACKWARD", count)
-
-    def _execute(self, direction: str, count: int) -> None:
-        for plan in self._plans[direction][: -(-count // self._batch)]:
+        for plan in self._plans[: -(-count // self._batch)]:
             plan.execute()
 
 
@@ -128,13 +132,13 @@ def transform(values: Array, axes: Shape, *, inverse: bool = False) -> Array:
     source, target = (
         scratch.aligned_bytes(values.size * dtype.itemsize).view(dtype).reshape(values.shape) for _ in range(2)
     )
-    plan = _plan(source[None], target[None], axes, "FFTW_BACKWARD" if inverse else "FFTW_FORWARD", False)
+    plan = _plan(source[None], target[None], axes, False, "FFTW_BACKWARD" if inverse else "FFTW_FORWARD")
     source[...] = values
     plan.execute()
     return target
 
 
-def _plan(source: Array, target: Array, axes: Shape, direction: str, measure: bool) -> Any:
+def _plan(source: Array, target: Array, axes: Shape, measure: bool, direction: str = "FFTW_FORWARD") -> Any:
     """Plan a batch of transforms, whose lines lie along the first axis."""
     with _lock:
         pyfftw = _load_pyfftw()
@@ -144,13 +148,12 @@ def _plan(source: Array, target: Array, axes: Shape, direction: str, measure: bo
         )  # fmt: skip
         if not measure:
             return plan(flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"))
-        try:
+        with contextlib.suppress(RuntimeError):
             return plan(flags=("FFTW_MEASURE", "FFTW_DESTROY_INPUT", "FFTW_WISDOM_ONLY"))
-        except RuntimeError:
-            measured = plan(flags=("FFTW_MEASURE", "FFTW_DESTROY_INPUT"))
-            _import_wisdom(pyfftw)  # keep what other processes have learnt since
-            cache.write(_wisdom_name(pyfftw), b"\0".join(pyfftw.export_wisdom()))
-            return measured
+        measured = plan(flags=("FFTW_MEASURE", "FFTW_DESTROY_INPUT"))
+        _import_wisdom(pyfftw)  # keep what other processes have learnt since
+        cache.write(_wisdom_name(pyfftw), b"\0".join(pyfftw.export_wisdom()))
+        return measured
 
 
 @functools.cache

@@ -65,16 +65,15 @@ class Guarded:
 
     def _correlate(self, tile: Array, out: Array, low: float, high: float) -> None:
         exponent = math.frexp(max(-low, high))[1]
+        floor = 0.0 if low == 0 and self._method.weights.is_nonnegative else -math.inf
         if low == high:
             out[...] = 0
         elif abs(exponent) > _SAFE_EXPONENT[tile.dtype]:
-            self._method(np.ldexp(tile, -exponent), out)
+            self._method.at_least(np.ldexp(tile, -exponent), out, floor)
             with np.errstate(over="ignore", under="ignore"):
                 np.ldexp(out, exponent, out=out)
         else:
-            self._method(tile, out)
-        if low == 0 and self._method.weights.is_nonnegative:
-            np.maximum(out, 0, out=out)
+            self._method.at_least(tile, out, floor)
 
     def _add(self, layer: Array, out: Array) -> None:
         marked = layer != 0

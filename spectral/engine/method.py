@@ -1,5 +1,6 @@
 """What a method of convolving is, to the planner."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple, Self
 
@@ -63,6 +64,12 @@ class Method(ABC):
         """
         digits = 23 if self.dtype == FLOAT32 else 52  # one to spare, for a later division
         return 2.0**digits / max(self.weights.magnitude, 1)
+
+    def at_least(self, tile: Array, out: Array, floor: float) -> None:
+        """Correlate, and raise any output that rounding has left below `floor`."""
+        self(tile, out)
+        if floor > -math.inf:
+            out[out < floor] = floor
 
     @abstractmethod
     def work(self, block: Shape) -> Work:

@@ -81,7 +81,8 @@ def _in_one_sweep(problem: Problem, kind: type[Method]) -> Route:
 
     alone = each * tiles
     threads = min(problem.threads, tiles, max(1, int(resources.memory_bytes() / 8 / tile_bytes)) if tile_bytes > 2**24 else tiles)
-    shared = each * -(-tiles // threads) + Work(handoff=1)
+    shared = each * -(-tiles // threads) 
+    shared += Work(handoff=1, contended_step=shared["step"])
     if costs.current().seconds(shared) >= costs.current().seconds(alone):
         threads, shared = 1, alone
     sweep = Sweep(problem.window, layout, block, tile_filter, threads, problem.omit_nan)

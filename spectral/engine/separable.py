@@ -63,7 +63,7 @@ class Separable(Method):
         out_shape = self.setting.in_rows(block)
         tile_shape = self.setting.in_rows(self.setting.layout.extended(block))
         leading, last = self._passes
-        work = stencil_work(last, out_shape, self.dtype)
+        work = stencil_work(last, out_shape, self.dtype) + Work(step=1)
         for passes in leading:
             for axis, line in zip(self._axes, passes, strict=False):
                 shape = _swapped((*out_shape[: axis + 1], *tile_shape[axis + 1 :]), axis)

@@ -147,6 +147,20 @@ def store(_: Any, view: ViewType, offset: Any, vector: VectorType) -> Any:
     return types.void(view, offset, vector), emit
 
 
+@intrinsic
+def prefetch(_: Any, view: ViewType, offset: Any) -> Any:
+    """Start fetching an element's cache line. The element need not exist."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = builder.bitcast(address(context, builder, signature.args, values), cgutils.voidptr_t)
+        word = ir.IntType(32)
+        shape = ir.FunctionType(ir.VoidType(), [place.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(function, [place, word(0), word(2), word(1)])  # to read, into level 2, data
+
+    return types.void(view, offset), emit
+
+
 def _lane_bits(builder: Any, flags: Any) -> Any:
     return builder.bitcast(flags, ir.IntType(flags.type.count))
 

@@ -1,0 +1,141 @@
+"""Fitting the cost model to this machine."""
+
+import itertools
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from spectral.core import driver
+from spectral.core.checks import Shape
+from spectral.core.options import Options
+from spectral.core.window import Source
+from spectral.engine import costs, planner
+from spectral.engine.costs import Work
+from spectral.engine.problem import pose
+from spectral.engine.timing import Progress, best_time, sample_kernel
+from spectral.kernels._kernel import weights_of
+
+_DEADLINE_SECONDS = 24  # leaves time for the trial in hand, and the fit
+_LONGEST_TRIAL_SECONDS = 0.03
+_PULL = 0.15  # toward the shipped costs, for what the trials cannot tell apart
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What `calibrate` did.
+
+    Attributes
+    ----------
+    trials : int
+        How many jobs were timed.
+    error_before, error_after : float
+        The median relative error of their estimated times.
+    path : Path or None
+        The saved file, or None if nothing was saved.
+    """
+
+    trials: int
+    error_before: float
+    error_after: float
+    path: Path | None
+
+    def __str__(self) -> str:
+        kept = f"Saved in {self.path}" if self.path else "Not saved: the costs hold for this process only"
+        return (
+            f"Timed {self.trials} jobs. The median error of the estimates went from "
+            f"{self.error_before:.0%} to {self.error_after:.0%}.\n{kept}"
+        )
+
+
+class Trial(NamedTuple):
+    method: str
+    structure: str
+    shape: Shape
+    size: Shape
+    dtype: str
+    workers: int | None
+
+
+def calibrate(*, save: bool = True, progress: Progress | None = None) -> Calibration:
+    """Time each method on this machine, and refit the planner's costs. Takes under 30 s.
+
+    Parameters
+    ----------
+    save : bool
+        Keep the costs in the cache folder, for later processes.
+    progress : callable, optional
+        Wraps the list of trials to show progress, as `tqdm.tqdm` does.
+
+    Examples
+    --------
+    >>> print(spectral.calibrate())  # doctest: +SKIP
+    Timed 240 jobs. The median error of the estimates went from 31% to 8%.
+    """
+    deadline = time.monotonic() + _DEADLINE_SECONDS
+    timings = []
+    for trial in (progress or iter)(trials()):
+        if time.monotonic() < deadline and (timing := measure(trial)):
+            timings.append(timing)
+    before = _median_error(costs.current(), timings)
+    path = costs.adopt(fit(timings), save)
+    return Calibration(len(timings), before, _median_error(costs.current(), timings), path)
+
+
+def trials() -> list[Trial]:
+    """List jobs that exercise every cost, shuffled so that any first part is a fair sample."""
+    listed = list(_trials())
+    return [listed[index] for index in np.random.default_rng(0).permutation(len(listed))]
+
+
+def _trials() -> Iterator[Trial]:
+    jobs = [
+        ([(2000,), (100_000,), (2_000_000,)], [5, 31, 129, 1025]),
+        ([(48, 48), (200, 200), (512, 640), (1500, 1800)], [3, 7, 15, 41, 101]),
+        ([(24, 24, 24), (100, 110, 120)], [3, 7, 15]),
+    ]
+    uses = [
+        ("direct", "dense"), ("direct", "sparse"), ("separable", "separable"),
+        ("box", "box"), ("fft", "dense"), ("fft", "separable"),
+    ]  # fmt: skip
+    turns = itertools.cycle([("float32", 1), ("float32", None), ("uint8", 1), ("float32", 1), ("float32", None)])
+    for shapes, sides in jobs:
+        for shape, side, use in itertools.product(shapes, sides, uses):
+            yield Trial(*use, shape, (side,) * len(shape), *next(turns))
+
+
+def measure(trial: Trial) -> tuple[Work, float] | None:
+    """Return a trial's work and time, or None if it would take too long."""
+    image = np.resize(np.arange(1, 252, dtype=trial.dtype), trial.shape)
+    kernel = weights_of(sample_kernel(trial.structure, trial.size))
+    options = Options(dtype=trial.dtype, workers=trial.workers)
+    problem, window = pose(Source(image.shape, image.dtype), kernel, options, convolve=True)
+    route = planner.best_route(problem, trial.method)
+    if route.seconds > _LONGEST_TRIAL_SECONDS:
+        return None
+    job = driver.Job(window, route.sweeps, image.dtype, options.nan_policy)
+    return route.work, best_time(lambda: job(image), 0.01)
+
+
+def fit(timings: Sequence[tuple[Work, float]]) -> dict[str, float]:
+    """Find the costs with the least relative error, as multiples of the shipped ones."""
+    from scipy.optimize import least_squares
+
+    shares = np.array(
+        [[work.get(kind, 0) * cost * 1e-9 / seconds for kind, cost in costs.SHIPPED.items()] for work, seconds in timings]
+    )  # fmt: skip
+    overall = -np.log(np.median(shares.sum(axis=1)))
+    solution = least_squares(
+        lambda logs: np.concatenate([np.log(shares @ np.exp(logs)), _PULL * (logs - overall)]),
+        np.full(len(costs.SHIPPED), overall),
+        loss="soft_l1",  # a trial that was disturbed should not drag the fit
+        f_scale=0.2,
+    )
+    return {kind: cost * float(np.exp(log)) for (kind, cost), log in zip(costs.SHIPPED.items(), solution.x, strict=True)}
+
+
+def _median_error(model: costs.Costs, timings: Sequence[tuple[Work, float]]) -> float:
+    return float(np.median([abs(model.seconds(work) / seconds - 1) for work, seconds in timings]))

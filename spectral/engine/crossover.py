@@ -1,0 +1,133 @@
+"""Measuring where FFT overtakes direct convolution."""
+
+import functools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from spectral.core import checks, driver, dtypes
+from spectral.core.checks import Array, Shape
+from spectral.core.options import Options
+from spectral.core.window import check_size
+from spectral.engine.convolution import plan
+from spectral.engine.plan import format_seconds
+from spectral.engine.timing import Progress, best_time, sample_kernel
+
+_STRUCTURES = {"direct": "dense", "separable": "separable", "box": "box", "fft": "dense"}
+_DEFAULT_SIZES = {
+    1: (3, 7, 15, 23, 31, 47, 63, 95, 127, 255, 511, 1023),
+    2: (3, 5, 7, 9, 11, 13, 15, 17, 21, 25, 31, 45, 63),
+    3: (3, 5, 7, 9, 11, 13, 15),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Crossover:
+    """Measured time against kernel size. Print it for a table.
+
+    Attributes
+    ----------
+    shape, dtype, workers
+        The image, and the most threads used.
+    sizes : tuple of int
+        Kernel sides, ascending.
+    times : mapping of str to ndarray
+        Seconds at each size. "direct" and "fft" ran a dense kernel, "separable" one of rank 1,
+        and "box" one of equal weights.
+    chosen : tuple of str
+        The planner's choice for the dense kernel at each size.
+    """
+
+    shape: Shape
+    dtype: np.dtype[Any]
+    workers: int
+    sizes: Shape
+    times: Mapping[str, Array]
+    chosen: tuple[str, ...]
+
+    @property
+    def size(self) -> int | None:
+        """The smallest side from which FFT stays ahead of direct, or None if it ends behind."""
+        behind = np.flatnonzero(np.asarray(self.times["fft"]) >= self.times["direct"])
+        first = behind[-1] + 1 if behind.size else 0
+        return self.sizes[first] if first < len(self.sizes) else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return everything as plain values, ready for JSON."""
+        return {
+            "shape": list(self.shape),
+            "dtype": self.dtype.name,
+            "workers": self.workers,
+            "sizes": list(self.sizes),
+            "times": {method: seconds.tolist() for method, seconds in self.times.items()},
+            "chosen": list(self.chosen),
+            "size": self.size,
+        }
+
+    def __str__(self) -> str:
+        rows = [["side", *self.times, "chosen"]]
+        for index, (side, chosen) in enumerate(zip(self.sizes, self.chosen, strict=True)):
+            rows.append([str(side), *(format_seconds(t[index]) for t in self.times.values()), chosen])
+        lines = [f"{row[0]:>5}" + "".join(f"{cell:>11}" for cell in row[1:]) for row in rows]
+        if self.size is None:
+            return "\n".join([*lines, f"Direct is still ahead of FFT at side {self.sizes[-1]}"])
+        return "\n".join([*lines, f"FFT stays ahead of direct from side {self.size}"])
+
+
+def crossover(
+    shape: Iterable[int] | int = (1024, 1024),
+    *,
+    sizes: Iterable[int] | None = None,
+    dtype: DTypeLike = "float32",
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Crossover:
+    """Time every method against kernel size, on this machine.
+
+    Parameters
+    ----------
+    shape : tuple of int
+        The image's shape.
+    sizes : sequence of int, optional
+        Kernel sides, each used on every axis. The default spans the usual crossing.
+    dtype : dtype
+        The image's type.
+    workers : int, optional
+        The most threads to use.
+    progress : callable, optional
+        Wraps the list of sizes to show progress, as `tqdm.tqdm` does.
+
+    Examples
+    --------
+    >>> import spectral
+    >>> c = spectral.crossover((128, 128), sizes=[3, 63])
+    >>> c.chosen
+    ('direct', 'fft')
+    """
+    shape = _positive("shape", shape)
+    sides = tuple(sorted(set(_positive("sizes", _DEFAULT_SIZES.get(len(shape), (2, 3, 5)) if sizes is None else sizes))))
+    check_size(f"sizes={sides[-1]}", sides[-1:] * len(shape))
+    threads = Options(workers=workers).thread_limit()
+    image = driver.allocate(shape, dtypes.parse("dtype", dtype), tuple(range(len(shape))))
+    image[...] = np.random.default_rng(0).integers(1, 128, shape, np.uint8)
+
+    times: dict[str, list[float]] = {method: [] for method in _STRUCTURES}
+    chosen = []
+    for side in (progress or iter)(sides):
+        size = (side,) * len(shape)
+        for method, structure in _STRUCTURES.items():
+            forced = plan(image, sample_kernel(structure, size), method=method, workers=threads)
+            times[method].append(best_time(functools.partial(forced, image), 0.03))
+        chosen.append(plan(image, sample_kernel("dense", size), workers=threads).method)
+    measured = {method: np.array(seconds) for method, seconds in times.items()}
+    return Crossover(shape, image.dtype, threads, sides, measured, tuple(chosen))
+
+
+def _positive(name: str, values: Any) -> Shape:
+    listed = list(values) if isinstance(values, Iterable) else [values]
+    if not listed:
+        raise ValueError(f"{name} is empty; give at least one positive integer")
+    return tuple(checks.integer(name, value, minimum=1) for value in listed)

@@ -1,0 +1,38 @@
+"""Timing a call, and test kernels with a known structure."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from spectral.core.checks import Shape
+from spectral.kernels import Kernel
+
+Progress: TypeAlias = Callable[[Sequence[Any]], Iterable[Any]]
+"""Wraps the steps of a long task, as `tqdm.tqdm` and `rich.progress.track` do."""
+
+
+def best_time(call: Callable[[], object], seconds: float) -> float:
+    """Return the least time that `call` takes, once warm, in about `seconds` of trying."""
+    call()
+    times: list[float] = []
+    while sum(times) < seconds or (len(times) < 3 and sum(times) < 10 * seconds):
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def sample_kernel(structure: str, shape: Shape) -> Kernel:
+    """Return random weights that are "dense", "sparse", "separable", "rank 2" or a "box"."""
+    rng = np.random.default_rng(0)
+    if structure == "box":
+        return Kernel.from_factors(*(np.full(side, 1 / side) for side in shape))
+    if structure in ("separable", "rank 2"):
+        terms = [Kernel.from_factors(*(rng.uniform(0.1, 1, side) / side for side in shape)) for _ in range(2)]
+        return terms[0] if structure == "separable" else Kernel(np.add(*terms))
+    weights = rng.uniform(0.1, 1, shape)
+    if structure == "sparse":
+        weights[weights < np.quantile(weights, 0.9)] = 0
+    return Kernel(weights / weights.sum())
