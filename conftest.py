@@ -14,7 +14,9 @@ os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile(
     "quick", max_examples=150, derandomize=True, deadline=None, suppress_health_check=HealthCheck
 )
-settings.register_profile("thorough", settings.get_profile("quick"), max_examples=5000, derandomize=False)
+settings.register_profile(
+    "thorough", settings.get_profile("quick"), max_examples=5000, derandomize=False
+)
 settings.load_profile("quick")
 
 

@@ -45,7 +45,9 @@ def tolerance(dtype: str) -> float:
     return {"float32": 1e-5, "float64": 1e-12, "uint8": 1e-5 + 0.5 / 255}[dtype]
 
 
-def dense(name: str, floor: float, goal: float, shape: tuple[int, ...], dtype: str, *sides: int) -> Case:
+def dense(
+    name: str, floor: float, goal: float, shape: tuple[int, ...], dtype: str, *sides: int
+) -> Case:
     kernel = dense_kernel(*sides).astype("float64" if dtype == "float64" else "float32")
     colour = len(shape) > len(sides)
     whole = kernel[..., None] if colour else kernel
@@ -60,7 +62,9 @@ def dense(name: str, floor: float, goal: float, shape: tuple[int, ...], dtype: s
     if math.prod(shape) * kernel.size < _HOPELESS_PRODUCTS:
         peers["SciPy ndimage"] = lambda x: ndimage.convolve(x, whole)
     if not colour:
-        peers["DIPlib"] = lambda x: diplib.Convolution(diplib.Image(x, None), diplib.Image(kernel, None))
+        peers["DIPlib"] = lambda x: diplib.Convolution(
+            diplib.Image(x, None), diplib.Image(kernel, None)
+        )
     return Case(
         "engine", name, floor, goal, (shape, dtype),
         lambda x, workers: spectral.convolve(x, kernel, workers=workers, **options),

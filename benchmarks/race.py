@@ -36,9 +36,17 @@ def _burst(call: Callable[[], object], seconds: float, settle_seconds: float) ->
     return statistics.median(times)
 
 
-def in_turn(calls: Mapping[str, Callable[[], object]], rounds: int = _ROUNDS, burst_seconds: float = 0.02, settle_seconds: float = 0.01) -> dict[str, float]:
+def in_turn(
+    calls: Mapping[str, Callable[[], object]],
+    rounds: int = _ROUNDS,
+    burst_seconds: float = 0.02,
+    settle_seconds: float = 0.01,
+) -> dict[str, float]:
     """Return each call's median time, over rounds that give all of them the same noise."""
-    times = [[_burst(call, burst_seconds, settle_seconds) for call in calls.values()] for _ in range(rounds)]
+    times = [
+        [_burst(call, burst_seconds, settle_seconds) for call in calls.values()]
+        for _ in range(rounds)
+    ]
     return dict(zip(calls, np.median(times, axis=0).tolist(), strict=True))
 
 

@@ -22,12 +22,25 @@ def regrets() -> Iterator[tuple[float, str]]:
     """Yield the regret of each job, with its description."""
     for shapes, sides in _JOBS:
         for shape, side, structure in itertools.product(shapes, sides, _STRUCTURES):
-            image, kernel = photograph(shape, "float32"), sample_kernel(structure, (side,) * len(shape))
+            image, kernel = (
+                photograph(shape, "float32"),
+                sample_kernel(structure, (side,) * len(shape)),
+            )
             auto = spectral.plan(image, kernel)
-            rivals = [name for name, seconds in auto.costs.items() if seconds < 5 * auto.costs[auto.method]]
-            calls = {name: functools.partial(spectral.plan(image, kernel, method=name), image) for name in rivals}
+            rivals = [
+                name
+                for name, seconds in auto.costs.items()
+                if seconds < 5 * auto.costs[auto.method]
+            ]
+            calls = {
+                name: functools.partial(spectral.plan(image, kernel, method=name), image)
+                for name in rivals
+            }
             for call in calls.values():
                 call()
             times = in_turn(calls, rounds=5, burst_seconds=0.004, settle_seconds=0)
             best = min(times, key=times.__getitem__)
-            yield times[auto.method] / times[best], f"{structure} {side} on {shape}: {auto.method} for {best}"
+            yield (
+                times[auto.method] / times[best],
+                f"{structure} {side} on {shape}: {auto.method} for {best}",
+            )

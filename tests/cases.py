@@ -85,7 +85,10 @@ def geometries(draw, modes, shapes=("same", "same", "valid", "full")):
     axes = tuple(draw(st.permutations(range(ndim)))[: draw(st.integers(1, ndim))])
     out_shape = draw(st.sampled_from(shapes))
     widest = {1: 40, 2: 11, 3: 5, 4: 3}[len(axes)]
-    size = tuple(draw(st.integers(1, min(widest, shape[a]) if out_shape == "valid" else widest)) for a in axes)
+    size = tuple(
+        draw(st.integers(1, min(widest, shape[a]) if out_shape == "valid" else widest))
+        for a in axes
+    )
     modes = [mode for mode in modes if (mode, out_shape) != ("keep", "full")]
     options = {
         "axes": axes,

@@ -13,6 +13,8 @@ def small_tiles(request):
             patch.setattr(layout, "_ROW_START", 4)
             patch.setattr(fft_tiling, "TILE_BYTES", 2048)
             patch.setattr(driver, "_BAND_BYTES", 64)
-            free = dict.fromkeys(["sweep", "tile", "step", "fft_tile", "handoff", "contended_step"], 0)
+            free = dict.fromkeys(
+                ["sweep", "tile", "step", "fft_tile", "handoff", "contended_step"], 0
+            )
             patch.setattr(costs, "_adopted", [costs.Costs(costs.SHIPPED | free, False)])
         yield

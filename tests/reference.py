@@ -20,7 +20,9 @@ def windows(image, size, leads, trails, modes, cval=0, absent=None):
         widths = [(0, 0)] * image.ndim
         widths[axis] = leads[axis], trails[axis]
         mode = modes[axis]
-        inside = np.pad(inside, widths, **({"constant_values": False} if mode == "keep" else {"mode": "edge"}))
+        inside = np.pad(
+            inside, widths, **({"constant_values": False} if mode == "keep" else {"mode": "edge"})
+        )
         if mode in ("constant", "shrink"):
             beyond = ~np.pad(np.ones(image.shape, bool), widths)
             image = np.pad(image, widths, "edge")
@@ -54,11 +56,19 @@ def correlate(
     wide = object if exact else np.result_type(image, kernel, np.float64)
     axes = range(image.ndim) if axes is None else axes
     image = image.astype(object if exact else np.result_type(image, np.float64))
-    kernel = spread(np.conj(kernel).astype(object if exact else np.result_type(kernel, 1.0)), image.ndim, axes)
-    modes = along(mode or ("constant" if shape == "full" else "reflect"), image.ndim, axes, "nearest")
+    kernel = spread(
+        np.conj(kernel).astype(object if exact else np.result_type(kernel, 1.0)), image.ndim, axes
+    )
+    modes = along(
+        mode or ("constant" if shape == "full" else "reflect"), image.ndim, axes, "nearest"
+    )
     reach = np.array(kernel.shape) - 1
     centred = np.array(kernel.shape) // 2 + along(origin, image.ndim, axes, 0)
-    leads, trails = {"same": (centred, reach - centred), "full": (reach, reach), "valid": (0 * reach,) * 2}[shape]
+    leads, trails = {
+        "same": (centred, reach - centred),
+        "full": (reach, reach),
+        "valid": (0 * reach,) * 2,
+    }[shape]
     samples, present, copied = windows(image, kernel.shape, leads, trails, modes, cval, absent)
 
     total = np.zeros(copied.shape, wide)
@@ -81,7 +91,10 @@ def correlate(
 
 def convolve(image, kernel, *, origin=0, **options):
     kernel = np.conj(np.flip(np.asarray(kernel)))
-    turned = [-shift - (side + 1) % 2 for shift, side in zip(each(origin, kernel.ndim), kernel.shape, strict=True)]
+    turned = [
+        -shift - (side + 1) % 2
+        for shift, side in zip(each(origin, kernel.ndim), kernel.shape, strict=True)
+    ]
     return correlate(image, kernel, origin=turned, **options)
 
 

@@ -109,7 +109,7 @@ def allocate(shape: Shape, dtype: DType, order: Shape) -> Array:
     try:
         if count > resources.memory_bytes():
             raise MemoryError
-        if order == tuple(range(len(order))):
+        if list(order) == sorted(order):
             return np.empty(shape, dtype)
         return np.empty([shape[axis] for axis in order], dtype).transpose(np.argsort(order))
     except MemoryError:
@@ -132,7 +132,9 @@ def out_type(out: Any) -> DType:
 def check_out(out: Any, shape: Shape, dtype: DType) -> None:
     """Refuse an ``out=`` that cannot take the result."""
     if out_type(out) != dtype:
-        raise TypeError(f"out has type {out.dtype} but the result's dtype is {dtype}; make them agree")
+        raise TypeError(
+            f"out has type {out.dtype} but the result's dtype is {dtype}; make them agree"
+        )
     if out.shape != shape:
         raise ValueError(f"out has shape {out.shape}; the result needs {shape}")
     if not out.flags.writeable:
@@ -182,7 +184,9 @@ def _run_in_place(sweep: Sweep, arrays: Arrays) -> None:
 
     held: list[tuple[Array, Array]] = []
     for start, stop in itertools.pairwise(edges):
-        region = tuple(slice(start, stop) if a == axis else slice(0, n) for a, n in enumerate(out.shape))
+        region = tuple(
+            slice(start, stop) if a == axis else slice(0, n) for a, n in enumerate(out.shape)
+        )
         band = _outputs_at(arrays, region)
         result = np.empty_like(band.out)
         layout = sweep.layout.part(axis, start, stop)

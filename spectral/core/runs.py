@@ -14,7 +14,9 @@ def reduce_box(loops: Sliding, tile: Array, out: Array, step: int, weight: float
         shape = (*out.shape[: axis + 1], *tile.shape[axis + 1 :])
         result = out if axis == axes[-1] else scratch.borrow(f"pass {turn % 2}", shape, tile.dtype)
         if axis == last:
-            turned = scratch.borrow("turned", (tile.shape[-1] * VECTOR_BYTES // tile.itemsize,), tile.dtype)
+            turned = scratch.borrow(
+                "turned", (tile.shape[-1] * VECTOR_BYTES // tile.itemsize,), tile.dtype
+            )
             loops.across(tile, result, step, weight, turned)
         else:
             loops.down(tile.swapaxes(axis, -2), result.swapaxes(axis, -2), weight)

@@ -149,9 +149,16 @@ class Sweep:
             step = layout.channels if axis == len(sides) - 1 else 1
             for low, high in (0, -start), (max(span.length - start, 0), side):
                 if low < high and span.mode in beyond:
-                    beyond[span.mode].append((*[slice(None)] * axis, slice(low * step, high * step)))
-        inputs = tuple(slice(start, start + side) for start, side in zip(corner, sides, strict=True))
-        inside = all(0 <= cut.start and cut.stop <= span.length for cut, span in zip(inputs, layout.spans, strict=True))
+                    beyond[span.mode].append(
+                        (*[slice(None)] * axis, slice(low * step, high * step))
+                    )
+        inputs = tuple(
+            slice(start, start + side) for start, side in zip(corner, sides, strict=True)
+        )
+        inside = all(
+            0 <= cut.start and cut.stop <= span.length
+            for cut, span in zip(inputs, layout.spans, strict=True)
+        )
         columns = slice(region[-1].start * layout.channels, region[-1].stop * layout.channels)
         return _Tile(
             np.array(corner, np.int64),

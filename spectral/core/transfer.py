@@ -23,7 +23,9 @@ def outside_table(spans: Sequence[Span]) -> Array:
 
 def load(source: Array, corner: Array, outside: Array, tile: Array) -> None:
     """Fill a tile from an arranged array, converting the type and extending the border."""
-    if source.dtype.kind == "c" and (source.shape[-1] == 1 or source.strides[-1] == source.itemsize):
+    if source.dtype.kind == "c" and (
+        source.shape[-1] == 1 or source.strides[-1] == source.itemsize
+    ):
         source, tile = source.view(source.real.dtype), tile.view(tile.real.dtype)
     if _loops_can_read(source):
         load_tile(source, corner, outside, tile)

@@ -8,6 +8,7 @@ from spectral.core.native.view import View, axis_count, extent, pitch
 
 _AHEAD = 1024  # elements; the processor does not foresee the jump to the next row of a narrow tile
 
+
 @inline
 def _position(source: View, outside: View, axis: int, index: int) -> int:
     """Return the offset along an axis of the sample that stands for `index`."""
@@ -40,7 +41,9 @@ def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
     for plane in range(plane_count(tile)):
         source_plane, rest = 0, plane
         for axis in range(last - 2, -1, -1):
-            source_plane += _position(source, outside, axis, corner[axis] + rest % extent(tile, axis))
+            source_plane += _position(
+                source, outside, axis, corner[axis] + rest % extent(tile, axis)
+            )
             rest //= extent(tile, axis)
         to = plane_start(tile, plane, tile)
         for y in range(extent(tile, -2)):

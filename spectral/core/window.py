@@ -66,7 +66,9 @@ class Window(NamedTuple):
 
     def part(self, region: tuple[slice, ...]) -> "Window":
         """Return the window of one block of the outputs."""
-        spans = (span.part(cut.start, cut.stop) for span, cut in zip(self.spans, region, strict=True))
+        spans = (
+            span.part(cut.start, cut.stop) for span, cut in zip(self.spans, region, strict=True)
+        )
         return self._replace(spans=tuple(spans))
 
     def fitting(self) -> tuple[slice, ...]:

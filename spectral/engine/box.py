@@ -22,7 +22,9 @@ class Box(Method):
     def __init__(self, weights: Weights, setting: Setting) -> None:
         super().__init__(weights, setting)
         if not weights.is_uniform or weights.count == 0:
-            raise UnsuitableError("the weights are not all equal" if weights.count else "the weights are all zero")
+            raise UnsuitableError(
+                "the weights are not all equal" if weights.count else "the weights are all zero"
+            )
         self._weight = math.prod(float(part.flat[0]) for part in weights.parts)
         if sum(weights.shape) > _SINGLE_PRECISION_SIDES:
             self.dtype = FLOAT64

@@ -44,7 +44,11 @@ class Calibration:
     path: Path | None
 
     def __str__(self) -> str:
-        kept = f"Saved in {self.path}" if self.path else "Not saved: the costs hold for this process only"
+        kept = (
+            f"Saved in {self.path}"
+            if self.path
+            else "Not saved: the costs hold for this process only"
+        )
         return (
             f"Timed {self.trials} jobs. The median error of the estimates went from "
             f"{self.error_before:.0%} to {self.error_after:.0%}.\n{kept}"
@@ -93,7 +97,7 @@ def trials() -> list[Trial]:
 
 def _trials() -> Iterator[Trial]:
     jobs = [
-        ([(2000,), (100_000,), (2_000_000,)], [5, 31, 129, 1025]),
+        ([(2000,), (100_000,), (2_000_000,)], [5, 31, 129, 1025, 6001]),
         ([(48, 48), (200, 200), (512, 640), (1500, 1800)], [3, 7, 15, 41, 101]),
         ([(24, 24, 24), (100, 110, 120)], [3, 7, 15]),
     ]
@@ -101,7 +105,9 @@ def _trials() -> Iterator[Trial]:
         ("direct", "dense"), ("direct", "sparse"), ("separable", "separable"),
         ("box", "box"), ("fft", "dense"), ("fft", "separable"),
     ]  # fmt: skip
-    turns = itertools.cycle([("float32", 1), ("float32", None), ("uint8", 1), ("float32", 1), ("float32", None)])
+    turns = itertools.cycle(
+        [("float32", 1), ("float32", None), ("uint8", 1), ("float32", 1), ("float32", None)]
+    )
     for shapes, sides in jobs:
         for shape, side, use in itertools.product(shapes, sides, uses):
             yield Trial(*use, shape, (side,) * len(shape), *next(turns))
@@ -134,7 +140,10 @@ def fit(timings: Sequence[tuple[Work, float]]) -> dict[str, float]:
         loss="soft_l1",  # a trial that was disturbed should not drag the fit
         f_scale=0.2,
     )
-    return {kind: cost * float(np.exp(log)) for (kind, cost), log in zip(costs.SHIPPED.items(), solution.x, strict=True)}
+    return {
+        kind: cost * float(np.exp(log))
+        for (kind, cost), log in zip(costs.SHIPPED.items(), solution.x, strict=True)
+    }
 
 
 def _median_error(model: costs.Costs, timings: Sequence[tuple[Work, float]]) -> float:

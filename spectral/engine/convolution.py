@@ -177,7 +177,9 @@ def plan(
     return cached(source, _as_kernel(kernel), method, options.hashable(), True)
 
 
-def run(image: Any, kernel: Any, method: str, options: Options, out: Any, *, convolve: bool) -> Array:
+def run(
+    image: Any, kernel: Any, method: str, options: Options, out: Any, *, convolve: bool
+) -> Array:
     """Plan a job, or find its plan, and run it."""
     image = checks.array("image", image)
     if out is not None and options.dtype is None:

@@ -12,30 +12,33 @@ from spectral.core.native import machine
 # Nanoseconds for one unit of each kind of work, as `calibrate` fitted them on an AMD EPYC (Zen 5).
 # Vector work is counted in the machine's own vectors, so the figures carry to other widths.
 SHIPPED = {
-    "sweep": 4490.0,  # one pass over the arrays
-    "tile": 966.0,
-    "step": 1020.0,  # one call of a loop
-    "load_byte": 0.0177,
-    "load_row": 15.0,
-    "store_byte": 0.00903,  # of a result that is converted
-    "memory_byte": 0.0123,  # of arrays too large for the cache
-    "cache_byte": 0.0175,  # of a partial result
-    "stencil_block": 0.329,
-    "stencil_run": 0.141,
-    "shared_tap": 0.546,
-    "lone_tap": 1.33,
-    "box_down": 3.16,
-    "box_across": 4.16,
-    "fft_tile": 1280.0,
-    "fft_byte": 0.0679,
-    "fft_level": 0.00554,
-    "fft_strided_level": 0.0283,
-    "fft_long": 0.229,
-    "fft_spill": 0.039,
-    "fft_product": 0.325,
-    "guard_byte": 0.0543,
-    "contended_step": 12000.0,  # waiting for the GIL
-    "handoff": 25300.0,  # waking other threads
+    "sweep": 4050.0,  # one pass over the arrays
+    "tile": 1410.0,
+    "step": 1150.0,  # one call of a loop
+    "load_byte": 0.0231,
+    "load_row": 7.72,
+    "load_border": 1.85,  # a sample outside the ends of a row
+    "store_byte": 0.00936,  # of a result that is converted
+    "memory_byte": 0.0112,  # of arrays too large for the cache
+    "cache_byte": 0.0159,  # of a partial result
+    "stencil_block": 0.221,
+    "stencil_run": 0.14,
+    "shared_tap": 0.587,
+    "lone_tap": 1.39,
+    "box_down": 2.11,
+    "box_across": 3.91,
+    "fft_tile": 1030.0,
+    "fft_byte": 0.0586,
+    "fft_level": 0.00499,
+    "fft_strided_level": 0.0295,
+    "fft_medium": 0.00764,
+    "fft_long": 0.0497,
+    "fft_unmeasured": 0.00148,
+    "fft_spill": 0.0409,
+    "fft_product": 0.279,
+    "guard_byte": 0.106,
+    "contended_step": 9550.0,  # waiting for the GIL
+    "handoff": 19500.0,  # waking other threads
 }
 
 

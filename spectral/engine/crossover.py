@@ -70,7 +70,9 @@ class Crossover:
     def __str__(self) -> str:
         rows = [["side", *self.times, "chosen"]]
         for index, (side, chosen) in enumerate(zip(self.sizes, self.chosen, strict=True)):
-            rows.append([str(side), *(format_seconds(t[index]) for t in self.times.values()), chosen])
+            rows.append(
+                [str(side), *(format_seconds(t[index]) for t in self.times.values()), chosen]
+            )
         lines = [f"{row[0]:>5}" + "".join(f"{cell:>11}" for cell in row[1:]) for row in rows]
         if self.size is None:
             return "\n".join([*lines, f"Direct is still ahead of FFT at side {self.sizes[-1]}"])
@@ -108,7 +110,15 @@ def crossover(
     ('direct', 'fft')
     """
     shape = _positive("shape", shape)
-    sides = tuple(sorted(set(_positive("sizes", _DEFAULT_SIZES.get(len(shape), (2, 3, 5)) if sizes is None else sizes))))
+    sides = tuple(
+        sorted(
+            set(
+                _positive(
+                    "sizes", _DEFAULT_SIZES.get(len(shape), (2, 3, 5)) if sizes is None else sizes
+                )
+            )
+        )
+    )
     check_size(f"sizes={sides[-1]}", sides[-1:] * len(shape))
     threads = Options(workers=workers).thread_limit()
     image = driver.allocate(shape, dtypes.parse("dtype", dtype), tuple(range(len(shape))))

@@ -28,7 +28,9 @@ class Digits:
                     if digit.any()
                 ]
             except UnsuitableError:
-                raise UnsuitableError("the weights are too large for it to give exact integers") from None
+                raise UnsuitableError(
+                    "the weights are too large for it to give exact integers"
+                ) from None
         capacity = min(part.exact_up_to() for _, part in self._methods)
         if capacity < 2:
             raise UnsuitableError("the kernel is too large for it to give exact integers")
@@ -53,7 +55,9 @@ def _split(values: Array, bits: int) -> list[tuple[int, Array]]:
     peak = max(-int(values.min()), int(values.max()), 1)
     shifts = range(0, peak.bit_length(), bits)
     digits = [(values >> shift) & (2**bits - 1) for shift in shifts[:-1]] + [values >> shifts[-1]]
-    return [(shift, digit.astype(float, order="C")) for shift, digit in zip(shifts, digits, strict=True)]
+    return [
+        (shift, digit.astype(float, order="C")) for shift, digit in zip(shifts, digits, strict=True)
+    ]
 
 
 def _join(terms: list[tuple[int, Array]], dtype: DType) -> Array:

@@ -67,7 +67,9 @@ def stencil_work(weights: Array, out_shape: Shape, dtype: DType) -> Work:
     taps = int(np.count_nonzero(used))
     runs = taps - int(np.count_nonzero(used[..., 1:, :] & used[..., :-1, :]))
     width = columns * dtype.itemsize
-    size = next(size for size in (WIDE * VECTOR_BYTES, VECTOR_BYTES, dtype.itemsize) if size <= width)
+    size = next(
+        size for size in (WIDE * VECTOR_BYTES, VECTOR_BYTES, dtype.itemsize) if size <= width
+    )
     across = -(-width // size)
     blocks = math.prod(planes) * (-(-rows // 4) * across if rows >= 4 else rows * -(-across // 4))
     vectors = blocks * max(size / VECTOR_BYTES, 1.5)  # narrow sums wait on each other
@@ -88,20 +90,27 @@ class Direct(Method):
     def __init__(self, weights: Weights, setting: Setting) -> None:
         super().__init__(weights, setting)
         if math.prod(weights.shape) > MAX_ELEMENTS:
-            raise UnsuitableError("the kernel has over 2**27 weights when its factors are multiplied out")
+            raise UnsuitableError(
+                "the kernel has over 2**27 weights when its factors are multiplied out"
+            )
         if weights.count > SINGLE_PRECISION_TAPS:
             self.dtype = FLOAT64
 
     def block(self) -> Shape:
         itemsize = self.dtype.itemsize * self.setting.parts
-        enough = max(_TILE_PRODUCTS / max(self.weights.count, 1), min(2**14, 2**32 / (self.weights.count + 1)))
+        enough = max(
+            _TILE_PRODUCTS / max(self.weights.count, 1),
+            min(2**14, 2**32 / (self.weights.count + 1)),
+        )
         return self.setting.layout.block(itemsize, max_outputs=enough)
 
     def work(self, block: Shape) -> Work:
         if math.prod(self.weights.shape) > 2**16 and len(self.weights.parts) > 1:
             # Scale up from one column, rather than multiply out a large kernel to price it.
             column = np.ones((self.weights.shape[-2], 1))
-            return stencil_work(column, self.setting.in_rows(block), self.dtype) * (self.weights.count / column.size)
+            return stencil_work(column, self.setting.in_rows(block), self.dtype) * (
+                self.weights.count / column.size
+            )
         return stencil_work(self.weights.dense, self.setting.in_rows(block), self.dtype)
 
     def __call__(self, tile: Array, out: Array) -> None:

@@ -76,15 +76,19 @@ def _sweep(tile: View, out: View, runs: View, weights: View, zero: Vector) -> No
             for x_block in range(0, columns, width):
                 x = min(x_block, columns - width)
                 at = tile_plane + y * down + x
-                a, b, c, d, run = _sum_runs(tile, at, down, apart, runs, 0, weights, zero)
-                while run < run_count:
-                    e, f, g, h, run = _sum_runs(tile, at, down, apart, runs, run, weights, zero)
-                    a, b, c, d = a + e, b + f, c + g, d + h
                 to = out_plane + y * out_down + x
-                store(out, to, a)
-                store(out, to + out_apart, b)
-                store(out, to + 2 * out_apart, c)
-                store(out, to + 3 * out_apart, d)
+                first = 0
+                while first < run_count:
+                    a, b, c, d, stop = _sum_runs(tile, at, down, apart, runs, first, weights, zero)
+                    if first > 0:
+                        a, b = a + load(out, to, zero), b + load(out, to + out_apart, zero)
+                        c += load(out, to + 2 * out_apart, zero)
+                        d += load(out, to + 3 * out_apart, zero)
+                    store(out, to, a)
+                    store(out, to + out_apart, b)
+                    store(out, to + 2 * out_apart, c)
+                    store(out, to + 3 * out_apart, d)
+                    first = stop
 
 
 @Compiled

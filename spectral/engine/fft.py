@@ -2,7 +2,8 @@
 
 Two real pieces of a tile travel as one complex piece. Where it pays, the first filtered axis
 is not transformed but summed directly in the frequency domain of the others: those products run
-at the processor's full width, while a strided transform does not.
+at the processor's full width, while a strided transform does not. A long 1-D kernel is folded
+into short pieces in the same way, to keep its transforms in the cache.
 """
 
 import functools
@@ -21,8 +22,6 @@ from spectral.engine.fft_tiling import best_tiling
 from spectral.engine.method import Method, Setting, UnsuitableError
 from spectral.kernels._weights import Weights, dilate
 
-_MEASURED_OUTPUTS = 2**17  # a smaller job never earns back the time to measure plans
-
 
 class Fft(Method):
     """Multiply spectra."""
@@ -34,12 +33,13 @@ class Fft(Method):
         super().__init__(weights, setting)
         size = (*weights.shape[:-1], (weights.shape[-1] - 1) * setting.step + 1)
         if math.prod(weights.shape) > MAX_ELEMENTS:
-            raise UnsuitableError("the kernel has over 2**27 weights when its factors are multiplied out")
+            raise UnsuitableError(
+                "the kernel has over 2**27 weights when its factors are multiplied out"
+            )
         outputs = setting.in_rows(setting.layout.outputs)
         self._tiling = best_tiling(outputs, size, setting.step, self.dtype, costs.current())
-        self._leading = functools.cache(self._tiling.leading)
-        self._lines = math.prod(self._leading(self._tiling.block))
-        self._measure = math.prod(outputs) >= _MEASURED_OUTPUTS
+        self._cut = functools.cache(self._tiling.cut)
+        self._lines = math.prod(self._cut(self._tiling.block)[0])
 
     def block(self) -> Shape:
         *leading, columns = self._tiling.block
@@ -49,7 +49,9 @@ class Fft(Method):
         # A transform of N points is off by at most (12 log2 N + 3) eps |tile| |kernel|, in 2-norms.
         points, summed = math.prod(self._tiling.line.shape), self._tiling.summed
         roundings = 12 * math.log2(points) + 3 + summed
-        norm = math.prod(math.sqrt(np.square(part, dtype=float).sum()) for part in self.weights.parts)
+        norm = math.prod(
+            math.sqrt(np.square(part, dtype=float).sum()) for part in self.weights.parts
+        )
         error = roundings * float(np.finfo(self.dtype).eps) * math.sqrt(2 * points * summed) * norm
         return 0.25 / max(error, 1e-300)
 
@@ -74,26 +76,30 @@ class Fft(Method):
 
     def _correlate(self, tile: Array, out: Array, floor: float) -> None:
         tiling, line = self._tiling, self._tiling.line
-        leading = self._leading(out.shape)
+        leading, half = self._cut(out.shape)
         count = math.prod(leading)
         kept = count - tiling.summed + 1
-        buffers = fftw.transformer(line, self._lines, self._measure)
+        buffers = fftw.transformer(line, self._lines, tiling.measured)
 
         segments, results = buffers.shaped(leading)
         for axis in range(tiling.split, tile.ndim - 1):
             segments[(slice(None),) * (axis + 1) + (slice(tile.shape[axis], None),)] = 0
-        pack(tile, segments, line.shape[-1], tiling.hop)
+        pack(tile, segments, line.shape[-1], tiling.hop, half)
         buffers.transform(count)
         multiply(buffers.target, self._spectra, buffers.source, kept)
         buffers.transform(kept)
-        unpack(results, out, tiling.hop, floor)
+        unpack(results, out, tiling.hop, half, floor)
 
     @functools.cached_property
     def _spectra(self) -> Array:
         """The kernel's transform, one line for each step along the summed axis."""
         line, summed = self._tiling.line, self._tiling.summed
         weights = dilate(self.weights.dense, self.setting.step)
-        weights = weights.reshape(summed, *weights.shape[self._tiling.split :])
+        if self._tiling.folded:
+            hop = self._tiling.hop
+            weights = np.pad(weights.ravel(), (0, -weights.size % hop)).reshape(summed, hop)
+        else:
+            weights = weights.reshape(summed, *weights.shape[self._tiling.split :])
         lengths = [side if axis in line.axes else 1 for axis, side in enumerate(line.shape)]
         padded = np.zeros((summed, *lengths), FLOAT64)
         padded[tuple(map(slice, weights.shape))] = weights / math.prod(lengths)

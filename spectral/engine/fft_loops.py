@@ -7,7 +7,20 @@ from spectral.core.native import machine
 from spectral.core.native.jit import Compiled, inline
 from spectral.core.native.rows import plane_count, plane_start
 from spectral.core.native.simd import (
-    Vector, alternate, evens, imag_twice, lanes, load, maximum, odds, real_twice, store, swap_pairs, zeros, zip_high, zip_low,
+    Vector,
+    alternate,
+    evens,
+    imag_twice,
+    lanes,
+    load,
+    maximum,
+    odds,
+    real_twice,
+    store,
+    swap_pairs,
+    zeros,
+    zip_high,
+    zip_low,
 )
 from spectral.core.native.view import View, extent, pitch
 
@@ -32,20 +45,20 @@ def _load_padded(row: View, at: int, left: int, spare: View, to: int, like: Vect
 
 
 @Compiled
-def pack(tile: View, segments: View, length: int, hop: int) -> None:
-    """Cut rows into pieces of `length`, `hop` apart, two to a complex row of `segments`."""
+def pack(tile: View, segments: View, length: int, hop: int, half: int) -> None:
+    """Cut rows into `segments` of `length`, `hop` apart. Imaginary parts come from `half` further on."""
     zero = zeros(tile, 1)
     columns, width = extent(tile, -1), lanes(zero)
     for segment in range(extent(segments, 0)):
-        start = 2 * segment * hop
-        first, second = min(columns - start, length), min(columns - start - hop, length)
+        start = segment * hop
+        first, second = min(columns - start, length), min(columns - start - half, length)
         for plane in range(plane_count(tile)):
             at = plane_start(tile, plane, tile) + start
             to = segment * pitch(segments, 0) + plane_start(segments, plane, tile)
             for _ in range(extent(tile, -2)):
                 for x in range(0, length, width):
                     real = _load_padded(tile, at + x, first - x, segments, to + 2 * x, zero)
-                    imag = _load_padded(tile, at + hop + x, second - x, segments, to + 2 * x, zero)
+                    imag = _load_padded(tile, at + half + x, second - x, segments, to + 2 * x, zero)
                     store(segments, to + 2 * x, zip_low(real, imag))
                     store(segments, to + 2 * x + width, zip_high(real, imag))
                 at += pitch(tile, -2)
@@ -53,15 +66,15 @@ def pack(tile: View, segments: View, length: int, hop: int) -> None:
 
 
 @Compiled
-def unpack(segments: View, out: View, hop: int, floor: float) -> None:
+def unpack(segments: View, out: View, hop: int, half: int, floor: float) -> None:
     """Join the first `hop` imaginary and real parts of each segment into rows, from `floor` up."""
     like = zeros(out, 1)
     floors = like + floor
     columns, width = extent(out, -1), lanes(like)
     for piece in range((columns + hop - 1) // hop):
-        count, imaginary = min(hop, columns - piece * hop), 1 - piece % 2
+        count, imaginary = min(hop, columns - piece * hop), int(piece * hop < half)
         for plane in range(plane_count(out)):
-            at = piece // 2 * pitch(segments, 0) + plane_start(segments, plane, out)
+            at = piece % (half // hop) * pitch(segments, 0) + plane_start(segments, plane, out)
             to = plane_start(out, plane, out) + piece * hop
             for _ in range(extent(out, -2)):
                 if count < width:
@@ -117,6 +130,9 @@ def multiply(lines: View, spectra: View, out: View, count: int) -> None:
         for x in range(0, columns, lanes(zero)):
             a = ai = zero
             for i in range(height):
-                x0, gain = load(lines, (line + i) * down + x, zero), load(spectra, i * down + x, zero)
+                x0, gain = (
+                    load(lines, (line + i) * down + x, zero),
+                    load(spectra, i * down + x, zero),
+                )
                 a, ai = a + real_twice(gain, gain) * x0, ai + imag_twice(gain, gain) * x0
             store(out, line * down + x, _join(a, ai))

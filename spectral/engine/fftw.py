@@ -21,13 +21,15 @@ from spectral.core.native.machine import VECTOR_BYTES
 from spectral.engine.fft_loops import STRIP
 
 _BATCH_BYTES = 2**18  # one size of batch for all jobs, so that wisdom carries between them
-_PLANNING_SECONDS = 0.3
+_PLANNING_SECONDS = 0.4
 _MEASURED_BYTES = 2**22  # a longer line would use up the planning time to no purpose
 _KEPT_BYTES = 2**24
 
 _lock = threading.RLock()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
 
 
 class Line(NamedTuple):
@@ -36,6 +38,10 @@ class Line(NamedTuple):
     shape: Shape
     axes: Shape
     dtype: DType  # of each part
+
+    @property
+    def bytes(self) -> int:
+        return 2 * math.prod(self.shape) * self.dtype.itemsize
 
     @property
     def padded(self) -> Shape:
@@ -119,7 +125,9 @@ def transformer(line: Line, count: int, measure: bool) -> Transformer:
     found = kept.pop((line, measure), None)
     if found is None or found.capacity < count:
         found = Transformer(line, count, measure)
-        while sum(other.source.nbytes for other in kept.values()) > _KEPT_BYTES // 4 or len(kept) > 16:
+        while (
+            sum(other.source.nbytes for other in kept.values()) > _KEPT_BYTES // 4 or len(kept) > 16
+        ):
             del kept[next(iter(kept))]
     if found.source.nbytes <= _KEPT_BYTES:
         kept[line, measure] = found
@@ -130,15 +138,20 @@ def transform(values: Array, axes: Shape, *, inverse: bool = False) -> Array:
     """Return the unscaled transform of an array, for work that is done once."""
     dtype = complex_of(values.dtype)
     source, target = (
-        scratch.aligned_bytes(values.size * dtype.itemsize).view(dtype).reshape(values.shape) for _ in range(2)
+        scratch.aligned_bytes(values.size * dtype.itemsize).view(dtype).reshape(values.shape)
+        for _ in range(2)
     )
-    plan = _plan(source[None], target[None], axes, False, "FFTW_BACKWARD" if inverse else "FFTW_FORWARD")
+    plan = _plan(
+        source[None], target[None], axes, False, "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
+    )
     source[...] = values
     plan.execute()
     return target
 
 
-def _plan(source: Array, target: Array, axes: Shape, measure: bool, direction: str = "FFTW_FORWARD") -> Any:
+def _plan(
+    source: Array, target: Array, axes: Shape, measure: bool, direction: str = "FFTW_FORWARD"
+) -> Any:
     """Plan a batch of transforms, whose lines lie along the first axis."""
     with _lock:
         pyfftw = _load_pyfftw()

@@ -60,7 +60,9 @@ class Guarded:
         loud, audible, nonzero = count_levels(tile, peak / headroom, peak / headroom**2)
         quiet = (tile.size if peak > _NO_DATA else nonzero) - audible
         # Many can be outliers too, as in a region of no data, if a gap parts them from the rest.
-        parted = 2 * quiet >= self._method.weights.count and 8 * (audible - loud) <= min(loud, quiet)
+        parted = 2 * quiet >= self._method.weights.count and 8 * (audible - loud) <= min(
+            loud, quiet
+        )
         return int(loud) if loud <= few or parted else 0
 
     def _correlate(self, tile: Array, out: Array, low: float, high: float) -> None:
@@ -92,7 +94,11 @@ class Guarded:
         infinite = np.isinf(layer)
         signs = np.where(infinite, np.sign(layer), 0)
         balance = _count(self._signs, signs, out.shape) if infinite.any() else np.zeros(1)
-        np.copyto(out, np.where(np.abs(balance) == met, np.copysign(np.inf, balance), np.nan), where=met > 0)
+        np.copyto(
+            out,
+            np.where(np.abs(balance) == met, np.copysign(np.inf, balance), np.nan),
+            where=met > 0,
+        )
 
     def _add_each(self, layer: Array, marked: Array, out: Array) -> None:
         kernel = self._turned
@@ -102,7 +108,9 @@ class Guarded:
                 for at, side, length in zip(place, kernel.shape, out.shape, strict=True)
             ]
             target = out[tuple(slice(start, stop) for start, stop, _ in cuts)]
-            weights = kernel[tuple(slice(start + shift, stop + shift) for start, stop, shift in cuts)]
+            weights = kernel[
+                tuple(slice(start + shift, stop + shift) for start, stop, shift in cuts)
+            ]
             np.add(target, weights * float(layer[place]), out=target, where=weights != 0)
 
     @functools.cached_property

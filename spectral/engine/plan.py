@@ -1,5 +1,6 @@
 """`Plan`: a filter prepared for one shape and type, which can run and explain itself."""
 
+import contextlib
 import functools
 from collections.abc import Mapping
 from typing import Any
@@ -108,7 +109,9 @@ class Plan:
             if isinstance(route, str):
                 lines.append(f"  {name:<10} ruled out: {route}")
             else:
-                mark = ("  <- chosen" if method == "auto" else "  <- forced") * (name == self.method)
+                mark = ("  <- chosen" if method == "auto" else "  <- forced") * (
+                    name == self.method
+                )
                 lines.append(f"  {name:<10} {format_seconds(route.seconds):>8}{mark}")
         for number, sweep in enumerate(self._job.sweeps, 1):
             tiles = sweep.layout.tile_count(sweep.block)
@@ -129,16 +132,14 @@ def source_of(image: Array) -> Source:
 
 def cached(source: Source, kernel: Kernel, method: str, options: Options, convolve: bool) -> Plan:
     """Return a plan, reusing one of the last few if it fits."""
-    request = (source, kernel, method, options, convolve)
     try:
-        hash(request)
+        return _recent((source, kernel, method, options, convolve), costs.current())
     except TypeError:
-        request = (source, kernel, method, options.hashable(), convolve)
-        try:
-            hash(request)
-        except TypeError:
-            return Plan(*request)  # bad input, which the checks will name
-    return _recent(request, costs.current())
+        pass  # either an option is a list, or it is bad and the checks will name it below
+    request = (source, kernel, method, options.hashable(), convolve)
+    with contextlib.suppress(TypeError):
+        return _recent(request, costs.current())
+    return Plan(*request)
 
 
 @functools.lru_cache(16)

@@ -69,19 +69,27 @@ def _in_one_sweep(problem: Problem, kind: type[Method]) -> Route:
         raise UnsuitableError(f"one tile would need {resources.format_bytes(tile_bytes)} of memory")
     outputs = math.prod(layout.merged(block))
     each = Work(tile=1, load_byte=tile_bytes, load_row=math.prod(tile_shape[:-1]))
+    beyond = (layout.size[-1] - 1) * layout.channels * block[-1] / layout.outputs[-1]
+    each += Work(load_border=each["load_row"] * beyond)
     if tile_filter.out_dtype != problem.result_dtype:
         each += Work(step=1, store_byte=outputs * tile_filter.out_dtype.itemsize)
     for part in parts:
         each += part.method.work(block) * (part.passes + problem.omits)
         if part.guarded:
             each += Work(step=3, guard_byte=tile_bytes)
-    moved = math.prod(problem.window.out_shape) * (problem.source_dtype.itemsize + problem.result_dtype.itemsize)
+    moved = math.prod(problem.window.out_shape) * (
+        problem.source_dtype.itemsize + problem.result_dtype.itemsize
+    )
     tiles = layout.tile_count(block)
     each += Work(memory_byte=max(0, moved - _CACHED_BYTES) / tiles)
 
     alone = each * tiles
-    threads = min(problem.threads, tiles, max(1, int(resources.memory_bytes() / 8 / tile_bytes)) if tile_bytes > 2**24 else tiles)
-    shared = each * -(-tiles // threads) 
+    threads = min(
+        problem.threads,
+        tiles,
+        max(1, int(resources.memory_bytes() / 8 / tile_bytes)) if tile_bytes > 2**24 else tiles,
+    )
+    shared = each * -(-tiles // threads)
     shared += Work(handoff=1, contended_step=shared["step"])
     if costs.current().seconds(shared) >= costs.current().seconds(alone):
         threads, shared = 1, alone
@@ -103,7 +111,9 @@ def _methods(problem: Problem, kind: type[Method], layout: Layout) -> list[Metho
     dtype = FLOAT32 if problem.exact and not problem.omits else problem.precision
     methods = [kind(kernel, Setting(layout, dtype, problem.tolerance, parts)) for kernel in kernels]
     if dtype == FLOAT32 and any(map(too_coarse, methods)):
-        methods = [kind(kernel, Setting(layout, FLOAT64, problem.tolerance, parts)) for kernel in kernels]
+        methods = [
+            kind(kernel, Setting(layout, FLOAT64, problem.tolerance, parts)) for kernel in kernels
+        ]
     return methods
 
 
@@ -116,7 +126,9 @@ def _axis_by_axis(problem: Problem, kind: type[Method]) -> Route:
     routes = []
     for stage in stages:
         kinds = [kind] if kind is not Fft or stage is longest else [Fft, Direct]
-        routes.append(min((_in_one_sweep(stage, each) for each in kinds), key=lambda route: route.seconds))
+        routes.append(
+            min((_in_one_sweep(stage, each) for each in kinds), key=lambda route: route.seconds)
+        )
     sweeps = tuple(route.sweeps[0] for route in routes)
     return Route(sweeps, functools.reduce(Work.__add__, (route.work for route in routes)))
 
@@ -125,7 +137,13 @@ def _stages(problem: Problem) -> list[Problem]:
     """Split a separable problem into one per axis. Return none if that would change the answer."""
     kernel, window, whole = problem.kernels[0], problem.window, problem.whole
     axes = [axis for axis in window.order if window.size[axis] > 1]
-    if kernel.factors is None or problem.combine or problem.omit_nan or problem.masked or len(axes) < 2:
+    if (
+        kernel.factors is None
+        or problem.combine
+        or problem.omit_nan
+        or problem.masked
+        or len(axes) < 2
+    ):
         return []
     between = problem.precision
     if whole and whole.exact:
@@ -150,7 +168,9 @@ def _stages(problem: Problem) -> list[Problem]:
         elif whole is None:  # as in one sweep: no overflow, and no sign that "shrink" would refuse
             gain = math.copysign(2.0 ** math.frexp(abs(line).sum())[1], line.sum())
             line, rest = line / gain, rest * gain
-        weights = Weights(factors=(line,)).arranged([0 if a == axis else None for a in range(len(shape))])
+        weights = Weights(factors=(line,)).arranged(
+            [0 if a == axis else None for a in range(len(shape))]
+        )
         spans = [
             span if a == axis or (span.size == 1 and not stages) else Span(length, length)
             for a, (span, length) in enumerate(zip(window.spans, shape, strict=True))
@@ -166,5 +186,7 @@ def _stages(problem: Problem) -> list[Problem]:
         stages.append(stage)
         # The border that the next axis sees has been through this one.
         shape, cval, source_dtype = stage.window.out_shape, cval * line.sum().item(), between
-        whole = whole and whole._replace(peak=math.ceil(whole.peak * weights.magnitude), signed=True)
+        whole = whole and whole._replace(
+            peak=math.ceil(whole.peak * weights.magnitude), signed=True
+        )
     return stages

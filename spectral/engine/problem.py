@@ -68,12 +68,18 @@ def pose(
     omit_nan = options.checked_nan_policy() == "omit"
     _check_can_omit(kernel, omit_nan, source.masked, everything)
     result_dtype, precision = _result_type(source.dtype, kernel, options.dtype)
-    if not 1e-12 < kernel.magnitude < 1e12 or (omit_nan or source.masked or computed.uses("shrink")) and kernel.smallest < 1e-30:
+    if (
+        not 1e-12 < kernel.magnitude < 1e12
+        or (omit_nan or source.masked or computed.uses("shrink"))
+        and kernel.smallest < 1e-30
+    ):
         precision = FLOAT64 if kernel.count else precision
 
     axes = options.filtered_axes(len(source.shape))
     kernel = kernel.map(np.flip if convolve else np.conj)
-    kernel = kernel.arranged([axes.index(a) if a in axes else None for a in range(len(source.shape))])
+    kernel = kernel.arranged(
+        [axes.index(a) if a in axes else None for a in range(len(source.shape))]
+    )
     problem = Problem(
         window=computed,
         kernels=(),
@@ -136,7 +142,9 @@ def _result_type(source: DType, kernel: Weights, wanted: Any) -> tuple[DType, DT
             f"dtype={result} (or out's) cannot hold a complex result; use complex64 or complex128"
         )
     if result.kind == "b":
-        raise TypeError("dtype=bool (or out's) cannot hold a weighted sum; use an integer or float type")
+        raise TypeError(
+            "dtype=bool (or out's) cannot hold a weighted sum; use an integer or float type"
+        )
     return result, np.result_type(precision, dtypes.precision(result))
 
 

@@ -4,7 +4,17 @@ import math
 
 from spectral.core.native.jit import Compiled
 from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import absolute, any_nan, count_above, lane, lanes, load, maximum, minimum, zeros
+from spectral.core.native.simd import (
+    absolute,
+    any_nan,
+    count_above,
+    lane,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    zeros,
+)
 from spectral.core.native.view import View, extent, pitch
 
 

@@ -138,4 +138,6 @@ class Combined(TileFilter):
         return np.logical_or.reduce(empty)  # type: ignore[no-any-return]
 
     def _buffers(self, out: Array) -> list[Array]:
-        return [scratch.borrow(f"part {n}", out.shape, self.tile_dtype) for n in range(len(self._parts))]
+        return [
+            scratch.borrow(f"part {n}", out.shape, self.tile_dtype) for n in range(len(self._parts))
+        ]

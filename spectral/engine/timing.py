@@ -30,7 +30,10 @@ def sample_kernel(structure: str, shape: Shape) -> Kernel:
     if structure == "box":
         return Kernel.from_factors(*(np.full(side, 1 / side) for side in shape))
     if structure in ("separable", "rank 2"):
-        terms = [Kernel.from_factors(*(rng.uniform(0.1, 1, side) / side for side in shape)) for _ in range(2)]
+        terms = [
+            Kernel.from_factors(*(rng.uniform(0.1, 1, side) / side for side in shape))
+            for _ in range(2)
+        ]
         return terms[0] if structure == "separable" else Kernel(np.add(*terms))
     weights = rng.uniform(0.1, 1, shape)
     if structure == "sparse":

@@ -24,12 +24,16 @@ def rank_one(weights: Array, tolerance: float) -> Factors | None:
     """
     sizes = np.abs(weights.astype(float) if weights.dtype.kind in "iu" else weights)
     peak = np.unravel_index(sizes.argmax(), weights.shape)
-    lines = [weights[(*peak[:axis], slice(None), *peak[axis + 1 :])] for axis in range(weights.ndim)]
+    lines = [
+        weights[(*peak[:axis], slice(None), *peak[axis + 1 :])] for axis in range(weights.ndim)
+    ]
     if weights[peak] == 0 or weights.ndim == 1:
         return tuple(lines)
     if weights.dtype.kind in "iu":
         lines = [line // np.gcd.reduce(line) for line in lines]
-        at_peak = np.prod([line[place] for line, place in zip(lines, peak, strict=True)], dtype=object)
+        at_peak = np.prod(
+            [line[place] for line, place in zip(lines, peak, strict=True)], dtype=object
+        )
         scale = int(weights[peak]) // int(at_peak)
         if not -(2**63) <= scale < 2**63 or (scale < 0 and weights.dtype.kind == "u"):
             return None

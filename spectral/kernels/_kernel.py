@@ -39,7 +39,9 @@ class Kernel:
 
     def __init__(self, weights: "ArrayLike | Kernel") -> None:
         known = isinstance(weights, Kernel)
-        self.__dict__["_weights"] = weights._weights if known else Weights(_checked("kernel", weights))  # type: ignore[union-attr]
+        self.__dict__["_weights"] = (
+            weights._weights if known else Weights(_checked("kernel", weights))
+        )  # type: ignore[union-attr]
 
     @classmethod
     def from_factors(cls, *factors: ArrayLike) -> "Kernel":

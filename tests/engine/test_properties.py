@@ -10,7 +10,15 @@ from hypothesis import strategies as st
 import spectral
 from tests import reference
 from tests.cases import (
-    DISGUISES, KERNEL_KINDS, METHODS, REAL_TYPES, disguise, geometries, make_image, make_kernel, seeds,
+    DISGUISES,
+    KERNEL_KINDS,
+    METHODS,
+    REAL_TYPES,
+    disguise,
+    geometries,
+    make_image,
+    make_kernel,
+    seeds,
 )
 
 pytestmark = [pytest.mark.parametrize("method", METHODS), pytest.mark.usefixtures("small_tiles")]
@@ -40,7 +48,12 @@ def test_any_input_matches_the_reference(method, geometry, dtype, layout, verb, 
     np.testing.assert_array_equal(given_image, image)
 
 
-@given(geometries(EXTENDING), st.sampled_from(["u1", "f8", "c8"]), st.sampled_from(["convolve", "correlate"]), seeds)
+@given(
+    geometries(EXTENDING),
+    st.sampled_from(["u1", "f8", "c8"]),
+    st.sampled_from(["convolve", "correlate"]),
+    seeds,
+)
 def test_complex_kernels(method, geometry, dtype, verb, seed):
     shape, size, options = geometry
     rng = np.random.default_rng(seed)
@@ -50,7 +63,9 @@ def test_complex_kernels(method, geometry, dtype, verb, seed):
     assert_matches(result, getattr(reference, verb)(image, kernel, **options), kernel, image)
 
 
-@given(geometries(EXTENDING), st.sampled_from(["f4", "f8"]), st.sampled_from([0.002, 0.05, 0.5]), seeds)
+@given(
+    geometries(EXTENDING), st.sampled_from(["f4", "f8"]), st.sampled_from([0.002, 0.05, 0.5]), seeds
+)
 def test_nan_and_infinity_touch_only_what_they_reach(method, geometry, dtype, share, seed):
     shape, size, options = geometry
     rng = np.random.default_rng(seed)
@@ -112,11 +127,19 @@ def test_halves_round_to_even(method, geometry, divisor, seed):
     image, numerator = make_image(rng, shape, "u1"), draw_kernel(rng, size, method, largest=2)
     result = spectral.convolve(image, numerator / divisor, method=method, dtype="i2", **options)
     sums = reference.convolve(image, numerator, exact=True, **options)
-    expected = [np.clip(round(Fraction(total, divisor)), -(2**15), 2**15 - 1) for total in sums.flat]
+    expected = [
+        np.clip(round(Fraction(total, divisor)), -(2**15), 2**15 - 1) for total in sums.flat
+    ]
     assert result.ravel().tolist() == expected
 
 
-@given(geometries(EXTENDING), st.sampled_from(["f4", "f8"]), st.sampled_from([1e3, 1e9, -3.4e38]), st.integers(1, 3), seeds)
+@given(
+    geometries(EXTENDING),
+    st.sampled_from(["f4", "f8"]),
+    st.sampled_from([1e3, 1e9, -3.4e38]),
+    st.integers(1, 3),
+    seeds,
+)
 def test_huge_samples_stay_local(method, geometry, dtype, huge, count, seed):
     shape, size, options = geometry
     rng = np.random.default_rng(seed)
@@ -135,11 +158,18 @@ def test_nothing_negative_comes_from_nothing_negative(method, geometry, dtype, s
     shape, size, options = geometry
     rng = np.random.default_rng(seed)
     image = np.abs(make_image(rng, shape, dtype)) * (rng.random(shape) < rng.choice([0.02, 0.4]))
-    result = spectral.convolve(image, draw_kernel(rng, size, method, signed=False), method=method, **options)
+    result = spectral.convolve(
+        image, draw_kernel(rng, size, method, signed=False), method=method, **options
+    )
     assert not (result < 0).any()
 
 
-@given(geometries(reference.MODES, ["same"]), st.sampled_from(DISGUISES[:-1]), st.sampled_from(["self", "flipped", "other"]), seeds)
+@given(
+    geometries(reference.MODES, ["same"]),
+    st.sampled_from(DISGUISES[:-1]),
+    st.sampled_from(["self", "flipped", "other"]),
+    seeds,
+)
 def test_out_may_be_anything_even_the_input(method, geometry, layout, target, seed):
     shape, size, options = geometry
     rng = np.random.default_rng(seed)

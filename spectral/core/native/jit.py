@@ -38,7 +38,11 @@ if hasattr(os, "register_at_fork"):
 
 def inline(function: Callable[..., Any]) -> Any:
     """Mark a helper that only compiled loops call."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    helper = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    # Numba would compile it again for each constant that it is passed; inlining covers that.
+    resolve = helper.get_call_template
+    helper.get_call_template = lambda args, kws: resolve(tuple(map(types.unliteral, args)), kws)
+    return helper
 
 
 class Compiled:
@@ -88,6 +92,9 @@ def _fingerprint(module: str) -> str:
     digest = hashlib.sha256(
         f"{sys.version} {numba.__version__} {machine.NAME} {machine.FEATURES}".encode()
     )
-    for path in [Path(str(sys.modules[module].__file__)), *sorted(Path(__file__).parent.glob("*.py"))]:
+    for path in [
+        Path(str(sys.modules[module].__file__)),
+        *sorted(Path(__file__).parent.glob("*.py")),
+    ]:
         digest.update(path.read_bytes())
     return digest.hexdigest()

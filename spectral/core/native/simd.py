@@ -86,7 +86,9 @@ def _saturate(context: Any, builder: Any, value: Any, have: VectorType, want: Ve
     rounded = _call(builder, "rint", have, clamped)
     target = context.get_value_type(want)
     if want.dtype.bitwidth < 32:  # processors convert through 32 bits
-        return builder.trunc(builder.fptosi(rounded, ir.VectorType(ir.IntType(32), want.lanes)), target)
+        return builder.trunc(
+            builder.fptosi(rounded, ir.VectorType(ir.IntType(32), want.lanes)), target
+        )
     whole = (builder.fptosi if want.dtype.signed else builder.fptoui)(rounded, target)
     if rounded_up:
         above = builder.fcmp_ordered(">", value, high)
@@ -152,7 +154,9 @@ def prefetch(_: Any, view: ViewType, offset: Any) -> Any:
     """Start fetching an element's cache line. The element need not exist."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        place = builder.bitcast(address(context, builder, signature.args, values), cgutils.voidptr_t)
+        place = builder.bitcast(
+            address(context, builder, signature.args, values), cgutils.voidptr_t
+        )
         word = ir.IntType(32)
         shape = ir.FunctionType(ir.VoidType(), [place.type, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
@@ -261,7 +265,11 @@ def transpose(
         rows = [builder.load(row(0, number), align=1) for number in range(side)]
         for _ in range(side.bit_length() - 1):  # each perfect shuffle rotates the index by a bit
             pairs = zip(rows[: side // 2], rows[side // 2 :], strict=True)
-            rows = [_shuffle(builder, a, b, half(side)) for a, b in pairs for half in (_zip_low, _zip_high)]
+            rows = [
+                _shuffle(builder, a, b, half(side))
+                for a, b in pairs
+                for half in (_zip_low, _zip_high)
+            ]
         for number, vector in enumerate(rows):
             builder.store(vector, row(3, number), align=1)
 
@@ -311,7 +319,11 @@ def _define_operator(operation: Any, for_floats: str, for_integers: str) -> None
         return getattr(builder, for_integers)(left, right)
 
     type_callable(operation)(lambda _: result_type)
-    for operands in (VectorType, VectorType), (VectorType, types.Number), (types.Number, VectorType):
+    for operands in (
+        (VectorType, VectorType),
+        (VectorType, types.Number),
+        (types.Number, VectorType),
+    ):
         lower_builtin(operation, *operands)(emit)
 
 
