@@ -1,10 +1,11 @@
 from . import kernels as kernels
+from . import plot as plot
+from .engine.calibration import Calibration as Calibration
+from .engine.calibration import calibrate as calibrate
 from .engine.convolution import convolve as convolve
 from .engine.convolution import correlate as correlate
 from .engine.convolution import plan as plan
-from .engine.plan import Plan as Plan
-from .kernels import Kernel as Kernel
-from .engine.calibration import Calibration as Calibration
-from .engine.calibration import calibrate as calibrate
 from .engine.crossover import Crossover as Crossover
 from .engine.crossover import crossover as crossover
+from .engine.plan import Plan as Plan
+from .kernels import Kernel as Kernel

@@ -40,7 +40,7 @@ def array(name: str, value: Any) -> Array:
     numeric_type(name, value.dtype)
     if value.ndim == 0:
         raise ValueError(f"{name} is the single number {value}; pass an array with 1 or more axes")
-    return value  # type: ignore[no-any-return]
+    return value
 
 
 def choice(name: str, value: Any, choices: Collection[str]) -> str:

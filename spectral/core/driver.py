@@ -62,8 +62,8 @@ class Job:
             self._run_into(Arrays(source, result, mask, out_mask))
             if np.ma.isMaskedArray(out):
                 out.mask = False if out_mask is None else out_mask
-                return out  # type: ignore[no-any-return]
-        if masked:
+                return out
+        if out_mask is not None:
             return np.ma.MaskedArray(result, out_mask)
         return result if out is None else out
 
@@ -119,19 +119,9 @@ def allocate(shape: Shape, dtype: DType, order: Shape) -> Array:
         ) from None
 
 
-def out_type(out: Any) -> DType:
-    """Return the type of ``out=``, which must be an array."""
-    if not isinstance(out, np.ndarray):
-        raise TypeError(
-            f"out is a {type(out).__name__}; pass a NumPy array to write into, "
-            "or choose the result's type with dtype="
-        )
-    return dtypes.parse("out", out.dtype)
-
-
 def check_out(out: Any, shape: Shape, dtype: DType) -> None:
     """Refuse an ``out=`` that cannot take the result."""
-    if out_type(out) != dtype:
+    if dtypes.of_out(out) != dtype:
         raise TypeError(
             f"out has type {out.dtype} but the result's dtype is {dtype}; make them agree"
         )

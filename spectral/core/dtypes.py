@@ -23,6 +23,16 @@ def parse(name: str, value: Any) -> DType:
     return checks.numeric_type(name, dtype)
 
 
+def of_out(out: Any) -> DType:
+    """Return the type of ``out=``, which must be an array."""
+    if not isinstance(out, np.ndarray):
+        raise TypeError(
+            f"out is a {type(out).__name__}; pass a NumPy array to write into, "
+            "or choose the result's type with dtype="
+        )
+    return checks.numeric_type("out", out.dtype)
+
+
 def is_integer(dtype: DType) -> bool:
     """Tell whether a type holds whole numbers only."""
     return dtype.kind in "biu"
@@ -37,6 +47,21 @@ def precision(dtype: DType) -> DType:
 def complex_of(dtype: DType) -> DType:
     """Return the complex type whose parts are `dtype`."""
     return np.result_type(dtype, np.complex64)
+
+
+def linear_result(source: DType, is_complex: bool, wanted: Any) -> tuple[DType, DType]:
+    """Return the result type of a linear filter or a statistic, and the precision to work in."""
+    least = precision(source)
+    if wanted is None:
+        return complex_of(least) if is_complex else least, least
+    result = parse("dtype", wanted)
+    if is_complex and result.kind != "c":
+        raise TypeError(
+            f"dtype={result} (or out's) cannot hold a complex result; use complex64 or complex128"
+        )
+    if result.kind == "b":
+        raise TypeError("dtype=bool (or out's) cannot hold a sum; use an integer or float type")
+    return result, np.result_type(least, precision(result))
 
 
 def integer_range(dtype: DType) -> tuple[int, int]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypedDict
 
 from numpy.typing import DTypeLike
 
-from spectral.core import checks, resources
+from spectral.core import checks, dtypes, resources
 from spectral.core.checks import Array, Shape
 
 NAN_POLICIES = ("propagate", "omit", "raise")
@@ -51,6 +51,12 @@ class Options(NamedTuple):
         if self.workers is None:
             return resources.core_count()
         return checks.integer("workers", self.workers, minimum=1)
+
+    def for_out(self, out: Any) -> "Options":
+        """Return these options with the type of `out`, unless they name one."""
+        if out is None or self.dtype is not None:
+            return self
+        return self._replace(dtype=dtypes.of_out(out))
 
     def hashable(self) -> "Options":
         """Return these options with lists and arrays as tuples, fit to key a cache."""

@@ -156,7 +156,7 @@ class Sweep:
             slice(start, start + side) for start, side in zip(corner, sides, strict=True)
         )
         inside = all(
-            0 <= cut.start and cut.stop <= span.length
+            cut.start >= 0 and cut.stop <= span.length
             for cut, span in zip(inputs, layout.spans, strict=True)
         )
         columns = slice(region[-1].start * layout.channels, region[-1].stop * layout.channels)

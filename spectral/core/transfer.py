@@ -83,7 +83,7 @@ def store(values: Array, out: Array) -> None:
         (low, high), (least, most) = map(dtypes.integer_range, (out.dtype, values.dtype))
         np.copyto(out, values.clip(max(low, least), min(high, most)), casting="unsafe")
     else:
-        floats = np.atleast_2d(np.require(values, dtypes.precision(values.dtype), "CA"))
+        floats = np.atleast_2d(np.require(values, dtypes.precision(values.dtype), ["C", "A"]))
         _store_rounded(floats, out)
 
 

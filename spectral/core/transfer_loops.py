@@ -5,7 +5,6 @@ from spectral.core.native.rows import plane_count, plane_start
 from spectral.core.native.simd import any_nan, lanes, load, one_lane, prefetch, store, zeros
 from spectral.core.native.view import View, axis_count, extent, pitch
 
-
 _AHEAD = 1024  # elements; the processor does not foresee the jump to the next row of a narrow tile
 
 
@@ -17,7 +16,7 @@ def _position(source: View, outside: View, axis: int, index: int) -> int:
         index = outside[axis * pitch(outside, 0) + extent(outside, 1) + index]
     elif index >= length:
         index = outside[axis * pitch(outside, 0) + index - length]
-    return index * pitch(source, axis)  # type: ignore[no-any-return]
+    return index * pitch(source, axis)
 
 
 @Compiled

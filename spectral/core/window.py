@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spectral.core import borders, checks
-from spectral.core.checks import Shape
+from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import DType
 from spectral.core.options import Options
 from spectral.core.resources import TooLargeError
@@ -83,6 +83,12 @@ class Source(NamedTuple):
     dtype: DType
     strides: Shape | None = None  # None stands for C order
     masked: bool = False
+
+    @classmethod
+    def of(cls, image: Array) -> "Source":
+        """Describe a checked array."""
+        masked = type(image) is not np.ndarray and bool(np.ma.is_masked(image))
+        return cls(image.shape, image.dtype, image.strides, masked)
 
     def order(self) -> Shape:
         """Return the axes from the slowest in memory to the fastest."""

@@ -17,7 +17,6 @@ from spectral.engine import costs, planner
 from spectral.engine.costs import Work
 from spectral.engine.problem import pose
 from spectral.engine.timing import Progress, best_time, sample_kernel
-from spectral.kernels._kernel import weights_of
 
 _DEADLINE_SECONDS = 24  # leaves time for the trial in hand, and the fit
 _LONGEST_TRIAL_SECONDS = 0.03
@@ -96,7 +95,7 @@ def trials() -> list[Trial]:
 
 
 def _trials() -> Iterator[Trial]:
-    jobs = [
+    jobs: list[tuple[list[Shape], list[int]]] = [
         ([(2000,), (100_000,), (2_000_000,)], [5, 31, 129, 1025, 6001]),
         ([(48, 48), (200, 200), (512, 640), (1500, 1800)], [3, 7, 15, 41, 101]),
         ([(24, 24, 24), (100, 110, 120)], [3, 7, 15]),
@@ -105,18 +104,18 @@ def _trials() -> Iterator[Trial]:
         ("direct", "dense"), ("direct", "sparse"), ("separable", "separable"),
         ("box", "box"), ("fft", "dense"), ("fft", "separable"),
     ]  # fmt: skip
-    turns = itertools.cycle(
+    turns: Iterator[tuple[str, int | None]] = itertools.cycle(
         [("float32", 1), ("float32", None), ("uint8", 1), ("float32", 1), ("float32", None)]
     )
     for shapes, sides in jobs:
-        for shape, side, use in itertools.product(shapes, sides, uses):
-            yield Trial(*use, shape, (side,) * len(shape), *next(turns))
+        for shape, side, (method, structure) in itertools.product(shapes, sides, uses):
+            yield Trial(method, structure, shape, (side,) * len(shape), *next(turns))
 
 
 def measure(trial: Trial) -> tuple[Work, float] | None:
     """Return a trial's work and time, or None if it would take too long."""
     image = np.resize(np.arange(1, 252, dtype=trial.dtype), trial.shape)
-    kernel = weights_of(sample_kernel(trial.structure, trial.size))
+    kernel = sample_kernel(trial.structure, trial.size)
     options = Options(dtype=trial.dtype, workers=trial.workers)
     problem, window = pose(Source(image.shape, image.dtype), kernel, options, convolve=True)
     route = planner.best_route(problem, trial.method)
@@ -130,9 +129,10 @@ def fit(timings: Sequence[tuple[Work, float]]) -> dict[str, float]:
     """Find the costs with the least relative error, as multiples of the shipped ones."""
     from scipy.optimize import least_squares
 
-    shares = np.array(
-        [[work.get(kind, 0) * cost * 1e-9 / seconds for kind, cost in costs.SHIPPED.items()] for work, seconds in timings]
-    )  # fmt: skip
+    estimates = [
+        [work.get(kind, 0) * cost for kind, cost in costs.SHIPPED.items()] for work, _ in timings
+    ]
+    shares = np.array(estimates) / [[1e9 * seconds] for _, seconds in timings]
     overall = -np.log(np.median(shares.sum(axis=1)))
     solution = least_squares(
         lambda logs: np.concatenate([np.log(shares @ np.exp(logs)), _PULL * (logs - overall)]),

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, driver, dtypes
+from spectral.core import checks, dtypes
 from spectral.core.checks import Array
 from spectral.core.options import Options
 from spectral.core.window import Source
-from spectral.engine.plan import Plan, cached, source_of
+from spectral.engine.plan import Plan, Request, cached, job_of
+from spectral.engine.problem import Blend
 from spectral.kernels import Kernel
 
 _REMEMBERED_BYTES = 2**20
@@ -170,11 +171,11 @@ def plan(
             raise ValueError("like=() has no axes; pass a shape with 1 or more")
         source = Source(sides, dtypes.FLOAT32)
     else:
-        source = source_of(checks.array("like", like))
+        source = Source.of(checks.array("like", like))
     if input_dtype is not None:
         source = source._replace(dtype=dtypes.parse("input_dtype", input_dtype))
     options = Options(mode, cval, axes, channel_axis, origin, nan_policy, dtype, workers, shape)
-    return cached(source, _as_kernel(kernel), method, options.hashable(), True)
+    return cached(Request(source, _as_kernel(kernel), method, options.hashable(), convolve=True))
 
 
 def run(
@@ -182,13 +183,12 @@ def run(
 ) -> Array:
     """Plan a job, or find its plan, and run it."""
     image = checks.array("image", image)
-    if out is not None and options.dtype is None:
-        options = options._replace(dtype=driver.out_type(out))
-    return cached(source_of(image), _as_kernel(kernel), method, options, convolve)._job(image, out)
+    request = Request(Source.of(image), _as_kernel(kernel), method, options.for_out(out), convolve)
+    return job_of(cached(request))(image, out)
 
 
-def _as_kernel(kernel: Any) -> Kernel:
-    if isinstance(kernel, Kernel):
+def _as_kernel(kernel: Any) -> Kernel | Blend:
+    if isinstance(kernel, (Kernel, Blend)):
         return kernel
     weights = checks.array("kernel", kernel)
     if weights.nbytes > _REMEMBERED_BYTES or type(weights) is not np.ndarray:

@@ -51,7 +51,7 @@ class Digits:
 
 
 def _split(values: Array, bits: int) -> list[tuple[int, Array]]:
-    """Return float digits no larger than ``2**bits``, each with its shift. The last has the sign."""
+    """Return float digits up to ``2**bits``, each with its shift. The last has the sign."""
     peak = max(-int(values.min()), int(values.max()), 1)
     shifts = range(0, peak.bit_length(), bits)
     digits = [(values >> shift) & (2**bits - 1) for shift in shifts[:-1]] + [values >> shifts[-1]]

@@ -46,7 +46,7 @@ def _load_padded(row: View, at: int, left: int, spare: View, to: int, like: Vect
 
 @Compiled
 def pack(tile: View, segments: View, length: int, hop: int, half: int) -> None:
-    """Cut rows into `segments` of `length`, `hop` apart. Imaginary parts come from `half` further on."""
+    """Cut rows into `segments` of `length`, `hop` apart. Imaginary parts are `half` further on."""
     zero = zeros(tile, 1)
     columns, width = extent(tile, -1), lanes(zero)
     for segment in range(extent(segments, 0)):

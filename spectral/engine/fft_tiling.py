@@ -46,7 +46,7 @@ class Tiling(NamedTuple):
         return length // 2 if self.folded else length - self.size[-1] + 1
 
     def cut(self, out_shape: Shape) -> tuple[Shape, int]:
-        """Return the axes that count a tile's lines, and where the second half of its rows starts."""
+        """Return the axes that count a tile's lines, and where its rows' second half starts."""
         segments = -(-out_shape[-1] // (2 * self.hop))
         rows = (a + b - 1 for a, b in zip(out_shape[: self.split], self.size, strict=False))
         return (segments + (self.summed - 1) * self.folded, *rows), segments * self.hop
@@ -129,7 +129,7 @@ def _foldings(
 
 
 def _lengths(outputs: int, size: int, fewest: int = 1, ratio: int = 16) -> list[int]:
-    """List the transform lengths worth trying, up to `ratio` kernels or one that covers the axis."""
+    """List the lengths worth trying, up to `ratio` kernels or one that covers the axis."""
     covering = bisect.bisect_left(_LENGTHS, max(outputs, fewest) + size - 1)
     shortest = bisect.bisect_left(_LENGTHS, max(1.5 * size, size - 1 + fewest, 16))
     longest = bisect.bisect_left(_LENGTHS, max(ratio * size, 32 * ratio))

@@ -11,8 +11,6 @@ import os
 import threading
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from spectral.core import cache, scratch
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import DType, complex_of

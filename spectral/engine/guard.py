@@ -20,6 +20,7 @@ from spectral.kernels._weights import Weights, dilate
 # How much larger than the rest a sample may be before its rounding error shows in the contract.
 _HEADROOM = {FLOAT32: 16.0, FLOAT64: 512.0}
 _SAFE_EXPONENT = {FLOAT32: 40, FLOAT64: 300}  # beyond it, sums could overflow or underflow
+_GAP_BANDS = 5
 _NO_DATA = 2.0**24  # samples this large drown even exact zeros
 
 
@@ -57,13 +58,20 @@ class Guarded:
         if peak == 0:
             return 0
         headroom = _HEADROOM[tile.dtype]
-        loud, audible, nonzero = count_levels(tile, peak / headroom, peak / headroom**2)
-        quiet = (tile.size if peak > _NO_DATA else nonzero) - audible
-        # Many can be outliers too, as in a region of no data, if a gap parts them from the rest.
-        parted = 2 * quiet >= self._method.weights.count and 8 * (audible - loud) <= min(
-            loud, quiet
-        )
-        return int(loud) if loud <= few or parted else 0
+        loud = 0
+        for band in range(1, _GAP_BANDS + 1):
+            upper = peak / headroom**band
+            above, audible, nonzero = count_levels(tile, upper, upper / headroom)
+            loud = loud or above
+            if loud <= few:
+                return loud
+            # Many can be outliers too, as in a region of no data, if a gap sets them apart.
+            within, quiet = audible - above, (tile.size if peak > _NO_DATA else nonzero) - audible
+            if 2 * quiet < self._method.weights.count or within > 4 * quiet + 256:
+                break  # the sizes just tail off
+            if 8 * within <= min(above, quiet):
+                return loud
+        return 0
 
     def _correlate(self, tile: Array, out: Array, low: float, high: float) -> None:
         exponent = math.frexp(max(-low, high))[1]

@@ -3,20 +3,29 @@
 import contextlib
 import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, driver, resources
-from spectral.core.checks import Array
+from spectral.core import checks, driver, dtypes, resources
+from spectral.core.checks import Array, Shape
 from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.engine import costs, planner
 from spectral.engine.method import UnsuitableError
 from spectral.engine.planner import METHODS, Route
-from spectral.engine.problem import pose
-from spectral.kernels._kernel import Kernel, weights_of
+from spectral.engine.problem import Blend, pose
+from spectral.kernels._kernel import Kernel
+
+
+class Request(NamedTuple):
+    """Everything that decides a plan."""
+
+    source: Source
+    kernel: Kernel | Blend
+    method: str
+    options: Options
+    convolve: bool
 
 
 class Plan:
@@ -24,20 +33,19 @@ class Plan:
 
     Call it on an array, from any number of threads. Print it to see the choice and its reasons.
 
-    Attributes
-    ----------
-    method : str
-        The method that will run.
-    costs : mapping of str to float
-        Estimated seconds for each method that could.
+    Examples
+    --------
+    >>> import spectral
+    >>> print(spectral.plan((100,), [1, 2, 1]))
+    Convolve 100 float32 with a 3 kernel -> 100 float32
+      direct ... us  <- chosen
+      ...
     """
 
-    def __init__(
-        self, source: Source, kernel: Kernel, method: str, options: Options, convolve: bool
-    ) -> None:
+    def __init__(self, request: Request) -> None:
+        source, kernel, method, options, convolve = self._request = request
         checks.choice("method", method, ["auto", *METHODS])
-        self._request = (source, kernel, method, options, convolve)
-        self._problem, window = pose(source, weights_of(kernel), options, convolve=convolve)
+        self._problem, window = pose(source, kernel, options, convolve=convolve)
         self._routes: dict[str, Route | str] = {}
         self._method = self._cheapest() if method == "auto" else method
         route = self._route(self._method)
@@ -48,33 +56,34 @@ class Plan:
 
     @property
     def method(self) -> str:
+        """The method that will run."""
         return self._method
 
     @property
     def costs(self) -> Mapping[str, float]:
+        """Estimated seconds for each method that could."""
         routes = {name: self._route(name) for name in METHODS}
         return {name: route.seconds for name, route in routes.items() if isinstance(route, Route)}
 
     def __call__(self, image: ArrayLike, *, out: Array | None = None) -> Array:
         """Filter an array of the planned shape and type, into `out` if it is given."""
         image = checks.array("image", image)
-        source, *request = self._request
-        if image.shape != source.shape:
+        planned, given, options = self._request.source, Source.of(image), self._request.options
+        if given.shape != planned.shape:
             raise ValueError(
-                f"image has shape {image.shape} but the plan is for {source.shape}; make a plan for it"
+                f"image has shape {given.shape} but the plan is for {planned.shape}; "
+                "make a plan for it"
             )
-        if image.dtype.newbyteorder("=") != source.dtype.newbyteorder("="):
+        if given.dtype.newbyteorder("=") != planned.dtype.newbyteorder("="):
             raise TypeError(
-                f"image has type {image.dtype} but the plan is for {source.dtype}; "
-                f"make a plan with input_dtype='{image.dtype.name}'"
+                f"image has type {given.dtype} but the plan is for {planned.dtype}; "
+                f"make a plan with input_dtype='{given.dtype.name}'"
             )
-        given = source_of(image)
-        kernel, method, options, convolve = request
-        if out is not None and options.dtype is None and driver.out_type(out) != self._job.dtype:
+        if out is not None and options.dtype is None and dtypes.of_out(out) != self._job.dtype:
             options = options._replace(dtype=out.dtype)
-        elif given.masked == source.masked and given.order() == source.order():
+        elif given.masked == planned.masked and given.order() == planned.order():
             return self._job(image, out)
-        return cached(given, kernel, method, options, convolve)._job(image, out)
+        return cached(self._request._replace(source=given, options=options))._job(image, out)
 
     def _route(self, name: str) -> Route | str:
         """Return a method's best route, or the reason that it has none."""
@@ -92,70 +101,65 @@ class Plan:
         return min(estimates, key=estimates.__getitem__)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Plan, self._request
+        return Plan, (self._request,)
 
     def __repr__(self) -> str:
-        source, kernel = self._request[:2]
-        return f"<Plan: {self.method} for a {_sides(kernel.shape)} kernel on {_sides(source.shape)} {source.dtype}>"
+        return f"<Plan: {self.method} for {self._subject()}>"
 
     def __str__(self) -> str:
-        source, kernel, method, _, convolve = self._request
-        lines = [
-            f"{'Convolve' if convolve else 'Correlate'} {_sides(source.shape)} {source.dtype} with a "
-            f"{_sides(kernel.shape)} kernel -> {_sides(self._job.shape)} {self._job.dtype}"
-        ]
+        lines = [f"Convolve {self._subject()} -> {_sides(self._job.shape)} {self._job.dtype}"]
+        mark = "  <- chosen" if self._request.method == "auto" else "  <- forced"
         for name in METHODS:
-            route = self._route(name)
-            if isinstance(route, str):
+            if isinstance(route := self._route(name), str):
                 lines.append(f"  {name:<10} ruled out: {route}")
             else:
-                mark = ("  <- chosen" if method == "auto" else "  <- forced") * (
-                    name == self.method
-                )
-                lines.append(f"  {name:<10} {format_seconds(route.seconds):>8}{mark}")
+                time = format_seconds(route.seconds)
+                lines.append(f"  {name:<10} {time:>8}{mark * (name == self.method)}")
         for number, sweep in enumerate(self._job.sweeps, 1):
-            tiles = sweep.layout.tile_count(sweep.block)
+            label = f"Pass {number}: " if len(self._job.sweeps) > 1 else ""
+            tiles = _counted(sweep.layout.tile_count(sweep.block), "tile")
             lines.append(
-                f"{f'Pass {number}: ' * (len(self._job.sweeps) > 1)}{_counted(tiles, 'tile')} of "
-                f"{_sides(sweep.layout.restore(sweep.block))} in {sweep.filter.tile_dtype}, "
-                f"on {_counted(sweep.threads, 'thread')}"
+                f"{label}{tiles} of {_sides(sweep.layout.restore(sweep.block))} "
+                f"in {sweep.filter.tile_dtype}, on {_counted(sweep.threads, 'thread')}"
             )
         origin = "calibrated" if costs.current().calibrated else "shipped"
         return "\n".join([*lines, f"Times are estimates from the {origin} costs"])
 
-
-def source_of(image: Array) -> Source:
-    """Return what planning needs to know about a checked array."""
-    masked = type(image) is not np.ndarray and bool(np.ma.is_masked(image))
-    return Source(image.shape, image.dtype, image.strides, masked)
+    def _subject(self) -> str:
+        source, kernel = self._request.source, self._request.kernel
+        return f"{_sides(source.shape)} {source.dtype} with a {_sides(kernel.shape)} kernel"
 
 
-def cached(source: Source, kernel: Kernel, method: str, options: Options, convolve: bool) -> Plan:
+def cached(request: Request) -> Plan:
     """Return a plan, reusing one of the last few if it fits."""
     try:
-        return _recent((source, kernel, method, options, convolve), costs.current())
+        return _recent(request, costs.current())
     except TypeError:
         pass  # either an option is a list, or it is bad and the checks will name it below
-    request = (source, kernel, method, options.hashable(), convolve)
     with contextlib.suppress(TypeError):
-        return _recent(request, costs.current())
-    return Plan(*request)
+        return _recent(request._replace(options=request.options.hashable()), costs.current())
+    return Plan(request)
 
 
 @functools.lru_cache(16)
-def _recent(request: tuple[Any, ...], _: costs.Costs) -> Plan:
-    return Plan(*request)
+def _recent(request: Request, _: costs.Costs) -> Plan:
+    return Plan(request)
+
+
+def job_of(plan: Plan) -> driver.Job:
+    """Return what a plan runs, for callers that have checked their array."""
+    return plan._job
 
 
 def format_seconds(seconds: float) -> str:
     """Write a time in the unit that suits it."""
-    for unit, scale in ("us", 1e-6), ("ms", 1e-3):
+    for unit, scale in ("us", 1e-6), ("ms", 1e-3), ("s", 1):
         if seconds < 999.5 * scale:
             return f"{seconds / scale:.3g} {unit}"
-    return f"{seconds:.3g} s" if seconds < 999.5 else f"{seconds:,.0f} s"
+    return f"{seconds:,.0f} s"
 
 
-def _sides(shape: tuple[int, ...]) -> str:
+def _sides(shape: Shape) -> str:
     return "x".join(map(str, shape))
 
 

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from spectral.core import resources
-from spectral.core.dtypes import FLOAT32, FLOAT64, DType, complex_of
+from spectral.core.dtypes import FLOAT32, FLOAT64, complex_of
 from spectral.core.layout import Layout
 from spectral.core.sweep import Sweep, TileFilter
 from spectral.core.window import Span
@@ -158,7 +158,8 @@ def _stages(problem: Problem) -> list[Problem]:
     if not affordable or 8 * size > resources.memory_bytes():
         return []
 
-    stages, shape, cval, source_dtype = [], window.shape, window.cval, problem.source_dtype
+    stages: list[Problem] = []
+    shape, cval, source_dtype = window.shape, window.cval, problem.source_dtype
     rest = math.prod(line[0] for axis, line in enumerate(kernel.factors) if axis not in axes)
     for axis in axes:
         final = axis == axes[-1]

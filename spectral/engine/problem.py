@@ -1,23 +1,35 @@
 """A checked linear job, and the arithmetic that will keep its promises."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from spectral.core import dtypes, window
-from spectral.core.checks import Array
+from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import FLOAT32, FLOAT64, DType
 from spectral.core.options import Options
 from spectral.core.window import Source, Window
+from spectral.kernels._kernel import Kernel, weights_of
 from spectral.kernels._weights import Weights
 
 # A fifth of the accuracy contract may go to taking weights for separable.
 _TOLERANCE = {FLOAT32: 2e-6, FLOAT64: 2e-13}
 
-Combine = Callable[[Sequence[Array], Array], None]
-"""Writes one result, made from those of several kernels, into its second argument."""
+Combine = Callable[[Array, Array], None]
+"""Takes the stacked results of several kernels, and an array to write one result into."""
+
+
+class Blend(NamedTuple):
+    """Real kernels of one shape, whose results `combine` turns into one that is real."""
+
+    kernels: tuple[Kernel, ...]
+    combine: Combine
+
+    @property
+    def shape(self) -> Shape:
+        return self.kernels[0].shape
 
 
 class Whole(NamedTuple):
@@ -31,7 +43,7 @@ class Whole(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Problem:
-    """Correlations to compute. The kernels are real, of one shape, and lie along the array's axes."""
+    """Correlations to compute, with real kernels of one shape that lie along the array's axes."""
 
     window: Window
     kernels: tuple[Weights, ...]
@@ -60,30 +72,23 @@ class Problem:
 
 
 def pose(
-    source: Source, kernel: Weights, options: Options, *, convolve: bool
+    source: Source, kernel: Kernel | Blend, options: Options, *, convolve: bool
 ) -> tuple[Problem, Window]:
     """Check a job. Return the problem over the outputs to compute, and the whole window."""
+    blend = kernel if isinstance(kernel, Blend) else None
+    kernels = [
+        weights_of(each) for each in (kernel.kernels if isinstance(kernel, Blend) else [kernel])
+    ]
     everything = window.place(source, kernel.shape, options, flipped=convolve)
-    computed = everything.part(everything.fitting())
     omit_nan = options.checked_nan_policy() == "omit"
-    _check_can_omit(kernel, omit_nan, source.masked, everything)
-    result_dtype, precision = _result_type(source.dtype, kernel, options.dtype)
-    if (
-        not 1e-12 < kernel.magnitude < 1e12
-        or (omit_nan or source.masked or computed.uses("shrink"))
-        and kernel.smallest < 1e-30
-    ):
-        precision = FLOAT64 if kernel.count else precision
-
-    axes = options.filtered_axes(len(source.shape))
-    kernel = kernel.map(np.flip if convolve else np.conj)
-    kernel = kernel.arranged(
-        [axes.index(a) if a in axes else None for a in range(len(source.shape))]
-    )
+    for weights in kernels:
+        _check_can_omit(weights, omit_nan, source.masked, everything)
+    is_complex = blend is None and "c" in (source.dtype.kind, kernels[0].dtype.kind)
+    result_dtype, precision = dtypes.linear_result(source.dtype, is_complex, options.dtype)
     problem = Problem(
-        window=computed,
+        window=everything.part(everything.fitting()),
         kernels=(),
-        combine=None,
+        combine=blend and blend.combine,
         source_dtype=source.dtype,
         result_dtype=result_dtype,
         precision=precision,
@@ -92,19 +97,33 @@ def pose(
         masked=source.masked,
         threads=options.thread_limit(),
     )
-    return _with_kernel(problem, kernel), everything
+    if not all(_fits_float32(weights, problem.omits) for weights in kernels):
+        problem = dataclasses.replace(problem, precision=FLOAT64)
+
+    axes = options.filtered_axes(len(source.shape))
+    places = [axes.index(axis) if axis in axes else None for axis in range(len(source.shape))]
+    turn = np.flip if convolve else np.conj
+    return _with_kernels(problem, [each.map(turn).arranged(places) for each in kernels]), everything
 
 
-def _with_kernel(problem: Problem, kernel: Weights) -> Problem:
-    if kernel.dtype.kind == "c":
-        parts = [Weights(part.copy()) for part in (kernel.dense.real, kernel.dense.imag)]
-        kernels = tuple(part.factored(problem.tolerance) for part in parts)
-        return dataclasses.replace(problem, kernels=kernels, combine=_join_complex)
-    kernel, whole = _as_integers(problem, kernel)
-    problem = dataclasses.replace(problem, whole=whole)
+def _fits_float32(kernel: Weights, omits: bool) -> bool:
+    """Tell whether the weights are well in range. With omissions, even the least may count."""
+    in_range = 1e-12 < kernel.magnitude < 1e12 and not (omits and kernel.smallest < 1e-30)
+    return in_range or kernel.count == 0
+
+
+def _with_kernels(problem: Problem, kernels: list[Weights]) -> Problem:
+    if kernels[0].dtype.kind == "c":
+        kernels = [Weights(part.copy()) for part in (kernels[0].dense.real, kernels[0].dense.imag)]
+        problem = dataclasses.replace(problem, combine=_join_complex)
+    elif problem.combine is None:
+        kernels[0], whole = _as_integers(problem, kernels[0])
+        problem = dataclasses.replace(problem, whole=whole)
     if not problem.exact:
-        kernel = kernel.map(lambda part: part.astype(float, copy=False))
-    return dataclasses.replace(problem, kernels=(kernel.factored(problem.tolerance),))
+        kernels = [each.map(lambda part: part.astype(float, copy=False)) for each in kernels]
+    return dataclasses.replace(
+        problem, kernels=tuple(each.factored(problem.tolerance) for each in kernels)
+    )
 
 
 def _as_integers(problem: Problem, kernel: Weights) -> tuple[Weights, Whole | None]:
@@ -130,24 +149,6 @@ def _as_integers(problem: Problem, kernel: Weights) -> tuple[Weights, Whole | No
     return kernel, None
 
 
-def _result_type(source: DType, kernel: Weights, wanted: Any) -> tuple[DType, DType]:
-    """Return the result's type, and the precision to work in."""
-    precision = dtypes.precision(source)
-    is_complex = "c" in (source.kind, kernel.dtype.kind)
-    if wanted is None:
-        return dtypes.complex_of(precision) if is_complex else precision, precision
-    result = dtypes.parse("dtype", wanted)
-    if is_complex and result.kind != "c":
-        raise TypeError(
-            f"dtype={result} (or out's) cannot hold a complex result; use complex64 or complex128"
-        )
-    if result.kind == "b":
-        raise TypeError(
-            "dtype=bool (or out's) cannot hold a weighted sum; use an integer or float type"
-        )
-    return result, np.result_type(precision, dtypes.precision(result))
-
-
 def _check_can_omit(kernel: Weights, omit_nan: bool, masked: bool, everything: Window) -> None:
     shrinks = any(span.mode == "shrink" for span in everything.spans)
     if not (omit_nan or masked or shrinks) or kernel.is_nonnegative:
@@ -164,7 +165,7 @@ def _check_can_omit(kernel: Weights, omit_nan: bool, masked: bool, everything: W
     )
 
 
-def _join_complex(parts: Sequence[Array], out: Array) -> None:
+def _join_complex(parts: Array, out: Array) -> None:
     """Write ``first + 1j * second``, without the product that would turn infinity to NaN."""
     first, second = parts
     if first.dtype.kind == "c":

@@ -120,9 +120,9 @@ class Combined(TileFilter):
     def __init__(self, parts: Sequence[Linear], combine: Combine, result_dtype: DType) -> None:
         self._parts = parts
         self._combine = combine
-        self.tile_dtype = self.out_dtype = parts[0].tile_dtype
-        if result_dtype.kind == "c":
-            self.out_dtype = dtypes.complex_of(self.tile_dtype)
+        self.tile_dtype = parts[0].tile_dtype
+        real = parts[0].method.dtype
+        self.out_dtype = dtypes.complex_of(real) if result_dtype.kind == "c" else real
 
     def apply(self, tile: Array, out: Array) -> None:
         results = self._buffers(out)
@@ -135,9 +135,7 @@ class Combined(TileFilter):
         pairs = zip(self._parts, results, strict=True)
         empty = [part.apply_omitting(tile, missing, result) for part, result in pairs]
         self._combine(results, out)
-        return np.logical_or.reduce(empty)  # type: ignore[no-any-return]
+        return np.logical_or.reduce(empty)
 
-    def _buffers(self, out: Array) -> list[Array]:
-        return [
-            scratch.borrow(f"part {n}", out.shape, self.tile_dtype) for n in range(len(self._parts))
-        ]
+    def _buffers(self, out: Array) -> Array:
+        return scratch.borrow("parts", (len(self._parts), *out.shape), self.tile_dtype)

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from spectral.core.checks import Shape
+from spectral.core.window import check_size
 from spectral.kernels import Kernel
 
 Progress: TypeAlias = Callable[[Sequence[Any]], Iterable[Any]]
@@ -26,6 +27,7 @@ def best_time(call: Callable[[], object], seconds: float) -> float:
 
 def sample_kernel(structure: str, shape: Shape) -> Kernel:
     """Return random weights that are "dense", "sparse", "separable", "rank 2" or a "box"."""
+    check_size("kernel", shape if structure not in ("box", "separable") else ())
     rng = np.random.default_rng(0)
     if structure == "box":
         return Kernel.from_factors(*(np.full(side, 1 / side) for side in shape))
@@ -34,7 +36,7 @@ def sample_kernel(structure: str, shape: Shape) -> Kernel:
             Kernel.from_factors(*(rng.uniform(0.1, 1, side) / side for side in shape))
             for _ in range(2)
         ]
-        return terms[0] if structure == "separable" else Kernel(np.add(*terms))
+        return terms[0] if structure == "separable" else Kernel(np.add(terms[0], terms[1]))
     weights = rng.uniform(0.1, 1, shape)
     if structure == "sparse":
         weights[weights < np.quantile(weights, 0.9)] = 0

@@ -38,10 +38,12 @@ class Kernel:
     _weights: Weights
 
     def __init__(self, weights: "ArrayLike | Kernel") -> None:
-        known = isinstance(weights, Kernel)
-        self.__dict__["_weights"] = (
-            weights._weights if known else Weights(_checked("kernel", weights))
-        )  # type: ignore[union-attr]
+        given = (
+            weights._weights
+            if isinstance(weights, Kernel)
+            else Weights(_checked("kernel", weights))
+        )
+        self.__dict__["_weights"] = given
 
     @classmethod
     def from_factors(cls, *factors: ArrayLike) -> "Kernel":
@@ -146,7 +148,7 @@ def _checked(name: str, value: Any) -> Array:
 
 def _read_only(array: Array) -> Array:
     """Return a view that cannot be made writable again."""
-    return np.asarray(memoryview(np.ascontiguousarray(array)).toreadonly()).view(array.dtype)
+    return np.asarray(np.ascontiguousarray(array).data.toreadonly()).view(array.dtype)
 
 
 def _convolve_fully(first: Array, second: Array) -> Array:

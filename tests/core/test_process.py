@@ -31,7 +31,10 @@ def run(script, prelude=PRELUDE, **environment):
 
 
 def test_importing_loads_nothing_heavy():
-    script = "import spectral, sys; print({'numba', 'pyfftw', 'matplotlib', 'dask', 'scipy'} & set(sys.modules))"
+    script = """
+        import spectral, sys
+        print({'numba', 'pyfftw', 'matplotlib', 'dask', 'scipy'} & set(sys.modules))
+    """
     assert run(script, prelude="") == "set()"
 
 

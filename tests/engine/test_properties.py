@@ -35,9 +35,12 @@ def assert_matches(result, expected, kernel, image):
 
 
 @given(
-    geometries(EXTENDING), st.sampled_from([*REAL_TYPES, "c8", "c16"]), st.sampled_from(DISGUISES),
-    st.sampled_from(["convolve", "correlate"]), seeds,
-)  # fmt: skip
+    geometries(EXTENDING),
+    st.sampled_from([*REAL_TYPES, "c8", "c16"]),
+    st.sampled_from(DISGUISES),
+    st.sampled_from(["convolve", "correlate"]),
+    seeds,
+)
 def test_any_input_matches_the_reference(method, geometry, dtype, layout, verb, seed):
     shape, size, options = geometry
     rng = np.random.default_rng(seed)
@@ -77,9 +80,13 @@ def test_nan_and_infinity_touch_only_what_they_reach(method, geometry, dtype, sh
 
 
 @given(
-    geometries(reference.MODES), st.sampled_from(["u1", "f4", "f8", "c16"]), st.sampled_from([0, 0.05, 0.9]),
-    st.sampled_from(["omit", "mask", "propagate"]), st.sampled_from([1, 8]), seeds,
-)  # fmt: skip
+    geometries(reference.MODES),
+    st.sampled_from(["u1", "f4", "f8", "c16"]),
+    st.sampled_from([0, 0.05, 0.9]),
+    st.sampled_from(["omit", "mask", "propagate"]),
+    st.sampled_from([1, 8]),
+    seeds,
+)
 def test_missing_samples_are_left_out(method, geometry, dtype, share, policy, power, seed):
     shape, size, options = geometry
     rng = np.random.default_rng(seed)
@@ -100,9 +107,13 @@ def test_missing_samples_are_left_out(method, geometry, dtype, share, policy, po
 
 
 @given(
-    geometries(EXTENDING), st.sampled_from(REAL_TYPES[:9]), st.sampled_from(["u1", "i2", "u4", "i8", "u8"]),
-    st.sampled_from([0, 20, 50]), st.sampled_from([3, 400]), seeds,
-)  # fmt: skip
+    geometries(EXTENDING),
+    st.sampled_from(REAL_TYPES[:9]),
+    st.sampled_from(["u1", "i2", "u4", "i8", "u8"]),
+    st.sampled_from([0, 20, 50]),
+    st.sampled_from([3, 400]),
+    seeds,
+)
 def test_integers_are_exact_and_saturate(method, geometry, dtype, out_dtype, shift, largest, seed):
     shape, size, options = geometry
     rng = np.random.default_rng(seed)

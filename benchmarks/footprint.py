@@ -1,0 +1,59 @@
+"""Start-up time and memory, each measured in fresh processes."""
+
+import os
+import subprocess
+import sys
+import tempfile
+
+_IMPORT = "import spectral"
+_CONVOLVE = (
+    "import numpy as np, spectral; rng = np.random.default_rng(0); "
+    "spectral.convolve(rng.random((1024, 1024), 'float32'), rng.random(({0}, {0})))"
+)
+_MEMORY = """
+import resource, numpy as np, spectral
+image, out = np.ones(({side}, {side}), 'float32'), np.ones(({side}, {side}), 'float32')
+kernel = np.random.default_rng(0).random(({size}, {size}))
+spectral.convolve(image[:9, :9], kernel[:3, :3], method='direct')
+spectral.convolve(image[:9, :9], kernel[:3, :3], method='fft')
+before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+spectral.convolve(image, kernel, out=out)
+print((resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) * 1024)
+"""
+
+
+def _number_from(script: str, cache: str) -> float:
+    environment = os.environ | {"SPECTRAL_CACHE_DIR": cache}
+    return float(subprocess.check_output([sys.executable, "-c", script], env=environment))
+
+
+def _seconds(statement: str, cache: str) -> float:
+    script = (
+        f"import time; start = time.perf_counter(); {statement}; print(time.perf_counter() - start)"
+    )
+    return _number_from(script, cache)
+
+
+def rows() -> list[list[str]]:
+    """Return each figure beside its limit."""
+    table = []
+    for size, method in (3, "direct"), (63, "FFT"):
+        with tempfile.TemporaryDirectory() as cache:
+            first, later = (_seconds(_CONVOLVE.format(size), cache) for _ in range(2))
+        table.append(
+            [f"imports and first `convolve` ({method}), empty cache", f"{first:.1f} s", "8 s"]
+        )
+        table.append(["the same in a later process", f"{later:.2f} s", "1.5 s"])
+    with tempfile.TemporaryDirectory() as cache:
+        table.insert(0, ["`import spectral`", f"{_seconds(_IMPORT, cache):.2f} s", "0.3 s"])
+        for side in 4096, 13_000:
+            script = _MEMORY.format(side=side, size=127)
+            extra = [_number_from(script, cache) for _ in range(2)][-1]  # the first one compiles
+            table.append(
+                [
+                    f"memory beyond input and output, {side}² with 127²",
+                    f"{extra / 1e6:.0f} MB",
+                    "64 MB",
+                ]
+            )
+    return table

@@ -1,0 +1,42 @@
+"""The ``spectral`` command."""
+
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from spectral.cli import demo, engine
+from spectral.cli.terminal import fail
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _command in demo.demo, engine.plan, engine.crossover, engine.calibrate:
+    app.command()(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"spectral {metadata.version('spectral-engine')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Filter images and signals, and see what the filters do."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command. Bad input gives one line and a non-zero exit."""
+    try:
+        app(arguments, prog_name="spectral")
+    except (ValueError, TypeError, OSError, MemoryError) as error:
+        fail(error)
+        raise SystemExit(1) from None

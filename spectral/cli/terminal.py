@@ -1,0 +1,57 @@
+"""Shared options, progress, errors and figure files."""
+
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+Workers = Annotated[int | None, Option(help="The most threads to use.  [default: all cores]")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Figure = Annotated[Path | None, Option("--output", "-o", help="Save a figure here.")]
+
+
+def progress(description: str) -> Callable[[Sequence[Any]], Iterable[Any]]:
+    """Return a wrapper that shows a bar, on a terminal's standard error only."""
+    from rich.console import Console
+    from rich.progress import track
+
+    console = Console(stderr=True)
+    # Redrawing in the background would disturb timings.
+    return lambda steps: track(
+        steps,
+        description,
+        console=console,
+        transient=True,
+        auto_refresh=False,
+        disable=not console.is_terminal,
+    )
+
+
+def fail(error: Exception) -> None:
+    """Report an error on one line."""
+    message = str(error)
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        message = f"{error.filename}: {error.strerror}"
+    print("spectral: error:", *message.splitlines(), file=sys.stderr)
+
+
+def check_figure_path(path: Path | None) -> None:
+    """Refuse a figure's name before the work that it would waste."""
+    if path is None:
+        return
+    import matplotlib
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    matplotlib.use("Agg")
+    if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise ValueError(f"{path} has no figure extension; use .png, .svg or .pdf")
+    if not path.parent.is_dir():
+        raise ValueError(f"{path} cannot be written: there is no folder {path.parent}")
+
+
+def save_figure(figure: Any, path: Path) -> None:
+    """Save a figure, and say so on standard error."""
+    figure.savefig(path, dpi=150)
+    print(f"Saved {path}", file=sys.stderr)

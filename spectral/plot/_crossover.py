@@ -1,0 +1,70 @@
+"""Time against kernel size."""
+
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from spectral.engine.crossover import Crossover
+from spectral.plot._axes import curve_style, panel
+
+_LABELS = {
+    "direct": "direct",
+    "fft": "fft",
+    "separable": "separable (rank-1 kernel)",
+    "box": "box (equal weights)",
+}
+
+
+def crossover(c: Crossover, *, ax: Axes | None = None) -> Axes:
+    """Plot each method's time against kernel size, with the planner's choice and the crossing.
+
+    Parameters
+    ----------
+    c : Crossover
+        From `spectral.crossover`.
+    ax : Axes, optional
+        Where to draw.
+
+    Examples
+    --------
+    >>> import spectral
+    >>> spectral.plot.crossover(spectral.crossover((64, 64), sizes=[3, 9])).get_ylabel()
+    'Time (ms)'
+    """
+    if not isinstance(c, Crossover):
+        raise TypeError(f"c is a {type(c).__name__}; pass the result of spectral.crossover()")
+    ax = panel(ax)
+    for index, method in enumerate(name for name in _LABELS if name in c.times):
+        style = curve_style(index)
+        if index >= 2:  # these ran other kernels, and are not in the race
+            style.update(linestyle="--", linewidth=1)
+        ax.plot(c.sizes, c.times[method] * 1e3, marker=".", label=_LABELS[method], **style)
+    chosen = [c.times[method][index] * 1e3 for index, method in enumerate(c.chosen)]
+    ax.plot(
+        c.sizes,
+        chosen,
+        "o",
+        color="black",
+        fillstyle="none",
+        markersize=9,
+        label="planner's choice (dense kernel)",
+    )
+    if c.size is not None:
+        ax.axvline(c.size, color="grey", linestyle=":", label=f"fft ahead from side {c.size}")
+
+    sides = " × ".join(map(str, c.shape))
+    ax.set(
+        xscale="log",
+        yscale="log",
+        xlabel="Kernel side (samples)",
+        ylabel="Time (ms)",
+        title=f"{sides} {c.dtype}, {c.workers} thread{'s' * (c.workers > 1)}",
+    )
+    ax.xaxis.set_major_locator(ticker.FixedLocator(c.sizes, nbins=14))
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
+    ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+    for axis in ax.xaxis, ax.yaxis:
+        axis.set_major_formatter("{x:g}")
+    ax.grid(alpha=0.25)
+    ax.legend(fontsize="small")
+    return ax
