@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+import spectral
+
 # Apart from the user's cache, so that their calibration cannot change a result.
 os.environ["SPECTRAL_CACHE_DIR"] = str(Path(__file__).parent / ".test_cache")
 os.environ["MPLBACKEND"] = "Agg"
@@ -28,7 +30,7 @@ def rng():
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch, doctest_namespace):
     monkeypatch.chdir(tmp_path)
-    doctest_namespace["np"] = np
+    doctest_namespace.update(np=np, spectral=spectral)
     yield
     import matplotlib.pyplot as plt
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import cv2
 import diplib
 import numpy as np
+import skimage.filters
 from scipy import ndimage, signal
 
 import spectral
@@ -88,4 +89,57 @@ def engine() -> Iterator[Case]:
     yield small._replace(name="the same, against all peers", floor=0, goal=0)
 
 
-CASES = [*engine()]
+def gaussian(
+    floor: float, goal: float, sigma: int, shape: tuple[int, ...] = SQUARE, dtype: str = "float32"
+) -> Case:
+    colour = shape == VIDEO
+    sigmas = (sigma, sigma, 0) if colour else (sigma,) * len(shape)
+    options = {"channel_axis": -1, "dtype": dtype} if colour else {}
+    peers: dict[str, Callable[[Array], object]] = {
+        "SciPy ndimage": lambda x: ndimage.gaussian_filter(x, sigmas),
+        "DIPlib": lambda x: diplib.Gauss(x, sigma),
+    }
+    if shape != VOLUME:
+        peers["OpenCV"] = lambda x: cv2.GaussianBlur(x, (8 * sigma + 1,) * 2, sigma, **REFLECT)
+    where = {SQUARE: "", VIDEO: "1080p RGB ", VOLUME: "128³ "}[shape]
+    return Case(
+        "linear", f"Gaussian σ {sigma}, {where}{dtype}", floor, goal, (shape, dtype),
+        lambda x, workers: spectral.gaussian_filter(x, sigma, workers=workers, **options),
+        peers, lambda x: ndimage.gaussian_filter(x.astype(float), sigmas), tolerance(dtype),
+    )  # fmt: skip
+
+
+def mean(side: int) -> Case:
+    return Case(
+        "linear", f"mean {side}², float32", 1, 2, (SQUARE, "float32"),
+        lambda x, workers: spectral.mean_filter(x, side, workers=workers),
+        {
+            "OpenCV": lambda x: cv2.blur(x, (side, side), **REFLECT),
+            "SciPy ndimage": lambda x: ndimage.uniform_filter(x, side),
+            "DIPlib": lambda x: diplib.Uniform(x, diplib.Kernel(side, "rectangular")),
+        },
+        lambda x: ndimage.uniform_filter(x.astype(float), side), tolerance("float32"),
+    )  # fmt: skip
+
+
+def linear() -> Iterator[Case]:
+    yield from (gaussian(1, 2, 1), gaussian(1, 2, 2), gaussian(1, 2, 2, VIDEO, "uint8"))
+    yield from (
+        gaussian(1.5, 3, 4),
+        gaussian(1.5, 3, 8),
+        gaussian(3, 8, 32),
+        gaussian(3, 8, 2, VOLUME),
+    )
+    yield from map(mean, (3, 15, 63))
+    yield Case(
+        "linear", "Sobel magnitude, float32", 2, 4, (SQUARE, "float32"),
+        lambda x, workers: spectral.gradient_magnitude(x, workers=workers),
+        {
+            "OpenCV": lambda x: cv2.magnitude(cv2.Sobel(x, -1, 1, 0, **REFLECT), cv2.Sobel(x, -1, 0, 1, **REFLECT)),
+            "scikit-image": skimage.filters.sobel,
+        },
+        lambda x: np.hypot(*(ndimage.sobel(x.astype(float), axis) for axis in (0, 1))), 8 * tolerance("float32"),
+    )  # fmt: skip
+
+
+CASES = [*engine(), *linear()]

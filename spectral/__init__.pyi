@@ -1,3 +1,4 @@
+from . import analysis as analysis
 from . import kernels as kernels
 from . import plot as plot
 from .engine.calibration import Calibration as Calibration
@@ -8,4 +9,19 @@ from .engine.convolution import plan as plan
 from .engine.crossover import Crossover as Crossover
 from .engine.crossover import crossover as crossover
 from .engine.plan import Plan as Plan
+from .filters.edges import gaussian_laplace as gaussian_laplace
+from .filters.edges import gradient as gradient
+from .filters.edges import gradient_magnitude as gradient_magnitude
+from .filters.edges import high_boost as high_boost
+from .filters.edges import laplace as laplace
+from .filters.edges import sharpen as sharpen
+from .filters.edges import unsharp_mask as unsharp_mask
+from .filters.frequency import butterworth as butterworth
+from .filters.frequency import frequency_filter as frequency_filter
+from .filters.frequency import notch as notch
+from .filters.smoothing import binomial_filter as binomial_filter
+from .filters.smoothing import gaussian_filter as gaussian_filter
+from .filters.smoothing import mean_filter as mean_filter
+from .filters.smoothing import scale_space as scale_space
+from .filters.smoothing import weighted_mean as weighted_mean
 from .kernels import Kernel as Kernel

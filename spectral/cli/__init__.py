@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from spectral.cli import demo, engine
+from spectral.cli import analyse, demo, engine
 from spectral.cli.terminal import fail
 
 app = typer.Typer(
@@ -14,7 +14,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in demo.demo, engine.plan, engine.crossover, engine.calibrate:
+for _command in demo.demo, analyse.response, engine.plan, engine.crossover, engine.calibrate:
     app.command()(_command)
 
 

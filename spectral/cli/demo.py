@@ -23,25 +23,25 @@ def demo(
     """Filter a photograph by direct loops and by FFT, and compare them."""
     terminal.check_figure_path(output)
     photograph = _read(image)
-    y, x = np.ogrid[-20:21, -20:21]
-    disk = np.hypot(y, x) <= 20
     kernels = {
-        "Sharpen, 3x3": np.array([[0, -1, 0], [-1, 5, -1], [0, -1, 0]]),
-        "Lens blur, 41x41": disk / disk.sum(),
+        "Sharpen, 3x3": spectral.Kernel([[0, -1, 0], [-1, 5, -1], [0, -1, 0]]),
+        "Lens blur, 41x41": spectral.kernels.disk(20),
     }
     print("The first run compiles the loops, which takes a few seconds.")
     pictures = {"Original": photograph}
     for name, kernel in kernels.items():
         print(f"\n== {name} ==")
         method, result = _compare_methods(photograph, kernel)
-        pictures[f"{name} ({method})"] = result.clip(0, 255) / 255
+        pictures[f"{name} ({method})"] = result
 
     import matplotlib.pyplot as plt
 
-    figure, axes = plt.subplots(1, 3, figsize=(11, 4.6), layout="constrained")
-    for ax, (title, picture) in zip(axes, pictures.items(), strict=True):
-        ax.imshow(picture)
-        ax.set(title=title, xlabel="Column (pixels)", ylabel="Row (pixels)")
+    figure = plt.figure(figsize=(12, 7.5), layout="constrained")
+    top, bottom = (part.subplots(1, 3) for part in figure.subfigures(2, height_ratios=(4, 3)))  # type: ignore[union-attr]
+    spectral.plot.compare(pictures, limits=(0, 255), ax=top)
+    spectral.plot.response(kernels, db=True, floor=-60, ax=bottom[0])
+    for ax, kernel in zip(bottom[1:], kernels.values(), strict=True):
+        spectral.plot.response_map(kernel, db=True, floor=-60, ax=ax)
     terminal.save_figure(figure, output)
 
 
@@ -55,7 +55,7 @@ def _read(path: Path | None) -> Array:
         return np.asarray((ImageOps.exif_transpose(file) or file).convert("RGB"))
 
 
-def _compare_methods(photograph: Array, kernel: "Array | spectral.Kernel") -> tuple[str, Array]:
+def _compare_methods(photograph: Array, kernel: spectral.Kernel) -> tuple[str, Array]:
     """Print the plan, and the time and agreement of direct and FFT. Return the planned result."""
     from spectral.engine.plan import format_seconds
     from spectral.engine.timing import best_time

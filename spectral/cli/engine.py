@@ -1,6 +1,7 @@
 """The commands about the engine itself: plan, crossover and calibrate."""
 
 import json
+import re
 from typing import Annotated
 
 from typer import Argument, Option
@@ -14,7 +15,9 @@ Dtype = Annotated[str, Option(help="The image's type.")]
 
 def plan(
     shape: Annotated[str, Argument(help="The image's shape, such as 2048x2048.")],
-    kernel: Annotated[str, Argument(help="The shape of a dense kernel, such as 31x31 or 31.")],
+    kernel: Annotated[
+        str, Argument(help="A kernel such as gaussian:4, or the shape of a dense one.")
+    ],
     dtype: Dtype = "float32",
     method: Annotated[str, Option(help="auto, direct, separable, box or fft.")] = "auto",
     channel_axis: Annotated[int | None, Option(help="An axis to leave unfiltered.")] = None,
@@ -27,9 +30,13 @@ def plan(
     """
     from spectral.engine.timing import sample_kernel
 
-    sides, size = words.integers("shape", shape), words.integers("kernel", kernel)
-    size *= len(sides) - (channel_axis is not None) if len(size) == 1 else 1
-    weights = sample_kernel("dense", size)
+    sides = words.integers("shape", shape)
+    ndim = len(sides) - (channel_axis is not None)
+    if re.fullmatch(r"[\dx×,]+", kernel):
+        size = words.integers("kernel", kernel)
+        weights = sample_kernel("dense", size * ndim if len(size) == 1 else size)
+    else:
+        weights = words.kernel(kernel, ndim)
     chosen = spectral.plan(
         sides, weights, input_dtype=dtype, method=method, channel_axis=channel_axis, workers=workers
     )

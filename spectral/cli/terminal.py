@@ -1,5 +1,6 @@
 """Shared options, progress, errors and figure files."""
 
+import inspect
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -55,3 +56,10 @@ def save_figure(figure: Any, path: Path) -> None:
     """Save a figure, and say so on standard error."""
     figure.savefig(path, dpi=150)
     print(f"Saved {path}", file=sys.stderr)
+
+
+def list_in_help(command: Callable[..., None], title: str, lines: Iterable[str]) -> None:
+    """Add a list to a command's help, kept as it is laid out."""
+    command.__doc__ = "\n".join(
+        [inspect.getdoc(command) or "", "", "\b", f"{title}:", *(f"  {line}" for line in lines)]
+    )

@@ -116,3 +116,53 @@ def filtered_axes(ndim: int, axes: Any, channel_axis: Any) -> Shape:
         given = f"channel_axis={channel_axis}" if axes is None else f"axes={show(axes)}"
         raise ValueError(f"{given} leaves no axis to filter; leave at least one")
     return chosen
+
+
+def positive(name: str, value: Any) -> float:
+    """Return `value` as a finite float above zero."""
+    if (number := real(name, value)) <= 0:
+        raise ValueError(f"{name}={show(value)} must be greater than 0")
+    return number
+
+
+def nonnegative(name: str, value: Any) -> float:
+    """Return `value` as a finite float that is zero or more."""
+    if (number := real(name, value)) < 0:
+        raise ValueError(f"{name}={show(value)} must be 0 or more")
+    return number
+
+
+def side(name: str, value: Any) -> int:
+    """Return `value` as the length of a window."""
+    return integer(name, value, minimum=1)
+
+
+def count(name: str, value: Any) -> int:
+    """Return `value` as an int that is zero or more."""
+    return integer(name, value, minimum=0)
+
+
+def optional_count(name: str, value: Any) -> int | None:
+    """Return `value` as None, or an int that is zero or more."""
+    return None if value is None else count(name, value)
+
+
+def frequency(name: str, value: Any, fs: Any) -> float:
+    """Return a frequency in cycles per sample, above zero and up to Nyquist."""
+    rate = positive("fs", fs)
+    if (number := positive(name, value)) > rate / 2:
+        hint = (
+            "frequencies are in cycles per sample unless fs= is given"
+            if rate == 1
+            else f"fs={rate:g}"
+        )
+        raise ValueError(f"{name}={number:g} is past the Nyquist frequency {rate / 2:g} ({hint})")
+    return number / rate
+
+
+def band(low: Any, high: Any, fs: Any) -> tuple[float, float]:
+    """Return the edges of a band in cycles per sample."""
+    edges = frequency("low", low, fs), frequency("high", high, fs)
+    if edges[0] >= edges[1]:
+        raise ValueError(f"low={show(low)} must be less than high={show(high)}")
+    return edges

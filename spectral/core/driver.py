@@ -55,17 +55,11 @@ class Job:
         masked = type(image) is not np.ndarray
         out_mask = np.zeros(self.shape, bool) if masked else None
         if out is None:
-            result = allocate(self.shape, self.dtype, self.window.order)
-            self._run(Arrays(source, result, mask, out_mask))
+            out = allocate(self.shape, self.dtype, self.window.order)
+            self._run(Arrays(source, out, mask, out_mask))
         else:
-            result = np.asarray(out)
-            self._run_into(Arrays(source, result, mask, out_mask))
-            if np.ma.isMaskedArray(out):
-                out.mask = False if out_mask is None else out_mask
-                return out
-        if out_mask is not None:
-            return np.ma.MaskedArray(result, out_mask)
-        return result if out is None else out
+            self._run_into(Arrays(source, np.asarray(out), mask, out_mask))
+        return deliver(out, out_mask)
 
     def _run_into(self, arrays: Arrays) -> None:
         """Write into the user's array, which may be the input, and only if that will succeed."""
@@ -101,6 +95,15 @@ class Job:
             _run_in_place(self.sweeps[-1], arrays)
         else:
             self.sweeps[-1].run(arrays)
+
+
+def deliver(out: Any, mask: Any) -> Array:
+    """Return a filled array, as a masked array if there is a mask."""
+    if isinstance(out, np.ma.MaskedArray):
+        out.mask = False if mask is None else mask
+    elif mask is not None:
+        return np.ma.MaskedArray(out, mask)
+    return out
 
 
 def allocate(shape: Shape, dtype: DType, order: Shape) -> Array:

@@ -11,6 +11,9 @@ DType: TypeAlias = np.dtype[Any]
 FLOAT32: DType = np.dtype(np.float32)
 FLOAT64: DType = np.dtype(np.float64)
 
+ACCURACY = {FLOAT32: 1e-5, FLOAT64: 1e-12}
+"""The promised error of a linear filter, relative to sum(|weights|) * max(|input|)."""
+
 
 def parse(name: str, value: Any) -> DType:
     """Return the numeric type that `value` names."""

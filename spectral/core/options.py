@@ -1,6 +1,6 @@
 """The keyword options that every window filter shares."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypedDict
 
 from numpy.typing import DTypeLike
@@ -25,6 +25,12 @@ class WindowKeywords(TypedDict, total=False):
     workers: int | None
 
 
+class LinearKeywords(WindowKeywords, total=False):
+    """The options of a filter that goes through the planner."""
+
+    method: str
+
+
 class Options(NamedTuple):
     """The options that shape a job, as the user gave them."""
 
@@ -37,6 +43,18 @@ class Options(NamedTuple):
     dtype: Any = None
     workers: Any = None
     shape: Any = "same"
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any], *, linear: bool = False) -> "Options":
+        """Pick out the options from the keywords that a filter was given."""
+        known = (LinearKeywords if linear else WindowKeywords).__optional_keys__
+        if unknown := keywords.keys() - known:
+            raise TypeError(
+                f"{min(unknown)}= is not an option of this filter; "
+                f"the shared ones are {', '.join(sorted(known))}"
+            )
+        options = cls(**{name: value for name, value in keywords.items() if name in cls._fields})
+        return options.for_out(keywords.get("out"))
 
     def filtered_axes(self, ndim: int) -> Shape:
         """Return the axes to filter, in order."""

@@ -33,9 +33,9 @@ class TileFilter(ABC):
     def apply(self, tile: Array, out: Array) -> None:
         """Filter a tile."""
 
-    @abstractmethod
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
         """Filter a tile without its `missing` samples. Return where no sample was left."""
+        raise NotImplementedError(f"{type(self).__name__} was planned without missing samples")
 
 
 class Arrays(NamedTuple):

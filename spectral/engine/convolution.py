@@ -84,7 +84,6 @@ def convolve(
 
     Examples
     --------
-    >>> import spectral
     >>> spectral.convolve([0, 0, 1, 0, 0], [1, 2, 3])
     array([0., 1., 2., 3., 0.])
     >>> spectral.convolve([1, 2, 3], [1, 1], shape="full", dtype=int)
@@ -116,7 +115,6 @@ def correlate(
 
     Examples
     --------
-    >>> import spectral
     >>> spectral.correlate([0, 0, 1, 0, 0], [1, 2, 3])
     array([0., 3., 2., 1., 0.])
     """
@@ -158,7 +156,6 @@ def plan(
 
     Examples
     --------
-    >>> import numpy as np, spectral
     >>> p = spectral.plan((2048, 2048), np.ones((63, 63)))
     >>> p.method
     'box'

@@ -104,7 +104,6 @@ def crossover(
 
     Examples
     --------
-    >>> import spectral
     >>> c = spectral.crossover((128, 128), sizes=[3, 63])
     >>> c.chosen
     ('direct', 'fft')

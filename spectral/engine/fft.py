@@ -12,10 +12,11 @@ import math
 
 import numpy as np
 
+from spectral.core import fftw
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import FLOAT64
 from spectral.core.window import MAX_ELEMENTS
-from spectral.engine import costs, fftw
+from spectral.engine import costs, fft_lines
 from spectral.engine.costs import Work
 from spectral.engine.fft_loops import multiply, pack, unpack
 from spectral.engine.fft_tiling import best_tiling
@@ -79,7 +80,7 @@ class Fft(Method):
         leading, half = self._cut(out.shape)
         count = math.prod(leading)
         kept = count - tiling.summed + 1
-        buffers = fftw.transformer(line, self._lines, tiling.measured)
+        buffers = fft_lines.transformer(line, self._lines, tiling.measured)
 
         segments, results = buffers.shaped(leading)
         for axis in range(tiling.split, tile.ndim - 1):

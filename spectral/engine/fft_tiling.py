@@ -11,7 +11,7 @@ from spectral.core.dtypes import DType
 from spectral.core.layout import TILE_BYTES
 from spectral.core.native.machine import VECTOR_BYTES
 from spectral.engine.costs import Costs, Work
-from spectral.engine.fftw import Line
+from spectral.engine.fft_lines import Line
 
 # Lengths that FFTW does well, in a short menu so that plans are reused.
 _LENGTHS = sorted(

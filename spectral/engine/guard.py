@@ -37,7 +37,7 @@ class Guarded:
             tile, wild = _split(tile, ~np.isfinite(tile))
             layers.append(wild)
             low, high = extremes(tile)
-        few = min(tile.size // 4, max(64, tile.size // 256))
+        few = max(6, min(tile.size // 4, 64), tile.size // 256)
         while count := self._count_outliers(tile, max(-low, high), few):
             tile, loud = _split(tile, np.abs(tile) > max(-low, high) / _HEADROOM[tile.dtype])
             layers.append(loud)

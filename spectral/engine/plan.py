@@ -35,7 +35,6 @@ class Plan:
 
     Examples
     --------
-    >>> import spectral
     >>> print(spectral.plan((100,), [1, 2, 1]))
     Convolve 100 float32 with a 3 kernel -> 100 float32
       direct ... us  <- chosen

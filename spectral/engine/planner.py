@@ -145,6 +145,8 @@ def _stages(problem: Problem) -> list[Problem]:
         or len(axes) < 2
     ):
         return []
+    if problem.omits and kernel.count < math.prod(kernel.shape):  # a pass might leave holes
+        return []
     between = problem.precision
     if whole and whole.exact:
         if problem.omits or whole.peak * kernel.magnitude > 2**52:

@@ -8,14 +8,11 @@ import numpy as np
 
 from spectral.core import dtypes, window
 from spectral.core.checks import Array, Shape
-from spectral.core.dtypes import FLOAT32, FLOAT64, DType
+from spectral.core.dtypes import FLOAT64, DType
 from spectral.core.options import Options
 from spectral.core.window import Source, Window
 from spectral.kernels._kernel import Kernel, weights_of
 from spectral.kernels._weights import Weights
-
-# A fifth of the accuracy contract may go to taking weights for separable.
-_TOLERANCE = {FLOAT32: 2e-6, FLOAT64: 2e-13}
 
 Combine = Callable[[Array, Array], None]
 """Takes the stacked results of several kernels, and an array to write one result into."""
@@ -67,8 +64,8 @@ class Problem:
 
     @property
     def tolerance(self) -> float:
-        """How far weights may be off, relative to their magnitude."""
-        return _TOLERANCE[FLOAT64 if self.exact or self.omits else self.precision]
+        """How far weights may be off, relative to their magnitude: a fifth of the contract."""
+        return dtypes.ACCURACY[FLOAT64 if self.exact or self.omits else self.precision] / 5
 
 
 def pose(
@@ -83,6 +80,10 @@ def pose(
     omit_nan = options.checked_nan_policy() == "omit"
     for weights in kernels:
         _check_can_omit(weights, omit_nan, source.masked, everything)
+    if blend and source.dtype.kind == "c" and everything.uses("keep"):
+        raise ValueError(
+            "mode='keep' cannot copy complex samples into a real result; use another mode"
+        )
     is_complex = blend is None and "c" in (source.dtype.kind, kernels[0].dtype.kind)
     result_dtype, precision = dtypes.linear_result(source.dtype, is_complex, options.dtype)
     problem = Problem(

@@ -26,7 +26,6 @@ class Kernel:
 
     Examples
     --------
-    >>> import numpy as np
     >>> from spectral import Kernel
     >>> sobel = Kernel([[1, 0, -1], [2, 0, -2], [1, 0, -1]])
     >>> sobel.factors

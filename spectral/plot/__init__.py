@@ -1,5 +1,16 @@
 """Figures. Each function takes ``ax=``, returns the Axes, and leaves showing or saving to you."""
 
 from spectral.plot._crossover import crossover
+from spectral.plot._pictures import compare, kernel, spectrum
+from spectral.plot._responses import gaussian_duality, response, response_map, surface
 
-__all__ = ["crossover"]
+__all__ = [
+    "compare",
+    "crossover",
+    "gaussian_duality",
+    "kernel",
+    "response",
+    "response_map",
+    "spectrum",
+    "surface",
+]

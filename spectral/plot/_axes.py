@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 # Okabe and Ito's palette, which survives the common kinds of colour blindness.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888"]
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # for labels that users supply
 _DASHES = ["-", "--", "-.", ":"]
 
 
@@ -42,3 +43,20 @@ def panels(ax: Any, count: int, size: tuple[float, float], rows: int = 1, **opti
 def panel(ax: Any, size: tuple[float, float] = (6.4, 4.2), **options: Any) -> Axes:
     """Return the given Axes, or a new one."""
     return panels(ax, 1, size, **options)[0]
+
+
+def legend(ax: Axes, handles: list[Any]) -> None:
+    """List the handles that have labels, as plain text. A long list goes beside the plot."""
+    named = [
+        each for each in handles if each.get_label() and not each.get_label().startswith("_child")
+    ]
+    if named:
+        place: dict[str, Any] = (
+            {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(named) > 5 else {}
+        )
+        for text, handle in zip(
+            ax.legend(named, [" "] * len(named), fontsize="small", **place).texts,
+            named,
+            strict=True,
+        ):
+            text.set(text=handle.get_label(), **PLAIN)

@@ -26,7 +26,6 @@ def crossover(c: Crossover, *, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
-    >>> import spectral
     >>> spectral.plot.crossover(spectral.crossover((64, 64), sizes=[3, 9])).get_ylabel()
     'Time (ms)'
     """

@@ -238,6 +238,7 @@ def _lanewise(name: str) -> Any:
 
 
 absolute = _lanewise("fabs")
+root = _lanewise("sqrt")
 
 
 def _zip_low(n: int) -> list[int]:

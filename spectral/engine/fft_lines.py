@@ -1,33 +1,18 @@
-"""Safe use of pyFFTW: private buffers for each thread, and planning under one lock.
+"""Buffers of complex lines, each thread with its own, and the plans that transform them."""
 
-Planning overwrites its buffers, one plan cannot serve two threads, and FFTW's own threads do
-not survive a fork. So every thread has single-threaded plans of its own, and only executes them.
-"""
-
-import contextlib
-import functools
 import math
-import os
 import threading
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from spectral.core import cache, scratch
+from spectral.core import fftw, scratch
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import DType, complex_of
-from spectral.core.native import machine
 from spectral.core.native.machine import VECTOR_BYTES
 from spectral.engine.fft_loops import STRIP
 
 _BATCH_BYTES = 2**18  # one size of batch for all jobs, so that wisdom carries between them
-_PLANNING_SECONDS = 0.4
 _MEASURED_BYTES = 2**22  # a longer line would use up the planning time to no purpose
 _KEPT_BYTES = 2**24
-
-_lock = threading.RLock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
-    )
 
 
 class Line(NamedTuple):
@@ -90,8 +75,11 @@ class Transformer:
         self.source, self.target = line.allocate(self.capacity), line.allocate(self.capacity)
         source, target = line.as_complex(self.source), line.as_complex(self.target)
         batches = [slice(at, at + self._batch) for at in range(0, count, self._batch)]
+        axes = tuple(axis + 1 for axis in line.axes)
         measure = measure and size <= _MEASURED_BYTES
-        self._plans = [_plan(source[cut], target[cut], line.axes, measure) for cut in batches]
+        self._plans = [
+            fftw.plan(source[cut], target[cut], axes, measure=measure) for cut in batches
+        ]
         self.source[:] = self.target[:] = 0
         self._line = line
         self._views: dict[Shape, tuple[Array, Array]] = {}
@@ -130,55 +118,3 @@ def transformer(line: Line, count: int, measure: bool) -> Transformer:
     if found.source.nbytes <= _KEPT_BYTES:
         kept[line, measure] = found
     return found
-
-
-def transform(values: Array, axes: Shape, *, inverse: bool = False) -> Array:
-    """Return the unscaled transform of an array, for work that is done once."""
-    dtype = complex_of(values.dtype)
-    source, target = (
-        scratch.aligned_bytes(values.size * dtype.itemsize).view(dtype).reshape(values.shape)
-        for _ in range(2)
-    )
-    plan = _plan(
-        source[None], target[None], axes, False, "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
-    )
-    source[...] = values
-    plan.execute()
-    return target
-
-
-def _plan(
-    source: Array, target: Array, axes: Shape, measure: bool, direction: str = "FFTW_FORWARD"
-) -> Any:
-    """Plan a batch of transforms, whose lines lie along the first axis."""
-    with _lock:
-        pyfftw = _load_pyfftw()
-        plan = functools.partial(
-            pyfftw.FFTW, source, target, [axis + 1 for axis in axes], direction,
-            threads=1, planning_timelimit=_PLANNING_SECONDS,
-        )  # fmt: skip
-        if not measure:
-            return plan(flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"))
-        with contextlib.suppress(RuntimeError):
-            return plan(flags=("FFTW_MEASURE", "FFTW_DESTROY_INPUT", "FFTW_WISDOM_ONLY"))
-        measured = plan(flags=("FFTW_MEASURE", "FFTW_DESTROY_INPUT"))
-        _import_wisdom(pyfftw)  # keep what other processes have learnt since
-        cache.write(_wisdom_name(pyfftw), b"\0".join(pyfftw.export_wisdom()))
-        return measured
-
-
-@functools.cache
-def _load_pyfftw() -> Any:
-    import pyfftw
-
-    _import_wisdom(pyfftw)
-    return pyfftw
-
-
-def _wisdom_name(pyfftw: Any) -> str:
-    return f"wisdom-{pyfftw.__version__}-{machine.NAME}"
-
-
-def _import_wisdom(pyfftw: Any) -> None:
-    if stored := cache.read(_wisdom_name(pyfftw)):
-        pyfftw.import_wisdom(tuple(stored.split(b"\0")))

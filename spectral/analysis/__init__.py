@@ -1,0 +1,31 @@
+"""What a filter does to each frequency, and what frequencies an image or signal holds.
+
+Frequencies are in cycles per sample unless ``fs=`` is given.
+"""
+
+from spectral.analysis._describe import Description, describe
+from spectral.analysis._identify import Identification, identify
+from spectral.analysis._spectra import (
+    RadialProfile,
+    Response,
+    Spectrum,
+    frequency_response,
+    spectrum,
+)
+from spectral.analysis._width import GaussianWidth, cascade_sigma, gaussian_width, sigma_for_cutoff
+
+__all__ = [
+    "Description",
+    "GaussianWidth",
+    "Identification",
+    "RadialProfile",
+    "Response",
+    "Spectrum",
+    "cascade_sigma",
+    "describe",
+    "frequency_response",
+    "gaussian_width",
+    "identify",
+    "sigma_for_cutoff",
+    "spectrum",
+]

@@ -1,0 +1,150 @@
+"""A kernel's response along the one line that best shows what it does."""
+
+import functools
+import math
+
+import numpy as np
+
+from spectral.analysis._spectra import frequency_response
+from spectral.core.checks import Array
+from spectral.kernels import Kernel
+from spectral.kernels._kernel import weights_of
+
+HALF_POWER = math.sqrt(0.5)
+# A Gaussian cut at 4 sigma ripples just below this, which is its truncation and not its shape.
+_FLOOR = 1e-4
+
+
+class Profile:
+    """The response from zero frequency to the Nyquist limit, in one direction."""
+
+    def __init__(self, kernel: Kernel, direction: Array) -> None:
+        self.direction = direction / np.linalg.norm(direction)
+        self.axis = int(np.abs(direction).argmax()) if np.count_nonzero(direction) == 1 else None
+        if self.axis is None:
+            self._response, self._steps = frequency_response(kernel), self.direction
+            limit = 0.5 / np.abs(self.direction).max()
+            self.frequencies = np.linspace(0, limit, max(512, 8 * sum(kernel.shape)) + 1)
+            self.values = self.at(self.frequencies)
+        else:
+            line, count = projection(kernel, self.axis), max(1024, 16 * kernel.shape[self.axis])
+            self._response = frequency_response(line, 2 * count)
+            self._steps = self.direction[[self.axis]]
+            self.frequencies = np.linspace(0, 0.5, count + 1)
+            bins = count + int(self._steps[0]) * np.arange(count + 1)
+            self.values = self._response.values.take(bins, mode="wrap")
+        self.magnitude = np.abs(self.values)
+        self.peak = float(self.magnitude.max())
+        passes_zero = self.magnitude[0] >= HALF_POWER * self.peak
+        self.level = float(self.magnitude[0]) if passes_zero else self.peak
+        """The gain of the pass band: that at zero frequency, if it passes."""
+        self.passing = self.magnitude >= HALF_POWER * self.level
+
+    def at(self, frequencies: Array | float) -> Array:
+        """Return the exact response at distances along the line."""
+        return self._response.at(*(frequencies * step for step in self._steps))
+
+    @functools.cached_property
+    def edges(self) -> list[float]:
+        """The frequencies where the response crosses half power."""
+        from scipy.optimize import brentq
+
+        def excess(frequency: float) -> float:
+            return float(abs(self.at(frequency))) - HALF_POWER * self.level
+
+        edges = []
+        for index in np.flatnonzero(np.diff(self.passing)):
+            low, high = self.frequencies[index : index + 2]
+            crosses = excess(low) * excess(high) < 0  # unless rounding has put it on a grid point
+            edges.append(
+                float(
+                    brentq(excess, low, high, xtol=1e-15)
+                    if crosses
+                    else min(low, high, key=lambda f: abs(excess(f)))
+                )
+            )
+        return edges
+
+    def first_null(self, smallest_weight: float) -> float | None:
+        """Return the lowest frequency above zero with no gain."""
+        highest_after = np.maximum.accumulate(self.magnitude[::-1])[::-1]
+        highest_before = np.maximum.accumulate(self.magnitude)
+        for index in self._turning_points(-1):
+            beside = min(highest_before[index], highest_after[index])
+            if beside > _FLOOR * self.peak:
+                frequency, depth = self._refine(index, -1)
+                if depth < 1e-5 * beside:
+                    return frequency
+        vanishes = self.magnitude[-1] < min(1e-12 * self.peak, 1e-3 * smallest_weight)
+        return float(self.frequencies[-1]) if vanishes else None
+
+    def sidelobe(self) -> float | None:
+        """Return the highest peak outside the pass band, relative to `level`."""
+        ends = [
+            end for end, inner in ((0, 1), (-1, -2)) if self.magnitude[end] > self.magnitude[inner]
+        ]
+        lobes = [index for index in [*self._turning_points(1), *ends] if not self.passing[index]]
+        if not lobes:
+            return None
+        index = max(lobes, key=self.magnitude.__getitem__)
+        height = self.magnitude[index] if index in ends else self._refine(index, 1)[1]
+        return float(height / self.level) if height > _FLOOR * self.peak else None
+
+    def _turning_points(self, sign: int) -> Array:
+        """Return the indices of the peaks (for 1) or the dips (for -1)."""
+        slopes = np.diff(sign * self.magnitude)
+        return np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] <= 0)) + 1
+
+    def _refine(self, index: int, sign: int) -> tuple[float, float]:
+        from scipy.optimize import minimize_scalar
+
+        centre, step = self.frequencies[index], self.frequencies[1]
+        best = minimize_scalar(
+            lambda shift: -sign * abs(self.at(centre + shift * step)) ** 2,
+            bounds=(-1, 1), method="bounded", options={"xatol": 1e-10},
+        )  # fmt: skip
+        return float(centre + best.x * step), math.sqrt(abs(best.fun))
+
+
+def projection(kernel: Kernel, axis: int) -> Array:
+    """Sum a kernel onto one axis. Its response is the kernel's own along that axis."""
+    parts = weights_of(kernel).parts
+    if len(parts) == 1:
+        return (parts[0] * 1.0).sum(
+            axis=tuple(other for other in range(kernel.ndim) if other != axis)
+        )
+    return parts[axis] * math.prod(
+        (part * 1.0).sum() for other, part in enumerate(parts) if other != axis
+    )
+
+
+def principal(kernel: Kernel) -> Profile:
+    """Choose the line: the axis that is filtered most, or else the line through the peak."""
+    units = np.eye(kernel.ndim)[::-1]
+    profiles = [
+        Profile(kernel, sign * unit)
+        for sign in ((1, -1) if kernel.dtype.kind == "c" else (1,))
+        for unit in units
+    ]
+    strongest = max(profiles, key=lambda profile: round(profile.peak / (profiles[0].peak or 1), 9))
+    place, peak = _peak(kernel) if kernel.ndim > 1 else (units[0], strongest.peak)
+    if strongest.magnitude[0] >= HALF_POWER * peak:
+        return min(profiles, key=lambda profile: round(min(profile.edges, default=1), 9))
+    off_axis = strongest.peak < (0.01 if np.abs(place).max() > 0.499 else 0.95) * peak
+    return Profile(kernel, place) if off_axis else strongest
+
+
+def _peak(kernel: Kernel) -> tuple[Array, float]:
+    """Find where the gain is greatest, and how great."""
+    from scipy.optimize import minimize
+
+    most = 2 * int(2 ** (21 / kernel.ndim) / 2)
+    response = frequency_response(kernel, [min(max(4 * side, 16), most) for side in kernel.shape])
+    magnitude = response.magnitude
+    index = np.unravel_index(magnitude.argmax(), magnitude.shape)
+    start = np.array([line[at] for line, at in zip(response.frequencies, index, strict=True)])
+    scale = magnitude.max() or 1
+    best = minimize(
+        lambda place: -abs(response.at(*place)) / scale, start, bounds=[(-0.5, 0.5)] * kernel.ndim
+    )
+    return best.x, -best.fun * scale

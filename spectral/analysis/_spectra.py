@@ -1,0 +1,293 @@
+"""Frequency responses of kernels, and spectra of data."""
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spectral.analysis._transforms import at_points, on_grid
+from spectral.core import checks, fftw, resources
+from spectral.core.checks import Array, Shape
+from spectral.kernels import Kernel
+from spectral.kernels._factors import outer
+from spectral.kernels._kernel import weights_of
+from spectral.kernels._spectra import taper
+
+Rate = float | Sequence[float]
+
+
+class RadialProfile(NamedTuple):
+    """The mean magnitude in each ring, and the ring's mean distance from zero frequency."""
+
+    frequencies: Array
+    magnitude: Array
+
+
+class _Transform(ABC):
+    """What responses and spectra have in common."""
+
+    def __init__(self, lengths: Shape, fs: Rate) -> None:
+        self.fs = checks.per_axis("fs", fs, len(lengths), checks.positive)
+        """The sampling rate on each axis."""
+        self._lengths = lengths
+
+    @functools.cached_property
+    def frequencies(self) -> tuple[Array, ...]:
+        """One ascending array per axis, with zero at index ``n // 2``."""
+        pairs = zip(self._lengths, self.fs, strict=True)
+        return tuple((np.arange(length) - length // 2) * rate / length for length, rate in pairs)
+
+    @functools.cached_property
+    def values(self) -> Array:
+        """The complex transform at `frequencies`."""
+        if 64 * math.prod(self._lengths) > resources.memory_bytes():
+            raise resources.TooLargeError(
+                f"a grid of shape {self._lengths} cannot fit in memory; use a smaller n, or .at()"
+            )
+        return self._on_grid()
+
+    @property
+    def magnitude(self) -> Array:
+        """The absolute values."""
+        return np.abs(self.values)
+
+    @property
+    def power(self) -> Array:
+        """The squared magnitudes."""
+        return self.magnitude**2
+
+    @property
+    def db(self) -> Array:
+        """The magnitudes in decibels. Zeros read as 320 dB below the peak."""
+        return decibels(self.magnitude)
+
+    @property
+    def phase(self) -> Array:
+        """The angles in radians, in (-pi, pi]."""
+        return angles(self.values)
+
+    def at(self, *frequencies: ArrayLike) -> Any:
+        """Return the exact complex value at any frequency: one number or array per axis."""
+        if len(frequencies) != len(self.fs):
+            raise ValueError(
+                f"at() needs {len(self.fs)} frequencies, one per axis, not {len(frequencies)}"
+            )
+        grids = np.broadcast_arrays(
+            *(np.divide(f, rate) for f, rate in zip(frequencies, self.fs, strict=True))
+        )
+        values = self._at([grid.ravel() for grid in grids])
+        return values.reshape((*grids[0].shape, *values.shape[1:]))[()]
+
+    def radial(self) -> RadialProfile:
+        """Average the magnitude over rings (shells in 3-D) one grid step wide, up to Nyquist."""
+        step = max(rate / length for rate, length in zip(self.fs, self._lengths, strict=True))
+        radii = np.sqrt(sum(grid**2 for grid in np.ix_(*self.frequencies))).ravel()
+        inside = radii <= min(self.fs) / 2 * (1 + 1e-12)
+        rings = np.rint(radii[inside] / step).astype(int)
+        counts = np.bincount(rings)
+        magnitudes = self.magnitude.reshape(len(radii), -1).mean(axis=1)
+        sums = (np.bincount(rings, values[inside]) for values in (radii, magnitudes))
+        return RadialProfile(*(total[counts > 0] / counts[counts > 0] for total in sums))
+
+    @property
+    def group_delay(self) -> Array:
+        """In 1-D, minus the slope of the phase, in samples. It is NaN at a null."""
+        if len(self.fs) != 1:
+            raise ValueError(
+                f"group_delay is defined in 1-D only, and this has {len(self.fs)} axes"
+            )
+        samples, centre = self._line()
+        ramp = (np.arange(len(samples)) - centre).reshape(-1, *[1] * (samples.ndim - 1))
+        audible = self.magnitude > 1e-10 * self.magnitude.max()
+        moments = on_grid(samples * ramp, self._lengths, (centre,))
+        return np.where(audible, (moments / np.where(audible, self.values, 1)).real, np.nan)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} on a grid of shape {self._lengths}>"
+
+    @abstractmethod
+    def _on_grid(self) -> Array: ...
+
+    @abstractmethod
+    def _at(self, frequencies: list[Array]) -> Array: ...
+
+    @abstractmethod
+    def _line(self) -> tuple[Array, int]:
+        """Return the samples of a 1-D transform, and the index that phase is measured from."""
+
+
+class Response(_Transform):
+    """A kernel's gain and phase at each frequency. `frequency_response` makes one.
+
+    Examples
+    --------
+    >>> response = spectral.analysis.frequency_response([0.25, 0.5, 0.25], n=4)
+    >>> response.frequencies[0], response.magnitude
+    (array([-0.5 , -0.25,  0.  ,  0.25]), array([0. , 0.5, 1. , 0.5]))
+    """
+
+    def __init__(self, kernel: Kernel, lengths: Shape, fs: Rate) -> None:
+        super().__init__(lengths, fs)
+        self._parts = weights_of(kernel).parts
+
+    def _on_grid(self) -> Array:
+        lengths = iter(self._lengths)
+        return outer(
+            [
+                on_grid(part, tuple(next(lengths) for _ in part.shape), _centres(part))
+                for part in self._parts
+            ]
+        )
+
+    def _at(self, frequencies: list[Array]) -> Array:
+        grids = iter(frequencies)
+        values = [
+            at_points(part, [next(grids) for _ in part.shape], _centres(part))
+            for part in self._parts
+        ]
+        return np.prod(values, axis=0)
+
+    def _line(self) -> tuple[Array, int]:
+        return self._parts[0], _centres(self._parts[0])[0]
+
+
+class Spectrum(_Transform):
+    """The centred, unscaled transform of an image or signal. `spectrum` makes one.
+
+    Examples
+    --------
+    >>> spectral.analysis.spectrum([1, 2, 3, 4]).inverse()
+    array([1., 2., 3., 4.])
+    """
+
+    def __init__(self, samples: Array, axes: Shape, fs: Rate) -> None:
+        super().__init__(samples.shape[: len(axes)], fs)
+        self._samples, self._axes = samples, axes
+
+    def inverse(self) -> Array:
+        """Transform `values` back to the (windowed) data: real, if that was."""
+        leading = tuple(range(len(self._axes)))
+        data = fftw.transform(np.fft.ifftshift(self.values, leading), leading, inverse=True)
+        data = (data if self._samples.dtype.kind == "c" else data.real) / math.prod(self._lengths)
+        return np.moveaxis(data, leading, self._axes)
+
+    def _on_grid(self) -> Array:
+        return on_grid(self._samples, self._lengths, (0,) * len(self._axes))
+
+    def _at(self, frequencies: list[Array]) -> Array:
+        return at_points(self._samples, frequencies, (0,) * len(self._axes))
+
+    def _line(self) -> tuple[Array, int]:
+        return self._samples, 0
+
+
+def frequency_response(
+    kernel: ArrayLike | Kernel, n: int | Sequence[int] = 512, *, fs: Rate = 1.0
+) -> Response:
+    """Return what convolving with a kernel does to each frequency, in 1-D to N-D.
+
+    `convolve` multiplies the wave ``exp(2j * pi * f * x)`` by exactly ``response.at(f)``. So phase
+    is measured about the kernel's centre, which is index ``size // 2`` on each axis.
+
+    Parameters
+    ----------
+    kernel : array_like or Kernel
+    n : int or sequence of int
+        Grid points per axis. The grid is computed when first used; in 3-D, give a smaller `n`.
+    fs : float or sequence of float
+        The sampling rate.
+
+    Returns
+    -------
+    Response
+        With `frequencies`, `values`, `magnitude`, `power`, `db`, `phase`, `at(*f)`, `radial()`,
+        and in 1-D `group_delay`.
+
+    Examples
+    --------
+    >>> response = spectral.analysis.frequency_response(spectral.kernels.box(5))
+    >>> abs(response.at(0, [0, 0.1, 0.2])).round(3)
+    array([1.   , 0.647, 0.   ])
+    """
+    kernel = Kernel(kernel)
+    return Response(kernel, checks.per_axis("n", n, kernel.ndim, checks.side), fs)
+
+
+def spectrum(
+    data: ArrayLike,
+    *,
+    window: Any = None,
+    fs: Rate = 1.0,
+    axes: int | Sequence[int] | None = None,
+    channel_axis: int | None = None,
+) -> Spectrum:
+    """Return the centred Fourier transform of an image or signal, in double precision.
+
+    It equals ``fftshift(fftn(data * window))``, so phase is measured from the first sample.
+
+    Parameters
+    ----------
+    data : array_like
+        Finite samples.
+    window : str, tuple or array_like, optional
+        A name for `scipy.signal.get_window`, applied along each axis, or the weights themselves.
+        It keeps the jump between opposite edges from smearing the spectrum.
+    fs : float or sequence of float
+        The sampling rate.
+    axes, channel_axis : optional
+        Transform these axes, or all but that one. The others come last in `values`.
+
+    Returns
+    -------
+    Spectrum
+        With the fields of a `Response`, and `inverse()`.
+
+    Examples
+    --------
+    >>> s = spectral.analysis.spectrum(np.sin(2 * np.pi * 50 * np.arange(1000) / 1000), fs=1000)
+    >>> abs(s.frequencies[0][s.power.argmax()])
+    np.float64(50.0)
+    """
+    data = checks.array("data", data)
+    chosen = checks.filtered_axes(data.ndim, axes, channel_axis)
+    if data.size == 0:
+        raise ValueError(f"data is empty (shape {data.shape}), so it has no spectrum")
+    if np.ma.is_masked(data) or not np.isfinite(data).all():
+        raise ValueError(
+            "data has NaN, infinite or masked samples, which spoil a spectrum; fill them first"
+        )
+    samples = np.moveaxis(np.asarray(data), chosen, range(len(chosen))).astype(
+        np.result_type(data, float)
+    )
+    if window is not None:
+        weights = _window_weights(window, samples.shape[: len(chosen)])
+        samples = samples * weights.reshape(weights.shape + (1,) * (data.ndim - len(chosen)))
+    return Spectrum(samples, chosen, fs)
+
+
+def _window_weights(window: Any, shape: Shape) -> Array:
+    if not checks.is_sequence(window) or (len(window) and isinstance(window[0], str)):
+        return outer([taper(window, length, periodic=True) for length in shape])
+    weights = checks.array("window", window)
+    if weights.shape != shape:
+        raise ValueError(f"window has shape {weights.shape}; the transformed axes need {shape}")
+    return weights
+
+
+def _centres(weights: Array) -> Shape:
+    return tuple(side // 2 for side in weights.shape)
+
+
+def decibels(magnitude: Array) -> Array:
+    """Return magnitudes in decibels, with zeros at the level of rounding."""
+    return 20 * np.log10(np.maximum(magnitude, max(magnitude.max() * 1e-16, 1e-300)))
+
+
+def angles(values: Array) -> Array:
+    """Return phases, without the flicker between pi and -pi that rounding gives real values."""
+    noise = np.abs(values.imag) <= 1e-14 * np.abs(values).max()
+    return np.angle(np.where(noise, values.real, values))

@@ -1,0 +1,174 @@
+"""Filtering by a gain at each frequency: a convolution whose kernel is as large as the array.
+
+The kernel is defined on one period of the extended array, so the spectrum can be multiplied as
+it is. Borders that do not repeat get a grid of twice the array, and are convolved linearly.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from spectral.core import borders, checks, driver, dtypes, fftw, resources, window
+from spectral.core.checks import Array, Shape
+from spectral.core.dtypes import DType
+from spectral.core.layout import Layout
+from spectral.core.options import Options
+from spectral.core.sweep import Sweep, TileFilter
+from spectral.core.window import Source
+from spectral.engine import convolution
+from spectral.kernels._spectra import evaluate
+
+Transfer = Callable[..., Array]
+_PERIODIC = ("wrap", "reflect", "mirror")
+
+
+def apply(
+    image: Array,
+    transfer: Transfer,
+    fs: Sequence[float],
+    method: str,
+    options: Options,
+    out: Array | None,
+) -> Array:
+    """Filter a checked image, whose filtered axes are sampled at the rates `fs`."""
+    axes = options.filtered_axes(image.ndim)
+    modes = checks.per_axis("mode", options.mode or "reflect", len(axes), borders.check_mode)
+    if "keep" in modes:
+        raise ValueError(
+            "mode='keep' would copy everything, as this filter spans the array; use another mode"
+        )
+    grid = tuple(_period(image.shape[axis], mode) for axis, mode in zip(axes, modes, strict=True))
+    if 64 * math.prod(grid) > resources.memory_bytes():
+        raise resources.TooLargeError(
+            f"the spectrum of an image of shape {image.shape} cannot fit in memory; "
+            "convolve with a kernel from spectral.kernels.from_response instead"
+        )
+    gains = _Gains(transfer, grid, fs)
+    source = Source.of(image)
+    omits = source.masked or options.checked_nan_policy() == "omit" or "shrink" in modes
+    if omits or method not in ("auto", "fft") or image.size == 0:
+        return convolution.run(image, gains.kernel(), method, options, out, convolve=True)
+
+    placed = window.place(source, grid, options, flipped=True)
+    spans = list(placed.spans)
+    for axis, mode, period in zip(axes, modes, grid, strict=True):
+        if mode in _PERIODIC:  # one period will do, started so that the origin's shift comes out
+            shift = spans[axis].lead - (period - 1) // 2
+            spans[axis] = spans[axis]._replace(size=period - spans[axis].length + 1, lead=shift)
+    placed = placed._replace(spans=tuple(spans))
+    layout = Layout(placed)
+    dtype, precision = dtypes.linear_result(
+        image.dtype, image.dtype.kind == "c" or not gains.real, options.dtype
+    )
+    product = _Product(gains, layout, axes, modes, image.dtype.kind == "c", precision)
+    whole = [*axes, layout.axes[-1]]
+    block = tuple(
+        side if axis in whole else 1 for axis, side in zip(layout.axes, layout.outputs, strict=True)
+    )
+    threads = min(options.thread_limit(), layout.tile_count(block), 2)  # each holds whole spectra
+    return driver.Job(
+        placed, [Sweep(placed, layout, block, product, threads)], dtype, options.nan_policy
+    )(image, out)
+
+
+def _period(length: int, mode: str) -> int:
+    return max(1, {"wrap": length, "mirror": 2 * length - 2}.get(mode, 2 * length))
+
+
+class _Gains:
+    """A transfer function sampled on a grid: on half of it, if its kernel is `real`."""
+
+    def __init__(self, transfer: Transfer, grid: Shape, fs: Sequence[float]) -> None:
+        self.grid = grid
+        lines = [np.fft.fftfreq(length, 1 / rate) for length, rate in zip(grid, fs, strict=True)]
+        bins = [np.arange(length) for length in (*grid[:-1], grid[-1] // 2 + 1)]
+
+        def sample(sign: int) -> Array:
+            picked = (line[sign * picks] for line, picks in zip(lines, bins, strict=True))
+            return evaluate("transfer", transfer, np.ix_(*picked))
+
+        half, opposite = sample(1), sample(-1).conj()
+        mismatch = np.abs(half - opposite)
+        for axis, length in enumerate(grid):
+            if length % 2 == 0:  # Nyquist has no opposite: real data keeps the real part there
+                mismatch[(slice(None),) * axis + (length // 2,)] = 0
+        self.real = bool(mismatch.max() <= 1e-13 * np.abs(half).max())
+        self.values = (
+            (half + opposite) / 2 if self.real else evaluate("transfer", transfer, np.ix_(*lines))
+        )
+
+    def kernel(self) -> Array:
+        """Return the weights for `convolve`."""
+        axes, values = tuple(range(len(self.grid))), self.values.astype(complex)
+        spread = (
+            fftw.real_inverse(values, axes, self.grid)
+            if self.real
+            else fftw.transform(values, axes, inverse=True)
+        )
+        weights = np.fft.fftshift(spread) / math.prod(self.grid)
+        weights[np.abs(weights) < 4e-16 * np.abs(weights).max()] = 0  # rounding, not reach
+        return weights
+
+
+class _Product(TileFilter):
+    """Multiplies the spectrum of a tile that holds the whole of every filtered axis."""
+
+    def __init__(
+        self,
+        gains: _Gains,
+        layout: Layout,
+        axes: Shape,
+        modes: Sequence[str],
+        complex_data: bool,
+        precision: DType,
+    ) -> None:
+        self._layout, self._axes, self._real = layout, axes, gains.real
+        self.tile_dtype = dtypes.complex_of(precision) if complex_data else precision
+        self.out_dtype = self.tile_dtype if gains.real else dtypes.complex_of(precision)
+        values, self._lengths = gains.values, gains.grid
+        if not set(modes) <= set(_PERIODIC):
+            # Roll the kernel so that each result lies at the start of its window.
+            kernel = gains.kernel()
+            linear = [mode not in _PERIODIC for mode in modes]
+            self._lengths = tuple(
+                3 * n // 2 if long else n for n, long in zip(gains.grid, linear, strict=True)
+            )
+            kernel = np.pad(
+                kernel, [(0, long - n) for long, n in zip(self._lengths, gains.grid, strict=True)]
+            )
+            shifts = [
+                1 - n if long else -(n // 2) for n, long in zip(gains.grid, linear, strict=True)
+            ]
+            values = self._transform(
+                np.roll(kernel, shifts, range(len(axes))), tuple(range(len(axes)))
+            )
+        kind = precision if values.dtype.kind == "f" else dtypes.complex_of(precision)
+        self._gains = (values / math.prod(self._lengths)).astype(kind)
+
+    def _transform(self, values: Array, axes: Shape) -> Array:
+        return fftw.real_transform(values, axes) if self._real else fftw.transform(values, axes)
+
+    def apply(self, tile: Array, out: Array) -> None:
+        last = tuple(range(-len(self._axes), 0))
+        tile, out = (
+            np.moveaxis(self._layout.unview(array), self._axes, last) for array in (tile, out)
+        )
+        shape = (*tile.shape[: last[0]], *self._lengths)
+        if shape != tile.shape:
+            tile = np.pad(
+                tile, [(0, want - have) for want, have in zip(shape, tile.shape, strict=True)]
+            )
+        by_parts = self._real and tile.dtype.kind == "c"
+        for source, target in (
+            [(tile.real, out.real), (tile.imag, out.imag)] if by_parts else [(tile, out)]
+        ):
+            spectrum = self._transform(source, last)
+            with np.errstate(invalid="ignore", over="ignore"):
+                spectrum *= self._gains
+            result = (
+                fftw.real_inverse(spectrum, last, shape)
+                if self._real
+                else fftw.transform(spectrum, last, inverse=True)
+            )
+            target[...] = result[tuple(map(slice, out.shape))]

@@ -1,0 +1,1 @@
+"""The filters that users call, each a few lines over the engine."""

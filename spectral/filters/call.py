@@ -1,0 +1,70 @@
+"""One call of a linear filter: its checked image and options, ready to take a kernel."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from spectral.core import checks, driver, dtypes
+from spectral.core.checks import Array
+from spectral.core.options import Options
+from spectral.core.window import Source
+from spectral.engine.plan import Plan, Request, cached, job_of
+from spectral.engine.problem import Blend
+from spectral.kernels import Kernel
+
+_T = TypeVar("_T")
+
+
+class Call:
+    """Checks the shared options once, and runs kernels under them."""
+
+    def __init__(self, image: Any, keywords: Mapping[str, Any]) -> None:
+        self.image = checks.array("image", image)
+        self.options = Options.of(keywords, linear=True)
+        self.method = keywords.get("method", "auto")
+        self.out = keywords.get("out")
+        self.axes = self.options.filtered_axes(self.image.ndim)
+        self.ndim = len(self.axes)
+
+    def per_axis(self, name: str, value: Any, check: Callable[[str, Any], _T]) -> tuple[_T, ...]:
+        """Return a checked value for each filtered axis."""
+        return checks.per_axis(name, value, self.ndim, check)
+
+    def plan(self, kernel: Kernel | Blend, *, convolve: bool = False) -> Plan:
+        """Plan a correlation, whose centre and origin are those of SciPy's window filters."""
+        return cached(Request(Source.of(self.image), kernel, self.method, self.options, convolve))
+
+    def run(self, kernel: Kernel | Blend, *, convolve: bool = False) -> Array:
+        """Filter the image."""
+        return job_of(self.plan(kernel, convolve=convolve))(self.image, self.out)
+
+    def stack(self, layers: Sequence[Callable[[Array, Array], object]]) -> Array:
+        """Return results along a new first axis. Each layer takes the image and its own slot."""
+        image, out = self.image, self.out
+        shape = (len(layers), *image.shape)
+        dtype = dtypes.linear_result(image.dtype, image.dtype.kind == "c", self.options.dtype)[0]
+        if out is not None:
+            driver.check_out(out, shape, dtype)
+        # A later layer may fail for a NaN, or need input that an earlier one would overwrite.
+        may_fail = dtypes.is_integer(dtype) and not dtypes.is_integer(image.dtype)
+        if out is None or may_fail or np.may_share_memory(image, out):
+            result = driver.allocate(shape, dtype, tuple(range(len(shape))))
+        else:
+            result = np.asarray(out)
+        if np.ma.isMaskedArray(image):
+            result = np.ma.MaskedArray(result, np.zeros(shape, bool))
+        for layer, slot in zip(layers, result, strict=True):
+            layer(image, slot)
+        if out is None:
+            return result
+        if not np.may_share_memory(result, out):
+            np.copyto(out, result)
+        return driver.deliver(out, np.ma.getmask(result) if np.ma.isMaskedArray(result) else None)
+
+
+@functools.lru_cache(16)
+def remembered(make: Callable[..., _T], *arguments: Any) -> _T:
+    """Make a kernel from checked arguments, or find the one that was just made."""
+    return make(*arguments)

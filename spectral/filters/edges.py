@@ -1,0 +1,223 @@
+"""Gradients, Laplacians and sharpening."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spectral import kernels
+from spectral.core import checks
+from spectral.core.checks import Array
+from spectral.core.options import LinearKeywords
+from spectral.engine.problem import Blend
+from spectral.filters import norms
+from spectral.filters.call import Call, remembered
+from spectral.filters.smoothing import Sigma, spread
+from spectral.kernels import Kernel
+from spectral.kernels._grid import impulse
+
+
+def gradient(
+    image: ArrayLike,
+    operator: str = "sobel",
+    *,
+    normalize: bool = False,
+    **options: Unpack[LinearKeywords],
+) -> Array:
+    """Return the derivative along each filtered axis, stacked along a new first axis.
+
+    Parameters
+    ----------
+    image : array_like
+    operator : {"sobel", "scharr", "prewitt", "roberts", "central", "difference"}
+        See `spectral.kernels.derivative`.
+    normalize : bool
+        Give the true slope, instead of the textbook's multiple of it.
+    **options
+        As for `convolve`.
+
+    Examples
+    --------
+    >>> ramp = np.tile(np.arange(5), (5, 1))
+    >>> spectral.gradient(ramp)[:, 2, 2]
+    array([0., 8.])
+    """
+    call = Call(image, options)
+    operators = _operators(operator, normalize, call.ndim)
+    plans = [call.plan(kernel, convolve=True) for kernel in operators]
+    return call.stack([lambda image, out, plan=plan: plan(image, out=out) for plan in plans])
+
+
+def gradient_magnitude(
+    image: ArrayLike,
+    operator: str = "sobel",
+    *,
+    norm: int = 2,
+    normalize: bool = False,
+    **options: Unpack[LinearKeywords],
+) -> Array:
+    """Return the length of the `gradient`, without storing its components. It is always real.
+
+    Parameters
+    ----------
+    image, operator, normalize, **options
+        As for `gradient`.
+    norm : {2, 1}
+        The root of the summed squares, or the sum of the absolute values.
+
+    Examples
+    --------
+    >>> rows, columns = np.indices((5, 5))
+    >>> spectral.gradient_magnitude(3 * rows + 4 * columns, normalize=True)[2, 2]
+    np.float64(5.0)
+    """
+    call = Call(image, options)
+    if checks.real("norm", norm) not in (1, 2):
+        raise ValueError(f"norm={norm} is not supported; use 2 or 1")
+    operators = remembered(_same_shape, _operators(operator, normalize, call.ndim))
+    return call.run(
+        Blend(operators, norms.euclidean if norm == 2 else norms.taxicab), convolve=True
+    )
+
+
+def laplace(
+    image: ArrayLike, *, diagonals: bool = False, **options: Unpack[LinearKeywords]
+) -> Array:
+    """Sum each sample's differences from its neighbours, with the `diagonals` if wanted.
+
+    The options are those of `convolve`.
+
+    Examples
+    --------
+    >>> spectral.laplace([0, 0, 1, 0, 0])
+    array([ 0.,  1., -2.,  1.,  0.])
+    """
+    call = Call(image, options)
+    return call.run(remembered(_laplacian, bool(diagonals), call.ndim))
+
+
+def gaussian_laplace(
+    image: ArrayLike,
+    sigma: Sigma,
+    *,
+    truncate: float = 4.0,
+    radius: int | Sequence[int | None] | None = None,
+    **options: Unpack[LinearKeywords],
+) -> Array:
+    """Return the Laplacian of the smoothed image. Flat data gives 0 at any `sigma`.
+
+    The arguments are those of `gaussian_filter`.
+
+    Examples
+    --------
+    >>> spectral.gaussian_laplace(np.arange(50.0) ** 2, 0.5)[25].round(9)
+    np.float64(2.0)
+    """
+    call = Call(image, options)
+    return call.run(remembered(_laplacian_of_gaussian, *spread(call, sigma, truncate, radius)))
+
+
+def sharpen(
+    image: ArrayLike, *, gain: float = 1, diagonals: bool = False, **options: Unpack[LinearKeywords]
+) -> Array:
+    """Return ``gain * image - laplace(image)``.
+
+    The options are those of `convolve`.
+
+    Examples
+    --------
+    >>> spectral.sharpen([2, 2, 2, 5, 5, 5])
+    array([ 2.,  2., -1.,  8.,  5.,  5.])
+    """
+    call = Call(image, options)
+    laplacian = remembered(_laplacian, bool(diagonals), call.ndim)
+    return call.run(remembered(_subtracted, checks.real("gain", gain), 1, laplacian))
+
+
+def unsharp_mask(
+    image: ArrayLike,
+    sigma: Sigma,
+    amount: float = 1,
+    *,
+    truncate: float = 4.0,
+    **options: Unpack[LinearKeywords],
+) -> Array:
+    """Return ``image + amount * (image - gaussian_filter(image, sigma))``, unclipped.
+
+    The options are those of `convolve`.
+
+    Examples
+    --------
+    >>> spectral.unsharp_mask([0, 0, 0, 10, 10, 10], 1).round(1)
+    array([-0. , -0.6, -3. , 13. , 10.6, 10. ])
+    """
+    amount = checks.real("amount", amount)
+    return _subtract_blur(Call(image, options), sigma, truncate, 1 + amount, amount)
+
+
+def high_boost(
+    image: ArrayLike,
+    sigma: Sigma,
+    gain: float,
+    *,
+    truncate: float = 4.0,
+    **options: Unpack[LinearKeywords],
+) -> Array:
+    """Return ``gain * image - gaussian_filter(image, sigma)``: a pure high-pass at a gain of 1.
+
+    The options are those of `convolve`.
+
+    Examples
+    --------
+    >>> spectral.high_boost([4, 4, 4], 1, gain=1.5).round(9)
+    array([2., 2., 2.])
+    """
+    return _subtract_blur(Call(image, options), sigma, truncate, checks.real("gain", gain), 1)
+
+
+def _subtract_blur(call: Call, sigma: Sigma, truncate: float, gain: float, amount: float) -> Array:
+    sigmas, truncate, _ = spread(call, sigma, truncate, None)
+    blur = remembered(kernels.gaussian, sigmas, 0, truncate)
+    return call.run(remembered(_subtracted, gain, amount, blur))
+
+
+def _subtracted(gain: float, amount: float, kernel: Kernel) -> Kernel:
+    weights = np.asarray(kernel)
+    return Kernel(gain * impulse(kernel.shape) - amount * weights)
+
+
+def _laplacian(diagonals: bool, ndim: int) -> Kernel:
+    return kernels.laplacian(diagonals, ndim=ndim)
+
+
+def _laplacian_of_gaussian(sigmas: Sigma, truncate: float, radii: Any) -> Kernel:
+    return kernels.laplacian_of_gaussian(sigmas, truncate=truncate, radius=radii)
+
+
+def _operators(operator: Any, normalize: Any, ndim: int) -> tuple[Kernel, ...]:
+    return remembered(
+        _derivatives,
+        operator if isinstance(operator, str) else repr(operator),
+        bool(normalize),
+        ndim,
+    )
+
+
+def _derivatives(operator: str, normalize: bool, ndim: int) -> tuple[Kernel, ...]:
+    along = functools.partial(kernels.derivative, operator, normalize=normalize, ndim=ndim)
+    return tuple(map(along, range(ndim)))
+
+
+def _same_shape(operators: tuple[Kernel, ...]) -> tuple[Kernel, ...]:
+    """Pad operators with zeros to one shape, keeping each one's centre."""
+    side = max(operators[0].shape)
+    return tuple(
+        Kernel(
+            np.pad(
+                kernel, [(side // 2 - n // 2, (side - 1) // 2 - (n - 1) // 2) for n in kernel.shape]
+            )
+        )
+        for kernel in operators
+    )

@@ -1,0 +1,217 @@
+"""Means and Gaussians."""
+
+import functools
+from collections.abc import Iterable, Sequence
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spectral import kernels
+from spectral.core import checks, dtypes
+from spectral.core.checks import Array
+from spectral.core.options import LinearKeywords
+from spectral.engine.plan import Plan
+from spectral.filters.call import Call, remembered
+from spectral.kernels import Kernel
+from spectral.kernels._kernel import weights_of
+
+Size = int | Sequence[int]
+Sigma = float | Sequence[float]
+
+
+def mean_filter(image: ArrayLike, size: Size, **options: Unpack[LinearKeywords]) -> Array:
+    """Average each window, in a time that does not grow with its size.
+
+    Parameters
+    ----------
+    image : array_like
+    size : int or sequence of int
+        The window's side, or one per filtered axis.
+    **options
+        As for `convolve`: method, mode, cval, axes, channel_axis, origin, nan_policy, dtype, out
+        and workers.
+
+    Examples
+    --------
+    >>> spectral.mean_filter([3, 9, 4, 52, 3, 8], 3, mode="nearest", dtype=int)
+    array([ 5,  5, 22, 20, 21,  6])
+    """
+    call = Call(image, options)
+    return call.run(remembered(kernels.box, call.per_axis("size", size, checks.side)))
+
+
+def binomial_filter(image: ArrayLike, size: Size, **options: Unpack[LinearKeywords]) -> Array:
+    """Smooth with binomial weights: nearly Gaussian, and with no side lobes.
+
+    The arguments are those of `mean_filter`.
+
+    Examples
+    --------
+    >>> spectral.binomial_filter([0, 0, 16, 0, 0], 3)
+    array([0., 4., 8., 4., 0.])
+    """
+    call = Call(image, options)
+    return call.run(remembered(kernels.binomial, call.per_axis("size", size, checks.side)))
+
+
+def weighted_mean(
+    image: ArrayLike, weights: ArrayLike | Kernel, **options: Unpack[LinearKeywords]
+) -> Array:
+    """Correlate with some weights, and divide by their sum.
+
+    The options are those of `convolve`.
+
+    Examples
+    --------
+    >>> spectral.weighted_mean([0, 0, 8, 0, 0], [1, 2, 1])
+    array([0., 2., 4., 2., 0.])
+    """
+    call = Call(image, options)
+    parts = [part * 1.0 for part in weights_of(Kernel(weights)).parts]
+    if any(abs(part.sum()) <= 1e-14 * np.abs(part).sum() for part in parts):
+        raise ValueError(
+            "weights sum to zero, so they make no mean; use correlate for a plain weighted sum"
+        )
+    parts = [part / part.sum() for part in parts]
+    return call.run(Kernel(parts[0]) if len(parts) == 1 else Kernel.from_factors(*parts))
+
+
+def gaussian_filter(
+    image: ArrayLike,
+    sigma: Sigma,
+    *,
+    order: Size = 0,
+    truncate: float = 4.0,
+    radius: int | Sequence[int | None] | None = None,
+    **options: Unpack[LinearKeywords],
+) -> Array:
+    """Smooth with a Gaussian, or take its derivatives. The time levels off as `sigma` grows.
+
+    Order 0 equals SciPy's. Derivatives are corrected so that flat data gives 0, a unit ramp
+    gives 1 at order 1, and ``x**2`` gives 2 at order 2.
+
+    Parameters
+    ----------
+    image : array_like
+    sigma : float or sequence of float
+        The standard deviation in samples, or one per filtered axis.
+    order : int or sequence of int
+        How many times to differentiate along each filtered axis.
+    truncate : float
+        The kernel's radius, in standard deviations.
+    radius : int or sequence of int, optional
+        Its radius in samples, instead.
+    **options
+        As for `convolve`.
+
+    Examples
+    --------
+    >>> ramp = np.arange(100.0)
+    >>> spectral.gaussian_filter(ramp, 2, order=1)[48:52].round(12)
+    array([1., 1., 1., 1.])
+    """
+    call = Call(image, options)
+    orders = call.per_axis("order", order, checks.count)
+    return call.run(remembered(_turned_gaussian, *spread(call, sigma, truncate, radius), orders))
+
+
+def spread(
+    call: Call, sigma: Any, truncate: Any, radius: Any
+) -> tuple[tuple[float, ...], float, tuple[int | None, ...]]:
+    """Check the arguments that size a Gaussian."""
+    return (
+        call.per_axis("sigma", sigma, checks.nonnegative),
+        checks.nonnegative("truncate", truncate),
+        call.per_axis("radius", radius, checks.optional_count),
+    )
+
+
+def _turned_gaussian(sigmas: Sigma, truncate: float, radii: Any, orders: Size) -> Kernel:
+    factors = weights_of(kernels.gaussian(sigmas, orders, truncate, radii)).parts
+    return Kernel.from_factors(*map(np.flip, factors))
+
+
+def scale_space(
+    image: ArrayLike,
+    sigmas: Iterable[Sigma],
+    *,
+    truncate: float = 4.0,
+    **options: Unpack[LinearKeywords],
+) -> Array:
+    """Smooth at several scales, and return the results along a new first axis.
+
+    Each equals `gaussian_filter` within the accuracy contract. A scale is made from the one
+    before where that is faster and as accurate, which takes a `truncate` of about 5 or more.
+
+    Parameters
+    ----------
+    image : array_like
+    sigmas : sequence
+        A sigma, or one per filtered axis, for each scale.
+    truncate : float
+        The kernels' radius, in standard deviations.
+    **options
+        As for `convolve`.
+
+    Examples
+    --------
+    >>> spectral.scale_space(np.ones((32, 48)), [1, 2, 4]).shape
+    (3, 32, 48)
+    """
+    call = Call(image, options)
+    if not isinstance(sigmas, Iterable):
+        raise TypeError(f"sigmas={checks.show(sigmas)} must be a sequence, such as [1, 2, 4]")
+    scales = [call.per_axis("sigmas", sigma, checks.nonnegative) for sigma in sigmas]
+    if not scales:
+        raise ValueError("sigmas is empty; give at least one")
+    plans = [call.plan(kernels.gaussian(scale, truncate=truncate)) for scale in scales]
+    cascade = _Cascade(call, truncate)
+    return call.stack(
+        [functools.partial(cascade.smooth, *pair) for pair in zip(scales, plans, strict=True)]
+    )
+
+
+class _Cascade:
+    """Makes each scale from the image, or from the last scale if no one could tell."""
+
+    def __init__(self, call: Call, truncate: float) -> None:
+        self._call = call
+        self._truncate = truncate
+        self._last: tuple[Sequence[float], Kernel, Array] | None = None
+
+    def smooth(self, scale: Sequence[float], direct: Plan, image: Array, out: Array) -> None:
+        wanted = kernels.gaussian(scale, truncate=self._truncate)
+        if self._last and self._commutes(out) and np.less_equal(self._last[0], scale).all():
+            before, applied, smoothed = self._last
+            step = kernels.gaussian(
+                np.sqrt(np.square(scale) - np.square(before)).tolist(), truncate=self._truncate
+            )
+            reached, shortcut = applied.cascade(step), self._call.plan(step)
+            faster = shortcut.costs[shortcut.method] < direct.costs[direct.method]
+            close = _distance(reached, wanted) <= dtypes.ACCURACY[out.dtype] / 2
+            # A NaN would show that two passes reach further than one.
+            if faster and close and np.isfinite([image.min(), image.max()]).all():
+                self._last = scale, reached, shortcut(smoothed, out=out)
+                return
+        self._last = scale, wanted, direct(image, out=out)
+
+    def _commutes(self, out: Array) -> bool:
+        """Tell whether a second smoothing meets the border that the image would have given."""
+        image, options = self._call.image, self._call.options
+        modes = self._call.per_axis("mode", options.mode or "reflect", lambda _, mode: mode)
+        plain = (
+            out.size > 0
+            and out.dtype == image.dtype in dtypes.ACCURACY
+            and not np.ma.isMaskedArray(image)
+        )
+        return plain and set(modes) <= {"reflect", "mirror", "wrap"} and not np.any(options.origin)
+
+
+def _distance(first: Kernel, second: Kernel) -> float:
+    """Bound the summed difference of two separable smoothing kernels."""
+    total = 0.0
+    for pair in zip(weights_of(first).parts, weights_of(second).parts, strict=True):
+        short, long = sorted(pair, key=len)
+        total += np.abs(np.pad(short, (len(long) - len(short)) // 2) - long).sum()
+    return total

@@ -1,0 +1,193 @@
+"""Kernels designed from a cutoff or a wanted response, by the window method."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from spectral.core import checks, fftw
+from spectral.core.checks import Array, Shape
+from spectral.core.window import check_size
+from spectral.kernels._grid import axis_count, impulse, offsets
+from spectral.kernels._kernel import Kernel
+from spectral.kernels._spectra import evaluate, taper
+
+Size = int | Sequence[int]
+
+
+def lowpass(
+    cutoff: float, size: Size, *, window: Any = "hamming", fs: float = 1.0, ndim: int | None = None
+) -> Kernel:
+    """Return a kernel that keeps frequencies below `cutoff` in every direction, and sums to 1.
+
+    In 1-D it is that of `scipy.signal.firwin`. So the gain at `cutoff` is one half (-6 dB), and
+    the half-power point lies a little lower.
+
+    Parameters
+    ----------
+    cutoff : float
+        In cycles per sample, or in the units of `fs`.
+    size : int or sequence of int
+        The side. The edge of the band is about ``3.3 / size`` wide with the default window.
+    window : str or tuple
+        As for `scipy.signal.get_window`. It is turned about the centre.
+    fs : float
+        The sampling rate.
+    ndim : int, optional
+        The number of axes.
+
+    Examples
+    --------
+    >>> kernel = spectral.kernels.lowpass(1000, 101, fs=8000, ndim=1)
+    >>> abs(spectral.analysis.frequency_response(kernel, fs=8000).at([500, 1000, 1500])).round(2)
+    array([1. , 0.5, 0. ])
+    """
+    return Kernel(_lowpass(checks.frequency("cutoff", cutoff, fs), _shape(size, ndim), window))
+
+
+def highpass(
+    cutoff: float, size: Size, *, window: Any = "hamming", fs: float = 1.0, ndim: int | None = None
+) -> Kernel:
+    """Return a kernel that keeps what `lowpass` removes. It sums to 0, and `size` must be odd.
+
+    Examples
+    --------
+    >>> spectral.analysis.describe(spectral.kernels.highpass(0.2, 21)).kind
+    'highpass'
+    """
+    shape = _odd(_shape(size, ndim))
+    return Kernel(impulse(shape) - _lowpass(checks.frequency("cutoff", cutoff, fs), shape, window))
+
+
+def bandpass(
+    low: float,
+    high: float,
+    size: Size,
+    *,
+    window: Any = "hamming",
+    fs: float = 1.0,
+    ndim: int | None = None,
+) -> Kernel:
+    """Return a kernel that keeps frequencies between `low` and `high`. See `lowpass`.
+
+    Examples
+    --------
+    >>> spectral.analysis.describe(spectral.kernels.bandpass(0.1, 0.3, 31)).kind
+    'bandpass'
+    """
+    narrow, wide = (
+        _lowpass(edge, _shape(size, ndim), window) for edge in checks.band(low, high, fs)
+    )
+    return Kernel(wide - narrow)
+
+
+def bandstop(
+    low: float,
+    high: float,
+    size: Size,
+    *,
+    window: Any = "hamming",
+    fs: float = 1.0,
+    ndim: int | None = None,
+) -> Kernel:
+    """Return a kernel that keeps what `bandpass` removes. It sums to 1, and `size` must be odd.
+
+    Examples
+    --------
+    >>> spectral.analysis.describe(spectral.kernels.bandstop(0.1, 0.3, 31)).kind
+    'bandstop'
+    """
+    shape = _odd(_shape(size, ndim))
+    return Kernel(impulse(shape) - np.asarray(bandpass(low, high, shape, window=window, fs=fs)))
+
+
+def from_response(
+    function: Callable[..., Any],
+    size: Size,
+    *,
+    window: Any = ("tukey", 0.5),
+    fs: float = 1.0,
+    ndim: int | None = None,
+) -> Kernel:
+    """Return the kernel of a given size whose frequency response approaches `function`.
+
+    Parameters
+    ----------
+    function : callable
+        The wanted gain. With one argument it gets the distance from zero frequency, which makes
+        a circular kernel. With one argument per axis it gets a grid of signed frequencies each.
+    size : int or sequence of int
+        The side.
+    window : str, tuple or None
+        Tapers the ends, against ripple. None gives the least squared error.
+
+    Examples
+    --------
+    >>> kernel = spectral.kernels.from_response(lambda f: np.exp(-50 * f**2), 21)
+    >>> float(abs(spectral.analysis.frequency_response(kernel).at(0.06, 0.08)).round(2))
+    0.61
+    """
+    shape, fs = _shape(size, ndim), checks.positive("fs", fs)
+    # A grid much finer than the kernel keeps the ideal response's tails from folding back.
+    fineness = {1: 32, 2: 8}.get(len(shape), 2)
+    lengths = tuple(max(fineness * side, 4 * fineness) | 1 for side in shape)
+    check_size("size", lengths)
+    grids = np.ix_(*(np.fft.fftfreq(length, 1 / fs) for length in lengths))
+    if not _takes_one_argument(function):
+        gains = evaluate("function", function, grids)
+    else:
+        gains = evaluate("function", function, [np.sqrt(sum(grid**2 for grid in grids))])
+        if len(shape) == 1:
+            gains = np.where(grids[0] < 0, gains.conj(), gains)
+
+    ideal = fftw.transform(gains, tuple(range(len(shape))), inverse=True) / gains.size
+    weights = ideal[np.ix_(*(np.arange(side) - side // 2 for side in shape))]
+    if np.abs(weights.imag).max() <= 1e-12 * np.abs(weights).max():
+        weights = weights.real
+    if window is not None:
+        for axis, side in enumerate(shape):
+            curve = taper(window, side // 2 * 2 + 3)[1 : side + 1]  # its zeros fall just outside
+            weights = weights * curve.reshape(-1, *[1] * (len(shape) - axis - 1))
+    return Kernel(weights)
+
+
+def _takes_one_argument(function: Any) -> bool:
+    if isinstance(function, np.ufunc):
+        return function.nin == 1
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return True
+    required = [p for p in parameters if p.default is p.empty and p.kind != p.VAR_KEYWORD]
+    return len(required) == 1 and required[0].kind != required[0].VAR_POSITIONAL
+
+
+def _shape(size: Size, ndim: int | None) -> Shape:
+    return checks.per_axis("size", size, axis_count(ndim, size), checks.side)
+
+
+def _odd(shape: Shape) -> Shape:
+    if even := [side for side in shape if side % 2 == 0]:
+        raise ValueError(
+            f"size={even[0]} is even, which cannot pass the Nyquist frequency; use {even[0] + 1}"
+        )
+    return shape
+
+
+def _lowpass(cutoff: float, shape: Shape, window: Any) -> Array:
+    from scipy import special
+
+    grid = [axis for axis in offsets("size", shape) if axis.size > 1]
+    distances = np.sqrt(sum((axis**2 for axis in grid), np.zeros(shape)))
+    # The transform of a ball, scaled to 1 at the centre: sinc in 1-D, jinc in 2-D.
+    ideal = special.hyp0f1(len(grid) / 2 + 1, -((np.pi * cutoff * distances) ** 2))
+    reach = np.sqrt(sum(((axis / axis.max()) ** 2 for axis in grid), np.zeros(shape)))
+    curve = taper(window, (2 if len(grid) < 2 else 32) * max(max(shape) - 1, 1) + 1)
+    weights = ideal * np.interp(reach, np.linspace(-1, 1, len(curve)), curve, right=0)
+    if weights.sum() <= 0:
+        raise ValueError(
+            f"size={shape} is too small for window={window!r} to leave any weight; "
+            "use a larger size"
+        )
+    return weights / weights.sum()

@@ -1,0 +1,268 @@
+"""The Gaussian, and the kernels that are made from it."""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from spectral.core import checks
+from spectral.core.checks import Array, Shape
+from spectral.core.window import check_size
+from spectral.kernels._grid import axis_count, direction, offsets
+from spectral.kernels._kernel import Kernel
+
+_MAX_ORDER = 10  # past this, sampled derivatives are lost in rounding
+_NARROW = 0.2  # the derivatives of a narrower Gaussian are plain differences
+
+
+def gaussian(
+    sigma: float | Sequence[float],
+    order: int | Sequence[int] = 0,
+    truncate: float = 4.0,
+    radius: int | Sequence[int | None] | None = None,
+    *,
+    angle: float = 0.0,
+    ndim: int | None = None,
+) -> Kernel:
+    """Return a sampled Gaussian that sums to 1, or one of its derivatives.
+
+    Derivatives are corrected for sampling and truncation: order n gives 0 on any polynomial of
+    lower degree, and n! on ``x**n``.
+
+    Parameters
+    ----------
+    sigma : float or sequence of float
+        The standard deviation in samples, or one per axis. 0 leaves an axis unsmoothed.
+    order : int or sequence of int
+        How many times to differentiate along each axis.
+    truncate : float
+        The radius, in standard deviations.
+    radius : int or sequence of int, optional
+        The radius in samples, instead of `truncate`.
+    angle : float
+        In 2-D, turns the kernel and its derivatives by this many degrees, anticlockwise as an
+        image is shown.
+    ndim : int, optional
+        The number of axes.
+
+    Examples
+    --------
+    >>> spectral.kernels.gaussian((1, 3)).shape
+    (9, 25)
+    >>> spectral.kernels.gaussian((1, 3), angle=90).shape
+    (25, 9)
+    """
+    count = axis_count(ndim, sigma, order, radius)
+    sigmas = checks.per_axis("sigma", sigma, count, checks.nonnegative)
+    orders = checks.per_axis("order", order, count, checks.count)
+    if max(orders) > _MAX_ORDER:
+        raise ValueError(f"order={max(orders)} is too high to sample; use {_MAX_ORDER} or less")
+    if not checks.real("angle", angle):
+        radii = _radii(sigmas, orders, truncate, radius)
+        return Kernel.from_factors(*map(_sampled, sigmas, orders, radii))
+
+    if count != 2 or 0 in sigmas:
+        raise ValueError(f"angle={angle} turns only a 2-D kernel whose sigmas are both above 0")
+    down, right = direction(angle)
+    spreads = [math.hypot(sigmas[0] * a, sigmas[1] * b) for a, b in ((right, down), (down, right))]
+    rows, columns = offsets("sigma", _shape(_radii(spreads, [sum(orders)] * 2, truncate, radius)))
+    turned = (
+        (rows * right - columns * down) / sigmas[0],
+        (rows * down + columns * right) / sigmas[1],
+    )
+    weights = _differentiated(np.exp(-(turned[0] ** 2 + turned[1] ** 2) / 2), turned, orders)
+    return Kernel(weights / (sigmas[0] ** orders[0] * sigmas[1] ** orders[1]))
+
+
+def integer_gaussian(
+    sigma: float | Sequence[float],
+    size: int | Sequence[int],
+    peak: int | None = None,
+    *,
+    ndim: int | None = None,
+) -> Kernel:
+    """Return a Gaussian rounded to integers, for exact or fixed-point work. It is not normalised.
+
+    Parameters
+    ----------
+    sigma, size : number or sequence
+        The standard deviation and the side, or one of each per axis.
+    peak : int, optional
+        The height at the centre. By default the corners are exactly 1.
+
+    Examples
+    --------
+    >>> np.asarray(spectral.kernels.integer_gaussian(2**0.5, 7, peak=91))[3]
+    array([10, 33, 71, 91, 71, 33, 10])
+    """
+    count = axis_count(ndim, sigma, size)
+    sigmas = checks.per_axis("sigma", sigma, count, checks.positive)
+    grid = offsets("size", checks.per_axis("size", size, count, checks.side))
+    heights = np.exp(
+        -sum((axis / spread) ** 2 for axis, spread in zip(grid, sigmas, strict=True)) / 2
+    )
+    if peak is None and heights.min() < 2.0**-53:
+        raise ValueError(
+            f"size={size} is too wide for sigma={sigma}: corners of 1 need a peak over 2**53; "
+            "use a smaller size, or give peak="
+        )
+    scale = 1 / heights.min() if peak is None else checks.integer("peak", peak, minimum=1)
+    if scale > 2**53:
+        raise ValueError(f"peak={peak} is too large to round exactly; use 2**53 or less")
+    return Kernel(np.rint(heights * scale).astype(np.int64))
+
+
+def laplacian_of_gaussian(
+    sigma: float | Sequence[float],
+    *,
+    truncate: float = 4.0,
+    radius: int | Sequence[int | None] | None = None,
+    ndim: int | None = None,
+) -> Kernel:
+    """Return the sum of a Gaussian's second derivatives: 0 on flat data, and 2 on ``x**2``.
+
+    Examples
+    --------
+    >>> bool(abs(np.sum(spectral.kernels.laplacian_of_gaussian(0.5))) < 1e-15)
+    True
+    """
+    count = axis_count(ndim, sigma, radius)
+    sigmas = checks.per_axis("sigma", sigma, count, checks.nonnegative)
+    radii = _radii(sigmas, [2] * count, truncate, radius)
+    terms = (
+        np.asarray(gaussian(sigmas, orders, radius=radii))
+        for orders in 2 * np.eye(count, dtype=int)
+    )
+    return Kernel(functools.reduce(np.add, terms))
+
+
+def difference_of_gaussians(
+    low: float | Sequence[float],
+    high: float | Sequence[float],
+    *,
+    truncate: float = 4.0,
+    ndim: int | None = None,
+) -> Kernel:
+    """Return the Gaussian of sigma `low` minus the wider one of sigma `high`: a band-pass.
+
+    Examples
+    --------
+    >>> spectral.analysis.describe(spectral.kernels.difference_of_gaussians(1, 2)).kind
+    'bandpass'
+    """
+    count = axis_count(ndim, low, high)
+    lows = checks.per_axis("low", low, count, checks.nonnegative)
+    highs = checks.per_axis("high", high, count, checks.nonnegative)
+    if lows == highs or np.greater(lows, highs).any():
+        raise ValueError(f"low={low} must be a smaller sigma than high={high}")
+    narrow, wide = (np.asarray(gaussian(sigmas, truncate=truncate)) for sigmas in (lows, highs))
+    margins = [((a - b) // 2,) * 2 for a, b in zip(wide.shape, narrow.shape, strict=True)]
+    return Kernel(np.pad(narrow, margins) - wide)
+
+
+def gabor(
+    frequency: float,
+    sigma: float | Sequence[float] | None = None,
+    angle: float = 0.0,
+    *,
+    phase: float = 0.0,
+    truncate: float = 4.0,
+    fs: float = 1.0,
+    ndim: int | None = None,
+) -> Kernel:
+    """Return a complex wave under a Gaussian, with a gain of 1 at its own frequency.
+
+    Its real and imaginary parts are the even and odd Gabor filters.
+
+    Parameters
+    ----------
+    frequency : float
+        In cycles per sample, or in the units of `fs`.
+    sigma : float or (float, float), optional
+        The envelope in samples, or its spread across and along the wave's direction. The default
+        passes one octave.
+    angle : float
+        The wave's direction in 2-D, in degrees anticlockwise from the last axis.
+    phase : float
+        The wave's phase at the centre, in degrees.
+
+    Examples
+    --------
+    >>> response = spectral.analysis.frequency_response(spectral.kernels.gabor(0.2, angle=90))
+    >>> float(abs(response.at(-0.2, 0)).round(6))
+    1.0
+    """
+    frequency = checks.frequency("frequency", frequency, fs)
+    if sigma is None:
+        sigma = 3 * math.sqrt(math.log(2) / 2) / (math.pi * frequency)
+    envelope = gaussian(sigma, truncate=truncate, angle=angle, ndim=ndim)
+    steps = direction(angle) if envelope.ndim == 2 else np.eye(envelope.ndim)[-1]
+    travelled = sum(
+        axis * step for axis, step in zip(offsets("sigma", envelope.shape), steps, strict=True)
+    )
+    start = math.radians(checks.real("phase", phase))
+    return Kernel(np.asarray(envelope) * np.exp(1j * (2 * np.pi * frequency * travelled + start)))
+
+
+def _shape(radii: Sequence[int]) -> Shape:
+    return tuple(2 * radius + 1 for radius in radii)
+
+
+def _radii(
+    sigmas: Sequence[float], orders: Sequence[int], truncate: float, radius: object
+) -> Shape:
+    truncate = checks.nonnegative("truncate", truncate)
+    given = checks.per_axis("radius", radius, len(sigmas), checks.optional_count)
+    radii = []
+    for sigma, order, wanted in zip(sigmas, orders, given, strict=True):
+        least = (order + 1) // 2
+        if wanted is not None and wanted < least:
+            raise ValueError(
+                f"radius={wanted} cannot hold a derivative of order {order}; use {least} or more"
+            )
+        radii.append(
+            max(int(min(truncate * sigma + 0.5, 2**62)), least) if wanted is None else wanted
+        )
+    check_size("sigma" if radius is None else "radius", (sum(_shape(radii)),))
+    return tuple(radii)
+
+
+def _sampled(sigma: float, order: int, radius: int) -> Array:
+    places = np.arange(-radius, radius + 1.0)
+    if order == 0:
+        heights = np.exp(-0.5 * (places / max(sigma, 1e-100)) ** 2)
+        return heights / heights.sum()
+    weights = np.zeros(len(places))
+    if sigma >= _NARROW:
+        scaled = places / sigma
+        weights = _differentiated(np.exp(-0.5 * scaled**2), [scaled], [order]) / sigma**order
+
+    # The middle weights take up whatever the moments still lack.
+    powers = (-places) ** np.arange(2 * ((order + 1) // 2) + 1)[:, None]
+    lacking = math.factorial(order) * (np.arange(len(powers)) == order) - powers @ weights
+    lacking[order + 1 :] = 0
+    middle = np.abs(places) <= (order + 1) // 2
+    weights[middle] += np.linalg.solve(powers[:, middle], lacking)
+    return (weights + (-1) ** order * weights[::-1]) / 2
+
+
+def _differentiated(heights: Array, places: Sequence[Array], orders: Sequence[int]) -> Array:
+    """Multiply a Gaussian by the polynomial that makes it an exact derivative of polynomials."""
+    exponents = [
+        each
+        for each in itertools.product(range(sum(orders) + 1), repeat=len(places))
+        if sum(each) <= sum(orders)
+    ]
+    roots = np.sqrt(heights)
+    monomials = [
+        math.prod((-axis) ** n for axis, n in zip(places, each, strict=True)) for each in exponents
+    ]
+    wanted = [
+        math.prod(map(math.factorial, orders)) * (each == tuple(orders)) for each in exponents
+    ]
+    smallest = np.linalg.lstsq(
+        np.array([(roots * monomial).ravel() for monomial in monomials]), wanted
+    )[0]
+    return roots * smallest.reshape(heights.shape)

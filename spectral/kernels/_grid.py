@@ -1,0 +1,37 @@
+"""Shapes and coordinates that the named kernels share."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from spectral.core import checks
+from spectral.core.checks import Array, Shape
+from spectral.core.window import check_size
+
+
+def axis_count(ndim: Any, *values: Any) -> int:
+    """Return `ndim`; if it is None, the length of a per-axis value, or else 2."""
+    if ndim is not None:
+        return checks.integer("ndim", ndim, minimum=1)
+    return next((len(value) for value in values if checks.is_sequence(value) and len(value)), 2)
+
+
+def offsets(name: str, shape: Shape) -> tuple[Array, ...]:
+    """Return each weight's offset from the middle, as one broadcastable array per axis."""
+    check_size(name, shape)
+    return np.ix_(*(np.arange(side) - (side - 1) / 2 for side in shape))
+
+
+def direction(angle: Any) -> tuple[float, float]:
+    """Return the unit step in (rows, columns) at `angle` degrees anticlockwise from the right."""
+    turn = math.radians(checks.real("angle", angle))
+    # Rounding makes right angles exact, so that their kernels stay separable.
+    return -round(math.sin(turn), 15), round(math.cos(turn), 15)
+
+
+def impulse(shape: Shape) -> Array:
+    """Return the weights that change nothing."""
+    weights = np.zeros(shape)
+    weights[tuple(side // 2 for side in shape)] = 1
+    return weights
