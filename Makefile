@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench figures
 
 demo: .venv/installed
 	$(BIN)/spectral demo
@@ -17,6 +17,9 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks
+
+figures: .venv/installed
+	$(BIN)/python docs/make_figures.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -67,10 +67,16 @@ def dense(
             diplib.Image(x, None), diplib.Image(kernel, None)
         )
     return Case(
-        "engine", name, floor, goal, (shape, dtype),
+        "engine",
+        name,
+        floor,
+        goal,
+        (shape, dtype),
         lambda x, workers: spectral.convolve(x, kernel, workers=workers, **options),
-        peers, lambda x: exactly(x, kernel), tolerance(dtype),
-    )  # fmt: skip
+        peers,
+        lambda x: exactly(x, kernel),
+        tolerance(dtype),
+    )
 
 
 def engine() -> Iterator[Case]:
@@ -103,23 +109,34 @@ def gaussian(
         peers["OpenCV"] = lambda x: cv2.GaussianBlur(x, (8 * sigma + 1,) * 2, sigma, **REFLECT)
     where = {SQUARE: "", VIDEO: "1080p RGB ", VOLUME: "128³ "}[shape]
     return Case(
-        "linear", f"Gaussian σ {sigma}, {where}{dtype}", floor, goal, (shape, dtype),
+        "linear",
+        f"Gaussian σ {sigma}, {where}{dtype}",
+        floor,
+        goal,
+        (shape, dtype),
         lambda x, workers: spectral.gaussian_filter(x, sigma, workers=workers, **options),
-        peers, lambda x: ndimage.gaussian_filter(x.astype(float), sigmas), tolerance(dtype),
-    )  # fmt: skip
+        peers,
+        lambda x: ndimage.gaussian_filter(x.astype(float), sigmas),
+        tolerance(dtype),
+    )
 
 
 def mean(side: int) -> Case:
     return Case(
-        "linear", f"mean {side}², float32", 1, 2, (SQUARE, "float32"),
+        "linear",
+        f"mean {side}², float32",
+        1,
+        2,
+        (SQUARE, "float32"),
         lambda x, workers: spectral.mean_filter(x, side, workers=workers),
         {
             "OpenCV": lambda x: cv2.blur(x, (side, side), **REFLECT),
             "SciPy ndimage": lambda x: ndimage.uniform_filter(x, side),
             "DIPlib": lambda x: diplib.Uniform(x, diplib.Kernel(side, "rectangular")),
         },
-        lambda x: ndimage.uniform_filter(x.astype(float), side), tolerance("float32"),
-    )  # fmt: skip
+        lambda x: ndimage.uniform_filter(x.astype(float), side),
+        tolerance("float32"),
+    )
 
 
 def linear() -> Iterator[Case]:
@@ -132,14 +149,21 @@ def linear() -> Iterator[Case]:
     )
     yield from map(mean, (3, 15, 63))
     yield Case(
-        "linear", "Sobel magnitude, float32", 2, 4, (SQUARE, "float32"),
+        "linear",
+        "Sobel magnitude, float32",
+        2,
+        4,
+        (SQUARE, "float32"),
         lambda x, workers: spectral.gradient_magnitude(x, workers=workers),
         {
-            "OpenCV": lambda x: cv2.magnitude(cv2.Sobel(x, -1, 1, 0, **REFLECT), cv2.Sobel(x, -1, 0, 1, **REFLECT)),
+            "OpenCV": lambda x: cv2.magnitude(
+                cv2.Sobel(x, -1, 1, 0, **REFLECT), cv2.Sobel(x, -1, 0, 1, **REFLECT)
+            ),
             "scikit-image": skimage.filters.sobel,
         },
-        lambda x: np.hypot(*(ndimage.sobel(x.astype(float), axis) for axis in (0, 1))), 8 * tolerance("float32"),
-    )  # fmt: skip
+        lambda x: np.hypot(*(ndimage.sobel(x.astype(float), axis) for axis in (0, 1))),
+        8 * tolerance("float32"),
+    )
 
 
 CASES = [*engine(), *linear()]

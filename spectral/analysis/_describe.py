@@ -108,9 +108,12 @@ def describe(kernel: ArrayLike | Kernel, *, fs: float = 1.0) -> Description:
     edges = [edge * fs for edge in profile.edges]
     null, sidelobe = profile.first_null(weights.smallest), profile.sidelobe()
     total = math.prod(part.sum().item() for part in parts)
+    real, imag = (
+        part if abs(part) > 1e-15 * weights.magnitude else 0.0 for part in (total.real, total.imag)
+    )
     return Description(
         kind=kind,
-        dc_gain=total if abs(total) > 1e-15 * weights.magnitude else 0.0,
+        dc_gain=complex(real, imag) if imag else real,
         cutoff=None if kind == "other" else edges[0] if len(edges) == 1 else (edges[0], edges[1]),
         first_null=None if null is None else null * fs,
         sidelobe_db=None if sidelobe is None else 20 * math.log10(sidelobe),

@@ -54,7 +54,10 @@ class GaussianWidth:
 
 
 def gaussian_width(sigma_or_kernel: float | ArrayLike | Kernel, *, axis: int = -1) -> GaussianWidth:
-    """Measure a kernel's width in space and in frequency, by least squares with free height.
+    """Measure a kernel's width in space and in frequency, by least squares.
+
+    The fit to the weights has free height. The fit to the response starts from the kernel's own
+    gain at zero frequency, whatever that is.
 
     Parameters
     ----------
@@ -88,17 +91,17 @@ def gaussian_width(sigma_or_kernel: float | ArrayLike | Kernel, *, axis: int = -
     response = frequency_response(weights, max(1024, 16 * len(weights)))
     return GaussianWidth(
         sigma=_fit(places - np.average(places, weights=weights), weights),
-        nu=_fit(2 * np.pi * response.frequencies[0], response.magnitude),
+        nu=_fit(2 * np.pi * response.frequencies[0], response.magnitude, weights.sum()),
     )
 
 
-def _fit(places: Array, heights: Array) -> float:
-    """Return the width of the centred Gaussian, of any height, that is nearest to the samples."""
+def _fit(places: Array, heights: Array, peak: float | None = None) -> float:
+    """Return the width of the centred Gaussian that is nearest, of any height or a given one."""
     from scipy.optimize import minimize_scalar
 
     def misfit(log_width: float) -> float:
         bell = np.exp(-0.5 * (places / math.exp(log_width)) ** 2)
-        return float(np.sum((heights - bell * (bell @ heights) / (bell @ bell)) ** 2))
+        return float(np.sum((heights - bell * (peak or bell @ heights / (bell @ bell))) ** 2))
 
     step = places[1] - places[0]
     trials = np.linspace(math.log(step / 20), math.log(step * len(places) * 1e6), 200)

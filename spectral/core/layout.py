@@ -9,9 +9,10 @@ import numpy as np
 from spectral.core.checks import Array, Shape
 from spectral.core.window import Span, Window
 
-TILE_BYTES = 2**19  # in a level-2 cache, yet long enough that Python's share of the time is small
+TILE_BYTES = 2**20  # near the cache, yet long enough that Python's share of the time is small
 _SHORT_ROW = 16  # elements; a shorter row cannot fill a vector
-_ROW_START = 512  # starting a row costs about as much as streaming this many elements
+_ROW_START = 4096  # elements: so strong is the preference for whole rows, which stream best
+_FEWEST_OUTPUTS = 512
 
 
 class Layout:
@@ -95,14 +96,18 @@ class Layout:
 
         The choice ignores the thread count, so that results do too.
         """
-        capacity = max(TILE_BYTES // itemsize // self.channels, 8 * math.prod(self.size))
+        usual = TILE_BYTES / itemsize / self.channels
+        # A small job still gets a few tiles to share out.
+        usual = min(usual, max(math.prod(self.outputs) / 3, usual / 3))
         overlap = [size - 0.75 for size in self.size]
         overlap[-2] += 2  # loops take rows four at a time
         overlap[-1] += _ROW_START / self.channels
         block = list(self.outputs)
         while True:
-            crowded = math.prod(self.extended(block)) > 1.25 * capacity
-            slow = math.prod(block) * self.channels > max(max_outputs, _ROW_START)
+            inputs = math.prod(self.extended(block))
+            allowance = 2.5 if inputs > 1.2 * math.prod(block) else 1.25  # halving costs more now
+            crowded = inputs > max(allowance * usual, 10 * math.prod(self.size))
+            slow = math.prod(block) * self.channels > max(max_outputs, _FEWEST_OUTPUTS)
             if not (crowded or slow):
                 break
             axis = max(range(len(block)), key=lambda axis: (block[axis] - 1) / overlap[axis])
@@ -115,7 +120,7 @@ class Layout:
 
 def _interleaves(spans: list[Span]) -> bool:
     """Tell whether the last axis is best taken as the channels of the one before."""
-    if len(spans) < 2 or spans[-1].size > 1:
+    if len(spans) < 2 or spans[-1].size > 1 or spans[-1].lead or spans[-1].trail:
         return False
     channels = spans[-1].length
     return channels <= 4 or (channels < 128 and channels * spans[-2].size <= 1024)

@@ -12,33 +12,36 @@ from spectral.core.native import machine
 # Nanoseconds for one unit of each kind of work, as `calibrate` fitted them on an AMD EPYC (Zen 5).
 # Vector work is counted in the machine's own vectors, so the figures carry to other widths.
 SHIPPED = {
-    "sweep": 4050.0,  # one pass over the arrays
-    "tile": 1410.0,
-    "step": 1150.0,  # one call of a loop
-    "load_byte": 0.0231,
-    "load_row": 7.72,
-    "load_border": 1.85,  # a sample outside the ends of a row
-    "store_byte": 0.00936,  # of a result that is converted
-    "memory_byte": 0.0112,  # of arrays too large for the cache
-    "cache_byte": 0.0159,  # of a partial result
-    "stencil_block": 0.221,
-    "stencil_run": 0.14,
-    "shared_tap": 0.587,
-    "lone_tap": 1.39,
-    "box_down": 2.11,
-    "box_across": 3.91,
-    "fft_tile": 1030.0,
-    "fft_byte": 0.0586,
-    "fft_level": 0.00499,
-    "fft_strided_level": 0.0295,
-    "fft_medium": 0.00764,
-    "fft_long": 0.0497,
-    "fft_unmeasured": 0.00148,
-    "fft_spill": 0.0409,
-    "fft_product": 0.279,
-    "guard_byte": 0.106,
-    "contended_step": 9550.0,  # waiting for the GIL
-    "handoff": 19500.0,  # waking other threads
+    "sweep": 4800.0,  # one pass over the arrays
+    "tile": 1260.0,
+    "step": 1250.0,  # one call of a loop
+    "load_byte": 0.0218,
+    "load_row": 7.4,
+    "load_border": 1.78,  # a sample outside the ends of a row
+    "store_byte": 0.017,  # of a result that is converted
+    "memory_byte": 0.0137,  # of arrays too large for the cache
+    "cold_row": 34.7,  # a short row from such an array
+    "between_byte": 0.015,  # of a whole array between sweeps
+    "cache_byte": 0.02,  # of a partial result
+    "stencil_block": 0.276,
+    "stencil_run": 0.411,
+    "shared_tap": 0.58,
+    "grouped_tap": 0.73,
+    "lone_tap": 1.32,
+    "box_down": 2.21,
+    "box_across": 4.4,
+    "fft_tile": 660.0,
+    "fft_byte": 0.06,
+    "fft_level": 0.005,
+    "fft_strided_level": 0.0242,
+    "fft_medium": 0.00671,
+    "fft_long": 0.0541,
+    "fft_unmeasured": 0.000925,
+    "fft_spill": 0.045,
+    "fft_product": 0.276,
+    "guard_byte": 0.0531,
+    "contended_step": 12000.0,  # waiting for the GIL
+    "handoff": 30800.0,  # waking other threads
 }
 
 

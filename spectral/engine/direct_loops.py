@@ -5,10 +5,24 @@ non-zero weights. When the four outputs lie one below another, each vector loade
 serves all four, so the loop is limited by arithmetic and not by unaligned loads.
 """
 
+import functools
+
 from spectral.core.native import machine
 from spectral.core.native.jit import Compiled, inline
 from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import Vector, lanes, load, one_lane, store, zeros
+from spectral.core.native.simd import (
+    Vector,
+    absolute,
+    between,
+    lane,
+    lanes,
+    load,
+    maximum,
+    one_lane,
+    root,
+    store,
+    zeros,
+)
 from spectral.core.native.view import View, extent, pitch
 
 # Four accumulators, each this many registers wide, fill half the registers.
@@ -105,3 +119,129 @@ def correlate_runs(tile: View, out: View, runs: View, weights: View) -> None:
         _sweep(tile, out, runs, weights, narrow)
     else:
         _sweep(tile, out, runs, weights, one_lane(tile))
+
+
+@Compiled
+def measure_runs(tile: View, out: View, runs: View, weights: View, squared: bool) -> float:
+    """Fill `out` with the length of the vector whose components are the groups' sums.
+
+    The length is the root of summed squares, or the sum of magnitudes. `out` needs four rows of
+    `WIDE` vectors. Returns the greatest length.
+    """
+    peaks = zero = zeros(tile, WIDE)
+    rows, columns, run_count = extent(out, -2), extent(out, -1), extent(runs, 0)
+    down, out_down = pitch(tile, -2), pitch(out, -2)
+    for plane in range(plane_count(out)):
+        tile_plane, out_plane = plane_start(tile, plane, out), plane_start(out, plane, out)
+        for y_block in range(0, rows, 4):
+            y = min(y_block, rows - 4)
+            for x_block in range(0, columns, lanes(zero)):
+                x = min(x_block, columns - lanes(zero))
+                at, to, run = tile_plane + y * down + x, out_plane + y * out_down + x, 0
+                a = b = c = d = zero
+                while run < run_count:
+                    e, f, g, h, run = _sum_runs(tile, at, down, down, runs, run, weights, zero)
+                    if squared:
+                        a, b, c, d = a + e * e, b + f * f, c + g * g, d + h * h
+                    else:
+                        a, b = a + absolute(e), b + absolute(f)
+                        c, d = c + absolute(g), d + absolute(h)
+                if squared:
+                    a, b, c, d = root(a), root(b), root(c), root(d)
+                peaks = maximum(a, maximum(b, maximum(c, maximum(d, peaks))))
+                store(out, to, a)
+                store(out, to + out_down, b)
+                store(out, to + 2 * out_down, c)
+                store(out, to + 3 * out_down, d)
+    peak = 0.0
+    for index in range(lanes(zero)):
+        peak = max(peak, lane(peaks, index))
+    return peak
+
+
+ROW_REGISTERS = 8
+
+
+@functools.cache
+def row_loops(step: int) -> tuple[Compiled, Compiled]:
+    """Make the loops for a kernel along the rows, whose weights are `step` apart.
+
+    The first filters rows; the second runs a stencil down the columns too, through a band of four
+    rows. Both need rows of `ROW_REGISTERS` vectors. `offsets` places each of `row_weights`, of
+    which the first `grouped` come in unbroken fours: two loads and two shuffles serve those.
+    """
+    second, third = between(step, 3 * step), between(2 * step, 3 * step)
+
+    @inline
+    def along(
+        source: View, at: int, out: View, to: int, offsets: View, weights: View, grouped: int
+    ) -> None:
+        zero = zeros(out, ROW_REGISTERS)
+        columns, count = extent(out, -1), extent(weights, 0)
+        for block in range(0, columns, lanes(zero)):
+            x = min(block, columns - lanes(zero))
+            total = zero
+            for tap in range(0, grouped, 4):
+                first = load(source, at + x + offsets[tap], zero)
+                last = load(source, at + x + offsets[tap] + 3 * step, zero)
+                total += weights[tap] * first
+                total += weights[tap + 3] * last
+                total += weights[tap + 1] * second(first, last)
+                total += weights[tap + 2] * third(first, last)
+            for tap in range(grouped, count):
+                total += weights[tap] * load(source, at + x + offsets[tap], zero)
+            store(out, to + x, total)
+
+    def correlate_rows(
+        tile: View, out: View, offsets: View, row_weights: View, grouped: int
+    ) -> None:
+        for plane in range(plane_count(out)):
+            at, to = plane_start(tile, plane, out), plane_start(out, plane, out)
+            for y in range(extent(out, -2)):
+                along(
+                    tile,
+                    at + y * pitch(tile, -2),
+                    out,
+                    to + y * pitch(out, -2),
+                    offsets,
+                    row_weights,
+                    grouped,
+                )
+
+    def correlate_both(
+        tile: View,
+        out: View,
+        offsets: View,
+        row_weights: View,
+        grouped: int,
+        runs: View,
+        weights: View,
+        band: View,
+    ) -> None:
+        zero = zeros(tile, WIDE)
+        rows, columns = extent(out, -2), extent(tile, -1)
+        down, out_down, band_down = pitch(tile, -2), pitch(out, -2), pitch(band, 0)
+        for plane in range(plane_count(out)):
+            for y_block in range(0, rows, 4):
+                y = min(y_block, rows - 4)
+                at = plane_start(tile, plane, out) + y * down
+                for x_block in range(0, columns, lanes(zero)):
+                    x = min(x_block, columns - lanes(zero))
+                    a, b, c, d, _ = _sum_runs(tile, at + x, down, down, runs, 0, weights, zero)
+                    store(band, x, a)
+                    store(band, x + band_down, b)
+                    store(band, x + 2 * band_down, c)
+                    store(band, x + 3 * band_down, d)
+                to = plane_start(out, plane, out) + y * out_down
+                for row in range(4):
+                    along(
+                        band,
+                        row * band_down,
+                        out,
+                        to + row * out_down,
+                        offsets,
+                        row_weights,
+                        grouped,
+                    )
+
+    return Compiled(correlate_rows, str(step)), Compiled(correlate_both, str(step))

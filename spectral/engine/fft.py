@@ -15,12 +15,11 @@ import numpy as np
 from spectral.core import fftw
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import FLOAT64
-from spectral.core.window import MAX_ELEMENTS
 from spectral.engine import costs, fft_lines
 from spectral.engine.costs import Work
 from spectral.engine.fft_loops import multiply, pack, unpack
 from spectral.engine.fft_tiling import best_tiling
-from spectral.engine.method import Method, Setting, UnsuitableError
+from spectral.engine.method import Method, Setting, require_dense
 from spectral.kernels._weights import Weights, dilate
 
 
@@ -33,10 +32,7 @@ class Fft(Method):
     def __init__(self, weights: Weights, setting: Setting) -> None:
         super().__init__(weights, setting)
         size = (*weights.shape[:-1], (weights.shape[-1] - 1) * setting.step + 1)
-        if math.prod(weights.shape) > MAX_ELEMENTS:
-            raise UnsuitableError(
-                "the kernel has over 2**27 weights when its factors are multiplied out"
-            )
+        require_dense(weights)
         outputs = setting.in_rows(setting.layout.outputs)
         self._tiling = best_tiling(outputs, size, setting.step, self.dtype, costs.current())
         self._cut = functools.cache(self._tiling.cut)

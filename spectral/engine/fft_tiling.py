@@ -68,7 +68,7 @@ class Tiling(NamedTuple):
             fft_medium=moved * max(0, math.log2(longest / _SHORT_BYTES)),
             fft_long=moved * max(0, math.log2(longest / _LONG_BYTES)),
             fft_unmeasured=0 if self.measured else moved * math.log2(math.prod(line.shape)),
-            fft_spill=moved * max(0, math.log2(line.bytes * lines / TILE_BYTES / 2)),
+            fft_spill=moved * max(0, math.log2(line.bytes * lines / TILE_BYTES)),
             fft_product=kept * self.summed * line.bytes / VECTOR_BYTES,
         )
 
@@ -160,7 +160,7 @@ def _block(outputs: Shape, size: Shape, step: int, line: Line, summed: int) -> S
 
 def _room(line: Line, summed: int) -> int:
     """Return how many lines of results a tile should have."""
-    return max(7 * TILE_BYTES // 4 // line.bytes - summed + 1, 2 * (summed - 1), 1)
+    return max(7 * TILE_BYTES // 8 // line.bytes - summed + 1, 2 * (summed - 1), 1)
 
 
 def _even_share(total: int, most: int) -> int:

@@ -7,12 +7,19 @@ from typing import ClassVar, NamedTuple, Self
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import FLOAT32, DType
 from spectral.core.layout import Layout
+from spectral.core.window import MAX_ELEMENTS
 from spectral.engine.costs import Work
 from spectral.kernels._weights import Weights
 
 
 class UnsuitableError(ValueError):
     """A method cannot serve. The message says why."""
+
+
+def require_dense(weights: Weights) -> None:
+    """Rule out a method that needs every weight, if they are too many to hold."""
+    if math.prod(weights.shape) > MAX_ELEMENTS:
+        raise UnsuitableError("the kernel has over 2**27 weights once its factors are multiplied")
 
 
 class Setting(NamedTuple):

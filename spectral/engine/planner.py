@@ -1,7 +1,6 @@
 """Pricing each method for a problem, and turning it into sweeps for the driver."""
 
 import dataclasses
-import functools
 import math
 from typing import NamedTuple
 
@@ -11,14 +10,15 @@ from spectral.core.layout import Layout
 from spectral.core.sweep import Sweep, TileFilter
 from spectral.core.window import Span
 from spectral.engine import costs
+from spectral.engine.blends import Combined
 from spectral.engine.box import Box
 from spectral.engine.costs import Work
 from spectral.engine.direct import Direct
 from spectral.engine.fft import Fft
 from spectral.engine.method import Method, Setting, UnsuitableError
 from spectral.engine.problem import Problem
-from spectral.engine.separable import Separable
-from spectral.engine.tile_filters import Combined, Linear
+from spectral.engine.separable import Separable, exact_gain
+from spectral.engine.tile_filters import Linear
 from spectral.kernels._weights import Weights
 
 METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Direct, Separable, Box, Fft)}
@@ -60,15 +60,17 @@ def _in_one_sweep(problem: Problem, kind: type[Method]) -> Route:
     parts = [Linear(problem, method) for method in _methods(problem, kind, layout)]
     block = parts[0].method.block()
     tile_filter: TileFilter = parts[0]
-    if problem.combine is not None:
-        tile_filter = Combined(parts, problem.combine, problem.result_dtype)
+    combining = Work()
+    if problem.combination is not None:
+        tile_filter = Combined(parts, problem.combination)
+        combining = tile_filter.extra_work(layout.merged(block))
 
     tile_shape = layout.merged(layout.extended(block))
     tile_bytes = math.prod(tile_shape) * tile_filter.tile_dtype.itemsize
     if 8 * tile_bytes > resources.memory_bytes():
         raise UnsuitableError(f"one tile would need {resources.format_bytes(tile_bytes)} of memory")
     outputs = math.prod(layout.merged(block))
-    each = Work(tile=1, load_byte=tile_bytes, load_row=math.prod(tile_shape[:-1]))
+    each = combining + Work(tile=1, load_byte=tile_bytes, load_row=math.prod(tile_shape[:-1]))
     beyond = (layout.size[-1] - 1) * layout.channels * block[-1] / layout.outputs[-1]
     each += Work(load_border=each["load_row"] * beyond)
     if tile_filter.out_dtype != problem.result_dtype:
@@ -81,7 +83,9 @@ def _in_one_sweep(problem: Problem, kind: type[Method]) -> Route:
         problem.source_dtype.itemsize + problem.result_dtype.itemsize
     )
     tiles = layout.tile_count(block)
-    each += Work(memory_byte=max(0, moved - _CACHED_BYTES) / tiles)
+    cold = max(0, 1 - _CACHED_BYTES / moved)
+    narrow = cold * (block[-1] < layout.outputs[-1] and each["load_row"] > 1)
+    each += Work(memory_byte=cold * moved / tiles, cold_row=narrow * each["load_row"])
 
     alone = each * tiles
     threads = min(
@@ -130,7 +134,10 @@ def _axis_by_axis(problem: Problem, kind: type[Method]) -> Route:
             min((_in_one_sweep(stage, each) for each in kinds), key=lambda route: route.seconds)
         )
     sweeps = tuple(route.sweeps[0] for route in routes)
-    return Route(sweeps, functools.reduce(Work.__add__, (route.work for route in routes)))
+    between = sum(
+        math.prod(stage.window.out_shape) * stage.result_dtype.itemsize for stage in stages[:-1]
+    )
+    return Route(sweeps, sum((route.work for route in routes), Work(between_byte=between)))
 
 
 def _stages(problem: Problem) -> list[Problem]:
@@ -139,7 +146,7 @@ def _stages(problem: Problem) -> list[Problem]:
     axes = [axis for axis in window.order if window.size[axis] > 1]
     if (
         kernel.factors is None
-        or problem.combine
+        or problem.combination
         or problem.omit_nan
         or problem.masked
         or len(axes) < 2
@@ -168,8 +175,8 @@ def _stages(problem: Problem) -> list[Problem]:
         line = kernel.factors[axis]
         if final:
             line = line * rest
-        elif whole is None:  # as in one sweep: no overflow, and no sign that "shrink" would refuse
-            gain = math.copysign(2.0 ** math.frexp(abs(line).sum())[1], line.sum())
+        elif whole is None:
+            gain = exact_gain(line)
             line, rest = line / gain, rest * gain
         weights = Weights(factors=(line,)).arranged(
             [0 if a == axis else None for a in range(len(shape))]

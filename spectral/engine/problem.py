@@ -1,28 +1,26 @@
 """A checked linear job, and the arithmetic that will keep its promises."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from spectral.core import dtypes, window
-from spectral.core.checks import Array, Shape
+from spectral.core.checks import Shape
 from spectral.core.dtypes import FLOAT64, DType
 from spectral.core.options import Options
 from spectral.core.window import Source, Window
 from spectral.kernels._kernel import Kernel, weights_of
 from spectral.kernels._weights import Weights
 
-Combine = Callable[[Array, Array], None]
-"""Takes the stacked results of several kernels, and an array to write one result into."""
+Combination = Literal["complex", "euclidean", "taxicab"]
 
 
 class Blend(NamedTuple):
-    """Real kernels of one shape, whose results `combine` turns into one that is real."""
+    """Real kernels of one shape, whose results are the components of a vector to measure."""
 
     kernels: tuple[Kernel, ...]
-    combine: Combine
+    combination: Combination
 
     @property
     def shape(self) -> Shape:
@@ -44,7 +42,7 @@ class Problem:
 
     window: Window
     kernels: tuple[Weights, ...]
-    combine: Combine | None
+    combination: Combination | None
     source_dtype: DType
     result_dtype: DType
     precision: DType
@@ -89,7 +87,7 @@ def pose(
     problem = Problem(
         window=everything.part(everything.fitting()),
         kernels=(),
-        combine=blend and blend.combine,
+        combination=blend.combination if blend else None,
         source_dtype=source.dtype,
         result_dtype=result_dtype,
         precision=precision,
@@ -116,8 +114,8 @@ def _fits_float32(kernel: Weights, omits: bool) -> bool:
 def _with_kernels(problem: Problem, kernels: list[Weights]) -> Problem:
     if kernels[0].dtype.kind == "c":
         kernels = [Weights(part.copy()) for part in (kernels[0].dense.real, kernels[0].dense.imag)]
-        problem = dataclasses.replace(problem, combine=_join_complex)
-    elif problem.combine is None:
+        problem = dataclasses.replace(problem, combination="complex")
+    elif problem.combination is None:
         kernels[0], whole = _as_integers(problem, kernels[0])
         problem = dataclasses.replace(problem, whole=whole)
     if not problem.exact:
@@ -164,13 +162,3 @@ def _check_can_omit(kernel: Weights, omit_nan: bool, masked: bool, everything: W
         f"{cause} rescales by the weights that are left, which has no meaning for a kernel with "
         f"negative or complex weights; {advice}"
     )
-
-
-def _join_complex(parts: Array, out: Array) -> None:
-    """Write ``first + 1j * second``, without the product that would turn infinity to NaN."""
-    first, second = parts
-    if first.dtype.kind == "c":
-        with np.errstate(invalid="ignore", over="ignore"):
-            out.real, out.imag = first.real - second.imag, first.imag + second.real
-    else:
-        out.real, out.imag = first, second

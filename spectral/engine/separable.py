@@ -9,10 +9,10 @@ from spectral.core import scratch
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.engine.costs import Work
-from spectral.engine.direct import SINGLE_PRECISION_TAPS, Stencil, stencil_work
 from spectral.engine.method import Method, Setting, UnsuitableError
+from spectral.engine.stencils import SINGLE_PRECISION_TAPS, Stencil
 from spectral.kernels._factors import Factors, short_sum
-from spectral.kernels._weights import Weights, dilate
+from spectral.kernels._weights import Weights
 
 _MAX_TERMS = 8
 _MAX_SEARCHED = 2**22  # weights; past this, the search would outlast the saving
@@ -45,11 +45,10 @@ class Separable(Method):
         if math.prod(weights.shape) > _MAX_SEARCHED:
             raise UnsuitableError("the kernel is not of rank 1, and too large to search for terms")
         # At full rank any kernel is a sum of terms, but not a short one.
-        most = min(_MAX_TERMS, math.prod(weights.shape) // max(weights.shape) - 1)
+        most = min(_MAX_TERMS, max(2, math.prod(weights.shape) // max(weights.shape) - 1))
         terms = short_sum(weights.dense, self.setting.tolerance * weights.magnitude, most)
         if terms is None:
-            kinds = "of rank 1" if most <= 1 else f"of rank 1, nor a sum of up to {most} such"
-            raise UnsuitableError(f"the kernel is not {kinds}")
+            raise UnsuitableError(f"the kernel is not of rank 1, nor a sum of up to {most} such")
         return terms or [tuple(np.zeros(side) for side in weights.shape)]
 
     def exact_up_to(self) -> float:
@@ -62,13 +61,16 @@ class Separable(Method):
     def work(self, block: Shape) -> Work:
         out_shape = self.setting.in_rows(block)
         tile_shape = self.setting.in_rows(self.setting.layout.extended(block))
-        leading, last = self._passes
-        work = stencil_work(last, out_shape, self.dtype) + Work(step=1)
-        for passes in leading:
-            for axis, line in zip(self._axes, passes, strict=False):
+        leading, last = self._stencils
+        work = last.work(_swapped(out_shape, min(self._axes[-1], len(block) - 2))) + Work(step=1)
+        for stencils in leading:
+            for axis, stencil in zip(self._axes, stencils, strict=False):
                 shape = _swapped((*out_shape[: axis + 1], *tile_shape[axis + 1 :]), axis)
-                work += stencil_work(line, shape, self.dtype)
-                work += Work(cache_byte=math.prod(shape) * self.dtype.itemsize)
+                work += stencil.work(shape)
+                if self._fuses(axis, out_shape):
+                    work += Work(step=-1)
+                else:
+                    work += Work(cache_byte=math.prod(shape) * self.dtype.itemsize)
         return work
 
     def __call__(self, tile: Array, out: Array) -> None:
@@ -82,6 +84,9 @@ class Separable(Method):
         for term, stencils in enumerate(leading):
             source = tile
             for turn, (axis, stencil) in enumerate(zip(self._axes, stencils, strict=False)):
+                if self._fuses(axis, out.shape):
+                    last.after(stencil, source, out)
+                    return
                 if axis == self._axes[-2]:
                     result = stack[term]
                 else:
@@ -93,9 +98,14 @@ class Separable(Method):
             stack, out = stack.swapaxes(final + 1, -2), out.swapaxes(final, -2)
         last(stack, out[None])
 
+    def _fuses(self, axis: int, out_shape: Shape) -> bool:
+        """Tell whether the pass along `axis` can run together with the last."""
+        leading, last = self._stencils
+        return axis == len(out_shape) - 2 and last.can_follow(leading[0][-1], out_shape)
+
     @functools.cached_property
-    def _passes(self) -> tuple[list[list[Array]], Array]:
-        """Return each term's leading passes as columns, and the stacked weights of the last."""
+    def _stencils(self) -> tuple[list[list[Stencil]], Stencil]:
+        """Return each term's leading passes, as columns, and the last pass over all terms."""
         ndim, final = len(self.weights.shape), self._axes[-1]
         column = (*[1] * (ndim - 2), -1, 1)
         leading, endings = [], []
@@ -104,20 +114,18 @@ class Separable(Method):
             scale = math.prod(line[0] for axis, line in enumerate(lines) if axis not in self._axes)
             passes = []
             for axis in self._axes[:-1]:
-                # Scaling by a power of two is exact, and keeps the partial result from overflowing.
-                gain = 2.0 ** math.frexp(np.abs(lines[axis]).sum())[1]
-                passes.append((lines[axis] / gain).reshape(column))
+                gain = exact_gain(lines[axis])
+                passes.append(Stencil((lines[axis] / gain).reshape(column), 1, self.dtype))
                 scale *= gain
             leading.append(passes)
             ending = lines[final] * scale
             endings.append(ending.reshape(column if final < ndim - 1 else (*column[:-2], 1, -1)))
-        return leading, np.stack(endings)
+        return leading, Stencil(np.stack(endings), self.setting.step, self.dtype)
 
-    @functools.cached_property
-    def _stencils(self) -> tuple[list[list[Stencil]], Stencil]:
-        leading, last = self._passes
-        stencils = [[Stencil(line, self.dtype) for line in passes] for passes in leading]
-        return stencils, Stencil(dilate(last, self.setting.step), self.dtype)
+
+def exact_gain(line: Array) -> float:
+    """Return a signed power of two to divide an early pass by: exactly, so it cannot overflow."""
+    return math.copysign(2.0 ** math.frexp(np.abs(line).sum())[1], line.sum())
 
 
 def _swapped(shape: Shape, axis: int) -> Shape:

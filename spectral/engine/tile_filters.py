@@ -1,17 +1,17 @@
-"""Tile filters for the driver: a method, wrapped in whatever its problem needs."""
+"""The tile filter for the driver: a method, wrapped in whatever its problem needs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
-from spectral.core import dtypes, scratch, transfer
+from spectral.core import dtypes, transfer
 from spectral.core.checks import Array
-from spectral.core.dtypes import FLOAT32, FLOAT64, DType
+from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.core.sweep import TileFilter
 from spectral.engine.digits import Digits
 from spectral.engine.guard import Guarded
 from spectral.engine.method import Method
-from spectral.engine.problem import Combine, Problem
+from spectral.engine.problem import Problem
 from spectral.kernels._weights import dilate
 
 # With less than this share of the weights left, float64 rounding from afar would show.
@@ -112,30 +112,3 @@ class Linear(TileFilter):
                 if not dtypes.is_integer(out.dtype):
                     out[tuple(batch.T)] = (samples.take(picks) * taps).sum(axis=1)
                 used[tuple(batch.T)] = (present.take(picks) * taps).sum(axis=1)
-
-
-class Combined(TileFilter):
-    """Several kernels on one tile, with their results combined while they are in the cache."""
-
-    def __init__(self, parts: Sequence[Linear], combine: Combine, result_dtype: DType) -> None:
-        self._parts = parts
-        self._combine = combine
-        self.tile_dtype = parts[0].tile_dtype
-        real = parts[0].method.dtype
-        self.out_dtype = dtypes.complex_of(real) if result_dtype.kind == "c" else real
-
-    def apply(self, tile: Array, out: Array) -> None:
-        results = self._buffers(out)
-        for part, result in zip(self._parts, results, strict=True):
-            part.apply(tile, result)
-        self._combine(results, out)
-
-    def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
-        results = self._buffers(out)
-        pairs = zip(self._parts, results, strict=True)
-        empty = [part.apply_omitting(tile, missing, result) for part, result in pairs]
-        self._combine(results, out)
-        return np.logical_or.reduce(empty)
-
-    def _buffers(self, out: Array) -> Array:
-        return scratch.borrow("parts", (len(self._parts), *out.shape), self.tile_dtype)

@@ -12,7 +12,6 @@ from spectral.core import checks
 from spectral.core.checks import Array
 from spectral.core.options import LinearKeywords
 from spectral.engine.problem import Blend
-from spectral.filters import norms
 from spectral.filters.call import Call, remembered
 from spectral.filters.smoothing import Sigma, spread
 from spectral.kernels import Kernel
@@ -77,9 +76,7 @@ def gradient_magnitude(
     if checks.real("norm", norm) not in (1, 2):
         raise ValueError(f"norm={norm} is not supported; use 2 or 1")
     operators = remembered(_same_shape, _operators(operator, normalize, call.ndim))
-    return call.run(
-        Blend(operators, norms.euclidean if norm == 2 else norms.taxicab), convolve=True
-    )
+    return call.run(Blend(operators, "euclidean" if norm == 2 else "taxicab"), convolve=True)
 
 
 def laplace(

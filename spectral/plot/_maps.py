@@ -52,6 +52,7 @@ def frequency_map(
 ) -> None:
     """Draw complex values on the frequency plane, with rows going down as in the image."""
     magnitude = np.abs(values)
+    style: dict[str, Any]
     if phase:
         shown, style = (
             angles(values),

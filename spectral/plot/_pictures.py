@@ -214,7 +214,8 @@ def _picture(value: Any) -> Array:
     image = checks.array("an image", value)
     if image.size == 0 or image.ndim > 3 or (image.ndim == 3 and image.shape[-1] not in (3, 4)):
         raise ValueError(
-            f"an image has shape {image.shape}; pass a signal, a 2-D image, or one with 3 or 4 colours last"
+            f"an image has shape {image.shape}; "
+            "pass a signal, a 2-D image, or one with 3 or 4 colours last"
         )
     return np.abs(image) if image.dtype.kind == "c" else image
 

@@ -171,6 +171,7 @@ def surface(
         zlabel=gain_label(db),
     )
     ax.invert_yaxis()
+    ax.zaxis.labelpad = 10
     ax.set_box_aspect(None, zoom=0.88)
     return ax
 

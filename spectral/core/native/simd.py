@@ -241,12 +241,36 @@ absolute = _lanewise("fabs")
 root = _lanewise("sqrt")
 
 
-def _zip_low(n: int) -> list[int]:
-    return [i // 2 + i % 2 * n for i in range(n)]
+def _zip(lanes: int, group: int, high: bool) -> list[int]:
+    """Interleave the low or high halves of two vectors, within each group of lanes."""
+    return [
+        i - i % group + i % group // 2 + high * (group // 2) + i % 2 * lanes for i in range(lanes)
+    ]
 
 
-def _zip_high(n: int) -> list[int]:
-    return [i // 2 + i % 2 * n for i in range(n, 2 * n)]
+def _transposed(builder: Any, rows: list[Any], group: int) -> list[Any]:
+    """Transpose by the shuffles that are cheap everywhere: within 128 bits, then of 128 bits."""
+    side = len(rows)
+    for _ in range(group.bit_length() - 1):
+        rows = [
+            _shuffle(builder, rows[at], rows[at + group // 2], _zip(side, group, high))
+            for first in range(0, side, group)
+            for at in range(first, first + group // 2)
+            for high in (False, True)
+        ]
+    for _ in range((side // group).bit_length() - 1):
+        rows = [
+            _shuffle(
+                builder,
+                rows[at],
+                rows[at + group],
+                [i + (i // group + odd) * group for i in range(side)],
+            )
+            for odd in (0, 1)
+            for first in range(0, side, 2 * group)
+            for at in range(first, first + group)
+        ]
+    return rows
 
 
 @intrinsic
@@ -264,13 +288,7 @@ def transpose(
             return builder.bitcast(start, context.get_value_type(like).as_pointer())
 
         rows = [builder.load(row(0, number), align=1) for number in range(side)]
-        for _ in range(side.bit_length() - 1):  # each perfect shuffle rotates the index by a bit
-            pairs = zip(rows[: side // 2], rows[side // 2 :], strict=True)
-            rows = [
-                _shuffle(builder, a, b, half(side))
-                for a, b in pairs
-                for half in (_zip_low, _zip_high)
-            ]
+        rows = _transposed(builder, rows, 128 // like.dtype.bitwidth)
         for number, vector in enumerate(rows):
             builder.store(vector, row(3, number), align=1)
 
@@ -291,10 +309,18 @@ def _rearrangement(picks: Callable[[int], Sequence[int]]) -> Any:
     return rearrange
 
 
-zip_low = _rearrangement(_zip_low)
-zip_high = _rearrangement(_zip_high)
+zip_low = _rearrangement(lambda n: _zip(n, n, high=False))
+zip_high = _rearrangement(lambda n: _zip(n, n, high=True))
 evens = _rearrangement(lambda n: range(0, 2 * n, 2))
 odds = _rearrangement(lambda n: range(1, 2 * n, 2))
+
+
+def between(shift: int, distance: int) -> Any:
+    """Make a function that gets the load at `shift` from those at 0 and `distance`."""
+    return _rearrangement(
+        lambda n: [i if i < n else i + n - distance for i in range(shift, n + shift)]
+    )
+
 
 # For vectors of complex numbers, stored as pairs of lanes.
 real_twice = _rearrangement(lambda n: [i & ~1 for i in range(n)])

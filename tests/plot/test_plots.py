@@ -1,0 +1,93 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+from spectral import kernels, plot
+
+BOX = kernels.box(5)
+
+
+def test_a_response_shows_the_gain_and_its_half_power_point():
+    ax = plot.response(BOX)
+    frequencies, gains = ax.lines[0].get_data()
+    np.testing.assert_allclose(
+        gains, np.abs(np.sinc(5 * frequencies) / np.sinc(frequencies)), atol=1e-14
+    )
+    np.testing.assert_allclose(ax.collections[0].get_offsets(), [[0.0902, 0.5**0.5]], atol=1e-4)
+
+
+def test_decibels_have_a_floor_and_phase_its_own_panel():
+    gain, phase = plot.response([1, 0, -1], db=True, phase=True, fs=8000)
+    assert gain.get_ylim()[0] == pytest.approx(20 * np.log10(2) - 80)
+    assert (gain.get_xlim(), "Hz" in phase.get_xlabel()) == ((0, 4000), True)
+    np.testing.assert_allclose(phase.lines[0].get_ydata()[1:-1], np.pi / 2)
+
+
+def test_eight_curves_differ_and_labels_are_plain_text():
+    labels = [f"_$x^^{n}$" for n in range(8)]
+    ax = plot.response({label: kernels.box(n + 2) for n, label in enumerate(labels)})
+    assert len({line.get_color() for line in ax.lines}) == 8
+    assert [text.get_text() for text in ax.get_legend().texts] == [*labels, "half power"]
+    ax.figure.canvas.draw()
+
+
+def test_colours_follow_the_data():
+    signed = plot.kernel(kernels.laplacian()).images[0]
+    assert (signed.get_cmap().name, signed.get_clim()) == ("RdBu_r", (-4, 4))
+    assert plot.kernel(BOX).images[0].get_clim() == pytest.approx((0, 0.04))
+    phase = plot.response_map(BOX, phase=True).images[0]
+    assert (phase.get_cmap().name, phase.get_clim()) == ("twilight", (-np.pi, np.pi))
+
+
+def test_a_map_puts_a_wave_at_its_frequency():
+    rows, columns = np.indices((40, 50))
+    image = plot.spectrum(np.exp(2j * np.pi * (0.1 * rows - 0.2 * columns))).images[0]
+    left, right, bottom, top = image.get_extent()
+    row, column = np.unravel_index(image.get_array().argmax(), (40, 50))
+    assert top + (row + 0.5) / 40 * (bottom - top) == pytest.approx(0.1)
+    assert left + (column + 0.5) / 50 * (right - left) == pytest.approx(-0.2)
+
+
+def test_a_real_signal_shows_its_positive_frequencies():
+    frequencies, levels = (
+        plot.spectrum(np.sin(np.arange(800) * np.pi / 4), fs=8000).lines[0].get_data()
+    )
+    assert (frequencies[0], frequencies[-1], frequencies[levels.argmax()]) == (0, 4000, 1000)
+
+
+def test_grey_images_share_a_scale():
+    dim, bright, signed = plot.compare([np.eye(3), 5 * np.eye(3), -np.eye(3)])
+    assert [ax.images[0].get_clim() for ax in (dim, bright, signed)] == [(0, 5), (0, 5), (-1, 1)]
+
+
+@pytest.mark.parametrize(
+    ("draw", "data", "count"),
+    [
+        (plot.response, BOX, 1),
+        (plot.response_map, kernels.box(3, ndim=3), 1),
+        (plot.surface, BOX, 1),
+        (plot.kernel, BOX, 1),
+        (plot.kernel, [1j, 2], 1),
+        (plot.spectrum, np.eye(8), 1),
+        (plot.gaussian_duality, [1, 2], 2),
+        (plot.compare, {"a": np.ones((4, 4, 3)), "b": [1, 2]}, 2),
+    ],
+)
+def test_every_plot_uses_the_given_axes_and_names_its_units(draw, data, count):
+    figure, given = plt.subplots(
+        count, subplot_kw={"projection": "3d" if draw is plot.surface else None}
+    )
+    drawn = np.ravel(draw(data, ax=given))
+    assert list(drawn) == list(np.ravel(given))
+    assert all(ax.get_xlabel().endswith(")") and ax.get_ylabel() for ax in drawn)
+    assert plt.get_fignums() == [figure.number]
+    figure.canvas.draw()
+
+
+def test_bad_input_is_named():
+    with pytest.raises(ValueError, match="needs 2"):
+        plot.response(BOX, phase=True, ax=plt.gca())
+    with pytest.raises(ValueError, match="1-D"):
+        plot.response_map([1, 2])
+    with pytest.raises(ValueError, match=r"shape \(2, 2, 2\)"):
+        plot.compare([np.ones((2, 2, 2))])
