@@ -166,4 +166,57 @@ def linear() -> Iterator[Case]:
     )
 
 
-CASES = [*engine(), *linear()]
+def median(
+    floor: float, goal: float, side: int, dtype: str, shape: tuple[int, ...] = SQUARE
+) -> Case:
+    peers: dict[str, Callable[[Array], object]] = {}
+    if shape == SQUARE and (dtype == "uint8" or side <= 5):
+        peers["OpenCV"] = lambda x: cv2.medianBlur(x, side)
+    elif shape == SIGNAL:
+        peers["SciPy ndimage"] = lambda x: ndimage.median_filter(x, side)
+    else:
+        peers["DIPlib"] = lambda x: diplib.MedianFilter(x, diplib.Kernel(side, "rectangular"))
+    name = {SQUARE: f"{side}², ", VOLUME: f"{side}³, 128³ ", SIGNAL: f"of {side}, 8 M "}[shape]
+    # SciPy would take minutes over the whole image, so the check is of one corner.
+    corner = (slice(200_000 if shape == SIGNAL else 200),) * len(shape)
+    return Case(
+        "rank",
+        f"median {name}{dtype}",
+        floor,
+        goal,
+        (shape, dtype),
+        lambda x, workers: spectral.median_filter(x, side, workers=workers),
+        peers,
+        lambda x: ndimage.median_filter(x[corner], side)[(slice(-side),) * x.ndim],
+        0,
+    )
+
+
+def rank() -> Iterator[Case]:
+    for dtype, sides, floor, goal in [
+        ("uint8", (3, 5), 0.9, 1.5), ("uint8", (7,), 5, 15), ("uint8", (15, 31), 1.3, 3), ("float32", (3, 5), 1, 2),
+        ("uint16", (7, 15, 31), 20, 60), ("float32", (7, 15, 31), 20, 60),
+    ]:  # fmt: skip
+        yield from (median(floor, goal, side, dtype) for side in sides)
+    yield from (median(8, 25, 5, "float32", VOLUME), median(1, 3, 1001, "float32", SIGNAL))
+    yield from map(maximum, (15, 63))
+
+
+def maximum(side: int) -> Case:
+    return Case(
+        "rank",
+        f"maximum {side}², float32",
+        1,
+        2,
+        (SQUARE, "float32"),
+        lambda x, workers: spectral.maximum_filter(x, side, workers=workers),
+        {
+            "OpenCV": lambda x: cv2.dilate(x, np.ones((side, side), np.uint8)),
+            "DIPlib": lambda x: diplib.Dilation(x, diplib.SE(side, "rectangular")),
+        },
+        lambda x: ndimage.maximum_filter(x, side),
+        0,
+    )
+
+
+CASES = [*engine(), *linear(), *rank()]

@@ -19,6 +19,11 @@ from .filters.edges import unsharp_mask as unsharp_mask
 from .filters.frequency import butterworth as butterworth
 from .filters.frequency import frequency_filter as frequency_filter
 from .filters.frequency import notch as notch
+from .filters.order import maximum_filter as maximum_filter
+from .filters.order import median_filter as median_filter
+from .filters.order import minimum_filter as minimum_filter
+from .filters.order import percentile_filter as percentile_filter
+from .filters.order import rank_filter as rank_filter
 from .filters.smoothing import binomial_filter as binomial_filter
 from .filters.smoothing import gaussian_filter as gaussian_filter
 from .filters.smoothing import mean_filter as mean_filter

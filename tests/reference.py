@@ -110,3 +110,33 @@ def assert_within_contract(result, expected, kernel, largest):
     relative = 1e-5 if np.finfo(result.dtype).bits == 32 else 1e-12
     bound = relative * np.abs(np.asarray(kernel) * 1.0).sum() * largest
     np.testing.assert_allclose(result[finite], expected[finite], rtol=0, atol=bound)
+
+
+def each_window(
+    image, footprint, reduce, *, mode="reflect", cval=0, axes=None, origin=0, nan_policy="propagate"
+):
+    """Return ``reduce(samples, centre)`` for each window, on lists of Python numbers.
+
+    It is NaN where a NaN spoils the window or nothing is left.
+    """
+    absent, image = np.ma.getmaskarray(image), np.asarray(image).astype(object)
+    axes = range(image.ndim) if axes is None else axes
+    footprint = spread(np.asarray(footprint, bool), image.ndim, axes)
+    leads = np.array(footprint.shape) // 2 + along(origin, image.ndim, axes, 0)
+    trails = np.array(footprint.shape) - 1 - leads
+    samples, present, copied = windows(
+        image,
+        footprint.shape,
+        leads,
+        trails,
+        along(mode, image.ndim, axes, "nearest"),
+        cval,
+        absent,
+    )
+    result = np.where(absent, np.nan, image)
+    for place in zip(*np.nonzero(~copied), strict=True):
+        values = samples[place][present[place] & footprint].tolist()
+        numbers = [value for value in values if value == value]
+        spoilt = nan_policy != "omit" and len(numbers) < len(values)
+        result[place] = reduce(numbers, result[place]) if numbers and not spoilt else np.nan
+    return result

@@ -1,13 +1,16 @@
 """The keyword options that every window filter shares."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypedDict
+import contextlib
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypedDict, TypeVar
 
 from numpy.typing import DTypeLike
 
 from spectral.core import checks, dtypes, resources
 from spectral.core.checks import Array, Shape
 
+_T = TypeVar("_T")
 NAN_POLICIES = ("propagate", "omit", "raise")
 
 
@@ -79,3 +82,20 @@ class Options(NamedTuple):
     def hashable(self) -> "Options":
         """Return these options with lists and arrays as tuples, fit to key a cache."""
         return Options(*(tuple(value) if checks.is_sequence(value) else value for value in self))
+
+
+def remember_recent(make: Callable[..., _T]) -> Callable[..., _T]:
+    """Keep the last few results of a planning function whose last argument is `Options`."""
+    recent = functools.lru_cache(16)(make)
+
+    @functools.wraps(make)
+    def find(*arguments: Any) -> _T:
+        try:
+            return recent(*arguments)
+        except TypeError:
+            pass  # either an option is a list, or it is bad and the checks will name it below
+        with contextlib.suppress(TypeError):
+            return recent(*arguments[:-1], arguments[-1].hashable())
+        return make(*arguments)
+
+    return find

@@ -153,11 +153,11 @@ def _check_axis_count(source: Source, size: Shape, axes: Shape, options: Options
     if len(size) == len(axes):
         return
     if options.axes is not None:
-        advice = f"axes={checks.show(options.axes)} names {len(axes)}; name one per kernel axis"
+        advice = f"axes={checks.show(options.axes)} names {len(axes)}; name one for each"
     elif options.channel_axis is not None:
         advice = (
             f"channel_axis={options.channel_axis} leaves {len(axes)} of the image's to filter; "
-            f"use a {len(axes)}-D kernel, or choose with axes="
+            f"use a {len(axes)}-D one, or choose with axes="
         )
     elif len(size) < len(axes):
         advice = (
@@ -165,9 +165,9 @@ def _check_axis_count(source: Source, size: Shape, axes: Shape, options: Options
             "or which to leave with channel_axis="
         )
     else:
-        advice = f"the image (shape {source.shape}) has {len(axes)}; use a {len(axes)}-D kernel"
+        advice = f"the image (shape {source.shape}) has {len(axes)}; use a {len(axes)}-D one"
     count = "1 axis" if len(size) == 1 else f"{len(size)} axes"
-    raise ValueError(f"the kernel (shape {size}) has {count}, but {advice}")
+    raise ValueError(f"the kernel or footprint (shape {size}) has {count}, but {advice}")
 
 
 def _check_cval(cval: Any, dtype: DType) -> Any:

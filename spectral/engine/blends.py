@@ -36,9 +36,9 @@ class Combined(TileFilter):
         )
 
     def apply(self, tile: Array, out: Array) -> None:
-        if self._lengths and self._lengths.serves(out.shape):
-            if _in_range(self._lengths(tile, out), out):
-                return
+        lengths = self._lengths
+        if lengths and lengths.serves(out.shape) and _in_range(lengths(tile, out), out):
+            return
         results = scratch.borrow("parts", (len(self._parts), *out.shape), self.tile_dtype)
         for part, result in zip(self._parts, results, strict=True):
             part.apply(tile, result)

@@ -12,9 +12,9 @@ import numpy as np
 
 from spectral.core.checks import Array
 from spectral.core.dtypes import FLOAT32, FLOAT64
+from spectral.core.survey_loops import count_levels, extremes
 from spectral.engine.fft import Fft
 from spectral.engine.method import Method
-from spectral.engine.survey_loops import count_levels, extremes
 from spectral.kernels._weights import Weights, dilate
 
 # How much larger than the rest a sample may be before its rounding error shows in the contract.

@@ -1,7 +1,5 @@
 """`Plan`: a filter prepared for one shape and type, which can run and explain itself."""
 
-import contextlib
-import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from spectral.core import checks, driver, dtypes, resources
 from spectral.core.checks import Array, Shape
-from spectral.core.options import Options
+from spectral.core.options import Options, remember_recent
 from spectral.core.window import Source
 from spectral.engine import costs, planner
 from spectral.engine.method import UnsuitableError
@@ -131,18 +129,15 @@ class Plan:
 
 def cached(request: Request) -> Plan:
     """Return a plan, reusing one of the last few if it fits."""
-    try:
-        return _recent(request, costs.current())
-    except TypeError:
-        pass  # either an option is a list, or it is bad and the checks will name it below
-    with contextlib.suppress(TypeError):
-        return _recent(request._replace(options=request.options.hashable()), costs.current())
-    return Plan(request)
+    source, kernel, method, options, convolve = request
+    return _recent(costs.current(), source, kernel, method, convolve, options)
 
 
-@functools.lru_cache(16)
-def _recent(request: Request, _: costs.Costs) -> Plan:
-    return Plan(request)
+@remember_recent
+def _recent(
+    _: costs.Costs, source: Source, kernel: Any, method: str, convolve: bool, options: Options
+) -> Plan:
+    return Plan(Request(source, kernel, method, options, convolve))
 
 
 def job_of(plan: Plan) -> driver.Job:

@@ -80,7 +80,7 @@ def test_raise_ignores_masked_nans():
         ({"kernel": [[]]}, ValueError, "kernel is empty"),
         ({"kernel": [[1, np.inf]]}, ValueError, r"kernel has inf at \(0, 1\)"),
         ({"kernel": [1, 2]}, ValueError, "axes=.*channel_axis="),
-        ({"kernel": np.ones((2, 2, 2))}, ValueError, "use a 2-D kernel"),
+        ({"kernel": np.ones((2, 2, 2))}, ValueError, "use a 2-D one"),
         ({"kernel": np.broadcast_to(1, (2**14, 2**14))}, ValueError, r"kernel.*2\*\*27"),
         ({"kernel": np.ones((7, 1)), "shape": "valid"}, ValueError, "'valid' leaves nothing"),
         ({"mode": "edge"}, ValueError, "mode='edge'.*'nearest'"),

@@ -165,7 +165,8 @@ def prefetch(_: Any, view: ViewType, offset: Any) -> Any:
     return types.void(view, offset), emit
 
 
-def _lane_bits(builder: Any, flags: Any) -> Any:
+def lane_bits(builder: Any, flags: Any) -> Any:
+    """Emit the packing of a comparison into an integer."""
     return builder.bitcast(flags, ir.IntType(flags.type.count))
 
 
@@ -174,7 +175,7 @@ def any_nan(_: Any, vector: VectorType) -> Any:
     """Tell whether any lane is NaN."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits = _lane_bits(builder, builder.fcmp_unordered("uno", values[0], values[0]))
+        bits = lane_bits(builder, builder.fcmp_unordered("uno", values[0], values[0]))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(vector), emit
@@ -186,10 +187,32 @@ def count_above(_: Any, vector: VectorType, level: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         levels = _as_vector(context, builder, values[1], level, vector)
-        bits = _lane_bits(builder, _compare(builder, vector, ">", values[0], levels))
-        return builder.ctpop(builder.zext(bits, ir.IntType(64)))
+        bits = lane_bits(builder, compare(builder, vector, ">", values[0], levels))
+        count = builder.ctpop(builder.zext(bits, ir.IntType(max(64, vector.lanes))))
+        return builder.trunc(count, ir.IntType(64))
 
     return types.int64(vector, level), emit
+
+
+@intrinsic
+def nonzero_bits(_: Any, vector: VectorType) -> Any:
+    """Return a bit for each of up to 64 integer lanes, set if the lane is not zero."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        flags = builder.icmp_unsigned("!=", values[0], ir.Constant(values[0].type, None))
+        return builder.zext(lane_bits(builder, flags), ir.IntType(64))
+
+    return types.uint64(vector), emit
+
+
+@intrinsic
+def convert(_: Any, vector: VectorType, like: VectorType) -> Any:
+    """Return a vector with the element type of `like`, which has as many lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _convert(context, builder, values[0], vector, like)
+
+    return like(vector, like), emit
 
 
 @intrinsic
@@ -202,11 +225,13 @@ def lane(_: Any, vector: VectorType, index: Any) -> Any:
     return vector.dtype(vector, types.int64), emit
 
 
-def _compare(builder: Any, kind: VectorType, relation: str, left: Any, right: Any) -> Any:
+def compare(builder: Any, kind: VectorType, relation: str, left: Any, right: Any) -> Any:
+    """Emit a comparison of each lane."""
     if kind.is_float:
         return builder.fcmp_ordered(relation, left, right)
-    compare = builder.icmp_signed if kind.dtype.signed else builder.icmp_unsigned
-    return compare(relation, left, right)
+    return (builder.icmp_signed if kind.dtype.signed else builder.icmp_unsigned)(
+        relation, left, right
+    )
 
 
 def _extremum(relation: str) -> Any:
@@ -215,7 +240,7 @@ def _extremum(relation: str) -> Any:
     @intrinsic
     def pick(_: Any, first: VectorType, second: VectorType) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return builder.select(_compare(builder, first, relation, *values), *values)
+            return builder.select(compare(builder, first, relation, *values), *values)
 
         return first(first, second), emit
 

@@ -1,4 +1,4 @@
-"""Sums over a sliding run of samples, at a cost that does not depend on its length.
+"""Sums and extremes over a sliding run of samples, at a cost that does not depend on its length.
 
 This is van Herk's scheme. Cut the axis into blocks as long as the run: each run is then the end
 of one block plus the start of the next. Nothing is ever subtracted, so nothing drifts, and a NaN
@@ -9,7 +9,17 @@ from typing import Any, NamedTuple
 
 from spectral.core.native.jit import Compiled, inline
 from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import Vector, lanes, load, one_lane, store, transpose, zeros
+from spectral.core.native.simd import (
+    Vector,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    one_lane,
+    store,
+    transpose,
+    zeros,
+)
 from spectral.core.native.view import View, extent, pitch
 
 
@@ -117,4 +127,11 @@ def _add(first: Vector, second: Vector) -> Vector:
     return first + second
 
 
+@inline
+def _unscaled(vector: Vector, weight: float) -> Vector:
+    return vector
+
+
 SUM = _make("sum", _scale, _add)
+MINIMUM = _make("minimum", _unscaled, minimum)
+MAXIMUM = _make("maximum", _unscaled, maximum)

@@ -1,0 +1,193 @@
+"""Medians, ranks, percentiles and extremes."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spectral.core import checks, driver
+from spectral.core.checks import Array, Shape
+from spectral.core.options import Options, WindowKeywords, remember_recent
+from spectral.core.window import Source, check_size
+from spectral.rank.order_filter import Statistic, make_job
+
+Size = int | Sequence[int] | None
+
+
+def median_filter(
+    image: ArrayLike,
+    size: Size = None,
+    *,
+    footprint: ArrayLike | None = None,
+    **options: Unpack[WindowKeywords],
+) -> Array:
+    """Return each window's median: exact for every real type, and in the image's own type.
+
+    The median of an even count is the mean of the middle two, rounded half to even if the result
+    is an integer. Infinities are ordinary values.
+
+    Parameters
+    ----------
+    image : array_like
+    size : int or sequence of int, optional
+        The side of a rectangular window, or one per filtered axis.
+    footprint : array_like, optional
+        Instead of `size`: the window is where this is not zero.
+    **options
+        As for `convolve`, but for method and shape.
+
+    Examples
+    --------
+    >>> spectral.median_filter([3, 9, 4, 52, 3, 8, 6, 2, 2, 9], 3, mode="nearest")
+    array([3, 4, 9, 4, 8, 6, 6, 2, 2, 9])
+    """
+    return _filter(image, size, footprint, options, lambda _: Statistic("median"))
+
+
+def rank_filter(
+    image: ArrayLike,
+    rank: int,
+    size: Size = None,
+    *,
+    footprint: ArrayLike | None = None,
+    **options: Unpack[WindowKeywords],
+) -> Array:
+    """Return the sample of a given `rank` in each window: 0 is the least, and -1 the greatest.
+
+    Where samples are left out, it takes the nearest to the same relative place among the rest.
+    The other arguments are those of `median_filter`.
+
+    Examples
+    --------
+    >>> spectral.rank_filter([5, 1, 9, 2, 8], -2, 5, mode="wrap")
+    array([8, 8, 8, 8, 8])
+    """
+    rank = checks.integer("rank", rank)
+
+    def statistic(count: int) -> Statistic:
+        if not -count <= rank < count:
+            raise ValueError(
+                f"rank={rank} is out of range for a window of {count} samples; "
+f"use {-count} to {count - 1}"
+            )
+        return Statistic("rank", rank % count)
+
+    return _filter(image, size, footprint, options, statistic)
+
+
+def percentile_filter(
+    image: ArrayLike,
+    percentile: float,
+    size: Size = None,
+    *,
+    footprint: ArrayLike | None = None,
+    **options: Unpack[WindowKeywords],
+) -> Array:
+    """Return the sample of rank ``int(count * percentile / 100)`` in each window, as SciPy does.
+
+    100 is the greatest, and a negative `percentile` counts down from there. The count is of the
+    samples that are not left out. The other arguments are those of `median_filter`.
+
+    Examples
+    --------
+    >>> spectral.percentile_filter([5, 1, 9, 2, 8], 25, 5, mode="wrap")
+    array([2, 2, 2, 2, 2])
+    """
+    share = checks.real("percentile", percentile)
+    if not -100 <= share <= 100:
+        raise ValueError(f"percentile={percentile} is out of range; use 0 to 100")
+    return _filter(
+        image,
+        size,
+        footprint,
+        options,
+        lambda _: Statistic("percentile", share + 100 * (share < 0)),
+    )
+
+
+def minimum_filter(
+    image: ArrayLike,
+    size: Size = None,
+    *,
+    footprint: ArrayLike | None = None,
+    **options: Unpack[WindowKeywords],
+) -> Array:
+    """Return each window's least sample. For a rectangle, the time does not grow with its size.
+
+    The arguments are those of `median_filter`.
+
+    Examples
+    --------
+    >>> spectral.minimum_filter([5, 1, 9, 7, 8], 3)
+    array([1, 1, 1, 7, 7])
+    """
+    return _filter(image, size, footprint, options, lambda _: Statistic("rank", 0))
+
+
+def maximum_filter(
+    image: ArrayLike,
+    size: Size = None,
+    *,
+    footprint: ArrayLike | None = None,
+    **options: Unpack[WindowKeywords],
+) -> Array:
+    """Return each window's greatest sample. For a rectangle, the time does not grow with its size.
+
+    The arguments are those of `median_filter`.
+
+    Examples
+    --------
+    >>> spectral.maximum_filter([5, 1, 2, 7, 8], 3)
+    array([5, 5, 7, 8, 8])
+    """
+    return _filter(image, size, footprint, options, lambda count: Statistic("rank", count - 1))
+
+
+def _filter(
+    image: Any,
+    size: Any,
+    footprint: Any,
+    keywords: Mapping[str, Any],
+    statistic: Callable[[int], Statistic],
+) -> Array:
+    image, options = checks.array("image", image), Options.of(keywords)
+    if (size is None) == (footprint is None):
+        raise ValueError("give the window as either size or footprint, such as size=3")
+    if footprint is None:
+        shape, packed = (
+            checks.per_axis("size", size, len(options.filtered_axes(image.ndim)), checks.side),
+            None,
+        )
+        check_size("size", shape)
+        count = math.prod(shape)
+    else:
+        marks = checks.array("footprint", footprint)
+        check_size("footprint", marks.shape)
+        shape, packed, count = (
+            marks.shape,
+            np.packbits(marks != 0).tobytes(),
+            int(np.count_nonzero(marks)),
+        )
+        if count == 0:
+            raise ValueError(
+                f"footprint (shape {shape}) is empty; mark at least one sample with True"
+            )
+    return _job(Source.of(image), shape, packed, statistic(count), options)(
+        image, keywords.get("out")
+    )
+
+
+@remember_recent
+def _job(
+    source: Source, shape: Shape, packed: bytes | None, statistic: Statistic, options: Options
+) -> driver.Job:
+    marks = np.ones(shape, bool)
+    if packed is not None:
+        marks = (
+            np.unpackbits(np.frombuffer(packed, np.uint8), count=marks.size)
+            .view(bool)
+            .reshape(shape)
+        )
+    return make_job(source, marks, statistic, options)

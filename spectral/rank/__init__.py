@@ -1,0 +1,1 @@
+"""Order statistics: one module for each algorithm, and the choice between them."""

@@ -1,0 +1,95 @@
+"""Designing networks of comparisons that pick one rank, from Batcher's odd-even merge."""
+
+import functools
+
+from spectral.core.native.comparators import Network
+
+Wires = list[int]
+
+
+class _Builder:
+    def __init__(self, inputs: int) -> None:
+        self._inputs = inputs
+        self._steps: list[tuple[str, int, int]] = []
+
+    def order(self, first: int, second: int) -> Wires:
+        self._steps += [("<", first, second), (">", first, second)]
+        return [self._inputs + len(self._steps) - 2, self._inputs + len(self._steps) - 1]
+
+    def merge(self, first: Wires, second: Wires) -> Wires:
+        """Merge two sorted lists of any lengths."""
+        if not first or not second:
+            return first + second
+        if len(first) == len(second) == 1:
+            return self.order(first[0], second[0])
+        evens, odds = self.merge(first[::2], second[::2]), self.merge(first[1::2], second[1::2])
+        merged = evens[:1]
+        for pair in zip(odds, evens[1:], strict=False):
+            merged += self.order(*pair)
+        return merged + odds[len(evens) - 1 :] + evens[len(odds) + 1 :]
+
+    def sort(self, wires: Wires) -> Wires:
+        half = len(wires) // 2
+        return self.merge(self.sort(wires[:half]), self.sort(wires[half:])) if half else wires
+
+    def select(self, lists: list[Wires], rank: int) -> int:
+        """Pick a rank from sorted lists, dropping on the way what can no longer be it."""
+        lists = [wires for wires in lists if wires]
+        total = sum(map(len, lists))
+        while len(lists) > 1:
+            lists.sort(key=len)
+            merged = self.merge(lists.pop(0), lists.pop(0))
+            too_low = max(0, len(merged) - (total - rank))
+            kept = merged[too_low : rank + 1]
+            rank, total = rank - too_low, total - len(merged) + len(kept)
+            lists.append(kept)
+        return lists[0][rank]
+
+    def finish(self, outputs: Wires) -> Network:
+        """Keep the steps that the outputs need."""
+        needed = set(outputs)
+        for number in reversed(range(len(self._steps))):
+            if self._inputs + number in needed:
+                needed.update(self._steps[number][1:])
+        kept = sorted(needed | set(range(self._inputs)))
+        renamed = {old: new for new, old in enumerate(kept)}
+        steps = (self._steps[old - self._inputs] for old in kept[self._inputs :])
+        return Network(
+            self._inputs,
+            tuple((relation, renamed[left], renamed[right]) for relation, left, right in steps),
+            tuple(renamed[wire] for wire in outputs),
+        )
+
+
+@functools.lru_cache(64)
+def design(height: int, width: int, rank: int) -> tuple[Network, Network]:
+    """Return a network that sorts one column, and one that picks `rank` from `width` of those.
+
+    The first yields only the places in a column that can hold the answer. The second takes those,
+    column by column.
+    """
+    lowest = max(0, height - (height * width - rank))
+    column = _Builder(height)
+    if width == 1:
+        places = [column.select([[wire] for wire in range(height)], rank)]
+    else:
+        places = column.sort(list(range(height)))[lowest : rank + 1]
+    candidates = (way(len(places), width, rank - lowest * width) for way in (_by_merging, _by_rows))
+    return column.finish(places), min(candidates, key=lambda network: len(network.steps))
+
+
+def _by_merging(height: int, width: int, rank: int) -> Network:
+    builder = _Builder(height * width)
+    columns = [list(range(x * height, (x + 1) * height)) for x in range(width)]
+    return builder.finish([builder.select(columns, rank)])
+
+
+def _by_rows(height: int, width: int, rank: int) -> Network:
+    """Sort the rows too. Then most places have too many samples on one side to be the answer."""
+    builder, rows, dropped = _Builder(height * width), [], 0
+    for y in range(height):
+        row = builder.sort(list(range(y, height * width, height)))
+        too_low = sum((height - y) * (width - x) > height * width - rank for x in range(width))
+        rows.append(row[too_low : (rank + 1) // (y + 1)])
+        dropped += too_low
+    return builder.finish([builder.select(rows, rank - dropped)])

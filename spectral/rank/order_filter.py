@@ -1,0 +1,210 @@
+"""The tile filter for order statistics, and the job that runs it."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spectral.core import driver, dtypes, resources, scratch, transfer, window
+from spectral.core.checks import Array
+from spectral.core.dtypes import FLOAT32, FLOAT64, DType
+from spectral.core.layout import Layout
+from spectral.core.options import Options
+from spectral.core.sweep import Sweep, TileFilter
+from spectral.core.window import Source, Window
+from spectral.kernels._weights import Weights, dilate
+from spectral.rank.by_sliding import BySliding
+from spectral.rank.selector import Selector
+
+_UINT8 = np.dtype(np.uint8)
+_TILE_NANOSECONDS = 4e6  # short enough to share out evenly
+_LONGEST_TILE_NANOSECONDS = 2e8  # and, for any window, to let Ctrl-C through
+_THREADED_NANOSECONDS = 1.5e5
+
+
+class Statistic(NamedTuple):
+    """Which of a window's samples is wanted."""
+
+    kind: str  # "median", "rank" or "percentile"
+    value: float = 0
+
+    def ranks(self, counts: Any, full: int) -> list[Any]:
+        """Return the rank among `counts` samples left of `full`; for a median, the middle two."""
+        if self.kind == "median":
+            return [(counts - 1) // 2, counts // 2]
+        if self.kind == "percentile":
+            return [np.minimum(np.floor(counts * self.value / 100), counts - 1).astype(int)]
+        return [(2 * int(self.value) * (counts - 1) + full - 1) // max(2 * (full - 1), 1)]
+
+
+class OrderFilter(TileFilter):
+    """A statistic over a footprint that is arranged to the tile's axes."""
+
+    def __init__(
+        self,
+        footprint: Array,
+        statistic: Statistic,
+        layout: Layout,
+        dtype: DType,
+        result_dtype: DType,
+    ) -> None:
+        self._footprint, self._statistic, self._layout = footprint, statistic, layout
+        self._count = int(np.count_nonzero(footprint))
+        self._sliding = BySliding(footprint, layout.channels)
+        self.tile_dtype = self.out_dtype = dtype
+        ranks = sorted(set(map(int, statistic.ranks(self._count, self._count))))
+        self._selectors = [self._selector(rank, dtype) for rank in ranks]
+        self.nanoseconds = sum(selector.nanoseconds for selector in self._selectors)
+        if (
+            statistic.kind == "median"
+            and not dtypes.is_integer(result_dtype)
+            and result_dtype != dtype
+        ):
+            self.out_dtype = FLOAT64  # where the mean of two samples is exact
+
+    def apply(self, tile: Array, out: Array) -> None:
+        results = self._buffers(out, len(self._selectors))
+        found_nan = [
+            select(tile, result) for select, result in zip(self._selectors, results, strict=True)
+        ]
+        _settle(results, out)
+        if any(found_nan):
+            out[self._reaches(np.isnan(tile), out)] = np.nan
+
+    def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
+        touched = self._reaches(missing, out)
+        # Sorting a window costs far more than a step of the slide, so it must be for few.
+        if np.count_nonzero(touched) * (self._count + 8) * 8 < out.size * (
+            20 + 0.3 * self._sliding.rim
+        ):
+            self.apply(np.where(missing, tile.dtype.type(0), tile), out)
+            self._sort_windows(tile, missing, touched, out)
+        else:
+            results = self._buffers(out, len(self._rank_tables))
+            for ranks, result in zip(self._rank_tables, results, strict=True):
+                self._sliding(tile, result, ranks, missing)
+            _settle(results, out)
+        if tile.dtype.kind == "f" and (spoilers := np.isnan(tile) & ~missing).any():
+            out[self._reaches(spoilers, out)] = np.nan
+        return ~self._reaches(~missing, out)
+
+    def _sort_windows(self, tile: Array, missing: Array, chosen: Array, out: Array) -> None:
+        places = np.nonzero(chosen)
+        taps = np.ravel_multi_index(
+            np.nonzero(dilate(self._footprint, self._layout.channels)), tile.shape
+        )
+        picks = np.ravel_multi_index(places, tile.shape)[:, None] + taps
+        greatest = np.inf if tile.dtype.kind == "f" else np.iinfo(tile.dtype).max
+        gaps = missing.take(picks)
+        windows = np.sort(np.where(gaps, tile.dtype.type(greatest), tile.take(picks)))
+        counts = len(taps) - gaps.sum(axis=1)
+        values = np.empty(len(windows), out.dtype)
+        _settle(
+            [windows[np.arange(len(windows)), ranks[counts]] for ranks in self._rank_tables], values
+        )
+        out[places] = values
+
+    def _reaches(self, marked: Array, out: Array) -> Array:
+        """Return the outputs whose window holds a marked sample."""
+        found = np.empty(out.shape, _UINT8)
+        self._any(marked.view(_UINT8), found)
+        return found.view(bool)
+
+    def _buffers(self, out: Array, count: int) -> list[Array]:
+        if count == 1 and out.dtype == self.tile_dtype:
+            return [out]
+        return list(scratch.borrow("ranks", (count, *out.shape), self.tile_dtype))
+
+    def _selector(self, rank: int, dtype: DType) -> Selector:
+        outputs = math.prod(self._layout.merged(self._layout.outputs))
+        return Selector(self._sliding, self._footprint, self._layout.channels, rank, dtype, outputs)
+
+    @functools.cached_property
+    def _any(self) -> Selector:
+        return self._selector(self._count - 1, _UINT8)
+
+    @functools.cached_property
+    def _rank_tables(self) -> list[Array]:
+        tables = self._statistic.ranks(np.arange(self._count + 1), self._count)
+        return [table.clip(0).astype(np.int32) for table in tables]
+
+
+def _settle(results: list[Array], out: Array) -> None:
+    """Write the one result, or the mean of two: without overflow, and with halves to even."""
+    low, high = results[0], results[-1]
+    if low is high:
+        if low is not out:
+            np.copyto(out, low, casting="unsafe")
+    elif dtypes.is_integer(out.dtype):
+        floor = (low & high) + ((low ^ high) >> 1)
+        np.add(floor, (low ^ high) & floor & 1, out=out)
+    else:
+        with np.errstate(over="ignore", invalid="ignore"):
+            np.add(low, high, out=out, dtype=out.dtype)
+            out /= 2
+            overflowed = np.isinf(out)
+            out[overflowed] = low[overflowed] / 2 + high[overflowed] / 2
+
+
+def make_job(
+    source: Source, footprint: Array, statistic: Statistic, options: Options
+) -> driver.Job:
+    """Plan an order statistic over a checked footprint."""
+    if source.dtype.kind == "c":
+        raise TypeError(
+            f"image has type {source.dtype}, and complex numbers have no order; "
+"filter abs(image), or each part"
+        )
+    everything = window.place(source, footprint.shape, options)
+    nan_policy, threads = options.checked_nan_policy(), options.thread_limit()
+    result = (
+        source.dtype.newbyteorder("=")
+        if options.dtype is None
+        else dtypes.parse("dtype", options.dtype)
+    )
+    dtype, computed = _tile_type(source.dtype, result, everything.part(everything.fitting()))
+    if 0 in computed.out_shape:
+        return driver.Job(everything, [], result, nan_policy)
+
+    layout, axes = Layout(computed), options.filtered_axes(len(source.shape))
+    places = [axes.index(axis) if axis in axes else None for axis in layout.axes]
+    tile_filter = OrderFilter(
+        Weights(footprint).arranged(places).dense, statistic, layout, dtype, result
+    )
+    each = tile_filter.nanoseconds + 0.03 * dtype.itemsize
+    block = layout.block(
+        dtype.itemsize,
+        min(max(_TILE_NANOSECONDS / each, 9 * footprint.size), _LONGEST_TILE_NANOSECONDS / each),
+    )
+    if 64 * math.prod(layout.merged(layout.extended(block))) > resources.memory_bytes():
+        raise resources.TooLargeError(
+            f"a window of shape {footprint.shape} cannot be sorted in memory; use a smaller one"
+        )
+    worthwhile = each * math.prod(computed.out_shape) > _THREADED_NANOSECONDS
+    threads = min(threads, layout.tile_count(block)) if worthwhile else 1
+    sweep = Sweep(
+        computed, layout, block, tile_filter, threads, nan_policy == "omit" and dtype.kind == "f"
+    )
+    return driver.Job(everything, [sweep], result, nan_policy)
+
+
+def _tile_type(source: DType, result: DType, computed: Window) -> tuple[DType, Window]:
+    """Return a type that holds the samples and `cval`, with the window that it can be given."""
+    dtype = {"?": _UINT8, "e": FLOAT32}.get(source.char, source.newbyteorder("="))
+    if not computed.uses("constant"):
+        return dtype, computed
+    cval = computed.cval
+    if dtype.kind == "f":
+        largest = float(np.finfo(dtype).max)
+        wider = dtypes.precision(result) == FLOAT64 or largest < abs(cval) < math.inf
+        return FLOAT64 if wider else dtype, computed
+    low, high = dtypes.integer_range(dtype)
+    if isinstance(cval, int) and low <= cval <= high:
+        return dtype, computed
+    if dtype.itemsize < 8 or not dtypes.is_integer(result):
+        return FLOAT64, computed
+    # A float64 would round the samples, so round the constant instead.
+    nearest = np.empty(1, dtype)
+    transfer.store(np.array([float(cval)]), nearest)
+    return dtype, computed._replace(cval=nearest.item())

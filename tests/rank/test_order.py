@@ -1,0 +1,249 @@
+import itertools
+import math
+import tracemalloc
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
+
+import spectral
+from spectral.rank import networks, selector
+from tests import reference
+from tests.cases import DISGUISES, REAL_TYPES, digits, disguise, geometries, make_image, seeds
+
+
+def middle(values, _):
+    low, high = sorted(values)[(len(values) - 1) // 2], sorted(values)[len(values) // 2]
+    return (low + high) / 2 if isinstance(low + high, float) else round(Fraction(low + high, 2))
+
+
+def awkward(rng, shape, dtype):
+    """Return data with ties, and with the values at the ends of its type."""
+    image = make_image(rng, shape, dtype)
+    if image.dtype.kind == "f":
+        special = np.array(
+            [0.0, -0.0, np.inf, -np.inf, 1, np.finfo(dtype).smallest_subnormal], dtype
+        )
+    else:
+        special = np.array(
+            [0, 1] if dtype == "?" else [0, 1, np.iinfo(dtype).min, np.iinfo(dtype).max], dtype
+        )
+    return np.where(rng.random(shape) < 0.3, rng.choice(special, shape), image)
+
+
+def by_sorting(image, footprint, rank):
+    padded = np.pad(image, [(side // 2, (side - 1) // 2) for side in footprint.shape], "symmetric")
+    windows = sliding_window_view(padded, footprint.shape)[..., footprint]
+    return np.where((windows != windows).any(-1), windows.max(-1), np.sort(windows)[..., rank])
+
+
+@pytest.mark.usefixtures("small_tiles")
+@pytest.mark.parametrize("statistic", ["median", "rank", "percentile", "minimum", "maximum"])
+@given(
+    geometries(reference.MODES, ["same"]),
+    st.sampled_from(REAL_TYPES),
+    st.sampled_from(DISGUISES),
+    st.sampled_from(["propagate", "omit", "mask"]),
+    st.sampled_from([0, 0.003, 0.6]),
+    st.booleans(),
+    seeds,
+)
+def test_any_input_matches_the_reference(
+    statistic, geometry, dtype, layout, policy, share, box, seed
+):
+    shape, size, options = geometry
+    shape = tuple(min(side, int(1500 ** (1 / len(shape))) + 2) for side in shape)
+    rng = np.random.default_rng(seed)
+    image, holes, footprint = (
+        awkward(rng, shape, dtype),
+        rng.random(shape) < share,
+        box | (rng.random(size) < 0.5),
+    )
+    footprint.flat[seed % footprint.size] = True
+    if image.dtype.kind == "f":
+        image[holes] = np.nan
+    image = disguise(image, layout)
+    if policy == "mask" or (image.dtype.kind != "f" and "shrink" in options["mode"]):
+        image = np.ma.MaskedArray(image, holes)
+    options |= {"nan_policy": "omit" if policy == "omit" else "propagate"}
+    count = int(footprint.sum())
+    rank, share = int(rng.integers(count)), rng.choice([0, 100, rng.uniform(0, 100)])
+    arguments, reduce = {
+        "median": ([], middle),
+        "rank": (
+            [rank],
+            lambda v, _: sorted(v)[
+                math.floor(Fraction(rank * (len(v) - 1), max(count - 1, 1)) + Fraction(1, 2))
+            ],
+        ),
+        "percentile": ([share], lambda v, _: sorted(v)[min(int(len(v) * share / 100), len(v) - 1)]),
+        "minimum": ([], lambda v, _: min(v)),
+        "maximum": ([], lambda v, _: max(v)),
+    }[statistic]
+
+    result = getattr(spectral, f"{statistic}_filter")(
+        image, *arguments, footprint=footprint, **options
+    )
+    expected = reference.each_window(image, footprint, reduce, **options)
+    assert result.dtype == dtype
+    if image.dtype.kind == "f":
+        np.testing.assert_array_equal(np.asarray(result), expected.astype(float).astype(dtype))
+    else:
+        assert result.tolist() == np.where(expected != expected, None, expected).tolist()
+
+
+@pytest.mark.parametrize(
+    ("dtype", "size", "rank", "algorithm"),
+    [
+        *(
+            (dtype, (3, 3), 4, "network")
+            for dtype in ["u1", "i1", "u2", "i4", "i8", "u8", "f4", "f8"]
+        ),
+        ("f4", (5, 5), 12, "network"),
+        ("u2", (4, 7), 20, "network"),
+        ("f4", (3, 3, 3), 13, "network"),
+        ("i2", (1, 21), 3, "network"),
+        ("u1", (11, 11), 60, "network"),
+        ("f4", (3, 5), 0, "network"),
+        ("u1", (15, 15), 112, "columns"),
+        ("i1", (20, 33), 7, "columns"),
+        ("u1", (127, 5), 300, "columns"),
+        ("u1", (128, 5), 300, "sliding"),
+        ("f4", (15, 15), 112, "sliding"),
+        ("i8", (5, 7, 5), 50, "sliding"),
+        *((dtype, (6, 19), rank, "runs") for dtype in ["u1", "i2", "f4", "u8"] for rank in (0, -1)),
+        ("f8", (3, 4, 5), -1, "runs"),
+        ("f4", (1, 200), 0, "runs"),
+    ],
+)
+def test_each_algorithm_equals_sorting(dtype, size, rank, algorithm, rng, monkeypatch):
+    used, run = set(), selector.Selector.__call__
+    monkeypatch.setattr(
+        selector.Selector, "__call__", lambda self, *a: used.add(self.algorithm) or run(self, *a)
+    )
+    for channels in 1, 3:
+        image = awkward(
+            rng, (4, 9, 137, channels) if len(size) == 3 else (33, 151, channels), dtype
+        )
+        if image.dtype.kind == "f":
+            image.flat[rng.integers(image.size, size=3)] = np.nan
+        result = spectral.rank_filter(image, rank, size, channel_axis=-1)
+        np.testing.assert_array_equal(result, by_sorting(image, np.ones((*size, 1), bool), rank))
+    # The choice depends on the width of the processor's vectors.
+    assert algorithm in used or selector.VECTOR_BYTES < 64
+
+
+def test_the_largest_column_histogram_does_not_overflow():
+    for size in (127, 258), (127, 259):
+        image = np.zeros((3, 5), np.uint8)
+        assert (spectral.rank_filter(image, -2, size) == 0).all()
+        assert (spectral.rank_filter(image + 255, 1, size) == 255).all()
+
+
+@pytest.mark.parametrize("dtype", ["u1", "f4"])
+def test_a_disk_equals_scipys(dtype, rng):
+    image, disk = make_image(rng, (70, 90), dtype), spectral.kernels.disk(3)
+    for name in "median_filter", "maximum_filter":
+        expected = getattr(ndimage, name)(image, footprint=np.asarray(disk) > 0, origin=(1, -2))
+        np.testing.assert_array_equal(
+            getattr(spectral, name)(image, footprint=disk, origin=(1, -2)), expected
+        )
+
+
+@pytest.mark.parametrize(
+    ("height", "width"), [(1, 1), (9, 1), (2, 6), (3, 3), (3, 5), (4, 4), (5, 3)]
+)
+def test_networks_pick_every_rank_of_every_pattern(height, width):
+    def run(network, inputs):
+        values = list(inputs)
+        for relation, left, right in network.steps:
+            values.append(
+                (np.minimum if relation == "<" else np.maximum)(values[left], values[right])
+            )
+        return [values[number] for number in network.outputs]
+
+    # A network that is right on zeros and ones is right on anything.
+    patterns = np.array(list(itertools.product([False, True], repeat=height * width))).T
+    for rank, expected in enumerate(np.sort(patterns, axis=0)):
+        first, second = networks.design(height, width, rank)
+        columns = [value for column in np.split(patterns, width) for value in run(first, column)]
+        np.testing.assert_array_equal(run(second, columns)[0], expected)
+
+
+def test_known_values():
+    image = digits("140131 224223 101010 121022 253125 114230")
+    np.testing.assert_array_equal(
+        spectral.median_filter(image, 3, mode="keep"),
+        digits("140131 211113 111120 111112 222225 114230"),
+    )
+    assert (
+        spectral.median_filter([[6, 7, 8], [3, 50, 5], [0, 1, 2]], size=(1, 3), axes=(1, 0))[1, 1]
+        == 7
+    )
+    gappy = [5, 1, np.nan, 9, 2, 8, 3, 7, 4]
+    np.testing.assert_array_equal(spectral.median_filter(gappy, 3)[:4], [5, np.nan, np.nan, np.nan])
+    assert spectral.median_filter(gappy, 3, nan_policy="omit")[:4].tolist() == [5, 3, 5, 5.5]
+
+
+def test_the_mean_of_the_middle_two():
+    top = np.iinfo(np.int64).max
+    assert spectral.median_filter([top, top - 3], 2, mode="wrap").tolist() == [top - 1] * 2
+    assert (
+        spectral.median_filter(np.array([2, 3], "u1"), 2, mode="wrap", dtype="f4").tolist()
+        == [2.5] * 2
+    )
+    assert spectral.median_filter(np.full(2, 3e38, "f4"), 2)[0] == np.float32(3e38)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u8"])
+def test_a_constant_that_the_type_cannot_hold(dtype):
+    ones = np.ones(3, dtype)
+    assert spectral.minimum_filter(ones, 3, mode="constant", cval=-7).tolist() == [0, 1, 0]
+    assert spectral.minimum_filter(ones, 3, mode="constant", cval=0.5, dtype=float).tolist() == [
+        0.5,
+        1,
+        0.5,
+    ]
+
+
+def test_out_may_be_the_input(rng):
+    image = make_image(rng, (90, 80), "i2")
+    expected = ndimage.median_filter(image, 15)
+    np.testing.assert_array_equal(spectral.median_filter(image, 15, out=image), expected)
+    assert spectral.median_filter(np.ones((0, 3), "u1"), 3).shape == (0, 3)
+
+
+def test_memory_grows_with_the_window_not_its_square(rng):
+    image = rng.random((160, 170), np.float32)
+    spectral.median_filter(image, 15)  # compile first
+    tracemalloc.start()
+    result = spectral.median_filter(image, 151)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1000 * 151**2
+    assert result[80, 90] == np.median(image[5:156, 15:166])
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda x: spectral.median_filter(x), "either size or footprint"),
+        (lambda x: spectral.median_filter(x, 3, footprint=x), "either size or footprint"),
+        (lambda x: spectral.median_filter(x, footprint=0 * x), "footprint .* is empty"),
+        (lambda x: spectral.median_filter(x, footprint=[1, 1]), "footprint .* has 1 axis"),
+        (lambda x: spectral.median_filter(x, 10**5), r"size.*2\*\*27"),
+        (lambda x: spectral.median_filter(x * 1j, 3), "complex numbers have no order"),
+        (lambda x: spectral.median_filter(x, 3, method="fft"), "method= is not an option"),
+        (lambda x: spectral.median_filter(x * np.nan, 3, nan_policy="raise"), "has NaN"),
+        (lambda x: spectral.rank_filter(x, 9, 3), "rank=9 .* -9 to 8"),
+        (lambda x: spectral.rank_filter(x, 1.5, 3), "rank=1.5"),
+        (lambda x: spectral.percentile_filter(x, 101, 3), "percentile=101"),
+    ],
+)
+def test_bad_input_is_named(call, words):
+    with pytest.raises((ValueError, TypeError), match=words):
+        call(np.ones((4, 4)))
