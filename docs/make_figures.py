@@ -5,7 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib import cbook
+from PIL import Image
 
+import spectral
 from spectral import Kernel, kernels, plot
 
 
@@ -50,7 +54,62 @@ def cascading() -> Any:
     return right
 
 
-FIGURES = [box_gaussian, duality, separability, cascading]
+def photograph() -> Any:
+    with Image.open(cbook.get_sample_data("grace_hopper.jpg")) as file:
+        return np.asarray(file.convert("L"))
+
+
+def denoising() -> Any:
+    face, pictures = photograph()[120:320, 160:360], {}
+    for name, noisy in {
+        "Gaussian noise": spectral.noise.gaussian(face, 25, rng=0),
+        "Salt and pepper": spectral.noise.salt_and_pepper(face, 0.15, rng=0),
+    }.items():
+        pictures[name] = noisy
+        for title, result in {
+            "mean 5": spectral.mean_filter(noisy, 5),
+            "Gaussian 1.4": spectral.gaussian_filter(noisy, 1.4),
+            "median 5": spectral.median_filter(noisy, 5),
+        }.items():
+            error = np.sqrt(np.mean(np.square(result - face.astype(float))))
+            pictures[f"{title}: RMS error {error:.1f}"] = result
+    return plot.compare(pictures, limits=(0, 255))[0]
+
+
+def contrast() -> Any:
+    dull = (photograph() * 0.3 + 30).astype(np.uint8)
+    pictures = {
+        "Low contrast": dull,
+        "stretch": spectral.stretch(dull),
+        "equalize": spectral.equalize(dull),
+        "clahe, clip_limit=6": spectral.clahe(dull, clip_limit=6),
+    }
+    figure = plt.figure(figsize=(14, 6.2), layout="constrained")
+    top, bottom = (part.subplots(1, 4) for part in figure.subfigures(2, height_ratios=(3, 2)))
+    plot.compare(pictures, limits=(0, 255), ax=top)
+    for ax, picture in zip(bottom, pictures.values(), strict=True):
+        plot.histogram(picture, ax=ax)
+    return top[0]
+
+
+def matching() -> Any:
+    image = photograph()[:300]
+    template = image[28:76, 20:68]
+    pictures = {
+        "Template": template,
+        "Three best matches": image,
+        "Score": spectral.match_template(image, template),
+    }
+    axes = plot.compare(pictures, ax=row(3, 13, 3))
+    for match in spectral.find_matches(image, template, count=3):
+        y, x = match.position
+        axes[1].add_patch(
+            plt.Rectangle((x, y), *template.shape, fill=False, color="#E69F00", linewidth=2)
+        )
+    return axes[0]
+
+
+FIGURES = [box_gaussian, duality, separability, cascading, denoising, contrast, matching]
 
 if __name__ == "__main__":
     for draw in FIGURES:

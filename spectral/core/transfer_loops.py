@@ -49,8 +49,10 @@ def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
             row = source_plane + _position(source, outside, last - 1, corner[last - 1] + y)
             inside, target = row + (left + first) * column_pitch, to + first * channels
             if packed and count >= lanes(like):
-                for block in range(0, count, lanes(like)):
-                    x = min(block, count - lanes(like))
+                for block in range(-(first * channels % lanes(like)), count, lanes(like)):
+                    x = max(
+                        min(block, count - lanes(like)), 0
+                    )  # aligned in the tile, but for the ends
                     prefetch(source, inside + x + ahead)
                     store(tile, target + x, load(source, inside + x, like))
             else:

@@ -70,7 +70,7 @@ def rank_filter(
         if not -count <= rank < count:
             raise ValueError(
                 f"rank={rank} is out of range for a window of {count} samples; "
-f"use {-count} to {count - 1}"
+                f"use {-count} to {count - 1}"
             )
         return Statistic("rank", rank % count)
 

@@ -1,6 +1,6 @@
 """Small windows: a network of comparisons, with one output in each vector lane.
 
-For a rectangle, each column is sorted once and serves every window along the row that holds it.
+In a rectangle, each column (or each row, if it is small) is sorted once for several windows.
 """
 
 import functools
@@ -19,47 +19,94 @@ from spectral.core.native.view import View, extent, pitch
 from spectral.rank import networks
 
 _BAND_BYTES = 2**14  # sorted columns stay in the level-1 cache
+_STACKED, _STACKED_SAMPLES = 4, 12  # so many windows at once, if they are this small
 
 
 class ByNetwork:
-    """Picks one rank. Rows of the output must be at least a vector long."""
+    """Picks one rank, for outputs that `serves` accepts."""
 
     def __init__(self, footprint: Array, step: int, rank: int) -> None:
-        column = footprint[..., :1]
-        shared = column.size > 1 and bool((footprint == column).all())
-        self._taps = np.argwhere(column if shared else footprint) * [
-            *[1] * (footprint.ndim - 1),
-            step,
-        ]
-        self._width, self._step = footprint.shape[-1] if shared else 1, step
-        self._networks = networks.design(len(self._taps), self._width, rank)
-        self._tables: dict[Shape, tuple[Array, Array]] = {}
+        height, width = footprint.shape[-2:]
+        self._step, self._rows, self._width = step, 1, 1
+        self._networks: tuple[Network, ...]
+        if not footprint.all() or width in (1, footprint.size):
+            self._networks = networks.design(int(footprint.sum()), 1, rank)[:1]
+        elif footprint.size == height * width <= _STACKED_SAMPLES:
+            self._networks, self._rows = (
+                (networks.stacked(height, width, rank, _STACKED),),
+                _STACKED,
+            )
+            footprint = np.ones((*footprint.shape[:-2], height + _STACKED - 1, width), bool)
+        else:
+            self._networks, self._width = (
+                networks.design(footprint.size // width, width, rank),
+                width,
+            )
+            footprint = footprint[..., :1]
+        self._taps = np.argwhere(footprint) * [*[1] * (footprint.ndim - 1), step]
+        self._offsets: dict[Shape, Array] = {}
 
     @property
-    def operations(self) -> int:
+    def operations(self) -> float:
         """The number of vector operations for each vector of outputs."""
-        return sum(network.inputs + len(network.steps) for network in self._networks)
+        return sum(network.inputs + len(network.steps) for network in self._networks) / self._rows
+
+    def serves(self, out: Array) -> bool:
+        """Tell whether a tile's outputs are enough to fill the vectors."""
+        return out.shape[-1] * out.itemsize >= VECTOR_BYTES and out.shape[-2] >= self._rows
 
     def __call__(self, tile: Array, out: Array) -> bool:
         """Fill `out`, and tell whether a window held a NaN."""
+        if (taps := self._offsets.get(tile.strides)) is None:
+            taps = self._offsets[tile.strides] = self._taps @ tile.strides // tile.itemsize
+        if len(self._networks) == 1:
+            return self._loop(tile, out, taps)
         height, reach = len(self._networks[0].outputs), (self._width - 1) * self._step
         chunk = max(_BAND_BYTES // height // VECTOR_BYTES, 4) * VECTOR_BYTES // tile.itemsize
         band = scratch.borrow("band", (height, chunk + reach), tile.dtype)
-        if tile.strides not in self._tables:
-            places = (
-                np.arange(self._width)[:, None] * self._step
-                + np.arange(height) * band.strides[0] // band.itemsize
-            )
-            self._tables[tile.strides] = self._taps @ tile.strides // tile.itemsize, places.ravel()
-        return self._loop(tile, out, *self._tables[tile.strides], band, reach)
+        places = np.add.outer(
+            np.arange(0, reach + 1, self._step),
+            np.arange(height) * band.strides[0] // band.itemsize,
+        )
+        return self._loop(tile, out, taps, places, band, reach)
 
     @functools.cached_property
     def _loop(self) -> Compiled:
-        return _make_loop(*self._networks)
+        return (_one_stage if len(self._networks) == 1 else _two_stages)(*self._networks)
+
+
+def _name(*designs: Network) -> str:
+    return hashlib.sha256(repr(designs).encode()).hexdigest()[:16]
 
 
 @functools.lru_cache(64)
-def _make_loop(first: Network, second: Network) -> Compiled:
+def _one_stage(network: Network) -> Compiled:
+    pick, height = emitter(network, watch_nan=True), len(network.outputs)
+
+    def run_network(tile: View, out: View, taps: View) -> bool:
+        like = zeros(tile, 1)
+        rows, columns, down, out_down = (
+            extent(out, -2),
+            extent(out, -1),
+            pitch(tile, -2),
+            pitch(out, -2),
+        )
+        found_nan = False
+        for plane in range(plane_count(out)):
+            tile_plane, out_plane = plane_start(tile, plane, out), plane_start(out, plane, out)
+            for y_block in range(0, rows, height):
+                y = min(y_block, rows - height)
+                for x_block in range(0, columns, lanes(like)):
+                    x = min(x_block, columns - lanes(like))
+                    at, to = tile_plane + y * down + x, out_plane + y * out_down + x
+                    found_nan |= pick(tile, at, taps, out, to, out_down, like)
+        return found_nan
+
+    return Compiled(run_network, _name(network))
+
+
+@functools.lru_cache(64)
+def _two_stages(first: Network, second: Network) -> Compiled:
     sort_column, pick = emitter(first, watch_nan=True), emitter(second, watch_nan=False)
 
     def run_network(
@@ -89,4 +136,4 @@ def _make_loop(first: Network, second: Network) -> Compiled:
                         pick(band, x, places, out, to + x, 0, like)
         return found_nan
 
-    return Compiled(run_network, hashlib.sha256(repr((first, second)).encode()).hexdigest()[:16])
+    return Compiled(run_network, _name(first, second))

@@ -45,6 +45,20 @@ class _Builder:
             lists.append(kept)
         return lists[0][rank]
 
+    def places(self, wires: Wires, start: int, stop: int) -> Wires:
+        """Return a slice of the sorted wires."""
+        if stop == start + 1:
+            return [self.select([[wire] for wire in wires], start)]
+        return self.sort(wires)[start:stop]
+
+    def run(self, network: Network, inputs: Wires) -> Wires:
+        """Add a whole network."""
+        wires = list(inputs)
+        for relation, left, right in network.steps:
+            wires.append(self._inputs + len(self._steps))
+            self._steps.append((relation, wires[left], wires[right]))
+        return [wires[number] for number in network.outputs]
+
     def finish(self, outputs: Wires) -> Network:
         """Keep the steps that the outputs need."""
         needed = set(outputs)
@@ -70,12 +84,21 @@ def design(height: int, width: int, rank: int) -> tuple[Network, Network]:
     """
     lowest = max(0, height - (height * width - rank))
     column = _Builder(height)
-    if width == 1:
-        places = [column.select([[wire] for wire in range(height)], rank)]
-    else:
-        places = column.sort(list(range(height)))[lowest : rank + 1]
+    places = column.places(list(range(height)), lowest, min(rank + 1, height))
     candidates = (way(len(places), width, rank - lowest * width) for way in (_by_merging, _by_rows))
     return column.finish(places), min(candidates, key=lambda network: len(network.steps))
+
+
+def stacked(height: int, width: int, rank: int, count: int) -> Network:
+    """Return one network for `count` windows, each a row below the last. Its inputs are rows."""
+    sort_row, pick = design(width, height, rank)
+    builder = _Builder((height + count - 1) * width)
+    rows = [
+        builder.run(sort_row, list(range(y * width, (y + 1) * width)))
+        for y in range(height + count - 1)
+    ]
+    windows = ([wire for row in rows[y : y + height] for wire in row] for y in range(count))
+    return builder.finish([builder.run(pick, wires)[0] for wires in windows])
 
 
 def _by_merging(height: int, width: int, rank: int) -> Network:
@@ -88,8 +111,8 @@ def _by_rows(height: int, width: int, rank: int) -> Network:
     """Sort the rows too. Then most places have too many samples on one side to be the answer."""
     builder, rows, dropped = _Builder(height * width), [], 0
     for y in range(height):
-        row = builder.sort(list(range(y, height * width, height)))
+        row = list(range(y, height * width, height))
         too_low = sum((height - y) * (width - x) > height * width - rank for x in range(width))
-        rows.append(row[too_low : (rank + 1) // (y + 1)])
+        rows.append(builder.places(row, too_low, min((rank + 1) // (y + 1), width)))
         dropped += too_low
     return builder.finish([builder.select(rows, rank - dropped)])

@@ -76,7 +76,7 @@ class OrderFilter(TileFilter):
         touched = self._reaches(missing, out)
         # Sorting a window costs far more than a step of the slide, so it must be for few.
         if np.count_nonzero(touched) * (self._count + 8) * 8 < out.size * (
-            20 + 0.3 * self._sliding.rim
+            30 + 0.6 * self._sliding.rim
         ):
             self.apply(np.where(missing, tile.dtype.type(0), tile), out)
             self._sort_windows(tile, missing, touched, out)
@@ -154,7 +154,7 @@ def make_job(
     if source.dtype.kind == "c":
         raise TypeError(
             f"image has type {source.dtype}, and complex numbers have no order; "
-"filter abs(image), or each part"
+            "filter abs(image), or each part"
         )
     everything = window.place(source, footprint.shape, options)
     nan_policy, threads = options.checked_nan_policy(), options.thread_limit()

@@ -35,11 +35,11 @@ class Selector:
         lanes = VECTOR_BYTES / dtype.itemsize
 
         # Rough nanoseconds for each output.
-        estimates = {"sliding": 12 + 3 * dtype.itemsize + 0.3 * sliding.rim}
+        estimates = {"sliding": 18 + 3 * dtype.itemsize + 0.6 * sliding.rim}
         if is_box and is_extreme:
             estimates["runs"] = 10 / lanes
         elif is_box and dtype.itemsize == 1 and by_columns.serves(footprint.shape):
-            estimates["columns"] = 400 / VECTOR_BYTES
+            estimates["columns"] = 600 / VECTOR_BYTES
         most = (_SMALL_BOX if is_box else MAX_OPERATIONS // 2) if is_extreme else _MAX_DESIGNED
         if self._count <= most and outputs >= _FEWEST_NETWORK_OUTPUTS:
             self._network = ByNetwork(footprint, step, rank)
@@ -50,7 +50,7 @@ class Selector:
 
     def __call__(self, tile: Array, out: Array) -> bool:
         """Fill `out`, and tell whether the tile may hold a NaN. Windows with one get any value."""
-        if self.algorithm == "network" and out.shape[-1] * out.itemsize >= VECTOR_BYTES:
+        if self.algorithm == "network" and self._network.serves(out):
             return self._network(tile, out)
         if self.algorithm == "runs":
             reduce_box(MAXIMUM if self._rank else MINIMUM, tile, out, self._step)

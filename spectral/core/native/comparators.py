@@ -45,7 +45,9 @@ def emitter(network: Network, *, watch_nan: bool) -> Any:
 
             def value(number: int) -> Any:
                 if number not in values:  # load as late as possible, to spare registers
-                    offset = builder.add(arguments[1], builder.load(place(2, word(number))))
+                    entry = builder.load(place(2, word(number)))
+                    entry.set_metadata("invariant.load", builder.module.add_metadata([]))
+                    offset = builder.add(arguments[1], entry)
                     values[number] = builder.load(
                         builder.bitcast(place(0, offset), vector.as_pointer()), align=1
                     )

@@ -22,12 +22,29 @@ from spectral.core.native.simd import (
 )
 from spectral.core.native.view import View, extent, pitch
 
+_STRETCH = 256
+
 
 class Sliding(NamedTuple):
     """The two loops of one reduction."""
 
     down: Compiled
     across: Compiled
+
+
+@inline
+def _turn_back(turned: View, width: int, out: View, to: int, out_down: int, like: Vector) -> None:
+    """Transpose lanes to rows, and write those in stretches, as they may share cache sets."""
+    side = lanes(like)
+    transpose(turned, (width - side) * side, side, out, to + width - side, out_down, like)
+    whole = width - width % side
+    for start in range(0, whole, _STRETCH):
+        stop = min(start + _STRETCH, whole)
+        for x in range(start, stop, side):
+            transpose(turned, x * side, side, turned, x * side, side, like)
+        for y in range(side):
+            for x in range(start, stop, side):
+                store(out, to + y * out_down + x, load(turned, (x + y) * side, like))
 
 
 def _make(name: str, weigh: Any, merge: Any) -> Sliding:
@@ -110,9 +127,7 @@ def _make(name: str, weigh: Any, merge: Any) -> Sliding:
                 for x in range(min(step, width)):
                     count, top, down = (width - x + step - 1) // step, x * side, step * side
                     slide(turned, top, down, turned, top, down, count, size, weight, like)
-                for start in range(0, width, side):
-                    x = min(start, width - side)
-                    transpose(turned, x * side, side, out, to + x, out_apart, like)
+                _turn_back(turned, width, out, to, out_apart, like)
 
     return Sliding(Compiled(slide_down, name), Compiled(slide_across, name))
 
