@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import diplib
 import numpy as np
-import skimage.filters
+import skimage
 from scipy import ndimage, signal
 
 import spectral
@@ -194,9 +194,13 @@ def median(
 
 def rank() -> Iterator[Case]:
     for dtype, sides, floor, goal in [
-        ("uint8", (3, 5), 0.9, 1.5), ("uint8", (7,), 5, 15), ("uint8", (15, 31), 1.3, 3), ("float32", (3, 5), 1, 2),
-        ("uint16", (7, 15, 31), 20, 60), ("float32", (7, 15, 31), 20, 60),
-    ]:  # fmt: skip
+        ("uint8", (3, 5), 0.9, 1.5),
+        ("uint8", (7,), 5, 15),
+        ("uint8", (15, 31), 1.3, 3),
+        ("float32", (3, 5), 1, 2),
+        ("uint16", (7, 15, 31), 20, 60),
+        ("float32", (7, 15, 31), 20, 60),
+    ]:
         yield from (median(floor, goal, side, dtype) for side in sides)
     yield from (median(8, 25, 5, "float32", VOLUME), median(1, 3, 1001, "float32", SIGNAL))
     yield from map(maximum, (15, 63))
@@ -219,4 +223,99 @@ def maximum(side: int) -> Case:
     )
 
 
-CASES = [*engine(), *linear(), *rank()]
+def histogram() -> Iterator[Case]:
+    grey, deep, real = ((SQUARE, dtype) for dtype in ("uint8", "uint16", "float32"))
+    other, patch = photograph(*deep)[::-1] // 2, photograph(*real)[200:264, 230:294].copy()
+    corner, square = (slice(150), slice(150)), np.ones((31, 31), bool)
+
+    def equalized(x: Array) -> Array:
+        return (255 * np.bincount(x.ravel()).cumsum() / x.size)[x]
+
+    def matched(x: Array) -> Array:
+        levels, counts = np.unique(other, return_counts=True)
+        shares = counts.cumsum() / other.size
+        return levels[
+            ((shares[1:] + shares[:-1]) / 2 + 1e-13).searchsorted(
+                np.bincount(x.ravel()).cumsum() / x.size
+            )
+        ][x]
+
+    def locally_equalized(x: Array) -> Array:
+        return ndimage.generic_filter(x[corner] * 1.0, lambda v: 255 * np.mean(v <= v[480]), 31)[
+            :130, :130
+        ]
+
+    def bilateral(x: Array) -> Array:
+        return cv2.bilateralFilter(x, 13, 0.1, 2, **REFLECT)
+
+    def correlated(x: Array) -> Array:
+        return skimage.feature.match_template(x.astype(float), patch.astype(float))
+
+    clahe, half_level = cv2.createCLAHE(2.0, (8, 8)).apply, 0.501 / 255
+    rows: list[tuple[Any, ...]] = [
+        (
+            "equalize, uint8",
+            1,
+            2,
+            grey,
+            lambda x, n: spectral.equalize(x, workers=n),
+            {"OpenCV": cv2.equalizeHist},
+            equalized,
+            half_level,
+        ),
+        (
+            "CLAHE, uint8",
+            1,
+            2,
+            grey,
+            lambda x, n: spectral.clahe(x, workers=n),
+            {"OpenCV": clahe},
+            clahe,
+            2 * half_level,
+        ),
+        # OpenCV interpolates its weights from a table, so it is itself only this close.
+        (
+            "bilateral 13², float32",
+            1,
+            2,
+            real,
+            lambda x, n: spectral.bilateral_filter(x, 2, 0.1, workers=n),
+            {"OpenCV": bilateral},
+            bilateral,
+            1e-4,
+        ),
+        (
+            "match histogram, uint16",
+            3,
+            10,
+            deep,
+            lambda x, n: spectral.match_histogram(x, other, workers=n),
+            {"scikit-image": lambda x: skimage.exposure.match_histograms(x, other)},
+            matched,
+            0,
+        ),
+        (
+            "local equalize 31², uint8",
+            3,
+            10,
+            grey,
+            lambda x, n: spectral.equalize_local(x, 31, workers=n),
+            {"scikit-image": lambda x: skimage.filters.rank.equalize(x, square)},
+            locally_equalized,
+            half_level,
+        ),
+        (
+            "normalised correlation 64², float32",
+            1.5,
+            4,
+            real,
+            lambda x, n: spectral.match_template(x, patch, workers=n),
+            {"OpenCV": lambda x: cv2.matchTemplate(x, patch, cv2.TM_CCOEFF_NORMED)},
+            correlated,
+            1e-4,
+        ),
+    ]
+    return (Case("histogram", *row) for row in rows)
+
+
+CASES = [*engine(), *linear(), *rank(), *histogram()]

@@ -114,4 +114,5 @@ FIGURES = [box_gaussian, duality, separability, cascading, denoising, contrast, 
 if __name__ == "__main__":
     for draw in FIGURES:
         name = draw.__name__.replace("_", "-")
-        draw().figure.savefig(Path(__file__).parent / "figures" / f"{name}.png", dpi=90)
+        draw()
+        plt.savefig(Path(__file__).parent / "figures" / f"{name}.png", dpi=90)

@@ -43,6 +43,14 @@ def array(name: str, value: Any) -> Array:
     return value
 
 
+def mask(name: str, value: Any, shape: Shape) -> Array:
+    """Return `value` as booleans of a given shape: True where it is not zero."""
+    marks = array(name, value)
+    if marks.shape != shape:
+        raise ValueError(f"{name} has shape {marks.shape}; it needs {shape}")
+    return marks.astype(bool, copy=False)
+
+
 def choice(name: str, value: Any, choices: Collection[str]) -> str:
     """Return `value` if it is one of `choices`."""
     if not isinstance(value, str) or value not in choices:
@@ -160,9 +168,44 @@ def frequency(name: str, value: Any, fs: Any) -> float:
     return number / rate
 
 
+def interval(name: str, value: Any) -> tuple[Any, Any]:
+    """Return two finite numbers in rising order, as Python ints or floats."""
+    if not is_sequence(value) or len(value) != 2:
+        raise ValueError(f"{name}={show(value)} must be a pair (low, high)")
+    low, high = (level(name, end) for end in value)
+    if low >= high:
+        raise ValueError(
+            f"{name}={show(value)} is reversed or empty; the first must be less than the second"
+        )
+    return low, high
+
+
+def keywords(given: Collection[str], known: Collection[str]) -> None:
+    """Refuse a keyword that is not one of the shared options."""
+    if unknown := set(given) - set(known):
+        raise TypeError(
+            f"{min(unknown)}= is not an option here; the shared ones are {', '.join(sorted(known))}"
+        )
+
+
 def band(low: Any, high: Any, fs: Any) -> tuple[float, float]:
     """Return the edges of a band in cycles per sample."""
     edges = frequency("low", low, fs), frequency("high", high, fs)
     if edges[0] >= edges[1]:
         raise ValueError(f"low={show(low)} must be less than high={show(high)}")
     return edges
+
+
+def level(name: str, value: Any) -> Any:
+    """Return a finite number, as an int if it is one, so that it compares exactly."""
+    return int(value) if isinstance(value, numbers.Integral) else real(name, value)
+
+
+def generator(rng: Any) -> np.random.Generator:
+    """Return the generator that ``rng=`` stands for."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"rng={show(rng)} must be a seed of 0 or more, or a NumPy Generator"
+        ) from None

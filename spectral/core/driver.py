@@ -7,7 +7,7 @@ and the "keep" border. A filter brings only its sweeps.
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,9 @@ import numpy as np
 from spectral.core import dtypes, resources, transfer
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import DType
+from spectral.core.options import Options
 from spectral.core.sweep import Arrays, Index, Sweep
-from spectral.core.window import Window
+from spectral.core.window import Source, Window
 
 _BAND_BYTES = 2**22
 
@@ -95,6 +96,23 @@ class Job:
             _run_in_place(self.sweeps[-1], arrays)
         else:
             self.sweeps[-1].run(arrays)
+
+
+def run(make: Callable[[Source, Options], Job], image: Array, options: Options, out: Any) -> Array:
+    """Plan a job for a checked image, and run it."""
+    return make(Source.of(image), options)(image, out)
+
+
+def convert(values: Array, dtype: DType, out: Any) -> Array:
+    """Return a result that NumPy has computed, in the wanted type or in a checked `out`."""
+    mask = np.ma.getmaskarray(values) if np.ma.isMaskedArray(values) else None
+    result = np.asarray(values)
+    if dtype != result.dtype:
+        result = np.empty_like(result, dtype)
+        transfer.store(np.ma.filled(values, 0), result)
+    if out is not None:
+        np.copyto(out, result)
+    return deliver(result if out is None else out, mask)
 
 
 def deliver(out: Any, mask: Any) -> Array:

@@ -67,6 +67,20 @@ def linear_result(source: DType, is_complex: bool, wanted: Any) -> tuple[DType, 
     return result, np.result_type(least, precision(result))
 
 
+def kept_result(source: DType, wanted: Any) -> DType:
+    """Return the result type of a filter that keeps its input's."""
+    return source.newbyteorder("=") if wanted is None else parse("dtype", wanted)
+
+
+def require_real(name: str, dtype: DType) -> None:
+    """Refuse complex samples."""
+    if dtype.kind == "c":
+        raise TypeError(
+            f"{name} has type {dtype}, and complex numbers have no order; "
+            f"pass abs({name}), or each part"
+        )
+
+
 def integer_range(dtype: DType) -> tuple[int, int]:
     """Return the least and greatest value of a bool or integer type."""
     if dtype.kind == "b":

@@ -50,12 +50,7 @@ class Options(NamedTuple):
     @classmethod
     def of(cls, keywords: Mapping[str, Any], *, linear: bool = False) -> "Options":
         """Pick out the options from the keywords that a filter was given."""
-        known = (LinearKeywords if linear else WindowKeywords).__optional_keys__
-        if unknown := keywords.keys() - known:
-            raise TypeError(
-                f"{min(unknown)}= is not an option of this filter; "
-                f"the shared ones are {', '.join(sorted(known))}"
-            )
+        checks.keywords(keywords, (LinearKeywords if linear else WindowKeywords).__optional_keys__)
         options = cls(**{name: value for name, value in keywords.items() if name in cls._fields})
         return options.for_out(keywords.get("out"))
 

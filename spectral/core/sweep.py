@@ -99,8 +99,12 @@ class Sweep:
             self.filter.apply(tile, result)
         else:
             _mark(self.filter.apply_omitting(tile, missing, result), result, arrays, place.region)
-        if result is not rows:
-            transfer.store_tile(result, arrays.out[place.region], rows)
+        if rows is None:
+            transfer.store(
+                transfer.split_channels(result, self.layout.channels), arrays.out[place.region]
+            )
+        elif result is not rows:
+            transfer.store(result, rows)
 
     def _load(self, source: Array, place: _Tile) -> Array:
         if place.stretch is not None and source.dtype == self.filter.tile_dtype:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spectral.core import borders, dtypes, scratch
+from spectral.core import borders, dtypes
 from spectral.core.checks import Array
 from spectral.core.transfer_loops import load_tile, round_rows
 from spectral.core.window import Span
@@ -83,24 +83,28 @@ def store(values: Array, out: Array) -> None:
         (low, high), (least, most) = map(dtypes.integer_range, (out.dtype, values.dtype))
         np.copyto(out, values.clip(max(low, least), min(high, most)), casting="unsafe")
     else:
-        floats = np.atleast_2d(np.require(values, dtypes.precision(values.dtype), ["C", "A"]))
-        _store_rounded(floats, out)
+        direct = (
+            values.ndim > 1
+            and _has_plain_rows(values)
+            and _has_plain_rows(out)
+            and out.dtype.kind != "b"
+        )
+        if not direct:
+            _store_rounded(values, out)
+        elif round_rows(values, out):
+            raise no_room_for_nan(out.dtype)
 
 
-def store_tile(values: Array, out: Array, rows: Array | None) -> None:
-    """Store a tile's result in a block of an arranged array, given its merged `rows` too."""
-    if values.dtype.kind != "f" or out.dtype.kind not in "iu" or values.itemsize == 2:
-        store(values, rows) if rows is not None else store(values.reshape(out.shape), out)
-    elif rows is None:
-        _store_rounded(values, out)
-    elif round_rows(values, rows):
-        raise no_room_for_nan(out.dtype)
+def _has_plain_rows(array: Array) -> bool:
+    return _loops_can_read(array) and array.strides[-1] == array.itemsize
 
 
 def _store_rounded(values: Array, out: Array) -> None:
+    """Round through contiguous buffers, for an output that the loop cannot write."""
+    floats = np.require(values, dtypes.precision(values.dtype), ["C", "A"]).reshape(1, -1)
     whole = np.dtype(np.int8) if out.dtype.kind == "b" else out.dtype.newbyteorder("=")
-    rounded = scratch.borrow("rounded", values.shape, whole)
-    if round_rows(values, rounded):
+    rounded = np.empty(floats.shape, whole)
+    if round_rows(floats, rounded):
         raise no_room_for_nan(out.dtype)
     store(rounded.reshape(out.shape), out)
 

@@ -23,6 +23,7 @@ class Span(NamedTuple):
     size: int = 1
     lead: int = 0
     mode: str = "nearest"
+    centre: int = 0  # the place in the window of the output's own sample
 
     @property
     def trail(self) -> int:
@@ -128,7 +129,7 @@ def place(source: Source, size: Shape, options: Options, *, flipped: bool = Fals
                 f"use {-(side // 2)} to {(side - 1) // 2}"
             )
         lead = (side - 1) // 2 - origin if flipped else side // 2 + origin
-        spans[axis] = _reshaped(Span(*spans[axis][:2], side, lead, mode), out_shape, axis)
+        spans[axis] = _reshaped(Span(*spans[axis][:2], side, lead, mode, lead), out_shape, axis)
     return Window(tuple(spans), source.order(), _check_cval(options.cval, source.dtype))
 
 

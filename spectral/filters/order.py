@@ -1,5 +1,6 @@
 """Medians, ranks, percentiles and extremes."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack
@@ -174,14 +175,13 @@ def _filter(
             raise ValueError(
                 f"footprint (shape {shape}) is empty; mark at least one sample with True"
             )
-    return _job(Source.of(image), shape, packed, statistic(count), options)(
-        image, keywords.get("out")
-    )
+    make = functools.partial(_job, shape, packed, statistic(count))
+    return driver.run(make, image, options, keywords.get("out"))
 
 
 @remember_recent
 def _job(
-    source: Source, shape: Shape, packed: bytes | None, statistic: Statistic, options: Options
+    shape: Shape, packed: bytes | None, statistic: Statistic, source: Source, options: Options
 ) -> driver.Job:
     marks = np.ones(shape, bool)
     if packed is not None:

@@ -1,6 +1,7 @@
 """Figures. Each function takes ``ax=``, returns the Axes, and leaves showing or saving to you."""
 
 from spectral.plot._crossover import crossover
+from spectral.plot._histogram import histogram
 from spectral.plot._pictures import compare, kernel, spectrum
 from spectral.plot._responses import gaussian_duality, response, response_map, surface
 
@@ -8,6 +9,7 @@ __all__ = [
     "compare",
     "crossover",
     "gaussian_duality",
+    "histogram",
     "kernel",
     "response",
     "response_map",

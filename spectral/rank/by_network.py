@@ -9,13 +9,14 @@ import hashlib
 import numpy as np
 
 from spectral.core import scratch
-from spectral.core.checks import Array, Shape
+from spectral.core.checks import Array
 from spectral.core.native.comparators import Network, emitter
 from spectral.core.native.jit import Compiled
 from spectral.core.native.machine import VECTOR_BYTES
 from spectral.core.native.rows import plane_count, plane_start
 from spectral.core.native.simd import lanes, zeros
 from spectral.core.native.view import View, extent, pitch
+from spectral.core.single import Taps
 from spectral.rank import networks
 
 _BAND_BYTES = 2**14  # sorted columns stay in the level-1 cache
@@ -43,8 +44,7 @@ class ByNetwork:
                 width,
             )
             footprint = footprint[..., :1]
-        self._taps = np.argwhere(footprint) * [*[1] * (footprint.ndim - 1), step]
-        self._offsets: dict[Shape, Array] = {}
+        self._taps = Taps(footprint, step)
 
     @property
     def operations(self) -> float:
@@ -57,8 +57,7 @@ class ByNetwork:
 
     def __call__(self, tile: Array, out: Array) -> bool:
         """Fill `out`, and tell whether a window held a NaN."""
-        if (taps := self._offsets.get(tile.strides)) is None:
-            taps = self._offsets[tile.strides] = self._taps @ tile.strides // tile.itemsize
+        taps = self._taps.offsets(tile)
         if len(self._networks) == 1:
             return self._loop(tile, out, taps)
         height, reach = len(self._networks[0].outputs), (self._width - 1) * self._step

@@ -24,8 +24,10 @@ class _Tour(NamedTuple):
 
     extended: Shape
     places: Array  # each output's coordinates, in order
-    stops: Array  # for each: its first sample, and the start and end of its part of `rims`
-    rims: Array  # the whole window; then for each direction, pairs that leave and enter
+    stops: (
+        Array  # for each: its first sample, and where in `rims` its leaving and entering ones are
+    )
+    rims: Array
 
 
 class BySliding:
@@ -125,12 +127,14 @@ class BySliding:
             places = laps.reshape(-1, len(block))
 
         rims = [np.flatnonzero(np.pad(self._footprint, [(0, side - 1) for side in block]))]
-        stops = np.zeros((len(places), 3), _INT32)
-        stops[:, 0] = places @ pitches
+        stops = np.zeros((len(places), 4), _INT32)
+        stops[:, 0], stops[0, 3] = places @ pitches, len(rims[0])
         moves = np.diff(places, axis=0, prepend=0)
         for (axis, direction), face in self._faces.items():
             start = sum(map(len, rims))
-            leaving = self._faces[axis, -direction] @ pitches - direction * pitches[axis]
-            rims.append(np.column_stack([leaving, face @ pitches]).ravel())
-            stops[moves[:, axis] == direction, 1:] = start, start + 2 * len(face)
+            rims += [
+                self._faces[axis, -direction] @ pitches - direction * pitches[axis],
+                face @ pitches,
+            ]
+            stops[moves[:, axis] == direction, 1:] = start + len(face) * np.arange(3)
         return _Tour(extended, places, stops, np.concatenate(rims).astype(_INT32))

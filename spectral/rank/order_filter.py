@@ -6,21 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spectral.core import driver, dtypes, resources, scratch, transfer, window
+from spectral.core import driver, dtypes, scratch, single, window
 from spectral.core.checks import Array
-from spectral.core.dtypes import FLOAT32, FLOAT64, DType
+from spectral.core.dtypes import FLOAT64, DType
 from spectral.core.layout import Layout
 from spectral.core.options import Options
-from spectral.core.sweep import Sweep, TileFilter
-from spectral.core.window import Source, Window
-from spectral.kernels._weights import Weights, dilate
+from spectral.core.window import Source
+from spectral.kernels._weights import dilate
 from spectral.rank.by_sliding import BySliding
 from spectral.rank.selector import Selector
 
 _UINT8 = np.dtype(np.uint8)
-_TILE_NANOSECONDS = 4e6  # short enough to share out evenly
-_LONGEST_TILE_NANOSECONDS = 2e8  # and, for any window, to let Ctrl-C through
-_THREADED_NANOSECONDS = 1.5e5
 
 
 class Statistic(NamedTuple):
@@ -38,7 +34,7 @@ class Statistic(NamedTuple):
         return [(2 * int(self.value) * (counts - 1) + full - 1) // max(2 * (full - 1), 1)]
 
 
-class OrderFilter(TileFilter):
+class OrderFilter(single.PricedFilter):
     """A statistic over a footprint that is arranged to the tile's axes."""
 
     def __init__(
@@ -151,60 +147,16 @@ def make_job(
     source: Source, footprint: Array, statistic: Statistic, options: Options
 ) -> driver.Job:
     """Plan an order statistic over a checked footprint."""
-    if source.dtype.kind == "c":
-        raise TypeError(
-            f"image has type {source.dtype}, and complex numbers have no order; "
-            "filter abs(image), or each part"
-        )
-    everything = window.place(source, footprint.shape, options)
-    nan_policy, threads = options.checked_nan_policy(), options.thread_limit()
-    result = (
-        source.dtype.newbyteorder("=")
-        if options.dtype is None
-        else dtypes.parse("dtype", options.dtype)
+    dtypes.require_real("image", source.dtype)
+    placed = window.place(source, footprint.shape, options)
+    result = dtypes.kept_result(source.dtype, options.dtype)
+    dtype, placed = single.comparable(source.dtype, result, placed)
+    axes = options.filtered_axes(len(source.shape))
+    return single.plan_job(
+        placed,
+        options,
+        result,
+        lambda layout: OrderFilter(
+            single.arrange(footprint, axes, layout), statistic, layout, dtype, result
+        ),
     )
-    dtype, computed = _tile_type(source.dtype, result, everything.part(everything.fitting()))
-    if 0 in computed.out_shape:
-        return driver.Job(everything, [], result, nan_policy)
-
-    layout, axes = Layout(computed), options.filtered_axes(len(source.shape))
-    places = [axes.index(axis) if axis in axes else None for axis in layout.axes]
-    tile_filter = OrderFilter(
-        Weights(footprint).arranged(places).dense, statistic, layout, dtype, result
-    )
-    each = tile_filter.nanoseconds + 0.03 * dtype.itemsize
-    block = layout.block(
-        dtype.itemsize,
-        min(max(_TILE_NANOSECONDS / each, 9 * footprint.size), _LONGEST_TILE_NANOSECONDS / each),
-    )
-    if 64 * math.prod(layout.merged(layout.extended(block))) > resources.memory_bytes():
-        raise resources.TooLargeError(
-            f"a window of shape {footprint.shape} cannot be sorted in memory; use a smaller one"
-        )
-    worthwhile = each * math.prod(computed.out_shape) > _THREADED_NANOSECONDS
-    threads = min(threads, layout.tile_count(block)) if worthwhile else 1
-    sweep = Sweep(
-        computed, layout, block, tile_filter, threads, nan_policy == "omit" and dtype.kind == "f"
-    )
-    return driver.Job(everything, [sweep], result, nan_policy)
-
-
-def _tile_type(source: DType, result: DType, computed: Window) -> tuple[DType, Window]:
-    """Return a type that holds the samples and `cval`, with the window that it can be given."""
-    dtype = {"?": _UINT8, "e": FLOAT32}.get(source.char, source.newbyteorder("="))
-    if not computed.uses("constant"):
-        return dtype, computed
-    cval = computed.cval
-    if dtype.kind == "f":
-        largest = float(np.finfo(dtype).max)
-        wider = dtypes.precision(result) == FLOAT64 or largest < abs(cval) < math.inf
-        return FLOAT64 if wider else dtype, computed
-    low, high = dtypes.integer_range(dtype)
-    if isinstance(cval, int) and low <= cval <= high:
-        return dtype, computed
-    if dtype.itemsize < 8 or not dtypes.is_integer(result):
-        return FLOAT64, computed
-    # A float64 would round the samples, so round the constant instead.
-    nearest = np.empty(1, dtype)
-    transfer.store(np.array([float(cval)]), nearest)
-    return dtype, computed._replace(cval=nearest.item())

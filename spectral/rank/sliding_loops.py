@@ -70,21 +70,23 @@ def slide_blocks(
             flags[rank] = 0
 
         pivot = below = 0  # a multiple of WORD, and the number of flags under it
-        present = 0
-        for i in range(extent(ranks, 0) - 1):
-            rank = orders[ordinals + rims[i]]
-            flags[rank] = 1
-            present += rank < absent
+        present = 0 if partial else extent(ranks, 0) - 1
         for stop in range(extent(targets, 0)):
-            first, rim, end = ordinals + stops[3 * stop], stops[3 * stop + 1], stops[3 * stop + 2]
-            for i in range(rim, end, 2):
-                leaving, entering = orders[first + rims[i]], orders[first + rims[i + 1]]
-                flags[leaving], flags[entering] = 0, 1
-                below += (entering < pivot) - (leaving < pivot)
-                if partial:
-                    present += (entering < absent) - (leaving < absent)
-            if present == 0:
-                continue
+            first = ordinals + stops[4 * stop]
+            leaving, entering, end = stops[4 * stop + 1], stops[4 * stop + 2], stops[4 * stop + 3]
+            for i in range(leaving, entering):
+                rank = orders[first + rims[i]]
+                flags[rank] = 0
+                below -= rank < pivot
+            for i in range(entering, end):
+                rank = orders[first + rims[i]]
+                flags[rank] = 1
+                below += rank < pivot
+            if partial:
+                for i in range(leaving, end):
+                    present += (orders[first + rims[i]] < absent) * (1 if i >= entering else -1)
+                if present == 0:
+                    continue
 
             wanted = ranks[present]
             while below > wanted:

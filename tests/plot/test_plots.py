@@ -91,3 +91,14 @@ def test_bad_input_is_named():
         plot.response_map([1, 2])
     with pytest.raises(ValueError, match=r"shape \(2, 2, 2\)"):
         plot.compare([np.ones((2, 2, 2))])
+
+
+def test_a_histogram_shows_counts_and_the_cumulative_curve_per_channel():
+    image = np.array([[[0, 1, 2], [0, 3, 2]]], np.uint8)
+    ax = plot.histogram(image, limits=(0, 3), channel_axis=-1)
+    assert [patch.get_data().values.tolist() for patch in ax.patches] == [
+        [2, 0, 0, 0],
+        [0, 1, 0, 1],
+        [0, 0, 2, 0],
+    ]
+    assert ax.figure.axes[1].lines[1].get_ydata().tolist() == [0, 0, 0.5, 0.5, 1]

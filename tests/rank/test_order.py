@@ -114,7 +114,7 @@ def test_any_input_matches_the_reference(
         ("u1", (127, 5), 300, "columns"),
         ("u1", (128, 5), 300, "sliding"),
         ("f4", (15, 15), 112, "sliding"),
-        ("i8", (5, 7, 5), 50, "sliding"),
+        ("i8", (7, 9, 7), 50, "sliding"),
         *((dtype, (6, 19), rank, "runs") for dtype in ["u1", "i2", "f4", "u8"] for rank in (0, -1)),
         ("f8", (3, 4, 5), -1, "runs"),
         ("f4", (1, 200), 0, "runs"),

@@ -114,6 +114,12 @@ def one_lane(_: Any, view: ViewType) -> Any:
 
 
 @intrinsic
+def as_wide(_: Any, view: ViewType, like: VectorType) -> Any:
+    """Return a zero vector of the view's element type, with as many lanes as `like`."""
+    return VectorType(view.dtype, like.lanes)(view, like), _emit_zero
+
+
+@intrinsic
 def lanes(_: Any, vector: VectorType) -> Any:
     """Return the number of lanes, as a constant."""
 
@@ -249,6 +255,45 @@ def _extremum(relation: str) -> Any:
 
 minimum = _extremum("<")
 maximum = _extremum(">")
+
+
+@intrinsic
+def at_most(_: Any, first: VectorType, second: VectorType) -> Any:
+    """Return 1 in the lanes where `first` is at most `second`, and 0 in the rest."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = values[0].type
+        return builder.select(
+            compare(builder, first, "<=", *values), ir.Constant(kind, 1), ir.Constant(kind, 0)
+        )
+
+    return first(first, second), emit
+
+
+@intrinsic
+def exp2(_: Any, vector: VectorType) -> Any:
+    """Return 2 to each power, for powers up to 0. What would be subnormal is 0."""
+    limits = np.finfo(str(vector.dtype))
+    degree = 5 if limits.bits == 32 else 11
+    series = np.polynomial.Chebyshev.interpolate(np.exp2, degree, domain=[-0.5, 0.5])
+    terms = series.convert(kind=np.polynomial.Polynomial, domain=[-1, 1]).coef.tolist()
+    # Adding this rounds to a whole number, and leaves its biased exponent in the low bits.
+    magic = 1.5 * 2.0**limits.nmant + limits.maxexp - 1
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind, whole = values[0].type, ir.VectorType(ir.IntType(limits.bits), vector.lanes)
+        lowest = ir.Constant(kind, float(1 - limits.maxexp))
+        power = builder.select(builder.fcmp_ordered(">", values[0], lowest), values[0], lowest)
+        shifted = builder.fadd(power, ir.Constant(kind, magic))
+        fraction = builder.fsub(power, builder.fsub(shifted, ir.Constant(kind, magic)))
+        total = ir.Constant(kind, terms[-1])
+        for term in terms[-2::-1]:
+            product = builder.fmul(total, fraction, flags=["contract"])
+            total = builder.fadd(product, ir.Constant(kind, term), flags=["contract"])
+        scale = builder.shl(builder.bitcast(shifted, whole), ir.Constant(whole, int(limits.nmant)))
+        return builder.fmul(total, builder.bitcast(scale, kind))
+
+    return vector(vector), emit
 
 
 def _lanewise(name: str) -> Any:

@@ -1,0 +1,237 @@
+"""Template matching."""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from spectral.core import checks, driver, dtypes, transfer, window
+from spectral.core.checks import Array, Shape
+from spectral.core.options import Options
+from spectral.core.sweep import Arrays
+from spectral.core.window import Source
+from spectral.engine import convolution
+from spectral.filters.scores import Scorer
+
+_METRICS = ("ncc", "ssd", "correlation")
+_BLOCK_SAMPLES = 2**22  # bounds the working memory
+
+
+class Match(NamedTuple):
+    """Where the template's first corner lies, and its score there.
+
+    Examples
+    --------
+    >>> spectral.find_matches([0, 0, 1, 3, 0], [1, 3], metric="ssd")
+    [Match(position=(2,), score=0.0)]
+    """
+
+    position: Shape
+    score: float
+
+
+def match_template(
+    image: ArrayLike,
+    template: ArrayLike,
+    *,
+    metric: str = "ncc",
+    mask: ArrayLike | None = None,
+    method: str = "auto",
+    axes: int | Sequence[int] | None = None,
+    channel_axis: int | None = None,
+    nan_policy: str = "propagate",
+    dtype: DTypeLike | None = None,
+    out: Array | None = None,
+    workers: int | None = None,
+) -> Array:
+    """Score a template at every place where it fits, indexed by its first corner.
+
+    Scores stay accurate on data with a large offset, and over flat regions.
+
+    Parameters
+    ----------
+    image, template : array_like
+        Real samples, in any number of dimensions.
+    metric : {"ncc", "ssd", "correlation"}
+        Pearson's correlation, which ignores brightness and contrast, lies in [-1, 1] and is 0
+        where either side is flat; the sum of squared differences; or the sum of products.
+    mask : array_like of bool, optional
+        The template's samples that count.
+    channel_axis : int, optional
+        A template that has this axis too gives one score for all channels. Otherwise each channel
+        is scored apart.
+    method, axes, nan_policy, dtype, out, workers
+        As for `convolve`.
+
+    Examples
+    --------
+    >>> spectral.match_template([5, 5, 5, 7, 9, 5], [1, 2, 3]).round(2)
+    array([ 0.  ,  0.87,  1.  , -0.5 ])
+    """
+    image, channel = checks.array("image", image), None
+    dtypes.require_real("image", image.dtype)
+    checks.choice("metric", metric, _METRICS)
+    values, counted = _checked(template, mask)
+    if channel_axis is not None and axes is None and values.ndim == image.ndim:
+        channel, channel_axis = checks.axis("channel_axis", channel_axis, image.ndim), None
+        if values.shape[channel] != image.shape[channel]:
+            raise ValueError(
+                f"template has {values.shape[channel]} channels and the image "
+                f"{image.shape[channel]}; they must agree"
+            )
+    options = Options(
+        axes=axes,
+        channel_axis=channel_axis,
+        nan_policy=nan_policy,
+        dtype=dtype,
+        workers=workers,
+        shape="valid",
+    ).for_out(out)
+    sides = [image.shape[axis] for axis in options.filtered_axes(image.ndim)]
+    if len(sides) != values.ndim:
+        raise ValueError(
+            f"template has {values.ndim} axes but {len(sides)} are searched; "
+            "choose them with axes= or channel_axis="
+        )
+    if np.greater(values.shape, sides).any():
+        raise ValueError(
+            f"template (shape {values.shape}) is larger than the image (shape {image.shape})"
+        )
+
+    target = out if out is None or channel is None else np.expand_dims(out, channel)
+    if metric == "correlation":
+        scores = convolution.run(
+            image, np.where(counted, values, 0), method, options, target, convolve=False
+        )
+    else:
+        scores = driver.run(
+            functools.partial(_Matching, values, counted, metric, method), image, options, target
+        )
+    return scores if channel is None else scores.squeeze(channel) if out is None else out
+
+
+def find_matches(
+    image: ArrayLike,
+    template: ArrayLike,
+    *,
+    count: int | None = 1,
+    threshold: float | None = None,
+    **options: Any,
+) -> list[Match]:
+    """Return the best matches that do not overlap, best first.
+
+    Parameters
+    ----------
+    image, template, **options
+        As for `match_template`.
+    count : int or None
+        The most matches to return; None for no limit.
+    threshold : float, optional
+        The worst score to accept: the least, or for "ssd" the greatest.
+
+    Examples
+    --------
+    >>> found = spectral.find_matches([0, 1, 0, 0, 2, 8, 3], [0, 1, 0], count=None, threshold=0.9)
+    >>> [match.position for match in found]
+    [(0,), (4,)]
+    """
+    most = math.inf if count is None else checks.side("count", count)
+    sign = -1 if options.get("metric") == "ssd" else 1
+    worst = (
+        -np.finfo(float).max if threshold is None else sign * checks.real("threshold", threshold)
+    )
+    scores = np.ma.filled(
+        np.asanyarray(match_template(image, template, **options)).astype(float), np.nan
+    )
+    merits = np.where(np.isnan(scores), -np.inf, sign * scores)
+    sides = list(np.shape(image))
+    if len(sides) > merits.ndim:
+        del sides[options["channel_axis"]]
+    reach = np.subtract(sides, merits.shape)
+
+    rows = merits.reshape(len(merits), -1)
+    best_in_row, matches = rows.max(axis=1), list[Match]()
+    while len(matches) < most and best_in_row[row := best_in_row.argmax()] >= worst:
+        place = tuple(map(int, (row, *np.unravel_index(rows[row].argmax(), merits.shape[1:]))))
+        matches.append(Match(place, float(scores[place])))
+        near = tuple(
+            slice(max(at - far, 0), at + far + 1) for at, far in zip(place, reach, strict=True)
+        )
+        rows.reshape(merits.shape)[near] = -np.inf
+        best_in_row[near[0]] = rows[near[0]].max(axis=1)
+    return matches
+
+
+def _checked(template: Any, mask: Any) -> tuple[Array, Array]:
+    values = checks.array("template", template)
+    dtypes.require_real("template", values.dtype)
+    counted = ~np.ma.getmaskarray(values)
+    if mask is not None:
+        counted = counted & checks.mask("mask", mask, values.shape)
+    if not counted.any():
+        raise ValueError(
+            f"template (shape {values.shape}) has no sample that counts; mask must be True for some"
+        )
+    if not np.isfinite(np.asarray(values)[counted]).all():
+        raise ValueError(
+            "template has NaN or infinity; leave those out with mask=np.isfinite(template)"
+        )
+    return np.asarray(values), counted
+
+
+class _Matching(driver.Job):
+    """Scores an image block by block."""
+
+    def __init__(
+        self,
+        values: Array,
+        counted: Array,
+        metric: str,
+        method: str,
+        source: Source,
+        options: Options,
+    ) -> None:
+        placed, axes = (
+            window.place(source, values.shape, options),
+            options.filtered_axes(len(source.shape)),
+        )
+        dtype, self._precision = dtypes.linear_result(source.dtype, False, options.dtype)
+        super().__init__(placed, [], dtype, options.checked_nan_policy())
+        self._omit_nan = options.nan_policy == "omit"
+        spread = (
+            np.moveaxis(
+                each.reshape(each.shape + (1,) * (len(source.shape) - each.ndim)),
+                range(len(axes)),
+                axes,
+            )
+            for each in (values, counted)
+        )
+        self._scorer = Scorer(next(spread), next(spread), metric, method, options.thread_limit())
+
+    def _run(self, arrays: Arrays, in_place: bool = False) -> None:
+        source = arrays.source.copy() if in_place else arrays.source
+        block = list(self.shape)
+        while math.prod(block) > max(_BLOCK_SAMPLES, 16 * math.prod(self.window.size)):
+            axis = np.argmax(np.divide(block, self.window.size))
+            block[axis] = -(-block[axis] // 2)
+        for corner in itertools.product(
+            *(range(0, total, side or 1) for total, side in zip(self.shape, block, strict=True))
+        ):
+            region = tuple(slice(at, at + side) for at, side in zip(corner, block, strict=True))
+            inputs = tuple(
+                slice(cut.start, cut.stop + size - 1)
+                for cut, size in zip(region, self.window.size, strict=True)
+            )
+            missing = np.isnan(source[inputs]) if self._omit_nan else np.False_
+            if arrays.source_mask is not None:
+                missing = missing | arrays.source_mask[inputs]
+            scores = self._scorer(
+                source[inputs], np.asarray(missing) if missing.any() else None, self._precision
+            )
+            if arrays.out_mask is not None:
+                arrays.out_mask[region] = np.isnan(scores)
+            transfer.store(scores, arrays.out[region])

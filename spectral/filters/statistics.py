@@ -1,0 +1,159 @@
+"""Local spread, edge-preserving smoothing, and background removal."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spectral.core import checks, driver, dtypes
+from spectral.core.checks import Array
+from spectral.core.options import Options, WindowKeywords
+from spectral.core.window import check_size
+from spectral.filters.order import median_filter
+from spectral.filters.smoothing import Sigma, Size, gaussian_filter
+from spectral.local import bilateral, moments
+
+
+def local_variance(image: ArrayLike, size: Size, **options: Unpack[WindowKeywords]) -> Array:
+    """Return the variance in each window, dividing by the count as `np.var` does.
+
+    It stays accurate on data with a large offset, and is exactly 0 on flat data. The arguments
+    are those of `mean_filter`, but for method.
+
+    Examples
+    --------
+    >>> spectral.local_variance(np.array([1, 1, 1, 4, 4]) + 1e9, 3).round(6)
+    array([0., 0., 2., 2., 0.])
+    """
+    return _spread(image, size, options, root=False)
+
+
+def local_std(image: ArrayLike, size: Size, **options: Unpack[WindowKeywords]) -> Array:
+    """Return the standard deviation in each window: the root of `local_variance`.
+
+    Examples
+    --------
+    >>> spectral.local_std([0, 4, 0, 4], 2, mode="wrap")
+    array([2., 2., 2., 2.])
+    """
+    return _spread(image, size, options, root=True)
+
+
+def _spread(image: Any, size: Any, keywords: WindowKeywords, root: bool) -> Array:
+    image, options = checks.array("image", image), Options.of(keywords)
+    sides = checks.per_axis("size", size, len(options.filtered_axes(image.ndim)), checks.side)
+    check_size("size", sides)
+    return driver.run(
+        functools.partial(moments.make_job, sides, root, False), image, options, keywords.get("out")
+    )
+
+
+def bilateral_filter(
+    image: ArrayLike,
+    sigma: Sigma,
+    sigma_range: float,
+    *,
+    radius: int | Sequence[int] | None = None,
+    **options: Unpack[WindowKeywords],
+) -> Array:
+    """Smooth without crossing edges: a Gaussian mean that discounts samples unlike the centre.
+
+    Channels are filtered apart. An omitted sample gets the plain Gaussian mean of its neighbours.
+
+    Parameters
+    ----------
+    image : array_like
+    sigma : float or sequence of float
+        The spatial standard deviation, in samples.
+    sigma_range : float
+        The standard deviation of differences from the centre, in the image's own units.
+    radius : int or sequence of int, optional
+        The radius of the disc-shaped window. The default is 3 `sigma`, rounded up.
+    **options
+        As for `convolve`, but for method and shape.
+
+    Examples
+    --------
+    >>> spectral.bilateral_filter([0, 1, 0, 50, 51, 50], 2, 5).round(1)
+    array([ 0.3,  0.4,  0.3, 50.3, 50.4, 50.3])
+    """
+    samples, settings = checks.array("image", image), Options.of(options)
+    count = len(settings.filtered_axes(samples.ndim))
+    sigmas = checks.per_axis("sigma", sigma, count, checks.positive)
+    radii = checks.per_axis(
+        "radius",
+        [math.ceil(3 * each) for each in sigmas] if radius is None else radius,
+        count,
+        checks.count,
+    )
+    make = functools.partial(
+        bilateral.make_job, sigmas, radii, checks.positive("sigma_range", sigma_range)
+    )
+    return driver.run(make, samples, settings, options.get("out"))
+
+
+def subtract_background(
+    image: ArrayLike,
+    background: ArrayLike | None = None,
+    *,
+    sigma: Sigma | None = None,
+    size: Size | None = None,
+    **options: Unpack[WindowKeywords],
+) -> Array:
+    """Subtract a background, given or estimated from the image. The result is a signed float.
+
+    Parameters
+    ----------
+    image : array_like
+    background : array_like, optional
+        An image of the background, or anything that broadcasts to one.
+    sigma : float or sequence of float, optional
+        Instead, subtract a Gaussian blur.
+    size : int or sequence of int, optional
+        Instead, subtract a median, which small bright objects do not pull up.
+    **options
+        As for `convolve`, but for method and shape.
+
+    Examples
+    --------
+    >>> spectral.subtract_background(np.array([5, 5, 9, 5, 2, 5, 5], "uint8"), size=5)
+    array([ 0.,  0.,  4.,  0., -3.,  0.,  0.], dtype=float32)
+    """
+    samples, settings, out = checks.array("image", image), Options.of(options), options.get("out")
+    if sum(given is not None for given in (background, sigma, size)) != 1:
+        raise ValueError(
+            "give exactly one of background, sigma (for a blur) and size (for a median)"
+        )
+    is_complex = samples.dtype.kind == "c"
+    dtype, precision = dtypes.linear_result(samples.dtype, is_complex, settings.dtype)
+    if out is not None:
+        driver.check_out(out, samples.shape, dtype)
+    working = dtypes.complex_of(precision) if is_complex else precision
+    estimating: WindowKeywords = {**options, "dtype": working, "out": None}
+    if sigma is not None:
+        level = gaussian_filter(samples, sigma, **estimating)
+    elif size is not None:
+        level = median_filter(samples, size, **estimating)
+    else:
+        level = _broadcastable(background, samples)
+    with np.errstate(invalid="ignore", over="ignore"):
+        difference = samples.astype(np.result_type(working, level.dtype)) - level
+    return driver.convert(difference, dtype, out)
+
+
+def _broadcastable(background: Any, image: Array) -> Array:
+    level = checks.array("background", [background] if np.isscalar(background) else background)
+    if image.dtype.kind != "c":
+        dtypes.require_real("background", level.dtype)
+    if level.ndim > image.ndim or any(
+        side not in (1, full)
+        for side, full in zip(level.shape[::-1], image.shape[::-1], strict=False)
+    ):
+        raise ValueError(
+            f"background has shape {level.shape}, which does not broadcast to the image's "
+            f"{image.shape}"
+        )
+    return level

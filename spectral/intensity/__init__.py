@@ -1,0 +1,1 @@
+"""Histograms, and maps from one grey level to another."""

@@ -1,0 +1,207 @@
+"""Reshaping a histogram: to be flat, or to be like another."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spectral.core import checks, dtypes, pointwise, transfer
+from spectral.core.checks import Array
+from spectral.core.grey import Channel, Distribution, GreyKeywords, Picture
+from spectral.core.pointwise import Curve
+
+_METHODS = ("cdf", "scan", "spread")
+_TIE = 1e-13  # cumulative fractions this close are equal but for rounding
+
+Levels = Callable[[Array, int], Array]
+"""Takes counts of samples at or below, and the total; returns the new levels."""
+
+
+def equalize(
+    image: ArrayLike, *, method: str = "cdf", rng: Any = None, **options: Unpack[GreyKeywords]
+) -> Array:
+    """Spread the levels so that the histogram is as flat as it can be. A constant image is kept.
+
+    Parameters
+    ----------
+    image : array_like
+    method : {"cdf", "scan", "spread"}
+        "cdf" places each level by the fraction of samples at or below it; floats are not binned.
+        "scan" takes the lowest level of a flat histogram whose cumulative count reaches this
+        level's. "spread" splits ties at random, so that the histogram is exactly flat.
+    rng : int or Generator, optional
+        The randomness for "spread".
+    **options
+        As for `stretch`: limits, mask, channel_axis, out and workers.
+
+    Examples
+    --------
+    >>> spectral.equalize(np.array([3, 3, 4, 9, 9], "uint8"))
+    array([102, 102, 153, 255, 255], dtype=uint8)
+    """
+    checks.choice("method", method, _METHODS)
+
+    def levels_for(channel: Channel) -> Levels | None:
+        if len(channel.distribution.values) == 1:
+            return None
+        stepped = method != "cdf" and dtypes.is_integer(channel.samples.dtype)
+        return functools.partial(_flat_steps if stepped else _flat, *channel.limits)
+
+    return _reshape(Picture(image, options), levels_for, method, rng)
+
+
+def _flat(black: Any, white: Any, below: Array, total: int) -> Array:
+    levels = black + float(white - black) * below / total
+    if isinstance(black, int) and max(-black, white) > 2**52:  # floats would miss such levels
+        return _exact(
+            black + (2 * (white - black) * below.astype(object) + total) // (2 * total), white
+        )
+    return levels
+
+
+def _flat_steps(black: int, white: int, below: Array, total: int) -> Array:
+    steps = white - black + 1
+    counts = below.astype(np.int64 if max(steps * total, -black, white) < 2**62 else object)
+    return _exact(black + np.maximum(-(-counts * steps // total) - 1, 0), white)
+
+
+def _exact(levels: Array, white: int) -> Array:
+    return levels.astype(np.uint64 if white >= 2**63 else np.int64)
+
+
+def match_histogram(
+    image: ArrayLike,
+    reference: ArrayLike | None = None,
+    *,
+    target: ArrayLike | None = None,
+    method: str = "cdf",
+    rng: Any = None,
+    **options: Unpack[GreyKeywords],
+) -> Array:
+    """Map the levels so that the histogram is like that of `reference`, or like `target`.
+
+    Parameters
+    ----------
+    image : array_like
+    reference : array_like, optional
+        An image of any size, with the same channels. Its values are used as they are.
+    target : array_like, optional
+        Instead, one weight for each level from black to white. For floats, the levels are spread
+        evenly over `limits`.
+    method : {"cdf", "scan", "spread"}
+        "cdf" takes the occupied target level with the nearest cumulative fraction, and the lower
+        on a tie. The others are as for `equalize`.
+    rng, **options
+        As for `equalize`.
+
+    Examples
+    --------
+    >>> spectral.match_histogram([1, 2, np.nan, 3, 4], [40, 30, 20, 10])
+    array([10., 20., nan, 30., 40.])
+    """
+    checks.choice("method", method, _METHODS)
+    picture = Picture(image, options)
+    if (reference is None) == (target is None):
+        raise ValueError("give either a reference image, or target weights")
+    if reference is None:
+        weights = _checked_target(target)
+    else:
+        shared = {name: options.get(name) for name in ("channel_axis", "workers")}
+        models = Picture(reference, shared, "reference").channels
+        if len(models) != len(picture.channels):
+            raise ValueError(
+                f"reference has {len(models)} channels and the image {len(picture.channels)}; "
+                "they must agree"
+            )
+
+    def levels_for(channel: Channel) -> Levels:
+        wanted = (
+            _weighted_levels(weights, channel)
+            if reference is None
+            else models[picture.channels.index(channel)].distribution
+        )
+        return functools.partial(_matched, wanted, method)
+
+    return _reshape(picture, levels_for, method, rng)
+
+
+def _checked_target(target: Any) -> Array:
+    weights = checks.array("target", target)
+    dtypes.require_real("target", weights.dtype)
+    if weights.ndim != 1 or not np.isfinite(weights).all():
+        raise ValueError(f"target (shape {weights.shape}) must be one finite weight for each level")
+    if (weights < 0).any() or not weights.any():
+        raise ValueError(
+            "target has negative weights, or only zeros; they must be 0 or more, and not all 0"
+        )
+    return weights.astype(float)
+
+
+def _weighted_levels(weights: Array, channel: Channel) -> Distribution:
+    black, white = channel.limits
+    if channel.samples.dtype.kind == "f":
+        levels = np.linspace(black, white, len(weights))
+    elif len(weights) == white - black + 1:
+        levels = _exact(np.arange(len(weights)), white) + black
+    else:
+        raise ValueError(
+            f"target has {len(weights)} weights but limits={channel.limits} has "
+            f"{white - black + 1} "
+            f"levels; give one for each, or limits={(black, black + len(weights) - 1)}"
+        )
+    return Distribution(levels[weights > 0], weights[weights > 0])
+
+
+def _matched(wanted: Distribution, method: str, below: Array, total: int) -> Array:
+    shares = wanted.counts.cumsum() / wanted.counts.sum()
+    if method == "cdf":
+        bounds = (shares[:-1] + shares[1:]) / 2
+    else:
+        bounds = (np.rint(shares * total) / total if method == "spread" else shares)[:-1]
+    return wanted.values[(bounds + _TIE).searchsorted(below / total)]
+
+
+def _reshape(
+    picture: Picture, levels_for: Callable[[Channel], Levels | None], method: str, rng: Any
+) -> Array:
+    generator = checks.generator(rng) if method == "spread" or rng is not None else None
+    rules = {id(channel): levels_for(channel) for channel in picture.channels if picture.image.size}
+    if method != "spread" or generator is None:
+        return picture.map(lambda channel: _curve(channel, rules[id(channel)]))
+
+    def spread(channel: Channel, out: Array) -> None:
+        levels, counted = rules[id(channel)], channel.counted()
+        if levels is None or counted is not None:
+            channel.write(_curve(channel, levels), out)
+        if levels is not None:
+            places = generator.permutation(
+                channel.samples.size if counted is None else np.flatnonzero(counted)
+            )
+            places = places[channel.samples.ravel()[places].argsort(kind="stable")]
+            rounded = np.empty(len(places), out.dtype)
+            transfer.store(levels(np.arange(1, len(places) + 1), len(places)), rounded)
+            out.flat[places] = rounded
+
+    return picture.fill(spread)
+
+
+def _curve(channel: Channel, levels: Levels | None) -> Curve:
+    if levels is None:
+        return lambda x: x
+    values, counts = channel.distribution
+    table = levels(np.append(0, counts.cumsum()), int(counts.sum()))
+
+    if pointwise.is_small(values.dtype):
+        low, high = dtypes.integer_range(values.dtype)
+        by_level = table.repeat(np.diff(values.astype(int), prepend=low, append=high + 1))
+        return lambda samples: by_level[samples.astype(int) - low]
+
+    def curve(samples: Array) -> Array:
+        order = samples.argsort(axis=None)  # searching in order keeps a large table in the cache
+        result = np.empty(samples.size, table.dtype)
+        result[order] = table[values.searchsorted(samples.ravel()[order], "right")]
+        return result.reshape(samples.shape)
+
+    return curve

@@ -1,0 +1,49 @@
+"""Averaging frames."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from spectral.core import checks, driver, dtypes
+from spectral.core.checks import Array
+
+
+def average(frames: Iterable[ArrayLike], *, dtype: DTypeLike | None = None) -> Array:
+    """Return the mean of frames of one shape, holding only one in memory at a time.
+
+    Averaging n frames divides their noise by the root of n. NaN and masked samples are not
+    counted. The result is float, as for `convolve`, unless `dtype` says otherwise.
+
+    Examples
+    --------
+    >>> spectral.average(np.full(2, level, "uint8") for level in (250, 255))
+    array([252.5, 252.5], dtype=float32)
+    """
+    if not isinstance(frames, Iterable):
+        raise TypeError(f"frames={checks.show(frames)} must be an iterable of arrays")
+    total = counts = None
+    masked, widest = False, dtypes.FLOAT32
+    for number, given in enumerate(frames):
+        frame = checks.array(f"frame {number}", given)
+        dtypes.require_real(f"frame {number}", frame.dtype)
+        if total is None or counts is None:
+            total, counts = np.zeros(frame.shape), np.zeros(frame.shape, np.uint32)
+        if frame.shape != total.shape:
+            raise ValueError(
+                f"frame {number} has shape {frame.shape}, but the first has {total.shape}"
+            )
+        present = ~(np.isnan(np.asarray(frame)) | np.ma.getmask(frame))
+        with np.errstate(invalid="ignore"):
+            np.add(total, np.asarray(frame), out=total, where=present)
+        counts += present
+        masked, widest = (
+            masked or np.ma.isMaskedArray(frame),
+            np.result_type(widest, dtypes.precision(frame.dtype)),
+        )
+    if total is None or counts is None:
+        raise ValueError("frames is empty, so there is nothing to average")
+    with np.errstate(invalid="ignore"):
+        total /= counts
+    mean = np.ma.MaskedArray(total, counts == 0) if masked else total
+    return driver.convert(mean, dtypes.linear_result(widest, False, dtype)[0], None)

@@ -1,0 +1,1 @@
+"""Window statistics that are neither linear nor ranks."""

@@ -1,0 +1,79 @@
+"""Local variance, without the cancellation of ``mean(x**2) - mean(x)**2``.
+
+Each place carries a count, a mean and a sum of squared deviations. These merge exactly, by
+Chan's formula, so van Herk's scheme applies. Flat data gives exactly 0.
+"""
+
+import numpy as np
+
+from spectral.core import driver, dtypes, scratch, single, window
+from spectral.core.checks import Array, Shape
+from spectral.core.dtypes import FLOAT64, DType
+from spectral.core.layout import Layout
+from spectral.core.options import Options, remember_recent
+from spectral.core.window import Source
+from spectral.local.moments_loops import begin, finish, merge_down, turn
+
+
+class Variance(single.PricedFilter):
+    """The population variance over a rectangle, or its root."""
+
+    nanoseconds = 4.0
+
+    def __init__(self, layout: Layout, root: bool, dtype: DType) -> None:
+        self._layout, self._root = layout, root
+        self.tile_dtype = self.out_dtype = dtype
+        self.footprint_bytes = 2 * dtype.itemsize
+
+    def apply(self, tile: Array, out: Array) -> None:
+        self._measure(tile, None, out)
+
+    def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
+        return self._measure(np.where(missing, 0, tile), missing, out) == 0
+
+    def _measure(self, tile: Array, missing: Array | None, out: Array) -> Array:
+        """Fill `out`, and return the count in each window."""
+        state = scratch.borrow("moments", (4, *tile.shape), tile.dtype)
+        begin(tile, state)
+        if missing is not None:
+            state[0] = ~missing
+        for axis in range(1, tile.ndim):
+            state = _merge(state, axis, out.shape[axis - 1])
+        if out.shape[-1] < tile.shape[-1]:
+            turned = scratch.borrow(
+                "turned", (*state.shape[:-2], state.shape[-1], state.shape[-2]), tile.dtype
+            )
+            turn(state, turned)
+            step = self._layout.channels
+            for channel in range(step):
+                _merge(turned[..., channel::step, :], -2, out.shape[-1] // step)
+            state = state[..., : out.shape[-1]]
+            # Where the count is the same everywhere, only the squares need turning back.
+            wanted = slice(0 if missing is not None else 1, 2)
+            turn(turned[wanted, ..., : out.shape[-1], :], state[wanted])
+        count = 0.0 if missing is not None else float(np.prod(self._layout.size))
+        finish(state, out, count, self._root)
+        return state[0]
+
+
+def _merge(state: Array, axis: int, count: int) -> Array:
+    """Merge runs along an axis in place, leaving `count` of them."""
+    if count == state.shape[axis]:
+        return state
+    moved = state.swapaxes(axis, -2)
+    merge_down(moved, moved[0], count)
+    return moved[..., :count, :].swapaxes(axis, -2)
+
+
+@remember_recent
+def make_job(size: Shape, root: bool, narrow: bool, source: Source, options: Options) -> driver.Job:
+    """Plan a local variance. If the squares are known to be `narrow`, it may work in float32."""
+    dtypes.require_real("image", source.dtype)
+    placed = window.place(source, size, options)
+    result, precision = dtypes.linear_result(source.dtype, False, options.dtype)
+    return single.plan_job(
+        placed,
+        options,
+        result,
+        lambda layout: Variance(layout, root, precision if narrow else FLOAT64),
+    )

@@ -1,0 +1,103 @@
+"""Noise models, for testing filters.
+
+Each keeps the image's type, and passes NaN and masked samples through. The same `rng`, a seed or
+a NumPy Generator, gives the same noise. The options are those of `spectral.stretch`, and `mask`
+picks the samples that are disturbed.
+"""
+
+from collections.abc import Callable
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spectral.core import checks, pointwise, transfer
+from spectral.core.checks import Array
+from spectral.core.grey import Channel, GreyKeywords, Picture
+
+__all__ = ["gaussian", "impulse", "salt_and_pepper"]
+
+_BLOCK_SAMPLES = 2**16
+
+
+def gaussian(
+    image: ArrayLike, sigma: float, *, rng: Any = None, **options: Unpack[GreyKeywords]
+) -> Array:
+    """Add normal noise with a standard deviation of `sigma`, in the image's own units.
+
+    Integers saturate. Floats are clipped only to `limits` that are given.
+
+    Examples
+    --------
+    >>> spectral.noise.gaussian(np.full(10**5, 100, "uint8"), 5, rng=0).std().round()
+    np.float64(5.0)
+    """
+    sigma = checks.nonnegative("sigma", sigma)
+
+    def disturb(samples: Array, channel: Channel, generator: np.random.Generator) -> Array:
+        noisy = samples + generator.normal(0, sigma, samples.shape) if sigma else samples
+        return noisy.clip(*channel.given_limits) if channel.given_limits else noisy
+
+    return _add(image, disturb, rng, options)
+
+
+def salt_and_pepper(
+    image: ArrayLike, amount: float, *, rng: Any = None, **options: Unpack[GreyKeywords]
+) -> Array:
+    """Turn each sample black or white, alike, with a chance of `amount`.
+
+    Examples
+    --------
+    >>> np.unique(spectral.noise.salt_and_pepper(np.full(100, 0.5), 0.5, rng=0))
+    array([0. , 0.5, 1. ])
+    """
+    return _spikes(image, amount, 0.5, rng, options)
+
+
+def impulse(
+    image: ArrayLike, amount: float, *, rng: Any = None, **options: Unpack[GreyKeywords]
+) -> Array:
+    """Turn each sample white with a chance of `amount`.
+
+    Examples
+    --------
+    >>> np.unique(spectral.noise.impulse(np.full(100, 9, "uint8"), 0.5, rng=0))
+    array([  9, 255], dtype=uint8)
+    """
+    return _spikes(image, amount, 1, rng, options)
+
+
+def _spikes(
+    image: Any, amount: float, white_share: float, rng: Any, options: GreyKeywords
+) -> Array:
+    if not 0 <= checks.real("amount", amount) <= 1:
+        raise ValueError(f"amount={amount} must be a fraction from 0 to 1")
+
+    def disturb(samples: Array, channel: Channel, generator: np.random.Generator) -> Array:
+        draws, (black, white) = (
+            generator.random(samples.shape),
+            np.array(channel.limits, samples.dtype),
+        )
+        return np.where(
+            draws < amount, np.where(draws < amount * white_share, white, black), samples
+        )
+
+    return _add(image, disturb, rng, options)
+
+
+def _add(
+    image: Any,
+    disturb: Callable[[Array, Channel, np.random.Generator], Array],
+    rng: Any,
+    options: GreyKeywords,
+) -> Array:
+    generator = checks.generator(rng)
+
+    def write(channel: Channel, out: Array) -> None:
+        for region in pointwise.blocks(out.shape, _BLOCK_SAMPLES):
+            samples, counted = channel.samples[region], channel.counted(region)
+            transfer.store(disturb(samples, channel, generator), out[region])
+            if counted is not None:
+                np.copyto(out[region], samples, where=~counted)
+
+    return Picture(image, options).fill(write)

@@ -1,0 +1,82 @@
+"""Histograms."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from spectral.intensity import histograms
+from spectral.intensity.histograms import Histogram
+from spectral.plot._axes import curve_style, legend, panel
+
+_RGB = {"red": "#D55E00", "green": "#009E73", "blue": "#0072B2"}
+_MOST_STEPS = 512  # more would be thinner than the figure's pixels
+
+
+def histogram(
+    image: ArrayLike | Histogram,
+    bins: int | ArrayLike | None = None,
+    *,
+    cumulative: bool = True,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Plot each channel's counts, with its cumulative curve dashed on a second scale.
+
+    Parameters
+    ----------
+    image : array_like or Histogram
+        Samples, or the result of `spectral.histogram`. Over 512 bins are drawn in groups.
+    bins, **options
+        As for `spectral.histogram`: limits, mask and channel_axis.
+    cumulative : bool
+        Whether to draw the cumulative curves.
+    ax : Axes, optional
+        Where to draw.
+
+    Examples
+    --------
+    >>> ax = spectral.plot.histogram(np.arange(256, dtype="uint8"))
+    """
+    result = image if isinstance(image, Histogram) else histograms.histogram(image, bins, **options)
+    group = -(-len(result.levels) // _MOST_STEPS)
+    starts = np.arange(0, len(result.levels), group)
+    rows, edges = (
+        np.add.reduceat(np.atleast_2d(result.counts), starts, axis=1),
+        np.append(result.edges[starts], result.edges[-1]),
+    )
+    colours = (
+        _RGB
+        if len(rows) == 3
+        else {f"channel {n}": curve_style(n)["color"] for n in range(len(rows))}
+    )
+
+    ax = panel(ax)
+    fractions = ax.twinx() if cumulative else None
+    handles: list[Any] = []
+    for counts, (name, colour) in zip(rows, colours.items(), strict=True):
+        alone = len(rows) == 1
+        handles.append(
+            ax.stairs(
+                counts,
+                edges,
+                fill=True,
+                color=colour,
+                alpha=0.8 if alone else 0.4,
+                label="" if alone else name,
+            )
+        )
+        if fractions:
+            fractions.plot(
+                edges,
+                np.append(0, counts.cumsum()) / counts.sum(),
+                "--",
+                color="black" if alone else colour,
+                linewidth=1.2,
+            )
+    ax.set(xlabel="Level (image units)", ylabel="Count (samples)", xlim=(edges[0], edges[-1]))
+    if fractions:
+        fractions.set(ylabel="Cumulative fraction (dashed)", ylim=(0, 1.02))
+    legend(ax, handles)
+    return ax
