@@ -94,7 +94,7 @@ def contrast() -> Any:
 
 def matching() -> Any:
     image = photograph()[:300]
-    template = image[28:76, 20:68]
+    template = image[62:106, 62:106]
     pictures = {
         "Template": template,
         "Three best matches": image,

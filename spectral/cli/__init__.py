@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from spectral.cli import analyse, demo, engine
-from spectral.cli.terminal import fail
+from spectral.cli import analyse, demo, engine, measure
+from spectral.cli.filter import filter_files
+from spectral.cli.terminal import BAD_INPUT, fail
 
 app = typer.Typer(
     add_completion=False,
@@ -14,7 +15,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in demo.demo, analyse.response, engine.plan, engine.crossover, engine.calibrate:
+app.command("filter")(filter_files)
+for _command in (
+    analyse.response,
+    measure.spectrum,
+    measure.histogram,
+    measure.match,
+    demo.demo,
+    engine.plan,
+    engine.crossover,
+    engine.calibrate,
+):
     app.command()(_command)
 
 
@@ -37,6 +48,6 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command. Bad input gives one line and a non-zero exit."""
     try:
         app(arguments, prog_name="spectral")
-    except (ValueError, TypeError, OSError, MemoryError) as error:
+    except BAD_INPUT as error:
         fail(error)
         raise SystemExit(1) from None

@@ -8,8 +8,10 @@ import numpy as np
 from typer import Argument, Option
 
 import spectral
-from spectral.cli import terminal
+from spectral.cli import inputs, terminal
+from spectral.cli.work import Work
 from spectral.core.checks import Array
+from spectral.io._record import Reading
 
 
 def demo(
@@ -22,7 +24,8 @@ def demo(
 ) -> None:
     """Filter a photograph by direct loops and by FFT, and compare them."""
     terminal.check_figure_path(output)
-    photograph = _read(image)
+    work = _read(image)
+    photograph = work.data
     kernels = {
         "Sharpen, 3x3": spectral.Kernel([[0, -1, 0], [-1, 5, -1], [0, -1, 0]]),
         "Lens blur, 41x41": spectral.kernels.disk(20),
@@ -38,21 +41,23 @@ def demo(
 
     figure = plt.figure(figsize=(12, 7.5), layout="constrained")
     top, bottom = (part.subplots(1, 3) for part in figure.subfigures(2, height_ratios=(4, 3)))  # type: ignore[union-attr]
-    spectral.plot.compare(pictures, limits=(0, 255), ax=top)
+    spectral.plot.compare(pictures, limits=work.scale, ax=top)
     spectral.plot.response(kernels, db=True, floor=-60, ax=bottom[0])
     for ax, kernel in zip(bottom[1:], kernels.values(), strict=True):
         spectral.plot.response_map(kernel, db=True, floor=-60, ax=ax)
     terminal.save_figure(figure, output)
 
 
-def _read(path: Path | None) -> Array:
+def _read(path: Path | None) -> Work:
     from matplotlib import cbook
-    from PIL import Image, ImageOps
 
-    with Image.open(
-        path or str(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False))
-    ) as file:
-        return np.asarray((ImageOps.exif_transpose(file) or file).convert("RGB"))
+    path = path or Path(str(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False)))
+    work = Work.of(inputs.read(path, Reading()))
+    if work.ndim != 2 or work.data.shape[2:] not in ((), (1,), (3,)):
+        raise ValueError(
+            f"{path} is not a grey or colour photograph: its shape is {work.data.shape}"
+        )
+    return work.with_data(work.data[..., 0]) if work.data.shape[2:] == (1,) else work
 
 
 def _compare_methods(photograph: Array, kernel: spectral.Kernel) -> tuple[str, Array]:
@@ -60,7 +65,7 @@ def _compare_methods(photograph: Array, kernel: spectral.Kernel) -> tuple[str, A
     from spectral.engine.plan import format_seconds
     from spectral.engine.timing import best_time
 
-    planned = functools.partial(spectral.plan, photograph, kernel, channel_axis=-1)
+    planned = functools.partial(spectral.plan, photograph, kernel, axes=(0, 1))
     print(chosen := planned())
     direct, fft = (
         functools.partial(planned(method=name), photograph) for name in ("direct", "fft")

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 import spectral
 from spectral.cli import terminal, words
+from spectral.cli.inputs import Decimal
 from spectral.cli.terminal import Figure, Json, Workers
 
 Dtype = Annotated[str, Option(help="The image's type.")]
@@ -16,12 +17,13 @@ Dtype = Annotated[str, Option(help="The image's type.")]
 def plan(
     shape: Annotated[str, Argument(help="The image's shape, such as 2048x2048.")],
     kernel: Annotated[
-        str, Argument(help="A kernel such as gaussian:4, or the shape of a dense one.")
+        str, Argument(help="A kernel such as gaussian:4, a file, or a dense one's shape.")
     ],
     dtype: Dtype = "float32",
     method: Annotated[str, Option(help="auto, direct, separable, box or fft.")] = "auto",
     channel_axis: Annotated[int | None, Option(help="An axis to leave unfiltered.")] = None,
     workers: Workers = None,
+    decimal: Decimal = None,
     as_json: Json = False,
 ) -> None:
     """Show which method would run, and why.
@@ -36,7 +38,7 @@ def plan(
         size = words.integers("kernel", kernel)
         weights = sample_kernel("dense", size * ndim if len(size) == 1 else size)
     else:
-        weights = words.kernel(kernel, ndim)
+        weights = words.kernel(kernel, ndim, decimal=decimal)
     chosen = spectral.plan(
         sides, weights, input_dtype=dtype, method=method, channel_axis=channel_axis, workers=workers
     )

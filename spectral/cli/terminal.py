@@ -1,12 +1,18 @@
 """Shared options, progress, errors and figure files."""
 
+import contextlib
 import inspect
 import sys
-from collections.abc import Callable, Iterable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
+
+from spectral.io._files import replacing
+
+BAD_INPUT = (ValueError, TypeError, OSError, MemoryError)
 
 Workers = Annotated[int | None, Option(help="The most threads to use.  [default: all cores]")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
@@ -35,7 +41,22 @@ def fail(error: Exception) -> None:
     message = str(error)
     if isinstance(error, OSError) and error.filename and error.strerror:
         message = f"{error.filename}: {error.strerror}"
-    print("spectral: error:", *message.splitlines(), file=sys.stderr)
+    print("spectral: error:", printable(message), file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    """Escape what would break a line or steer the terminal, as a file's name might."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+@contextlib.contextmanager
+def warnings_about(path: Path) -> Iterator[None]:
+    """Print each warning as one line that names the file."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield
+    for warning in caught:
+        print("spectral: warning:", printable(f"{path}: {warning.message}"), file=sys.stderr)
 
 
 def check_figure_path(path: Path | None) -> None:
@@ -54,8 +75,9 @@ def check_figure_path(path: Path | None) -> None:
 
 def save_figure(figure: Any, path: Path) -> None:
     """Save a figure, and say so on standard error."""
-    figure.savefig(path, dpi=150)
-    print(f"Saved {path}", file=sys.stderr)
+    with replacing(path) as draft, warnings_about(path):
+        figure.savefig(draft, dpi=150)
+    print(printable(f"Saved {path}"), file=sys.stderr)
 
 
 def list_in_help(command: Callable[..., None], title: str, lines: Iterable[str]) -> None:

@@ -29,6 +29,10 @@ class GreyKeywords(TypedDict, total=False):
     workers: int | None
 
 
+class OutsideLimitsError(ValueError):
+    """Samples lie outside the grey scale that a function needs them in."""
+
+
 class Distribution(NamedTuple):
     """The distinct values among some samples, ascending, and how often each occurs."""
 
@@ -125,7 +129,7 @@ class Channel:
             else self.limits
         )
         if low < rounded[0] or high > rounded[1]:
-            raise ValueError(
+            raise OutsideLimitsError(
                 f"{self.name} has values from {low:g} to {high:g}, outside limits={self.limits}; "
                 "give limits=(black, white), or stretch it first"
             )

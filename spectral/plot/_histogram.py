@@ -62,6 +62,7 @@ def histogram(
                 counts,
                 edges,
                 fill=True,
+                linewidth=0.6,
                 color=colour,
                 alpha=0.8 if alone else 0.4,
                 label="" if alone else name,

@@ -1,0 +1,229 @@
+"""The commands that measure a file: spectrum, histogram and match."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Argument, Option
+
+import spectral
+from spectral.cli import inputs, terminal, words
+from spectral.cli.inputs import ChannelAxis, Decimal, MaxSamples
+from spectral.cli.terminal import Figure, Json
+from spectral.cli.work import Work
+from spectral.io._record import MAX_SAMPLES, Reading
+
+File = Annotated[Path, Argument(help="An image, sound or table.")]
+_PEAKS = 5
+
+
+def spectrum(
+    file: File,
+    output: Figure = None,
+    window: Annotated[str, Option(help="A SciPy window, or 'none'.")] = "hann",
+    rate: Annotated[
+        int | None, Option(help="The sampling rate in Hz, for input that has none.", min=1)
+    ] = None,
+    channel_axis: ChannelAxis = None,
+    decimal: Decimal = None,
+    max_samples: MaxSamples = MAX_SAMPLES,
+    as_json: Json = False,
+) -> None:
+    """List the strongest frequencies in a file, and plot its spectrum.
+
+    Example: spectral spectrum take.wav -o spectrum.png
+    """
+    terminal.check_figure_path(output)
+    work = Work.of(inputs.read(file, Reading(max_samples, decimal), channel_axis, rate))
+    with words.blamed_on(str(file)):
+        result = spectral.analysis.spectrum(
+            work.data,
+            window=None if window == "none" else window,
+            fs=work.sample_rate or 1,
+            channel_axis=work.channel_axis,
+        )
+    unit, peaks = "Hz" if work.sample_rate else "cycles/sample", _peaks(result)
+    if as_json:
+        radial = {name: values.tolist() for name, values in result.radial()._asdict().items()}
+        print(
+            json.dumps(
+                {
+                    "file": str(file),
+                    "shape": work.data.shape,
+                    "unit": unit,
+                    "peaks": peaks,
+                    "radial": radial,
+                }
+            )
+        )
+    else:
+        print(f"{terminal.printable(str(file))}: strongest frequencies ({unit})")
+        for peak in peaks:
+            print(
+                "  "
+                f"{', '.join(f'{part:.6g}' for part in peak['frequency']):<24}{peak['db']:6.1f} dB"
+            )
+    if output:
+        _save(spectral.plot.spectrum(result), file, output)
+
+
+def _peaks(result: "spectral.analysis.Spectrum") -> list[dict[str, Any]]:
+    """Find the highest local maxima, but for zero frequency and mirror images."""
+    shape = tuple(map(len, result.frequencies))
+    power = result.power.reshape(*shape, -1).mean(axis=-1)
+    highest = power == spectral.maximum_filter(power, 3, mode="wrap")
+    places = np.flatnonzero(highest & (power > 1e-20 * power.max()))
+    peaks: dict[tuple[float, ...], float] = {}
+    for place in places[np.argsort(-power.flat[places])[: 2 * _PEAKS + 1]]:
+        at = np.array(
+            [
+                line[i]
+                for line, i in zip(result.frequencies, np.unravel_index(place, shape), strict=True)
+            ]
+        )
+        if at.any():
+            peaks.setdefault(
+                tuple((at * np.sign(at[at != 0][-1]) + 0.0).tolist()),
+                10 * np.log10(power.flat[place]),
+            )
+    return [{"frequency": at, "db": float(level)} for at, level in list(peaks.items())[:_PEAKS]]
+
+
+def histogram(
+    file: File,
+    output: Figure = None,
+    bins: Annotated[
+        int | None, Option(help="How many bins.  [default: one per level, or 256]")
+    ] = None,
+    channel_axis: ChannelAxis = None,
+    decimal: Decimal = None,
+    max_samples: MaxSamples = MAX_SAMPLES,
+    as_json: Json = False,
+) -> None:
+    """Summarise each channel's levels, and plot their histogram.
+
+    Example: spectral histogram photo.jpg -o histogram.png
+    """
+    terminal.check_figure_path(output)
+    work = Work.of(inputs.read(file, Reading(max_samples, decimal), channel_axis))
+    with words.blamed_on(str(file)):
+        result = spectral.histogram(
+            work.data, bins, limits=work.scale, channel_axis=work.channel_axis
+        )
+    if as_json:
+        fields = {
+            name: np.asarray(getattr(result, name)).tolist()
+            for name in ("levels", "counts", "mean", "variance", "outside")
+        }
+        print(json.dumps({"file": str(file), **fields}))
+    else:
+        print(terminal.printable(str(file)))
+        print(f"{'channel':>7}{'samples':>12}{'least':>12}{'greatest':>12}{'mean':>12}{'std':>12}")
+        for number, (counts, mean, variance) in enumerate(
+            zip(
+                np.atleast_2d(result.counts),
+                np.ravel(result.mean),
+                np.ravel(result.variance),
+                strict=True,
+            )
+        ):
+            figures = *result.levels[counts > 0][[0, -1]], mean, variance**0.5
+            print(
+                f"{number:>7}{counts.sum():>12}" + "".join(f"{figure:>12.6g}" for figure in figures)
+            )
+    if output:
+        _save(spectral.plot.histogram(result), file, output)
+
+
+def match(
+    file: File,
+    template: Annotated[
+        Path, Argument(help="What to look for. Its transparent pixels are ignored.")
+    ],
+    output: Figure = None,
+    count: Annotated[
+        int | None, Option(help="The most matches.  [default: 1, or all that pass --threshold]")
+    ] = None,
+    threshold: Annotated[float | None, Option(help="The worst score to accept.")] = None,
+    metric: Annotated[str, Option(help="ncc, ssd or correlation.")] = "ncc",
+    decimal: Decimal = None,
+    max_samples: MaxSamples = MAX_SAMPLES,
+    as_json: Json = False,
+) -> None:
+    """Find a template in a file. Positions are of its first corner, row first.
+
+    Example: spectral match board.png screw.png --threshold 0.8 -o found.png
+    """
+    terminal.check_figure_path(output)
+    work, wanted = (
+        Work.of(inputs.read(path, Reading(max_samples, decimal))) for path in (file, template)
+    )
+    image, pattern, axis = work.data, wanted.as_companion_of(work, spread=False), work.channel_axis
+    mask = None if wanted.alpha is None else np.broadcast_to(wanted.alpha > 0, pattern.shape)
+    if (
+        axis is None
+        or wanted.channel_axis is None
+        or image.shape[axis] != pattern.shape[wanted.channel_axis]
+    ):
+        image, pattern, mask, axis = (
+            _grey(image, axis),
+            _grey(pattern, wanted.channel_axis),
+            _grey(mask, wanted.channel_axis),
+            None,
+        )
+    with words.blamed_on(f"{template} in {file}"):
+        most = 1 if count is None and threshold is None else count
+        found = spectral.find_matches(
+            image,
+            pattern,
+            count=most,
+            threshold=threshold,
+            metric=metric,
+            mask=mask,
+            channel_axis=axis,
+        )
+    if as_json:
+        print(json.dumps({"file": str(file), "matches": [each._asdict() for each in found]}))
+    else:
+        print(
+            "\n".join(f"{', '.join(map(str, at))}  score {score:.6g}" for at, score in found)
+            or "No match"
+        )
+    if output:
+        _save(_draw_matches(work, pattern.shape, found), file, output)
+
+
+def _grey(data: Any, channel_axis: int | None) -> Any:
+    return data if data is None or channel_axis is None else data.mean(axis=channel_axis)
+
+
+def _draw_matches(work: Work, size: tuple[int, ...], found: "list[spectral.Match]") -> Any:
+    """Outline the matches. A stack is shown by its maximum."""
+    from matplotlib.patches import Rectangle
+
+    colour = work.ndim == 2 and work.data.shape[2:] == (3,)
+    picture = work.data if colour else _grey(work.data, work.channel_axis)
+    picture = picture if colour else picture.max(axis=tuple(range(picture.ndim - 2)))
+    (ax,) = spectral.plot.compare([picture], limits=work.scale if colour else None)
+    ax.figure.set_size_inches(2 * ax.figure.get_size_inches())
+    for at, _ in found:
+        if work.ndim == 1:
+            ax.axvspan(at[0], at[0] + size[0] - 1, color="#E69F00", alpha=0.4)
+        else:
+            ax.add_patch(
+                Rectangle(
+                    (at[-1] - 0.5, at[-2] - 0.5),
+                    size[len(at) - 1],
+                    size[len(at) - 2],
+                    fill=False,
+                    color="#E69F00",
+                    linewidth=2,
+                )
+            )
+    return ax
+
+
+def _save(ax: Any, file: Path, output: Path) -> None:
+    ax.set_title(terminal.printable(file.name), parse_math=False)
+    terminal.save_figure(ax.figure, output)
