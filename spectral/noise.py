@@ -5,6 +5,7 @@ a NumPy Generator, gives the same noise. The options are those of `spectral.stre
 picks the samples that are disturbed.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, Unpack
 
@@ -12,8 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.core import checks, pointwise, transfer
+from spectral.core.channel import Channel
 from spectral.core.checks import Array
-from spectral.core.grey import Channel, GreyKeywords, Picture
+from spectral.core.grey import GreyKeywords, Picture
 
 __all__ = ["gaussian", "impulse", "salt_and_pepper"]
 
@@ -91,13 +93,20 @@ def _add(
     rng: Any,
     options: GreyKeywords,
 ) -> Array:
-    generator = checks.generator(rng)
+    picture, generator = Picture(image, options), checks.generator(rng)
+    seed = int(generator.integers(2**63)) if picture.is_lazy else None
 
     def write(channel: Channel, out: Array) -> None:
+        # Chunks run in any order, and perhaps twice, so each has a stream of its own.
+        own = (
+            generator
+            if seed is None
+            else np.random.default_rng([seed, channel.index, *channel.corner])
+        )
         for region in pointwise.blocks(out.shape, _BLOCK_SAMPLES):
             samples, counted = channel.samples[region], channel.counted(region)
-            transfer.store(disturb(samples, channel, generator), out[region])
+            transfer.store(disturb(samples, channel, own), out[region])
             if counted is not None:
                 np.copyto(out[region], samples, where=~counted)
 
-    return Picture(image, options).fill(write)
+    return picture.fill(lambda channel: functools.partial(write, channel))

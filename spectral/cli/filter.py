@@ -5,21 +5,21 @@ import dataclasses
 import difflib
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from typer import Argument, Exit, Option
 
 import spectral
-from spectral.cli import inputs, steps, terminal, words
+from spectral.cli import cluster, inputs, steps, terminal, words
 from spectral.cli.inputs import ChannelAxis, Decimal, MaxSamples
 from spectral.cli.terminal import Workers
 from spectral.cli.words import Word
 from spectral.cli.work import Work
-from spectral.core import dtypes
+from spectral.core import checks, dtypes, lazy
 from spectral.core.dtypes import DType
 from spectral.io import Record
-from spectral.io._files import BY_EXTENSION, format_of
+from spectral.io._files import BY_EXTENSION, format_of, module_of
 from spectral.io._record import MAX_SAMPLES, Reading
 
 _DEEPEST = {"PNG": ("uint8", "uint16"), "JPEG": ("uint8",)}
@@ -45,6 +45,15 @@ def filter_files(
     ] = None,
     rate: Annotated[
         int | None, Option(help="The sampling rate in Hz, for input that has none.", min=1)
+    ] = None,
+    chunks: Annotated[
+        str | None,
+        Option(
+            help="Work in chunks of this shape, such as 128x512x512.  [default: a Zarr input's]"
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run the chunks on.")
     ] = None,
     channel_axis: ChannelAxis = None,
     decimal: Decimal = None,
@@ -77,15 +86,17 @@ def filter_files(
                 "use .tif or .npy"
             )
 
+    sides = None if chunks is None else words.integers("--chunks", chunks)
+
     def convert(source: Path, target: Path) -> None:
-        with terminal.warnings_about(source):
+        kind = format_of(target).name
+        measure = steps.use_scale(chain) or kind in _DEEPEST or rescale
+        with terminal.warnings_about(source), cluster.connected(scheduler):
             record = inputs.read(source, reading, channel_axis, rate)
             with words.blamed_on(str(source)):
-                result = _saved_form(
-                    _run(chain, record, workers), record, format_of(target).name, wanted, rescale
-                )
-            target.parent.mkdir(parents=True, exist_ok=True)
-            spectral.io.write(target, result)
+                work = _run(chain, Work.of(_chunked(record, sides), measure=measure), workers)
+                result, clipped = _saved_form(work, record, kind, wanted, rescale)
+            _save(target, result, clipped, reading, workers)
 
     if len(pairs) == 1:
         return convert(*pairs[0])
@@ -136,7 +147,9 @@ def _separate(arguments: list[str]) -> tuple[list[str], list[str]]:
 def _pairs(sources: list[str], output: str, extension: str | None) -> list[tuple[Path, Path]]:
     """Match each input with its output, and refuse names that would lose a file."""
     folder = Path(output)
-    names_file = folder.suffix.lower() in BY_EXTENSION and not output.endswith("/")
+    names_file = folder.suffix.lower() in BY_EXTENSION and (
+        folder.suffix.lower() == ".zarr" or not output.endswith("/")
+    )
     if len(sources) == 1 and (names_file or not (folder.is_dir() or output.endswith("/"))):
         format_of(folder)
         if not folder.parent.is_dir():
@@ -164,8 +177,43 @@ def _pairs(sources: list[str], output: str, extension: str | None) -> list[tuple
     return pairs
 
 
-def _run(chain: list[Word], record: Record, workers: int | None) -> Work:
-    work = Work.of(record)
+def _chunked(record: Record, sides: tuple[int, ...] | None) -> Record:
+    if sides is None:
+        return record
+    lazy.require_extra()
+    import dask.array
+
+    chunks = checks.per_axis(
+        "--chunks", sides if len(sides) > 1 else sides[0], record.data.ndim, checks.side
+    )
+    return dataclasses.replace(record, data=dask.array.asarray(record.data).rechunk(chunks))
+
+
+def _save(
+    target: Path, result: Record, clipped: Any, reading: Reading, workers: int | None
+) -> None:
+    """Write a result. A lazy one is computed here, with its count of clipped samples."""
+    kind = format_of(target)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if kind.name == "Zarr":
+        with module_of(kind).writing(target, result) as stored, words.blamed_on(str(target)):
+            clipped = cluster.compute(stored, clipped, workers=workers)[1]
+    else:
+        if lazy.is_lazy(result.data):
+            with words.blamed_on(str(target)):
+                reading.check_size(result.data.shape, 2 * result.data.dtype.itemsize)
+                data, clipped = cluster.compute(result.data, clipped, workers=workers)
+            result = dataclasses.replace(result, data=data)
+        spectral.io.write(target, result)
+    if clipped:
+        advice = "use --rescale, or --dtype float32 with .tif or .npy"
+        warnings.warn(
+            f"{clipped:,} of {result.data.size:,} samples were clipped; {advice}", stacklevel=1
+        )
+
+
+def _run(chain: list[Word], work: Work, workers: int | None) -> Work:
+    workers = None if lazy.is_lazy(work.data) else workers  # then Dask's threads are the workers
     for step in chain:
         with words.blamed_on(step.text):
             work = steps.apply(step, work, workers)
@@ -174,8 +222,8 @@ def _run(chain: list[Word], record: Record, workers: int | None) -> Work:
 
 def _saved_form(
     work: Work, source: Record, kind: str, wanted: DType | None, rescale: bool
-) -> Record:
-    """Return the result at the source's depth, as far as the format and ``--dtype`` allow."""
+) -> tuple[Record, Any]:
+    """Return the result at the source's depth if it may be, and how many samples were clipped."""
     metadata = {key: value for key, value in source.metadata.items() if key != "premultiplied"}
     metadata["alpha"] = work.alpha is not None
     dtype, how = wanted or work.source_dtype, "keep"
@@ -203,8 +251,10 @@ def _saved_form(
             metadata.pop("bits", None)
         scale = (0.0, 1.0) if dtype.kind in "fc" else dtypes.integer_range(dtype)
         scale = work.scale if same_depth and ("bits" in metadata or dtype.kind == "f") else scale
-    data = work.finished(dtype, scale, "fit" if rescale else how)
-    return dataclasses.replace(source, data=data, channel_axis=work.channel_axis, metadata=metadata)
+    data, clipped = work.finished(dtype, scale, "fit" if rescale else how)
+    return dataclasses.replace(
+        source, data=data, channel_axis=work.channel_axis, metadata=metadata
+    ), clipped
 
 
 def _subtype(dtype: DType) -> str:

@@ -12,8 +12,8 @@ import spectral
 from spectral.cli import words
 from spectral.cli.words import Word
 from spectral.cli.work import Work
+from spectral.core import checks, lazy
 from spectral.core.checks import Array
-from spectral.core.grey import OutsideLimitsError
 from spectral.io._record import Reading
 from spectral.kernels import Kernel
 
@@ -52,6 +52,7 @@ _KERNEL_FILES = ("kernel", "weights", "footprint")
 _IMAGE_FILES = ("reference", "background", "template")
 _OTHER_FILES = ("mask", "table", "target", "points", "frequencies")
 _STACKING = ("gradient", "scale_space")
+_NEED_LIMITS = ("negative", "adjust_gamma", "adjust_log", "adjust_exp", "apply_lut", "clahe")
 _NEED_INTEGERS = ("bit_plane", "keep_bit_planes")
 
 
@@ -113,6 +114,11 @@ def _rehearse(step: Word, rate: int | None) -> None:
     raise errors[0]
 
 
+def use_scale(chain: list[Word]) -> bool:
+    """Tell whether any step needs to know black and white."""
+    return any("limits" in words.parameters(step.function) for step in chain)
+
+
 def apply(step: Word, work: Work, workers: int | None) -> Work:
     """Run one step."""
     accepted = words.parameters(step.function)
@@ -135,18 +141,21 @@ def apply(step: Word, work: Work, workers: int | None) -> Work:
         return work.with_planes(lambda plane: step.function(plane, **arguments))
     if work.alpha is not None and (gain := _blur_gain(step.name, arguments)):
         return _blur(lambda plane: step.function(plane, **arguments, dtype=float), gain, work)
-    data = work.rounded() if step.name in _NEED_INTEGERS else work.data
-    try:
-        result = step.function(data, **arguments)
-    except OutsideLimitsError:
-        low, high = arguments["limits"]
-        warnings.warn(
-            f"{step.text} clipped {int(((data < low) | (data > high)).sum()):,} samples to "
-            f"[{low}, {high}]",
-            stacklevel=1,
-        )
-        result = step.function(data.clip(low, high), **arguments)
-    return work.with_data(result)
+    # The exact distribution of floats cannot be counted chunk by chunk.
+    counts_levels = step.name in ("equalize", "match_histogram") or "percentiles" in arguments
+    rounds = step.name in _NEED_INTEGERS or (counts_levels and lazy.is_lazy(work.data))
+    data = work.rounded() if rounds else work.data
+    if step.name in _NEED_LIMITS and data.dtype.kind == "f":
+        low, high = checks.interval("limits", arguments["limits"])
+        slack = 1e-5 * (high - low)
+        if not lazy.is_lazy(data) and (
+            outside := np.count_nonzero((data < low - slack) | (data > high + slack))
+        ):
+            warnings.warn(
+                f"{step.text} clipped {outside:,} samples to [{low}, {high}]", stacklevel=1
+            )
+        data = data.clip(low, high)
+    return work.with_data(step.function(data, **arguments))
 
 
 def _blur_gain(name: str, arguments: dict[str, Any]) -> float:

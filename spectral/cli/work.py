@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from spectral.core import driver, dtypes
+from spectral.core.channel import EXTENT
 from spectral.core.checks import Array
 from spectral.core.dtypes import DType
 from spectral.core.grey import Picture
@@ -28,8 +29,8 @@ class Work:
     source_dtype: DType = dtypes.FLOAT32
 
     @classmethod
-    def of(cls, record: Record) -> "Work":
-        """Take a record apart."""
+    def of(cls, record: Record, *, measure: bool = True) -> "Work":
+        """Take a record apart. Only to `measure` its scale does it read the data."""
         data, alpha, white = record.data, None, white_of(record)
         axis = None if record.channel_axis is None else record.channel_axis % data.ndim - data.ndim
         if record.metadata.get("alpha"):
@@ -40,7 +41,7 @@ class Work:
                 )
         return cls(
             data,
-            _scale(record),
+            _scale(record, measure),
             axis,
             alpha,
             white,
@@ -84,13 +85,13 @@ class Work:
             )
         return data
 
-    def finished(self, dtype: DType, scale: tuple[Any, Any], how: str) -> Array:
-        """Return colour and alpha in one type, whose black and white are `scale`.
+    def finished(self, dtype: DType, scale: tuple[Any, Any], how: str) -> tuple[Array, Any]:
+        """Return colour and alpha in one type with the grey `scale`, and how many were clipped.
 
         `how` is "keep" for the values as they are, "depth" to convert between the grey scales,
         or "fit" to fill the scale, with zero in the middle if the result is signed.
         """
-        data, (black, white) = self.data, scale
+        data, (black, white), clipped = self.data, scale, 0
         if data.dtype.kind == "c" and dtype.kind != "c":
             raise ValueError(
                 "the result is complex; save it with --dtype complex64 as .npy or .tif"
@@ -101,35 +102,31 @@ class Work:
                 low, high = -max(-low, high), max(-low, high)
             data = black + (data - float(low)) * ((white - black) / ((high - low) or 1))
         if dtypes.is_integer(dtype):
-            if clipped := int(((data < black - 0.5) | (data > white + 0.5)).sum()):
-                warnings.warn(
-                    f"{clipped:,} of {data.size:,} samples were clipped to [{black}, {white}]; "
-                    "use --rescale, or --dtype float32 with .tif or .npy",
-                    stacklevel=1,
-                )
-            data = (
-                data.clip(black, white) if (black, white) != dtypes.integer_range(dtype) else data
-            )
+            clipped = ((data < black - 0.5) | (data > white + 0.5)).sum()
+            if scale != dtypes.integer_range(dtype):
+                data = data.clip(black, white)
         data = driver.convert(data, dtype, None)
         if self.alpha is None:
-            return data
+            return data, clipped
         opaque = white if dtypes.is_integer(dtype) else 1
         alpha = driver.convert(self.alpha * (opaque / self.opaque), dtype, None)
-        return np.concatenate([data, np.broadcast_to(alpha, (*data.shape[:-1], 1))], axis=-1)
+        return np.concatenate(
+            [data, np.broadcast_to(alpha, (*data.shape[:-1], 1))], axis=-1
+        ), clipped
 
 
 def _range(data: Array) -> tuple[Any, Any]:
-    return Picture(data, {}).channels[0].extent() or (0, 1)
+    return Picture(data, {}).measure(EXTENT)[0] or (0, 1)
 
 
-def _scale(record: Record) -> tuple[Any, Any]:
+def _scale(record: Record, measure: bool) -> tuple[Any, Any]:
     """Return black and white: the type's, or the data's own where the type says nothing."""
     dtype = record.data.dtype
     if record.sample_rate is not None and dtype.kind == "f":
         return -1.0, 1.0
     if dtypes.is_integer(dtype) and dtype.itemsize <= 2:
         return dtypes.integer_range(dtype)[0], white_of(record)
-    low, high = (0, 1) if dtype.kind == "c" else _range(record.data)
+    low, high = (0, 1) if dtype.kind == "c" or not measure else _range(record.data)
     if dtype.kind in "fc" and low >= 0 and high <= 1:
         return 0.0, 1.0
     return (low, high) if low < high else (min(low, 0), max(high, 1))

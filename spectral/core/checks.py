@@ -10,6 +10,8 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from spectral.core import lazy
+
 Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, ...]
 _T = TypeVar("_T")
@@ -33,6 +35,11 @@ def numeric_type(name: str, dtype: np.dtype[Any]) -> np.dtype[Any]:
 def array(name: str, value: Any) -> Array:
     """Return `value` as a numeric array with at least one axis. A masked array keeps its mask."""
     if type(value) is not np.ndarray and not isinstance(value, np.ma.MaskedArray):
+        if lazy.is_lazy(value) or lazy.is_stored(value):
+            raise TypeError(
+                f"{name} is a lazy array, but all of it would be needed in memory at once; "
+                f"if it fits, pass np.asarray({name})"
+            )
         try:
             value = np.asarray(value)
         except ValueError as error:
@@ -43,9 +50,27 @@ def array(name: str, value: Any) -> Array:
     return value
 
 
+def image(name: str, value: Any) -> Array:
+    """Return `value` as `array` does, but leave a Dask array lazy, and make a Zarr one so."""
+    if type(value) is np.ndarray or not (lazy.is_lazy(value) or lazy.is_stored(value)):
+        return array(name, value)
+    if lazy.is_stored(value):
+        lazy.require_extra()
+        import dask.array
+
+        value = dask.array.from_zarr(value)
+    numeric_type(name, value.dtype)
+    if not value.ndim or any(map(math.isnan, value.shape)):
+        raise ValueError(
+            f"{name} has shape {value.shape}; "
+            "it needs 1 or more axes of known length (compute_chunk_sizes)"
+        )
+    return value
+
+
 def mask(name: str, value: Any, shape: Shape) -> Array:
     """Return `value` as booleans of a given shape: True where it is not zero."""
-    marks = array(name, value)
+    marks = image(name, value)
     if marks.shape != shape:
         raise ValueError(f"{name} has shape {marks.shape}; it needs {shape}")
     return marks.astype(bool, copy=False)
@@ -71,6 +96,8 @@ def integer(name: str, value: Any, minimum: int | None = None) -> int:
 
 def real(name: str, value: Any) -> float:
     """Return `value` as a finite float."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
     if not isinstance(value, numbers.Real):
         raise TypeError(f"{name}={show(value)} must be a real number")
     if not math.isfinite(value):

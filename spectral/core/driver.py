@@ -5,6 +5,7 @@ and the "keep" border. A filter brings only its sweeps.
 """
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -12,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from spectral.core import dtypes, resources, transfer
+from spectral.core import dtypes, lazy, resources, transfer
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import DType
 from spectral.core.options import Options
 from spectral.core.sweep import Arrays, Index, Sweep
-from spectral.core.window import Source, Window
+from spectral.core.window import Source, Window, mapped_file
 
 _BAND_BYTES = 2**22
 
@@ -65,14 +66,18 @@ class Job:
     def _run_into(self, arrays: Arrays) -> None:
         """Write into the user's array, which may be the input, and only if that will succeed."""
         source, out = arrays.source, arrays.out
-        overlaps = np.may_share_memory(source, out)
-        tangled = overlaps and source.__array_interface__ != out.__array_interface__
-        if tangled or self._may_fail(source):
+        overlaps = overlap(source, out)
+        if overlaps and not _same_samples(source, out):
             spare = allocate(self.shape, self.dtype, self.window.order)
             self._run(arrays._replace(out=spare))
             np.copyto(out, spare)
-        else:
-            self._run(arrays, in_place=overlaps)
+            return
+        if self._may_fail(source):  # rehearse, into one element that stands for them all
+            nowhere = np.lib.stride_tricks.as_strided(
+                np.empty(1, out.dtype), out.shape, (0,) * out.ndim
+            )
+            self._run(arrays._replace(out=nowhere))
+        self._run(arrays, in_place=overlaps)
 
     def _may_fail(self, source: Array) -> bool:
         """Tell whether the result may have a hole that its type cannot show."""
@@ -84,7 +89,7 @@ class Job:
 
     def _run(self, arrays: Arrays, in_place: bool = False) -> None:
         if self._computed is not None:
-            _copy_frame(arrays, self._computed)
+            _copy_frame(_own_samples(arrays, self.window), self._computed)
             arrays = _outputs_at(arrays, self._computed)
         if not self.sweeps:
             return
@@ -99,12 +104,28 @@ class Job:
 
 
 def run(make: Callable[[Source, Options], Job], image: Array, options: Options, out: Any) -> Array:
-    """Plan a job for a checked image, and run it."""
-    return make(Source.of(image), options)(image, out)
+    """Plan a job for a checked image, and run it: lazily, if the image is lazy."""
+    if isinstance(image, np.ndarray):
+        return make(Source.of(image), options)(image, out)
+    from spectral.core import lazy_windows
+
+    lazy.refuse_out(out)
+    return lazy_windows.run(make, image, options)
+
+
+def overlap(first: Array, second: Array) -> bool:
+    """Tell whether two arrays may share samples, in memory or as two maps of one file."""
+    file = mapped_file(first)
+    return np.may_share_memory(first, second) or (file is not None and file == mapped_file(second))
 
 
 def convert(values: Array, dtype: DType, out: Any) -> Array:
     """Return a result that NumPy has computed, in the wanted type or in a checked `out`."""
+    if lazy.is_lazy(values):
+        lazy.refuse_out(out)
+        return lazy.elementwise(
+            functools.partial(convert, dtype=dtype, out=None), values, dtype=dtype
+        )
     mask = np.ma.getmaskarray(values) if np.ma.isMaskedArray(values) else None
     result = np.asarray(values)
     if dtype != result.dtype:
@@ -154,6 +175,26 @@ def check_out(out: Any, shape: Shape, dtype: DType) -> None:
         raise ValueError("out is broadcast, so its elements overlap; pass an array of its own")
 
 
+def _same_samples(first: Array, second: Array) -> bool:
+    """Tell whether two overlapping arrays are one and the same."""
+    alike = (first.shape, first.strides, first.dtype) == (
+        second.shape,
+        second.strides,
+        second.dtype,
+    )
+    return alike and _start(first) == _start(second)
+
+
+def _start(array: Array) -> int:
+    """Return where the first sample lies: in its file if it is mapped, or else in memory."""
+    root: Any = array
+    while isinstance(root.base, np.ndarray):
+        root = root.base
+    return array.ctypes.data - (
+        root.ctypes.data - root.offset if isinstance(root, np.memmap) else 0
+    )
+
+
 def _has_nan(source: Array, mask: Array | None) -> bool:
     if dtypes.is_integer(source.dtype):
         return False
@@ -165,6 +206,14 @@ def _has_nan(source: Array, mask: Array | None) -> bool:
 def _outputs_at(arrays: Arrays, region: Index) -> Arrays:
     out_mask = None if arrays.out_mask is None else arrays.out_mask[region]
     return arrays._replace(out=arrays.out[region], out_mask=out_mask)
+
+
+def _own_samples(arrays: Arrays, window: Window) -> Arrays:
+    """Crop the source to the samples that the outputs belong to; a chunk comes with more."""
+    starts = (span.centre - span.lead for span in window.spans)
+    own = tuple(slice(start, start + n) for start, n in zip(starts, window.out_shape, strict=True))
+    mask = None if arrays.source_mask is None else arrays.source_mask[own]
+    return arrays._replace(source=arrays.source[own], source_mask=mask)
 
 
 def _frame(computed: Index) -> Iterator[Index]:

@@ -46,6 +46,7 @@ class Options(NamedTuple):
     dtype: Any = None
     workers: Any = None
     shape: Any = "same"
+    part: tuple[tuple[int, int], ...] | None = None  # for a chunk: each axis's outputs and lead
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any], *, linear: bool = False) -> "Options":
@@ -76,7 +77,8 @@ class Options(NamedTuple):
 
     def hashable(self) -> "Options":
         """Return these options with lists and arrays as tuples, fit to key a cache."""
-        return Options(*(tuple(value) if checks.is_sequence(value) else value for value in self))
+        values: list[Any] = list(self)
+        return Options(*(tuple(each) if checks.is_sequence(each) else each for each in values))
 
 
 def remember_recent(make: Callable[..., _T]) -> Callable[..., _T]:

@@ -84,12 +84,13 @@ class Source(NamedTuple):
     dtype: DType
     strides: Shape | None = None  # None stands for C order
     masked: bool = False
+    mapped: bool = False  # it lies in a file, and may be larger than memory
 
     @classmethod
     def of(cls, image: Array) -> "Source":
         """Describe a checked array."""
         masked = type(image) is not np.ndarray and bool(np.ma.is_masked(image))
-        return cls(image.shape, image.dtype, image.strides, masked)
+        return cls(image.shape, image.dtype, image.strides, masked, mapped_file(image) is not None)
 
     def order(self) -> Shape:
         """Return the axes from the slowest in memory to the fastest."""
@@ -97,6 +98,13 @@ class Source(NamedTuple):
         if strides is None or 0 in strides:
             return tuple(axes)
         return tuple(sorted(axes, key=lambda axis: -abs(strides[axis])))
+
+
+def mapped_file(array: Any) -> Any:
+    """Return the name of the file that an array maps, or None."""
+    while array is not None and not isinstance(array, np.memmap):
+        array = getattr(array, "base", None)
+    return None if array is None else array.filename
 
 
 def check_size(name: str, shape: Shape) -> None:
@@ -130,6 +138,11 @@ def place(source: Source, size: Shape, options: Options, *, flipped: bool = Fals
             )
         lead = (side - 1) // 2 - origin if flipped else side // 2 + origin
         spans[axis] = _reshaped(Span(*spans[axis][:2], side, lead, mode, lead), out_shape, axis)
+    if options.part:
+        spans = [
+            span._replace(outputs=n, lead=lead)
+            for span, (n, lead) in zip(spans, options.part, strict=True)
+        ]
     return Window(tuple(spans), source.order(), _check_cval(options.cval, source.dtype))
 
 

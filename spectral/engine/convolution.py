@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, dtypes
+from spectral.core import checks, driver, dtypes
 from spectral.core.checks import Array
 from spectral.core.options import Options
 from spectral.core.window import Source
-from spectral.engine.plan import Plan, Request, cached, job_of
+from spectral.engine.plan import Plan, Request, cached, make_job
 from spectral.engine.problem import Blend
 from spectral.kernels import Kernel
 
@@ -168,7 +168,10 @@ def plan(
             raise ValueError("like=() has no axes; pass a shape with 1 or more")
         source = Source(sides, dtypes.FLOAT32)
     else:
-        source = Source.of(checks.array("like", like))
+        array = checks.image("like", like)
+        source = (
+            Source.of(array) if isinstance(array, np.ndarray) else Source(array.shape, array.dtype)
+        )
     if input_dtype is not None:
         source = source._replace(dtype=dtypes.parse("input_dtype", input_dtype))
     options = Options(mode, cval, axes, channel_axis, origin, nan_policy, dtype, workers, shape)
@@ -179,9 +182,8 @@ def run(
     image: Any, kernel: Any, method: str, options: Options, out: Any, *, convolve: bool
 ) -> Array:
     """Plan a job, or find its plan, and run it."""
-    image = checks.array("image", image)
-    request = Request(Source.of(image), _as_kernel(kernel), method, options.for_out(out), convolve)
-    return job_of(cached(request))(image, out)
+    make = functools.partial(make_job, _as_kernel(kernel), method, convolve)
+    return driver.run(make, checks.image("image", image), options.for_out(out), out)
 
 
 def _as_kernel(kernel: Any) -> Kernel | Blend:

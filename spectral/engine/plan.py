@@ -1,8 +1,10 @@
 """`Plan`: a filter prepared for one shape and type, which can run and explain itself."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.core import checks, driver, dtypes, resources
@@ -64,8 +66,11 @@ class Plan:
 
     def __call__(self, image: ArrayLike, *, out: Array | None = None) -> Array:
         """Filter an array of the planned shape and type, into `out` if it is given."""
-        image = checks.array("image", image)
-        planned, given, options = self._request.source, Source.of(image), self._request.options
+        image = checks.image("image", image)
+        planned, kernel, method, options, convolve = self._request
+        given = (
+            Source.of(image) if isinstance(image, np.ndarray) else Source(image.shape, image.dtype)
+        )
         if given.shape != planned.shape:
             raise ValueError(
                 f"image has shape {given.shape} but the plan is for {planned.shape}; "
@@ -78,9 +83,15 @@ class Plan:
             )
         if out is not None and options.dtype is None and dtypes.of_out(out) != self._job.dtype:
             options = options._replace(dtype=out.dtype)
-        elif given.masked == planned.masked and given.order() == planned.order():
+        elif (
+            isinstance(image, np.ndarray)
+            and (given.masked, given.mapped) == (planned.masked, planned.mapped)
+            and given.order() == planned.order()
+        ):
             return self._job(image, out)
-        return cached(self._request._replace(source=given, options=options))._job(image, out)
+        return driver.run(
+            functools.partial(make_job, kernel, method, convolve), image, options, out
+        )
 
     def _route(self, name: str) -> Route | str:
         """Return a method's best route, or the reason that it has none."""
@@ -140,9 +151,11 @@ def _recent(
     return Plan(Request(source, kernel, method, options, convolve))
 
 
-def job_of(plan: Plan) -> driver.Job:
-    """Return what a plan runs, for callers that have checked their array."""
-    return plan._job
+def make_job(
+    kernel: Kernel | Blend, method: str, convolve: bool, source: Source, options: Options
+) -> driver.Job:
+    """Plan a job for the driver."""
+    return _recent(costs.current(), source, kernel, method, convolve, options)._job
 
 
 def format_seconds(seconds: float) -> str:

@@ -163,7 +163,9 @@ def _stages(problem: Problem) -> list[Problem]:
         whole = None
     between = complex_of(between) if problem.source_dtype.kind == "c" else between
     size = math.prod(map(max, window.shape, window.out_shape)) * between.itemsize
-    affordable = size <= _SMALL_INTERMEDIATE or math.prod(window.size) > _LARGE_KERNEL
+    affordable = size <= _SMALL_INTERMEDIATE or (
+        math.prod(window.size) > _LARGE_KERNEL and not problem.mapped
+    )
     if not affordable or 8 * size > resources.memory_bytes():
         return []
 

@@ -49,6 +49,7 @@ class Problem:
     whole: Whole | None
     omit_nan: bool
     masked: bool
+    mapped: bool
     threads: int
 
     @property
@@ -94,6 +95,7 @@ def pose(
         whole=None,
         omit_nan=omit_nan and (source.dtype.kind in "fc" or everything.cval != everything.cval),
         masked=source.masked,
+        mapped=source.mapped,
         threads=options.thread_limit(),
     )
     if not all(_fits_float32(weights, problem.omits) for weights in kernels):

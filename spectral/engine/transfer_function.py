@@ -4,12 +4,14 @@ The kernel is defined on one period of the extended array, so the spectrum can b
 it is. Borders that do not repeat get a grid of twice the array, and are convolved linearly.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
-from spectral.core import borders, checks, driver, dtypes, fftw, resources, window
+from spectral.core import borders, checks, driver, dtypes, fftw, lazy, resources, window
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import DType
 from spectral.core.layout import Layout
@@ -37,6 +39,15 @@ def apply(
     if "keep" in modes:
         raise ValueError(
             "mode='keep' would copy everything, as this filter spans the array; use another mode"
+        )
+    if lazy.is_lazy(image):
+        return _apply_lazily(
+            image,
+            axes,
+            functools.partial(
+                apply, transfer=transfer, fs=fs, method=method, options=options, out=None
+            ),
+            out,
         )
     grid = tuple(_period(image.shape[axis], mode) for axis, mode in zip(axes, modes, strict=True))
     if 64 * math.prod(grid) > resources.memory_bytes():
@@ -70,6 +81,26 @@ def apply(
     return driver.Job(
         placed, [Sweep(placed, layout, block, product, threads)], dtype, options.nan_policy
     )(image, out)
+
+
+def _apply_lazily(
+    image: Any, axes: Shape, filter_chunk: Callable[[Array], Array], out: Any
+) -> Array:
+    lazy.refuse_out(out)
+    if any(len(image.chunks[axis]) > 1 for axis in axes):
+        raise ValueError(
+            "this filter needs the spectrum of each whole filtered axis, but the Dask array is cut "
+            "along one; rechunk those axes to -1, or convolve with spectral.kernels.from_response"
+        )
+    sample = np.zeros(
+        [side if axis in axes else 0 for axis, side in enumerate(image.shape)], image.dtype
+    )
+    sample = (
+        sample
+        if 0 in sample.shape
+        else np.zeros([min(side, 64) for side in image.shape], image.dtype)
+    )
+    return lazy.elementwise(filter_chunk, image, dtype=filter_chunk(sample).dtype)
 
 
 def _period(length: int, mode: str) -> int:

@@ -6,11 +6,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from spectral.core import checks, driver, dtypes
+from spectral.core import checks, driver, dtypes, lazy
 from spectral.core.checks import Array
 from spectral.core.options import Options
 from spectral.core.window import Source
-from spectral.engine.plan import Plan, Request, cached, job_of
+from spectral.engine import convolution
+from spectral.engine.plan import Plan, Request, cached
 from spectral.engine.problem import Blend
 from spectral.kernels import Kernel
 
@@ -21,7 +22,7 @@ class Call:
     """Checks the shared options once, and runs kernels under them."""
 
     def __init__(self, image: Any, keywords: Mapping[str, Any]) -> None:
-        self.image = checks.array("image", image)
+        self.image = checks.image("image", image)
         self.options = Options.of(keywords, linear=True)
         self.method = keywords.get("method", "auto")
         self.out = keywords.get("out")
@@ -34,22 +35,29 @@ class Call:
 
     def plan(self, kernel: Kernel | Blend, *, convolve: bool = False) -> Plan:
         """Plan a correlation, whose centre and origin are those of SciPy's window filters."""
-        return cached(Request(Source.of(self.image), kernel, self.method, self.options, convolve))
+        image = self.image
+        source = Source(image.shape, image.dtype) if lazy.is_lazy(image) else Source.of(image)
+        return cached(Request(source, kernel, self.method, self.options, convolve))
 
     def run(self, kernel: Kernel | Blend, *, convolve: bool = False) -> Array:
-        """Filter the image."""
-        return job_of(self.plan(kernel, convolve=convolve))(self.image, self.out)
+        """Filter the image, as `plan` would."""
+        return convolution.run(
+            self.image, kernel, self.method, self.options, self.out, convolve=convolve
+        )
 
-    def stack(self, layers: Sequence[Callable[[Array, Array], object]]) -> Array:
+    def stack(self, layers: Sequence[Callable[[Array, Any], Array]]) -> Array:
         """Return results along a new first axis. Each layer takes the image and its own slot."""
         image, out = self.image, self.out
+        if lazy.is_lazy(image):
+            lazy.refuse_out(out)
+            return np.stack([layer(image, None) for layer in layers])
         shape = (len(layers), *image.shape)
         dtype = dtypes.linear_result(image.dtype, image.dtype.kind == "c", self.options.dtype)[0]
         if out is not None:
             driver.check_out(out, shape, dtype)
         # A later layer may fail for a NaN, or need input that an earlier one would overwrite.
         may_fail = dtypes.is_integer(dtype) and not dtypes.is_integer(image.dtype)
-        if out is None or may_fail or np.may_share_memory(image, out):
+        if out is None or may_fail or driver.overlap(image, out):
             result = driver.allocate(shape, dtype, tuple(range(len(shape))))
         else:
             result = np.asarray(out)

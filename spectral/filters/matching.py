@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, driver, dtypes, transfer, window
+from spectral.core import checks, driver, dtypes, lazy, transfer, window
 from spectral.core.checks import Array, Shape
 from spectral.core.options import Options
 from spectral.core.sweep import Arrays
@@ -72,7 +72,7 @@ def match_template(
     >>> spectral.match_template([5, 5, 5, 7, 9, 5], [1, 2, 3]).round(2)
     array([ 0.  ,  0.87,  1.  , -0.5 ])
     """
-    image, channel = checks.array("image", image), None
+    image, channel = checks.image("image", image), None
     dtypes.require_real("image", image.dtype)
     checks.choice("metric", metric, _METRICS)
     values, counted = _checked(template, mask)
@@ -144,26 +144,73 @@ def find_matches(
     worst = (
         -np.finfo(float).max if threshold is None else sign * checks.real("threshold", threshold)
     )
-    scores = np.ma.filled(
-        np.asanyarray(match_template(image, template, **options)).astype(float), np.nan
-    )
-    merits = np.where(np.isnan(scores), -np.inf, sign * scores)
+    scores = match_template(image, template, **options)
     sides = list(np.shape(image))
-    if len(sides) > merits.ndim:
+    if len(sides) > scores.ndim:
         del sides[options["channel_axis"]]
-    reach = np.subtract(sides, merits.shape)
+    reach = np.subtract(sides, scores.shape)
+    if not lazy.is_lazy(scores):
+        found = _best_apart(_merits(scores, sign), reach, most, worst)
+    elif count is None and threshold is None:
+        raise ValueError(
+            "every match in a Dask array would not fit in bounded memory; give count or threshold"
+        )
+    else:
+        found = _best_apart_in_chunks(scores, sign, reach, most, worst)
+    return [Match(place, sign * merit + 0.0) for place, merit in found]
 
-    rows = merits.reshape(len(merits), -1)
-    best_in_row, matches = rows.max(axis=1), list[Match]()
-    while len(matches) < most and best_in_row[row := best_in_row.argmax()] >= worst:
+
+def _merits(scores: Array, sign: int) -> Array:
+    merits = np.ma.filled(sign * scores.astype(float, order="C"), np.nan)
+    return np.where(np.isnan(merits), -np.inf, merits)
+
+
+def _best_apart(
+    merits: Array, reach: Array, most: float, worst: float
+) -> list[tuple[Shape, float]]:
+    """Take the best place, rule out those within `reach` of it, and repeat."""
+    rows, found = merits.reshape(len(merits), -1), list[tuple[Shape, float]]()
+    best_in_row = rows.max(axis=1)
+    while len(found) < most and best_in_row[row := best_in_row.argmax()] >= worst:
         place = tuple(map(int, (row, *np.unravel_index(rows[row].argmax(), merits.shape[1:]))))
-        matches.append(Match(place, float(scores[place])))
+        found.append((place, float(merits[place])))
         near = tuple(
             slice(max(at - far, 0), at + far + 1) for at, far in zip(place, reach, strict=True)
         )
-        rows.reshape(merits.shape)[near] = -np.inf
+        merits[near] = -np.inf
         best_in_row[near[0]] = rows[near[0]].max(axis=1)
-    return matches
+    return found
+
+
+def _best_apart_in_chunks(
+    scores: Any, sign: int, reach: Array, most: float, worst: float
+) -> list[tuple[Shape, float]]:
+    """Do the same among the best places of all chunks: more than the matches can rule out."""
+    enough = min((most - 1) * math.prod(2 * reach + 1) + 1, scores.size)
+
+    def best(places: Array, merits: Array) -> tuple[Array, Array]:
+        kept = np.lexsort([*places.T[::-1], -merits])[: int(enough)]
+        return places[kept], merits[kept]
+
+    def take(chunk: Array, corner: Shape) -> tuple[Array, Array]:
+        merits = _merits(chunk, sign)
+        bar = (
+            np.partition(merits, -int(enough), axis=None)[-int(enough)]
+            if enough < merits.size
+            else worst
+        )
+        good = merits >= max(bar, worst)
+        return best(np.argwhere(good) + corner, merits[good])
+
+    places, merits = lazy.reduced(
+        scores, take, lambda parts: best(*map(np.concatenate, zip(*parts, strict=True)))
+    ).compute()
+    found = list[tuple[Shape, float]]()
+    while len(found) < most and len(merits):
+        found.append((tuple(places[0].tolist()), float(merits[0])))
+        apart = (np.abs(places - places[0]) > reach).any(axis=1)
+        places, merits = places[apart], merits[apart]
+    return found
 
 
 def _checked(template: Any, mask: Any) -> tuple[Array, Array]:

@@ -153,7 +153,7 @@ def _filter(
     keywords: Mapping[str, Any],
     statistic: Callable[[int], Statistic],
 ) -> Array:
-    image, options = checks.array("image", image), Options.of(keywords)
+    image, options = checks.image("image", image), Options.of(keywords)
     if (size is None) == (footprint is None):
         raise ValueError("give the window as either size or footprint, such as size=3")
     if footprint is None:

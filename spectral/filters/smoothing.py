@@ -180,28 +180,35 @@ class _Cascade:
         self._truncate = truncate
         self._last: tuple[Sequence[float], Kernel, Array] | None = None
 
-    def smooth(self, scale: Sequence[float], direct: Plan, image: Array, out: Array) -> None:
+    def smooth(self, scale: Sequence[float], direct: Plan, image: Array, out: Any) -> Array:
         wanted = kernels.gaussian(scale, truncate=self._truncate)
         if self._last and self._commutes(out) and np.less_equal(self._last[0], scale).all():
             before, applied, smoothed = self._last
-            step = kernels.gaussian(
-                np.sqrt(np.square(scale) - np.square(before)).tolist(), truncate=self._truncate
-            )
+            rest = np.sqrt(np.square(scale) - np.square(before)).tolist()
+            step = kernels.gaussian(rest, truncate=self._truncate)
             reached, shortcut = applied.cascade(step), self._call.plan(step)
             faster = shortcut.costs[shortcut.method] < direct.costs[direct.method]
-            close = _distance(reached, wanted) <= dtypes.ACCURACY[out.dtype] / 2
-            # A NaN would show that two passes reach further than one.
-            if faster and close and np.isfinite([image.min(), image.max()]).all():
+            error = _distance(reached, wanted) / dtypes.ACCURACY[out.dtype]
+            if faster and error <= 0.5 and error * self._prominence <= 0.5:
                 self._last = scale, reached, shortcut(smoothed, out=out)
-                return
+                return self._last[2]
         self._last = scale, wanted, direct(image, out=out)
+        return self._last[2]
 
-    def _commutes(self, out: Array) -> bool:
+    @functools.cached_property
+    def _prominence(self) -> float:
+        """How far the peak stands above the rest. Two passes carry it further than one would."""
+        sizes = np.abs(self._call.image)
+        peak, usual = float(sizes.max()), float(np.median(sizes.ravel()[:: 1 + sizes.size // 4096]))
+        return peak / usual if usual else np.inf
+
+    def _commutes(self, out: Any) -> bool:
         """Tell whether a second smoothing meets the border that the image would have given."""
         image, options = self._call.image, self._call.options
         modes = self._call.per_axis("mode", options.mode or "reflect", lambda _, mode: mode)
         plain = (
-            out.size > 0
+            out is not None
+            and out.size > 0
             and out.dtype == image.dtype in dtypes.ACCURACY
             and not np.ma.isMaskedArray(image)
         )

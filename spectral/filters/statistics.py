@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, driver, dtypes
+from spectral.core import checks, driver, dtypes, lazy
 from spectral.core.checks import Array
 from spectral.core.options import Options, WindowKeywords
 from spectral.core.window import check_size
@@ -43,7 +43,7 @@ def local_std(image: ArrayLike, size: Size, **options: Unpack[WindowKeywords]) -
 
 
 def _spread(image: Any, size: Any, keywords: WindowKeywords, root: bool) -> Array:
-    image, options = checks.array("image", image), Options.of(keywords)
+    image, options = checks.image("image", image), Options.of(keywords)
     sides = checks.per_axis("size", size, len(options.filtered_axes(image.ndim)), checks.side)
     check_size("size", sides)
     return driver.run(
@@ -80,7 +80,7 @@ def bilateral_filter(
     >>> spectral.bilateral_filter([0, 1, 0, 50, 51, 50], 2, 5).round(1)
     array([ 0.3,  0.4,  0.3, 50.3, 50.4, 50.3])
     """
-    samples, settings = checks.array("image", image), Options.of(options)
+    samples, settings = checks.image("image", image), Options.of(options)
     count = len(settings.filtered_axes(samples.ndim))
     sigmas = checks.per_axis("sigma", sigma, count, checks.positive)
     radii = checks.per_axis(
@@ -122,7 +122,7 @@ def subtract_background(
     >>> spectral.subtract_background(np.array([5, 5, 9, 5, 2, 5, 5], "uint8"), size=5)
     array([ 0.,  0.,  4.,  0., -3.,  0.,  0.], dtype=float32)
     """
-    samples, settings, out = checks.array("image", image), Options.of(options), options.get("out")
+    samples, settings, out = checks.image("image", image), Options.of(options), options.get("out")
     if sum(given is not None for given in (background, sigma, size)) != 1:
         raise ValueError(
             "give exactly one of background, sigma (for a blur) and size (for a median)"
@@ -132,7 +132,11 @@ def subtract_background(
     if out is not None:
         driver.check_out(out, samples.shape, dtype)
     working = dtypes.complex_of(precision) if is_complex else precision
-    estimating: WindowKeywords = {**options, "dtype": working, "out": None}
+    plain = not (lazy.is_lazy(samples) or np.ma.isMaskedArray(samples) or np.ma.isMaskedArray(out))
+    streams = (
+        plain and out is not None and out.dtype == working and not driver.overlap(samples, out)
+    )
+    estimating: WindowKeywords = {**options, "dtype": working, "out": out if streams else None}
     if sigma is not None:
         level = gaussian_filter(samples, sigma, **estimating)
     elif size is not None:
@@ -140,12 +144,16 @@ def subtract_background(
     else:
         level = _broadcastable(background, samples)
     with np.errstate(invalid="ignore", over="ignore"):
+        if streams and not np.ma.isMaskedArray(level):
+            return np.subtract(samples, level, out=out, dtype=np.result_type(working, level.dtype))
         difference = samples.astype(np.result_type(working, level.dtype)) - level
     return driver.convert(difference, dtype, out)
 
 
 def _broadcastable(background: Any, image: Array) -> Array:
-    level = checks.array("background", [background] if np.isscalar(background) else background)
+    level = (checks.image if lazy.is_lazy(image) else checks.array)(
+        "background", [background] if np.isscalar(background) else background
+    )
     if image.dtype.kind != "c":
         dtypes.require_real("background", level.dtype)
     if level.ndim > image.ndim or any(

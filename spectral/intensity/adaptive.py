@@ -2,20 +2,23 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, driver, dtypes
+from spectral.core import checks, driver, dtypes, lazy, resources
+from spectral.core.channel import EXTENT, RANGE, Channel, Limits, Measure, widest
 from spectral.core.checks import Array
-from spectral.core.grey import Channel, GreyKeywords, Picture
+from spectral.core.grey import GreyKeywords, Picture
 from spectral.core.options import Options, WindowKeywords
 from spectral.filters.smoothing import Size, mean_filter
 from spectral.filters.statistics import local_std
-from spectral.intensity.tiled import TiledCurves
+from spectral.intensity import tiled
 from spectral.local import cumulative
+
+_DEFAULT_TILES = 8
 
 
 def equalize_local(
@@ -51,33 +54,77 @@ def equalize_local(
     )
     samples = picture.image
     sides = checks.per_axis("size", size, len(settings.filtered_axes(samples.ndim)), checks.side)
-    scales = [channel.limits for channel in picture.channels] or [(0, 1)]
-    make = functools.partial(
-        cumulative.make_job, sides, (min(b for b, _ in scales), max(w for _, w in scales))
-    )
-    if mask is None and not np.ma.isMaskedArray(samples):
+    if picture.scale_needs and picture.channel_count > 1 and not picture.is_lazy:
+        return _equalize_channels(picture, sides, settings, options.get("out"))
+    make = functools.partial(cumulative.make_job, sides, _shared_scale(picture))
+    if mask is None and not lazy.is_masked(samples):
         return driver.run(make, samples, settings, options.get("out"))
 
     out, dtype = options.get("out"), dtypes.kept_result(samples.dtype, settings.dtype)
     if out is not None:
         driver.check_out(out, samples.shape, dtype)
-    result = np.asarray(driver.run(make, _counted(picture), settings, None))
-    if np.ma.isMaskedArray(samples):
-        hidden = np.ma.getmaskarray(samples)
-        result = np.ma.MaskedArray(np.where(hidden, samples, result), hidden.copy())
-    return driver.convert(result, dtype, out)
+    result = driver.run(make, _counted(picture), settings, None)
+    return driver.convert(lazy.elementwise(_masked_like, samples, result, dtype=dtype), dtype, out)
+
+
+def _equalize_channels(
+    picture: Picture, sides: tuple[int, ...], settings: Options, out: Any
+) -> Array:
+    """Equalize wide integers, whose channels each have a grey scale of their own."""
+    dtype, image, axis = (
+        dtypes.kept_result(picture.image.dtype, settings.dtype),
+        picture.image,
+        picture.channel_axis or 0,
+    )
+    if out is not None:
+        driver.check_out(out, image.shape, dtype)
+    channels = np.split(_counted(picture), picture.channel_count, axis)
+    makes = (
+        functools.partial(cumulative.make_job, sides, scale or (0, 0))
+        for scale in picture.measure(RANGE)
+    )
+    results = [
+        np.asarray(driver.run(make, each, settings, None))
+        for make, each in zip(makes, channels, strict=True)
+    ]
+    return driver.convert(_masked_like(image, np.concatenate(results, axis)), dtype, out)
+
+
+def _shared_scale(picture: Picture) -> Limits:
+    dtype = picture.image.dtype
+    if not picture.scale_needs:
+        return picture.limits or ((0.0, 1.0) if dtype.kind == "f" else dtypes.integer_range(dtype))
+    if picture.is_lazy:
+        raise ValueError(
+            f"a Dask array of {dtype} has no grey scale until it is read; give limits="
+        )
+    return widest(picture.measure(RANGE)) or (0, 0)
 
 
 def _counted(picture: Picture) -> Array:
     """Return the image with the samples that do not count masked."""
-    return (
-        picture.image if picture.mask is None else np.ma.masked_where(~picture.mask, picture.image)
+    if picture.mask is None:
+        return picture.image
+    return lazy.elementwise(
+        _masked_outside, picture.image, picture.mask, dtype=picture.image.dtype, masked=True
     )
+
+
+def _masked_outside(samples: Array, mask: Array) -> Array:
+    return np.ma.masked_where(~mask, samples)
+
+
+def _masked_like(samples: Array, result: Array) -> Array:
+    """Give a result the mask of its input, and the input's values under it."""
+    if not np.ma.isMaskedArray(samples):
+        return np.asarray(result)
+    hidden = np.ma.getmaskarray(samples).copy()
+    return np.ma.MaskedArray(np.where(hidden, samples, result).astype(result.dtype), hidden)
 
 
 def clahe(
     image: ArrayLike,
-    tiles: int | Sequence[int] = 8,
+    tiles: int | Sequence[int] = _DEFAULT_TILES,
     clip_limit: float | None = 2.0,
     **options: Unpack[GreyKeywords],
 ) -> Array:
@@ -108,17 +155,20 @@ def clahe(
         "tiles", tiles, picture.image.ndim - (picture.channel_axis is not None), checks.side
     )
     ceiling = 0 if clip_limit is None else checks.nonnegative("clip_limit", clip_limit)
-    for channel in picture.channels:
-        channel.require_inside()
-    curves = {
-        id(channel): TiledCurves(channel, grid, ceiling)
-        for channel in picture.channels
-        if picture.image.size
-    }
-    return picture.fill(
-        lambda channel, out: curves[id(channel)].write(
-            channel.samples, out, workers=channel.workers
+    sides = [side for axis, side in enumerate(picture.image.shape) if axis != picture.channel_axis]
+    if any(
+        count > max(side, _DEFAULT_TILES) for count, side in zip(grid, sides, strict=True)
+    ) and all(sides):
+        raise ValueError(
+            f"tiles={tiles} is more than the image's sides {tuple(sides)}; "
+            "it counts tiles, and is not their size"
         )
+    if 2**14 * math.prod(grid) > resources.memory_bytes():
+        raise resources.TooLargeError(f"tiles={tiles} is too many to fit in memory; use fewer")
+    counts = tiled.histograms(grid)
+    return picture.fill(
+        lambda channel: tiled.TiledCurves(channel, grid, channel.measure(counts), ceiling).write,
+        needs=[counts, EXTENT],
     )
 
 
@@ -131,6 +181,7 @@ def enhance_local(
     k1: float = 0.02,
     k2: float = 0.4,
     mode: str | Sequence[str] = "reflect",
+    cval: float = 0.0,
     **options: Unpack[GreyKeywords],
 ) -> Array:
     """Brighten the dark, faintly textured parts of an image, and leave the rest.
@@ -146,7 +197,7 @@ def enhance_local(
         A sample is chosen if its local mean is at most `k0` times the global one,
     k1, k2 : float
         and its local standard deviation is from `k1` to `k2` times the global one.
-    mode : str or sequence of str
+    mode, cval
         The border, as for `convolve`.
     **options
         As for `stretch`.
@@ -159,37 +210,44 @@ def enhance_local(
     picture, gain, k0 = Picture(image, options), checks.real("gain", gain), checks.real("k0", k0)
     if checks.nonnegative("k1", k1) > checks.nonnegative("k2", k2):
         raise ValueError(f"k1={k1} is above k2={k2}, so nothing could be chosen; exchange them")
-    overall = {
-        id(channel): _mean_and_std(channel) for channel in picture.channels if picture.image.size
+    local: WindowKeywords = {
+        "mode": mode,
+        "cval": cval,
+        "dtype": float,
+        "nan_policy": "omit",
+        "channel_axis": picture.channel_axis,
+        "workers": options.get("workers"),
     }
+    extras = [measure(_counted(picture), size, **local) for measure in (mean_filter, local_std)]
 
-    def write(channel: Channel, out: Array) -> None:
-        (mean, std), samples = overall[id(channel)], channel.samples
-        counted = channel.counted()
-        seen = samples if counted is None else np.ma.MaskedArray(samples, ~counted)
-        local: WindowKeywords = {"mode": mode, "dtype": float, "workers": channel.workers}
-        means, stds = (
-            np.asarray(mean_filter(seen, size, **local)),
-            np.asarray(local_std(seen, size, **local)),
-        )
+    def write(channel: Channel, mean: float, std: float, out: Array) -> None:
+        means, stds = map(np.asarray, channel.extras)
         chosen = (means <= k0 * mean) & (stds >= k1 * std) & (stds <= k2 * std)
-        channel.write(
-            lambda x: (gain * x.astype(float)).clip(*channel.given_limits or (-np.inf, np.inf)), out
-        )
-        np.copyto(out, samples, where=~chosen)
+        low, high = channel.given_limits or (-np.inf, np.inf)
+        channel.write(lambda x: (gain * x.astype(float)).clip(low, high), out)
+        np.copyto(out, channel.samples, where=~chosen)
 
-    return picture.fill(write)
+    def prepare(channel: Channel) -> Callable[[Array], None]:
+        count, mean, variance = channel.measure(_MOMENTS)
+        if not count:
+            raise channel.nothing_to_count()
+        return functools.partial(write, channel, mean, math.sqrt(variance))
+
+    return picture.fill(prepare, needs=[_MOMENTS], extras=extras)
 
 
-def _mean_and_std(channel: Channel) -> tuple[float, float]:
-    """Measure the finite samples that count."""
-    counts, means, variances = np.reshape(channel.gather(_moments), (-1, 3)).T
+def _pooled(parts: Sequence[tuple[Any, Any, Any]]) -> tuple[Any, Any, Any]:
+    """Merge counts, means and variances."""
+    counts, means, variances = np.reshape(parts, (-1, 3)).T
     if not counts.any():
-        raise channel.nothing_to_count()
+        return 0, 0, 0
     mean = np.average(means, weights=counts)
-    return mean, math.sqrt(np.average(variances + (means - mean) ** 2, weights=counts))
+    return counts.sum(), mean, np.average(variances + (means - mean) ** 2, weights=counts)
 
 
 def _moments(values: Array) -> tuple[Any, Any, Any]:
     finite = values[np.isfinite(values)].astype(float)
     return (finite.size, finite.mean(), finite.var()) if finite.size else (0, 0, 0)
+
+
+_MOMENTS = Measure("moments", lambda channel: _pooled(channel.gather(_moments)), _pooled)

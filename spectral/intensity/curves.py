@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from spectral.core import checks, dtypes
+from spectral.core.channel import DISTRIBUTION, EXTENT, Channel
 from spectral.core.checks import Array
-from spectral.core.grey import Channel, GreyKeywords, Picture
+from spectral.core.grey import GreyKeywords, Picture
 from spectral.core.pointwise import Curve
 
 _BOOL = np.dtype(bool)
@@ -59,7 +60,7 @@ def stretch(
         raise ValueError(f"percentiles={percentiles} must lie from 0 to 100")
 
     def curve_for(channel: Channel) -> Curve:
-        ends = given or (_percentiles(channel, shares) if shares else channel.extent())
+        ends = given or (_percentiles(channel, shares) if shares else channel.measure(EXTENT))
         if not ends:
             raise channel.nothing_to_count()
         (low, high), (black, white) = ends, channel.limits
@@ -71,7 +72,9 @@ def stretch(
             black, white
         )
 
-    return Picture(image, options).map(curve_for)
+    return Picture(image, options).map(
+        curve_for, needs=[] if given else [DISTRIBUTION if shares else EXTENT]
+    )
 
 
 def _percentiles(channel: Channel, shares: tuple[float, float]) -> tuple[float, float] | None:
@@ -240,7 +243,7 @@ def apply_lut(
         first = (
             channel.limits[0] if channel.given_limits or len(entries) == 256**source.itemsize else 0
         )
-        low, high = channel.extent(counted=False) or (first, first)
+        low, high = channel.extent(masked=False) or (first, first)
         if low < first or high >= first + len(entries):
             raise ValueError(
                 f"image has levels {low:d} to {high:d}, but table covers only {first} to "

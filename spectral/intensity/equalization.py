@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.core import checks, dtypes, pointwise, transfer
+from spectral.core.channel import DISTRIBUTION, Channel, Distribution
 from spectral.core.checks import Array
-from spectral.core.grey import Channel, Distribution, GreyKeywords, Picture
+from spectral.core.grey import GreyKeywords, Picture
 from spectral.core.pointwise import Curve
 
 _METHODS = ("cdf", "scan", "spread")
@@ -105,23 +106,24 @@ def match_histogram(
     picture = Picture(image, options)
     if (reference is None) == (target is None):
         raise ValueError("give either a reference image, or target weights")
-    if reference is None:
+    if from_weights := reference is None:
         weights = _checked_target(target)
     else:
         shared = {name: options.get(name) for name in ("channel_axis", "workers")}
-        models = Picture(reference, shared, "reference").channels
-        if len(models) != len(picture.channels):
+        models = Picture(reference, shared, "reference").measure(DISTRIBUTION)
+        if len(models) != picture.channel_count:
             raise ValueError(
-                f"reference has {len(models)} channels and the image {len(picture.channels)}; "
+                f"reference has {len(models)} channels and the image {picture.channel_count}; "
                 "they must agree"
+            )
+        if not all(model.values.size for model in models):
+            raise ValueError(
+                "reference has nothing left to count: it is empty, or all NaN or masked"
             )
 
     def levels_for(channel: Channel) -> Levels:
-        wanted = (
-            _weighted_levels(weights, channel)
-            if reference is None
-            else models[picture.channels.index(channel)].distribution
-        )
+        wanted = _weighted_levels(weights, channel) if from_weights else models[channel.index]
+        _ = channel.distribution  # refuses a channel with nothing to count
         return functools.partial(_matched, wanted, method)
 
     return _reshape(picture, levels_for, method, rng)
@@ -166,25 +168,35 @@ def _matched(wanted: Distribution, method: str, below: Array, total: int) -> Arr
 def _reshape(
     picture: Picture, levels_for: Callable[[Channel], Levels | None], method: str, rng: Any
 ) -> Array:
-    generator = checks.generator(rng) if method == "spread" or rng is not None else None
-    rules = {id(channel): levels_for(channel) for channel in picture.channels if picture.image.size}
-    if method != "spread" or generator is None:
-        return picture.map(lambda channel: _curve(channel, rules[id(channel)]))
+    generator = checks.generator(rng)
+    if method != "spread":
+        return picture.map(
+            lambda channel: _curve(channel, levels_for(channel)), needs=[DISTRIBUTION]
+        )
+    if picture.is_lazy:
+        raise ValueError(
+            "method='spread' ranks every sample, which a Dask array cannot do in bounded "
+            "memory; use 'scan'"
+        )
+    return picture.fill(
+        lambda channel: functools.partial(_spread, channel, levels_for(channel), generator)
+    )
 
-    def spread(channel: Channel, out: Array) -> None:
-        levels, counted = rules[id(channel)], channel.counted()
-        if levels is None or counted is not None:
-            channel.write(_curve(channel, levels), out)
-        if levels is not None:
-            places = generator.permutation(
-                channel.samples.size if counted is None else np.flatnonzero(counted)
-            )
-            places = places[channel.samples.ravel()[places].argsort(kind="stable")]
-            rounded = np.empty(len(places), out.dtype)
-            transfer.store(levels(np.arange(1, len(places) + 1), len(places)), rounded)
-            out.flat[places] = rounded
 
-    return picture.fill(spread)
+def _spread(
+    channel: Channel, levels: Levels | None, generator: np.random.Generator, out: Array
+) -> None:
+    counted = channel.counted()
+    if levels is None or counted is not None:
+        channel.write(_curve(channel, levels), out)
+    if levels is not None:
+        places = generator.permutation(
+            channel.samples.size if counted is None else np.flatnonzero(counted)
+        )
+        places = places[channel.samples.ravel()[places].argsort(kind="stable")]
+        rounded = np.empty(len(places), out.dtype)
+        transfer.store(levels(np.arange(1, len(places) + 1), len(places)), rounded)
+        out.flat[places] = rounded
 
 
 def _curve(channel: Channel, levels: Levels | None) -> Curve:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, driver, dtypes
+from spectral.core import checks, driver, dtypes, lazy
 from spectral.core.checks import Array
 
 
@@ -25,7 +25,9 @@ def average(frames: Iterable[ArrayLike], *, dtype: DTypeLike | None = None) -> A
     total = counts = None
     masked, widest = False, dtypes.FLOAT32
     for number, given in enumerate(frames):
-        frame = checks.array(f"frame {number}", given)
+        frame = checks.array(
+            f"frame {number}", np.asanyarray(given) if lazy.is_lazy(given) else given
+        )
         dtypes.require_real(f"frame {number}", frame.dtype)
         if total is None or counts is None:
             total, counts = np.zeros(frame.shape), np.zeros(frame.shape, np.uint32)

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.core import checks, dtypes, pointwise
+from spectral.core.channel import EXTENT, RANGE, Channel, Measure, widest
 from spectral.core.checks import Array
-from spectral.core.grey import Channel, Picture
+from spectral.core.grey import Picture
 
 _DEFAULT_BINS = 256
 _MOST_LEVELS = 2**16  # a wider range of integers is binned
@@ -103,11 +104,15 @@ def histogram(
     picture = Picture(
         image, {"limits": limits, "mask": mask, "channel_axis": channel_axis, "workers": workers}
     )
-    channels, whole = picture.channels, dtypes.is_integer(picture.image.dtype)
-    ranges = [channel.limits for channel in channels] or [(0, 1)]
-    if limits is None and not whole:
-        ranges.extend(ends for channel in channels if (ends := channel.extent()))
-    low, high = min(black for black, _ in ranges), max(white for _, white in ranges)
+    dtype, whole = picture.image.dtype, dtypes.is_integer(picture.image.dtype)
+    low, high = (
+        picture.limits
+        or (dtypes.integer_range(dtype) if pointwise.is_small(dtype) else None)
+        or (
+            widest(picture.measure(RANGE) if whole else [(0, 1), *picture.measure(EXTENT)])
+            or (0, 0)
+        )
+    )
 
     if bins is None and whole and high - low < _MOST_LEVELS:
         levels = np.arange(high - low + 1, dtype=np.uint64 if high >= 2**63 else np.int64) + low
@@ -117,9 +122,8 @@ def histogram(
         edges = _edges(bins, low - whole / 2, high + whole / 2)
         levels = edges[:-1] / 2 + edges[1:] / 2
         count = functools.partial(_count_bins, edges=edges)
-    counts = np.array([_total(channel, count, len(levels)) for channel in channels]).reshape(
-        -1, len(levels) + 1
-    )
+    totals = Measure("counts", functools.partial(_total, count=count, size=len(levels)), sum)
+    counts = np.array(picture.measure(totals)).reshape(-1, len(levels) + 1)
     if not counts.size or not counts[:, :-1].any(axis=1).all():
         raise ValueError(
             "image has nothing left to count: "

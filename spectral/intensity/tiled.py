@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from spectral.core import borders, dtypes, pointwise, resources, scratch, threads, transfer
+from spectral.core import borders, dtypes, pointwise, scratch, threads, transfer
+from spectral.core.channel import EXTENT, Channel, Measure
 from spectral.core.checks import Array, Shape
-from spectral.core.grey import Channel
 from spectral.core.native.jit import Compiled
 from spectral.core.native.view import View, extent, pitch
 from spectral.core.sweep import Index
@@ -17,35 +17,19 @@ _BLOCK_SAMPLES = 2**17
 _SLACK = 1e-3  # of a bin, so that rounding cannot push a level into the next
 
 
-class TiledCurves:
-    """Measures a channel when it is made, and can then map any block of it."""
+class _Tiling:
+    """The tiles of a channel, and the bins of their histograms."""
 
-    def __init__(self, channel: Channel, grid: Shape, clip_limit: float) -> None:
-        shape, dtype = channel.samples.shape, channel.samples.dtype
-        if 64 * _MOST_BINS * math.prod(grid) > resources.memory_bytes():
-            raise resources.TooLargeError(f"tiles={grid} is too many to fit in memory; use fewer")
+    def __init__(self, channel: Channel, grid: Shape) -> None:
+        self._channel, self._grid = channel, grid
         self._black, white = channel.limits
-        self._span, self._grid = white - self._black, grid
-        self._binned = dtype.kind == "f" or self._span >= _MOST_BINS
+        self._span = white - self._black
+        self._binned = channel.samples.dtype.kind == "f" or self._span >= _MOST_BINS
         self._bins = _MOST_BINS if self._binned else self._span + 1
         # As in OpenCV, if one axis must be extended to divide evenly, all are.
-        uneven = any(length % count for length, count in zip(shape, grid, strict=True))
-        self._sides = tuple(
-            length // count + uneven for length, count in zip(shape, grid, strict=True)
-        )
-
-        counts = self._count(channel)
-        if not counts.any():
-            raise channel.nothing_to_count()
-        occupied = np.count_nonzero(counts.sum(axis=0))
-        self._constant = occupied == 1 and len(set(channel.extent() or ())) == 1
-        curves = self._span * _clipped_cdf(counts, clip_limit)
-        if not self._binned:
-            curves = np.rint(curves)
-        # Each curve ends with a repeat, for interpolating at white.
-        self._curves = np.pad(curves + self._black, [(0, 0), (0, 1)], "edge").astype(
-            dtypes.precision(dtype)
-        )
+        pairs = list(zip(channel.whole_shape, grid, strict=True))
+        uneven = any(length % count for length, count in pairs)
+        self._sides = tuple(length // count + uneven for length, count in pairs)
 
     def _positions(self, samples: Array) -> Array:
         """Return where samples lie on the scale of bins."""
@@ -57,42 +41,81 @@ class TiledCurves:
             return np.fmin(np.fmax(places, 0, out=places), self._bins - 1, out=places)
         if samples.dtype == np.uint8 and self._bins == _MOST_BINS:
             return np.ascontiguousarray(samples)
-        return (
-            (samples.astype(np.int64) - np.array(self._black).astype(np.int64))
-            .clip(0, self._span)
-            .astype(np.uint8, order="C")
-        )
+        levels = samples.astype(np.int64) - np.array(self._black).astype(np.int64)
+        return levels.clip(0, self._span).astype(np.uint8, order="C")
 
-    def _count(self, channel: Channel) -> Array:
-        """Return each tile's histogram."""
+    def count(self) -> Array:
+        """Return what these samples add to each tile's histogram."""
+        channel = self._channel
+        channel.require_inside()
         counts = np.zeros((math.prod(self._grid), self._bins), np.int64)
-        pieces = map(_pieces, channel.samples.shape, self._grid, self._sides)
-        tiles = list(enumerate(itertools.product(*pieces)))
+        *leading, across = map(
+            _pieces,
+            channel.whole_shape,
+            self._grid,
+            self._sides,
+            channel.corner,
+            channel.samples.shape,
+        )
+        stretches = np.array(
+            [(tile, cut.start, cut.stop) for tile, cuts in enumerate(across) for cut in cuts]
+        )
+        bands = [
+            band
+            for band in enumerate(itertools.product(*leading))
+            if all(band[1]) and stretches.size
+        ]
 
-        def count_tile(tile: tuple[int, tuple[list[slice], ...]]) -> None:
-            for region in itertools.product(*tile[1]):
-                counted, samples = channel.counted(region), channel.samples[region]
-                for block in pointwise.blocks(samples.shape, 2**22):
-                    bins = self._positions(
-                        samples[block] if counted is None else samples[block][counted[block]]
-                    )
+        def count_band(band: tuple[int, tuple[list[slice], ...]]) -> None:
+            tallies = counts[band[0] * len(across) :][: len(across)]
+            for region in itertools.product(*band[1]):
+                samples, counted = channel.samples[region], channel.counted(region)
+                for block in pointwise.blocks(samples.shape, 4 * _BLOCK_SAMPLES):
+                    bins = self._positions(samples[block])
                     bins = np.ceil(bins - _SLACK).astype(np.uint8) if self._binned else bins
-                    counts[tile[0]] += pointwise.count(bins)[: self._bins]
+                    if counted is not None:
+                        bins = np.where(counted[block], bins, np.uint16(_MOST_BINS))
+                    _tally(bins.reshape(-1, bins.shape[-1]), block[-1].start, stretches, tallies)
 
         threads.for_each(
-            count_tile, tiles, channel.workers if math.prod(self._sides) >= 2**18 else 1
+            count_band, bands, channel.workers if channel.samples.size > 2 * _BLOCK_SAMPLES else 1
         )
         return counts
 
-    def write(
-        self, samples: Array, out: Array, corner: Shape | None = None, workers: int = 1
-    ) -> None:
-        """Map a block of the channel, which starts at `corner`."""
+
+def histograms(grid: Shape) -> Measure:
+    """Return the measure of each tile's histogram."""
+    return Measure("tiles", lambda channel: _Tiling(channel, grid).count(), sum)
+
+
+class TiledCurves(_Tiling):
+    """The curves that some `histograms` give."""
+
+    def __init__(self, channel: Channel, grid: Shape, counts: Array, clip_limit: float) -> None:
+        super().__init__(channel, grid)
+        if not counts.any():
+            raise channel.nothing_to_count()
+        occupied = np.count_nonzero(counts.sum(axis=0))
+        self._constant = occupied == 1 and len(set(channel.measure(EXTENT))) == 1
+        self._curves = np.empty(
+            (len(counts), self._bins + 1), dtypes.precision(channel.samples.dtype)
+        )
+        for rows, _ in pointwise.blocks(counts.shape, _BLOCK_SAMPLES):
+            curves = self._span * _clipped_cdf(counts[rows], clip_limit)
+            self._curves[rows, :-1] = self._black + (curves if self._binned else np.rint(curves))
+        self._curves[:, -1] = self._curves[:, -2]  # for interpolating at white
+
+    def write(self, out: Array) -> None:
+        """Map the channel's samples."""
+        samples, starts, workers = (
+            self._channel.samples,
+            self._channel.corner,
+            self._channel.workers,
+        )
         if self._constant:
             out[...] = samples
             return
-        starts = corner or (0,) * samples.ndim
-        *leading, (left, across) = map(_neighbours, starts, samples.shape, self._sides, self._grid)
+        *leading, (left, across) = map(_neighbours, starts, samples.shape, self._sides)
         # For each row, the rows of tiles round it and their weights.
         nearby, weights = np.zeros(1, int), np.ones(1)
         for (first, share), count in zip(leading, self._grid, strict=False):
@@ -130,20 +153,24 @@ class TiledCurves:
         threads.for_each(blend, regions, min(workers, len(regions)))
 
 
-def _pieces(length: int, count: int, side: int) -> list[list[slice]]:
-    """Return, for each tile along an axis, the stretches that it covers, mirrored past the end."""
+def _pieces(length: int, count: int, side: int, corner: int, held: int) -> list[list[slice]]:
+    """Return the stretches that each tile covers in a part of an axis, mirrored past its end."""
     tiles = []
     for start in range(0, count * side, side):
-        pieces = [slice(start, min(start + side, length))] if start < length else []
         beyond = borders.source_positions(
             np.arange(max(start, length), start + side), length, "mirror"
         )
         runs = np.split(beyond, np.flatnonzero(np.diff(beyond) != -1) + 1) if beyond.size else []
-        tiles.append(pieces + [slice(int(run[-1]), int(run[0]) + 1) for run in runs])
+        ends = [
+            (start, min(start + side, length)),
+            *((int(run[-1]), int(run[0]) + 1) for run in runs),
+        ]
+        local = ((max(low - corner, 0), min(high - corner, held)) for low, high in ends)
+        tiles.append([slice(low, high) for low, high in local if low < high])
     return tiles
 
 
-def _neighbours(start: int, length: int, side: int, count: int) -> tuple[Array, Array]:
+def _neighbours(start: int, length: int, side: int) -> tuple[Array, Array]:
     """Return the tile whose centre comes before each sample, and the share of the one after."""
     places = np.arange(start, start + length) / side - 0.5
     return np.floor(places).astype(int), places % 1
@@ -160,6 +187,21 @@ def _clipped_cdf(counts: Array, clip_limit: float) -> Array:
     return np.where(
         totals > 0, counts.cumsum(axis=1) / np.maximum(totals, 1), np.linspace(0, 1, bins)
     )
+
+
+@Compiled
+def _tally(bins: View, first: int, stretches: View, counts: View) -> None:
+    """Count rows, which start at column `first`, into the tile that each stretch belongs to."""
+    size, columns = extent(counts, 1), extent(bins, 1)
+    for y in range(extent(bins, 0)):
+        at = y * pitch(bins, 0)
+        for row in range(0, 3 * extent(stretches, 0), 3):
+            tile = stretches[row] * size
+            for x in range(
+                max(stretches[row + 1] - first, 0), min(stretches[row + 2] - first, columns)
+            ):
+                if bins[at + x] < size:
+                    counts[tile + bins[at + x]] += 1
 
 
 @Compiled

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, resources
+from spectral.core import checks, lazy, resources
 from spectral.io import _tables
 from spectral.io._record import MAX_SAMPLES, Reading, Record, guess_channels
 from spectral.kernels import Kernel
@@ -34,13 +34,23 @@ FORMATS = [
     Format("WAV", "_audio", (".wav",), (b"RIFF", b"RIFX", b"RF64"), "write_wav"),
     Format("FLAC", "_audio", (".flac",), (b"fLaC", b"ID3\3", b"ID3\4"), "write_flac"),
     Format("NPY", "_npy", (".npy",), (b"\x93NUMPY",)),
+    Format("Zarr", "_zarr", (".zarr",)),
     Format("text table", "_tables", (".csv", ".tsv", ".txt", ".dat")),
 ]
 BY_EXTENSION = {extension: each for each in FORMATS for extension in each.extensions}
 
 
+def module_of(kind: Format) -> Any:
+    """Import a format's code, and with it the library that it needs."""
+    if kind.name == "Zarr":
+        lazy.require_extra()
+    return importlib.import_module(f"spectral.io.{kind.module}")
+
+
 def format_of(path: Path) -> Format:
     """Return the format that a file's extension names."""
+    if not path.suffix and any(folder.suffix.lower() == ".zarr" for folder in path.parents):
+        return BY_EXTENSION[".zarr"]  # an array within a group
     if path.suffix.lower() not in BY_EXTENSION:
         raise ValueError(
             f"{path}: {path.suffix or 'no extension'} is not a known format; "
@@ -52,7 +62,7 @@ def format_of(path: Path) -> Format:
 def read(
     path: str | os.PathLike[str], *, max_samples: int = MAX_SAMPLES, decimal: str | None = None
 ) -> Record:
-    """Read a PNG, JPEG, TIFF, WAV, FLAC, NPY or text table, chosen by its extension.
+    """Read a PNG, JPEG, TIFF, WAV, FLAC, NPY, Zarr or text table, chosen by its extension.
 
     Pictures keep their depth, with channels last. Sound is floats in [-1, 1), shaped (frames,
     channels). An empty cell in a table is NaN.
@@ -82,7 +92,7 @@ def read(
     path, reading = Path(path), _reading(max_samples, decimal)
     kind = _checked_format(path)
     with naming(path, f"it is not a readable {kind.name}"):
-        return importlib.import_module(f"spectral.io.{kind.module}").read(path, reading)
+        return module_of(kind).read(path, reading)
 
 
 def read_kernel(
@@ -132,10 +142,12 @@ def write(
     """
     path = Path(path)
     kind, given = format_of(path), record_or_array
-    data = checks.array("data", given.data if isinstance(given, Record) else given)
-    if np.ma.is_masked(data) and data.dtype.kind not in "fc":
-        raise ValueError(f"{path}: a file cannot hold masked integers; fill them first")
-    data = np.asarray(np.ma.filled(data, np.nan) if np.ma.is_masked(data) else data)
+    check = checks.image if kind.name == "Zarr" else checks.array
+    data = check("data", given.data if isinstance(given, Record) else given)
+    if isinstance(data, np.ma.MaskedArray):
+        if data.dtype.kind not in "fc" and np.ma.is_masked(data):
+            raise ValueError(f"{path}: a file cannot hold masked integers; fill them first")
+        data = data.filled(np.nan if np.ma.is_masked(data) else None)
     if isinstance(given, Record):
         record = dataclasses.replace(given, data=data)
     else:
@@ -146,8 +158,12 @@ def write(
         )
     if sample_rate is not None:
         record = dataclasses.replace(record, sample_rate=sample_rate)
+    if kind.name == "Zarr":
+        with module_of(kind).writing(path, record) as stored:
+            stored.compute()
+        return
     with replacing(path) as draft, naming(path, "it could not be written"):
-        getattr(importlib.import_module(f"spectral.io.{kind.module}"), kind.writer)(draft, record)
+        getattr(module_of(kind), kind.writer)(draft, record)
 
 
 @contextlib.contextmanager
@@ -195,6 +211,8 @@ def _reading(max_samples: Any, decimal: Any) -> Reading:
 
 def _checked_format(path: Path) -> Format:
     """Return a file's format, if its first bytes agree with its name."""
+    if path.is_dir() and format_of(path).name == "Zarr":
+        return format_of(path)
     with path.open("rb") as file:
         start = file.read(8)
     named = format_of(path)

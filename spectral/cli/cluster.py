@@ -1,0 +1,46 @@
+"""Running lazy work from the command line."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from spectral.core import lazy
+
+_CONNECT_SECONDS = 10
+
+
+@contextlib.contextmanager
+def connected(address: str | None) -> Iterator[None]:
+    """Send all Dask work to a scheduler, if one is named."""
+    if address is None:
+        yield
+        return
+    lazy.require_extra()
+    import distributed
+
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise ValueError(
+            f"--scheduler {address}: no Dask scheduler answers there ({error})"
+        ) from None
+    with client:
+        yield
+
+
+def compute(*delayed: Any, workers: int | None = None) -> tuple[Any, ...]:
+    """Compute some things in one pass, with a progress bar on a terminal."""
+    import dask
+    from dask.diagnostics import ProgressBar
+
+    distributed = sys.modules.get("distributed")
+    if distributed and dask.config.get("scheduler", None) == "dask.distributed":
+        client = distributed.default_client()
+        future = client.compute(dask.delayed(delayed))
+        if sys.stderr.isatty():
+            with contextlib.redirect_stdout(sys.stderr):
+                distributed.progress(future)
+        return future.result()
+    with ProgressBar(out=sys.stderr) if sys.stderr.isatty() else contextlib.nullcontext():
+        return dask.compute(*delayed, num_workers=workers)

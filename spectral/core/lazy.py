@@ -1,0 +1,88 @@
+"""Lazy arrays: telling them from others, and simple work on them. Dask is imported late."""
+
+import importlib.util
+import itertools
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+_FAN_IN = 8
+
+
+def is_lazy(value: Any) -> bool:
+    """Tell whether `value` is a Dask array."""
+    return isinstance(value, getattr(sys.modules.get("dask.array"), "Array", ()))
+
+
+def is_stored(value: Any) -> bool:
+    """Tell whether `value` is a Zarr array."""
+    return isinstance(value, getattr(sys.modules.get("zarr"), "Array", ()))
+
+
+def require_extra() -> None:
+    """Refuse to go on without Dask and Zarr."""
+    if not all(map(importlib.util.find_spec, ("dask", "zarr"))):
+        raise ValueError(
+            "Zarr and Dask need the dask extra: "
+            "run pip install '.[dask]' in spectral-engine's folder"
+        )
+
+
+def refuse_out(out: Any) -> None:
+    """Refuse ``out=`` for a lazy result."""
+    if out is not None:
+        raise TypeError(
+            "out= cannot take a lazy result; save that with dask.array.store or to_zarr"
+        )
+
+
+def elementwise(
+    function: Callable[..., Any], *arrays: Any, dtype: Any, masked: bool = False
+) -> Any:
+    """Apply a function to arrays of one shape: at once, or to each chunk if the first is lazy."""
+    if not is_lazy(arrays[0]):
+        return function(*arrays)
+    import dask.array
+
+    first = arrays[0]
+    others = (dask.array.asanyarray(each).rechunk(first.chunks) for each in arrays[1:])
+    return dask.array.map_blocks(function, first, *others, meta=blank(first, dtype, masked))
+
+
+def reduced(
+    array: Any, take: Callable[..., Any], merge: Callable[[Sequence[Any]], Any], *others: Any
+) -> Any:
+    """Return a delayed merge of ``take(chunk, corner, *others)`` over a lazy array's chunks.
+
+    Any of `others` that is a lazy array is passed chunk by chunk.
+    """
+    import dask
+
+    corners = itertools.product(
+        *(itertools.accumulate(sizes[:-1], initial=0) for sizes in array.chunks)
+    )
+    columns = [
+        each.to_delayed(optimize_graph=False).flat if is_lazy(each) else itertools.repeat(each)
+        for each in (array, *others)
+    ]
+    parts = [
+        dask.delayed(take)(chunk, corner, *rest)
+        for corner, chunk, *rest in zip(corners, *columns, strict=False)
+    ]
+    while len(parts) > 1:
+        parts = [
+            dask.delayed(merge)(parts[at : at + _FAN_IN]) for at in range(0, len(parts), _FAN_IN)
+        ]
+    return parts[0]
+
+
+def is_masked(array: Any) -> bool:
+    """Tell whether an array, or each chunk of a lazy one, is a masked array."""
+    return isinstance(getattr(array, "_meta", array), np.ma.MaskedArray)
+
+
+def blank(like: Any, dtype: Any, masked: bool = False) -> Any:
+    """Return the empty array that tells Dask what the chunks of a result will be."""
+    return (np.ma.empty if masked or is_masked(like) else np.empty)((0,) * like.ndim, dtype)

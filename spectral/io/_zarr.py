@@ -1,0 +1,78 @@
+"""Zarr, read lazily and written chunk by chunk. A store appears only once it is complete."""
+
+import contextlib
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import dask.array
+import zarr
+
+from spectral.core import checks, lazy
+from spectral.io._record import Reading, Record
+
+_MARKERS = ("zarr.json", ".zarray", ".zgroup")
+_KEPT = ("alpha", "premultiplied", "bits", "resolution")
+
+
+def read(path: Path, _: Reading) -> Record:
+    if not any((path / name).exists() for name in _MARKERS):
+        raise ValueError("it is not a Zarr store")
+    stored: Any = zarr.open(path.resolve(), mode="r")
+    if isinstance(stored, zarr.Group):
+        arrays = dict(stored.arrays())
+        if len(arrays) != 1 and "0" not in arrays:
+            raise ValueError(
+                f"it is a group of {len(arrays)} arrays; "
+                f"name one, as in {path / min(arrays, default='NAME')}"
+            )
+        stored = arrays.get("0", next(iter(arrays.values())))  # "0" is a pyramid's full size
+    checks.numeric_type("it", stored.dtype)
+    details = dict(stored.attrs.get("spectral", {}))
+    return Record(
+        dask.array.from_zarr(stored),
+        details.pop("channel_axis", None),
+        details.pop("sample_rate", None),
+        details,
+    )
+
+
+@contextlib.contextmanager
+def writing(path: Path, record: Record) -> Iterator[Any]:
+    """Yield the delayed work that fills a store, and put the store in place once that is done."""
+    target = Path(os.path.realpath(path))
+    if target.exists() and not any((target / name).exists() for name in _MARKERS[:2]):
+        raise ValueError(f"{path} exists and is not a Zarr array, so it will not be replaced")
+    data: Any = record.data if lazy.is_lazy(record.data) else dask.array.from_array(record.data)
+    # Tasks must not share a stored chunk.
+    data = data.rechunk(
+        tuple(max(*sizes, 1) if len(sizes) == 1 else max(sizes[:-1]) or 1 for sizes in data.chunks)
+    )
+    details = {key: record.metadata[key] for key in _KEPT if key in record.metadata}
+    details |= {"channel_axis": record.channel_axis, "sample_rate": record.sample_rate}
+    draft, old = (target.with_name(f".{uuid.uuid4().hex[:12]}.{kind}") for kind in ("part", "old"))
+    try:
+        stored = zarr.create_array(
+            draft,
+            shape=data.shape,
+            chunks=tuple(side or 1 for side in data.chunksize),
+            dtype=data.dtype,
+            attributes={"spectral": details},
+            compressors=zarr.codecs.BloscCodec(cname="lz4", shuffle="shuffle"),
+        )
+        # Without its description, what a killed run leaves behind opens as nothing.
+        description = (draft / _MARKERS[0]).read_bytes()
+        (draft / _MARKERS[0]).unlink()
+        yield dask.array.store(data, stored, lock=False, compute=False)
+        (draft / _MARKERS[0]).write_bytes(description)
+        if target.exists():
+            target.rename(old)
+        draft.rename(target)
+    finally:
+        if old.exists() and not target.exists():
+            old.rename(target)
+        for folder in draft, old:
+            shutil.rmtree(folder, ignore_errors=True)
