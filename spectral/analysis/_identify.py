@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from spectral.core import checks
+from spectral.core import checks, dtypes
 from spectral.core.checks import Array, Shape
 from spectral.kernels import Kernel
 
@@ -39,17 +40,22 @@ class Identification:
     kernel: Kernel | None
 
 
-def identify(function: Callable[[Array], Any], shape: int | Sequence[int]) -> Identification:
+def identify(
+    function: Callable[[Array], Any], shape: int | Sequence[int], *, dtype: DTypeLike = float
+) -> Identification:
     """Probe any filter with test inputs, to learn whether it is a convolution, and with what.
 
-    Probing can disprove a property but not prove it. The inputs are float64 and always the same.
+    Probing can disprove a property but not prove it. The inputs are always the same.
 
     Parameters
     ----------
     function : callable
         Takes an array and returns one of the same shape.
     shape : int or tuple of int
-        The shape of the inputs. Make it at least three times the filter's size.
+        The shape of the inputs. Make it at least three times the filter's size, or its borders
+        will read as a lack of shift invariance.
+    dtype : dtype
+        The float type of the inputs.
 
     Examples
     --------
@@ -63,9 +69,12 @@ def identify(function: Callable[[Array], Any], shape: int | Sequence[int]) -> Id
     if max(sides, default=0) < _SHORTEST:
         raise ValueError(f"shape={shape} is too small to probe; use sides of {_SHORTEST} or more")
 
+    if dtypes.parse("dtype", dtype).kind != "f":
+        raise TypeError(f"dtype={np.dtype(dtype)} cannot hold the probes; use a float type")
+
     def probe(data: Array) -> Array:
         with np.errstate(all="ignore"):
-            result = checks.array("the result of function", function(data.copy()))
+            result = checks.array("the result of function", function(data.astype(dtype)))
         if result.shape != sides:
             raise ValueError(
                 f"function turned shape {sides} into {result.shape}; it must keep the shape"

@@ -87,6 +87,9 @@ def gaussian_width(sigma_or_kernel: float | ArrayLike | Kernel, *, axis: int = -
             "the kernel has a single weight on this axis, so it has no width; "
             "use a sigma of 0.125 or more"
         )
+    weights = weights / np.abs(weights).max()
+    if min(weights[0], weights[-1]) > 0.9:  # a box has a width only against the zeros round it
+        weights = np.pad(weights, len(weights))
     places = np.arange(len(weights))
     response = frequency_response(weights, max(1024, 16 * len(weights)))
     return GaussianWidth(

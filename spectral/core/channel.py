@@ -117,7 +117,9 @@ class Channel:
             return
         black, white = np.array(self.limits, self.samples.dtype).tolist()
         low, high = self.extent(masked=False, finite=False) or (black, white)
-        if low < black or high > white:
+        # A filter may overshoot by its rounding, which is no reason to refuse its result.
+        slack = 1e-5 * (white - black) if self.samples.dtype.kind == "f" else 0
+        if low < black - slack or high > white + slack:
             raise ValueError(
                 f"{self.name} has values from {low:g} to {high:g}, outside limits={self.limits}; "
                 "give limits=(black, white), or stretch it first"

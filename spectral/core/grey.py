@@ -194,7 +194,9 @@ def _check_limits(limits: Any, dtype: DType) -> Limits | None:
         return None
     black, white = checks.interval("limits", limits)
     if not dtypes.is_integer(dtype):
-        return float(black), float(white)
+        if max(-black, white) > float(np.finfo(dtype).max):
+            raise ValueError(f"limits={checks.show(limits)} is beyond the range of {dtype}")
+        return float(dtype.type(black)), float(dtype.type(white))
     low, high = dtypes.integer_range(dtype)
     if black % 1 or white % 1 or black < low or white > high:
         raise ValueError(

@@ -40,14 +40,20 @@ class Digits:
         """Return how many correlations it takes for samples up to `peak`."""
         return len(self._methods) * -(-peak.bit_length() // self._bits)
 
-    def __call__(self, tile: Array, out: Array) -> None:
+    def __call__(
+        self, tile: Array, out: Array, numerator: int = 1, denominator: Array | int = 1
+    ) -> None:
+        """Fill `out` with the sums times a fraction, rounded half to even."""
         terms = []
         sums = np.empty(out.shape, FLOAT64)
         for shift, digit in _split(tile, self._bits):
             for weight_shift, method in self._methods:
                 method(digit, sums)
                 terms.append((shift + weight_shift, np.rint(sums).astype(np.int64)))
-        out[...] = _join(terms, out.dtype)
+        whole = isinstance(denominator, int) and numerator == denominator
+        out[...] = (
+            _join(terms, out.dtype) if whole else _scaled(terms, numerator, denominator, out.dtype)
+        )
 
 
 def _split(values: Array, bits: int) -> list[tuple[int, Array]]:
@@ -60,12 +66,32 @@ def _split(values: Array, bits: int) -> list[tuple[int, Array]]:
     ]
 
 
+def _scaled(
+    terms: list[tuple[int, Array]], numerator: int, denominator: Array | int, dtype: DType
+) -> Array:
+    """Add shifted terms and scale them exactly: in int64 if all fits, or else in Python's ints."""
+    fits = _bound(terms) * max(numerator, 1) < 2**62 and numerator < 2**62
+    kind = np.int64 if fits else object
+    total = numerator * sum(
+        term.astype(kind) << shift for shift, term in terms if term.any() or not shift
+    )
+    divisors = np.asarray(denominator).astype(kind)
+    quotient, twice_rest = total // divisors, 2 * (total % divisors)
+    quotient = quotient + (twice_rest + quotient % 2 > divisors)
+    low, high = integer_range(dtype)
+    return np.clip(quotient, low, min(high, 2**63 - 1) if fits else high).astype(dtype)
+
+
+def _bound(terms: list[tuple[int, Array]]) -> int:
+    return sum(int(np.abs(term).max()) << shift for shift, term in terms)
+
+
 def _join(terms: list[tuple[int, Array]], dtype: DType) -> Array:
     """Add shifted terms exactly, saturating at the limits of a 64-bit type."""
     # Arithmetic that wraps is right wherever the true sum fits.
     total = functools.reduce(np.add, (term << shift for shift, term in terms if shift < 64))
     result: Array = np.maximum(total, 0).view(dtype) if dtype.kind == "u" else total
-    if sum(int(np.abs(term).max()) << shift for shift, term in terms) < 2**63:
+    if _bound(terms) < 2**63:
         return result
     doubtful = sum(np.abs(term) * 2.0**shift for shift, term in terms) >= 2**62
     exact = sum(term[doubtful].astype(object) << shift for shift, term in terms)

@@ -19,6 +19,7 @@ _LENGTHS = sorted(
 )
 _MAX_SUMMED = 160  # a longer sum of spectra could round past the accuracy contract
 _SHORT_BYTES, _LONG_BYTES = 2**12, 2**15  # past each, transforms slow down with every doubling
+_MOST_BYTES = 2**22  # for a buffer, unless the kernel needs more
 _UNFILTERED_COLUMNS = 32
 _MEASURED_SAMPLES = 2**17  # a smaller job never earns back the time to measure plans
 
@@ -44,6 +45,11 @@ class Tiling(NamedTuple):
         """The outputs that each part of a line yields."""
         length = self.line.shape[-1]
         return length // 2 if self.folded else length - self.size[-1] + 1
+
+    @property
+    def bytes(self) -> int:
+        """The size of one buffer."""
+        return math.prod(self.cut(self.block)[0]) * self.line.bytes
 
     def cut(self, out_shape: Shape) -> tuple[Shape, int]:
         """Return the axes that count a tile's lines, and where its rows' second half starts."""
@@ -86,7 +92,9 @@ def best_tiling(outputs: Shape, size: Shape, step: int, dtype: DType, costs: Cos
             tiling.work() + Work(tile=1, load_byte=loaded * dtype.itemsize)
         )
 
-    return min(_tilings(outputs, size, step, dtype), key=seconds)
+    tilings = list(_tilings(outputs, size, step, dtype))
+    room = max(_MOST_BYTES, 1.5 * min(tiling.bytes for tiling in tilings))
+    return min((tiling for tiling in tilings if tiling.bytes <= room), key=seconds)
 
 
 def _tilings(outputs: Shape, size: Shape, step: int, dtype: DType) -> Iterator[Tiling]:

@@ -18,7 +18,7 @@ from spectral.engine.fft import Fft
 from spectral.engine.method import Method, Setting, UnsuitableError
 from spectral.engine.problem import Problem
 from spectral.engine.separable import Separable, exact_gain
-from spectral.engine.tile_filters import Linear
+from spectral.engine.tile_filters import linear, needs_digits
 from spectral.kernels._weights import Weights
 
 METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Direct, Separable, Box, Fft)}
@@ -57,7 +57,7 @@ def best_route(problem: Problem, name: str) -> Route:
 
 def _in_one_sweep(problem: Problem, kind: type[Method]) -> Route:
     layout = Layout(problem.window)
-    parts = [Linear(problem, method) for method in _methods(problem, kind, layout)]
+    parts = [linear(problem, method) for method in _methods(problem, kind, layout)]
     block = parts[0].method.block()
     tile_filter: TileFilter = parts[0]
     combining = Work()
@@ -76,9 +76,7 @@ def _in_one_sweep(problem: Problem, kind: type[Method]) -> Route:
     if tile_filter.out_dtype != problem.result_dtype:
         each += Work(step=1, store_byte=outputs * tile_filter.out_dtype.itemsize)
     for part in parts:
-        each += part.method.work(block) * (part.passes + problem.omits)
-        if part.guarded:
-            each += Work(step=3, guard_byte=tile_bytes)
+        each += part.work(block, tile_bytes)
     moved = math.prod(problem.window.out_shape) * (
         problem.source_dtype.itemsize + problem.result_dtype.itemsize
     )
@@ -107,9 +105,8 @@ def _methods(problem: Problem, kind: type[Method], layout: Layout) -> list[Metho
     kernels = [kernel.arranged(layout.axes) for kernel in problem.kernels]
 
     def too_coarse(method: Method) -> bool:
-        if problem.whole and problem.exact and method.exact_up_to() < problem.whole.peak:
-            return True
-        return method.dtype == FLOAT64 or (problem.omits and not method.local)
+        smears = problem.omits and not method.local
+        return method.dtype == FLOAT64 or smears or needs_digits(problem, method)
 
     # Exact sums need only enough digits, whatever the types.
     dtype = FLOAT32 if problem.exact and not problem.omits else problem.precision

@@ -136,16 +136,17 @@ def _as_integers(problem: Problem, kernel: Weights) -> tuple[Weights, Whole | No
     low, high = dtypes.integer_range(problem.source_dtype)
     exact = dtypes.is_integer(problem.result_dtype)
     whole = Whole(max(-low, high, abs(cval)), exact, divisor, signed=max(high, cval) < 2**63)
+    least, most = dtypes.integer_range(np.dtype(np.int64 if whole.signed else np.uint64))
+    shares_a_type = least <= min(cval, low) and cval <= most
     if divisor == 1:
-        least, most = dtypes.integer_range(np.dtype(np.int64 if whole.signed else np.uint64))
-        if exact and (not least <= cval <= most or low < least):
+        if exact and not shares_a_type:
             raise ValueError(
                 f"cval={cval} and {problem.source_dtype} samples share no 64-bit integer type; "
                 "use a cval that the image could hold, or a float dtype"
             )
         return numerator, whole
     halves = divisor % 2 == 0 or problem.omits
-    if divisor and exact and halves and whole.peak * numerator.magnitude < 2**40:
+    if divisor and exact and halves and divisor * numerator.magnitude < 2**60 and shares_a_type:
         return numerator, whole
     return kernel, None
 

@@ -22,6 +22,7 @@ from spectral.engine import convolution
 from spectral.kernels._spectra import evaluate
 
 Transfer = Callable[..., Array]
+_FINE_POINTS, _MOST_FINER = 2**20, 64
 _PERIODIC = ("wrap", "reflect", "mirror")
 
 
@@ -55,7 +56,7 @@ def apply(
             f"the spectrum of an image of shape {image.shape} cannot fit in memory; "
             "convolve with a kernel from spectral.kernels.from_response instead"
         )
-    gains = _Gains(transfer, grid, fs)
+    gains = _Gains(transfer, grid, fs, [mode not in _PERIODIC for mode in modes])
     source = Source.of(image)
     omits = source.masked or options.checked_nan_policy() == "omit" or "shrink" in modes
     if omits or method not in ("auto", "fft") or image.size == 0:
@@ -110,8 +111,16 @@ def _period(length: int, mode: str) -> int:
 class _Gains:
     """A transfer function sampled on a grid: on half of it, if its kernel is `real`."""
 
-    def __init__(self, transfer: Transfer, grid: Shape, fs: Sequence[float]) -> None:
+    def __init__(
+        self, transfer: Transfer, grid: Shape, fs: Sequence[float], open_ended: Sequence[bool]
+    ) -> None:
         self.grid = grid
+        # A finer grid keeps a long tail from wrapping round, where that can be afforded.
+        finer = int((_FINE_POINTS / math.prod(grid)) ** (1 / max(sum(open_ended), 1)))
+        finer = min(max(finer, 1), _MOST_FINER)
+        self._sampled = grid = tuple(
+            n * finer if end else n for n, end in zip(grid, open_ended, strict=True)
+        )
         lines = [np.fft.fftfreq(length, 1 / rate) for length, rate in zip(grid, fs, strict=True)]
         bins = [np.arange(length) for length in (*grid[:-1], grid[-1] // 2 + 1)]
 
@@ -133,11 +142,15 @@ class _Gains:
         """Return the weights for `convolve`."""
         axes, values = tuple(range(len(self.grid))), self.values.astype(complex)
         spread = (
-            fftw.real_inverse(values, axes, self.grid)
+            fftw.real_inverse(values, axes, self._sampled)
             if self.real
             else fftw.transform(values, axes, inverse=True)
         )
-        weights = np.fft.fftshift(spread) / math.prod(self.grid)
+        weights = np.fft.fftshift(spread) / math.prod(self._sampled)
+        for axis, (length, sampled) in enumerate(zip(self.grid, self._sampled, strict=True)):
+            # Weights beyond the grid only ever meet the border's one value, so the ends take them.
+            starts = np.append(0, np.arange(1, length) + (sampled - length) // 2)
+            weights = np.add.reduceat(weights, starts, axis) if sampled > length else weights
         weights[np.abs(weights) < 4e-16 * np.abs(weights).max()] = 0  # rounding, not reach
         return weights
 
@@ -190,6 +203,10 @@ class _Product(TileFilter):
             tile = np.pad(
                 tile, [(0, want - have) for want, have in zip(shape, tile.shape, strict=True)]
             )
+        # Scaling by a power of two is exact, and keeps the sums of a transform in range.
+        peak = float(np.abs(tile).max())
+        scale = 2.0 ** (math.frexp(peak)[1] - 1) if 1e15 < peak < math.inf else 1
+        tile = tile / scale if scale != 1 else tile
         by_parts = self._real and tile.dtype.kind == "c"
         for source, target in (
             [(tile.real, out.real), (tile.imag, out.imag)] if by_parts else [(tile, out)]
@@ -202,4 +219,5 @@ class _Product(TileFilter):
                 if self._real
                 else fftw.transform(spectrum, last, inverse=True)
             )
-            target[...] = result[tuple(map(slice, out.shape))]
+            with np.errstate(invalid="ignore", over="ignore"):
+                np.multiply(result[tuple(map(slice, out.shape))], scale, out=target)

@@ -1,6 +1,7 @@
 """Gradients, Laplacians and sharpening."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any, Unpack
 
@@ -8,14 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral import kernels
-from spectral.core import checks
+from spectral.core import borders, checks, driver, dtypes, lazy
 from spectral.core.checks import Array
 from spectral.core.options import LinearKeywords
+from spectral.core.window import check_size
+from spectral.engine import convolution
 from spectral.engine.problem import Blend
 from spectral.filters.call import Call, remembered
 from spectral.filters.smoothing import Sigma, spread
 from spectral.kernels import Kernel
+from spectral.kernels._gaussians import laplacian_terms
 from spectral.kernels._grid import impulse
+
+Terms = tuple[tuple[float, Kernel], ...]
+_MOST_DENSE_WEIGHTS = 2**14
 
 
 def gradient(
@@ -105,7 +112,7 @@ def gaussian_laplace(
 ) -> Array:
     """Return the Laplacian of the smoothed image. Flat data gives 0 at any `sigma`.
 
-    The arguments are those of `gaussian_filter`.
+    The arguments are those of `gaussian_filter`. An axis whose `sigma` is 0 is left alone.
 
     Examples
     --------
@@ -113,7 +120,9 @@ def gaussian_laplace(
     np.float64(2.0)
     """
     call = Call(image, options)
-    return call.run(remembered(_laplacian_of_gaussian, *spread(call, sigma, truncate, radius)))
+    sigmas, truncate, radii = spread(call, sigma, truncate, radius)
+    terms = remembered(laplacian_terms, sigmas, truncate, radii)
+    return _run_sum(call, 0, tuple((1, term) for term in terms))
 
 
 def sharpen(
@@ -130,7 +139,7 @@ def sharpen(
     """
     call = Call(image, options)
     laplacian = remembered(_laplacian, bool(diagonals), call.ndim)
-    return call.run(remembered(_subtracted, checks.real("gain", gain), 1, laplacian))
+    return _run_sum(call, checks.real("gain", gain), ((-1, laplacian),))
 
 
 def unsharp_mask(
@@ -177,20 +186,50 @@ def high_boost(
 def _subtract_blur(call: Call, sigma: Sigma, truncate: float, gain: float, amount: float) -> Array:
     sigmas, truncate, _ = spread(call, sigma, truncate, None)
     blur = remembered(kernels.gaussian, sigmas, 0, truncate)
-    return call.run(remembered(_subtracted, gain, amount, blur))
+    return _run_sum(call, gain, ((-amount, blur),))
 
 
-def _subtracted(gain: float, amount: float, kernel: Kernel) -> Kernel:
-    weights = np.asarray(kernel)
-    return Kernel(gain * impulse(kernel.shape) - amount * weights)
+def _run_sum(call: Call, gain: float, terms: Terms) -> Array:
+    """Return `gain` times the image, plus multiples of its results with kernels of one shape."""
+    options, image = call.options, call.image
+    modes = call.per_axis("mode", options.mode or "reflect", borders.check_mode)
+    plain = not (
+        {"keep", "shrink"} & set(modes)
+        or options.nan_policy == "omit"
+        or lazy.is_masked(image)
+        or np.any(options.origin)
+    )
+    if math.prod(terms[0][1].shape) <= _MOST_DENSE_WEIGHTS or not plain:
+        return call.run(remembered(_summed, gain, terms))
+
+    # Long separable kernels are far cheaper one by one than as a single dense one.
+    is_complex = image.dtype.kind == "c"
+    dtype, precision = dtypes.linear_result(image.dtype, is_complex, options.dtype)
+    if call.out is not None:
+        driver.check_out(call.out, image.shape, dtype)
+    working = dtypes.complex_of(precision) if is_complex else precision
+    options = options._replace(dtype=working)
+    with np.errstate(invalid="ignore", over="ignore"):
+        parts = (
+            scale * convolution.run(image, kernel, call.method, options, None, convolve=False)
+            for scale, kernel in terms
+        )
+        total: Any = sum(parts, gain * image.astype(working) if gain else 0)
+    return driver.convert(total, dtype, call.out)
+
+
+def _summed(gain: float, terms: Terms) -> Kernel:
+    check_size("sigma", terms[0][1].shape)
+    return Kernel(
+        sum(
+            (scale * np.asarray(kernel) for scale, kernel in terms),
+            gain * impulse(terms[0][1].shape),
+        )
+    )
 
 
 def _laplacian(diagonals: bool, ndim: int) -> Kernel:
     return kernels.laplacian(diagonals, ndim=ndim)
-
-
-def _laplacian_of_gaussian(sigmas: Sigma, truncate: float, radii: Any) -> Kernel:
-    return kernels.laplacian_of_gaussian(sigmas, truncate=truncate, radius=radii)
 
 
 def _operators(operator: Any, normalize: Any, ndim: int) -> tuple[Kernel, ...]:

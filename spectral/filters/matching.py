@@ -75,6 +75,13 @@ def match_template(
     image, channel = checks.image("image", image), None
     dtypes.require_real("image", image.dtype)
     checks.choice("metric", metric, _METRICS)
+    if (
+        channel_axis is not None
+        and mask is not None
+        and np.ndim(mask) == np.ndim(template) - 1 == image.ndim - 1
+    ):
+        plane = np.expand_dims(mask, checks.axis("channel_axis", channel_axis, image.ndim))
+        mask = plane.repeat(np.shape(template)[channel_axis], channel_axis)
     values, counted = _checked(template, mask)
     if channel_axis is not None and axes is None and values.ndim == image.ndim:
         channel, channel_axis = checks.axis("channel_axis", channel_axis, image.ndim), None
@@ -139,6 +146,8 @@ def find_matches(
     >>> [match.position for match in found]
     [(0,), (4,)]
     """
+    if options.keys() & {"dtype", "out"}:
+        raise TypeError("find_matches returns no array, so it takes neither dtype= nor out=")
     most = math.inf if count is None else checks.side("count", count)
     sign = -1 if options.get("metric") == "ssd" else 1
     worst = (

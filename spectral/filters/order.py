@@ -156,6 +156,8 @@ def _filter(
     image, options = checks.image("image", image), Options.of(keywords)
     if (size is None) == (footprint is None):
         raise ValueError("give the window as either size or footprint, such as size=3")
+    if isinstance(size, np.ndarray) and size.ndim > 1:
+        raise ValueError(f"size is an array of shape {size.shape}; pass that as footprint=")
     if footprint is None:
         shape, packed = (
             checks.per_axis("size", size, len(options.filtered_axes(image.ndim)), checks.side),

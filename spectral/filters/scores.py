@@ -9,31 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from spectral.core import pointwise, threads
 from spectral.core.checks import Array
 from spectral.core.dtypes import FLOAT32, FLOAT64, DType
-from spectral.core.native.jit import Compiled, inline
-from spectral.core.native.simd import (
-    Vector,
-    at_most,
-    lane,
-    lanes,
-    load,
-    maximum,
-    minimum,
-    one_lane,
-    root,
-    store,
-    zeros,
-)
-from spectral.core.native.view import View, extent
 from spectral.core.options import Options
 from spectral.core.survey_loops import extremes
 from spectral.core.window import Source
 from spectral.engine import convolution
+from spectral.filters.scores_loops import normalise, score_windows
 from spectral.kernels import Kernel
 from spectral.local import moments
 
-_NO_DATA = 1e30  # the engine keeps samples this large from spoiling others
+# The engine keeps samples this large, or this far above the rest, from spoiling others.
+_NO_DATA, _OUTLYING = 1e30, 4096
+_ROW_MULTIPLE = 8  # float64 lanes in the widest vector
 # A window whose deviations have a smaller norm, against the block's amplitude, is in doubt.
 _DOUBTFUL = {FLOAT32: 0.03, FLOAT64: 1e-5}
 
@@ -49,6 +38,8 @@ class Scorer:
         self._values = template[mask].astype(float)
         self._mean = self._values.mean() if np.ptp(self._values) else self._values[0]
         self._centred = np.where(mask, template - self._mean, 0.0)
+        self._centred[mask] -= self._centred[mask].mean()  # what the first mean left by rounding
+        self._template = np.where(mask, template, 0)
         self._norm = float(np.linalg.norm(self._centred))
         self._unit = Kernel(self._centred / (self._norm or 1))
 
@@ -83,12 +74,12 @@ class Scorer:
             if level
             else np.require(block, dtype, ["C", "A"])
         )
-        amplitude, ordinary = _amplitude(data)
-        if dtype == FLOAT32 and not (ordinary and (1e-9 < amplitude < 1e9 or amplitude == 0)):
+        amplitude, peak = _amplitude(data)
+        if dtype == FLOAT32 and not (peak < 1e12 and (amplitude > 1e-9 or peak == 0)):
             return self._plain_ncc(block, level, FLOAT64)
         scores = self._correlate(data, self._unit)
         variances = self._variances(block, dtype)
-        least = _normalise(scores.reshape(-1), variances.reshape(-1), float(self._mask.size))
+        least = normalise(scores.reshape(-1), variances.reshape(-1), float(self._mask.size))
         floor = (_DOUBTFUL[dtype] * amplitude) ** 2
         if least >= floor:
             return scores, np.zeros(0, bool)
@@ -130,28 +121,28 @@ class Scorer:
         self, block: Array, missing: Array | None, places: tuple[Array, ...], scores: Array
     ) -> None:
         """Score some windows by the definition."""
-        taps = np.nonzero(self._mask)
-        for batch in np.array_split(
-            np.transpose(places), 1 + len(places[0]) * len(self._values) // 2**18
-        ):
-            picks = tuple(
-                corner[:, None] + offsets for corner, offsets in zip(batch.T, taps, strict=True)
-            )
-            seen = block[picks].astype(float)
-            used = np.ones(seen.shape, bool) if missing is None else ~missing[picks]
-            if self._metric == "ssd":
-                scores[tuple(batch.T)] = np.mean(
-                    (seen - self._values) ** 2, axis=1, where=used
-                ) * len(self._values)
-                continue
-            seen, wanted = (
-                _deviations(each, used)
-                for each in (seen, np.broadcast_to(self._values, seen.shape))
-            )
-            norms = np.linalg.norm(seen, axis=1) * np.linalg.norm(wanted, axis=1)
-            scores[tuple(batch.T)] = np.where(
-                norms == 0, 0, (seen * wanted).sum(axis=1) / norms
-            ).clip(-1, 1)
+        spare = [(0, 0)] * (block.ndim - 1) + [(0, -self._mask.shape[-1] % _ROW_MULTIPLE)]
+        finite = np.where(np.isfinite(block), block, 0)
+        present = np.ones(block.shape) if missing is None else ~missing
+        data, present, template, mask = (
+            np.ascontiguousarray(np.pad(each, spare), float)
+            for each in (finite, present, self._template, self._mask)
+        )
+        pitches = np.array(data.strides) // data.itemsize
+        rows = np.argwhere(np.ones((*mask.shape[:-1], 1))) @ pitches
+        corners, found = np.transpose(places) @ pitches, np.empty(len(places[0]))
+        template, mask, ssd = (
+            template.reshape(len(rows), -1),
+            mask.reshape(len(rows), -1),
+            self._metric == "ssd",
+        )
+
+        def score(batch: tuple[slice, ...]) -> None:
+            score_windows(data, present, corners[batch], rows, template, mask, ssd, found[batch])
+
+        batches = pointwise.blocks(found.shape, 1 + 2**26 // mask.size)
+        threads.for_each(score, batches, min(self._options.workers, len(batches)))
+        scores[places] = found * (len(self._values) if ssd else 1)
 
     def _correlate(self, data: Array, weights: Array | Kernel) -> Array:
         return convolution.run(data, weights, self._method, self._options, None, convolve=False)
@@ -162,45 +153,15 @@ class Scorer:
         return np.ascontiguousarray(job(data))
 
 
-def _amplitude(data: Array) -> tuple[float, bool]:
-    """Return the largest magnitude among the ordinary samples, and whether all finite ones are."""
+def _amplitude(data: Array) -> tuple[float, float]:
+    """Return the largest magnitude that spreads its rounding, and the largest that is finite."""
     peak = max(map(abs, extremes(data.reshape(1, -1))))
-    if peak < _NO_DATA:
-        return peak, True
-    sizes = np.abs(data[np.isfinite(data)])
-    return float(sizes.max(where=sizes < _NO_DATA, initial=0)), bool((sizes < _NO_DATA).all())
-
-
-def _deviations(rows: Array, used: Array) -> Array:
-    """Subtract each row's mean, so that a flat row becomes exactly zero."""
-    rows = rows - np.take_along_axis(rows, used.argmax(axis=1)[:, None], axis=1)
-    return np.where(used, rows - rows.mean(axis=1, where=used, keepdims=True), 0)
-
-
-@inline
-def _divide(
-    scores: View, variances: View, start: int, stop: int, count: float, zero: Vector
-) -> float:
-    one = zero + 1
-    least = one * math.inf
-    for x in range(start, stop, lanes(zero)):
-        squares = load(variances, x, zero) * count
-        flat = at_most(squares, zero)
-        score = load(scores, x, zero) * (1 - flat) / root(squares + flat)
-        store(scores, x, minimum(one, maximum(zero - one, score)))
-        least = minimum(squares / (1 - flat), least)
-    smallest = math.inf
-    for index in range(lanes(zero)):
-        smallest = min(smallest, lane(least, index))
-    return smallest
-
-
-@Compiled
-def _normalise(scores: View, variances: View, count: float) -> float:
-    """Divide by the norm of each window's deviations. Return the least square that is not 0."""
-    size, wide = extent(scores, 0), zeros(scores, 2)
-    whole = size - size % lanes(wide)
-    return min(
-        _divide(scores, variances, 0, whole, count, wide),
-        _divide(scores, variances, whole, size, count, one_lane(scores)),
+    sample = np.abs(data.ravel()[:: (data.size // 1024) | 1])
+    sample = sample[sample < _NO_DATA]
+    ceiling = min(
+        _OUTLYING * float(np.quantile(sample, 0.99)) if sample.any() else math.inf, _NO_DATA
     )
+    if peak < ceiling:
+        return peak, peak
+    sizes = np.abs(data[np.isfinite(data)])
+    return float(sizes.max(where=sizes < ceiling, initial=0)), float(sizes.max(initial=0))

@@ -68,7 +68,7 @@ def weighted_mean(
     array([0., 2., 4., 2., 0.])
     """
     call = Call(image, options)
-    parts = [part * 1.0 for part in weights_of(Kernel(weights)).parts]
+    parts = [part / (np.abs(part * 1.0).max() or 1) for part in weights_of(Kernel(weights)).parts]
     if any(abs(part.sum()) <= 1e-14 * np.abs(part).sum() for part in parts):
         raise ValueError(
             "weights sum to zero, so they make no mean; use correlate for a plain weighted sum"

@@ -142,7 +142,7 @@ def subtract_background(
     elif size is not None:
         level = median_filter(samples, size, **estimating)
     else:
-        level = _broadcastable(background, samples)
+        level = _broadcastable(background, samples, settings.channel_axis)
     with np.errstate(invalid="ignore", over="ignore"):
         if streams and not np.ma.isMaskedArray(level):
             return np.subtract(samples, level, out=out, dtype=np.result_type(working, level.dtype))
@@ -150,10 +150,12 @@ def subtract_background(
     return driver.convert(difference, dtype, out)
 
 
-def _broadcastable(background: Any, image: Array) -> Array:
+def _broadcastable(background: Any, image: Array, channel_axis: Any) -> Array:
     level = (checks.image if lazy.is_lazy(image) else checks.array)(
         "background", [background] if np.isscalar(background) else background
     )
+    if channel_axis is not None and level.ndim == image.ndim - 1:
+        level = np.expand_dims(level, checks.axis("channel_axis", channel_axis, image.ndim))
     if image.dtype.kind != "c":
         dtypes.require_real("background", level.dtype)
     if level.ndim > image.ndim or any(

@@ -65,9 +65,9 @@ def stretch(
             raise channel.nothing_to_count()
         (low, high), (black, white) = ends, channel.limits
         if low == high:
-            return lambda x: np.where(
-                x == low, x, np.where(x < low, *np.array([black, white], x.dtype))
-            )
+            if channel.mask is None and (not shares or len(channel.distribution.values) == 1):
+                return lambda x: x
+            return lambda x: np.where(x > low, *np.array([white, black], x.dtype))
         return lambda x: (black + _above(x, low) * (white - black) / (high - low)).clip(
             black, white
         )
@@ -285,7 +285,10 @@ def slice_levels(
     >>> spectral.slice_levels(np.array([10, 20, 30], "uint8"), 15, 25, keep_rest=True)
     array([ 10, 255,  30], dtype=uint8)
     """
-    low, high = checks.level("low", low), checks.level("high", high)
+    low, high = (
+        end if end in (-math.inf, math.inf) else checks.level(name, end)
+        for name, end in (("low", low), ("high", high))
+    )
     if low > high:
         raise ValueError(f"low={low} is above high={high}; exchange them")
 

@@ -1,6 +1,7 @@
 """Reshaping a histogram: to be flat, or to be like another."""
 
 import functools
+import warnings
 from collections.abc import Callable
 from typing import Any, Unpack
 
@@ -120,6 +121,7 @@ def match_histogram(
             raise ValueError(
                 "reference has nothing left to count: it is empty, or all NaN or masked"
             )
+        _warn_of_another_scale(models, picture.image.dtype)
 
     def levels_for(channel: Channel) -> Levels:
         wanted = _weighted_levels(weights, channel) if from_weights else models[channel.index]
@@ -127,6 +129,19 @@ def match_histogram(
         return functools.partial(_matched, wanted, method)
 
     return _reshape(picture, levels_for, method, rng)
+
+
+def _warn_of_another_scale(models: list[Distribution], dtype: dtypes.DType) -> None:
+    if dtype.kind in "iu" and models:
+        low, high = min(each.values[0] for each in models), max(each.values[-1] for each in models)
+        least, most = dtypes.integer_range(dtype)
+        if (
+            low < least
+            or high > most
+            or (models[0].values.dtype.kind == "f" and -1 <= low < high <= 1)
+        ):
+            message = f"reference has values from {low:g} to {high:g}, which {dtype} holds badly"
+            warnings.warn(f"{message}; convert one image to the other's scale", stacklevel=3)
 
 
 def _checked_target(target: Any) -> Array:
@@ -138,7 +153,7 @@ def _checked_target(target: Any) -> Array:
         raise ValueError(
             "target has negative weights, or only zeros; they must be 0 or more, and not all 0"
         )
-    return weights.astype(float)
+    return weights / float(weights.max())
 
 
 def _weighted_levels(weights: Array, channel: Channel) -> Distribution:

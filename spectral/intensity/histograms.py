@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.core import checks, dtypes, pointwise
-from spectral.core.channel import EXTENT, RANGE, Channel, Measure, widest
+from spectral.core.channel import EXTENT, RANGE, Channel, Limits, Measure, widest
 from spectral.core.checks import Array
 from spectral.core.grey import Picture
 
@@ -64,7 +64,8 @@ class Histogram:
 
     def moment(self, n: int) -> Any:
         """Return the central moment of order `n`."""
-        deviations = self.levels - np.expand_dims(self.mean, -1)
+        offsets = self.levels - self.levels[0]  # exact, however large the levels
+        deviations = offsets - np.expand_dims(self.probabilities @ offsets, -1)
         return (self.probabilities * deviations ** checks.count("n", n)).sum(axis=-1)
 
 
@@ -87,7 +88,7 @@ def histogram(
         floats and for over 65,536 levels.
     limits : (number, number), optional
         Black and white. The default is the type's range up to 16 bits, the data's range for wider
-        integers, and (0, 1) for floats, which is widened here to hold the data.
+        integers, and (0, 1) for floats, but here the data's range if it does not fit that.
     mask : array_like of bool, optional
         The samples to count.
     channel_axis : int, optional
@@ -104,15 +105,8 @@ def histogram(
     picture = Picture(
         image, {"limits": limits, "mask": mask, "channel_axis": channel_axis, "workers": workers}
     )
-    dtype, whole = picture.image.dtype, dtypes.is_integer(picture.image.dtype)
-    low, high = (
-        picture.limits
-        or (dtypes.integer_range(dtype) if pointwise.is_small(dtype) else None)
-        or (
-            widest(picture.measure(RANGE) if whole else [(0, 1), *picture.measure(EXTENT)])
-            or (0, 0)
-        )
-    )
+    whole = dtypes.is_integer(picture.image.dtype)
+    low, high = _range(picture)
 
     if bins is None and whole and high - low < _MOST_LEVELS:
         levels = np.arange(high - low + 1, dtype=np.uint64 if high >= 2**63 else np.int64) + low
@@ -135,6 +129,18 @@ def histogram(
         edges,
         int(counts[:, -1].sum()),
     )
+
+
+def _range(picture: Picture) -> Limits:
+    dtype = picture.image.dtype
+    if picture.limits or pointwise.is_small(dtype):
+        return picture.limits or dtypes.integer_range(dtype)
+    if dtypes.is_integer(dtype):
+        return widest(picture.measure(RANGE)) or (0, 0)
+    low, high = widest(picture.measure(EXTENT)) or (0, 1)
+    if low >= 0 and high <= 1:
+        return 0.0, 1.0
+    return (low, high) if low < high else (min(low, 0), max(high, 0))
 
 
 def _edges(bins: Any, low: float, high: float) -> Array:

@@ -128,14 +128,17 @@ def laplacian_of_gaussian(
     >>> bool(abs(np.sum(spectral.kernels.laplacian_of_gaussian(0.5))) < 1e-15)
     True
     """
-    count = axis_count(ndim, sigma, radius)
-    sigmas = checks.per_axis("sigma", sigma, count, checks.nonnegative)
-    radii = _radii(sigmas, [2] * count, truncate, radius)
-    terms = (
-        np.asarray(gaussian(sigmas, orders, radius=radii))
-        for orders in 2 * np.eye(count, dtype=int)
+    sigmas = checks.per_axis("sigma", sigma, axis_count(ndim, sigma, radius), checks.nonnegative)
+    return Kernel(
+        functools.reduce(np.add, map(np.asarray, laplacian_terms(sigmas, truncate, radius)))
     )
-    return Kernel(functools.reduce(np.add, terms))
+
+
+def laplacian_terms(sigmas: Sequence[float], truncate: float, radius: object) -> list[Kernel]:
+    """Return the second derivative along each axis that is smoothed, or along all if none is."""
+    orders = [2 if sigma or not any(sigmas) else 0 for sigma in sigmas]
+    radii = _radii(sigmas, orders, truncate, radius)
+    return [gaussian(sigmas, each, radius=radii) for each in np.diag(orders).tolist() if any(each)]
 
 
 def difference_of_gaussians(
@@ -225,7 +228,7 @@ def _radii(
         radii.append(
             max(int(min(truncate * sigma + 0.5, 2**62)), least) if wanted is None else wanted
         )
-    check_size("sigma" if radius is None else "radius", (sum(_shape(radii)),))
+    check_size("radius" if any(given) else "sigma", (sum(_shape(radii)),))
     return tuple(radii)
 
 

@@ -56,6 +56,8 @@ def response(
     >>> ax.figure.savefig("response.png")
     """
     fs = checks.positive("fs", fs)
+    if isinstance(kernels, list | tuple) and any(isinstance(each, Kernel) for each in kernels):
+        kernels = {f"kernel {number}": each for number, each in enumerate(kernels, 1)}
     labelled = kernels if isinstance(kernels, Mapping) else {"": kernels}
     if not labelled:
         raise ValueError("kernels is empty; give at least one")

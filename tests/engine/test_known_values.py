@@ -177,3 +177,17 @@ def test_output_shapes_mean_what_they_do_in_scipy(method, shape, rng):
         spectral.convolve(image, kernel, shape=shape, method=method),
         signal.convolve(image, kernel, shape),
     )
+
+
+@every_method
+@pytest.mark.parametrize("offset", [0, 2**62])
+def test_wide_integers_round_halves_to_even(method, offset):
+    result = spectral.mean_filter(np.arange(20) + offset, 6, dtype="i8", method=method)
+    assert (result[3:-2] - offset).tolist() == [round(n + 2.5) for n in range(15)]
+
+
+@every_method
+def test_wide_integers_stay_exact_when_samples_are_left_out(method):
+    data = np.ma.masked_equal([2**53 + 1] * 3 + [0] * 3, 0)
+    result = spectral.convolve(data, [1, 1, 1], dtype="i8", mode="shrink", method=method)
+    assert result.tolist() == [3 * (2**53 + 1)] * 4 + [None] * 2

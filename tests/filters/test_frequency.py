@@ -102,3 +102,17 @@ def test_types_out_and_empty_arrays():
     assert spectral.butterworth(image, 0.1, channel_axis=2).dtype == np.float32
     assert (spectral.butterworth(image, 0.1, channel_axis=2, out=image) == 200).all()
     assert spectral.butterworth(np.ones((0, 4)), 0.1).shape == (0, 4)
+
+
+def test_large_samples_do_not_overflow():
+    np.testing.assert_allclose(
+        spectral.butterworth(np.full((50, 50), 3e38, "f4"), 0.1), 3e38, rtol=1e-5
+    )
+
+
+def test_a_long_tail_meets_the_border_and_does_not_wrap():
+    step = np.repeat([0.0, 1.0], 100)
+    expected = spectral.butterworth(np.pad(step, 20_000, "edge"), 0.002)[20_000:-20_000]
+    np.testing.assert_allclose(
+        spectral.butterworth(step, 0.002, mode="nearest"), expected, atol=1e-9
+    )

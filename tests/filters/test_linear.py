@@ -235,3 +235,28 @@ def test_unsharp_masking_and_high_boost(method, rng):
 def test_bad_input_is_named(call, words):
     with pytest.raises((ValueError, TypeError), match=words):
         call(np.ones((4, 4)))
+
+
+def test_a_cascade_never_carries_a_huge_sample_further():
+    image = np.ones((200, 200), np.float32)
+    image[100, 100] = -3.4e38
+    np.testing.assert_allclose(
+        spectral.scale_space(image, [2, 4, 8], truncate=6)[-1, 100, 149:], 1, rtol=1e-5
+    )
+
+
+def test_long_kernels_are_never_multiplied_out(rng):
+    volume = rng.random((9, 10, 11))
+    blur = ndimage.gaussian_filter(volume, 100, mode="constant", cval=2)
+    np.testing.assert_allclose(
+        spectral.unsharp_mask(volume, 100, 2, mode="constant", cval=2),
+        3 * volume - 2 * blur,
+        atol=1e-12,
+    )
+    bowl = np.add.outer(*[np.arange(-90.0, 91) ** 2] * 2)
+    assert spectral.gaussian_laplace(bowl, 20)[90, 90] == pytest.approx(4, abs=1e-9)
+
+
+def test_a_sigma_of_zero_keeps_channels_apart(rng):
+    image = rng.random((9, 9, 3)) * [1, 0, 1]
+    assert not spectral.gaussian_laplace(image, (1, 1, 0))[..., 1].round(12).any()

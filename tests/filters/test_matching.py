@@ -142,3 +142,21 @@ def test_matches_are_best_first_and_never_overlap(metric, rng):
 def test_bad_input_is_named(changes, words):
     with pytest.raises(ValueError, match=words):
         spectral.find_matches(**{"image": np.ones((4, 4)), "template": np.eye(2)} | changes)
+
+
+def test_float64_keeps_its_accuracy_across_a_step(rng):
+    image = rng.random((20, 60)) + 1e5 * (np.arange(60) >= 30)
+    template = image[:8, 40:48]
+    np.testing.assert_allclose(
+        spectral.match_template(image, template), plain_scores(image, template), atol=1e-10
+    )
+
+
+def test_one_mask_serves_all_channels(rng):
+    image, mask = rng.random((12, 12, 3)), np.eye(4)
+    scores = spectral.match_template(image, image[:4, :4], mask=mask, channel_axis=-1)
+    np.testing.assert_allclose(
+        scores,
+        plain_scores(image, image[:4, :4], mask=np.dstack([mask] * 3) > 0)[..., 0],
+        atol=1e-10,
+    )

@@ -299,3 +299,20 @@ def test_enhance_local_follows_its_rule(rng):
 def test_bad_input_is_named(call, words):
     with pytest.raises((ValueError, TypeError), match=words):
         call(np.arange(16, dtype=np.uint8).reshape(4, 4))
+
+
+def test_float_histograms_follow_data_beyond_the_usual_scale(rng):
+    data = rng.normal(1000, 0.5, 9999)
+    assert spectral.histogram(data).variance == pytest.approx(data.var(), rel=1e-2)
+    assert spectral.histogram(np.array([0.1, 0.3], "f4"), 4, limits=(0.1, 0.3)).outside == 0
+
+
+def test_wide_channels_are_equalized_on_their_own_scales(rng):
+    image = rng.integers(0, 256, (9, 9, 1)) // [8, 1]
+    apart = np.dstack([spectral.equalize_local(image[..., channel], 5) for channel in (0, 1)])
+    np.testing.assert_array_equal(spectral.equalize_local(image, 5, channel_axis=-1), apart)
+
+
+def test_a_reference_on_another_scale_is_pointed_out():
+    with pytest.warns(UserWarning, match="uint8 holds badly"):
+        spectral.match_histogram(np.arange(4, dtype="u1"), [0.1, 0.9])

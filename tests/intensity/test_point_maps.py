@@ -122,3 +122,11 @@ def test_seeded_noise_repeats_and_spares_missing_samples(add, rng):
     )
     np.testing.assert_array_equal(np.isnan(noisy), np.isnan(image))
     assert (noisy != add(image, 0.5, rng=8))[1:].mean() > 0.4
+
+
+def test_stretching_a_sparse_image_keeps_its_order():
+    assert spectral.stretch([100.0] * 999 + [200], percentiles=(1, 99))[-2:].tolist() == [0, 1]
+
+
+def test_curves_accept_a_filters_rounding():
+    assert spectral.adjust_gamma(np.array([1 + 2e-7, -1e-9], "f4"), 0.5).tolist() == [1, 0]
