@@ -7,14 +7,16 @@ import argparse
 import os
 import re
 import statistics
+import subprocess
+import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import metadata
 from pathlib import Path
 
 import spectral
-from benchmarks import footprint, race, regret
+from benchmarks import accuracy, footprint, large, limits, race, regret
 from benchmarks.cases import CASES, Case
 from spectral.core import resources
 from spectral.core.native import machine
@@ -22,6 +24,9 @@ from spectral.engine.plan import format_seconds
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 PACKAGES = ["numpy", "numba", "pyfftw", "scipy", "opencv-python-headless", "diplib", "scikit-image"]
+_HEADLINES = (
+    "dense (5|15|63)², float32|Gaussian σ [28], f|mean 63|median (5|15)², uint8|median 5², f"
+)
 THREADS = sorted({1, resources.core_count()})
 
 
@@ -37,24 +42,68 @@ def write(name: str, text: str) -> None:
 
 
 def races(cases: Sequence[Case]) -> str:
-    rows, ratios = [], []
+    rows = []
     for case in cases:
         race.check(case)
-        results = [race.race(case, threads) for threads in THREADS]
         row = [case.name, f"{case.floor:g} / {case.goal:g}" if case.floor else "none"]
-        for result in results:
+        for result in (race.race(case, threads) for threads in THREADS):
             short = " (under floor)" * (result.ratio < case.floor)
-            row += [format_seconds(result.ours), f"**{result.ratio:.3g}×** {result.peer}{short}"]
-        print(*row, sep=" | ", flush=True)
+            row += [
+                format_seconds(result.ours),
+                f"**{float(f'{result.ratio:.3g}'):g}×** {result.peer}{short}",
+            ]
+        print(*row, sep=" | ", file=sys.stderr, flush=True)
         rows.append(row)
-        ratios += [[result.ratio for result in results]] * bool(case.floor)
     header = ["case", "floor / goal"]
     for threads in THREADS:
         header += [f"ours, {threads} thread{'s' * (threads > 1)}", "against the fastest peer"]
+    return table(header, rows)
+
+
+def summary() -> str:
+    """Sum up the races as the page now shows them."""
+    text = PAGE.read_text("utf-8").split("<!-- avx2 -->")[0]
+    rows = [
+        (float(goal), re.findall(r"\*\*([\d.]+)×", line))
+        for line, goal in re.findall(r"^(.* / ([\d.]+) \|.*)$", text, re.MULTILINE)
+    ]
+    ratios = [[float(ratio) for ratio in found] for _, found in rows]
     means = " and ".join(
-        f"{statistics.geometric_mean(column):.2f}×" for column in zip(*ratios, strict=True)
+        f"**{statistics.geometric_mean(column):.1f}×**" for column in zip(*ratios, strict=True)
     )
-    return f"{table(header, rows)}\n\nGeometric means of the rows with a floor: {means}."
+    reached = sum(min(found) >= goal for (goal, _), found in zip(rows, ratios, strict=True))
+    return (
+        f"Over the {len(rows)} rows with a floor, the geometric mean is {means}, on "
+        f"{' and '.join(map(str, THREADS))} threads. {reached} rows reach their goal on both, and "
+        f"{text.count('(under floor)')} of the {len(rows) * len(THREADS)} ratios are under their "
+        "floor."
+    )
+
+
+def avx2() -> str:
+    """Repeat the headline rows with us and OpenCV held to AVX2."""
+    held = {
+        "NUMBA_CPU_NAME": "haswell",
+        "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi2",
+        "OPENCV_CPU_DISABLE": "AVX512F,AVX512-COMMON,AVX512-SKX",
+        "OPENCV_IPP": "avx2",
+    }
+    command = [sys.executable, "-m", "benchmarks", "--only", _HEADLINES]
+    return subprocess.check_output(command, env=os.environ | held, text=True).strip()
+
+
+def crossover() -> None:
+    ax = spectral.plot.crossover(spectral.crossover((2048, 2048)))
+    ax.figure.savefig(PAGE.parent / "figures" / "crossover.png", dpi=100)
+
+
+def start_up() -> str:
+    command = [
+        "`spectral filter` on a 12-megapixel TIFF, beyond the library's own work",
+        f"{limits.command_overhead():.2f} s",
+        "1.5 s",
+    ]
+    return table(["what", "measured", "limit"], [*footprint.rows(), command])
 
 
 def planner() -> str:
@@ -70,36 +119,53 @@ def planner() -> str:
     return table(["costs", "jobs", "median", "worst", "limit", "worst job"], rows)
 
 
+def _group(name: str) -> Callable[[], str]:
+    return lambda: races([case for case in CASES if case.group == name])
+
+
+PARTS: dict[str, Callable[[], str | None]] = {
+    **{case.group: _group(case.group) for case in CASES},
+    "avx2": avx2,
+    "crossover": crossover,
+    "limits": lambda: table(
+        ["kernel", "of a plain copy's speed", "of the peak multiply-adds"], limits.shares()
+    ),
+    "growth": lambda: table(
+        ["job", "2048²", "6476²", "memory, 2048²", "memory, 6476²"], limits.growth()
+    ),
+    "footprint": start_up,
+    "accuracy": lambda: table(["input", *accuracy.COLUMNS], accuracy.rows()),
+    "large": lambda: table(
+        ["job", "ours", "dask-image", "ratio", "worker's peak, 0.42 GB", "worker's peak, 4.2 GB"],
+        large.rows(),
+    ),
+    "planner": planner,  # last, as it calibrates
+}
+
+
 def main() -> None:
-    groups = list(dict.fromkeys(case.group for case in CASES))
-    parts = [*groups, "crossover", "footprint", "planner"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=", ".join(parts))
+    parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
     parser.add_argument("--only", metavar="PATTERN")
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(parts):
-        parser.error(f"{', '.join(unknown)} is not one of {', '.join(parts)}")
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"{', '.join(unknown)} is not one of {', '.join(PARTS)}")
     if arguments.only:
-        races([case for case in CASES if re.search(arguments.only, f"{case.group} {case.name}")])
+        print(
+            races(
+                [case for case in CASES if re.search(arguments.only, f"{case.group} {case.name}")]
+            )
+        )
         return
 
     with tempfile.TemporaryDirectory() as cache:
         os.environ["SPECTRAL_CACHE_DIR"] = cache  # the shipped costs, and no old wisdom
         versions = ", ".join(f"{name} {metadata.version(name)}" for name in PACKAGES)
-        write(
-            "machine",
-            f"{THREADS[-1]} cores of `{machine.NAME}`; {versions}.",
-        )
-        for part in [part for part in parts if part in (arguments.parts or parts)]:
-            if part in groups:
-                write(part, races([case for case in CASES if case.group == part]))
-            elif part == "crossover":
-                ax = spectral.plot.crossover(spectral.crossover((2048, 2048)))
-                ax.figure.savefig(PAGE.parent / "figures" / "crossover.png", dpi=110)
-            elif part == "footprint":
-                write(part, table(["what", "measured", "limit"], footprint.rows()))
-            else:
-                write(part, planner())
+        write("machine", f"{THREADS[-1]} cores of `{machine.NAME}`; {versions}.")
+        for name, measure in PARTS.items():
+            if name in (arguments.parts or PARTS) and (text := measure()):
+                write(name, text)
+        write("summary", summary())
 
 
 if __name__ == "__main__":

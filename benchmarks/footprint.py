@@ -11,14 +11,15 @@ _CONVOLVE = (
     "spectral.convolve(rng.random((1024, 1024), 'float32'), rng.random(({0}, {0})))"
 )
 _MEMORY = """
-import resource, numpy as np, spectral
+import numpy as np, spectral
+from benchmarks.memory import peak_bytes
 image, out = np.ones(({side}, {side}), 'float32'), np.ones(({side}, {side}), 'float32')
 kernel = np.random.default_rng(0).random(({size}, {size}))
 spectral.convolve(image[:9, :9], kernel[:3, :3], method='direct')
 spectral.convolve(image[:9, :9], kernel[:3, :3], method='fft')
-before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+before = peak_bytes()
 spectral.convolve(image, kernel, out=out)
-print((resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) * 1024)
+print(peak_bytes() - before)
 """
 
 

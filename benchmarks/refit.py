@@ -2,7 +2,7 @@
 
 from spectral.engine import calibration
 
-_ROUNDS = 3
+_ROUNDS = 5
 
 
 def main() -> None:

@@ -21,7 +21,13 @@ Rate = float | Sequence[float]
 
 
 class RadialProfile(NamedTuple):
-    """The mean magnitude in each ring, and the ring's mean distance from zero frequency."""
+    """The mean magnitude in each ring, and the ring's mean distance from zero frequency.
+
+    Examples
+    --------
+    >>> spectral.analysis.frequency_response([[2]], n=4).radial().magnitude
+    array([2., 2., 2.])
+    """
 
     frequencies: Array
     magnitude: Array

@@ -35,6 +35,12 @@ class Calibration:
         The median relative error of their estimated times.
     path : Path or None
         The saved file, or None if nothing was saved.
+
+    Examples
+    --------
+    >>> print(spectral.Calibration(240, 0.31, 0.08, None))
+    Timed 240 jobs. The median error of the estimates went from 31% to 8%.
+    Not saved: the costs hold for this process only
     """
 
     trials: int

@@ -39,6 +39,11 @@ class Crossover:
         and "box" one of equal weights.
     chosen : tuple of str
         The planner's choice for the dense kernel at each size.
+
+    Examples
+    --------
+    >>> list(spectral.crossover(256, sizes=[3]).times)
+    ['direct', 'separable', 'box', 'fft']
     """
 
     shape: Shape
