@@ -10,10 +10,9 @@ import functools
 from spectral.core.native import machine
 from spectral.core.native.jit import Compiled, inline
 from spectral.core.native.rows import plane_count, plane_start
+from spectral.core.native.shuffles import between
 from spectral.core.native.simd import (
-    Vector,
     absolute,
-    between,
     lane,
     lanes,
     load,
@@ -23,6 +22,7 @@ from spectral.core.native.simd import (
     store,
     zeros,
 )
+from spectral.core.native.vector import Vector
 from spectral.core.native.view import View, extent, pitch
 
 # Four accumulators, each this many registers wide, fill half the registers.

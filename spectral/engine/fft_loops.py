@@ -6,22 +6,18 @@ Complex arrays arrive as real views, with the two parts of each number side by s
 from spectral.core.native import machine
 from spectral.core.native.jit import Compiled, inline
 from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import (
-    Vector,
+from spectral.core.native.shuffles import (
     alternate,
     evens,
     imag_twice,
-    lanes,
-    load,
-    maximum,
     odds,
     real_twice,
-    store,
     swap_pairs,
-    zeros,
     zip_high,
     zip_low,
 )
+from spectral.core.native.simd import lanes, load, maximum, store, zeros
+from spectral.core.native.vector import Vector
 from spectral.core.native.view import View, extent, pitch
 
 STRIP = machine.REGISTERS // 16  # registers: eight accumulators this wide fill half of them

@@ -4,7 +4,6 @@ import math
 
 from spectral.core.native.jit import Compiled, inline
 from spectral.core.native.simd import (
-    Vector,
     at_most,
     lane,
     lanes,
@@ -16,6 +15,7 @@ from spectral.core.native.simd import (
     store,
     zeros,
 )
+from spectral.core.native.vector import Vector
 from spectral.core.native.view import View, extent
 
 

@@ -10,7 +10,8 @@ from spectral.core.dtypes import FLOAT64, DType
 from spectral.core.layout import Layout
 from spectral.core.native.jit import Compiled, inline
 from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import Vector, exp2, lanes, load, one_lane, store, zeros
+from spectral.core.native.simd import exp2, lanes, load, one_lane, store, zeros
+from spectral.core.native.vector import Vector
 from spectral.core.native.view import View, extent, pitch
 from spectral.core.options import Options, remember_recent
 from spectral.core.window import Source

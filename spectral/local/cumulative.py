@@ -11,17 +11,8 @@ from spectral.core.layout import Layout
 from spectral.core.native.jit import Compiled, inline
 from spectral.core.native.machine import VECTOR_BYTES
 from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import (
-    Vector,
-    as_wide,
-    at_most,
-    convert,
-    lanes,
-    load,
-    one_lane,
-    store,
-    zeros,
-)
+from spectral.core.native.simd import as_wide, at_most, convert, lanes, load, one_lane, store, zeros
+from spectral.core.native.vector import Vector
 from spectral.core.native.view import View, extent, pitch
 from spectral.core.options import Options, remember_recent
 from spectral.core.window import Source

@@ -8,16 +8,9 @@ import math
 
 from spectral.core.native.jit import Compiled, inline
 from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import (
-    Vector,
-    at_most,
-    lanes,
-    load,
-    maximum,
-    store,
-    transpose,
-    zeros,
-)
+from spectral.core.native.shuffles import transpose
+from spectral.core.native.simd import at_most, lanes, load, maximum, store, zeros
+from spectral.core.native.vector import Vector
 from spectral.core.native.view import View, extent, pitch
 
 Moments = tuple[Vector, Vector, Vector, Vector]

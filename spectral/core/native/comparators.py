@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
-from spectral.core.native.simd import compare, lane_bits
+from spectral.core.native.vector import compare, lane_bits
 from spectral.core.native.view import address
 
 

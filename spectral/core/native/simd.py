@@ -1,53 +1,18 @@
-"""Vectors for compiled loops, as portable LLVM: the compiler maps them to any processor.
+"""What compiled loops do with vectors: make, load, store, compare and apply functions.
 
-A vector wider than a register is split over several. ``+ - * /`` work lane by lane, with a
-scalar on either side, and a product feeding a sum is fused where the processor can. Loads and
-stores are unaligned and unchecked.
+Loads and stores are unaligned and unchecked.
 """
 
-import operator
-from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic
 
 from spectral.core.native.machine import VECTOR_BYTES
+from spectral.core.native.vector import VectorType, as_vector, compare, lane_bits
 from spectral.core.native.view import ViewType, address
-
-Vector: TypeAlias = Any
-"""Annotates a vector in a compiled loop."""
-
-
-class VectorType(types.Type):
-    def __init__(self, dtype: Any, lanes: int) -> None:
-        self.dtype = dtype
-        self.lanes = lanes
-        self.is_float = isinstance(dtype, types.Float)
-        super().__init__(f"Vector[{dtype}, {lanes}]")
-
-
-@register_model(VectorType)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: VectorType) -> None:
-        element = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(element, kind.lanes))
-
-
-def _shuffle(builder: Any, first: Any, second: Any, picks: Sequence[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(picks)), list(picks))
-    return builder.shuffle_vector(first, second, mask)
-
-
-def _as_vector(context: Any, builder: Any, value: Any, kind: Any, wanted: VectorType) -> Any:
-    if isinstance(kind, VectorType):
-        return value
-    blank = ir.Constant(context.get_value_type(wanted), None)
-    scalar = context.cast(builder, value, kind, wanted.dtype)
-    first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
-    return _shuffle(builder, first, blank, [0] * wanted.lanes)
 
 
 def _call(builder: Any, name: str, kind: VectorType, value: Any) -> Any:
@@ -171,11 +136,6 @@ def prefetch(_: Any, view: ViewType, offset: Any) -> Any:
     return types.void(view, offset), emit
 
 
-def lane_bits(builder: Any, flags: Any) -> Any:
-    """Emit the packing of a comparison into an integer."""
-    return builder.bitcast(flags, ir.IntType(flags.type.count))
-
-
 @intrinsic
 def any_nan(_: Any, vector: VectorType) -> Any:
     """Tell whether any lane is NaN."""
@@ -192,7 +152,7 @@ def count_above(_: Any, vector: VectorType, level: Any) -> Any:
     """Count the lanes that are greater than `level`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        levels = _as_vector(context, builder, values[1], level, vector)
+        levels = as_vector(context, builder, values[1], level, vector)
         bits = lane_bits(builder, compare(builder, vector, ">", values[0], levels))
         count = builder.ctpop(builder.zext(bits, ir.IntType(max(64, vector.lanes))))
         return builder.trunc(count, ir.IntType(64))
@@ -229,15 +189,6 @@ def lane(_: Any, vector: VectorType, index: Any) -> Any:
         return builder.extract_element(*values)
 
     return vector.dtype(vector, types.int64), emit
-
-
-def compare(builder: Any, kind: VectorType, relation: str, left: Any, right: Any) -> Any:
-    """Emit a comparison of each lane."""
-    if kind.is_float:
-        return builder.fcmp_ordered(relation, left, right)
-    return (builder.icmp_signed if kind.dtype.signed else builder.icmp_unsigned)(
-        relation, left, right
-    )
 
 
 def _extremum(relation: str) -> Any:
@@ -309,126 +260,3 @@ def _lanewise(name: str) -> Any:
 
 absolute = _lanewise("fabs")
 root = _lanewise("sqrt")
-
-
-def _zip(lanes: int, group: int, high: bool) -> list[int]:
-    """Interleave the low or high halves of two vectors, within each group of lanes."""
-    return [
-        i - i % group + i % group // 2 + high * (group // 2) + i % 2 * lanes for i in range(lanes)
-    ]
-
-
-def _transposed(builder: Any, rows: list[Any], group: int) -> list[Any]:
-    """Transpose by the shuffles that are cheap everywhere: within 128 bits, then of 128 bits."""
-    side = len(rows)
-    for _ in range(group.bit_length() - 1):
-        rows = [
-            _shuffle(builder, rows[at], rows[at + group // 2], _zip(side, group, high))
-            for first in range(0, side, group)
-            for at in range(first, first + group // 2)
-            for high in (False, True)
-        ]
-    for _ in range((side // group).bit_length() - 1):
-        rows = [
-            _shuffle(
-                builder,
-                rows[at],
-                rows[at + group],
-                [i + (i // group + odd) * group for i in range(side)],
-            )
-            for odd in (0, 1)
-            for first in range(0, side, 2 * group)
-            for at in range(first, first + group)
-        ]
-    return rows
-
-
-@intrinsic
-def transpose(
-    _: Any, source: ViewType, at: Any, down: Any, out: ViewType, to: Any, out_down: Any, like: Any
-) -> Any:
-    """Copy a square block as wide as `like`, with rows `down` apart, turning rows to columns."""
-    side = like.lanes
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def row(view: int, number: int) -> Any:
-            step = builder.mul(values[view + 2], ir.IntType(64)(number))
-            place = (values[view], builder.add(values[view + 1], step))
-            start = address(context, builder, signature.args[view:], place)
-            return builder.bitcast(start, context.get_value_type(like).as_pointer())
-
-        rows = [builder.load(row(0, number), align=1) for number in range(side)]
-        rows = _transposed(builder, rows, 128 // like.dtype.bitwidth)
-        for number, vector in enumerate(rows):
-            builder.store(vector, row(3, number), align=1)
-
-    index = types.int64
-    return types.void(source, index, index, out, index, index, like), emit
-
-
-def _rearrangement(picks: Callable[[int], Sequence[int]]) -> Any:
-    """Make a function of two vectors that takes lanes `picks(lanes)` from the pair."""
-
-    @intrinsic
-    def rearrange(_: Any, first: VectorType, second: VectorType) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return _shuffle(builder, values[0], values[1], picks(first.lanes))
-
-        return first(first, second), emit
-
-    return rearrange
-
-
-zip_low = _rearrangement(lambda n: _zip(n, n, high=False))
-zip_high = _rearrangement(lambda n: _zip(n, n, high=True))
-evens = _rearrangement(lambda n: range(0, 2 * n, 2))
-odds = _rearrangement(lambda n: range(1, 2 * n, 2))
-
-
-def between(shift: int, distance: int) -> Any:
-    """Make a function that gets the load at `shift` from those at 0 and `distance`."""
-    return _rearrangement(
-        lambda n: [i if i < n else i + n - distance for i in range(shift, n + shift)]
-    )
-
-
-# For vectors of complex numbers, stored as pairs of lanes.
-real_twice = _rearrangement(lambda n: [i & ~1 for i in range(n)])
-imag_twice = _rearrangement(lambda n: [i | 1 for i in range(n)])
-swap_pairs = _rearrangement(lambda n: [i ^ 1 for i in range(n)])
-alternate = _rearrangement(lambda n: [i + i % 2 * n for i in range(n)])
-
-
-def _define_operator(operation: Any, for_floats: str, for_integers: str) -> None:
-    def result_type(left: Any, right: Any) -> VectorType | None:
-        vectors = {kind for kind in (left, right) if isinstance(kind, VectorType)}
-        return vectors.pop() if len(vectors) == 1 else None
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = signature.return_type
-        left, right = (
-            _as_vector(context, builder, value, given, kind)
-            for value, given in zip(values, signature.args, strict=True)
-        )
-        if kind.is_float:
-            # Only contraction: the other fast-math flags assume that there is no NaN.
-            return getattr(builder, for_floats)(left, right, flags=["contract"])
-        return getattr(builder, for_integers)(left, right)
-
-    type_callable(operation)(lambda _: result_type)
-    for operands in (
-        (VectorType, VectorType),
-        (VectorType, types.Number),
-        (types.Number, VectorType),
-    ):
-        lower_builtin(operation, *operands)(emit)
-
-
-for _operations, _names in {
-    (operator.add, operator.iadd): ("fadd", "add"),
-    (operator.sub, operator.isub): ("fsub", "sub"),
-    (operator.mul, operator.imul): ("fmul", "mul"),
-    (operator.truediv,): ("fdiv", "sdiv"),
-}.items():
-    for _operation in _operations:
-        _define_operator(_operation, *_names)

@@ -9,17 +9,9 @@ from typing import Any, NamedTuple
 
 from spectral.core.native.jit import Compiled, inline
 from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import (
-    Vector,
-    lanes,
-    load,
-    maximum,
-    minimum,
-    one_lane,
-    store,
-    transpose,
-    zeros,
-)
+from spectral.core.native.shuffles import transpose
+from spectral.core.native.simd import lanes, load, maximum, minimum, one_lane, store, zeros
+from spectral.core.native.vector import Vector
 from spectral.core.native.view import View, extent, pitch
 
 _STRETCH = 256
