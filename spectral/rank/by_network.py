@@ -80,7 +80,7 @@ def _name(*designs: Network) -> str:
 
 @functools.lru_cache(64)
 def _one_stage(network: Network) -> Compiled:
-    pick, height = emitter(network, watch_nan=True), len(network.outputs)
+    pick, height = emitter(network), len(network.outputs)
 
     def run_network(tile: View, out: View, taps: View) -> bool:
         like = zeros(tile, 1)
@@ -106,7 +106,7 @@ def _one_stage(network: Network) -> Compiled:
 
 @functools.lru_cache(64)
 def _two_stages(first: Network, second: Network) -> Compiled:
-    sort_column, pick = emitter(first, watch_nan=True), emitter(second, watch_nan=False)
+    sort_column, pick = emitter(first, last=False), emitter(second, first=False)
 
     def run_network(
         tile: View, out: View, taps: View, places: View, band: View, reach: int

@@ -9,7 +9,8 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
-from spectral.core.native.vector import compare, lane_bits
+from spectral.core.native.machine import INTEGERS_COMPARE_FASTER
+from spectral.core.native.vector import VectorType, compare, lane_bits
 from spectral.core.native.view import address
 
 
@@ -21,11 +22,27 @@ class Network(NamedTuple):
     outputs: tuple[int, ...]
 
 
-def emitter(network: Network, *, watch_nan: bool) -> Any:
+def _flip_negatives(builder: Any, bits: Any) -> Any:
+    """Turn the bits of floats into integers that are in the same order, or turn them back."""
+    signs = builder.ashr(bits, ir.Constant(bits.type, bits.type.element.width - 1))
+    magnitude = ir.Constant(bits.type, 2 ** (bits.type.element.width - 1) - 1)
+    return builder.xor(bits, builder.and_(signs, magnitude))
+
+
+def _any_nan(builder: Any, vectors: list[Any]) -> Any:
+    """Test two vectors with each comparison."""
+    found = ir.IntType(vectors[0].type.count)(0)
+    for pair in zip(vectors[::2], [*vectors[1::2], vectors[-1]], strict=False):
+        found = builder.or_(found, lane_bits(builder, builder.fcmp_unordered("uno", *pair)))
+    return builder.icmp_unsigned("!=", found, found.type(0))
+
+
+def emitter(network: Network, *, first: bool = True, last: bool = True) -> Any:
     """Make ``run(source, at, offsets, out, to, apart, like)`` for compiled loops.
 
     Input ``i`` is the vector at ``source[at + offsets[i]]``, and output ``j`` is stored at
-    ``out[to + j * apart]``. With `watch_nan` it tells whether an input had a NaN.
+    ``out[to + j * apart]``. Of networks that run in a row, the `first` tells whether an input had
+    a NaN, and only the `last` stores samples: the others may store floats as integer keys.
     """
 
     @intrinsic
@@ -35,7 +52,14 @@ def emitter(network: Network, *, watch_nan: bool) -> Any:
         index = types.int64
 
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            vector, word = context.get_value_type(like), ir.IntType(64)
+            as_keys = like.is_float and INTEGERS_COMPARE_FASTER
+            kind = (
+                VectorType(types.Integer.from_bitwidth(like.dtype.bitwidth), like.lanes)
+                if as_keys
+                else like
+            )
+            vector, word = context.get_value_type(kind), ir.IntType(64)
+            loaded: dict[int, Any] = {}
             values: dict[int, Any] = {}
 
             def place(view: int, offset: Any) -> Any:
@@ -48,26 +72,30 @@ def emitter(network: Network, *, watch_nan: bool) -> Any:
                     entry = builder.load(place(2, word(number)))
                     entry.set_metadata("invariant.load", builder.module.add_metadata([]))
                     offset = builder.add(arguments[1], entry)
-                    values[number] = builder.load(
-                        builder.bitcast(place(0, offset), vector.as_pointer()), align=1
-                    )
+                    pointer = builder.bitcast(place(0, offset), vector.as_pointer())
+                    values[number] = raw = builder.load(pointer, align=1)
+                    loaded[number] = builder.bitcast(raw, context.get_value_type(like))
+                    if as_keys and first:
+                        values[number] = _flip_negatives(builder, raw)
                 return values[number]
 
             for number, (relation, left, right) in enumerate(network.steps, network.inputs):
                 pair = value(left), value(right)
-                values[number] = builder.select(compare(builder, like, relation, *pair), *pair)
+                values[number] = builder.select(compare(builder, kind, relation, *pair), *pair)
             results = [value(number) for number in network.outputs]
+            if as_keys and last:
+                results = [_flip_negatives(builder, result) for result in results]
             for number, result in enumerate(results):
                 offset = builder.add(arguments[4], builder.mul(arguments[5], word(number)))
                 builder.store(
                     result, builder.bitcast(place(3, offset), vector.as_pointer()), align=1
                 )
 
-            found = ir.IntType(like.lanes)(0)
-            for number in range(0, network.inputs if watch_nan and like.is_float else 0, 2):
-                pair = value(number), value(min(number + 1, network.inputs - 1))
-                found = builder.or_(found, lane_bits(builder, builder.fcmp_unordered("uno", *pair)))
-            return builder.icmp_unsigned("!=", found, found.type(0))
+            if not (first and like.is_float):
+                return ir.IntType(1)(0)
+            for number in range(network.inputs):
+                value(number)
+            return _any_nan(builder, list(loaded.values()))
 
         return types.boolean(source, index, offsets, out, index, index, like), emit
 

@@ -10,3 +10,6 @@ FEATURES: str = (
 
 VECTOR_BYTES = 64 if "+avx512bw" in FEATURES else 32 if "+avx" in FEATURES else 16
 REGISTERS = 32 if "+avx512bw" in FEATURES or "+neon" in FEATURES else 16
+
+INTEGERS_COMPARE_FASTER = NAME.startswith("znver")
+"""AMD's Zen has more units for an integer minimum than for a float one; Intel has no more."""
