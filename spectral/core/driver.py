@@ -90,7 +90,7 @@ class Job:
     def _run(self, arrays: Arrays, in_place: bool = False) -> None:
         if self._computed is not None:
             _copy_frame(_own_samples(arrays, self.window), self._computed)
-            arrays = _outputs_at(arrays, self._computed)
+            arrays = arrays.outputs_at(self._computed)
         if not self.sweeps:
             return
         for sweep in self.sweeps[:-1]:
@@ -203,11 +203,6 @@ def _has_nan(source: Array, mask: Array | None) -> bool:
     return any(np.isnan(part.min(initial=0, where=counted)) for part in parts)
 
 
-def _outputs_at(arrays: Arrays, region: Index) -> Arrays:
-    out_mask = None if arrays.out_mask is None else arrays.out_mask[region]
-    return arrays._replace(out=arrays.out[region], out_mask=out_mask)
-
-
 def _own_samples(arrays: Arrays, window: Window) -> Arrays:
     """Crop the source to the samples that the outputs belong to; a chunk comes with more."""
     starts = (span.centre - span.lead for span in window.spans)
@@ -247,7 +242,7 @@ def _run_in_place(sweep: Sweep, arrays: Arrays) -> None:
         region = tuple(
             slice(start, stop) if a == axis else slice(0, n) for a, n in enumerate(out.shape)
         )
-        band = _outputs_at(arrays, region)
+        band = arrays.outputs_at(region)
         result = np.empty_like(band.out)
         layout = sweep.layout.part(axis, start, stop)
         dataclasses.replace(sweep, layout=layout).run(band._replace(out=result))

@@ -13,6 +13,8 @@ TILE_BYTES = 2**20  # near the cache, yet long enough that Python's share of the
 _SHORT_ROW = 16  # elements; a shorter row cannot fill a vector
 _ROW_START = 4096  # elements: so strong is the preference for whole rows, which stream best
 _FEWEST_OUTPUTS = 512
+_STRIP_BYTES = 64
+_FEWEST_STREAMED_TILES, _FEWEST_STREAMED_BYTES = 8, 2048  # in a row; less is not worth the strips
 
 
 class Layout:
@@ -116,6 +118,28 @@ class Layout:
             if block[axis] > multiple:
                 block[axis] = min(-(-block[axis] // multiple) * multiple, self.outputs[axis])
         return tuple(block)
+
+    def strips(self, block: Shape, itemsize: int) -> list[tuple[slice, "Layout", Shape]]:
+        """Split the side borders off, so that the tiles between can be read where they lie.
+
+        Returns the columns, layout and block of each part; or no parts, if that would not pay.
+        """
+        span, axis, column_bytes = self.spans[-1], self.axes[-1], self.channels * itemsize
+        margin = max(span.lead, span.trail, -(-_STRIP_BYTES // column_bytes))
+        end = span.outputs - margin
+        if (
+            axis is None
+            or self.outputs[-2] == 1
+            or self.tile_count(block) < _FEWEST_STREAMED_TILES
+            or (end - margin) * column_bytes < _FEWEST_STREAMED_BYTES
+        ):
+            return []
+        parts = []
+        for start, stop in (margin, end), (0, margin), (end, span.outputs):
+            width = min(block[-1], stop - start)
+            taller = (*block[:-2], block[-2] * (block[-1] // width), width)
+            parts.append((slice(start, stop), self.part(axis, start, stop), taller))
+        return parts
 
 
 def _interleaves(spans: list[Span]) -> bool:

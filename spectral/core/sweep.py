@@ -1,10 +1,10 @@
 """One pass over an array: load each tile, filter it, store it."""
 
+import dataclasses
 import functools
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,8 @@ class TileFilter(ABC):
 
     tile_dtype: DType
     out_dtype: DType
+    streams = False
+    """Whether it fetches ahead, and is so light that copying a tile would be much of its time."""
 
     @abstractmethod
     def apply(self, tile: Array, out: Array) -> None:
@@ -46,11 +48,16 @@ class Arrays(NamedTuple):
     source_mask: Array | None = None
     out_mask: Array | None = None
 
+    def outputs_at(self, region: Any) -> "Arrays":
+        """Return these arrays with the outputs cut to a region."""
+        out_mask = None if self.out_mask is None else self.out_mask[region]
+        return self._replace(out=self.out[region], out_mask=out_mask)
+
 
 class _Tile(NamedTuple):
     corner: Array  # of its inputs, which may lie outside the array
     shape: Shape
-    stretch: Index | None  # where they are, if they are one row inside it and need no copy
+    stretch: Index | None  # where they are, if they lie inside it and need no copy
     region: Index  # of the output
     row_region: Index  # the same, with channels merged into columns
     out_shape: Shape
@@ -58,7 +65,7 @@ class _Tile(NamedTuple):
     shrunk: list[Index]
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Sweep:
     """A tile filter bound to a window, ready to run on any arrays of that geometry."""
 
@@ -68,7 +75,7 @@ class Sweep:
     filter: TileFilter
     threads: int = 1
     omit_nan: bool = False
-    _located: dict[int, _Tile] = field(default_factory=dict, init=False, repr=False)
+    _located: dict[int, _Tile] = dataclasses.field(default_factory=dict, init=False, repr=False)
 
     def run(self, arrays: Arrays) -> None:
         """Fill the output, which must not overlap the source."""
@@ -80,8 +87,31 @@ class Sweep:
             None if source_mask is None else view(source_mask),
             None if out_mask is None else view(out_mask),
         )
-        task = functools.partial(self._filter_tile, arranged, transfer.merge_channels(arranged.out))
+        if self._strips and self._is_readable(arranged.source):
+            for sweep, columns in self._strips:
+                sweep._run(arranged.outputs_at((..., columns, slice(None))))
+        else:
+            self._run(arranged)
+
+    def _run(self, arrays: Arrays) -> None:
+        task = functools.partial(self._filter_tile, arrays, transfer.merge_channels(arrays.out))
         threads.for_each(task, self._tiles, self.threads)
+
+    def _is_readable(self, source: Array) -> bool:
+        return (
+            source.dtype == self.filter.tile_dtype and transfer.merge_channels(source) is not None
+        )
+
+    @functools.cached_property
+    def _strips(self) -> list[tuple["Sweep", slice]]:
+        if not self.filter.streams:
+            return []
+        strips = []
+        for columns, part, block in self.layout.strips(self.block, self.filter.tile_dtype.itemsize):
+            count = min(self.threads, part.tile_count(block))
+            sweep = dataclasses.replace(self, layout=part, block=block, threads=count)
+            strips.append((sweep, columns))
+        return strips
 
     def _filter_tile(self, arrays: Arrays, out_rows: Array | None, number: int) -> None:
         place = self._located.get(number) or self._locate(number)
@@ -167,7 +197,7 @@ class Sweep:
         return _Tile(
             np.array(corner, np.int64),
             layout.merged(sides),
-            inputs if inside and math.prod(sides[:-1]) == 1 else None,
+            inputs if inside and (self.filter.streams or math.prod(sides[:-1]) == 1) else None,
             region,
             (*region[:-1], columns),
             layout.merged(block),

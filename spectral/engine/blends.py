@@ -25,6 +25,7 @@ class Combined(TileFilter):
         stencils = [part.method.stencil for part in parts if isinstance(part.method, Direct)]
         direct = stencils and combination != "complex" and self.tile_dtype == real
         self._lengths = Lengths(stencils, combination == "euclidean") if direct else None
+        self.streams = all(part.streams for part in parts)
 
     def extra_work(self, out_shape: Shape) -> Work:
         """Count what combining adds to the work of the parts."""

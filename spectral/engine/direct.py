@@ -15,6 +15,7 @@ from spectral.kernels._weights import Weights
 # Short tiles share out evenly and let Ctrl-C through; very short ones are mostly overlap.
 _USUAL_PRODUCTS, _MOST_PRODUCTS, _FEWEST_OUTPUTS = 2**24, 2**32, 2**14
 _PRICED_WEIGHTS = 2**16
+_STREAMED_WEIGHTS = 49
 
 
 class Direct(Method):
@@ -27,6 +28,7 @@ class Direct(Method):
         require_dense(weights)
         if weights.count > SINGLE_PRECISION_TAPS:
             self.dtype = FLOAT64
+        self.streams = weights.count <= _STREAMED_WEIGHTS
 
     def block(self) -> Shape:
         taps = max(self.weights.count, 1)

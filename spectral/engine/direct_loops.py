@@ -18,6 +18,7 @@ from spectral.core.native.simd import (
     load,
     maximum,
     one_lane,
+    prefetch,
     root,
     store,
     zeros,
@@ -27,6 +28,20 @@ from spectral.core.native.view import View, extent, pitch
 
 # Four accumulators, each this many registers wide, fill half the registers.
 WIDE = machine.REGISTERS // 8
+
+
+@inline
+def _next_rows(tile: View, out: View) -> int:
+    """Return the offset of the first row that four outputs do not need, and the next four will."""
+    return (extent(tile, -2) - extent(out, -2) + 4) * pitch(tile, -2)
+
+
+@inline
+def _prefetch_rows(tile: View, at: int, down: int, like: Vector) -> None:
+    """Start fetching four rows, each as wide as `like`."""
+    for row in range(4):
+        for x in range(0, lanes(like), lanes(zeros(tile, 1))):
+            prefetch(tile, at + row * down + x)
 
 
 @inline
@@ -75,7 +90,7 @@ def _sum_runs(
 def _sweep(tile: View, out: View, runs: View, weights: View, zero: Vector) -> None:
     rows, columns = extent(out, -2), extent(out, -1)
     down, out_down = pitch(tile, -2), pitch(out, -2)
-    run_count = extent(runs, 0)
+    run_count, ahead = extent(runs, 0), _next_rows(tile, out)
     if rows >= 4:
         height, width, apart, out_apart = 4, lanes(zero), down, out_down
     elif columns >= 4 * lanes(zero):
@@ -91,6 +106,8 @@ def _sweep(tile: View, out: View, runs: View, weights: View, zero: Vector) -> No
                 x = min(x_block, columns - width)
                 at = tile_plane + y * down + x
                 to = out_plane + y * out_down + x
+                if height > 1:
+                    _prefetch_rows(tile, at + ahead, down, zero)
                 first = 0
                 while first < run_count:
                     a, b, c, d, stop = _sum_runs(tile, at, down, apart, runs, first, weights, zero)
@@ -138,6 +155,7 @@ def measure_runs(tile: View, out: View, runs: View, weights: View, squared: bool
             for x_block in range(0, columns, lanes(zero)):
                 x = min(x_block, columns - lanes(zero))
                 at, to, run = tile_plane + y * down + x, out_plane + y * out_down + x, 0
+                _prefetch_rows(tile, at + _next_rows(tile, out), down, zero)
                 a = b = c = d = zero
                 while run < run_count:
                     e, f, g, h, run = _sum_runs(tile, at, down, down, runs, run, weights, zero)

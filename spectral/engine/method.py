@@ -50,6 +50,8 @@ class Method(ABC):
     name: ClassVar[str]
     local = True
     """Whether a sample cannot affect, even by rounding, an output that gives it no weight."""
+    streams = False
+    """As for `TileFilter`."""
 
     def __init__(self, weights: Weights, setting: Setting) -> None:
         self.weights = weights

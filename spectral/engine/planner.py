@@ -1,14 +1,12 @@
 """Pricing each method for a problem, and turning it into sweeps for the driver."""
 
-import dataclasses
 import math
 from typing import NamedTuple
 
 from spectral.core import resources
-from spectral.core.dtypes import FLOAT32, FLOAT64, complex_of
+from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.core.layout import Layout
 from spectral.core.sweep import Sweep, TileFilter
-from spectral.core.window import Span
 from spectral.engine import costs
 from spectral.engine.blends import Combined
 from spectral.engine.box import Box
@@ -17,16 +15,13 @@ from spectral.engine.direct import Direct
 from spectral.engine.fft import Fft
 from spectral.engine.method import Method, Setting, UnsuitableError
 from spectral.engine.problem import Problem
-from spectral.engine.separable import Separable, exact_gain
+from spectral.engine.separable import Separable
+from spectral.engine.stages import stages_of
 from spectral.engine.tile_filters import linear, needs_digits
-from spectral.kernels._weights import Weights
 
 METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Direct, Separable, Box, Fft)}
 
 _CACHED_BYTES = 2**21  # arrays up to this size are not fetched from main memory
-# A result between passes is a whole array, so it must be small or the kernel large.
-_SMALL_INTERMEDIATE = 24 * 2**20
-_LARGE_KERNEL = 127**2
 
 
 class Route(NamedTuple):
@@ -70,7 +65,13 @@ def _in_one_sweep(problem: Problem, kind: type[Method]) -> Route:
     if 8 * tile_bytes > resources.memory_bytes():
         raise UnsuitableError(f"one tile would need {resources.format_bytes(tile_bytes)} of memory")
     outputs = math.prod(layout.merged(block))
-    each = combining + Work(tile=1, load_byte=tile_bytes, load_row=math.prod(tile_shape[:-1]))
+    streams = (
+        tile_filter.streams
+        and tile_filter.tile_dtype == problem.source_dtype
+        and layout.strips(block, problem.source_dtype.itemsize)
+    )
+    copied = 0 if streams else tile_bytes
+    each = combining + Work(tile=1, load_byte=copied, load_row=math.prod(tile_shape[:-1]))
     beyond = (layout.size[-1] - 1) * layout.channels * block[-1] / layout.outputs[-1]
     each += Work(load_border=each["load_row"] * beyond)
     if tile_filter.out_dtype != problem.result_dtype:
@@ -120,7 +121,7 @@ def _methods(problem: Problem, kind: type[Method], layout: Layout) -> list[Metho
 
 def _axis_by_axis(problem: Problem, kind: type[Method]) -> Route:
     """Sweep once per axis, which spares a long separable kernel the overlap of its tiles."""
-    stages = _stages(problem) if kind is not Direct else []
+    stages = stages_of(problem) if kind is not Direct else []
     if len(stages) < 2:
         raise UnsuitableError
     longest = max(stages, key=lambda stage: max(stage.window.size))
@@ -135,67 +136,3 @@ def _axis_by_axis(problem: Problem, kind: type[Method]) -> Route:
         math.prod(stage.window.out_shape) * stage.result_dtype.itemsize for stage in stages[:-1]
     )
     return Route(sweeps, sum((route.work for route in routes), Work(between_byte=between)))
-
-
-def _stages(problem: Problem) -> list[Problem]:
-    """Split a separable problem into one per axis. Return none if that would change the answer."""
-    kernel, window, whole = problem.kernels[0], problem.window, problem.whole
-    axes = [axis for axis in window.order if window.size[axis] > 1]
-    if (
-        kernel.factors is None
-        or problem.combination
-        or problem.omit_nan
-        or problem.masked
-        or len(axes) < 2
-    ):
-        return []
-    if problem.omits and kernel.count < math.prod(kernel.shape):  # a pass might leave holes
-        return []
-    between = problem.precision
-    if whole and whole.exact:
-        if problem.omits or whole.peak * kernel.magnitude > 2**52:
-            return []
-        between = FLOAT32 if whole.peak * kernel.magnitude <= 2**23 else FLOAT64
-    else:
-        whole = None
-    between = complex_of(between) if problem.source_dtype.kind == "c" else between
-    size = math.prod(map(max, window.shape, window.out_shape)) * between.itemsize
-    affordable = size <= _SMALL_INTERMEDIATE or (
-        math.prod(window.size) > _LARGE_KERNEL and not problem.mapped
-    )
-    if not affordable or 8 * size > resources.memory_bytes():
-        return []
-
-    stages: list[Problem] = []
-    shape, cval, source_dtype = window.shape, window.cval, problem.source_dtype
-    rest = math.prod(line[0] for axis, line in enumerate(kernel.factors) if axis not in axes)
-    for axis in axes:
-        final = axis == axes[-1]
-        line = kernel.factors[axis]
-        if final:
-            line = line * rest
-        elif whole is None:
-            gain = exact_gain(line)
-            line, rest = line / gain, rest * gain
-        weights = Weights(factors=(line,)).arranged(
-            [0 if a == axis else None for a in range(len(shape))]
-        )
-        spans = [
-            span if a == axis or (span.size == 1 and not stages) else Span(length, length)
-            for a, (span, length) in enumerate(zip(window.spans, shape, strict=True))
-        ]
-        stage = dataclasses.replace(
-            problem,
-            window=window._replace(spans=tuple(spans), cval=cval),
-            kernels=(weights,),
-            source_dtype=source_dtype,
-            result_dtype=problem.result_dtype if final else between,
-            whole=whole and (whole if final else whole._replace(divisor=1)),
-        )
-        stages.append(stage)
-        # The border that the next axis sees has been through this one.
-        shape, cval, source_dtype = stage.window.out_shape, cval * line.sum().item(), between
-        whole = whole and whole._replace(
-            peak=math.ceil(whole.peak * weights.magnitude), signed=True
-        )
-    return stages

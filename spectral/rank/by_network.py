@@ -14,7 +14,7 @@ from spectral.core.native.comparators import Network, emitter
 from spectral.core.native.jit import Compiled
 from spectral.core.native.machine import VECTOR_BYTES
 from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import lanes, zeros
+from spectral.core.native.simd import lanes, prefetch, zeros
 from spectral.core.native.view import View, extent, pitch
 from spectral.core.single import Taps
 from spectral.rank import networks
@@ -50,6 +50,11 @@ class ByNetwork:
     def operations(self) -> float:
         """The number of vector operations for each vector of outputs."""
         return sum(network.inputs + len(network.steps) for network in self._networks) / self._rows
+
+    @property
+    def streams(self) -> bool:
+        """As for `TileFilter`."""
+        return self._rows > 1
 
     def serves(self, out: Array) -> bool:
         """Tell whether a tile's outputs are enough to fill the vectors."""
@@ -90,7 +95,7 @@ def _one_stage(network: Network) -> Compiled:
             pitch(tile, -2),
             pitch(out, -2),
         )
-        found_nan = False
+        ahead, found_nan = (extent(tile, -2) - rows + height) * down, False
         for plane in range(plane_count(out)):
             tile_plane, out_plane = plane_start(tile, plane, out), plane_start(out, plane, out)
             for y_block in range(0, rows, height):
@@ -98,6 +103,8 @@ def _one_stage(network: Network) -> Compiled:
                 for x_block in range(0, columns, lanes(like)):
                     x = min(x_block, columns - lanes(like))
                     at, to = tile_plane + y * down + x, out_plane + y * out_down + x
+                    for row in range(height):
+                        prefetch(tile, at + ahead + row * down)
                     found_nan |= pick(tile, at, taps, out, to, out_down, like)
         return found_nan
 

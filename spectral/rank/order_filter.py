@@ -52,6 +52,7 @@ class OrderFilter(single.PricedFilter):
         ranks = sorted(set(map(int, statistic.ranks(self._count, self._count))))
         self._selectors = [self._selector(rank, dtype) for rank in ranks]
         self.nanoseconds = sum(selector.nanoseconds for selector in self._selectors)
+        self.streams = all(selector.streams for selector in self._selectors)
         if (
             statistic.kind == "median"
             and not dtypes.is_integer(result_dtype)

@@ -47,6 +47,7 @@ class Selector:
                 estimates["network"] = 0.16 * self._network.operations / lanes
         self.algorithm = min(estimates, key=estimates.__getitem__)
         self.nanoseconds = estimates[self.algorithm]
+        self.streams = self.algorithm == "network" and self._network.streams
 
     def __call__(self, tile: Array, out: Array) -> bool:
         """Fill `out`, and tell whether the tile may hold a NaN. Windows with one get any value."""

@@ -106,6 +106,10 @@ def test_loops_stay_inside_their_buffers(processor):
                         expected = call(part.copy(), *arguments)
                         out = fenced(expected * 0, at_end)
                         assert (call(part, *arguments, out=out) == expected).all()
+            wide = fenced(np.tile(image, (3, 2)), at_end)  # large enough to be read where it lies
+            check("direct", wide)
+            for call in s.gradient_magnitude, lambda x: s.median_filter(x, 3):
+                assert (call(wide) == call(wide.copy())).all()
         part = (image[:9] * 255).astype("u1")
         for side in 3, 7, 15, 129:
             expected = reference.each_window(part, np.ones((side, 3)), lambda v, _: np.median(v))
