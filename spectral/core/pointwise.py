@@ -18,7 +18,7 @@ Curve = Callable[[Array], Array]
 """Takes samples in their own type, and returns what each becomes."""
 
 _T = TypeVar("_T")
-_CURVE_SAMPLES, _LOOP_SAMPLES = 2**16, 2**20
+_CURVE_SAMPLES, _LOOP_SAMPLES = 2**16, 2**21
 _PAIRED_SAMPLES = 2**20  # from here on, it pays to take 8-bit samples two at a time
 
 
@@ -98,7 +98,7 @@ def gather(measure: Callable[[Index], _T], image: Array, workers: int) -> list[_
     """Return a measure of each block, in any order."""
     results: list[_T] = []
     threads.for_each(
-        lambda region: results.append(measure(region)), *_shared(image, 2 * _LOOP_SAMPLES, workers)
+        lambda region: results.append(measure(region)), *_shared(image, _LOOP_SAMPLES, workers)
     )
     return results
 

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from spectral.core import scratch
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import FLOAT64
 from spectral.engine.costs import Work
@@ -46,7 +47,7 @@ class Direct(Method):
         return self.stencil.work(out_shape)
 
     def __call__(self, tile: Array, out: Array) -> None:
-        self.stencil(tile, out)
+        self.stencil(tile, out, scratch.is_cold(tile))
 
     @functools.cached_property
     def stencil(self) -> Stencil:

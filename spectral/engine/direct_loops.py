@@ -87,7 +87,7 @@ def _sum_runs(
 
 
 @inline
-def _sweep(tile: View, out: View, runs: View, weights: View, zero: Vector) -> None:
+def _sweep(tile: View, out: View, runs: View, weights: View, cold: bool, zero: Vector) -> None:
     rows, columns = extent(out, -2), extent(out, -1)
     down, out_down = pitch(tile, -2), pitch(out, -2)
     run_count, ahead = extent(runs, 0), _next_rows(tile, out)
@@ -106,7 +106,7 @@ def _sweep(tile: View, out: View, runs: View, weights: View, zero: Vector) -> No
                 x = min(x_block, columns - width)
                 at = tile_plane + y * down + x
                 to = out_plane + y * out_down + x
-                if height > 1:
+                if cold and height > 1:
                     _prefetch_rows(tile, at + ahead, down, zero)
                 first = 0
                 while first < run_count:
@@ -123,23 +123,26 @@ def _sweep(tile: View, out: View, runs: View, weights: View, zero: Vector) -> No
 
 
 @Compiled
-def correlate_runs(tile: View, out: View, runs: View, weights: View) -> None:
+def correlate_runs(tile: View, out: View, runs: View, weights: View, cold: bool) -> None:
     """Fill `out` with weighted sums of `tile`.
 
     Each row of `runs` holds a run's offset in the tile, its height and the index of its first
     weight. A row of height zero ends a group; groups are summed apart, to keep rounding small.
+    The rows of a `cold` tile are fetched ahead.
     """
     wide, narrow = zeros(tile, WIDE), zeros(tile, 1)
     if extent(out, -1) >= lanes(wide):
-        _sweep(tile, out, runs, weights, wide)
+        _sweep(tile, out, runs, weights, cold, wide)
     elif extent(out, -1) >= lanes(narrow):
-        _sweep(tile, out, runs, weights, narrow)
+        _sweep(tile, out, runs, weights, cold, narrow)
     else:
-        _sweep(tile, out, runs, weights, one_lane(tile))
+        _sweep(tile, out, runs, weights, cold, one_lane(tile))
 
 
 @Compiled
-def measure_runs(tile: View, out: View, runs: View, weights: View, squared: bool) -> float:
+def measure_runs(
+    tile: View, out: View, runs: View, weights: View, squared: bool, cold: bool
+) -> float:
     """Fill `out` with the length of the vector whose components are the groups' sums.
 
     The length is the root of summed squares, or the sum of magnitudes. `out` needs four rows of
@@ -155,7 +158,8 @@ def measure_runs(tile: View, out: View, runs: View, weights: View, squared: bool
             for x_block in range(0, columns, lanes(zero)):
                 x = min(x_block, columns - lanes(zero))
                 at, to, run = tile_plane + y * down + x, out_plane + y * out_down + x, 0
-                _prefetch_rows(tile, at + _next_rows(tile, out), down, zero)
+                if cold:
+                    _prefetch_rows(tile, at + _next_rows(tile, out), down, zero)
                 a = b = c = d = zero
                 while run < run_count:
                     e, f, g, h, run = _sum_runs(tile, at, down, down, runs, run, weights, zero)

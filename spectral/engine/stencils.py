@@ -38,11 +38,11 @@ class Stencil:
         self._one_row = self._one_group and weights.size == weights.shape[-1] > 1
         self._shuffled = step <= _MAX_SHUFFLED_STEP
 
-    def __call__(self, tile: Array, out: Array) -> None:
+    def __call__(self, tile: Array, out: Array, cold: bool = False) -> None:
         if self._takes_row_loop(out.shape):
             self._row_loops[0](tile, out, *self._row)
         else:
-            correlate_runs(tile, out, self._runs(tile), self._tables[2])
+            correlate_runs(tile, out, self._runs(tile), self._tables[2], cold)
 
     def work(self, out_shape: Shape) -> Work:
         """Count the work of a call, in whole vectors."""
@@ -156,4 +156,5 @@ class Lengths:
                 for each, start in zip(self._stencils, starts, strict=False)
             ]
             self._tables_by_strides[tile.strides] = np.concatenate(runs), np.concatenate(weights)
-        return measure_runs(tile, out, *self._tables_by_strides[tile.strides], self._squared)
+        tables = self._tables_by_strides[tile.strides]
+        return measure_runs(tile, out, *tables, self._squared, scratch.is_cold(tile))

@@ -64,7 +64,7 @@ class ByNetwork:
         """Fill `out`, and tell whether a window held a NaN."""
         taps = self._taps.offsets(tile)
         if len(self._networks) == 1:
-            return self._loop(tile, out, taps)
+            return self._loop(tile, out, taps, scratch.is_cold(tile))
         height, reach = len(self._networks[0].outputs), (self._width - 1) * self._step
         chunk = max(_BAND_BYTES // height // VECTOR_BYTES, 4) * VECTOR_BYTES // tile.itemsize
         band = scratch.borrow("band", (height, chunk + reach), tile.dtype)
@@ -87,7 +87,7 @@ def _name(*designs: Network) -> str:
 def _one_stage(network: Network) -> Compiled:
     pick, height = emitter(network), len(network.outputs)
 
-    def run_network(tile: View, out: View, taps: View) -> bool:
+    def run_network(tile: View, out: View, taps: View, cold: bool) -> bool:
         like = zeros(tile, 1)
         rows, columns, down, out_down = (
             extent(out, -2),
@@ -103,8 +103,9 @@ def _one_stage(network: Network) -> Compiled:
                 for x_block in range(0, columns, lanes(like)):
                     x = min(x_block, columns - lanes(like))
                     at, to = tile_plane + y * down + x, out_plane + y * out_down + x
-                    for row in range(height):
-                        prefetch(tile, at + ahead + row * down)
+                    if cold:
+                        for row in range(height):
+                            prefetch(tile, at + ahead + row * down)
                     found_nan |= pick(tile, at, taps, out, to, out_down, like)
         return found_nan
 
