@@ -41,8 +41,9 @@ class Box(Method):
                 shape[axis] = out_shape[axis]
         if shape[-1] > out_shape[-1] or not work["step"]:
             reach = shape[-1] - out_shape[-1]
-            if shape[-2] < lanes:
+            if shape[-2] < lanes:  # a row is folded over the lanes, and turned whole
                 shape[-1] += (lanes - 1) * reach
+                work += Work(cache_byte=2 * math.prod(shape) * self.dtype.itemsize)
             vectors = math.prod(shape) / (lanes if out_shape[-1] >= lanes else 2)
             work += Work(step=1, box_across=vectors)
         return work
