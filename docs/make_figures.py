@@ -17,6 +17,14 @@ def row(count: int, width: float = 12, height: float = 3.6) -> Any:
     return plt.subplots(1, count, figsize=(width, height), layout="constrained")[1]
 
 
+def overview() -> Any:
+    """Draw the README's two plots. The second one times this machine."""
+    left, right = row(2, height=4.2)
+    pair = {"box 5": kernels.box(5), "Gaussian σ = 1.4": kernels.gaussian(1.4)}
+    plot.response(pair, db=True, ax=left)
+    return plot.crossover(spectral.crossover((512, 512)), ax=right)
+
+
 def box_gaussian() -> Any:
     pair = {"box 5": kernels.box(5), "Gaussian σ = 1.4": kernels.gaussian(1.4)}
     curves, *maps = row(3)
@@ -109,7 +117,7 @@ def matching() -> Any:
     return axes[0]
 
 
-FIGURES = [box_gaussian, duality, separability, cascading, denoising, contrast, matching]
+FIGURES = [overview, box_gaussian, duality, separability, cascading, denoising, contrast, matching]
 
 if __name__ == "__main__":
     for draw in FIGURES:
