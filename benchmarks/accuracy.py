@@ -120,7 +120,7 @@ def rows() -> list[list[str]]:
                 [
                     name,
                     *(
-                        f"{float(np.max(errors[who])):.3g}" if who in errors else ""
+                        f"{float(np.max(errors[who])):.4g}" if who in errors else ""
                         for who in COLUMNS
                     ),
                 ]

@@ -12,6 +12,7 @@ def small_tiles(request):
             patch.setattr(layout, "TILE_BYTES", 2048)
             patch.setattr(layout, "_ROW_START", 4)
             patch.setattr(layout, "_STRIP_BYTES", 1)
+            patch.setattr(layout, "_STRIP_ROWS", 1)
             patch.setattr(layout, "_FEWEST_STREAMED_TILES", 1)
             patch.setattr(layout, "_FEWEST_STREAMED_BYTES", 1)
             patch.setattr(fft_tiling, "TILE_BYTES", 2048)

@@ -4,6 +4,7 @@ from spectral.core import scratch
 from spectral.core.checks import Array
 from spectral.core.native.machine import VECTOR_BYTES
 from spectral.core.native.sliding import Sliding
+from spectral.core.native.widening import LONGEST_RUN
 
 
 def reduce_box(loops: Sliding, tile: Array, out: Array, step: int, weight: float = 1.0) -> None:
@@ -13,7 +14,9 @@ def reduce_box(loops: Sliding, tile: Array, out: Array, step: int, weight: float
     for turn, axis in enumerate(axes):
         shape = (*out.shape[: axis + 1], *tile.shape[axis + 1 :])
         result = out if axis == axes[-1] else scratch.borrow(f"pass {turn % 2}", shape, tile.dtype)
-        if axis == last:
+        if axis == last and loops.widen and _suits_widening(tile, result, step):
+            loops.widen(tile, result, step, scratch.borrow("band", (2, tile.shape[-1]), tile.dtype))
+        elif axis == last:
             turned = scratch.borrow(
                 "turned", (tile.shape[-1] * VECTOR_BYTES // tile.itemsize,), tile.dtype
             )
@@ -21,3 +24,8 @@ def reduce_box(loops: Sliding, tile: Array, out: Array, step: int, weight: float
         else:
             loops.down(tile.swapaxes(axis, -2), result.swapaxes(axis, -2), weight)
         tile, weight = result, 1.0
+
+
+def _suits_widening(tile: Array, out: Array, step: int) -> bool:
+    reach = (tile.shape[-1] - out.shape[-1]) // step
+    return 0 < reach < LONGEST_RUN and out.shape[-1] * out.itemsize >= VECTOR_BYTES

@@ -88,8 +88,8 @@ class Sweep:
             None if out_mask is None else view(out_mask),
         )
         if self._strips and self._is_readable(arranged.source):
-            for sweep, columns in self._strips:
-                sweep._run(arranged.outputs_at((..., columns, slice(None))))
+            for sweep, region in self._strips:
+                sweep._run(arranged.outputs_at((..., *region, slice(None))))
         else:
             self._run(arranged)
 
@@ -103,14 +103,14 @@ class Sweep:
         )
 
     @functools.cached_property
-    def _strips(self) -> list[tuple["Sweep", slice]]:
+    def _strips(self) -> list[tuple["Sweep", Index]]:
         if not self.filter.streams:
             return []
-        strips = []
-        for columns, part, block in self.layout.strips(self.block, self.filter.tile_dtype.itemsize):
+        strips: list[tuple[Sweep, Index]] = []
+        for region, part, block in self.layout.strips(self.block, self.filter.tile_dtype.itemsize):
             count = min(self.threads, part.tile_count(block))
             sweep = dataclasses.replace(self, layout=part, block=block, threads=count)
-            strips.append((sweep, columns))
+            strips.append((sweep, region))
         return strips
 
     def _filter_tile(self, arrays: Arrays, out_rows: Array | None, number: int) -> None:

@@ -3,6 +3,7 @@
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from spectral.core.checks import Shape
 from spectral.engine.crossover import Crossover
 from spectral.plot._axes import curve_style, panel
 
@@ -58,7 +59,7 @@ def crossover(c: Crossover, *, ax: Axes | None = None) -> Axes:
         ylabel="Time (ms)",
         title=f"{sides} {c.dtype}, {c.workers} thread{'s' * (c.workers > 1)}",
     )
-    ax.xaxis.set_major_locator(ticker.FixedLocator(c.sizes, nbins=14))
+    ax.xaxis.set_major_locator(ticker.FixedLocator(_spaced(c.sizes)))
     ax.xaxis.set_minor_locator(ticker.NullLocator())
     ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     ax.yaxis.set_minor_formatter(ticker.NullFormatter())
@@ -67,3 +68,12 @@ def crossover(c: Crossover, *, ax: Axes | None = None) -> Axes:
     ax.grid(alpha=0.25)
     ax.legend(fontsize="small")
     return ax
+
+
+def _spaced(sizes: Shape) -> list[int]:
+    """Keep the sizes whose labels have room on a logarithmic axis."""
+    kept, least_ratio = [sizes[0]], (sizes[-1] / sizes[0]) ** (1 / 20)
+    for size in sizes[1:]:
+        if size >= kept[-1] * least_ratio:
+            kept.append(size)
+    return kept

@@ -118,6 +118,7 @@ def test_any_input_matches_the_reference(
         *((dtype, (6, 19), rank, "runs") for dtype in ["u1", "i2", "f4", "u8"] for rank in (0, -1)),
         ("f8", (3, 4, 5), -1, "runs"),
         ("f4", (1, 200), 0, "runs"),
+        *(("f4", (14, width), -1, "runs") for width in (2, 4, 5, 16, 17, 64, 65)),
     ],
 )
 def test_each_algorithm_equals_sorting(dtype, size, rank, algorithm, rng, monkeypatch):

@@ -7,6 +7,7 @@ or a huge sample reaches only the runs that hold it.
 
 from typing import Any, NamedTuple
 
+from spectral.core.native import widening
 from spectral.core.native.jit import Compiled, inline
 from spectral.core.native.rows import plane_count, plane_start
 from spectral.core.native.shuffles import transpose
@@ -18,10 +19,11 @@ _STRETCH = 256
 
 
 class Sliding(NamedTuple):
-    """The two loops of one reduction."""
+    """The loops of one reduction."""
 
     down: Compiled
     across: Compiled
+    widen: Compiled | None = None  # for extremes only
 
 
 @inline
@@ -140,5 +142,5 @@ def _unscaled(vector: Vector, weight: float) -> Vector:
 
 
 SUM = _make("sum", _scale, _add)
-MINIMUM = _make("minimum", _unscaled, minimum)
-MAXIMUM = _make("maximum", _unscaled, maximum)
+MINIMUM = _make("minimum", _unscaled, minimum)._replace(widen=widening.make("minimum", minimum))
+MAXIMUM = _make("maximum", _unscaled, maximum)._replace(widen=widening.make("maximum", maximum))
