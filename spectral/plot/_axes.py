@@ -45,14 +45,14 @@ def panel(ax: Any, size: tuple[float, float] = (6.4, 4.2), **options: Any) -> Ax
     return panels(ax, 1, size, **options)[0]
 
 
-def legend(ax: Axes, handles: list[Any]) -> None:
+def legend(ax: Axes, handles: list[Any], loc: str = "best") -> None:
     """List the handles that have labels, as plain text. A long list goes beside the plot."""
     named = [
         each for each in handles if each.get_label() and not each.get_label().startswith("_child")
     ]
     if named:
         place: dict[str, Any] = (
-            {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(named) > 5 else {}
+            {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(named) > 5 else {"loc": loc}
         )
         for text, handle in zip(
             ax.legend(named, [" "] * len(named), fontsize="small", **place).texts,

@@ -79,5 +79,6 @@ def histogram(
     ax.set(xlabel="Level (image units)", ylabel="Count (samples)", xlim=(edges[0], edges[-1]))
     if fractions:
         fractions.set(ylabel="Cumulative fraction (dashed)", ylim=(0, 1.02))
-    legend(ax, handles)
+    # "best" cannot see the curves on the twin axes, which end at the top right.
+    legend(ax, handles, "center right" if fractions else "best")
     return ax
