@@ -12,7 +12,7 @@ from typer import Argument, Exit, Option
 
 import spectral
 from spectral.cli import cluster, inputs, steps, terminal, words
-from spectral.cli.inputs import ChannelAxis, Decimal, MaxSamples
+from spectral.cli.inputs import ChannelAxis, Decimal, MaxSamples, Rate
 from spectral.cli.terminal import Workers
 from spectral.cli.words import Word
 from spectral.cli.work import Work
@@ -43,9 +43,7 @@ def filter_files(
     extension: Annotated[
         str | None, Option("--format", help="The extension for files in a folder.")
     ] = None,
-    rate: Annotated[
-        int | None, Option(help="The sampling rate in Hz, for input that has none.", min=1)
-    ] = None,
+    rate: Rate = None,
     chunks: Annotated[
         str | None,
         Option(

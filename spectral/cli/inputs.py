@@ -18,6 +18,9 @@ Decimal = Annotated[
     str | None, Option(help="The decimal mark in tables, '.' or ',', where it is ambiguous.")
 ]
 MaxSamples = Annotated[int, Option(help="Refuse a file that declares more samples.", min=1)]
+Rate = Annotated[
+    int | None, Option(help="The sampling rate in Hz, for input that has none.", min=1)
+]
 
 
 def read(

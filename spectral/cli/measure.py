@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import spectral
 from spectral.cli import inputs, terminal, words
-from spectral.cli.inputs import ChannelAxis, Decimal, MaxSamples
+from spectral.cli.inputs import ChannelAxis, Decimal, MaxSamples, Rate
 from spectral.cli.terminal import Figure, Json
 from spectral.cli.work import Work
 from spectral.io._record import MAX_SAMPLES, Reading
@@ -22,9 +22,7 @@ def spectrum(
     file: File,
     output: Figure = None,
     window: Annotated[str, Option(help="A SciPy window, or 'none'.")] = "hann",
-    rate: Annotated[
-        int | None, Option(help="The sampling rate in Hz, for input that has none.", min=1)
-    ] = None,
+    rate: Rate = None,
     channel_axis: ChannelAxis = None,
     decimal: Decimal = None,
     max_samples: MaxSamples = MAX_SAMPLES,

@@ -124,7 +124,7 @@ def _scale(record: Record, measure: bool) -> tuple[Any, Any]:
     dtype = record.data.dtype
     if record.sample_rate is not None and dtype.kind == "f":
         return -1.0, 1.0
-    if dtypes.is_integer(dtype) and dtype.itemsize <= 2:
+    if dtypes.is_small(dtype):
         return dtypes.integer_range(dtype)[0], white_of(record)
     low, high = (0, 1) if dtype.kind == "c" or not measure else _range(record.data)
     if dtype.kind in "fc" and low >= 0 and high <= 1:

@@ -64,7 +64,7 @@ class Channel:
         dtype = self.samples.dtype
         if self.given_limits or dtype.kind == "f":
             return self.given_limits or (0.0, 1.0)
-        if pointwise.is_small(dtype):
+        if dtypes.is_small(dtype):
             return dtypes.integer_range(dtype)
         return self.measure(RANGE) or (0, 0)
 
@@ -147,7 +147,7 @@ def widest(ranges: Sequence[Limits | None]) -> Limits | None:
 
 def _distribution(channel: Channel) -> Distribution:
     dtype = channel.samples.dtype
-    if not pointwise.is_small(dtype):
+    if not dtypes.is_small(dtype):
         return Distribution(*np.unique(channel.values(), return_counts=True))
     counts = sum(channel.gather(pointwise.count), np.zeros(256**dtype.itemsize, np.int64))
     order = _ascending(dtype)

@@ -81,6 +81,11 @@ def require_real(name: str, dtype: DType) -> None:
         )
 
 
+def is_small(dtype: DType) -> bool:
+    """Tell whether a type has few enough levels for a table."""
+    return is_integer(dtype) and dtype.itemsize <= 2
+
+
 def integer_range(dtype: DType) -> tuple[int, int]:
     """Return the least and greatest value of a bool or integer type."""
     if dtype.kind == "b":

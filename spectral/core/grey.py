@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, driver, dtypes, lazy, pointwise
+from spectral.core import checks, driver, dtypes, lazy
 from spectral.core.channel import DISTRIBUTION, RANGE, Channel, Limits, Measure
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import DType
@@ -57,7 +57,7 @@ class Picture:
     def scale_needs(self) -> list[Measure]:
         """What must be measured to know the grey scale."""
         dtype = self.image.dtype
-        return [] if self.limits or dtype.kind == "f" or pointwise.is_small(dtype) else [RANGE]
+        return [] if self.limits or dtype.kind == "f" or dtypes.is_small(dtype) else [RANGE]
 
     def channels(
         self, extras: Sequence[Array] = (), corner: Shape | None = None, whole: Shape | None = None

@@ -32,7 +32,7 @@ class _Reach(NamedTuple):
 
 def run(make: Make, image: Any, options: Options) -> Any:
     """Return the lazy result of a window filter."""
-    job = make(Source(image.shape, image.dtype), options)  # checks the arguments now
+    job = make(Source.of(image), options)  # checks the arguments now
     if 0 in job.shape:
         return dask.array.from_array(np.empty(job.shape, job.dtype))
     # Dask already runs a task on every core.

@@ -34,11 +34,6 @@ def blocks(shape: Shape, samples: int) -> list[Index]:
     return list(itertools.product(*cuts))
 
 
-def is_small(dtype: DType) -> bool:
-    """Tell whether a type has few enough levels for a table."""
-    return dtypes.is_integer(dtype) and dtype.itemsize <= 2
-
-
 def levels(dtype: DType) -> Array:
     """Return every value of a small type, in the order of its bits."""
     if dtype.kind == "b":
@@ -48,7 +43,7 @@ def levels(dtype: DType) -> Array:
 
 def apply(curve: Curve, image: Array, out: Array, workers: int) -> None:
     """Write `curve` of each sample, rounded and saturated. `out` may be `image` itself."""
-    if not is_small(image.dtype) or image.size < 256**image.itemsize:
+    if not dtypes.is_small(image.dtype) or image.size < 256**image.itemsize:
 
         def compute(region: Index) -> None:
             with np.errstate(all="ignore"):

@@ -88,7 +88,9 @@ class Source(NamedTuple):
 
     @classmethod
     def of(cls, image: Array) -> "Source":
-        """Describe a checked array."""
+        """Describe a checked array. Of a lazy one, only the shape and type are known."""
+        if not isinstance(image, np.ndarray):
+            return cls(image.shape, image.dtype)
         masked = type(image) is not np.ndarray and bool(np.ma.is_masked(image))
         return cls(image.shape, image.dtype, image.strides, masked, mapped_file(image) is not None)
 

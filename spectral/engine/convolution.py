@@ -168,10 +168,7 @@ def plan(
             raise ValueError("like=() has no axes; pass a shape with 1 or more")
         source = Source(sides, dtypes.FLOAT32)
     else:
-        array = checks.image("like", like)
-        source = (
-            Source.of(array) if isinstance(array, np.ndarray) else Source(array.shape, array.dtype)
-        )
+        source = Source.of(checks.image("like", like))
     if input_dtype is not None:
         source = source._replace(dtype=dtypes.parse("input_dtype", input_dtype))
     options = Options(mode, cval, axes, channel_axis, origin, nan_policy, dtype, workers, shape)

@@ -68,9 +68,7 @@ class Plan:
         """Filter an array of the planned shape and type, into `out` if it is given."""
         image = checks.image("image", image)
         planned, kernel, method, options, convolve = self._request
-        given = (
-            Source.of(image) if isinstance(image, np.ndarray) else Source(image.shape, image.dtype)
-        )
+        given = Source.of(image)
         if given.shape != planned.shape:
             raise ValueError(
                 f"image has shape {given.shape} but the plan is for {planned.shape}; "

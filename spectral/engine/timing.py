@@ -26,17 +26,13 @@ def best_time(call: Callable[[], object], seconds: float) -> float:
 
 
 def sample_kernel(structure: str, shape: Shape) -> Kernel:
-    """Return random weights that are "dense", "sparse", "separable", "rank 2" or a "box"."""
+    """Return random weights that are "dense", "sparse", "separable" or a "box"."""
     check_size("kernel", shape if structure not in ("box", "separable") else ())
     rng = np.random.default_rng(0)
     if structure == "box":
         return Kernel.from_factors(*(np.full(side, 1 / side) for side in shape))
-    if structure in ("separable", "rank 2"):
-        terms = [
-            Kernel.from_factors(*(rng.uniform(0.1, 1, side) / side for side in shape))
-            for _ in range(2)
-        ]
-        return terms[0] if structure == "separable" else Kernel(np.add(terms[0], terms[1]))
+    if structure == "separable":
+        return Kernel.from_factors(*(rng.uniform(0.1, 1, side) / side for side in shape))
     weights = rng.uniform(0.1, 1, shape)
     if structure == "sparse":
         weights[weights < np.quantile(weights, 0.9)] = 0

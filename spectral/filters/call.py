@@ -35,9 +35,7 @@ class Call:
 
     def plan(self, kernel: Kernel | Blend, *, convolve: bool = False) -> Plan:
         """Plan a correlation, whose centre and origin are those of SciPy's window filters."""
-        image = self.image
-        source = Source(image.shape, image.dtype) if lazy.is_lazy(image) else Source.of(image)
-        return cached(Request(source, kernel, self.method, self.options, convolve))
+        return cached(Request(Source.of(self.image), kernel, self.method, self.options, convolve))
 
     def run(self, kernel: Kernel | Blend, *, convolve: bool = False) -> Array:
         """Filter the image, as `plan` would."""

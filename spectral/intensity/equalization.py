@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, dtypes, pointwise, transfer
+from spectral.core import checks, dtypes, transfer
 from spectral.core.channel import DISTRIBUTION, Channel, Distribution
 from spectral.core.checks import Array
 from spectral.core.grey import GreyKeywords, Picture
@@ -183,11 +183,13 @@ def _matched(wanted: Distribution, method: str, below: Array, total: int) -> Arr
 def _reshape(
     picture: Picture, levels_for: Callable[[Channel], Levels | None], method: str, rng: Any
 ) -> Array:
-    generator = checks.generator(rng)
     if method != "spread":
+        if rng is not None:
+            checks.generator(rng)  # unused, but a bad one is still refused
         return picture.map(
             lambda channel: _curve(channel, levels_for(channel)), needs=[DISTRIBUTION]
         )
+    generator = checks.generator(rng)
     if picture.is_lazy:
         raise ValueError(
             "method='spread' ranks every sample, which a Dask array cannot do in bounded "
@@ -220,7 +222,7 @@ def _curve(channel: Channel, levels: Levels | None) -> Curve:
     values, counts = channel.distribution
     table = levels(np.append(0, counts.cumsum()), int(counts.sum()))
 
-    if pointwise.is_small(values.dtype):
+    if dtypes.is_small(values.dtype):
         low, high = dtypes.integer_range(values.dtype)
         by_level = table.repeat(np.diff(values.astype(int), prepend=low, append=high + 1))
         return lambda samples: by_level[samples.astype(int) - low]

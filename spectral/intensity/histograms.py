@@ -133,7 +133,7 @@ def histogram(
 
 def _range(picture: Picture) -> Limits:
     dtype = picture.image.dtype
-    if picture.limits or pointwise.is_small(dtype):
+    if picture.limits or dtypes.is_small(dtype):
         return picture.limits or dtypes.integer_range(dtype)
     if dtypes.is_integer(dtype):
         return widest(picture.measure(RANGE)) or (0, 0)
@@ -167,7 +167,7 @@ def _total(channel: Channel, count: Any, size: int) -> Array:
 
     def tally(values: Array) -> Array:
         weights = None
-        if pointwise.is_small(values.dtype):
+        if dtypes.is_small(values.dtype):
             values, weights = pointwise.levels(values.dtype), pointwise.count(values)
         counts = count(values.ravel(), weights).astype(np.int64)
         return np.append(counts, (values.size if weights is None else weights.sum()) - counts.sum())

@@ -9,7 +9,7 @@ import numpy as np
 from spectral.core import checks, fftw
 from spectral.core.checks import Array, Shape
 from spectral.core.window import check_size
-from spectral.kernels._grid import axis_count, impulse, offsets
+from spectral.kernels._grid import impulse, offsets, shape_of
 from spectral.kernels._kernel import Kernel
 from spectral.kernels._spectra import evaluate, taper
 
@@ -43,7 +43,7 @@ def lowpass(
     >>> abs(spectral.analysis.frequency_response(kernel, fs=8000).at([500, 1000, 1500])).round(2)
     array([1. , 0.5, 0. ])
     """
-    return Kernel(_lowpass(checks.frequency("cutoff", cutoff, fs), _shape(size, ndim), window))
+    return Kernel(_lowpass(checks.frequency("cutoff", cutoff, fs), shape_of(size, ndim), window))
 
 
 def highpass(
@@ -56,7 +56,7 @@ def highpass(
     >>> spectral.analysis.describe(spectral.kernels.highpass(0.2, 21)).kind
     'highpass'
     """
-    shape = _odd(_shape(size, ndim))
+    shape = _odd(shape_of(size, ndim))
     return Kernel(impulse(shape) - _lowpass(checks.frequency("cutoff", cutoff, fs), shape, window))
 
 
@@ -77,7 +77,7 @@ def bandpass(
     'bandpass'
     """
     narrow, wide = (
-        _lowpass(edge, _shape(size, ndim), window) for edge in checks.band(low, high, fs)
+        _lowpass(edge, shape_of(size, ndim), window) for edge in checks.band(low, high, fs)
     )
     return Kernel(wide - narrow)
 
@@ -98,7 +98,7 @@ def bandstop(
     >>> spectral.analysis.describe(spectral.kernels.bandstop(0.1, 0.3, 31)).kind
     'bandstop'
     """
-    shape = _odd(_shape(size, ndim))
+    shape = _odd(shape_of(size, ndim))
     return Kernel(impulse(shape) - np.asarray(bandpass(low, high, shape, window=window, fs=fs)))
 
 
@@ -128,7 +128,7 @@ def from_response(
     >>> float(abs(spectral.analysis.frequency_response(kernel).at(0.06, 0.08)).round(2))
     0.61
     """
-    shape, fs = _shape(size, ndim), checks.positive("fs", fs)
+    shape, fs = shape_of(size, ndim), checks.positive("fs", fs)
     # A grid much finer than the kernel keeps the ideal response's tails from folding back.
     fineness = {1: 32, 2: 8}.get(len(shape), 2)
     lengths = tuple(max(fineness * side, 4 * fineness) | 1 for side in shape)
@@ -161,10 +161,6 @@ def _takes_one_argument(function: Any) -> bool:
         return True
     required = [p for p in parameters if p.default is p.empty and p.kind != p.VAR_KEYWORD]
     return len(required) == 1 and required[0].kind != required[0].VAR_POSITIONAL
-
-
-def _shape(size: Size, ndim: int | None) -> Shape:
-    return checks.per_axis("size", size, axis_count(ndim, size), checks.side)
 
 
 def _odd(shape: Shape) -> Shape:

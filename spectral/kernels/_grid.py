@@ -17,6 +17,11 @@ def axis_count(ndim: Any, *values: Any) -> int:
     return next((len(value) for value in values if checks.is_sequence(value) and len(value)), 2)
 
 
+def shape_of(size: Any, ndim: Any) -> Shape:
+    """Return the sides that ``size`` and ``ndim`` stand for."""
+    return checks.per_axis("size", size, axis_count(ndim, size), checks.side)
+
+
 def offsets(name: str, shape: Shape) -> tuple[Array, ...]:
     """Return each weight's offset from the middle, as one broadcastable array per axis."""
     check_size(name, shape)

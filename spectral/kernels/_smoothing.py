@@ -8,7 +8,7 @@ import numpy as np
 from spectral.core import checks
 from spectral.core.checks import Array
 from spectral.core.window import check_size
-from spectral.kernels._grid import axis_count, direction, offsets
+from spectral.kernels._grid import axis_count, direction, offsets, shape_of
 from spectral.kernels._kernel import Kernel
 
 
@@ -86,7 +86,7 @@ def motion(length: float, angle: float = 0.0) -> Kernel:
 
 
 def _sides(size: int | Sequence[int], ndim: int | None) -> tuple[int, ...]:
-    sides = checks.per_axis("size", size, axis_count(ndim, size), checks.side)
+    sides = shape_of(size, ndim)
     check_size("size", (sum(sides),))
     return sides
 

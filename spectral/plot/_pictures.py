@@ -222,7 +222,7 @@ def _picture(value: Any) -> Array:
 
 def _colour(image: Array, limits: tuple[float, float] | None) -> Array:
     """Scale colours to [0, 1]. Floats are taken to be on the nearest of the usual scales."""
-    if limits is None and dtypes.is_integer(image.dtype) and image.itemsize <= 2:
+    if limits is None and dtypes.is_small(image.dtype):
         limits = 0, dtypes.integer_range(image.dtype)[1]
     values = np.nan_to_num(np.ma.filled(image.astype(float), 0))
     if limits is None:
