@@ -167,3 +167,13 @@ def test_from_response_recovers_a_known_kernel():
 def test_bad_input_is_named(make, words):
     with pytest.raises((ValueError, TypeError), match=words):
         make()
+
+
+def test_laplacian_of_gaussian_is_the_closed_form():
+    sigma = 2
+    squares = np.add.outer(*[np.arange(-16, 17) ** 2] * 2)
+    bell = np.exp(-squares / (2 * sigma**2)) / (2 * np.pi * sigma**2)
+    expected = (squares - 2 * sigma**2) / sigma**4 * bell
+    np.testing.assert_allclose(
+        kernels.laplacian_of_gaussian(sigma, truncate=8), expected, atol=1e-12
+    )
