@@ -76,8 +76,7 @@ def parse(texts: list[str], reading: Reading, rate: int | None) -> list[Word]:
             if step.name in _STACKING and step is not steps[-1]:
                 raise ValueError("it makes a stack of images, so it must be the last step")
             _load_files(step.arguments, reading)
-            if not step.arguments.keys() & {*_IMAGE_FILES, "mask"}:
-                _rehearse(step, rate)
+            _rehearse(step, rate)
     return steps
 
 
@@ -96,17 +95,16 @@ def _rehearse(step: Word, rate: int | None) -> None:
     """Run a step on nothing, which checks its arguments. Some kind of input must suit it."""
     errors = []
     for ndim, dtype in (2, "u1"), (1, "f4"), (3, "u1"), (2, "i8"), (2, "f4"):
+        # Stand-ins for the images that a step names. A template must fit, so it gets one sample.
+        image = np.ones((int("template" in step.arguments),) * ndim, dtype)
+        stand_ins = dict.fromkeys(_IMAGE_FILES, np.ones((1,) * ndim, dtype)) | {"mask": image}
+        arguments = {
+            key: None if value is None else stand_ins.get(key, value)
+            for key, value in step.arguments.items()
+        }
+        work = Work(image, (0, 255), sample_rate=rate, source_dtype=image.dtype)
         try:
-            apply(
-                step,
-                Work(
-                    np.empty((0,) * ndim, dtype),
-                    (0, 255),
-                    sample_rate=rate,
-                    source_dtype=np.dtype(dtype),
-                ),
-                None,
-            )
+            apply(step._replace(arguments=arguments), work, None)
         except (ValueError, TypeError) as error:
             errors.append(error)
         else:

@@ -204,3 +204,24 @@ def test_histogram_and_match_with_names_that_look_like_markup(command, photo):
 
 def test_version(command):
     assert command("--version").out.startswith("spectral 0.")
+
+
+@pytest.mark.parametrize(
+    ("step", "slip"),
+    [
+        ("match_histogram:part.png", "method=bad"),
+        ("match_template:part.png:mask=part.png", "metric=bad"),
+        ("subtract_background:scan.png", "sigma=2"),
+        ("clahe:16:mask=scan.png", "clip_limit=-1"),
+        ("stretch:mask=scan.png", "percentiles=9,1"),
+        ("equalize_local:3:mask=scan.png", "mode=bad"),
+    ],
+)
+def test_steps_that_name_images_are_checked_before_the_input_is_read(command, rng, step, slip):
+    io.write("scan.png", scan := rng.integers(1, 256, (40, 40), np.uint8))
+    io.write("part.png", scan[:9, :9])
+    assert command(f"filter scan.png out.tif {step} --dtype float32").code == 0
+    refused = command(f"filter absent.png out.tif {step}:{slip}")
+    assert refused.code == 1
+    assert slip in refused.err
+    assert "absent.png" not in refused.err
