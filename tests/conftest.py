@@ -11,10 +11,6 @@ def small_tiles(request):
         if request.param:
             patch.setattr(layout, "TILE_BYTES", 2048)
             patch.setattr(layout, "_ROW_START", 4)
-            patch.setattr(layout, "_STRIP_BYTES", 1)
-            patch.setattr(layout, "_STRIP_ROWS", 1)
-            patch.setattr(layout, "_FEWEST_STREAMED_TILES", 1)
-            patch.setattr(layout, "_FEWEST_STREAMED_BYTES", 1)
             patch.setattr(fft_tiling, "TILE_BYTES", 2048)
             patch.setattr(driver, "_BAND_BYTES", 64)
             free = dict.fromkeys(

@@ -13,9 +13,6 @@ TILE_BYTES = 2**20  # near the cache, yet long enough that Python's share of the
 _SHORT_ROW = 16  # elements; a shorter row cannot fill a vector
 _ROW_START = 4096  # elements: so strong is the preference for whole rows, which stream best
 _FEWEST_OUTPUTS = 512
-_STRIP_ROWS, _STRIP_BYTES = 4, 64
-_FEWEST_STREAMED_TILES, _FEWEST_STREAMED_BYTES = 8, 2048  # in a row; less is not worth the strips
-Region = tuple[slice, slice]
 
 
 class Layout:
@@ -119,40 +116,6 @@ class Layout:
             if block[axis] > multiple:
                 block[axis] = min(-(-block[axis] // multiple) * multiple, self.outputs[axis])
         return tuple(block)
-
-    def strips(self, block: Shape, itemsize: int) -> list[tuple[Region, "Layout", Shape]]:
-        """Split the borders off, so that the tiles within can be read where they lie.
-
-        Returns the rows and columns, layout and block of each part; or none, if it would not pay.
-        """
-        (rows, columns), column_bytes = self.spans[-2:], self.channels * itemsize
-        top = max(rows.lead, rows.trail, _STRIP_ROWS)
-        left = max(columns.lead, columns.trail, -(-_STRIP_BYTES // column_bytes))
-        bottom, right = rows.outputs - top, columns.outputs - left
-        if (
-            bottom <= top
-            or (right - left) * column_bytes < _FEWEST_STREAMED_BYTES
-            or self.tile_count(block) < _FEWEST_STREAMED_TILES
-        ):
-            return []
-        within, across = slice(top, bottom), slice(0, columns.outputs)
-        parts = []
-        for region in (
-            (within, slice(left, right)),
-            (within, slice(0, left)),
-            (within, slice(right, columns.outputs)),
-            (slice(0, top), across),
-            (slice(bottom, rows.outputs), across),
-        ):
-            part = copy.copy(self)
-            cut_rows, cut_columns = (
-                span.part(cut.start, cut.stop)
-                for span, cut in zip((rows, columns), region, strict=True)
-            )
-            part.spans = (*self.spans[:-2], cut_rows, cut_columns)
-            width = min(block[-1], cut_columns.outputs)
-            parts.append((region, part, (*block[:-2], block[-2] * (block[-1] // width), width)))
-        return parts
 
 
 def _interleaves(spans: list[Span]) -> bool:

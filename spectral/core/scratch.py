@@ -51,9 +51,3 @@ def borrow(name: str, shape: Shape, dtype: DType) -> Array:
         _store.buffers[name] = buffer
         _store.views[name, shape, dtype] = view
     return view
-
-
-def is_cold(tile: Array) -> bool:
-    """Tell whether a tile is being read where it lies, and was not just copied into the cache."""
-    buffer = _store.buffers.get("tile")
-    return buffer is None or tile.base is not buffer.base

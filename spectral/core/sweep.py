@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spectral.core import dtypes, scratch, threads, transfer
+from spectral.core import dtypes, resources, scratch, threads, transfer
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import DType
+from spectral.core.frame import Frame
 from spectral.core.layout import Layout
 from spectral.core.window import Window
 
 _REMEMBERED_TILES = 2048
+_TALLEST = 4
 _BOOL = np.dtype(bool)
 Index = tuple[slice, ...]
 
@@ -28,12 +30,18 @@ class TileFilter(ABC):
 
     tile_dtype: DType
     out_dtype: DType
-    streams = False
-    """Whether it fetches ahead, and is so light that copying a tile would be much of its time."""
 
     @abstractmethod
     def apply(self, tile: Array, out: Array) -> None:
         """Filter a tile."""
+
+    def streams(self, out_shape: Shape) -> bool:
+        """Tell whether it is so light that a tile of this shape is best read where it lies."""
+        return False
+
+    def stream(self, rows: Array, frame: Frame, out: Array) -> bool:
+        """Filter a tile that lies in `rows`. Return False if it needs `apply` after all."""
+        return False
 
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
         """Filter a tile without its `missing` samples. Return where no sample was left."""
@@ -57,7 +65,9 @@ class Arrays(NamedTuple):
 class _Tile(NamedTuple):
     corner: Array  # of its inputs, which may lie outside the array
     shape: Shape
-    stretch: Index | None  # where they are, if they lie inside it and need no copy
+    stretch: Index | None  # where they are, if they are part of one row and need no copy
+    planes: Index  # where they are along all axes but the last two
+    frame: Frame | None  # if the filter can read it in those planes
     region: Index  # of the output
     row_region: Index  # the same, with channels merged into columns
     out_shape: Shape
@@ -87,54 +97,56 @@ class Sweep:
             None if source_mask is None else view(source_mask),
             None if out_mask is None else view(out_mask),
         )
-        if self._strips and self._is_readable(arranged.source):
-            for sweep, region in self._strips:
-                sweep._run(arranged.outputs_at((..., *region, slice(None))))
-        else:
-            self._run(arranged)
-
-    def _run(self, arrays: Arrays) -> None:
-        task = functools.partial(self._filter_tile, arrays, transfer.merge_channels(arrays.out))
-        threads.for_each(task, self._tiles, self.threads)
-
-    def _is_readable(self, source: Array) -> bool:
-        return (
-            source.dtype == self.filter.tile_dtype and transfer.merge_channels(source) is not None
-        )
+        source_rows = None
+        if source_mask is None and not self.omit_nan and source.dtype == self.filter.tile_dtype:
+            source_rows = transfer.merge_channels(arranged.source)
+        out_rows = transfer.merge_channels(arranged.out)
+        copies = source_rows is None or out_rows is None or out.dtype != self.filter.out_dtype
+        sweep = self if copies else self._in_tall_tiles
+        task = functools.partial(sweep._filter_tile, arranged, source_rows, out_rows)
+        threads.for_each(task, sweep._tiles, self.threads)
 
     @functools.cached_property
-    def _strips(self) -> list[tuple["Sweep", Index]]:
-        if not self.filter.streams:
-            return []
-        strips: list[tuple[Sweep, Index]] = []
-        for region, part, block in self.layout.strips(self.block, self.filter.tile_dtype.itemsize):
-            count = min(self.threads, part.tile_count(block))
-            sweep = dataclasses.replace(self, layout=part, block=block, threads=count)
-            strips.append((sweep, region))
-        return strips
+    def _in_tall_tiles(self) -> "Sweep":
+        """The same in fewer calls, if its tiles are streamed and so need not fit the cache."""
+        *planes, rows, columns = self.block
+        times = min(_TALLEST, len(self._tiles) // (2 * resources.core_count()))
+        if times < 2 or self._locate(len(self._tiles) // 2).frame is None:
+            return self
+        return dataclasses.replace(self, block=(*planes, times * rows, columns))
 
-    def _filter_tile(self, arrays: Arrays, out_rows: Array | None, number: int) -> None:
+    def _filter_tile(
+        self, arrays: Arrays, source_rows: Array | None, out_rows: Array | None, number: int
+    ) -> None:
         place = self._located.get(number) or self._locate(number)
         if number < _REMEMBERED_TILES:
             self._located[number] = place
-        tile = self._load(arrays.source, place)
         rows = None if out_rows is None else out_rows[place.row_region]
         if rows is not None and rows.dtype == self.filter.out_dtype:
             result = rows
         else:
             result = scratch.borrow("result", place.out_shape, self.filter.out_dtype)
 
-        missing = self._missing(arrays.source_mask, tile, place)
-        if missing is None:
-            self.filter.apply(tile, result)
-        else:
-            _mark(self.filter.apply_omitting(tile, missing, result), result, arrays, place.region)
+        if (
+            source_rows is None
+            or place.frame is None
+            or not self.filter.stream(source_rows[place.planes], place.frame, result)
+        ):
+            self._filter_loaded(arrays, place, result)
         if rows is None:
             transfer.store(
                 transfer.split_channels(result, self.layout.channels), arrays.out[place.region]
             )
         elif result is not rows:
             transfer.store(result, rows)
+
+    def _filter_loaded(self, arrays: Arrays, place: _Tile, result: Array) -> None:
+        tile = self._load(arrays.source, place)
+        missing = self._missing(arrays.source_mask, tile, place)
+        if missing is None:
+            self.filter.apply(tile, result)
+        else:
+            _mark(self.filter.apply_omitting(tile, missing, result), result, arrays, place.region)
 
     def _load(self, source: Array, place: _Tile) -> Array:
         if place.stretch is not None and source.dtype == self.filter.tile_dtype:
@@ -169,6 +181,11 @@ class Sweep:
         return transfer.outside_table(self.layout.spans)
 
     @functools.cached_property
+    def _frame(self) -> Frame:
+        cval = self.window.cval if self.window.uses("constant") else 0
+        return Frame.of(self.layout, np.array([cval], self.filter.tile_dtype))
+
+    @functools.cached_property
     def _tiles(self) -> range:
         return range(self.layout.tile_count(self.block))
 
@@ -189,15 +206,20 @@ class Sweep:
         inputs = tuple(
             slice(start, start + side) for start, side in zip(corner, sides, strict=True)
         )
-        inside = all(
+        inside = [
             cut.start >= 0 and cut.stop <= span.length
             for cut, span in zip(inputs, layout.spans, strict=True)
+        ]
+        streams = (
+            all(inside[:-2]) and not beyond["shrink"] and self.filter.streams(layout.merged(block))
         )
         columns = slice(region[-1].start * layout.channels, region[-1].stop * layout.channels)
         return _Tile(
             np.array(corner, np.int64),
             layout.merged(sides),
-            inputs if inside and (self.filter.streams or math.prod(sides[:-1]) == 1) else None,
+            inputs if all(inside) and math.prod(sides[:-1]) == 1 else None,
+            inputs[:-2],
+            self._frame.moved(region[-2].start, columns.start) if streams else None,
             region,
             (*region[:-1], columns),
             layout.merged(block),

@@ -53,7 +53,7 @@ def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
                     x = max(
                         min(block, count - lanes(like)), 0
                     )  # aligned in the tile, but for the ends
-                    prefetch(source, inside + x + ahead)
+                    prefetch(source, inside + x + ahead, like)
                     store(tile, target + x, load(source, inside + x, like))
             else:
                 for channel in range(channels):

@@ -7,6 +7,7 @@ import numpy as np
 
 from spectral.core import dtypes, scratch
 from spectral.core.checks import Array, Shape
+from spectral.core.frame import Frame
 from spectral.core.sweep import TileFilter
 from spectral.engine.costs import Work
 from spectral.engine.direct import Direct
@@ -25,7 +26,6 @@ class Combined(TileFilter):
         stencils = [part.method.stencil for part in parts if isinstance(part.method, Direct)]
         direct = stencils and combination != "complex" and self.tile_dtype == real
         self._lengths = Lengths(stencils, combination == "euclidean") if direct else None
-        self.streams = all(part.streams for part in parts)
 
     def extra_work(self, out_shape: Shape) -> Work:
         """Count what combining adds to the work of the parts."""
@@ -44,6 +44,13 @@ class Combined(TileFilter):
         for part, result in zip(self._parts, results, strict=True):
             part.apply(tile, result)
         self._combine(results, out)
+
+    def streams(self, out_shape: Shape) -> bool:
+        fused = self._lengths is not None and self._lengths.serves(out_shape)
+        return fused and all(part.streams(out_shape) for part in self._parts)
+
+    def stream(self, rows: Array, frame: Frame, out: Array) -> bool:
+        return self._lengths is not None and _in_range(self._lengths(rows, out, frame), out)
 
     def _combine(self, results: Array, out: Array) -> None:
         with np.errstate(invalid="ignore", over="ignore", under="ignore"):

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from spectral.core import scratch
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import FLOAT64
+from spectral.core.frame import Frame
 from spectral.engine.costs import Work
 from spectral.engine.method import Method, Setting, require_dense
 from spectral.engine.stencils import SINGLE_PRECISION_TAPS, Stencil
@@ -29,7 +29,6 @@ class Direct(Method):
         require_dense(weights)
         if weights.count > SINGLE_PRECISION_TAPS:
             self.dtype = FLOAT64
-        self.streams = weights.count <= _STREAMED_WEIGHTS
 
     def block(self) -> Shape:
         taps = max(self.weights.count, 1)
@@ -47,7 +46,15 @@ class Direct(Method):
         return self.stencil.work(out_shape)
 
     def __call__(self, tile: Array, out: Array) -> None:
-        self.stencil(tile, out, scratch.is_cold(tile))
+        self.stencil(tile, out)
+
+    def streams(self, out_shape: Shape) -> bool:
+        return math.prod(self.weights.shape) <= _STREAMED_WEIGHTS and self.stencil.streams(
+            out_shape
+        )
+
+    def stream(self, rows: Array, frame: Frame, out: Array) -> None:
+        self.stencil(rows, out, frame)
 
     @functools.cached_property
     def stencil(self) -> Stencil:

@@ -8,6 +8,15 @@ serves all four, so the loop is limited by arithmetic and not by unaligned loads
 import functools
 
 from spectral.core.native import machine
+from spectral.core.native.in_place import (
+    Patching,
+    fetch_share,
+    fetching,
+    inputs_at,
+    is_cold,
+    next_inputs,
+    stripe_at,
+)
 from spectral.core.native.jit import Compiled, inline
 from spectral.core.native.rows import plane_count, plane_start
 from spectral.core.native.shuffles import between
@@ -28,20 +37,8 @@ from spectral.core.native.view import View, extent, pitch
 
 # Four accumulators, each this many registers wide, fill half the registers.
 WIDE = machine.REGISTERS // 8
-
-
-@inline
-def _next_rows(tile: View, out: View) -> int:
-    """Return the offset of the first row that four outputs do not need, and the next four will."""
-    return (extent(tile, -2) - extent(out, -2) + 4) * pitch(tile, -2)
-
-
-@inline
-def _prefetch_rows(tile: View, at: int, down: int, like: Vector) -> None:
-    """Start fetching four rows, each as wide as `like`."""
-    for row in range(4):
-        for x in range(0, lanes(like), lanes(zeros(tile, 1))):
-            prefetch(tile, at + row * down + x)
+Runs = tuple[View, View]
+"""The table of runs, placed for a tile and for its patch."""
 
 
 @inline
@@ -87,10 +84,12 @@ def _sum_runs(
 
 
 @inline
-def _sweep(tile: View, out: View, runs: View, weights: View, cold: bool, zero: Vector) -> None:
+def _sweep(
+    tile: View, out: View, runs: Runs, weights: View, patching: Patching, zero: Vector
+) -> None:
     rows, columns = extent(out, -2), extent(out, -1)
     down, out_down = pitch(tile, -2), pitch(out, -2)
-    run_count, ahead = extent(runs, 0), _next_rows(tile, out)
+    run_count, cold = extent(runs[0], 0), is_cold(tile, patching)
     if rows >= 4:
         height, width, apart, out_apart = 4, lanes(zero), down, out_down
     elif columns >= 4 * lanes(zero):
@@ -102,15 +101,29 @@ def _sweep(tile: View, out: View, runs: View, weights: View, cold: bool, zero: V
         tile_plane, out_plane = plane_start(tile, plane, out), plane_start(out, plane, out)
         for y_block in range(0, rows, height):
             y = min(y_block, rows - height)  # a last, short block steps back and overlaps
+            stripe, row = stripe_at(tile, patching, tile_plane, y), out_plane + y * out_down
+            reads = fetching(tile, next_inputs(tile, patching, stripe), columns, zero)
+            writes = fetching(out, row + 4 * out_down, columns, zero)
             for x_block in range(0, columns, width):
                 x = min(x_block, columns - width)
-                at = tile_plane + y * down + x
-                to = out_plane + y * out_down + x
-                if cold and height > 1:
-                    _prefetch_rows(tile, at + ahead, down, zero)
-                first = 0
+                if cold:
+                    fetch_share(tile, reads, x, zero)
+                if height > 1:
+                    fetch_share(out, writes, x, zero)
+                source, at, patched = inputs_at(tile, patching, stripe, x)
+                below = pitch(source, -2)
+                to, first = row + x, 0
                 while first < run_count:
-                    a, b, c, d, stop = _sum_runs(tile, at, down, apart, runs, first, weights, zero)
+                    a, b, c, d, stop = _sum_runs(
+                        source,
+                        at,
+                        below,
+                        below if height > 1 else apart,
+                        runs[patched],
+                        first,
+                        weights,
+                        zero,
+                    )
                     if first > 0:
                         a, b = a + load(out, to, zero), b + load(out, to + out_apart, zero)
                         c += load(out, to + 2 * out_apart, zero)
@@ -123,25 +136,25 @@ def _sweep(tile: View, out: View, runs: View, weights: View, cold: bool, zero: V
 
 
 @Compiled
-def correlate_runs(tile: View, out: View, runs: View, weights: View, cold: bool) -> None:
+def correlate_runs(tile: View, out: View, runs: Runs, weights: View, patching: Patching) -> None:
     """Fill `out` with weighted sums of `tile`.
 
     Each row of `runs` holds a run's offset in the tile, its height and the index of its first
     weight. A row of height zero ends a group; groups are summed apart, to keep rounding small.
-    The rows of a `cold` tile are fetched ahead.
+    A tile that is read in place needs four rows of `WIDE` vectors of outputs.
     """
     wide, narrow = zeros(tile, WIDE), zeros(tile, 1)
     if extent(out, -1) >= lanes(wide):
-        _sweep(tile, out, runs, weights, cold, wide)
+        _sweep(tile, out, runs, weights, patching, wide)
     elif extent(out, -1) >= lanes(narrow):
-        _sweep(tile, out, runs, weights, cold, narrow)
+        _sweep(tile, out, runs, weights, patching, narrow)
     else:
-        _sweep(tile, out, runs, weights, cold, one_lane(tile))
+        _sweep(tile, out, runs, weights, patching, one_lane(tile))
 
 
 @Compiled
 def measure_runs(
-    tile: View, out: View, runs: View, weights: View, squared: bool, cold: bool
+    tile: View, out: View, runs: Runs, weights: View, squared: bool, patching: Patching
 ) -> float:
     """Fill `out` with the length of the vector whose components are the groups' sums.
 
@@ -149,20 +162,28 @@ def measure_runs(
     `WIDE` vectors. Returns the greatest length.
     """
     peaks = zero = zeros(tile, WIDE)
-    rows, columns, run_count = extent(out, -2), extent(out, -1), extent(runs, 0)
-    down, out_down = pitch(tile, -2), pitch(out, -2)
+    cold = is_cold(tile, patching)
+    rows, columns, run_count = extent(out, -2), extent(out, -1), extent(runs[0], 0)
+    out_down = pitch(out, -2)
     for plane in range(plane_count(out)):
         tile_plane, out_plane = plane_start(tile, plane, out), plane_start(out, plane, out)
         for y_block in range(0, rows, 4):
             y = min(y_block, rows - 4)
+            stripe, row = stripe_at(tile, patching, tile_plane, y), out_plane + y * out_down
+            reads = fetching(tile, next_inputs(tile, patching, stripe), columns, zero)
+            writes = fetching(out, row + 4 * out_down, columns, zero)
             for x_block in range(0, columns, lanes(zero)):
                 x = min(x_block, columns - lanes(zero))
-                at, to, run = tile_plane + y * down + x, out_plane + y * out_down + x, 0
                 if cold:
-                    _prefetch_rows(tile, at + _next_rows(tile, out), down, zero)
+                    fetch_share(tile, reads, x, zero)
+                fetch_share(out, writes, x, zero)
+                source, at, patched = inputs_at(tile, patching, stripe, x)
+                to, run, below = row + x, 0, pitch(source, -2)
                 a = b = c = d = zero
                 while run < run_count:
-                    e, f, g, h, run = _sum_runs(tile, at, down, down, runs, run, weights, zero)
+                    e, f, g, h, run = _sum_runs(
+                        source, at, below, below, runs[patched], run, weights, zero
+                    )
                     if squared:
                         a, b, c, d = a + e * e, b + f * f, c + g * g, d + h * h
                     else:
@@ -196,12 +217,21 @@ def row_loops(step: int) -> tuple[Compiled, Compiled]:
 
     @inline
     def along(
-        source: View, at: int, out: View, to: int, offsets: View, weights: View, grouped: int
+        source: View,
+        at: int,
+        out: View,
+        to: int,
+        offsets: View,
+        weights: View,
+        grouped: int,
+        tile: View,
+        ahead: int,
     ) -> None:
         zero = zeros(out, ROW_REGISTERS)
         columns, count = extent(out, -1), extent(weights, 0)
         for block in range(0, columns, lanes(zero)):
             x = min(block, columns - lanes(zero))
+            prefetch(tile, ahead + x, zero)
             total = zero
             for tap in range(0, grouped, 4):
                 first = load(source, at + x + offsets[tap], zero)
@@ -228,6 +258,8 @@ def row_loops(step: int) -> tuple[Compiled, Compiled]:
                     offsets,
                     row_weights,
                     grouped,
+                    tile,
+                    at + (y + 1) * pitch(tile, -2),
                 )
 
     def correlate_both(
@@ -236,25 +268,33 @@ def row_loops(step: int) -> tuple[Compiled, Compiled]:
         offsets: View,
         row_weights: View,
         grouped: int,
-        runs: View,
+        runs: Runs,
         weights: View,
         band: View,
+        patching: Patching,
     ) -> None:
         zero = zeros(tile, WIDE)
-        rows, columns = extent(out, -2), extent(tile, -1)
+        rows, columns = extent(out, -2), extent(band, 1)
         down, out_down, band_down = pitch(tile, -2), pitch(out, -2), pitch(band, 0)
         for plane in range(plane_count(out)):
             for y_block in range(0, rows, 4):
                 y = min(y_block, rows - 4)
-                at = plane_start(tile, plane, out) + y * down
+                stripe = stripe_at(tile, patching, plane_start(tile, plane, out), y)
+                ahead = next_inputs(tile, patching, stripe)
+                to = plane_start(out, plane, out) + y * out_down
+                writes = fetching(out, to, columns, zero)
                 for x_block in range(0, columns, lanes(zero)):
                     x = min(x_block, columns - lanes(zero))
-                    a, b, c, d, _ = _sum_runs(tile, at + x, down, down, runs, 0, weights, zero)
+                    fetch_share(out, writes, x, zero)
+                    source, at, patched = inputs_at(tile, patching, stripe, x)
+                    below = pitch(source, -2)
+                    a, b, c, d, _ = _sum_runs(
+                        source, at, below, below, runs[patched], 0, weights, zero
+                    )
                     store(band, x, a)
                     store(band, x + band_down, b)
                     store(band, x + 2 * band_down, c)
                     store(band, x + 3 * band_down, d)
-                to = plane_start(out, plane, out) + y * out_down
                 for row in range(4):
                     along(
                         band,
@@ -264,6 +304,8 @@ def row_loops(step: int) -> tuple[Compiled, Compiled]:
                         offsets,
                         row_weights,
                         grouped,
+                        tile,
+                        ahead + row * down,
                     )
 
     return Compiled(correlate_rows, str(step)), Compiled(correlate_both, str(step))

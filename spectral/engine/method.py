@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple, Self
 
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import FLOAT32, DType
+from spectral.core.frame import Frame
 from spectral.core.layout import Layout
 from spectral.core.window import MAX_ELEMENTS
 from spectral.engine.costs import Work
@@ -50,8 +51,6 @@ class Method(ABC):
     name: ClassVar[str]
     local = True
     """Whether a sample cannot affect, even by rounding, an output that gives it no weight."""
-    streams = False
-    """As for `TileFilter`."""
 
     def __init__(self, weights: Weights, setting: Setting) -> None:
         self.weights = weights
@@ -73,6 +72,14 @@ class Method(ABC):
         """
         digits = 23 if self.dtype == FLOAT32 else 52  # one to spare, for a later division
         return 2.0**digits / max(self.weights.magnitude, 1)
+
+    def streams(self, out_shape: Shape) -> bool:
+        """As for `TileFilter`."""
+        return False
+
+    def stream(self, rows: Array, frame: Frame, out: Array) -> None:
+        """Correlate a tile that lies in `rows`, if the method `streams`."""
+        raise NotImplementedError
 
     def at_least(self, tile: Array, out: Array, floor: float) -> None:
         """Correlate, and raise any output that rounding has left below `floor`."""

@@ -65,12 +65,7 @@ def _in_one_sweep(problem: Problem, kind: type[Method]) -> Route:
     if 8 * tile_bytes > resources.memory_bytes():
         raise UnsuitableError(f"one tile would need {resources.format_bytes(tile_bytes)} of memory")
     outputs = math.prod(layout.merged(block))
-    streams = (
-        tile_filter.streams
-        and tile_filter.tile_dtype == problem.source_dtype
-        and layout.strips(block, problem.source_dtype.itemsize)
-    )
-    copied = 0 if streams else tile_bytes
+    copied = 0 if tile_filter.streams(layout.merged(block)) else tile_bytes
     each = combining + Work(tile=1, load_byte=copied, load_row=math.prod(tile_shape[:-1]))
     beyond = (layout.size[-1] - 1) * layout.channels * block[-1] / layout.outputs[-1]
     each += Work(load_border=each["load_row"] * beyond)

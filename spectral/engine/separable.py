@@ -8,6 +8,7 @@ import numpy as np
 from spectral.core import scratch
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import FLOAT32, FLOAT64
+from spectral.core.frame import Frame
 from spectral.engine.costs import Work
 from spectral.engine.method import Method, Setting, UnsuitableError
 from spectral.engine.stencils import SINGLE_PRECISION_TAPS, Stencil
@@ -97,6 +98,15 @@ class Separable(Method):
         if final < out.ndim - 1:
             stack, out = stack.swapaxes(final + 1, -2), out.swapaxes(final, -2)
         last(stack, out[None])
+
+    def streams(self, out_shape: Shape) -> bool:
+        rows = len(out_shape) - 2
+        fused = self._axes == [rows, rows + 1] and self._fuses(rows, out_shape)
+        return fused and self._stencils[0][0][0].streams(out_shape)
+
+    def stream(self, rows: Array, frame: Frame, out: Array) -> None:
+        leading, last = self._stencils
+        last.after(leading[0][0], rows, out, frame)
 
     def _fuses(self, axis: int, out_shape: Shape) -> bool:
         """Tell whether the pass along `axis` can run together with the last."""

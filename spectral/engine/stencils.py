@@ -9,6 +9,7 @@ import numpy as np
 from spectral.core import scratch
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import FLOAT32, FLOAT64, DType
+from spectral.core.frame import Frame, Patching, patching, worth_streaming
 from spectral.core.native.jit import Compiled
 from spectral.core.native.machine import VECTOR_BYTES
 from spectral.engine.costs import Work
@@ -36,13 +37,21 @@ class Stencil:
         self._runs_by_strides: dict[Shape, Array] = {}
         self._one_group = int(np.count_nonzero(weights)) <= _GROUP_TAPS[dtype]
         self._one_row = self._one_group and weights.size == weights.shape[-1] > 1
+        *planes, height, width = weights.shape
+        lanes = WIDE * VECTOR_BYTES // dtype.itemsize
+        self._inputs = (*planes, height + 3, lanes + (width - 1) * step)  # of one block of outputs
         self._shuffled = step <= _MAX_SHUFFLED_STEP
 
-    def __call__(self, tile: Array, out: Array, cold: bool = False) -> None:
+    def __call__(self, tile: Array, out: Array, frame: Frame | None = None) -> None:
         if self._takes_row_loop(out.shape):
             self._row_loops[0](tile, out, *self._row)
         else:
-            correlate_runs(tile, out, self._runs(tile), self._tables[2], cold)
+            runs, patches = self._placed(tile, frame)
+            correlate_runs(tile, out, runs, self._tables[2], patches)
+
+    def streams(self, out_shape: Shape) -> bool:
+        """Tell whether a call can take a frame, and would gain by it."""
+        return worth_streaming(out_shape, self._inputs) and not self._takes_row_loop(out_shape)
 
     def work(self, out_shape: Shape) -> Work:
         """Count the work of a call, in whole vectors."""
@@ -78,10 +87,16 @@ class Stencil:
         """Tell whether `after` can run."""
         return first._one_group and out_shape[-2] >= 4 and self._takes_row_loop(out_shape)
 
-    def after(self, first: "Stencil", tile: Array, out: Array) -> None:
+    def after(self, first: "Stencil", tile: Array, out: Array, frame: Frame | None = None) -> None:
         """Run a stencil of one column and then this one, with no tile in between."""
-        band = scratch.borrow("band", (4, tile.shape[-1]), self._dtype)
-        self._row_loops[1](tile, out, *self._row, first._runs(tile), first._tables[2], band)
+        columns = out.shape[-1] + (self._weights.shape[-1] - 1) * self._step
+        band = scratch.borrow("band", (4, columns), self._dtype)
+        runs, patches = first._placed(tile, frame)
+        self._row_loops[1](tile, out, *self._row, runs, first._tables[2], band, patches)
+
+    def _placed(self, tile: Array, frame: Frame | None) -> tuple[tuple[Array, Array], Patching]:
+        patches = patching(tile, frame, self._inputs)
+        return (self._runs(tile), self._runs(patches[2])), patches
 
     def _takes_row_loop(self, out_shape: Shape) -> bool:
         return (
@@ -139,22 +154,30 @@ class Lengths:
 
     def __init__(self, stencils: Sequence[Stencil], squared: bool) -> None:
         self._stencils, self._squared = stencils, squared
-        self._tables_by_strides: dict[Shape, tuple[Array, Array]] = {}
+        self._runs_by_strides: dict[Shape, Array] = {}
 
     def serves(self, out_shape: Shape) -> bool:
         """Tell whether a call would work."""
         wide = out_shape[-1] * self._stencils[0]._dtype.itemsize >= WIDE * VECTOR_BYTES
         return wide and out_shape[-2] >= 4 and all(each._one_group for each in self._stencils)
 
-    def __call__(self, tile: Array, out: Array) -> float:
+    def __call__(self, tile: Array, out: Array, frame: Frame | None = None) -> float:
         """Fill `out`, and return the greatest length."""
-        if tile.strides not in self._tables_by_strides:
-            weights = [each._tables[2] for each in self._stencils]
-            starts = np.cumsum([0, *map(len, weights)])
-            runs = [
-                each._runs(tile) + np.array([0, 0, start])
-                for each, start in zip(self._stencils, starts, strict=False)
-            ]
-            self._tables_by_strides[tile.strides] = np.concatenate(runs), np.concatenate(weights)
-        tables = self._tables_by_strides[tile.strides]
-        return measure_runs(tile, out, *tables, self._squared, scratch.is_cold(tile))
+        patches = patching(tile, frame, self._stencils[0]._inputs)
+        runs = self._runs(tile), self._runs(patches[2])
+        return measure_runs(tile, out, runs, self._weights, self._squared, patches)
+
+    @functools.cached_property
+    def _weights(self) -> Array:
+        return np.concatenate([each._tables[2] for each in self._stencils])
+
+    def _runs(self, tile: Array) -> Array:
+        if tile.strides not in self._runs_by_strides:
+            starts = np.cumsum([0, *(len(each._tables[2]) for each in self._stencils)])
+            self._runs_by_strides[tile.strides] = np.concatenate(
+                [
+                    each._runs(tile) + np.array([0, 0, start])
+                    for each, start in zip(self._stencils, starts, strict=False)
+                ]
+            )
+        return self._runs_by_strides[tile.strides]

@@ -9,6 +9,7 @@ import numpy as np
 from spectral.core import dtypes
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import FLOAT32, FLOAT64
+from spectral.core.frame import Frame
 from spectral.core.sweep import TileFilter
 from spectral.engine.costs import Work
 from spectral.engine.digits import Digits
@@ -30,7 +31,6 @@ class Linear(TileFilter):
         self._rounds = problem.whole is not None and not method.local
         self._guarded = not method.local and not problem.exact
         self._sum: Callable[[Array, Array], None] = Guarded(method) if self._guarded else method
-        self.streams = method.streams
         is_complex = problem.source_dtype.kind == "c"
         self.tile_dtype = self.out_dtype = (
             dtypes.complex_of(method.dtype) if is_complex else method.dtype
@@ -49,6 +49,14 @@ class Linear(TileFilter):
             np.rint(out, out=out)
         if self._divisor != 1:
             out /= self._divisor
+
+    def streams(self, out_shape: Shape) -> bool:
+        as_it_lies = self._problem.source_dtype == self.method.dtype
+        return as_it_lies and self.method.local and self.method.streams(out_shape)
+
+    def stream(self, rows: Array, frame: Frame, out: Array) -> bool:
+        self.method.stream(rows, frame, out)
+        return True
 
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
         """Scale the sum over the samples left by (all weights) / (their weights)."""

@@ -9,12 +9,24 @@ import hashlib
 import numpy as np
 
 from spectral.core import scratch
-from spectral.core.checks import Array
+from spectral.core.checks import Array, Shape
+from spectral.core.dtypes import DType
+from spectral.core.frame import Frame, patching, worth_streaming
 from spectral.core.native.comparators import Network, emitter
+from spectral.core.native.in_place import (
+    Patching,
+    fetch_share,
+    fetching,
+    goes_backward,
+    inputs_at,
+    is_cold,
+    next_inputs,
+    stripe_at,
+)
 from spectral.core.native.jit import Compiled
 from spectral.core.native.machine import VECTOR_BYTES
 from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import lanes, prefetch, zeros
+from spectral.core.native.simd import lanes, zeros
 from spectral.core.native.view import View, extent, pitch
 from spectral.core.single import Taps
 from spectral.rank import networks
@@ -26,23 +38,19 @@ _STACKED, _STACKED_SAMPLES = 4, 12  # so many windows at once, if they are this 
 class ByNetwork:
     """Picks one rank, for outputs that `serves` accepts."""
 
-    def __init__(self, footprint: Array, step: int, rank: int) -> None:
+    def __init__(self, footprint: Array, step: int, rank: int, dtype: DType) -> None:
         height, width = footprint.shape[-2:]
-        self._step, self._rows, self._width = step, 1, 1
+        self._step, self._lanes = step, VECTOR_BYTES // dtype.itemsize
+        self._rows, self._width, self._reach = 1, width, (width - 1) * step
+        self._inputs = (*footprint.shape[:-2], height + _STACKED - 1, self._lanes + self._reach)
         self._networks: tuple[Network, ...]
         if not footprint.all() or width in (1, footprint.size):
             self._networks = networks.design(int(footprint.sum()), 1, rank)[:1]
         elif footprint.size == height * width <= _STACKED_SAMPLES:
-            self._networks, self._rows = (
-                (networks.stacked(height, width, rank, _STACKED),),
-                _STACKED,
-            )
-            footprint = np.ones((*footprint.shape[:-2], height + _STACKED - 1, width), bool)
+            self._networks = (networks.stacked(height, width, rank, _STACKED),)
+            self._rows = _STACKED
         else:
-            self._networks, self._width = (
-                networks.design(footprint.size // width, width, rank),
-                width,
-            )
+            self._networks = networks.design(footprint.size // width, width, rank)
             footprint = footprint[..., :1]
         self._taps = Taps(footprint, step)
 
@@ -51,22 +59,23 @@ class ByNetwork:
         """The number of vector operations for each vector of outputs."""
         return sum(network.inputs + len(network.steps) for network in self._networks) / self._rows
 
-    @property
-    def streams(self) -> bool:
-        """As for `TileFilter`."""
-        return self._rows > 1
+    def streams(self, out_shape: Shape) -> bool:
+        """Tell whether a call can take a frame, and would gain by it."""
+        return self._rows == _STACKED and worth_streaming(out_shape, self._inputs)
 
     def serves(self, out: Array) -> bool:
         """Tell whether a tile's outputs are enough to fill the vectors."""
-        return out.shape[-1] * out.itemsize >= VECTOR_BYTES and out.shape[-2] >= self._rows
+        return out.shape[-1] >= self._lanes and out.shape[-2] >= self._rows
 
-    def __call__(self, tile: Array, out: Array) -> bool:
+    def __call__(self, tile: Array, out: Array, frame: Frame | None = None) -> bool:
         """Fill `out`, and tell whether a window held a NaN."""
+        if self._rows == _STACKED:
+            return self._loop(tile, out, self._step, patching(tile, frame, self._inputs))
         taps = self._taps.offsets(tile)
         if len(self._networks) == 1:
-            return self._loop(tile, out, taps, scratch.is_cold(tile))
-        height, reach = len(self._networks[0].outputs), (self._width - 1) * self._step
-        chunk = max(_BAND_BYTES // height // VECTOR_BYTES, 4) * VECTOR_BYTES // tile.itemsize
+            return self._loop(tile, out, taps)
+        height, reach = len(self._networks[0].outputs), self._reach
+        chunk = max(_BAND_BYTES // height // VECTOR_BYTES, 4) * self._lanes
         band = scratch.borrow("band", (height, chunk + reach), tile.dtype)
         places = np.add.outer(
             np.arange(0, reach + 1, self._step),
@@ -76,6 +85,8 @@ class ByNetwork:
 
     @functools.cached_property
     def _loop(self) -> Compiled:
+        if self._rows == _STACKED:
+            return _stacked(*self._networks, self._width)
         return (_one_stage if len(self._networks) == 1 else _two_stages)(*self._networks)
 
 
@@ -85,31 +96,52 @@ def _name(*designs: Network) -> str:
 
 @functools.lru_cache(64)
 def _one_stage(network: Network) -> Compiled:
-    pick, height = emitter(network), len(network.outputs)
+    pick = emitter(network)
 
-    def run_network(tile: View, out: View, taps: View, cold: bool) -> bool:
-        like = zeros(tile, 1)
-        rows, columns, down, out_down = (
-            extent(out, -2),
-            extent(out, -1),
-            pitch(tile, -2),
-            pitch(out, -2),
-        )
-        ahead, found_nan = (extent(tile, -2) - rows + height) * down, False
+    def run_network(tile: View, out: View, taps: View) -> bool:
+        like, columns = zeros(tile, 1), extent(out, -1)
+        found_nan = False
         for plane in range(plane_count(out)):
-            tile_plane, out_plane = plane_start(tile, plane, out), plane_start(out, plane, out)
-            for y_block in range(0, rows, height):
-                y = min(y_block, rows - height)
-                for x_block in range(0, columns, lanes(like)):
-                    x = min(x_block, columns - lanes(like))
-                    at, to = tile_plane + y * down + x, out_plane + y * out_down + x
-                    if cold:
-                        for row in range(height):
-                            prefetch(tile, at + ahead + row * down)
-                    found_nan |= pick(tile, at, taps, out, to, out_down, like)
+            at, to = plane_start(tile, plane, out), plane_start(out, plane, out)
+            for _ in range(extent(out, -2)):
+                for block in range(0, columns, lanes(like)):
+                    x = min(block, columns - lanes(like))
+                    found_nan |= pick(tile, at + x, taps, out, to + x, 0, like)
+                at, to = at + pitch(tile, -2), to + pitch(out, -2)
         return found_nan
 
     return Compiled(run_network, _name(network))
+
+
+@functools.lru_cache(64)
+def _stacked(network: Network, width: int) -> Compiled:
+    pick = emitter(network, width=width)
+
+    def run_stacked(tile: View, out: View, step: int, patching: Patching) -> bool:
+        like, cold = zeros(tile, 1), is_cold(tile, patching)
+        rows, columns, out_down = extent(out, -2), extent(out, -1), pitch(out, -2)
+        found_nan = False
+        for plane in range(plane_count(out)):
+            tile_plane, out_plane = plane_start(tile, plane, out), plane_start(out, plane, out)
+            for y_block in range(0, rows, _STACKED):
+                y = min(y_block, rows - _STACKED)
+                stripe, to = stripe_at(tile, patching, tile_plane, y), out_plane + y * out_down
+                reads = fetching(tile, next_inputs(tile, patching, stripe), columns, like)
+                writes = fetching(out, to + _STACKED * out_down, columns, like)
+                backward = goes_backward(tile, stripe[0], out, to)
+                for x_block in range(0, columns, lanes(like)):
+                    x = min(x_block, columns - lanes(like))
+                    if cold:
+                        fetch_share(tile, reads, x, like)
+                        fetch_share(out, writes, x, like)
+                    if backward:
+                        x = columns - lanes(like) - x
+                    source, at, _ = inputs_at(tile, patching, stripe, x)
+                    grid = pitch(source, -2), step
+                    found_nan |= pick(source, at, grid, out, to + x, out_down, like)
+        return found_nan
+
+    return Compiled(run_stacked, f"{_name(network)}x{width}")
 
 
 @functools.lru_cache(64)

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spectral.core import driver, dtypes, scratch, single, window
-from spectral.core.checks import Array
+from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import FLOAT64, DType
+from spectral.core.frame import Frame
 from spectral.core.layout import Layout
 from spectral.core.options import Options
 from spectral.core.window import Source
@@ -52,13 +53,20 @@ class OrderFilter(single.PricedFilter):
         ranks = sorted(set(map(int, statistic.ranks(self._count, self._count))))
         self._selectors = [self._selector(rank, dtype) for rank in ranks]
         self.nanoseconds = sum(selector.nanoseconds for selector in self._selectors)
-        self.streams = all(selector.streams for selector in self._selectors)
         if (
             statistic.kind == "median"
             and not dtypes.is_integer(result_dtype)
             and result_dtype != dtype
         ):
             self.out_dtype = FLOAT64  # where the mean of two samples is exact
+        plain = len(ranks) == 1 and self.out_dtype == dtype
+        self._streamed = self._selectors[0].network if plain else None
+
+    def streams(self, out_shape: Shape) -> bool:
+        return self._streamed is not None and self._streamed.streams(out_shape)
+
+    def stream(self, rows: Array, frame: Frame, out: Array) -> bool:
+        return self._streamed is not None and not self._streamed(rows, out, frame)
 
     def apply(self, tile: Array, out: Array) -> None:
         results = self._buffers(out, len(self._selectors))

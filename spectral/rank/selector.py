@@ -41,18 +41,19 @@ class Selector:
         elif is_box and dtype.itemsize == 1 and by_columns.serves(footprint.shape):
             estimates["columns"] = 600 / VECTOR_BYTES
         most = (_SMALL_BOX if is_box else MAX_OPERATIONS // 2) if is_extreme else _MAX_DESIGNED
+        network = None
         if self._count <= most and outputs >= _FEWEST_NETWORK_OUTPUTS:
-            self._network = ByNetwork(footprint, step, rank)
-            if self._network.operations <= MAX_OPERATIONS:
-                estimates["network"] = 0.16 * self._network.operations / lanes
+            network = ByNetwork(footprint, step, rank, dtype)
+            if network.operations <= MAX_OPERATIONS:
+                estimates["network"] = 0.16 * network.operations / lanes
         self.algorithm = min(estimates, key=estimates.__getitem__)
         self.nanoseconds = estimates[self.algorithm]
-        self.streams = self.algorithm == "network" and self._network.streams
+        self.network = network if self.algorithm == "network" else None
 
     def __call__(self, tile: Array, out: Array) -> bool:
         """Fill `out`, and tell whether the tile may hold a NaN. Windows with one get any value."""
-        if self.algorithm == "network" and self._network.serves(out):
-            return self._network(tile, out)
+        if self.network and self.network.serves(out):
+            return self.network(tile, out)
         if self.algorithm == "runs":
             reduce_box(MAXIMUM if self._rank else MINIMUM, tile, out, self._step)
         elif self.algorithm == "columns":

@@ -37,11 +37,12 @@ def _any_nan(builder: Any, vectors: list[Any]) -> Any:
     return builder.icmp_unsigned("!=", found, found.type(0))
 
 
-def emitter(network: Network, *, first: bool = True, last: bool = True) -> Any:
+def emitter(network: Network, *, first: bool = True, last: bool = True, width: int = 0) -> Any:
     """Make ``run(source, at, offsets, out, to, apart, like)`` for compiled loops.
 
     Input ``i`` is the vector at ``source[at + offsets[i]]``, and output ``j`` is stored at
-    ``out[to + j * apart]``. Of networks that run in a row, the `first` tells whether an input had
+    ``out[to + j * apart]``. If the inputs are a grid of some `width`, then `offsets` is just the
+    pair of distances down and across. Of networks that run in a row, the `first` tells whether an input had
     a NaN, and only the `last` stores samples: the others may store floats as integer keys.
     """
 
@@ -67,11 +68,17 @@ def emitter(network: Network, *, first: bool = True, last: bool = True) -> Any:
                     context, builder, (signature.args[view], index), (arguments[view], offset)
                 )
 
+            def offset_of(number: int) -> Any:
+                if width:
+                    steps = (builder.extract_value(arguments[2], axis) for axis in (0, 1))
+                    return builder.add(*map(builder.mul, steps, map(word, divmod(number, width))))
+                entry = builder.load(place(2, word(number)))
+                entry.set_metadata("invariant.load", builder.module.add_metadata([]))
+                return entry
+
             def value(number: int) -> Any:
                 if number not in values:  # load as late as possible, to spare registers
-                    entry = builder.load(place(2, word(number)))
-                    entry.set_metadata("invariant.load", builder.module.add_metadata([]))
-                    offset = builder.add(arguments[1], entry)
+                    offset = builder.add(arguments[1], offset_of(number))
                     pointer = builder.bitcast(place(0, offset), vector.as_pointer())
                     values[number] = raw = builder.load(pointer, align=1)
                     loaded[number] = builder.bitcast(raw, context.get_value_type(like))

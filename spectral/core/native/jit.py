@@ -38,8 +38,17 @@ if hasattr(os, "register_at_fork"):
 
 def inline(function: Callable[..., Any]) -> Any:
     """Mark a helper that only compiled loops call."""
-    helper = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
-    # Numba would compile it again for each constant that it is passed; inlining covers that.
+    return _helper(function, forceinline=True)
+
+
+def outline(function: Callable[..., Any]) -> Any:
+    """Mark a helper that is too long, and too seldom run, to be copied into each caller."""
+    return _helper(function)
+
+
+def _helper(function: Callable[..., Any], **options: bool) -> Any:
+    helper = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    # Numba would compile it again for each constant that it is passed.
     resolve = helper.get_call_template
     helper.get_call_template = lambda args, kws: resolve(tuple(map(types.unliteral, args)), kws)
     return helper
@@ -48,8 +57,8 @@ def inline(function: Callable[..., Any]) -> Any:
 class Compiled:
     """A loop that runs without the GIL, compiled once per combination of element types.
 
-    Each array arrives as a `View`, whatever its shape and strides. `variant` tells apart the
-    loops that one factory makes from different constants.
+    Each array, alone or in a tuple, arrives as a `View` whatever its shape and strides. `variant`
+    tells apart the loops that one factory makes from different constants.
     """
 
     def __init__(self, function: Callable[..., Any], variant: str = "") -> None:
@@ -58,14 +67,11 @@ class Compiled:
         self._entries: dict[tuple[Any, ...], Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        kinds = tuple([a.dtype if isinstance(a, np.ndarray) else type(a) for a in arguments])
+        kinds = _kinds(arguments)
         return (self._entries.get(kinds) or self._specialise(kinds))(*arguments)
 
     def _specialise(self, kinds: tuple[Any, ...]) -> Callable[..., Any]:
-        signature = tuple(
-            ViewType(numba.from_dtype(kind)) if isinstance(kind, np.dtype) else _SCALARS[kind]
-            for kind in kinds
-        )
+        signature = tuple(map(_numba_type, kinds))
         with global_compiler_lock:
             if kinds not in self._entries:
                 self._entries[kinds] = self._load_or_compile(signature).entry_point
@@ -84,6 +90,21 @@ class Compiled:
         result = dispatcher.overloads[signature]
         cache.write(name, serialize.dumps(result._reduce()))
         return result
+
+
+def _kinds(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(
+        [
+            v.dtype if isinstance(v, np.ndarray) else _kinds(v) if type(v) is tuple else type(v)
+            for v in values
+        ]
+    )
+
+
+def _numba_type(kind: Any) -> Any:
+    if isinstance(kind, tuple):
+        return types.Tuple(tuple(map(_numba_type, kind)))
+    return ViewType(numba.from_dtype(kind)) if isinstance(kind, np.dtype) else _SCALARS[kind]
 
 
 @functools.cache

@@ -13,6 +13,7 @@ from numba.extending import intrinsic
 from spectral.core.native.machine import VECTOR_BYTES
 from spectral.core.native.vector import VectorType, as_vector, compare, lane_bits
 from spectral.core.native.view import ViewType, address
+from spectral.core.scratch import LINE_BYTES
 
 
 def _call(builder: Any, name: str, kind: VectorType, value: Any) -> Any:
@@ -121,19 +122,21 @@ def store(_: Any, view: ViewType, offset: Any, vector: VectorType) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, view: ViewType, offset: Any) -> Any:
-    """Start fetching an element's cache line. The element need not exist."""
+def prefetch(_: Any, view: ViewType, offset: Any, like: VectorType) -> Any:
+    """Start fetching as many elements as `like` has lanes. They need not exist."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        place = builder.bitcast(
+        start = builder.bitcast(
             address(context, builder, signature.args, values), cgutils.voidptr_t
         )
         word = ir.IntType(32)
-        shape = ir.FunctionType(ir.VoidType(), [place.type, word, word, word])
+        shape = ir.FunctionType(ir.VoidType(), [start.type, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        builder.call(function, [place, word(0), word(2), word(1)])  # to read, into level 2, data
+        for line in range(0, like.lanes * view.dtype.bitwidth // 8, LINE_BYTES):
+            place = builder.gep(start, [word(line)])
+            builder.call(function, [place, word(0), word(2), word(1)])  # read, level 2, data
 
-    return types.void(view, offset), emit
+    return types.void(view, offset, like), emit
 
 
 @intrinsic

@@ -72,6 +72,16 @@ def _axis_entry(context: Any, builder: Any, signature: Any, values: Any, field: 
 
 
 @intrinsic
+def byte_address(_: Any, view: ViewType, offset: Any) -> Any:
+    """Return where an element lies in memory."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.ptrtoint(address(context, builder, signature.args, values), _INDEX)
+
+    return types.int64(view, offset), emit
+
+
+@intrinsic
 def axis_count(_: Any, view: ViewType) -> Any:
     """Return the number of axes."""
 
