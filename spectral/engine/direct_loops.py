@@ -108,7 +108,6 @@ def _sweep(
                 x = min(x_block, columns - width)
                 if cold:
                     fetch_share(tile, reads, x, zero)
-                if height > 1:
                     fetch_share(out, writes, x, zero)
                 source, at, patched = inputs_at(tile, patching, stripe, x)
                 below = pitch(source, -2)
@@ -176,7 +175,7 @@ def measure_runs(
                 x = min(x_block, columns - lanes(zero))
                 if cold:
                     fetch_share(tile, reads, x, zero)
-                fetch_share(out, writes, x, zero)
+                    fetch_share(out, writes, x, zero)
                 source, at, patched = inputs_at(tile, patching, stripe, x)
                 to, run, below = row + x, 0, pitch(source, -2)
                 a = b = c = d = zero
