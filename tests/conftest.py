@@ -1,6 +1,6 @@
 import pytest
 
-from spectral.core import driver, layout
+from spectral.core import driver, frame, layout
 from spectral.engine import costs, fft_tiling
 
 
@@ -11,6 +11,7 @@ def small_tiles(request):
         if request.param:
             patch.setattr(layout, "TILE_BYTES", 2048)
             patch.setattr(layout, "_ROW_START", 4)
+            patch.setattr(frame, "_MOST_GATHERED", 1000)
             patch.setattr(fft_tiling, "TILE_BYTES", 2048)
             patch.setattr(driver, "_BAND_BYTES", 64)
             free = dict.fromkeys(

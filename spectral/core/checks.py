@@ -86,7 +86,9 @@ def choice(name: str, value: Any, choices: Collection[str]) -> str:
 
 def integer(name: str, value: Any, minimum: int | None = None) -> int:
     """Return `value` as an int, no less than `minimum`."""
-    if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value):
+    if type(value) is not int and (
+        isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value)
+    ):
         raise TypeError(f"{name}={show(value)} must be an integer")
     number = operator.index(value)
     if minimum is not None and number < minimum:

@@ -58,4 +58,4 @@ def worth_streaming(out_shape: Shape, inputs: Shape) -> bool:
     """Tell whether a tile is wide enough for a loop whose blocks of four rows read `inputs`."""
     *_, rows, columns = out_shape
     gathered = 2 * inputs[-2] * inputs[-1]  # at the two ends of the rows
-    return rows >= 4 and gathered <= _MOST_GATHERED * 4 * columns
+    return rows >= 4 and columns >= inputs[-1] and gathered <= _MOST_GATHERED * 4 * columns

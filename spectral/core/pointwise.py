@@ -10,6 +10,7 @@ import numpy as np
 from spectral.core import dtypes, threads, transfer
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import DType
+from spectral.core.native import lookup
 from spectral.core.native.jit import Compiled
 from spectral.core.native.view import View, extent
 from spectral.core.sweep import Index
@@ -55,10 +56,7 @@ def apply(curve: Curve, image: Array, out: Array, workers: int) -> None:
     table = np.empty(256**image.itemsize, out.dtype)
     with np.errstate(all="ignore"):
         transfer.store(curve(levels(image.dtype)), table)
-    paired = table.nbytes == 256 and image.size >= _PAIRED_SAMPLES
-    pairs = (
-        (_bits(table)[:, None].astype(np.uint16) << 8 | _bits(table)).ravel() if paired else table
-    )
+    fill = _table_reader(_bits(table), image.size)
 
     def look_up(region: Index) -> None:
         samples, target = np.ascontiguousarray(image[region]), out[region]
@@ -67,14 +65,27 @@ def apply(curve: Curve, image: Array, out: Array, workers: int) -> None:
             if target.flags.c_contiguous and target.flags.aligned
             else np.empty(target.shape, out.dtype)
         )
-        if paired and samples.size % 2 == 0:
-            _look_up(samples.reshape(-1).view(np.uint16), pairs, result.reshape(-1).view(np.uint16))
-        else:
-            _look_up(_bits(samples), _bits(table), _bits(result))
+        fill(_bits(samples), _bits(result))
         if result is not target:
             target[...] = result
 
     threads.for_each(look_up, *_shared(image, _LOOP_SAMPLES, workers))
+
+
+def _table_reader(table: Array, count: int) -> Callable[[Array, Array], None]:
+    """Return what fills a row from a row of indices, for a job of `count` samples."""
+    if table.nbytes == 256 and lookup.AVAILABLE:
+        return lambda samples, out: lookup.look_up_bytes(samples, table, out)
+    if table.nbytes > 256 or count < _PAIRED_SAMPLES:
+        return lambda samples, out: _look_up(samples, table, out)
+    pairs = (table[:, None].astype(np.uint16) << 8 | table).ravel()
+
+    def fill(samples: Array, out: Array) -> None:
+        even = len(samples) // 2 * 2
+        _look_up(samples[:even].view(np.uint16), pairs, out[:even].view(np.uint16))
+        out[even:] = table[samples[even:]]
+
+    return fill
 
 
 def count(samples: Array) -> Array:
@@ -90,12 +101,15 @@ def count(samples: Array) -> Array:
 
 
 def gather(measure: Callable[[Index], _T], image: Array, workers: int) -> list[_T]:
-    """Return a measure of each block, in any order."""
-    results: list[_T] = []
-    threads.for_each(
-        lambda region: results.append(measure(region)), *_shared(image, _LOOP_SAMPLES, workers)
-    )
-    return results
+    """Return a measure of each block, in their own order so that sums do not vary."""
+    regions, workers = _shared(image, _LOOP_SAMPLES, workers)
+    results: dict[int, _T] = {}
+
+    def take(number: int) -> None:
+        results[number] = measure(regions[number])
+
+    threads.for_each(take, range(len(regions)), workers)
+    return [results[number] for number in range(len(regions))]
 
 
 def _shared(image: Array, samples: int, workers: int) -> tuple[list[Index], int]:

@@ -98,7 +98,7 @@ class Sweep:
             None if out_mask is None else view(out_mask),
         )
         source_rows = None
-        if source_mask is None and not self.omit_nan and source.dtype == self.filter.tile_dtype:
+        if self._streams and source_mask is None and source.dtype == self.filter.tile_dtype:
             source_rows = transfer.merge_channels(arranged.source)
         out_rows = transfer.merge_channels(arranged.out)
         copies = source_rows is None or out_rows is None or out.dtype != self.filter.out_dtype
@@ -107,11 +107,15 @@ class Sweep:
         threads.for_each(task, sweep._tiles, self.threads)
 
     @functools.cached_property
+    def _streams(self) -> bool:
+        return not self.omit_nan and self.filter.streams(self.layout.merged(self.block))
+
+    @functools.cached_property
     def _in_tall_tiles(self) -> "Sweep":
         """The same in fewer calls, if its tiles are streamed and so need not fit the cache."""
         *planes, rows, columns = self.block
         times = min(_TALLEST, len(self._tiles) // (2 * resources.core_count()))
-        if times < 2 or self._locate(len(self._tiles) // 2).frame is None:
+        if times < 2 or math.prod(self.layout.size[:-2]) > 1 or self.window.uses("shrink"):
             return self
         return dataclasses.replace(self, block=(*planes, times * rows, columns))
 
@@ -182,6 +186,7 @@ class Sweep:
 
     @functools.cached_property
     def _frame(self) -> Frame:
+        transfer.compile_loader(self.filter.tile_dtype)
         cval = self.window.cval if self.window.uses("constant") else 0
         return Frame.of(self.layout, np.array([cval], self.filter.tile_dtype))
 

@@ -1,24 +1,71 @@
-"""One pool of threads for all filters."""
+"""One pool of threads for all filters.
+
+A job is offered to the pool and begun at once by its caller, who waits only for the helpers that
+took the offer. That costs one lock, where futures would cost a tenth of a light filter's time.
+"""
 
 import collections
 import contextlib
+import functools
 import os
+import queue
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from spectral.core import resources
 
 _T = TypeVar("_T")
-_MAX_THREADS = 256  # they start only as they are needed
 
-_pool = ThreadPoolExecutor(_MAX_THREADS, "spectral")
+
+class _Offer:
+    """Work that a helper does, unless its caller has closed it first."""
+
+    def __init__(self, work: Callable[[], None]) -> None:
+        self._work = work
+        self._claim = threading.Lock()
+        self.error: BaseException | None = None
+
+    def take(self) -> None:
+        if self._claim.acquire(blocking=False):
+            try:
+                self._work()
+            except BaseException as error:
+                self.error = error
+            finally:
+                self._claim.release()
+
+    def close(self) -> None:
+        """Wait for the helper, if there is one."""
+        self._claim.acquire()
+        del self._work  # the queue may still hold the offer, and must not keep arrays alive
+
+
+class _Pool:
+    def __init__(self) -> None:
+        self._offers: queue.SimpleQueue[_Offer] = queue.SimpleQueue()
+        self._helpers = 0
+
+    def post(self, offers: Sequence[_Offer]) -> None:
+        with contextlib.suppress(RuntimeError):  # no new thread, as at exit: the caller copes
+            while self._helpers < len(offers):
+                threading.Thread(target=self._serve, name="spectral", daemon=True).start()
+                self._helpers += 1
+        for offer in offers[: self._helpers]:
+            self._offers.put(offer)
+
+    def _serve(self) -> None:
+        while True:
+            self._offers.get().take()
+
+
+_pool = _Pool()
 
 
 def _restart() -> None:
     """Give a forked child a pool of its own: the parent's threads do not exist there."""
     global _pool
-    _pool = ThreadPoolExecutor(_MAX_THREADS, "spectral")
+    _pool = _Pool()
     resources.core_count.cache_clear()
 
 
@@ -27,7 +74,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def for_each(task: Callable[[_T], None], items: Sequence[_T], threads: int) -> None:
-    """Run `task` on every item, in the calling thread and ``threads - 1`` others.
+    """Run `task` on every item, in the calling thread and up to ``threads - 1`` others.
 
     After an error or Ctrl-C no item is started, and the running ones are waited for.
     """
@@ -49,15 +96,15 @@ def for_each(task: Callable[[_T], None], items: Sequence[_T], threads: int) -> N
         finally:
             waiting.clear()
 
-    helpers: list[Future[None]] = []
+    # From the far end, so that threads seldom fault in the same page of the result.
+    offers = [_Offer(functools.partial(work, waiting.pop)) for _ in range(threads - 1)]
     try:
-        with contextlib.suppress(RuntimeError):  # no new thread, as at exit: do the work here
-            # From the far end, so that threads seldom fault in the same page of the result.
-            helpers.extend(_pool.submit(work, waiting.pop) for _ in range(threads - 1))
+        _pool.post(offers)
         work(waiting.popleft)
     finally:
         waiting.clear()
-        started = [helper for helper in helpers if not helper.cancel()]
-        wait(started)
-    for helper in started:
-        helper.result()
+        for offer in offers:
+            offer.close()
+    for offer in offers:
+        if offer.error is not None:
+            raise offer.error

@@ -1,5 +1,6 @@
 """Moving samples between arrays of any type and strides and the tiles that methods see."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -31,6 +32,13 @@ def load(source: Array, corner: Array, outside: Array, tile: Array) -> None:
         load_tile(source, corner, outside, tile)
     else:
         _load_with_numpy(source, corner, outside, tile)
+
+
+@functools.cache
+def compile_loader(dtype: dtypes.DType) -> None:
+    """Have `load` ready beside a loop that reads in place, so that no larger kernel must wait."""
+    nowhere = np.zeros((2, 1), np.int64)
+    load_tile(np.zeros((1, 1, 1), dtype), nowhere, nowhere, np.empty((1, 1), dtype))
 
 
 def _loops_can_read(array: Array) -> bool:

@@ -3,7 +3,7 @@
 from spectral.core.native.jit import Compiled, inline
 from spectral.core.native.rows import plane_count, plane_start
 from spectral.core.native.simd import any_nan, lanes, load, one_lane, prefetch, store, zeros
-from spectral.core.native.view import View, axis_count, extent, pitch
+from spectral.core.native.view import View, axis_count, byte_address, extent, pitch
 
 _AHEAD = 1024  # elements; the processor does not foresee the jump to the next row of a narrow tile
 
@@ -53,7 +53,7 @@ def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
                     x = max(
                         min(block, count - lanes(like)), 0
                     )  # aligned in the tile, but for the ends
-                    prefetch(source, inside + x + ahead, like)
+                    prefetch(byte_address(source, inside + x + ahead), like)
                     store(tile, target + x, load(source, inside + x, like))
             else:
                 for channel in range(channels):

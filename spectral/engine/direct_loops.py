@@ -10,14 +10,20 @@ import functools
 from spectral.core.native import machine
 from spectral.core.native.in_place import (
     Patching,
-    fetch_share,
-    fetching,
+    Stripe,
     inputs_at,
     is_cold,
     next_inputs,
     stripe_at,
 )
 from spectral.core.native.jit import Compiled, inline
+from spectral.core.native.lookahead import (
+    Course,
+    Share,
+    course,
+    fetch_share,
+    fetch_whole,
+)
 from spectral.core.native.rows import plane_count, plane_start
 from spectral.core.native.shuffles import between
 from spectral.core.native.simd import (
@@ -33,7 +39,7 @@ from spectral.core.native.simd import (
     zeros,
 )
 from spectral.core.native.vector import Vector
-from spectral.core.native.view import View, extent, pitch
+from spectral.core.native.view import View, byte_address, extent, pitch
 
 # Four accumulators, each this many registers wide, fill half the registers.
 WIDE = machine.REGISTERS // 8
@@ -43,13 +49,15 @@ Runs = tuple[View, View]
 
 @inline
 def _sum_runs(
-    tile: View, at: int, down: int, apart: int, runs: View, first: int, weights: View, zero: Vector
-) -> tuple[Vector, Vector, Vector, Vector, int]:
+    tile: View, at: int, apart: int, runs: View, first: int, weights: View,
+    share: Share, zero: Vector,
+) -> tuple[Vector, Vector, Vector, Vector, int]:  # fmt: skip
     """Sum one group of runs for four outputs `apart` from each other; return the next run too."""
     a = b = c = d = zero
-    run = first
+    run, down = first, pitch(tile, -2)
     while runs[3 * run + 1] > 0:
         top, height, tap = at + runs[3 * run], runs[3 * run + 1], runs[3 * run + 2]
+        fetch_share(share, run, run + 1, zero)
         run += 1
         if height < 3 or apart != down:
             for i in range(height):
@@ -80,48 +88,46 @@ def _sum_runs(
         row = load(tile, top + down, zero)
         c, d = c + w2 * row, d + w1 * row
         d += w2 * load(tile, top + 2 * down, zero)
+    fetch_share(share, run, 4, zero)
     return a, b, c, d, run + 1
+
+
+@inline
+def _courses(
+    tile: View, out: View, patching: Patching, stripe: Stripe, row: int, like: Vector
+) -> tuple[Course, Course]:
+    """Plan to fetch the inputs and outputs of the stripe after the one at ``out[row]``."""
+    reads = course(tile, next_inputs(tile, patching, stripe), extent(out, -1), like)
+    return reads, course(out, row + 4 * pitch(out, -2), extent(out, -1), like)
 
 
 @inline
 def _sweep(
     tile: View, out: View, runs: Runs, weights: View, patching: Patching, zero: Vector
 ) -> None:
-    rows, columns = extent(out, -2), extent(out, -1)
-    down, out_down = pitch(tile, -2), pitch(out, -2)
-    run_count, cold = extent(runs[0], 0), is_cold(tile, patching)
+    rows, columns, out_down = extent(out, -2), extent(out, -1), pitch(out, -2)
+    run_count, quarters = extent(runs[0], 0), 4 * is_cold(tile, patching)
     if rows >= 4:
-        height, width, apart, out_apart = 4, lanes(zero), down, out_down
+        height, width, out_apart = 4, lanes(zero), out_down
     elif columns >= 4 * lanes(zero):
-        height, width, apart, out_apart = 1, 4 * lanes(zero), lanes(zero), lanes(zero)
+        height, width, out_apart = 1, 4 * lanes(zero), lanes(zero)
     else:
-        height, width, apart, out_apart = 1, lanes(zero), 0, 0
+        height, width, out_apart = 1, lanes(zero), 0
 
     for plane in range(plane_count(out)):
         tile_plane, out_plane = plane_start(tile, plane, out), plane_start(out, plane, out)
         for y_block in range(0, rows, height):
             y = min(y_block, rows - height)  # a last, short block steps back and overlaps
             stripe, row = stripe_at(tile, patching, tile_plane, y), out_plane + y * out_down
-            reads = fetching(tile, next_inputs(tile, patching, stripe), columns, zero)
-            writes = fetching(out, row + 4 * out_down, columns, zero)
+            reads, writes = _courses(tile, out, patching, stripe, row, zero)
             for x_block in range(0, columns, width):
                 x = min(x_block, columns - width)
-                if cold:
-                    fetch_share(tile, reads, x, zero)
-                    fetch_share(out, writes, x, zero)
                 source, at, patched = inputs_at(tile, patching, stripe, x)
-                below = pitch(source, -2)
-                to, first = row + x, 0
+                apart = pitch(source, -2) if height > 1 else out_apart
+                to, first, share = row + x, 0, (reads, writes, x, quarters)
                 while first < run_count:
                     a, b, c, d, stop = _sum_runs(
-                        source,
-                        at,
-                        below,
-                        below if height > 1 else apart,
-                        runs[patched],
-                        first,
-                        weights,
-                        zero,
+                        source, at, apart, runs[patched], first, weights, share, zero
                     )
                     if first > 0:
                         a, b = a + load(out, to, zero), b + load(out, to + out_apart, zero)
@@ -161,7 +167,7 @@ def measure_runs(
     `WIDE` vectors. Returns the greatest length.
     """
     peaks = zero = zeros(tile, WIDE)
-    cold = is_cold(tile, patching)
+    quarters = 4 * is_cold(tile, patching)
     rows, columns, run_count = extent(out, -2), extent(out, -1), extent(runs[0], 0)
     out_down = pitch(out, -2)
     for plane in range(plane_count(out)):
@@ -169,19 +175,15 @@ def measure_runs(
         for y_block in range(0, rows, 4):
             y = min(y_block, rows - 4)
             stripe, row = stripe_at(tile, patching, tile_plane, y), out_plane + y * out_down
-            reads = fetching(tile, next_inputs(tile, patching, stripe), columns, zero)
-            writes = fetching(out, row + 4 * out_down, columns, zero)
+            reads, writes = _courses(tile, out, patching, stripe, row, zero)
             for x_block in range(0, columns, lanes(zero)):
                 x = min(x_block, columns - lanes(zero))
-                if cold:
-                    fetch_share(tile, reads, x, zero)
-                    fetch_share(out, writes, x, zero)
                 source, at, patched = inputs_at(tile, patching, stripe, x)
-                to, run, below = row + x, 0, pitch(source, -2)
+                to, run, share = row + x, 0, (reads, writes, x, quarters)
                 a = b = c = d = zero
                 while run < run_count:
                     e, f, g, h, run = _sum_runs(
-                        source, at, below, below, runs[patched], run, weights, zero
+                        source, at, pitch(source, -2), runs[patched], run, weights, share, zero
                     )
                     if squared:
                         a, b, c, d = a + e * e, b + f * f, c + g * g, d + h * h
@@ -202,6 +204,8 @@ def measure_runs(
 
 
 ROW_REGISTERS = 8
+Taps = tuple[View, View, int]
+"""A row's offsets and weights, and how many of them come first in unbroken fours."""
 
 
 @functools.cache
@@ -209,28 +213,20 @@ def row_loops(step: int) -> tuple[Compiled, Compiled]:
     """Make the loops for a kernel along the rows, whose weights are `step` apart.
 
     The first filters rows; the second runs a stencil down the columns too, through a band of four
-    rows. Both need rows of `ROW_REGISTERS` vectors. `offsets` places each of `row_weights`, of
-    which the first `grouped` come in unbroken fours: two loads and two shuffles serve those.
+    rows. Both need rows of `ROW_REGISTERS` vectors. Two loads and two shuffles serve four taps.
     """
     second, third = between(step, 3 * step), between(2 * step, 3 * step)
 
     @inline
-    def along(
-        source: View,
-        at: int,
-        out: View,
-        to: int,
-        offsets: View,
-        weights: View,
-        grouped: int,
-        tile: View,
-        ahead: int,
-    ) -> None:
+    def along(source: View, at: int, out: View, to: int, taps: Taps, ahead: int) -> None:
+        """Filter one row, and fetch as much from the address `ahead` unless that is 0."""
+        offsets, weights, grouped = taps
         zero = zeros(out, ROW_REGISTERS)
         columns, count = extent(out, -1), extent(weights, 0)
         for block in range(0, columns, lanes(zero)):
             x = min(block, columns - lanes(zero))
-            prefetch(tile, ahead + x, zero)
+            if ahead:
+                prefetch(ahead + byte_address(out, x) - byte_address(out, 0), zero)
             total = zero
             for tap in range(0, grouped, 4):
                 first = load(source, at + x + offsets[tap], zero)
@@ -243,68 +239,41 @@ def row_loops(step: int) -> tuple[Compiled, Compiled]:
                 total += weights[tap] * load(source, at + x + offsets[tap], zero)
             store(out, to + x, total)
 
-    def correlate_rows(
-        tile: View, out: View, offsets: View, row_weights: View, grouped: int
-    ) -> None:
+    def correlate_rows(tile: View, out: View, taps: Taps) -> None:
         for plane in range(plane_count(out)):
             at, to = plane_start(tile, plane, out), plane_start(out, plane, out)
-            for y in range(extent(out, -2)):
-                along(
-                    tile,
-                    at + y * pitch(tile, -2),
-                    out,
-                    to + y * pitch(out, -2),
-                    offsets,
-                    row_weights,
-                    grouped,
-                    tile,
-                    at + (y + 1) * pitch(tile, -2),
-                )
+            for _ in range(extent(out, -2)):
+                along(tile, at, out, to, taps, 0)
+                at, to = at + pitch(tile, -2), to + pitch(out, -2)
 
     def correlate_both(
-        tile: View,
-        out: View,
-        offsets: View,
-        row_weights: View,
-        grouped: int,
-        runs: Runs,
-        weights: View,
-        band: View,
-        patching: Patching,
+        tile: View, out: View, taps: Taps, runs: Runs, weights: View, band: View, patching: Patching
     ) -> None:
         zero = zeros(tile, WIDE)
-        rows, columns = extent(out, -2), extent(band, 1)
+        rows, columns, cold = extent(out, -2), extent(band, 1), is_cold(tile, patching)
         down, out_down, band_down = pitch(tile, -2), pitch(out, -2), pitch(band, 0)
         for plane in range(plane_count(out)):
+            tile_plane, out_plane = plane_start(tile, plane, out), plane_start(out, plane, out)
             for y_block in range(0, rows, 4):
                 y = min(y_block, rows - 4)
-                stripe = stripe_at(tile, patching, plane_start(tile, plane, out), y)
-                ahead = next_inputs(tile, patching, stripe)
-                to = plane_start(out, plane, out) + y * out_down
-                writes = fetching(out, to, columns, zero)
+                stripe, to = stripe_at(tile, patching, tile_plane, y), out_plane + y * out_down
+                writes = course(out, to, columns, zero)
                 for x_block in range(0, columns, lanes(zero)):
                     x = min(x_block, columns - lanes(zero))
-                    fetch_share(out, writes, x, zero)
+                    if cold:
+                        fetch_whole(writes, x, zero)
                     source, at, patched = inputs_at(tile, patching, stripe, x)
-                    below = pitch(source, -2)
+                    nothing = writes, writes, x, 0
                     a, b, c, d, _ = _sum_runs(
-                        source, at, below, below, runs[patched], 0, weights, zero
+                        source, at, pitch(source, -2), runs[patched], 0, weights, nothing, zero
                     )
                     store(band, x, a)
                     store(band, x + band_down, b)
                     store(band, x + 2 * band_down, c)
                     store(band, x + 3 * band_down, d)
+                ahead = next_inputs(tile, patching, stripe)
                 for row in range(4):
-                    along(
-                        band,
-                        row * band_down,
-                        out,
-                        to + row * out_down,
-                        offsets,
-                        row_weights,
-                        grouped,
-                        tile,
-                        ahead + row * down,
-                    )
+                    coming = byte_address(tile, ahead + row * down) if cold else 0
+                    along(band, row * band_down, out, to + row * out_down, taps, coming)
 
     return Compiled(correlate_rows, str(step)), Compiled(correlate_both, str(step))

@@ -44,7 +44,7 @@ class Stencil:
 
     def __call__(self, tile: Array, out: Array, frame: Frame | None = None) -> None:
         if self._takes_row_loop(out.shape):
-            self._row_loops[0](tile, out, *self._row)
+            self._row_loops[0](tile, out, self._row)
         else:
             runs, patches = self._placed(tile, frame)
             correlate_runs(tile, out, runs, self._tables[2], patches)
@@ -92,7 +92,7 @@ class Stencil:
         columns = out.shape[-1] + (self._weights.shape[-1] - 1) * self._step
         band = scratch.borrow("band", (4, columns), self._dtype)
         runs, patches = first._placed(tile, frame)
-        self._row_loops[1](tile, out, *self._row, runs, first._tables[2], band, patches)
+        self._row_loops[1](tile, out, self._row, runs, first._tables[2], band, patches)
 
     def _placed(self, tile: Array, frame: Frame | None) -> tuple[tuple[Array, Array], Patching]:
         patches = patching(tile, frame, self._inputs)

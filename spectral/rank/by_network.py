@@ -13,17 +13,13 @@ from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import DType
 from spectral.core.frame import Frame, patching, worth_streaming
 from spectral.core.native.comparators import Network, emitter
-from spectral.core.native.in_place import (
-    Patching,
-    fetch_share,
-    fetching,
-    goes_backward,
-    inputs_at,
-    is_cold,
-    next_inputs,
-    stripe_at,
-)
+from spectral.core.native.in_place import Patching, inputs_at, is_cold, next_inputs, stripe_at
 from spectral.core.native.jit import Compiled
+from spectral.core.native.lookahead import (
+    course,
+    fetch_whole,
+    goes_backward,
+)
 from spectral.core.native.machine import VECTOR_BYTES
 from spectral.core.native.rows import plane_count, plane_start
 from spectral.core.native.simd import lanes, zeros
@@ -126,14 +122,14 @@ def _stacked(network: Network, width: int) -> Compiled:
             for y_block in range(0, rows, _STACKED):
                 y = min(y_block, rows - _STACKED)
                 stripe, to = stripe_at(tile, patching, tile_plane, y), out_plane + y * out_down
-                reads = fetching(tile, next_inputs(tile, patching, stripe), columns, like)
-                writes = fetching(out, to + _STACKED * out_down, columns, like)
+                reads = course(tile, next_inputs(tile, patching, stripe), columns, like)
+                writes = course(out, to + _STACKED * out_down, columns, like)
                 backward = goes_backward(tile, stripe[0], out, to)
                 for x_block in range(0, columns, lanes(like)):
                     x = min(x_block, columns - lanes(like))
                     if cold:
-                        fetch_share(tile, reads, x, like)
-                        fetch_share(out, writes, x, like)
+                        fetch_whole(reads, x, like)
+                        fetch_whole(writes, x, like)
                     if backward:
                         x = columns - lanes(like) - x
                     source, at, _ = inputs_at(tile, patching, stripe, x)

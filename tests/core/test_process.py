@@ -55,6 +55,18 @@ def test_a_damaged_cache_is_rebuilt_and_a_good_one_reused(tmp_path):
     assert run(script, **cache) == "True"
 
 
+def test_a_new_kernel_size_compiles_nothing(tmp_path):
+    script = """
+        from numba.core import event
+        check("direct", side=3)
+        with event.install_recorder("numba:compile") as recorder:
+            for side in 2, 5, 12:
+                check("direct", side=side)
+        print(len(recorder.buffer))
+    """
+    assert run(script, SPECTRAL_CACHE_DIR=str(tmp_path)) == "0"
+
+
 def test_an_unwritable_cache_costs_only_speed(tmp_path):
     (tmp_path / "file").touch()
     assert (
@@ -88,7 +100,7 @@ def test_loops_stay_inside_their_buffers(processor):
             (s.median_filter, [3]), (s.median_filter, [5]), (s.median_filter, [15]),
             (s.maximum_filter, [9]), (s.local_std, [4]), (s.bilateral_filter, [1, 9]),
             (s.gradient_magnitude, []), (s.gaussian_filter, [1]), (s.equalize_local, [3]),
-            (s.equalize, []),
+            (s.equalize, []), (s.negative, []),
         ]
         for at_end in True, False:
             fence_scratch(at_end)
@@ -106,10 +118,12 @@ def test_loops_stay_inside_their_buffers(processor):
                         expected = call(part.copy(), *arguments)
                         out = fenced(expected * 0, at_end)
                         assert (call(part, *arguments, out=out) == expected).all()
-            wide = fenced(np.tile(image, (3, 2)), at_end)  # large enough to be read where it lies
-            check("direct", wide)
-            for call in s.gradient_magnitude, lambda x: s.median_filter(x, 3):
-                assert (call(wide) == call(wide.copy())).all()
+            for columns in 511, 512, 513, 1400:  # wide enough to be read where they lie
+                wide = fenced(np.tile(image, 2)[:9, :columns], at_end)
+                check("direct", wide, side=3)
+                check("separable", wide, side=3)
+                for call in s.gradient_magnitude, lambda x: s.median_filter(x, 3):
+                    assert (call(wide) == call(wide.copy())).all()
         part = (image[:9] * 255).astype("u1")
         for side in 3, 7, 15, 129:
             expected = reference.each_window(part, np.ones((side, 3)), lambda v, _: np.median(v))

@@ -1,10 +1,13 @@
-"""Light filters read a large array where it lies, and its side borders as strips."""
+"""Light filters read a wide array where it lies, and gather only the blocks on its border."""
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import ndimage
 
 import spectral
+from spectral.core import transfer
 from tests import reference
 
 MODES = ["reflect", "mirror", "nearest", "wrap", "constant"]
@@ -36,3 +39,76 @@ def test_in_place_and_strided_give_the_same(image):
     np.testing.assert_array_equal(spectral.median_filter(own, 3, out=own), expected)
     for view in np.flipud, np.fliplr, np.transpose:
         np.testing.assert_array_equal(spectral.median_filter(view(image), 3), view(expected))
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda x, mode: spectral.convolve(x, np.eye(3), mode=mode, method="direct"),
+        lambda x, mode: spectral.gaussian_filter(x, 1, mode=mode, method="separable"),
+        lambda x, mode: spectral.gradient_magnitude(x, mode=mode, method="direct"),
+        lambda x, mode: spectral.median_filter(x, 3, mode=mode),
+    ],
+)
+def test_no_tile_is_copied_and_a_copy_gives_the_same(image, monkeypatch, call, mode):
+    expected = call(image.astype(">f4"), mode)
+    monkeypatch.delattr(transfer, "load")
+    np.testing.assert_array_equal(call(image, mode), expected)
+
+
+@st.composite
+def wide_jobs(draw, dtypes, largest):
+    """Draw planes of rows with channels, a window that may lean to any side, and its borders."""
+    rng = np.random.default_rng(draw(st.integers(0, 99)))
+    shape = [draw(st.integers(*ends)) for ends in [(1, 2), (4, 11), (900, 1100), (1, 3)]]
+    pixels = rng.integers(0, 100, shape).astype(draw(st.sampled_from(dtypes)))
+    pixels = pixels[:, :: draw(st.sampled_from([1, -1])), draw(st.integers(0, 9)) :]
+    size = [draw(st.integers(2, most)) for most in largest]
+    options = {
+        "axes": (1, 2),
+        "mode": [draw(st.sampled_from([*MODES, "keep"])) for _ in size],
+        "origin": [draw(st.integers(-(side // 2), (side - 1) // 2)) for side in size],
+        "cval": 7,
+    }
+    return pixels, size, options, rng
+
+
+@given(wide_jobs(["f4", "f8"], (7, 7)), st.sampled_from(["direct", "separable"]), st.data())
+def test_any_small_kernel_at_any_border(job, method, data):
+    pixels, size, options, rng = job
+    kernel = np.outer(*(rng.integers(-2, 9, side) for side in size))
+    if "keep" not in options["mode"] and size[0] <= pixels.shape[1]:
+        options["shape"] = data.draw(st.sampled_from(["same", "valid", "full"]))
+    result = spectral.correlate(pixels, kernel, method=method, **options)
+    expected = reference.correlate(pixels, kernel, **options)
+    reference.assert_within_contract(result, expected, kernel, 100)
+
+
+@given(wide_jobs(["u1", "i8", "f4"], (3, 3)))
+def test_any_small_rank_window_at_any_border(job):
+    pixels, size, options, _ = job
+    leads = np.array([0, *np.floor_divide(size, 2) + options["origin"], 0])
+    window, modes = np.array([1, *size, 1]), ["nearest", *options["mode"], "nearest"]
+    samples, _, copied = reference.windows(pixels, window, leads, window - 1 - leads, modes, 7)
+    second = np.sort(samples.reshape(*pixels.shape, -1))[..., 1]
+    result = spectral.rank_filter(pixels, 1, size, **options)
+    np.testing.assert_array_equal(result, np.where(copied, pixels, second))
+
+
+@pytest.mark.parametrize("ahead", [0, 4, 16, 1024, 4092])
+def test_where_the_result_lies_does_not_matter(image, ahead):
+    part = image[:8, :1024].copy()
+    memory = np.empty(part.nbytes + 4096, np.uint8)
+    start = (part.ctypes.data + ahead - memory.ctypes.data) % 4096
+    out = memory[start : start + part.nbytes].view(part.dtype).reshape(part.shape)
+    spectral.median_filter(part, 3, out=out)
+    np.testing.assert_array_equal(out, ndimage.median_filter(part, 3))
+
+
+@pytest.mark.parametrize("place", [(0, 0), (700, 800), (1499, 1530)])
+def test_a_nan_reaches_its_own_windows(image, place):
+    expected, holed = ndimage.median_filter(image, 3), image.copy()
+    holed[place] = np.nan
+    expected[ndimage.maximum_filter(np.isnan(holed), 3)] = np.nan
+    np.testing.assert_array_equal(spectral.median_filter(holed, 3), expected)

@@ -1,3 +1,6 @@
+import threading
+import weakref
+
 import pytest
 
 from spectral.core.threads import for_each
@@ -19,3 +22,29 @@ def test_an_error_in_any_thread_reaches_the_caller(error, culprit):
 
     with pytest.raises(error):
         for_each(task, range(100), 3)
+
+
+def test_helpers_run_beside_the_caller():
+    meeting, names = threading.Barrier(3, timeout=60), set()
+
+    def task(_):
+        meeting.wait()
+        names.add(threading.get_ident())
+
+    for_each(task, range(3), 3)
+    assert len(names) == 3
+
+
+def test_a_task_can_share_out_work_of_its_own():
+    seen = []
+    for_each(lambda _: for_each(seen.append, range(10), 3), range(10), 3)
+    assert sorted(seen) == sorted([*range(10)] * 10)
+
+
+def test_the_pool_keeps_nothing_alive():
+    for _ in range(100):
+        seen = set()
+        watched = weakref.ref(seen)
+        for_each(seen.add, range(4), 4)
+        del seen
+        assert watched() is None

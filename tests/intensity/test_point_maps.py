@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import spectral
+from spectral.core.native import lookup
 from spectral import noise
 
 SCALES = [
@@ -130,3 +131,11 @@ def test_stretching_a_sparse_image_keeps_its_order():
 
 def test_curves_accept_a_filters_rounding():
     assert spectral.adjust_gamma(np.array([1 + 2e-7, -1e-9], "f4"), 0.5).tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("permutes", {False, lookup.AVAILABLE})
+@pytest.mark.parametrize("count", [256, 321, 2**21 + 77])
+def test_every_way_to_look_up_bytes_agrees(rng, monkeypatch, permutes, count):
+    monkeypatch.setattr(lookup, "AVAILABLE", permutes)
+    samples = rng.integers(-128, 128, count + 1, np.int8)[1:]
+    np.testing.assert_array_equal(spectral.negative(samples), ~samples)

@@ -42,8 +42,8 @@ def emitter(network: Network, *, first: bool = True, last: bool = True, width: i
 
     Input ``i`` is the vector at ``source[at + offsets[i]]``, and output ``j`` is stored at
     ``out[to + j * apart]``. If the inputs are a grid of some `width`, then `offsets` is just the
-    pair of distances down and across. Of networks that run in a row, the `first` tells whether an input had
-    a NaN, and only the `last` stores samples: the others may store floats as integer keys.
+    pair of distances down and across. Of networks that run in a row, the `first` tells whether an
+    input had a NaN, and only the `last` stores samples: the others may store floats as keys.
     """
 
     @intrinsic

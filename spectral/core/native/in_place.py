@@ -9,8 +9,7 @@ from typing import Any, TypeAlias
 
 from spectral.core.native.jit import inline, outline
 from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import lanes, load, prefetch, store, zeros
-from spectral.core.native.vector import Vector
+from spectral.core.native.simd import lanes, load, store, zeros
 from spectral.core.native.view import View, byte_address, extent, pitch
 
 Patching: TypeAlias = Any
@@ -30,8 +29,8 @@ def _is_in_place(patching: Patching) -> bool:
 @inline
 def is_cold(tile: View, patching: Patching) -> bool:
     """Tell whether the tile lies in an array so large that its rows are worth fetching ahead."""
-    size = byte_address(tile, extent(tile, -2) * pitch(tile, -2)) - byte_address(tile, 0)
-    return _is_in_place(patching) and (abs(size) > _CACHED_BYTES or plane_count(tile) > 1)
+    span = byte_address(tile, extent(tile, 0) * pitch(tile, 0)) - byte_address(tile, 0)
+    return _is_in_place(patching) and abs(span) > _CACHED_BYTES
 
 
 @inline
@@ -60,35 +59,8 @@ def inputs_at(tile: View, patching: Patching, stripe: Stripe, x: int) -> tuple[V
 @inline
 def next_inputs(tile: View, patching: Patching, stripe: Stripe) -> int:
     """Return the offset of the first row that this stripe does not need, and the next will."""
-    return stripe[0] + stripe[3] + extent(patching[2], -2) * pitch(tile, -2)
-
-
-@inline
-def fetching(view: View, at: int, columns: int, like: Vector) -> tuple[int, int, int]:
-    """Plan the fetching of four rows from `at` on: as one stream if they follow each other."""
-    down = pitch(view, -2)
-    return (at, 4, lanes(like)) if 0 < down <= columns + lanes(like) else (at, 1, down)
-
-
-@inline
-def fetch_share(view: View, plan: tuple[int, int, int], x: int, like: Vector) -> None:
-    """Start fetching as much as the block at `x` reads or writes."""
-    start, pace, apart = plan
-    at = start + pace * x
-    prefetch(view, at, like)
-    prefetch(view, at + apart, like)
-    prefetch(view, at + 2 * apart, like)
-    prefetch(view, at + 3 * apart, like)
-
-
-@inline
-def goes_backward(tile: View, at: int, out: View, to: int) -> bool:
-    """Tell whether loads would wait for earlier stores that they do not depend on.
-
-    Processors match the two by the low bits of their addresses. A result that is allocated just
-    after its input is often a few bytes further on in those bits.
-    """
-    return 0 < (byte_address(out, to) - byte_address(tile, at)) % 2048 < 512
+    row, _, _, left, _ = stripe
+    return row + left + extent(patching[2], -2) * pitch(tile, -2)
 
 
 @inline

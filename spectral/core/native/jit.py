@@ -57,8 +57,9 @@ def _helper(function: Callable[..., Any], **options: bool) -> Any:
 class Compiled:
     """A loop that runs without the GIL, compiled once per combination of element types.
 
-    Each array, alone or in a tuple, arrives as a `View` whatever its shape and strides. `variant`
-    tells apart the loops that one factory makes from different constants.
+    Each array arrives as a `View`, whatever its shape and strides. The types inside a tuple must
+    follow from those of the other arguments, as only the first call looks at them. `variant` tells
+    apart the loops that one factory makes from different constants.
     """
 
     def __init__(self, function: Callable[..., Any], variant: str = "") -> None:
@@ -67,11 +68,11 @@ class Compiled:
         self._entries: dict[tuple[Any, ...], Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        kinds = _kinds(arguments)
-        return (self._entries.get(kinds) or self._specialise(kinds))(*arguments)
+        kinds = tuple([a.dtype if isinstance(a, np.ndarray) else type(a) for a in arguments])
+        return (self._entries.get(kinds) or self._specialise(kinds, arguments))(*arguments)
 
-    def _specialise(self, kinds: tuple[Any, ...]) -> Callable[..., Any]:
-        signature = tuple(map(_numba_type, kinds))
+    def _specialise(self, kinds: tuple[Any, ...], arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        signature = tuple(map(_numba_type, arguments))
         with global_compiler_lock:
             if kinds not in self._entries:
                 self._entries[kinds] = self._load_or_compile(signature).entry_point
@@ -92,19 +93,12 @@ class Compiled:
         return result
 
 
-def _kinds(values: tuple[Any, ...]) -> tuple[Any, ...]:
-    return tuple(
-        [
-            v.dtype if isinstance(v, np.ndarray) else _kinds(v) if type(v) is tuple else type(v)
-            for v in values
-        ]
-    )
-
-
-def _numba_type(kind: Any) -> Any:
-    if isinstance(kind, tuple):
-        return types.Tuple(tuple(map(_numba_type, kind)))
-    return ViewType(numba.from_dtype(kind)) if isinstance(kind, np.dtype) else _SCALARS[kind]
+def _numba_type(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return ViewType(numba.from_dtype(value.dtype))
+    if isinstance(value, tuple):
+        return types.Tuple(tuple(map(_numba_type, value)))
+    return _SCALARS[type(value)]
 
 
 @functools.cache

@@ -122,21 +122,19 @@ def store(_: Any, view: ViewType, offset: Any, vector: VectorType) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, view: ViewType, offset: Any, like: VectorType) -> Any:
-    """Start fetching as many elements as `like` has lanes. They need not exist."""
+def prefetch(_: Any, first: Any, like: VectorType) -> Any:
+    """Start fetching as many bytes as `like` has, from an address that need not exist."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        start = builder.bitcast(
-            address(context, builder, signature.args, values), cgutils.voidptr_t
-        )
+        start = builder.inttoptr(values[0], cgutils.voidptr_t)
         word = ir.IntType(32)
         shape = ir.FunctionType(ir.VoidType(), [start.type, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        for line in range(0, like.lanes * view.dtype.bitwidth // 8, LINE_BYTES):
+        for line in range(0, like.lanes * like.dtype.bitwidth // 8, LINE_BYTES):
             place = builder.gep(start, [word(line)])
             builder.call(function, [place, word(0), word(2), word(1)])  # read, level 2, data
 
-    return types.void(view, offset, like), emit
+    return types.void(types.int64, like), emit
 
 
 @intrinsic
