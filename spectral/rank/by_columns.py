@@ -11,14 +11,14 @@ from spectral.core.checks import Array, Shape
 from spectral.core.native.jit import Compiled
 from spectral.core.native.machine import VECTOR_BYTES
 from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import convert, count_above, load, store, zeros
+from spectral.core.native.simd import as_wide, convert, count_above, load, store, zeros
 from spectral.core.native.view import View, extent, pitch
 
 _LEVELS = 256
-_NARROW, _WIDE = _LEVELS // VECTOR_BYTES, 2 * _LEVELS // VECTOR_BYTES  # registers of 8 and 16 bits
-_STRIP = 128  # outputs in a row; their columns stay in the level-1 cache
+_REGISTERS = _LEVELS // VECTOR_BYTES
+_STRIP = 512  # outputs in a row; their columns stay in the level-2 cache
 _STEPS = np.repeat(np.array([0, 1], np.int8), _LEVELS)
-_INT8, _INT16 = np.dtype(np.int8), np.dtype(np.int16)
+_INT8 = np.dtype(np.int8)
 
 
 def serves(size: Shape) -> bool:
@@ -29,11 +29,12 @@ def serves(size: Shape) -> bool:
 
 def select(tile: Array, out: Array, step: int, rank: int) -> None:
     """Fill `out` with one rank of each window."""
+    height = tile.shape[-2] - out.shape[-2] + 1
     width = (tile.shape[-1] - out.shape[-1]) // step + 1
     columns = scratch.borrow("columns", ((max(_STRIP, 4 * width) + width) * _LEVELS,), _INT8)
-    totals = scratch.borrow("totals", (_LEVELS,), _INT16)
+    counter = np.empty(0, np.uint8 if height * width < 2**8 else np.int16)
     lowest = -128 if tile.dtype.kind == "i" else 0
-    _slide(tile, out, step, rank, lowest, _STEPS, columns, totals)
+    _slide(tile, out, step, rank, lowest, _STEPS, columns, counter)
 
 
 @Compiled
@@ -45,9 +46,11 @@ def _slide(
     lowest: int,
     steps: View,
     columns: View,
-    totals: View,
+    counter: View,
 ) -> None:
-    narrow, wide = zeros(columns, _NARROW), zeros(totals, _WIDE)
+    """Fill `out`, counting each window in the type of `counter`."""
+    narrow = zeros(columns, _REGISTERS)
+    wide = as_wide(counter, narrow)
     rows, down, out_down = extent(out, -2), pitch(tile, -2), pitch(out, -2)
     height, width = extent(tile, -2) - rows + 1, (extent(tile, -1) - extent(out, -1)) // step + 1
     outputs, strip = extent(out, -1) // step, extent(columns, 0) // _LEVELS - width

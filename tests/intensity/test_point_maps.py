@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import spectral
-from spectral.core.native import lookup
 from spectral import noise
+from spectral.core.native import lookup
 
 SCALES = [
     ("u1", (0, 7)),
