@@ -4,8 +4,9 @@ Borders are left to the ordinary driver. A task's block reaches an end of the ar
 window crosses that end, so the block's own border is the right one.
 """
 
+import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import dask.array
@@ -20,6 +21,7 @@ from spectral.core.options import Options
 from spectral.core.window import Source, Span
 
 Make = Callable[[Source, Options], Any]
+_Placed = tuple[TaskRef, Shape]  # a piece, and where its first sample goes
 
 
 class _Reach(NamedTuple):
@@ -42,24 +44,34 @@ def run(make: Make, image: Any, options: Options) -> Any:
     name = f"spectral-{tokenize(image, make, options)}"
     graph: dict[Any, Any] = {f"{name}-filter": DataNode(f"{name}-filter", (make, options))}
 
-    def piece(parts: tuple[tuple[int, slice], ...]) -> TaskRef:
-        index, cuts = zip(*parts, strict=True)
-        if all(
-            cut.stop - cut.start == sizes[at]
-            for at, cut, sizes in zip(index, cuts, image.chunks, strict=True)
-        ):
-            return TaskRef((image.name, *index))
-        key = (f"halo-{name}", *index, *(end for cut in cuts for end in (cut.start, cut.stop)))
-        graph[key] = Task(key, _cut, TaskRef((image.name, *index)), cuts)
-        return TaskRef(key)
+    @functools.cache
+    def gathered(axis: int, index: Shape) -> list[_Placed]:
+        """Return the pieces of a chunk, widened along `axis` and later axes to what it needs.
+
+        Each halo is cut from such a widened neighbour, so it brings its edges and corners along:
+        a chunk has two halo tasks for each axis, and none for its diagonal neighbours.
+        """
+        if axis == len(index):
+            return [(TaskRef((image.name, *index)), (0,) * len(index))]
+        pieces, offset = [], 0
+        for chunk, cut in reaches[axis][index[axis]].pieces:
+            other = _with(index, axis, chunk)
+            found = gathered(axis + 1, other)
+            if cut.stop - cut.start < image.chunks[axis][chunk]:
+                key = (f"halo-{name}", *other, axis, cut.start, cut.stop)
+                refs, corners = zip(*found, strict=True)
+                graph[key] = Task(key, _cut, axis, cut, corners, *refs)
+                found = [(TaskRef(key), (0,) * len(index))]
+            pieces += [(ref, _with(corner, axis, offset)) for ref, corner in found]
+            offset += cut.stop - cut.start
+        return pieces
 
     for index in np.ndindex(*map(len, chunks)):
         needs = [along[at] for along, at in zip(reaches, index, strict=True)]
-        sides = tuple(tuple(cut.stop - cut.start for _, cut in need.pieces) for need in needs)
         part = tuple((need.outputs, need.lead) for need in needs)
-        pieces = map(piece, itertools.product(*(need.pieces for need in needs)))
+        refs, corners = zip(*gathered(0, index), strict=True)
         graph[name, *index] = Task(
-            (name, *index), _filter, TaskRef(f"{name}-filter"), part, sides, *pieces
+            (name, *index), _filter, TaskRef(f"{name}-filter"), part, corners, *refs
         )
     layers = HighLevelGraph.from_collections(name, graph, dependencies=[image])
     return dask.array.Array(layers, name, chunks, meta=lazy.blank(image, job.dtype))
@@ -105,23 +117,28 @@ def _pieces(edges: Array, low: int, high: int) -> list[tuple[int, slice]]:
     return pieces
 
 
-def _cut(chunk: Array, cuts: tuple[slice, ...]) -> Array:
-    return chunk[cuts].copy()  # a view would keep the whole chunk in memory
+def _with(values: Shape, axis: int, value: int) -> Shape:
+    return (*values[:axis], value, *values[axis + 1 :])
+
+
+def _cut(axis: int, cut: slice, corners: Sequence[Shape], *pieces: Array) -> Array:
+    """Return a slab of some pieces, as a copy: a view would keep a whole chunk in memory."""
+    return _joined(corners, [piece[(*[slice(None)] * axis, cut)] for piece in pieces])
+
+
+def _joined(corners: Sequence[Shape], pieces: Sequence[Array]) -> Array:
+    ends = np.add(corners, [piece.shape for piece in pieces])
+    empty = np.ma.empty if any(map(np.ma.isMaskedArray, pieces)) else np.empty
+    block = empty(ends.max(axis=0), pieces[0].dtype)
+    for corner, end, piece in zip(corners, ends, pieces, strict=True):
+        block[tuple(map(slice, corner, end))] = piece
+    return block
 
 
 def _filter(
-    planner: tuple[Make, Options], part: Any, sides: tuple[Shape, ...], *pieces: Array
+    planner: tuple[Make, Options], part: Any, corners: Sequence[Shape], *pieces: Array
 ) -> Array:
     make, options = planner
-    block = pieces[0]
-    if len(pieces) > 1:
-        masked = any(map(np.ma.isMaskedArray, pieces))
-        block = (np.ma.empty if masked else np.empty)(tuple(map(sum, sides)), block.dtype)
-        cuts = (
-            itertools.starmap(slice, itertools.pairwise(itertools.accumulate(along, initial=0)))
-            for along in sides
-        )
-        for region, piece in zip(itertools.product(*cuts), pieces, strict=True):
-            block[region] = piece
+    block = _joined(corners, pieces) if len(pieces) > 1 else pieces[0]
     block = block if np.ma.isMaskedArray(block) else np.asarray(block)
     return make(Source.of(block), options._replace(part=part))(block)

@@ -40,7 +40,7 @@ def best_route(problem: Problem, name: str) -> Route:
     if 0 in problem.window.out_shape:
         return Route((), Work())
     routes, reasons = [], []
-    for attempt in (_in_one_sweep, _axis_by_axis):
+    for attempt in (_in_one_sweep, _axis_by_axis, _plane_by_plane):
         try:
             routes.append(attempt(problem, METHODS[name]))
         except UnsuitableError as reason:
@@ -114,9 +114,9 @@ def _methods(problem: Problem, kind: type[Method], layout: Layout) -> list[Metho
     return methods
 
 
-def _axis_by_axis(problem: Problem, kind: type[Method]) -> Route:
+def _axis_by_axis(problem: Problem, kind: type[Method], last: int = 1) -> Route:
     """Sweep once per axis, which spares a long separable kernel the overlap of its tiles."""
-    stages = stages_of(problem) if kind is not Direct else []
+    stages = stages_of(problem, last) if kind is not Direct else []
     if len(stages) < 2:
         raise UnsuitableError
     longest = max(stages, key=lambda stage: max(stage.window.size))
@@ -131,3 +131,10 @@ def _axis_by_axis(problem: Problem, kind: type[Method]) -> Route:
         math.prod(stage.window.out_shape) * stage.result_dtype.itemsize for stage in stages[:-1]
     )
     return Route(sweeps, sum((route.work for route in routes), Work(between_byte=between)))
+
+
+def _plane_by_plane(problem: Problem, kind: type[Method]) -> Route:
+    """The same with the last two axes in one sweep, as tiles that hold whole planes overlap little."""
+    if kind is Fft:
+        raise UnsuitableError
+    return _axis_by_axis(problem, kind, last=2)

@@ -1,4 +1,4 @@
-"""Splitting a separable problem into one problem for each axis."""
+"""Splitting a separable problem into one problem for each axis, or for a last pair of axes."""
 
 import dataclasses
 import math
@@ -15,8 +15,11 @@ _SMALL_INTERMEDIATE = 24 * 2**20
 _LARGE_KERNEL = 127**2
 
 
-def stages_of(problem: Problem) -> list[Problem]:
-    """Return the problems in order, or none if splitting would change the answer."""
+def stages_of(problem: Problem, last: int) -> list[Problem]:
+    """Return the problems in order, or none if splitting would change the answer.
+
+    The `last` axes stay together in one.
+    """
     kernel, window, whole = problem.kernels[0], problem.window, problem.whole
     axes = [axis for axis in window.order if window.size[axis] > 1]
     if (
@@ -24,7 +27,7 @@ def stages_of(problem: Problem) -> list[Problem]:
         or problem.combination
         or problem.omit_nan
         or problem.masked
-        or len(axes) < 2
+        or len(axes) <= last
     ):
         return []
     if problem.omits and kernel.count < math.prod(kernel.shape):  # a pass might leave holes
@@ -47,19 +50,19 @@ def stages_of(problem: Problem) -> list[Problem]:
     stages: list[Problem] = []
     shape, cval, source_dtype = window.shape, window.cval, problem.source_dtype
     rest = math.prod(line[0] for axis, line in enumerate(kernel.factors) if axis not in axes)
-    for axis in axes:
-        final = axis == axes[-1]
-        line = kernel.factors[axis]
+    for group in [*([axis] for axis in axes[:-last]), axes[-last:]]:
+        final = group[-1] == axes[-1]
+        line, *others = (kernel.factors[axis] for axis in group)
         if final:
             line = line * rest
         elif whole is None:
             gain = exact_gain(line)
             line, rest = line / gain, rest * gain
-        weights = Weights(factors=(line,)).arranged(
-            [0 if a == axis else None for a in range(len(shape))]
+        weights = Weights(factors=(line, *others)).arranged(
+            [group.index(a) if a in group else None for a in range(len(shape))]
         )
         spans = [
-            span if a == axis or (span.size == 1 and not stages) else Span(length, length)
+            span if a in group or (span.size == 1 and not stages) else Span(length, length)
             for a, (span, length) in enumerate(zip(window.spans, shape, strict=True))
         ]
         stage = dataclasses.replace(
