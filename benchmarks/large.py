@@ -45,7 +45,8 @@ def _run(function: Callable[[Any], Any], source: Any, target: Any) -> tuple[floa
         corner = da.from_zarr(source)[tuple(slice(2 * side) for side in _CHUNKS)]
         function(corner).sum().compute()  # imports, and compiling
         start = time.perf_counter()
-        da.store(function(da.from_zarr(source)), target, lock=False)
+        stored = da.store(function(da.from_zarr(source)), target, lock=False, compute=False)
+        stored.persist().compute()  # in order, as `spectral.io.write` goes
         seconds = time.perf_counter() - start
         peaks = client.run(peak_bytes)
     return seconds, max(peaks.values())

@@ -35,12 +35,13 @@ def compute(*delayed: Any, workers: int | None = None) -> tuple[Any, ...]:
     from dask.diagnostics import ProgressBar
 
     distributed = sys.modules.get("distributed")
+    shown = sys.stderr.isatty()
     if distributed and dask.config.get("scheduler", None) == "dask.distributed":
-        client = distributed.default_client()
-        future = client.compute(dask.delayed(delayed))
-        if sys.stderr.isatty():
-            with contextlib.redirect_stdout(sys.stderr):
-                distributed.progress(future)
-        return future.result()
-    with ProgressBar(out=sys.stderr) if sys.stderr.isatty() else contextlib.nullcontext():
-        return dask.compute(*delayed, num_workers=workers)
+        with lazy.under_way(*delayed) as started:
+            if shown:
+                with contextlib.redirect_stdout(sys.stderr):
+                    distributed.progress(distributed.futures_of(started))
+            return dask.compute(*started)
+    with ProgressBar(out=sys.stderr) if shown else contextlib.nullcontext():
+        finished = dask.persist(*delayed, num_workers=workers)  # in order, as `under_way` explains
+    return dask.compute(*finished)

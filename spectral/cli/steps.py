@@ -13,6 +13,7 @@ from spectral.cli import words
 from spectral.cli.words import Word
 from spectral.cli.work import Work
 from spectral.core import checks, lazy
+from spectral.core.channel import OVERSHOOT
 from spectral.core.checks import Array
 from spectral.io._record import Reading
 from spectral.kernels import Kernel
@@ -138,14 +139,16 @@ def apply(step: Word, work: Work, workers: int | None) -> Work:
     if step.function in (flip, flop):
         return work.with_planes(lambda plane: step.function(plane, **arguments))
     if work.alpha is not None and (gain := _blur_gain(step.name, arguments)):
-        return _blur(lambda plane: step.function(plane, **arguments, dtype=float), gain, work)
+        return _blur(
+            lambda plane: step.function(plane, **arguments, dtype=float), gain, work, work.alpha
+        )
     # The exact distribution of floats cannot be counted chunk by chunk.
     counts_levels = step.name in ("equalize", "match_histogram") or "percentiles" in arguments
     rounds = step.name in _NEED_INTEGERS or (counts_levels and lazy.is_lazy(work.data))
     data = work.rounded() if rounds else work.data
     if step.name in _NEED_LIMITS and data.dtype.kind == "f":
         low, high = checks.interval("limits", arguments["limits"])
-        slack = 1e-5 * (high - low)
+        slack = OVERSHOOT * (high - low)
         if not lazy.is_lazy(data) and (
             outside := np.count_nonzero((data < low - slack) | (data > high + slack))
         ):
@@ -169,14 +172,14 @@ def _blur_gain(name: str, arguments: dict[str, Any]) -> float:
     )
 
 
-def _blur(blur: Callable[[Array], Array], gain: float, work: Work) -> Work:
+def _blur(blur: Callable[[Array], Array], gain: float, work: Work, alpha: Array) -> Work:
     """Weight colour by opacity, so that invisible pixels lend no colour to their neighbours."""
-    opacity = np.asarray(work.alpha, float)
+    opacity = alpha.astype(float)
     colour, weight = blur(work.data * opacity), blur(opacity) / gain
     hidden = weight <= 1e-7 * work.opaque
     colour = (
         np.where(hidden, blur(work.data), colour / np.where(hidden, 1, weight))
-        if hidden.any()
+        if lazy.is_lazy(hidden) or hidden.any()
         else colour / weight
     )
     return dataclasses.replace(work, data=colour, alpha=weight.clip(0, work.opaque))

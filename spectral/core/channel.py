@@ -16,6 +16,8 @@ from spectral.core.window import Source
 Limits = tuple[Any, Any]
 _T = TypeVar("_T")
 _MOST_MERGED_VALUES = 2**22
+OVERSHOOT = 1e-5
+"""How far past the grey scale a filter's rounding may go, as a share of it, without complaint."""
 
 
 class Measure(NamedTuple):
@@ -117,8 +119,7 @@ class Channel:
             return
         black, white = np.array(self.limits, self.samples.dtype).tolist()
         low, high = self.extent(masked=False, finite=False) or (black, white)
-        # A filter may overshoot by its rounding, which is no reason to refuse its result.
-        slack = 1e-5 * (white - black) if self.samples.dtype.kind == "f" else 0
+        slack = OVERSHOOT * (white - black) if self.samples.dtype.kind == "f" else 0
         if low < black - slack or high > white + slack:
             raise ValueError(
                 f"{self.name} has values from {low:g} to {high:g}, outside limits={self.limits}; "

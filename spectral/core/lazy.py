@@ -1,9 +1,10 @@
 """Lazy arrays: telling them from others, and simple work on them. Dask is imported late."""
 
+import contextlib
 import importlib.util
 import itertools
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,24 @@ def reduced(
             dask.delayed(merge)(parts[at : at + _FAN_IN]) for at in range(0, len(parts), _FAN_IN)
         ]
     return parts[0]
+
+
+@contextlib.contextmanager
+def under_way(*things: Any) -> Iterator[tuple[Any, ...]]:
+    """Start on some lazy things, and yield them for `dask.compute` to collect.
+
+    Computed at once, their chunks would feed one last task. Dask orders such a graph by the keys'
+    spelling, so it would work at several places in an array, and hold the halos of each.
+    """
+    import dask
+
+    started = dask.persist(*things)
+    try:
+        yield started
+    finally:
+        if distributed := sys.modules.get("distributed"):  # stop a cluster's work after an error
+            for future in distributed.futures_of(started):
+                future.release()
 
 
 def is_masked(array: Any) -> bool:

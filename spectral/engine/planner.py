@@ -134,7 +134,7 @@ def _axis_by_axis(problem: Problem, kind: type[Method], last: int = 1) -> Route:
 
 
 def _plane_by_plane(problem: Problem, kind: type[Method]) -> Route:
-    """The same with the last two axes in one sweep, as tiles that hold whole planes overlap little."""
+    """The same with the last two axes in one sweep, whose tiles overlap little."""
     if kind is Fft:
         raise UnsuitableError
     return _axis_by_axis(problem, kind, last=2)

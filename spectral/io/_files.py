@@ -159,8 +159,8 @@ def write(
     if sample_rate is not None:
         record = dataclasses.replace(record, sample_rate=sample_rate)
     if kind.name == "Zarr":
-        with module_of(kind).writing(path, record) as stored:
-            stored.compute()
+        with module_of(kind).writing(path, record) as stored, lazy.under_way(stored) as [started]:
+            started.compute()
         return
     with replacing(path) as draft, naming(path, "it could not be written"):
         getattr(module_of(kind), kind.writer)(draft, record)

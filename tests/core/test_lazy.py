@@ -1,5 +1,6 @@
 """Dask arrays and memory maps give what arrays in memory do."""
 
+import functools
 import importlib.util
 import os
 import signal
@@ -12,13 +13,14 @@ import distributed
 import numpy as np
 import pytest
 import zarr
+from dask.callbacks import Callback
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
 import spectral
 from spectral import noise
-from spectral.cli import main
+from spectral.cli import main, steps
 from tests import reference
 from tests.cases import geometries, make_image, seeds
 
@@ -190,6 +192,48 @@ def test_the_command_filters_zarr(volume, capsys):
     np.testing.assert_array_equal(
         spectral.mean_filter(zarr.open_array("back.zarr"), 1).compute(), volume
     )
+
+
+def test_the_command_blurs_a_picture_with_alpha_chunk_by_chunk(rng, monkeypatch):
+    picture = rng.integers(0, 256, (40, 50, 4), np.uint8)
+    picture[10:30, 10:30, 3] = 0
+    spectral.io.write("in.png", picture)
+    assert status("filter in.png whole.png gaussian:1") == 0
+    monkeypatch.setattr(steps, "apply", functools.partial(lazily, steps.apply))
+    assert status("filter in.png out.zarr gaussian:1 --chunks 16x16x4") == 0
+    np.testing.assert_array_equal(
+        zarr.open_array("out.zarr")[:], spectral.io.read("whole.png").data
+    )
+
+
+def test_a_chunk_has_two_halo_tasks_for_each_axis():
+    source = da.ones((12, 12, 12), chunks=4)
+    tasks = spectral.median_filter(source, 3, mode="wrap").dask
+    assert sum(key[0].startswith("halo") for key in tasks) == 6 * source.npartitions
+
+
+@pytest.mark.parametrize("by_command", [False, True])
+def test_writing_holds_no_more_of_a_longer_volume(by_command):
+    def most_held(length):
+        zarr.create_array("in.zarr", data=np.ones((length, 8)), chunks=(4, 4), overwrite=True)
+        held = []
+
+        def count(key, result, graph, state, worker):
+            held.append(
+                sum(
+                    getattr(value, "ndim", 0) == 2 and value.size > 1
+                    for value in state["cache"].values()
+                )
+            )
+
+        with Callback(posttask=count):
+            if by_command:
+                assert status("filter in.zarr out.zarr median:3") == 0
+            else:
+                spectral.io.write("out.zarr", spectral.median_filter(zarr.open_array("in.zarr"), 3))
+        return max(held)
+
+    assert 0 < most_held(240) <= most_held(24)
 
 
 def test_an_interrupted_run_leaves_no_store(volume):
