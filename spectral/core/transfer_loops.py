@@ -19,6 +19,18 @@ def _position(source: View, outside: View, axis: int, index: int) -> int:
     return index * pitch(source, axis)
 
 
+@inline
+def _extend(
+    source: View, row: int, column_pitch: int, outside: View, entry: int,
+    tile: View, to: int, count: int, channels: int,
+) -> None:  # fmt: skip
+    """Copy the `count` columns of a row that `outside` lists from `entry` on."""
+    for channel in range(channels if count else 0):
+        at = row + channel * pitch(source, -1)
+        for x in range(count):
+            tile[to + x * channels + channel] = source[at + outside[entry + x] * column_pitch]
+
+
 @Compiled
 def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
     """Fill `tile` from `source`, shaped (..., rows, columns, channels), starting at `corner`.
@@ -33,6 +45,8 @@ def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
     first = min(max(-left, 0), columns)
     stop = max(min(extent(source, last) - left, columns), first)
     count = (stop - first) * channels
+    before = last * pitch(outside, 0) + extent(outside, 1) + left
+    after = last * pitch(outside, 0) + left + stop - extent(source, last)
     like = zeros(tile, 1)
     ahead = pitch(source, last - 1) * (1 + _AHEAD // max(count, 1)) if count < _AHEAD else _AHEAD
     packed = column_pitch == channels and (channels == 1 or channel_pitch == 1)
@@ -60,13 +74,18 @@ def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
                     at = inside + channel * channel_pitch
                     for x in range(stop - first):
                         tile[target + x * channels + channel] = source[at + x * column_pitch]
-            for border in range(columns - (stop - first)):
-                x = border if border < first else border + stop - first
-                at = row + _position(source, outside, last, left + x)
-                channel = 0
-                while channel < channels:
-                    tile[to + x * channels + channel] = source[at + channel * channel_pitch]
-                    channel += 1
+            _extend(source, row, column_pitch, outside, before, tile, to, first, channels)
+            _extend(
+                source,
+                row,
+                column_pitch,
+                outside,
+                after,
+                tile,
+                to + stop * channels,
+                columns - stop,
+                channels,
+            )
             to += row_pitch
 
 

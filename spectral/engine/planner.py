@@ -119,7 +119,7 @@ def _axis_by_axis(problem: Problem, kind: type[Method], last: int = 1) -> Route:
     stages = stages_of(problem, last) if kind is not Direct else []
     if len(stages) < 2:
         raise UnsuitableError
-    longest = max(stages, key=lambda stage: max(stage.window.size))
+    longest = max(stages[::-1], key=lambda stage: max(stage.window.size))
     routes = []
     for stage in stages:
         kinds = [kind] if kind is not Fft or stage is longest else [Fft, Direct]

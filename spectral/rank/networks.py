@@ -2,9 +2,13 @@
 
 import functools
 
+import numpy as np
+
 from spectral.core.native.comparators import Network
 
 Wires = list[int]
+_MOST_TRIED = 2**17  # windows of zeros and ones
+_MOST_PRUNED_STEPS = 300  # the search takes time in their square
 
 
 class _Builder:
@@ -55,8 +59,11 @@ class _Builder:
         """Add a whole network."""
         wires = list(inputs)
         for relation, left, right in network.steps:
-            wires.append(self._inputs + len(self._steps))
-            self._steps.append((relation, wires[left], wires[right]))
+            if left == right:
+                wires.append(wires[left])
+            else:
+                wires.append(self._inputs + len(self._steps))
+                self._steps.append((relation, wires[left], wires[right]))
         return [wires[number] for number in network.outputs]
 
     def finish(self, outputs: Wires) -> Network:
@@ -85,7 +92,8 @@ def design(height: int, width: int, rank: int) -> tuple[Network, Network]:
     lowest = max(0, height - (height * width - rank))
     column = _Builder(height)
     places = column.places(list(range(height)), lowest, min(rank + 1, height))
-    candidates = (way(len(places), width, rank - lowest * width) for way in (_by_merging, _by_rows))
+    task = len(places), width, rank - lowest * width
+    candidates = (_pruned(way(*task), *task) for way in (_by_merging, _by_rows))
     return column.finish(places), min(candidates, key=lambda network: len(network.steps))
 
 
@@ -116,3 +124,35 @@ def _by_rows(height: int, width: int, rank: int) -> Network:
         rows.append(builder.places(row, too_low, min((rank + 1) // (y + 1), width)))
         dropped += too_low
     return builder.finish([builder.select(rows, rank - dropped)])
+
+
+def _pruned(network: Network, height: int, width: int, rank: int) -> Network:
+    """Drop each comparison that cannot change the answer, given that the columns are sorted.
+
+    A network is right for all samples if it is right for zeros and ones, and of those it is enough
+    to try the windows that just do and just do not yield a one. Each is one bit of an integer.
+    """
+    if len(network.steps) > _MOST_PRUNED_STEPS or (height + 1) ** width > _MOST_TRIED:
+        return network
+    zeros = np.indices((height + 1,) * width).reshape(width, -1)
+    zeros = zeros[:, np.isin(zeros.sum(axis=0), (rank, rank + 1))]
+    inputs = [
+        int.from_bytes(np.packbits(y >= count).tobytes()) for count in zeros for y in range(height)
+    ]
+
+    def answers(steps: list[tuple[str, int, int]]) -> int:
+        values = list(inputs)
+        for relation, left, right in steps:
+            a, b = values[left], values[right]
+            values.append(a & b if relation == "<" else a | b)
+        return values[network.outputs[0]]
+
+    steps = list(network.steps)
+    wanted = answers(steps)
+    for number in reversed(range(len(steps))):
+        for kept in steps[number][1:]:
+            trial = [*steps[:number], ("<", kept, kept), *steps[number + 1 :]]
+            if answers(trial) == wanted:
+                steps = trial
+    builder = _Builder(network.inputs)
+    return builder.finish(builder.run(network._replace(steps=tuple(steps)), [*range(len(inputs))]))

@@ -13,6 +13,8 @@ from spectral.core.native.machine import INTEGERS_COMPARE_FASTER
 from spectral.core.native.vector import VectorType, compare, lane_bits
 from spectral.core.native.view import address
 
+_STEPS_TO_PAY_FOR_A_KEY = 6
+
 
 class Network(NamedTuple):
     """Values are numbered: first the inputs, then the result of each step."""
@@ -45,6 +47,10 @@ def emitter(network: Network, *, first: bool = True, last: bool = True, width: i
     pair of distances down and across. Of networks that run in a row, the `first` tells whether an
     input had a NaN, and only the `last` stores samples: the others may store floats as keys.
     """
+    alone_and_short = (
+        first and last and len(network.steps) < _STEPS_TO_PAY_FOR_A_KEY * network.inputs
+    )
+    worth_keys = INTEGERS_COMPARE_FASTER and not alone_and_short
 
     @intrinsic
     def run(
@@ -53,7 +59,7 @@ def emitter(network: Network, *, first: bool = True, last: bool = True, width: i
         index = types.int64
 
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            as_keys = like.is_float and INTEGERS_COMPARE_FASTER
+            as_keys = like.is_float and worth_keys
             kind = (
                 VectorType(types.Integer.from_bitwidth(like.dtype.bitwidth), like.lanes)
                 if as_keys
