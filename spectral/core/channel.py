@@ -151,16 +151,18 @@ def _distribution(channel: Channel) -> Distribution:
     if not dtypes.is_small(dtype):
         return Distribution(*np.unique(channel.values(), return_counts=True))
     counts = sum(channel.gather(pointwise.count), np.zeros(256**dtype.itemsize, np.int64))
-    order = _ascending(dtype)
-    occupied = order[counts[order] > 0]
-    return Distribution(
-        pointwise.levels(dtype)[occupied].astype(dtype.newbyteorder("=")), counts[occupied]
-    )
+    order, levels = _ascending(dtype)
+    counts = counts.take(order)
+    occupied = np.flatnonzero(counts > 0)
+    return Distribution(levels.take(occupied), counts.take(occupied))
 
 
 @functools.cache
-def _ascending(dtype: dtypes.DType) -> Array:
-    return pointwise.levels(dtype).argsort(kind="stable")
+def _ascending(dtype: dtypes.DType) -> tuple[Array, Array]:
+    """Return the order that sorts the levels of a small type, and the sorted levels."""
+    levels = pointwise.levels(dtype).astype(dtype.newbyteorder("="))
+    order = levels.argsort(kind="stable")
+    return order, levels[order]
 
 
 def _merge_distributions(parts: Sequence[Distribution]) -> Distribution:

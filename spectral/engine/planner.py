@@ -122,7 +122,7 @@ def _axis_by_axis(problem: Problem, kind: type[Method], last: int = 1) -> Route:
     longest = max(stages[::-1], key=lambda stage: max(stage.window.size))
     routes = []
     for stage in stages:
-        kinds = [kind] if kind is not Fft or stage is longest else [Fft, Direct]
+        kinds = [kind] if kind is not Fft or stage is longest else [Fft, Separable]
         routes.append(
             min((_in_one_sweep(stage, each) for each in kinds), key=lambda route: route.seconds)
         )

@@ -12,13 +12,15 @@ from spectral.core import checks, dtypes, transfer
 from spectral.core.channel import DISTRIBUTION, Channel, Distribution
 from spectral.core.checks import Array
 from spectral.core.grey import GreyKeywords, Picture
+from spectral.core.native.jit import Compiled
+from spectral.core.native.view import View, extent
 from spectral.core.pointwise import Curve
 
 _METHODS = ("cdf", "scan", "spread")
 _TIE = 1e-13  # cumulative fractions this close are equal but for rounding
 
 Levels = Callable[[Array, int], Array]
-"""Takes counts of samples at or below, and the total; returns the new levels."""
+"""Takes ascending counts of samples at or below, and the total; returns the new levels."""
 
 
 def equalize(
@@ -177,7 +179,19 @@ def _matched(wanted: Distribution, method: str, below: Array, total: int) -> Arr
         bounds = (shares[:-1] + shares[1:]) / 2
     else:
         bounds = (np.rint(shares * total) / total if method == "spread" else shares)[:-1]
-    return wanted.values[(bounds + _TIE).searchsorted(below / total)]
+    places = np.empty(len(below), np.intp)
+    _count_less(np.append(bounds + _TIE, np.inf), below / total, places)
+    return wanted.values.take(places)
+
+
+@Compiled
+def _count_less(bounds: View, keys: View, out: View) -> None:
+    """Count the bounds under each key, by merging: both ascend, and the bounds end in infinity."""
+    passed = done = 0
+    while done < extent(keys, 0):
+        out[done] = passed
+        less = bounds[passed] < keys[done]
+        passed, done = passed + less, done + 1 - less
 
 
 def _reshape(
@@ -225,7 +239,7 @@ def _curve(channel: Channel, levels: Levels | None) -> Curve:
     if dtypes.is_small(values.dtype):
         low, high = dtypes.integer_range(values.dtype)
         by_level = table.repeat(np.diff(values.astype(int), prepend=low, append=high + 1))
-        return lambda samples: by_level[samples.astype(int) - low]
+        return lambda samples: by_level.take(np.subtract(samples, low, dtype=int))
 
     def curve(samples: Array) -> Array:
         order = samples.argsort(axis=None)  # searching in order keeps a large table in the cache

@@ -6,8 +6,6 @@ In a rectangle, each column (or each row, if it is small) is sorted once for sev
 import functools
 import hashlib
 
-import numpy as np
-
 from spectral.core import scratch
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import DType
@@ -22,8 +20,8 @@ from spectral.core.native.lookahead import (
 )
 from spectral.core.native.machine import VECTOR_BYTES
 from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import lanes, zeros
-from spectral.core.native.view import View, extent, pitch
+from spectral.core.native.simd import lanes, prefetch, zeros
+from spectral.core.native.view import View, byte_address, extent, pitch
 from spectral.core.single import Taps
 from spectral.rank import networks
 
@@ -36,7 +34,7 @@ class ByNetwork:
 
     def __init__(self, footprint: Array, step: int, rank: int, dtype: DType) -> None:
         height, width = footprint.shape[-2:]
-        self._step, self._lanes = step, VECTOR_BYTES // dtype.itemsize
+        self._step, self._dtype, self._lanes = step, dtype, VECTOR_BYTES // dtype.itemsize
         self._rows, self._width, self._reach = 1, width, (width - 1) * step
         self._inputs = (*footprint.shape[:-2], height + _STACKED - 1, self._lanes + self._reach)
         self._networks: tuple[Network, ...]
@@ -70,24 +68,25 @@ class ByNetwork:
         taps = self._taps.offsets(tile)
         if len(self._networks) == 1:
             return self._loop(tile, out, taps)
-        height, reach = len(self._networks[0].outputs), self._reach
-        chunk = max(_BAND_BYTES // height // VECTOR_BYTES, 4) * self._lanes
-        band = scratch.borrow("band", (height, chunk + reach), tile.dtype)
-        places = np.add.outer(
-            np.arange(0, reach + 1, self._step),
-            np.arange(height) * band.strides[0] // band.itemsize,
-        )
-        return self._loop(tile, out, taps, places, band, reach)
+        band = scratch.borrow("band", self._band_shape, tile.dtype)
+        return self._loop(tile, out, taps, band, self._step, self._reach)
+
+    @functools.cached_property
+    def _band_shape(self) -> Shape:
+        height = len(self._networks[0].outputs)
+        return height, max(_BAND_BYTES // height // VECTOR_BYTES, 4) * self._lanes + self._reach
 
     @functools.cached_property
     def _loop(self) -> Compiled:
         if self._rows == _STACKED:
             return _stacked(*self._networks, self._width)
-        return (_one_stage if len(self._networks) == 1 else _two_stages)(*self._networks)
+        if len(self._networks) == 1:
+            return _one_stage(*self._networks)
+        return _two_stages(*self._networks, scratch.padded_row(self._band_shape[1], self._dtype))
 
 
-def _name(*designs: Network) -> str:
-    return hashlib.sha256(repr(designs).encode()).hexdigest()[:16]
+def _name(*constants: object) -> str:
+    return hashlib.sha256(repr(constants).encode()).hexdigest()[:16]
 
 
 @functools.lru_cache(64)
@@ -137,24 +136,20 @@ def _stacked(network: Network, width: int) -> Compiled:
                     found_nan |= pick(source, at, grid, out, to + x, out_down, like)
         return found_nan
 
-    return Compiled(run_stacked, f"{_name(network)}x{width}")
+    return Compiled(run_stacked, _name(network, width))
 
 
 @functools.lru_cache(64)
-def _two_stages(first: Network, second: Network) -> Compiled:
-    sort_column, pick = emitter(first, last=False), emitter(second, first=False)
+def _two_stages(first: Network, second: Network, band_down: int) -> Compiled:
+    """Make the loop. With the band's pitch a constant, its many loads need few registers."""
+    sort_column = emitter(first, last=False)
+    pick = emitter(second, first=False, width=len(first.outputs))
 
-    def run_network(
-        tile: View, out: View, taps: View, places: View, band: View, reach: int
-    ) -> bool:
+    def run_network(tile: View, out: View, taps: View, band: View, step: int, reach: int) -> bool:
         like = zeros(tile, 1)
-        rows, columns, down, out_down = (
-            extent(out, -2),
-            extent(out, -1),
-            pitch(tile, -2),
-            pitch(out, -2),
-        )
-        chunk, band_down = extent(band, 1) - reach, pitch(band, 0)
+        rows, columns = extent(out, -2), extent(out, -1)
+        down, out_down = pitch(tile, -2), pitch(out, -2)
+        chunk = extent(band, 1) - reach
         found_nan = False
         for plane in range(plane_count(out)):
             tile_plane, out_plane = plane_start(tile, plane, out), plane_start(out, plane, out)
@@ -168,7 +163,8 @@ def _two_stages(first: Network, second: Network) -> Compiled:
                         found_nan |= sort_column(tile, at + x, taps, band, x, band_down, like)
                     for block in range(0, count, lanes(like)):
                         x = min(block, count - lanes(like))
-                        pick(band, x, places, out, to + x, 0, like)
+                        prefetch(byte_address(out, to + x + out_down), like)
+                        pick(band, x, (step, band_down), out, to + x, 0, like)
         return found_nan
 
-    return Compiled(run_network, _name(first, second))
+    return Compiled(run_network, _name(first, second, band_down))

@@ -8,8 +8,8 @@ from typing import Any
 
 from spectral.core.native.jit import Compiled
 from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import lanes, load, store, zeros
-from spectral.core.native.view import View, extent, pitch
+from spectral.core.native.simd import lanes, load, prefetch, store, zeros
+from spectral.core.native.view import View, byte_address, extent, pitch
 
 LONGEST_RUN = 4**3
 
@@ -24,7 +24,7 @@ def make(name: str, merge: Any) -> Compiled:
         for plane in range(plane_count(out)):
             for y in range(extent(out, -2)):
                 source, at = tile, plane_start(tile, plane, out) + y * pitch(tile, -2)
-                run, turn = 1, 0
+                run, turn, ahead = 1, 0, plane_start(out, plane, out) + y * pitch(out, -2)
                 while run < size:
                     longer = min(4 * run, size)
                     target, to = spare, turn * pitch(spare, 0)
@@ -35,6 +35,8 @@ def make(name: str, merge: Any) -> Compiled:
                     count = columns - (longer - 1) * step
                     for block in range(0, count, lanes(like)):
                         x = min(block, count - lanes(like))
+                        if run == 1:
+                            prefetch(byte_address(out, ahead + x), like)
                         a, b = load(source, at + x, like), load(source, at + x + second, like)
                         c, d = load(source, at + x + third, like), load(source, at + x + last, like)
                         store(target, to + x, merge(merge(a, b), merge(c, d)))
