@@ -11,9 +11,9 @@ from spectral.core.native import widening
 from spectral.core.native.jit import Compiled, inline
 from spectral.core.native.rows import plane_count, plane_start
 from spectral.core.native.shuffles import transpose
-from spectral.core.native.simd import lanes, load, maximum, minimum, one_lane, store, zeros
+from spectral.core.native.simd import lanes, load, maximum, minimum, one_lane, prefetch, store, zeros
 from spectral.core.native.vector import Vector
-from spectral.core.native.view import View, extent, pitch
+from spectral.core.native.view import View, byte_address, extent, pitch
 
 _STRETCH = 256
 
@@ -117,6 +117,8 @@ def _make(name: str, weigh: Any, merge: Any) -> Sliding:
                     continue
                 for start in range(0, width + reach, side):
                     x = min(start, width + reach - side)
+                    for row in range(side):
+                        prefetch(byte_address(out, to + row * out_apart + x), like)
                     transpose(tile, at + x, apart, turned, x * side, side, like)
                 for x in range(min(step, width)):
                     count, top, down = (width - x + step - 1) // step, x * side, step * side
