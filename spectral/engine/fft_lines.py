@@ -11,6 +11,7 @@ from spectral.core.native.machine import VECTOR_BYTES
 from spectral.engine.fft_loops import STRIP
 
 _BATCH_BYTES = 2**18  # one size of batch for all jobs, so that wisdom carries between them
+_PIECES = 4  # of a batch, so that the last few lines do not cost a whole one
 _MEASURED_BYTES = 2**22  # a longer line would use up the planning time to no purpose
 _KEPT_BYTES = 2**24
 
@@ -74,12 +75,16 @@ class Transformer:
         self.capacity = -(-count // self._batch) * self._batch
         self.source, self.target = line.allocate(self.capacity), line.allocate(self.capacity)
         source, target = line.as_complex(self.source), line.as_complex(self.target)
-        batches = [slice(at, at + self._batch) for at in range(0, count, self._batch)]
         axes = tuple(axis + 1 for axis in line.axes)
         measure = measure and size <= _MEASURED_BYTES
-        self._plans = [
-            fftw.plan(source[cut], target[cut], axes, measure=measure) for cut in batches
-        ]
+        self._piece = max(1, self._batch // _PIECES) if measure else self._batch
+        self._plans = {
+            lines: [
+                fftw.plan(source[at : at + lines], target[at : at + lines], axes, measure=measure)
+                for at in range(0, self.capacity, lines)
+            ]
+            for lines in {self._batch, self._piece}
+        }
         self.source[:] = self.target[:] = 0
         self._line = line
         self._views: dict[Shape, tuple[Array, Array]] = {}
@@ -93,7 +98,11 @@ class Transformer:
 
     def transform(self, count: int) -> None:
         """Transform at least the first `count` lines."""
-        for plan in self._plans[: -(-count // self._batch)]:
+        pieces = -(-count // self._piece)
+        batches, rest = divmod(pieces, self._batch // self._piece)
+        for plan in (
+            self._plans[self._batch][:batches] + self._plans[self._piece][pieces - rest : pieces]
+        ):
             plan.execute()
 
 

@@ -11,7 +11,16 @@ from spectral.core.native import widening
 from spectral.core.native.jit import Compiled, inline
 from spectral.core.native.rows import plane_count, plane_start
 from spectral.core.native.shuffles import transpose
-from spectral.core.native.simd import lanes, load, maximum, minimum, one_lane, prefetch, store, zeros
+from spectral.core.native.simd import (
+    lanes,
+    load,
+    maximum,
+    minimum,
+    one_lane,
+    prefetch,
+    store,
+    zeros,
+)
 from spectral.core.native.vector import Vector
 from spectral.core.native.view import View, byte_address, extent, pitch
 
