@@ -13,24 +13,24 @@ from spectral.core.native import machine
 # The FFT's prices also choose its tiles, so they and "between_byte" are adjusted by racing those.
 # Vector work is counted in the machine's own vectors, so the figures carry to other widths.
 SHIPPED = {
-    "sweep": 3420.0,  # one pass over the arrays
-    "tile": 2500.0,
-    "step": 1240.0,  # one call of a loop
-    "load_byte": 0.0115,
-    "load_row": 7.36,
-    "load_border": 1.88,  # a sample outside the ends of a row
-    "store_byte": 0.0149,  # of a result that is converted
-    "memory_byte": 0.0125,  # of arrays too large for the cache
-    "cold_row": 30.8,  # a short row from such an array
-    "between_byte": 0.015,  # of a whole array between sweeps
-    "cache_byte": 0.013,  # of a partial result
-    "stencil_block": 2.24,
-    "stencil_run": 0.279,
-    "shared_tap": 0.56,
-    "grouped_tap": 0.714,
-    "lone_tap": 1.26,
-    "box_down": 2.11,
-    "box_across": 4.43,
+    "sweep": 2900.0,  # one pass over the arrays
+    "tile": 2710.0,
+    "step": 1430.0,  # one call of a loop
+    "load_byte": 0.0107,
+    "load_row": 13.8,
+    "load_border": 0.214,  # a sample outside the ends of a row
+    "store_byte": 0.0124,  # of a result that is converted
+    "memory_byte": 0.00747,  # of arrays too large for the cache
+    "cold_row": 21.8,  # a short row from such an array
+    "between_byte": 0.0225,  # of a whole array between sweeps
+    "cache_byte": 0.00753,  # of a partial result
+    "stencil_block": 2.75,
+    "stencil_run": 0.483,
+    "shared_tap": 0.58,
+    "grouped_tap": 0.748,
+    "lone_tap": 1.28,
+    "box_down": 1.93,
+    "box_across": 4.24,
     "fft_tile": 660.0,
     "fft_byte": 0.06,
     "fft_level": 0.005,
@@ -40,9 +40,9 @@ SHIPPED = {
     "fft_unmeasured": 0.000925,
     "fft_spill": 0.045,
     "fft_product": 0.276,
-    "guard_byte": 0.0516,
-    "contended_step": 9980.0,  # waiting for the GIL
-    "handoff": 34400.0,  # waking other threads
+    "guard_byte": 0.0503,
+    "contended_step": 21800.0,  # waiting for the GIL
+    "handoff": 38900.0,  # waking other threads
 }
 
 
