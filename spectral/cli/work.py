@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spectral.core import driver, dtypes
+from spectral.core import dtypes, outputs
 from spectral.core.channel import EXTENT
 from spectral.core.checks import Array
 from spectral.core.dtypes import DType
@@ -72,7 +72,7 @@ class Work:
 
     def rounded(self) -> Array:
         """Return the data in the source's type."""
-        return driver.convert(self.data, self.source_dtype, None)
+        return outputs.convert(self.data, self.source_dtype, None)
 
     def as_companion_of(self, other: "Work", spread: bool) -> Array:
         """Return this picture at the depth of another, and if grey, `spread` over its channels."""
@@ -105,11 +105,11 @@ class Work:
             clipped = ((data < black - 0.5) | (data > white + 0.5)).sum()
             if scale != dtypes.integer_range(dtype):
                 data = data.clip(black, white)
-        data = driver.convert(data, dtype, None)
+        data = outputs.convert(data, dtype, None)
         if self.alpha is None:
             return data, clipped
         opaque = white if dtypes.is_integer(dtype) else 1
-        alpha = driver.convert(self.alpha * (opaque / self.opaque), dtype, None)
+        alpha = outputs.convert(self.alpha * (opaque / self.opaque), dtype, None)
         return np.concatenate(
             [data, np.broadcast_to(alpha, (*data.shape[:-1], 1))], axis=-1
         ), clipped

@@ -5,7 +5,6 @@ and the "keep" border. A filter brings only its sweeps.
 """
 
 import dataclasses
-import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -13,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from spectral.core import dtypes, lazy, resources, transfer
-from spectral.core.checks import Array, Shape
+from spectral.core import dtypes, lazy, outputs, transfer
+from spectral.core.checks import Array
 from spectral.core.dtypes import DType
 from spectral.core.options import Options
 from spectral.core.sweep import Arrays, Index, Sweep
-from spectral.core.window import Source, Window, mapped_file
+from spectral.core.window import Source, Window
 
 _BAND_BYTES = 2**22
 
@@ -47,7 +46,7 @@ class Job:
             source = np.asarray(image)
             mask = np.ma.getmaskarray(image) if np.ma.is_masked(image) else None
         if out is not None:
-            check_out(out, self.shape, self.dtype)
+            outputs.check_out(out, self.shape, self.dtype)
         if self._refuses_nan and _has_nan(source, mask):
             raise ValueError(
                 "image has NaN and nan_policy='raise'; use 'omit' to leave NaNs out, "
@@ -57,18 +56,18 @@ class Job:
         masked = type(image) is not np.ndarray
         out_mask = np.zeros(self.shape, bool) if masked else None
         if out is None:
-            out = allocate(self.shape, self.dtype, self.window.order)
+            out = outputs.allocate(self.shape, self.dtype, self.window.order)
             self._run(Arrays(source, out, mask, out_mask))
         else:
             self._run_into(Arrays(source, np.asarray(out), mask, out_mask))
-        return deliver(out, out_mask)
+        return outputs.deliver(out, out_mask)
 
     def _run_into(self, arrays: Arrays) -> None:
         """Write into the user's array, which may be the input, and only if that will succeed."""
         source, out = arrays.source, arrays.out
-        overlaps = overlap(source, out)
-        if overlaps and not _same_samples(source, out):
-            spare = allocate(self.shape, self.dtype, self.window.order)
+        overlaps = outputs.overlap(source, out)
+        if overlaps and not outputs.same_samples(source, out):
+            spare = outputs.spare(self.shape, self.dtype, self.window.order, out)
             self._run(arrays._replace(out=spare))
             np.copyto(out, spare)
             return
@@ -94,7 +93,9 @@ class Job:
         if not self.sweeps:
             return
         for sweep in self.sweeps[:-1]:
-            between = allocate(sweep.window.out_shape, sweep.filter.out_dtype, self.window.order)
+            between = outputs.allocate(
+                sweep.window.out_shape, sweep.filter.out_dtype, self.window.order
+            )
             sweep.run(Arrays(arrays.source, between))
             arrays, in_place = arrays._replace(source=between), False
         if in_place:
@@ -111,88 +112,6 @@ def run(make: Callable[[Source, Options], Job], image: Array, options: Options, 
 
     lazy.refuse_out(out)
     return lazy_windows.run(make, image, options)
-
-
-def overlap(first: Array, second: Array) -> bool:
-    """Tell whether two arrays may share samples, in memory or as two maps of one file."""
-    file = mapped_file(first)
-    return np.may_share_memory(first, second) or (file is not None and file == mapped_file(second))
-
-
-def convert(values: Array, dtype: DType, out: Any) -> Array:
-    """Return a result that NumPy has computed, in the wanted type or in a checked `out`."""
-    if lazy.is_lazy(values):
-        lazy.refuse_out(out)
-        return lazy.elementwise(
-            functools.partial(convert, dtype=dtype, out=None), values, dtype=dtype
-        )
-    mask = np.ma.getmaskarray(values) if np.ma.isMaskedArray(values) else None
-    result = np.asarray(values)
-    if dtype != result.dtype:
-        result = np.empty_like(result, dtype)
-        transfer.store(np.ma.filled(values, 0), result)
-    if out is not None:
-        np.copyto(out, result)
-    return deliver(result if out is None else out, mask)
-
-
-def deliver(out: Any, mask: Any) -> Array:
-    """Return a filled array, as a masked array if there is a mask."""
-    if isinstance(out, np.ma.MaskedArray):
-        out.mask = False if mask is None else mask
-    elif mask is not None:
-        return np.ma.MaskedArray(out, mask)
-    return out
-
-
-def allocate(shape: Shape, dtype: DType, order: Shape) -> Array:
-    """Return an empty array whose axes lie in memory in `order`."""
-    count = math.prod(shape) * dtype.itemsize
-    try:
-        if count > resources.memory_bytes():
-            raise MemoryError
-        if list(order) == sorted(order):
-            return np.empty(shape, dtype)
-        return np.empty([shape[axis] for axis in order], dtype).transpose(np.argsort(order))
-    except MemoryError:
-        raise resources.TooLargeError(
-            f"the result, of shape {shape} and type {dtype}, needs {resources.format_bytes(count)} "
-            "and cannot fit in memory; pass a memory-mapped array as out=, or filter a part"
-        ) from None
-
-
-def check_out(out: Any, shape: Shape, dtype: DType) -> None:
-    """Refuse an ``out=`` that cannot take the result."""
-    if dtypes.of_out(out) != dtype:
-        raise TypeError(
-            f"out has type {out.dtype} but the result's dtype is {dtype}; make them agree"
-        )
-    if out.shape != shape:
-        raise ValueError(f"out has shape {out.shape}; the result needs {shape}")
-    if not out.flags.writeable:
-        raise ValueError("out is read-only; pass a writable array")
-    if out.size and any(s == 0 and n > 1 for s, n in zip(out.strides, out.shape, strict=True)):
-        raise ValueError("out is broadcast, so its elements overlap; pass an array of its own")
-
-
-def _same_samples(first: Array, second: Array) -> bool:
-    """Tell whether two overlapping arrays are one and the same."""
-    alike = (first.shape, first.strides, first.dtype) == (
-        second.shape,
-        second.strides,
-        second.dtype,
-    )
-    return alike and _start(first) == _start(second)
-
-
-def _start(array: Array) -> int:
-    """Return where the first sample lies: in its file if it is mapped, or else in memory."""
-    root: Any = array
-    while isinstance(root.base, np.ndarray):
-        root = root.base
-    return array.ctypes.data - (
-        root.ctypes.data - root.offset if isinstance(root, np.memmap) else 0
-    )
 
 
 def _has_nan(source: Array, mask: Array | None) -> bool:

@@ -7,13 +7,12 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, driver, dtypes, lazy
+from spectral.core import checks, dtypes, lazy, outputs
 from spectral.core.channel import DISTRIBUTION, RANGE, Channel, Limits, Measure
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import DType
 from spectral.core.options import Options
 from spectral.core.pointwise import Curve
-from spectral.core.window import Source
 
 Prepare = Callable[[Channel], Callable[[Array], None]]
 """Checks and measures a channel, and returns what will write its result into an array."""
@@ -125,14 +124,10 @@ class Picture:
         image, out = self.image, self._out
         if out is not None:
             same = dtypes.of_out(out).newbyteorder("=") == dtype
-            driver.check_out(out, image.shape, out.dtype if same else dtype)
+            outputs.check_out(out, image.shape, out.dtype if same else dtype)
         writers = [prepare(channel) for channel in channels if image.size]
-        direct = out is not None and not driver.overlap(image, out)
-        result = (
-            np.asarray(out)
-            if direct
-            else driver.allocate(image.shape, dtype, Source.of(image).order())
-        )
+        direct = out is not None and not outputs.overlap(image, out)
+        result = np.asarray(out) if direct else outputs.spare_like(image, dtype, out)
         for write, slot in zip(writers, self._split(result), strict=False):
             write(slot)
         hidden = np.ma.getmaskarray(image).copy() if np.ma.isMaskedArray(image) else None
@@ -140,7 +135,7 @@ class Picture:
             np.copyto(result, image, where=hidden, casting="unsafe")
         if out is not None and not direct:
             np.copyto(out, result)
-        return driver.deliver(result if out is None else out, hidden)
+        return outputs.deliver(result if out is None else out, hidden)
 
     def _split(self, array: Any) -> list[Any]:
         if self.channel_axis is None or array is None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypedDict, TypeVar
 
 from numpy.typing import DTypeLike
 
-from spectral.core import checks, dtypes, resources
+from spectral.core import borders, checks, dtypes, resources
 from spectral.core.checks import Array, Shape
 
 _T = TypeVar("_T")
@@ -58,6 +58,12 @@ class Options(NamedTuple):
     def filtered_axes(self, ndim: int) -> Shape:
         """Return the axes to filter, in order."""
         return checks.filtered_axes(ndim, self.axes, self.channel_axis)
+
+    def modes(self, count: int) -> tuple[str, ...]:
+        """Return the border along each of `count` filtered axes."""
+        default = "constant" if self.shape == "full" else "reflect"
+        mode = default if self.mode is None else self.mode
+        return checks.per_axis("mode", mode, count, borders.check_mode)
 
     def checked_nan_policy(self) -> str:
         """Return the NaN policy."""

@@ -20,10 +20,11 @@ Curve = Callable[[Array], Array]
 
 _T = TypeVar("_T")
 _CURVE_SAMPLES, _LOOP_SAMPLES = 2**16, 2**21
+_STEP_SAMPLES = 2**19  # for a step in NumPy, whose temporaries should stay small
 _PAIRED_SAMPLES = 2**20  # from here on, it pays to take 8-bit samples two at a time
 
 
-def blocks(shape: Shape, samples: int) -> list[Index]:
+def blocks(shape: Shape, samples: int = _STEP_SAMPLES) -> list[Index]:
     """Cut an array, in C order, into blocks of up to about `samples`."""
     sides: list[int] = []
     for length in reversed(shape):

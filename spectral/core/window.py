@@ -126,9 +126,7 @@ def place(source: Source, size: Shape, options: Options, *, flipped: bool = Fals
     axes = options.filtered_axes(len(source.shape))
     _check_axis_count(source, size, axes, options)
     out_shape = checks.choice("shape", options.shape, borders.OUTPUT_SHAPES)
-    default_mode = "constant" if out_shape == "full" else "reflect"
-    mode = default_mode if options.mode is None else options.mode
-    modes = checks.per_axis("mode", mode, len(axes), borders.check_mode)
+    modes = options.modes(len(axes))
     origins = checks.per_axis("origin", options.origin, len(axes), checks.integer)
 
     spans = [Span(length, length) for length in source.shape]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from spectral.core import checks, driver, dtypes
+from spectral.core import checks, dtypes, outputs
 from spectral.core.checks import Array, Shape
 from spectral.core.options import Options
 from spectral.core.window import check_size
@@ -125,7 +125,7 @@ def crossover(
     )
     check_size(f"sizes={sides[-1]}", sides[-1:] * len(shape))
     threads = Options(workers=workers).thread_limit()
-    image = driver.allocate(shape, dtypes.parse("dtype", dtype), tuple(range(len(shape))))
+    image = outputs.allocate(shape, dtypes.parse("dtype", dtype), tuple(range(len(shape))))
     image[...] = np.random.default_rng(0).integers(1, 128, shape, np.uint8)
 
     times: dict[str, list[float]] = {method: [] for method in _STRUCTURES}

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from spectral.core import borders, checks, driver, dtypes, fftw, lazy, resources, window
+from spectral.core import driver, dtypes, fftw, lazy, resources, window
 from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import DType
 from spectral.core.layout import Layout
@@ -36,7 +36,7 @@ def apply(
 ) -> Array:
     """Filter a checked image, whose filtered axes are sampled at the rates `fs`."""
     axes = options.filtered_axes(image.ndim)
-    modes = checks.per_axis("mode", options.mode or "reflect", len(axes), borders.check_mode)
+    modes = options.modes(len(axes))
     if "keep" in modes:
         raise ValueError(
             "mode='keep' would copy everything, as this filter spans the array; use another mode"

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from spectral.core import checks, driver, dtypes, lazy
+from spectral.core import checks, dtypes, lazy, outputs
 from spectral.core.checks import Array
 from spectral.core.options import Options
 from spectral.core.window import Source
@@ -33,6 +33,11 @@ class Call:
         """Return a checked value for each filtered axis."""
         return checks.per_axis(name, value, self.ndim, check)
 
+    @property
+    def modes(self) -> tuple[str, ...]:
+        """The border along each filtered axis."""
+        return self.options.modes(self.ndim)
+
     def plan(self, kernel: Kernel | Blend, *, convolve: bool = False) -> Plan:
         """Plan a correlation, whose centre and origin are those of SciPy's window filters."""
         return cached(Request(Source.of(self.image), kernel, self.method, self.options, convolve))
@@ -52,11 +57,11 @@ class Call:
         shape = (len(layers), *image.shape)
         dtype = dtypes.linear_result(image.dtype, image.dtype.kind == "c", self.options.dtype)[0]
         if out is not None:
-            driver.check_out(out, shape, dtype)
+            outputs.check_out(out, shape, dtype)
         # A later layer may fail for a NaN, or need input that an earlier one would overwrite.
         may_fail = dtypes.is_integer(dtype) and not dtypes.is_integer(image.dtype)
-        if out is None or may_fail or driver.overlap(image, out):
-            result = driver.allocate(shape, dtype, tuple(range(len(shape))))
+        if out is None or may_fail or outputs.overlap(image, out):
+            result = outputs.spare(shape, dtype, tuple(range(len(shape))), out)
         else:
             result = np.asarray(out)
         if np.ma.isMaskedArray(image):
@@ -67,7 +72,7 @@ class Call:
             return result
         if not np.may_share_memory(result, out):
             np.copyto(out, result)
-        return driver.deliver(out, np.ma.getmask(result) if np.ma.isMaskedArray(result) else None)
+        return outputs.deliver(out, np.ma.getmask(result) if np.ma.isMaskedArray(result) else None)
 
 
 @functools.lru_cache(16)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral import kernels
-from spectral.core import borders, checks, driver, dtypes, lazy
+from spectral.core import checks, dtypes, lazy, outputs, pointwise
 from spectral.core.checks import Array
 from spectral.core.options import LinearKeywords
 from spectral.core.window import check_size
@@ -192,9 +192,8 @@ def _subtract_blur(call: Call, sigma: Sigma, truncate: float, gain: float, amoun
 def _run_sum(call: Call, gain: float, terms: Terms) -> Array:
     """Return `gain` times the image, plus multiples of its results with kernels of one shape."""
     options, image = call.options, call.image
-    modes = call.per_axis("mode", options.mode or "reflect", borders.check_mode)
     plain = not (
-        {"keep", "shrink"} & set(modes)
+        {"keep", "shrink"} & set(call.modes)
         or options.nan_policy == "omit"
         or lazy.is_masked(image)
         or np.any(options.origin)
@@ -206,16 +205,32 @@ def _run_sum(call: Call, gain: float, terms: Terms) -> Array:
     is_complex = image.dtype.kind == "c"
     dtype, precision = dtypes.linear_result(image.dtype, is_complex, options.dtype)
     if call.out is not None:
-        driver.check_out(call.out, image.shape, dtype)
+        outputs.check_out(call.out, image.shape, dtype)
     working = dtypes.complex_of(precision) if is_complex else precision
     options = options._replace(dtype=working)
+    parts = []
+    for scale, kernel in terms:
+        slot = None if call.out is None else outputs.spare_like(image, working, call.out)
+        part = convolution.run(image, kernel, call.method, options, slot, convolve=False)
+        parts.append((scale, part))
+    if gain:
+        parts.append((gain, image))
+    return outputs.convert(_weighted_sum(parts), dtype, call.out)
+
+
+def _weighted_sum(parts: Sequence[tuple[float, Array]]) -> Array:
+    """Add multiples of some arrays in the type of the first: into that one, unless it is lazy."""
+    total = parts[0][1]
+
+    def block_of_sum(block: Any) -> Any:
+        return sum(scale * part[block].astype(total.dtype) for scale, part in parts)
+
+    if lazy.is_lazy(total):
+        return block_of_sum(...)
     with np.errstate(invalid="ignore", over="ignore"):
-        parts = (
-            scale * convolution.run(image, kernel, call.method, options, None, convolve=False)
-            for scale, kernel in terms
-        )
-        total: Any = sum(parts, gain * image.astype(working) if gain else 0)
-    return driver.convert(total, dtype, call.out)
+        for block in pointwise.blocks(total.shape):
+            total[block] = block_of_sum(block)
+    return total
 
 
 def _summed(gain: float, terms: Terms) -> Kernel:

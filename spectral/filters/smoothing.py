@@ -165,10 +165,13 @@ def scale_space(
     scales = [call.per_axis("sigmas", sigma, checks.nonnegative) for sigma in sigmas]
     if not scales:
         raise ValueError("sigmas is empty; give at least one")
-    plans = [call.plan(kernels.gaussian(scale, truncate=truncate)) for scale in scales]
+    blurs = [kernels.gaussian(scale, truncate=truncate) for scale in scales]
     cascade = _Cascade(call, truncate)
     return call.stack(
-        [functools.partial(cascade.smooth, *pair) for pair in zip(scales, plans, strict=True)]
+        [
+            functools.partial(cascade.smooth, scale, blur, call.plan(blur))
+            for scale, blur in zip(scales, blurs, strict=True)
+        ]
     )
 
 
@@ -180,8 +183,9 @@ class _Cascade:
         self._truncate = truncate
         self._last: tuple[Sequence[float], Kernel, Array] | None = None
 
-    def smooth(self, scale: Sequence[float], direct: Plan, image: Array, out: Any) -> Array:
-        wanted = kernels.gaussian(scale, truncate=self._truncate)
+    def smooth(
+        self, scale: Sequence[float], wanted: Kernel, direct: Plan, image: Array, out: Any
+    ) -> Array:
         if self._last and self._commutes(out) and np.less_equal(self._last[0], scale).all():
             before, applied, smoothed = self._last
             rest = np.sqrt(np.square(scale) - np.square(before)).tolist()
@@ -198,14 +202,14 @@ class _Cascade:
     @functools.cached_property
     def _prominence(self) -> float:
         """How far the peak stands above the rest. Two passes carry it further than one would."""
-        sizes = np.abs(self._call.image)
-        peak, usual = float(sizes.max()), float(np.median(sizes.ravel()[:: 1 + sizes.size // 4096]))
+        image = self._call.image
+        peak = max(float(image.max()), -float(image.min()))
+        usual = float(np.median(np.abs(image.flat[:: 1 + image.size // 4096])))
         return peak / usual if usual else np.inf
 
     def _commutes(self, out: Any) -> bool:
         """Tell whether a second smoothing meets the border that the image would have given."""
-        image, options = self._call.image, self._call.options
-        modes = self._call.per_axis("mode", options.mode or "reflect", lambda _, mode: mode)
+        image, options, modes = self._call.image, self._call.options, self._call.modes
         plain = (
             out is not None
             and out.size > 0

@@ -8,8 +8,9 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, driver, dtypes, lazy
+from spectral.core import checks, driver, dtypes, lazy, outputs
 from spectral.core.checks import Array
+from spectral.core.dtypes import DType
 from spectral.core.options import Options, WindowKeywords
 from spectral.core.window import check_size
 from spectral.filters.order import median_filter
@@ -130,24 +131,34 @@ def subtract_background(
     is_complex = samples.dtype.kind == "c"
     dtype, precision = dtypes.linear_result(samples.dtype, is_complex, settings.dtype)
     if out is not None:
-        driver.check_out(out, samples.shape, dtype)
+        outputs.check_out(out, samples.shape, dtype)
     working = dtypes.complex_of(precision) if is_complex else precision
-    plain = not (lazy.is_lazy(samples) or np.ma.isMaskedArray(samples) or np.ma.isMaskedArray(out))
-    streams = (
-        plain and out is not None and out.dtype == working and not driver.overlap(samples, out)
-    )
-    estimating: WindowKeywords = {**options, "dtype": working, "out": out if streams else None}
-    if sigma is not None:
-        level = gaussian_filter(samples, sigma, **estimating)
-    elif size is not None:
-        level = median_filter(samples, size, **estimating)
-    else:
+
+    def room(kind: DType) -> Array | None:
+        """Return where an unmasked result can be made: in `out` itself, if that is safe."""
+        if out is None or lazy.is_lazy(samples) or np.ma.isMaskedArray(samples):
+            return None
+        direct = out.dtype == kind and not outputs.overlap(samples, out)
+        return np.asarray(out) if direct else outputs.spare_like(samples, kind, out)
+
+    if background is not None:
         level = _broadcastable(background, samples, settings.channel_axis)
+        working = np.result_type(working, level.dtype)
+        slot = None if np.ma.isMaskedArray(level) else room(working)
+    else:
+        slot = room(working)
+        estimating: WindowKeywords = {**options, "dtype": working, "out": slot}
+        level = (
+            median_filter(samples, size, **estimating)
+            if sigma is None
+            else gaussian_filter(samples, sigma, **estimating)
+        )
     with np.errstate(invalid="ignore", over="ignore"):
-        if streams and not np.ma.isMaskedArray(level):
-            return np.subtract(samples, level, out=out, dtype=np.result_type(working, level.dtype))
-        difference = samples.astype(np.result_type(working, level.dtype)) - level
-    return driver.convert(difference, dtype, out)
+        if slot is None:
+            difference = samples.astype(working) - level
+        else:
+            difference = np.subtract(samples, level, out=slot, dtype=working)
+    return outputs.convert(difference, dtype, out)
 
 
 def _broadcastable(background: Any, image: Array, channel_axis: Any) -> Array:

@@ -8,9 +8,10 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, driver, dtypes, lazy, resources
+from spectral.core import checks, driver, dtypes, lazy, outputs, pointwise, resources
 from spectral.core.channel import EXTENT, RANGE, Channel, Limits, Measure, widest
 from spectral.core.checks import Array
+from spectral.core.dtypes import FLOAT64
 from spectral.core.grey import GreyKeywords, Picture
 from spectral.core.options import Options, WindowKeywords
 from spectral.filters.smoothing import Size, mean_filter
@@ -62,9 +63,9 @@ def equalize_local(
 
     out, dtype = options.get("out"), dtypes.kept_result(samples.dtype, settings.dtype)
     if out is not None:
-        driver.check_out(out, samples.shape, dtype)
+        outputs.check_out(out, samples.shape, dtype)
     result = driver.run(make, _counted(picture), settings, None)
-    return driver.convert(lazy.elementwise(_masked_like, samples, result, dtype=dtype), dtype, out)
+    return outputs.convert(lazy.elementwise(_masked_like, samples, result, dtype=dtype), dtype, out)
 
 
 def _equalize_channels(
@@ -77,7 +78,7 @@ def _equalize_channels(
         picture.channel_axis or 0,
     )
     if out is not None:
-        driver.check_out(out, image.shape, dtype)
+        outputs.check_out(out, image.shape, dtype)
     channels = np.split(_counted(picture), picture.channel_count, axis)
     makes = (
         functools.partial(cumulative.make_job, sides, scale or (0, 0))
@@ -87,7 +88,7 @@ def _equalize_channels(
         np.asarray(driver.run(make, each, settings, None))
         for make, each in zip(makes, channels, strict=True)
     ]
-    return driver.convert(_masked_like(image, np.concatenate(results, axis)), dtype, out)
+    return outputs.convert(_masked_like(image, np.concatenate(results, axis)), dtype, out)
 
 
 def _shared_scale(picture: Picture) -> Limits:
@@ -218,14 +219,19 @@ def enhance_local(
         "channel_axis": picture.channel_axis,
         "workers": options.get("workers"),
     }
-    extras = [measure(_counted(picture), size, **local) for measure in (mean_filter, local_std)]
+    counted, extras = _counted(picture), []
+    spills = not picture.is_lazy and not np.ma.isMaskedArray(counted)
+    for measure in mean_filter, local_std:
+        slot = outputs.spare_like(counted, FLOAT64, options.get("out")) if spills else None
+        extras.append(measure(counted, size, **local | {"out": slot}))
 
     def write(channel: Channel, mean: float, std: float, out: Array) -> None:
-        means, stds = map(np.asarray, channel.extras)
-        chosen = (means <= k0 * mean) & (stds >= k1 * std) & (stds <= k2 * std)
         low, high = channel.given_limits or (-np.inf, np.inf)
         channel.write(lambda x: (gain * x.astype(float)).clip(low, high), out)
-        np.copyto(out, channel.samples, where=~chosen)
+        for block in pointwise.blocks(out.shape):
+            means, stds = (np.asarray(extra[block]) for extra in channel.extras)
+            chosen = (means <= k0 * mean) & (stds >= k1 * std) & (stds <= k2 * std)
+            np.copyto(out[block], channel.samples[block], where=~chosen)
 
     def prepare(channel: Channel) -> Callable[[Array], None]:
         count, mean, variance = channel.measure(_MOMENTS)

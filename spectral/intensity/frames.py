@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, driver, dtypes, lazy
+from spectral.core import checks, dtypes, lazy, outputs
 from spectral.core.checks import Array
 
 
@@ -48,4 +48,4 @@ def average(frames: Iterable[ArrayLike], *, dtype: DTypeLike | None = None) -> A
     with np.errstate(invalid="ignore"):
         total /= counts
     mean = np.ma.MaskedArray(total, counts == 0) if masked else total
-    return driver.convert(mean, dtypes.linear_result(widest, False, dtype)[0], None)
+    return outputs.convert(mean, dtypes.linear_result(widest, False, dtype)[0], None)

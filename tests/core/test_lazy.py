@@ -145,6 +145,9 @@ def test_what_cannot_be_lazy_is_refused_at_once(call, words):
         lambda x, out: spectral.median_filter(x, 3, out=out, workers=2),
         lambda x, out: spectral.subtract_background(x, sigma=2, out=out, workers=2),
         lambda x, out: spectral.stretch(x, out=out, workers=2),
+        lambda x, out: spectral.unsharp_mask(x, 20, out=out, workers=2),
+        lambda x, out: spectral.gaussian_laplace(x, 20, out=out, workers=2),
+        lambda x, out: spectral.enhance_local(x, k1=0, out=out, workers=1),
     ],
 )
 def test_memory_maps_stream(call):
@@ -159,6 +162,27 @@ def test_memory_maps_stream(call):
     tracemalloc.stop()
     assert peak < source.nbytes / 2
     np.testing.assert_allclose(out[-1], expected[-1], atol=0.05)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda x, out: spectral.adjust_gamma(x, 2, out=out),
+        lambda x, out: spectral.subtract_background(x, sigma=1, dtype="u2", out=out),
+        lambda x, out: spectral.mean_filter(x[::-1], 3, dtype="u2", out=out),
+    ],
+)
+def test_a_memory_map_can_be_its_own_output(call, rng):
+    mapped = np.lib.format.open_memmap("a.npy", "w+", "u2", (5000, 5000))
+    mapped[:] = rng.integers(0, 2**16, mapped.shape, "u2")
+    expected = call(np.array(mapped), None)
+    tracemalloc.start()
+    call(mapped, mapped)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < mapped.nbytes / 2
+    np.testing.assert_array_equal(mapped, expected)
+    assert list(Path().iterdir()) == [Path("a.npy")]
 
 
 def test_two_maps_of_one_file_are_the_same_array(rng):
