@@ -23,10 +23,8 @@ def regrets() -> Iterator[tuple[float, str]]:
     """Yield the regret of each job, with its description."""
     for shapes, sides in _JOBS:
         for shape, side, structure in itertools.product(shapes, sides, _STRUCTURES):
-            image, kernel = (
-                photograph(shape, "float32"),
-                sample_kernel(structure, (side,) * len(shape)),
-            )
+            image = photograph(shape, "float32")
+            kernel = sample_kernel(structure, (side,) * len(shape))
             auto = spectral.plan(image, kernel)
             rivals = [
                 name

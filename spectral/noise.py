@@ -76,10 +76,8 @@ def _spikes(
         raise ValueError(f"amount={amount} must be a fraction from 0 to 1")
 
     def disturb(samples: Array, channel: Channel, generator: np.random.Generator) -> Array:
-        draws, (black, white) = (
-            generator.random(samples.shape),
-            np.array(channel.limits, samples.dtype),
-        )
+        draws = generator.random(samples.shape)
+        black, white = np.array(channel.limits, samples.dtype)
         return np.where(
             draws < amount, np.where(draws < amount * white_share, white, black), samples
         )

@@ -230,11 +230,9 @@ def _saved_form(
             metadata["subtype"] = _subtype(wanted)
         elif dtypes.is_integer(dtype):
             metadata["subtype"] = _subtype(dtype)
-        dtype, scale, how = (
-            dtypes.FLOAT64,
-            (-1.0, 1.0),
-            "depth" if dtypes.is_integer(work.source_dtype) else "keep",
-        )
+        dtype = dtypes.FLOAT64
+        scale = -1.0, 1.0
+        how = "depth" if dtypes.is_integer(work.source_dtype) else "keep"
     else:
         if kind in _DEEPEST and dtype.name not in _DEEPEST[kind]:
             dtype, how = np.dtype(_DEEPEST[kind][0 if dtype.kind == "b" else -1]), "depth"

@@ -164,12 +164,10 @@ def match(
         or wanted.channel_axis is None
         or image.shape[axis] != pattern.shape[wanted.channel_axis]
     ):
-        image, pattern, mask, axis = (
-            _grey(image, axis),
-            _grey(pattern, wanted.channel_axis),
-            _grey(mask, wanted.channel_axis),
-            None,
-        )
+        image = _grey(image, axis)
+        pattern = _grey(pattern, wanted.channel_axis)
+        mask = _grey(mask, wanted.channel_axis)
+        axis = None
     with words.blamed_on(f"{template} in {file}"):
         most = 1 if count is None and threshold is None else count
         found = spectral.find_matches(

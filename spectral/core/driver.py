@@ -16,7 +16,8 @@ from spectral.core import dtypes, lazy, outputs, transfer
 from spectral.core.checks import Array
 from spectral.core.dtypes import DType
 from spectral.core.options import Options
-from spectral.core.sweep import Arrays, Index, Sweep
+from spectral.core.place import Index
+from spectral.core.sweep import Arrays, Sweep
 from spectral.core.window import Source, Window
 
 _BAND_BYTES = 2**22

@@ -144,10 +144,8 @@ class Picture:
 
     def _full_mask(self, value: Any) -> Array:
         """Return a mask of the image's shape. One without channels serves for all."""
-        mask, shape = (
-            (checks.image if self.is_lazy else checks.array)("mask", value),
-            self.image.shape,
-        )
+        mask = (checks.image if self.is_lazy else checks.array)("mask", value)
+        shape = self.image.shape
         if self.channel_axis is None or mask.ndim == len(shape):
             return checks.mask("mask", mask, shape)
         plane = checks.mask(

@@ -79,12 +79,10 @@ class _Mapper:
     def __init__(
         self, picture_of: Callable[..., Any], prepare: Any, dtype: DType, has_mask: bool
     ) -> None:
-        self._picture_of, self._prepare, self._dtype, self._has_mask = (
-            picture_of,
-            prepare,
-            dtype,
-            has_mask,
-        )
+        self._picture_of = picture_of
+        self._prepare = prepare
+        self._dtype = dtype
+        self._has_mask = has_mask
 
     def __call__(
         self, chunk: Array, *rest: Array, known: Known | None, block_info: Any = None

@@ -13,7 +13,7 @@ from spectral.core.dtypes import DType
 from spectral.core.native import lookup
 from spectral.core.native.jit import Compiled
 from spectral.core.native.view import View, extent
-from spectral.core.sweep import Index
+from spectral.core.place import Index
 
 Curve = Callable[[Array], Array]
 """Takes samples in their own type, and returns what each becomes."""

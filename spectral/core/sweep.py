@@ -13,12 +13,12 @@ from spectral.core.checks import Array, Shape
 from spectral.core.dtypes import DType
 from spectral.core.frame import Frame
 from spectral.core.layout import Layout
+from spectral.core.place import Index, Place, locate
 from spectral.core.window import Window
 
 _REMEMBERED_TILES = 2048
-_TALLEST = 4
+_TALLEST = 4  # usual tiles in one that is streamed
 _BOOL = np.dtype(bool)
-Index = tuple[slice, ...]
 
 
 class TileFilter(ABC):
@@ -62,19 +62,6 @@ class Arrays(NamedTuple):
         return self._replace(out=self.out[region], out_mask=out_mask)
 
 
-class _Tile(NamedTuple):
-    corner: Array  # of its inputs, which may lie outside the array
-    shape: Shape
-    stretch: Index | None  # where they are, if they are part of one row and need no copy
-    planes: Index  # where they are along all axes but the last two
-    frame: Frame | None  # if the filter can read it in those planes
-    region: Index  # of the output
-    row_region: Index  # the same, with channels merged into columns
-    out_shape: Shape
-    constant: list[Index]  # the parts of the tile beyond borders of each kind
-    shrunk: list[Index]
-
-
 @dataclasses.dataclass(frozen=True)
 class Sweep:
     """A tile filter bound to a window, ready to run on any arrays of that geometry."""
@@ -85,7 +72,7 @@ class Sweep:
     filter: TileFilter
     threads: int = 1
     omit_nan: bool = False
-    _located: dict[int, _Tile] = dataclasses.field(default_factory=dict, init=False, repr=False)
+    _located: dict[int, Place] = dataclasses.field(default_factory=dict, init=False, repr=False)
 
     def run(self, arrays: Arrays) -> None:
         """Fill the output, which must not overlap the source."""
@@ -144,7 +131,7 @@ class Sweep:
         elif result is not rows:
             transfer.store(result, rows)
 
-    def _filter_loaded(self, arrays: Arrays, place: _Tile, result: Array) -> None:
+    def _filter_loaded(self, arrays: Arrays, place: Place, result: Array) -> None:
         tile = self._load(arrays.source, place)
         missing = self._missing(arrays.source_mask, tile, place)
         if missing is None:
@@ -152,7 +139,7 @@ class Sweep:
         else:
             _mark(self.filter.apply_omitting(tile, missing, result), result, arrays, place.region)
 
-    def _load(self, source: Array, place: _Tile) -> Array:
+    def _load(self, source: Array, place: Place) -> Array:
         if place.stretch is not None and source.dtype == self.filter.tile_dtype:
             tile = transfer.merge_channels(source[place.stretch])
             if tile is not None:
@@ -163,7 +150,7 @@ class Sweep:
             tile[part] = self.window.cval
         return tile
 
-    def _missing(self, mask: Array | None, tile: Array, place: _Tile) -> Array | None:
+    def _missing(self, mask: Array | None, tile: Array, place: Place) -> Array | None:
         """Return the samples of a tile to leave out, or None if there are none."""
         if mask is None and not self.omit_nan and not place.shrunk:
             return None
@@ -194,43 +181,12 @@ class Sweep:
     def _tiles(self) -> range:
         return range(self.layout.tile_count(self.block))
 
-    def _locate(self, number: int) -> _Tile:
-        layout = self.layout
-        region = layout.region(self.block, number)
-        block = [cut.stop - cut.start for cut in region]
-        corner = [cut.start - span.lead for cut, span in zip(region, layout.spans, strict=True)]
-        sides = layout.extended(block)
-        beyond: dict[str, list[Index]] = {"constant": [], "shrink": []}
-        for axis, (start, side, span) in enumerate(zip(corner, sides, layout.spans, strict=True)):
-            step = layout.channels if axis == len(sides) - 1 else 1
-            for low, high in (0, -start), (max(span.length - start, 0), side):
-                if low < high and span.mode in beyond:
-                    beyond[span.mode].append(
-                        (*[slice(None)] * axis, slice(low * step, high * step))
-                    )
-        inputs = tuple(
-            slice(start, start + side) for start, side in zip(corner, sides, strict=True)
-        )
-        inside = [
-            cut.start >= 0 and cut.stop <= span.length
-            for cut, span in zip(inputs, layout.spans, strict=True)
-        ]
-        streams = (
-            all(inside[:-2]) and not beyond["shrink"] and self.filter.streams(layout.merged(block))
-        )
-        columns = slice(region[-1].start * layout.channels, region[-1].stop * layout.channels)
-        return _Tile(
-            np.array(corner, np.int64),
-            layout.merged(sides),
-            inputs if all(inside) and math.prod(sides[:-1]) == 1 else None,
-            inputs[:-2],
-            self._frame.moved(region[-2].start, columns.start) if streams else None,
-            region,
-            (*region[:-1], columns),
-            layout.merged(block),
-            beyond["constant"],
-            beyond["shrink"],
-        )
+    def _locate(self, number: int) -> Place:
+        place = locate(self.layout, self.block, number)
+        if place.planes is None or place.shrunk or not self.filter.streams(place.out_shape):
+            return place
+        rows, columns = place.row_region[-2:]
+        return place._replace(frame=self._frame.moved(rows.start, columns.start))
 
 
 def _mark(empty: Array, result: Array, arrays: Arrays, region: Index) -> None:

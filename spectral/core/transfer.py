@@ -54,10 +54,8 @@ def _load_with_numpy(source: Array, corner: Array, outside: Array, tile: Array) 
             source = source[(*before, slice(start, start + side))]
             continue
         positions = np.arange(start, start + side)
-        positions[positions >= length], positions[positions < 0] = (
-            outside[axis, positions[positions >= length] - length],
-            outside[axis, positions[positions < 0]],
-        )
+        positions[positions >= length] = outside[axis, positions[positions >= length] - length]
+        positions[positions < 0] = outside[axis, positions[positions < 0]]
         source = source[(*before, slice(positions.min(), positions.max() + 1))]
         picks[axis] = positions - positions.min()
     # Gather last, from the smallest view that holds the tile, shrinking axes first.

@@ -63,10 +63,9 @@ def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
             row = source_plane + _position(source, outside, last - 1, corner[last - 1] + y)
             inside, target = row + (left + first) * column_pitch, to + first * channels
             if packed and count >= lanes(like):
+                # Aligned in the tile, but for the ends.
                 for block in range(-(first * channels % lanes(like)), count, lanes(like)):
-                    x = max(
-                        min(block, count - lanes(like)), 0
-                    )  # aligned in the tile, but for the ends
+                    x = max(min(block, count - lanes(like)), 0)
                     prefetch(byte_address(source, inside + x + ahead), like)
                     store(tile, target + x, load(source, inside + x, like))
             else:
@@ -75,17 +74,8 @@ def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
                     for x in range(stop - first):
                         tile[target + x * channels + channel] = source[at + x * column_pitch]
             _extend(source, row, column_pitch, outside, before, tile, to, first, channels)
-            _extend(
-                source,
-                row,
-                column_pitch,
-                outside,
-                after,
-                tile,
-                to + stop * channels,
-                columns - stop,
-                channels,
-            )
+            end, beyond = to + stop * channels, columns - stop
+            _extend(source, row, column_pitch, outside, after, tile, end, beyond, channels)
             to += row_pitch
 
 

@@ -17,13 +17,7 @@ from spectral.core.native.in_place import (
     stripe_at,
 )
 from spectral.core.native.jit import Compiled, inline
-from spectral.core.native.lookahead import (
-    Course,
-    Share,
-    course,
-    fetch_share,
-    fetch_whole,
-)
+from spectral.core.native.lookahead import Course, Share, course, fetch_share, fetch_whole
 from spectral.core.native.rows import plane_count, plane_start
 from spectral.core.native.shuffles import between
 from spectral.core.native.simd import (

@@ -126,9 +126,7 @@ def multiply(lines: View, spectra: View, out: View, count: int) -> None:
         for x in range(0, columns, lanes(zero)):
             a = ai = zero
             for i in range(height):
-                x0, gain = (
-                    load(lines, (line + i) * down + x, zero),
-                    load(spectra, i * down + x, zero),
-                )
+                x0 = load(lines, (line + i) * down + x, zero)
+                gain = load(spectra, i * down + x, zero)
                 a, ai = a + real_twice(gain, gain) * x0, ai + imag_twice(gain, gain) * x0
             store(out, line * down + x, _join(a, ai))

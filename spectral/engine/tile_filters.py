@@ -47,8 +47,7 @@ class Linear(TileFilter):
         self._sum(tile, out)
         if self._rounds:
             np.rint(out, out=out)
-        if self._divisor != 1:
-            out /= self._divisor
+        self._divide(out)
 
     def streams(self, out_shape: Shape) -> bool:
         as_it_lies = self._problem.source_dtype == self.method.dtype
@@ -56,7 +55,12 @@ class Linear(TileFilter):
 
     def stream(self, rows: Array, frame: Frame, out: Array) -> bool:
         self.method.stream(rows, frame, out)
+        self._divide(out)
         return True
+
+    def _divide(self, out: Array) -> None:
+        if self._divisor != 1:
+            out /= self._divisor
 
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
         """Scale the sum over the samples left by (all weights) / (their weights)."""

@@ -251,10 +251,8 @@ class _Matching(driver.Job):
         source: Source,
         options: Options,
     ) -> None:
-        placed, axes = (
-            window.place(source, values.shape, options),
-            options.filtered_axes(len(source.shape)),
-        )
+        placed = window.place(source, values.shape, options)
+        axes = options.filtered_axes(len(source.shape))
         dtype, self._precision = dtypes.linear_result(source.dtype, False, options.dtype)
         super().__init__(placed, [], dtype, options.checked_nan_policy())
         self._omit_nan = options.nan_policy == "omit"

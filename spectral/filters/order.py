@@ -159,20 +159,16 @@ def _filter(
     if isinstance(size, np.ndarray) and size.ndim > 1:
         raise ValueError(f"size is an array of shape {size.shape}; pass that as footprint=")
     if footprint is None:
-        shape, packed = (
-            checks.per_axis("size", size, len(options.filtered_axes(image.ndim)), checks.side),
-            None,
-        )
+        shape = checks.per_axis("size", size, len(options.filtered_axes(image.ndim)), checks.side)
+        packed = None
         check_size("size", shape)
         count = math.prod(shape)
     else:
         marks = checks.array("footprint", footprint)
         check_size("footprint", marks.shape)
-        shape, packed, count = (
-            marks.shape,
-            np.packbits(marks != 0).tobytes(),
-            int(np.count_nonzero(marks)),
-        )
+        shape = marks.shape
+        packed = np.packbits(marks != 0).tobytes()
+        count = int(np.count_nonzero(marks))
         if count == 0:
             raise ValueError(
                 f"footprint (shape {shape}) is empty; mark at least one sample with True"

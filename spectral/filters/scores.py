@@ -86,11 +86,9 @@ class Scorer:
         return scores, (variances > 0) & (variances < floor / self._mask.size)
 
     def _from_sums(self, block: Array, missing: Array | None, level: float) -> tuple[Array, Array]:
-        data, mask, centred = (
-            np.subtract(block, level, dtype=float, order="C"),
-            self._mask,
-            self._centred,
-        )
+        data = np.subtract(block, level, dtype=float, order="C")
+        mask = self._mask
+        centred = self._centred
         count: Any = len(self._values)
         first: Any = 0.0  # the template's sum and sum of squares, over the part in use
         second: Any = self._norm**2
@@ -131,11 +129,9 @@ class Scorer:
         pitches = np.array(data.strides) // data.itemsize
         rows = np.argwhere(np.ones((*mask.shape[:-1], 1))) @ pitches
         corners, found = np.transpose(places) @ pitches, np.empty(len(places[0]))
-        template, mask, ssd = (
-            template.reshape(len(rows), -1),
-            mask.reshape(len(rows), -1),
-            self._metric == "ssd",
-        )
+        template = template.reshape(len(rows), -1)
+        mask = mask.reshape(len(rows), -1)
+        ssd = self._metric == "ssd"
 
         def score(batch: tuple[slice, ...]) -> None:
             score_windows(data, present, corners[batch], rows, template, mask, ssd, found[batch])

@@ -84,11 +84,9 @@ def score_windows(
                 a, b = load(block, at, zero), load(template, tap, zero)
                 a, b = (a - b if ssd else a - anchor) * used, (b - own_anchor) * used
                 n, seen, wanted = n + used, seen + a, wanted + b
-                squares, own_squares, products = (
-                    squares + a * a,
-                    own_squares + b * b,
-                    products + a * b,
-                )
+                squares += a * a
+                own_squares += b * b
+                products += a * b
         count, first, second = _total(n), _total(seen), _total(wanted)
         spread, own = _total(squares) - first**2 / count, _total(own_squares) - second**2 / count
         if ssd:

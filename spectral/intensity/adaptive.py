@@ -72,11 +72,9 @@ def _equalize_channels(
     picture: Picture, sides: tuple[int, ...], settings: Options, out: Any
 ) -> Array:
     """Equalize wide integers, whose channels each have a grey scale of their own."""
-    dtype, image, axis = (
-        dtypes.kept_result(picture.image.dtype, settings.dtype),
-        picture.image,
-        picture.channel_axis or 0,
-    )
+    dtype = dtypes.kept_result(picture.image.dtype, settings.dtype)
+    image = picture.image
+    axis = picture.channel_axis or 0
     if out is not None:
         outputs.check_out(out, image.shape, dtype)
     channels = np.split(_counted(picture), picture.channel_count, axis)

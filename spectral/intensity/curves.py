@@ -338,10 +338,8 @@ def _pattern(name: str, bits: Iterable[int], dtype: dtypes.DType) -> Array:
         raise TypeError(
             f"image has type {dtype}, which has no bit planes; convert it to integers first"
         )
-    width, chosen = (
-        1 if dtype.kind == "b" else 8 * dtype.itemsize,
-        {checks.count(name, bit) for bit in bits},
-    )
+    width = 1 if dtype.kind == "b" else 8 * dtype.itemsize
+    chosen = {checks.count(name, bit) for bit in bits}
     if max(chosen, default=0) >= width:
         raise ValueError(f"{name}={max(chosen)} is out of range for {dtype}; use 0 to {width - 1}")
     return np.array(sum(1 << bit for bit in chosen), np.uint64).astype(dtype)

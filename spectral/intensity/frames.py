@@ -39,10 +39,8 @@ def average(frames: Iterable[ArrayLike], *, dtype: DTypeLike | None = None) -> A
         with np.errstate(invalid="ignore"):
             np.add(total, np.asarray(frame), out=total, where=present)
         counts += present
-        masked, widest = (
-            masked or np.ma.isMaskedArray(frame),
-            np.result_type(widest, dtypes.precision(frame.dtype)),
-        )
+        masked = masked or np.ma.isMaskedArray(frame)
+        widest = np.result_type(widest, dtypes.precision(frame.dtype))
     if total is None or counts is None:
         raise ValueError("frames is empty, so there is nothing to average")
     with np.errstate(invalid="ignore"):

@@ -10,7 +10,7 @@ from spectral.core.channel import EXTENT, Channel, Measure
 from spectral.core.checks import Array, Shape
 from spectral.core.native.jit import Compiled
 from spectral.core.native.view import View, extent, pitch
-from spectral.core.sweep import Index
+from spectral.core.place import Index
 
 _MOST_BINS = 256
 _BLOCK_SAMPLES = 2**17
@@ -107,11 +107,9 @@ class TiledCurves(_Tiling):
 
     def write(self, out: Array) -> None:
         """Map the channel's samples."""
-        samples, starts, workers = (
-            self._channel.samples,
-            self._channel.corner,
-            self._channel.workers,
-        )
+        samples = self._channel.samples
+        starts = self._channel.corner
+        workers = self._channel.workers
         if self._constant:
             out[...] = samples
             return
@@ -127,11 +125,9 @@ class TiledCurves(_Tiling):
                 weights[..., None, :, None] * np.stack([1 - share, share], axis=-1)[:, None, :]
             ).reshape(nearby.shape)
         dtype, stride = self._curves.dtype, self._bins + 1
-        weights, across, curves = (
-            weights.astype(dtype),
-            across.astype(dtype),
-            self._curves.reshape(-1, self._grid[-1] * stride),
-        )
+        weights = weights.astype(dtype)
+        across = across.astype(dtype)
+        curves = self._curves.reshape(-1, self._grid[-1] * stride)
         places = np.stack([left, left + 1], axis=-1).clip(0, self._grid[-1] - 1).astype(
             np.int32
         ) * np.int32(stride)
@@ -139,10 +135,8 @@ class TiledCurves(_Tiling):
         def blend(region: Index) -> None:
             block, rows = samples[region], region[:-1]
             positions = self._positions(block).reshape(-1, block.shape[-1])
-            result, row = (
-                scratch.borrow("result", positions.shape, dtype),
-                scratch.borrow("curves", curves.shape[1:], dtype),
-            )
+            result = scratch.borrow("result", positions.shape, dtype)
+            row = scratch.borrow("curves", curves.shape[1:], dtype)
             near = [np.ascontiguousarray(each[rows]) for each in (nearby, weights)]
             _blend(positions, result, curves, *near, places[region[-1]], across[region[-1]], row)
             if block.dtype.kind == "f":
@@ -227,11 +221,9 @@ def _blend(
         at, to = y * pitch(positions, 0), y * pitch(out, 0)
         for x in range(columns):
             level = int(positions[at + x])
-            part, left, right = (
-                positions[at + x] - level,
-                places[2 * x] + level,
-                places[2 * x + 1] + level,
-            )
+            part = positions[at + x] - level
+            left = places[2 * x] + level
+            right = places[2 * x + 1] + level
             first, second = row[left], row[right]
             value = first + across[x] * (second - first)
             out[to + x] = value

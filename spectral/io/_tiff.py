@@ -45,10 +45,8 @@ def read(path: Path, reading: Reading) -> Record:
         if len(series) == 1:
             data, axes = series[0].asarray(), series[0].axes
         else:  # pages that were appended one by one
-            data, axes = (
-                np.concatenate([each.asarray().reshape(-1, *page.shape) for each in series]),
-                f"I{page.axes}",
-            )
+            data = np.concatenate([each.asarray().reshape(-1, *page.shape) for each in series])
+            axes = f"I{page.axes}"
         return _interpret(data, axes, page)
 
 
@@ -66,10 +64,8 @@ def _interpret(data: Array, axes: str, page: Any) -> Record:
     bits = max(np.ravel(page.bitspersample).tolist())
     if page.photometric == PHOTOMETRIC.PALETTE:
         indices, extras = (data[..., 0], [data[..., 1:]]) if "S" in axes else (data, [])
-        data, axes = (
-            np.concatenate([_palette(page.colormap).take(indices, axis=0), *extras], axis=-1),
-            axes.rstrip("S") + "S",
-        )
+        data = np.concatenate([_palette(page.colormap).take(indices, axis=0), *extras], axis=-1)
+        axes = axes.rstrip("S") + "S"
     else:
         if bits < 8:
             data, bits = np.rint(data * np.float32(255 / (2**bits - 1))).astype(np.uint8), 8

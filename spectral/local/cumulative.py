@@ -27,10 +27,8 @@ class LocalShare(single.PricedFilter):
         self, limits: tuple[float, float], layout: Layout, dtype: DType, result: DType
     ) -> None:
         self._black, self._span = float(limits[0]), float(limits[1] - limits[0])
-        self._taps, self._count = (
-            single.Taps(np.ones(layout.size, bool), layout.channels),
-            math.prod(layout.size),
-        )
+        self._taps = single.Taps(np.ones(layout.size, bool), layout.channels)
+        self._count = math.prod(layout.size)
         self._centre = single.centre_of(layout)
         exact = dtypes.is_integer(result) and (self._span + abs(self._black)) * self._count <= 2**23
         self.tile_dtype, self.out_dtype = dtype, FLOAT32 if exact and dtype.kind != "f" else FLOAT64

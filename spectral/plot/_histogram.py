@@ -42,10 +42,8 @@ def histogram(
     result = image if isinstance(image, Histogram) else histograms.histogram(image, bins, **options)
     group = -(-len(result.levels) // _MOST_STEPS)
     starts = np.arange(0, len(result.levels), group)
-    rows, edges = (
-        np.add.reduceat(np.atleast_2d(result.counts), starts, axis=1),
-        np.append(result.edges[starts], result.edges[-1]),
-    )
+    rows = np.add.reduceat(np.atleast_2d(result.counts), starts, axis=1)
+    edges = np.append(result.edges[starts], result.edges[-1])
     colours = (
         _RGB
         if len(rows) == 3

@@ -54,10 +54,8 @@ def frequency_map(
     magnitude = np.abs(values)
     style: dict[str, Any]
     if phase:
-        shown, style = (
-            angles(values),
-            {"cmap": "twilight", "vmin": -np.pi, "vmax": np.pi, "interpolation": "nearest"},
-        )
+        shown = angles(values)
+        style = {"cmap": "twilight", "vmin": -np.pi, "vmax": np.pi, "interpolation": "nearest"}
     elif db:
         shown = decibels(magnitude)
         lowest = max(

@@ -121,10 +121,8 @@ def spectrum(
     mirrored = values[1 - len(values) % 2 :]
     if np.allclose(mirrored, mirrored[::-1].conj(), rtol=0, atol=1e-9 * np.abs(values).max()):
         # Real data: the negative frequencies say nothing more.
-        frequencies, values = (
-            np.abs(frequencies[len(values) // 2 :: -1]),
-            values[len(values) // 2 :: -1].conj(),
-        )
+        frequencies = np.abs(frequencies[len(values) // 2 :: -1])
+        values = values[len(values) // 2 :: -1].conj()
     shown = angles(values) if phase else decibels(np.abs(values)) if db else np.abs(values)
     for index, curve in enumerate(shown.T):
         name = f"channel {index}" * (shown.shape[1] > 1)

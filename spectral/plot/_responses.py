@@ -196,10 +196,8 @@ def gaussian_duality(sigmas: Iterable[float] = (1, 2, 4), *, ax: Any = None) -> 
     space, frequency = axes = panels(ax, 2, (5, 3.8))
     for index, sigma in enumerate(listed):
         kernel, style = kernels.gaussian(sigma, ndim=1), curve_style(index)
-        width, gains = (
-            analysis.gaussian_width(kernel),
-            analysis.frequency_response(kernel, max(513, 16 * kernel.shape[0])),
-        )
+        width = analysis.gaussian_width(kernel)
+        gains = analysis.frequency_response(kernel, max(513, 16 * kernel.shape[0]))
         places = np.arange(kernel.shape[0]) - kernel.shape[0] // 2
         space.plot(places, np.asarray(kernel), marker=".", label=f"σ = {sigma:g}", **style)
         label = (

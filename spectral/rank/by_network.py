@@ -13,11 +13,7 @@ from spectral.core.frame import Frame, patching, worth_streaming
 from spectral.core.native.comparators import Network, emitter
 from spectral.core.native.in_place import Patching, inputs_at, is_cold, next_inputs, stripe_at
 from spectral.core.native.jit import Compiled
-from spectral.core.native.lookahead import (
-    course,
-    fetch_whole,
-    goes_backward,
-)
+from spectral.core.native.lookahead import course, fetch_whole, goes_backward
 from spectral.core.native.machine import VECTOR_BYTES
 from spectral.core.native.rows import plane_count, plane_start
 from spectral.core.native.simd import lanes, prefetch, zeros

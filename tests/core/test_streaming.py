@@ -1,5 +1,7 @@
 """Light filters read a wide array where it lies, and gather only the blocks on its border."""
 
+import functools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,6 +10,7 @@ from scipy import ndimage
 
 import spectral
 from spectral.core import transfer
+from spectral.engine import costs, planner
 from tests import reference
 
 MODES = ["reflect", "mirror", "nearest", "wrap", "constant"]
@@ -112,3 +115,17 @@ def test_a_nan_reaches_its_own_windows(image, place):
     holed[place] = np.nan
     expected[ndimage.maximum_filter(np.isnan(holed), 3)] = np.nan
     np.testing.assert_array_equal(spectral.median_filter(holed, 3), expected)
+
+
+def test_an_exact_mean_is_divided_after_a_streamed_last_sweep(rng, monkeypatch):
+    cheap_sweeps = costs.SHIPPED | {"between_byte": -1}
+    monkeypatch.setattr(costs, "_adopted", [costs.Costs(cheap_sweeps, False)])
+    monkeypatch.setattr(planner, "_axis_by_axis", functools.partial(planner._axis_by_axis, last=2))
+    pixels, kernel = (
+        rng.integers(0, 256, (12, 30, 1200), np.uint8),
+        spectral.kernels.binomial((9, 3, 3)),
+    )
+    planned = spectral.plan(pixels, kernel, dtype="u1", method="separable")
+    assert "Pass 2" in str(planned)
+    expected = np.rint(ndimage.correlate(pixels * 1.0, np.asarray(kernel)))
+    np.testing.assert_array_equal(planned(pixels), expected)

@@ -89,9 +89,8 @@ def _gather(
             start = at + row * down
             for block in range(first, stop, lanes(like)):
                 x = min(block, stop - lanes(like))
-                store(
-                    patch, to + x, like + fill[0] if row < 0 else load(tile, start + left + x, like)
-                )
+                samples = like + fill[0] if row < 0 else load(tile, start + left + x, like)
+                store(patch, to + x, samples)
             for border in range(width - (stop - first)):
                 x = border if border < first else border + stop - first
                 column = _standing_for(places, _COLUMNS, left + x, columns)
