@@ -94,13 +94,14 @@ def test_a_forked_child_can_filter():
 )
 def test_loops_stay_inside_their_buffers(processor):
     script = """
+        import functools
         from tests.fences import fence_scratch, fenced
         s = spectral
         OTHERS = [
             (s.median_filter, [3]), (s.median_filter, [5]), (s.median_filter, [15]),
             (s.maximum_filter, [9]), (s.local_std, [4]), (s.bilateral_filter, [1, 9]),
             (s.gradient_magnitude, []), (s.gaussian_filter, [1]), (s.equalize_local, [3]),
-            (s.equalize, []), (s.negative, []),
+            (s.equalize, []), (functools.partial(s.negative, limits=(0, 255)), []),
         ]
         for at_end in True, False:
             fence_scratch(at_end)
