@@ -48,10 +48,10 @@ def _sum_runs(
 ) -> tuple[Vector, Vector, Vector, Vector, int]:  # fmt: skip
     """Sum one group of runs for four outputs `apart` from each other; return the next run too."""
     a = b = c = d = zero
-    run, down = first, pitch(tile, -2)
+    run, down, wide = first, pitch(tile, -2), zeros(tile, WIDE)
     while runs[3 * run + 1] > 0:
         top, height, tap = at + runs[3 * run], runs[3 * run + 1], runs[3 * run + 2]
-        fetch_share(share, run, run + 1, zero)
+        fetch_share(share, run, run + 1, wide)
         run += 1
         if height < 3 or apart != down:
             for i in range(height):
@@ -82,15 +82,16 @@ def _sum_runs(
         row = load(tile, top + down, zero)
         c, d = c + w2 * row, d + w1 * row
         d += w2 * load(tile, top + 2 * down, zero)
-    fetch_share(share, run, 4, zero)
+    fetch_share(share, run, 4, wide)
     return a, b, c, d, run + 1
 
 
 @inline
 def _courses(
-    tile: View, out: View, patching: Patching, stripe: Stripe, row: int, like: Vector
+    tile: View, out: View, patching: Patching, stripe: Stripe, row: int
 ) -> tuple[Course, Course]:
     """Plan to fetch the inputs and outputs of the stripe after the one at ``out[row]``."""
+    like = zeros(tile, WIDE)
     reads = course(tile, next_inputs(tile, patching, stripe), extent(out, -1), like)
     return reads, course(out, row + 4 * pitch(out, -2), extent(out, -1), like)
 
@@ -113,7 +114,7 @@ def _sweep(
         for y_block in range(0, rows, height):
             y = min(y_block, rows - height)  # a last, short block steps back and overlaps
             stripe, row = stripe_at(tile, patching, tile_plane, y), out_plane + y * out_down
-            reads, writes = _courses(tile, out, patching, stripe, row, zero)
+            reads, writes = _courses(tile, out, patching, stripe, row)
             for x_block in range(0, columns, width):
                 x = min(x_block, columns - width)
                 source, at, patched = inputs_at(tile, patching, stripe, x)
@@ -169,7 +170,7 @@ def measure_runs(
         for y_block in range(0, rows, 4):
             y = min(y_block, rows - 4)
             stripe, row = stripe_at(tile, patching, tile_plane, y), out_plane + y * out_down
-            reads, writes = _courses(tile, out, patching, stripe, row, zero)
+            reads, writes = _courses(tile, out, patching, stripe, row)
             for x_block in range(0, columns, lanes(zero)):
                 x = min(x_block, columns - lanes(zero))
                 source, at, patched = inputs_at(tile, patching, stripe, x)

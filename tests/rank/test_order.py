@@ -109,6 +109,7 @@ def test_any_input_matches_the_reference(
         ("i2", (1, 21), 3, "network"),
         ("u1", (11, 11), 60, "network"),
         ("f4", (3, 5), 0, "network"),
+        ("u1", (6, 6), 9, "network"),
         ("u1", (15, 15), 112, "columns"),
         ("i1", (20, 33), 7, "columns"),
         ("u1", (127, 5), 300, "columns"),
@@ -122,9 +123,12 @@ def test_any_input_matches_the_reference(
     ],
 )
 def test_each_algorithm_equals_sorting(dtype, size, rank, algorithm, rng, monkeypatch):
-    used, run = set(), selector.Selector.__call__
+    used, run, network = set(), selector.Selector.__call__, selector.ByNetwork.__call__
     monkeypatch.setattr(
         selector.Selector, "__call__", lambda self, *a: used.add(self.algorithm) or run(self, *a)
+    )
+    monkeypatch.setattr(
+        selector.ByNetwork, "__call__", lambda *a: used.add("network") or network(*a)
     )
     for channels in 1, 3:
         image = awkward(

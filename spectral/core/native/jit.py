@@ -16,7 +16,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import compiler, registry, serialize, types
+from numba.core import codegen, compiler, registry, serialize, types
 from numba.core.compiler_lock import global_compiler_lock
 
 from spectral.core import cache
@@ -36,6 +36,19 @@ if hasattr(os, "register_at_fork"):
     )
 
 
+class _RawLibrary(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+
+class _HelperCompiler(compiler.Compiler):
+    """Leaves a helper to be optimised within its caller, once, where its constants are known."""
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _RawLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
 def inline(function: Callable[..., Any]) -> Any:
     """Mark a helper that only compiled loops call."""
     return _helper(function, forceinline=True)
@@ -47,7 +60,9 @@ def outline(function: Callable[..., Any]) -> Any:
 
 
 def _helper(function: Callable[..., Any], **options: bool) -> Any:
-    helper = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    helper = numba.njit(
+        no_cpython_wrapper=True, pipeline_class=_HelperCompiler, **options, **_OPTIONS
+    )(function)
     # Numba would compile it again for each constant that it is passed.
     resolve = helper.get_call_template
     helper.get_call_template = lambda args, kws: resolve(tuple(map(types.unliteral, args)), kws)
