@@ -181,6 +181,11 @@ def _chunked(record: Record, sides: tuple[int, ...] | None) -> Record:
     lazy.require_extra()
     import dask.array
 
+    if len(sides) not in (1, record.data.ndim):
+        raise ValueError(
+            f"--chunks has {len(sides)} sides, but the array's shape is {record.data.shape}; "
+            "give one side, or one for each axis, channels too"
+        )
     chunks = checks.per_axis(
         "--chunks", sides if len(sides) > 1 else sides[0], record.data.ndim, checks.side
     )

@@ -15,6 +15,7 @@ from spectral.core import checks, lazy
 from spectral.io._record import Reading, Record
 
 _MARKERS = ("zarr.json", ".zarray", ".zgroup")
+_OPEN = ".open"  # marks a draft that still takes chunks
 _KEPT = ("alpha", "premultiplied", "bits", "resolution")
 
 
@@ -66,13 +67,36 @@ def writing(path: Path, record: Record) -> Iterator[Any]:
         # Without its description, what a killed run leaves behind opens as nothing.
         description = (draft / _MARKERS[0]).read_bytes()
         (draft / _MARKERS[0]).unlink()
-        yield dask.array.store(data, stored, lock=False, compute=False)
+        (draft / _OPEN).touch()
+        yield dask.array.store(data, _guarded(stored, draft), lock=False, compute=False)
         (draft / _MARKERS[0]).write_bytes(description)
         if target.exists():
             target.rename(old)
         draft.rename(target)
+        (target / _OPEN).unlink()
     finally:
+        with contextlib.suppress(OSError):
+            (draft / _OPEN).unlink()
         if old.exists() and not target.exists():
             old.rename(target)
         for folder in draft, old:
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def _guarded(stored: Any, draft: Path) -> Any:
+    """Wrap a store so that tasks which outlive a failed run do not make its draft anew."""
+    mark = draft / _OPEN
+
+    class Guarded:  # local, so that it reaches workers that lack this package
+        def __setitem__(self, region: Any, chunk: Any) -> None:
+            try:
+                if mark.exists():
+                    stored[region] = chunk
+            finally:
+                if not mark.exists():
+                    shutil.rmtree(draft, ignore_errors=True)
+                    raise ValueError(
+                        f"a worker cannot see {draft}; all must share that folder, at that path"
+                    )
+
+    return Guarded()

@@ -4,7 +4,9 @@ import functools
 import importlib.util
 import os
 import signal
+import threading
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import dask
@@ -207,7 +209,10 @@ def volume(rng):
 
 
 def test_the_command_filters_zarr(volume, capsys):
+    assert status("filter in.zarr out.zarr median:3 --chunks 10x30") == 1
+    assert "has 2 sides, but the array's shape is (20, 30, 40)" in capsys.readouterr().err
     assert status("filter in.zarr out.zarr median:3 --chunks 10x30x7") == 0
+    assert sorted(path.name for path in Path("out.zarr").iterdir()) == ["c", "zarr.json"]
     assert zarr.open_array("out.zarr").chunks == (10, 30, 7)
     np.testing.assert_array_equal(zarr.open_array("out.zarr")[:], ndimage.median_filter(volume, 3))
     assert status("filter out.zarr out.zarr/ sharpen stretch:percentiles=1,99 laplace") == 0
@@ -273,6 +278,30 @@ def test_an_interrupted_run_leaves_no_store(volume):
             spectral.io.write(name, doomed)
     assert [path.name for path in Path().iterdir()] == ["in.zarr"]
     np.testing.assert_array_equal(zarr.open_array("in.zarr")[:], volume)
+
+
+@pytest.mark.parametrize("in_mid_write", [False, True])
+def test_a_task_that_outlives_a_failed_run_leaves_nothing(monkeypatch, in_mid_write):
+    begun, failed, write = threading.Event(), threading.Event(), zarr.Array.__setitem__
+
+    def linger(value):
+        begun.set()
+        assert failed.wait(60)
+        return value
+
+    def make(chunk, block_id):
+        if block_id == (0,):
+            assert begun.wait(60)
+            raise ZeroDivisionError
+        return chunk if in_mid_write else linger(chunk)
+
+    if in_mid_write:
+        monkeypatch.setattr(zarr.Array, "__setitem__", lambda *given: write(*linger(given)))
+    with ThreadPoolExecutor(2) as pool, dask.config.set(scheduler="threads", pool=pool):
+        with pytest.raises(ZeroDivisionError):
+            spectral.io.write("out.zarr", da.ones(8, chunks=4).map_blocks(make, meta=np.empty(0)))
+        failed.set()
+    assert not list(Path().iterdir())
 
 
 def test_without_the_extra_the_message_says_how_to_get_it(volume, monkeypatch, capsys):
