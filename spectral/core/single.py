@@ -16,7 +16,7 @@ from spectral.core.window import Window
 
 _TILE_NANOSECONDS = 4e6  # short enough to share out evenly
 _LONGEST_TILE_NANOSECONDS = 2e8  # and, for any window, to let Ctrl-C through
-_THREADED_NANOSECONDS = 2.5e5  # below this, waking a thread and waiting for it eats the gain
+_THREADED_NANOSECONDS = 5e5  # below this, waking a thread and waiting for it eats the gain
 
 
 class PricedFilter(TileFilter):

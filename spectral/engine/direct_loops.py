@@ -26,7 +26,6 @@ from spectral.core.native.simd import (
     lanes,
     load,
     maximum,
-    one_lane,
     prefetch,
     root,
     store,
@@ -141,15 +140,13 @@ def correlate_runs(tile: View, out: View, runs: Runs, weights: View, patching: P
 
     Each row of `runs` holds a run's offset in the tile, its height and the index of its first
     weight. A row of height zero ends a group; groups are summed apart, to keep rounding small.
-    A tile that is read in place needs four rows of `WIDE` vectors of outputs.
+    `out` must be a vector wide, or have four rows of `WIDE` vectors if `tile` is read in place.
     """
     wide, narrow = zeros(tile, WIDE), zeros(tile, 1)
     if extent(out, -1) >= lanes(wide):
         _sweep(tile, out, runs, weights, patching, wide)
-    elif extent(out, -1) >= lanes(narrow):
-        _sweep(tile, out, runs, weights, patching, narrow)
     else:
-        _sweep(tile, out, runs, weights, patching, one_lane(tile))
+        _sweep(tile, out, runs, weights, patching, narrow)
 
 
 @Compiled

@@ -45,6 +45,8 @@ class Stencil:
     def __call__(self, tile: Array, out: Array, frame: Frame | None = None) -> None:
         if self._takes_row_loop(out.shape):
             self._row_loops[0](tile, out, self._row)
+        elif out.shape[-1] * out.itemsize < VECTOR_BYTES:
+            self._widened(tile, out)
         else:
             runs, patches = self._placed(tile, frame)
             correlate_runs(tile, out, runs, self._tables[2], patches)
@@ -68,19 +70,16 @@ class Stencil:
                 lone_tap=vectors * (taps - grouped),
             )
         runs = taps - int(np.count_nonzero(used[..., 1:, :] & used[..., :-1, :]))
-        size = next(
-            size
-            for size in (WIDE * VECTOR_BYTES, VECTOR_BYTES, self._dtype.itemsize)
-            if size <= width
-        )
+        size = VECTOR_BYTES * (WIDE if width >= WIDE * VECTOR_BYTES else 1)
         across = -(-width // size)
         blocks = math.prod(planes) * (
             -(-rows // 4) * across if rows >= 4 else rows * -(-across // 4)
         )
         vectors = blocks * max(size / VECTOR_BYTES, 1.5)  # narrow sums wait on each other
         kind = "shared_tap" if rows >= 4 and taps >= 3 * runs else "lone_tap"
+        steps = 1 if width >= VECTOR_BYTES else 3
         return Work(
-            {kind: vectors * taps}, step=1, stencil_block=vectors, stencil_run=vectors * runs
+            {kind: vectors * taps}, step=steps, stencil_block=vectors, stencil_run=vectors * runs
         )
 
     def can_follow(self, first: "Stencil", out_shape: Shape) -> bool:
@@ -93,6 +92,15 @@ class Stencil:
         band = scratch.borrow("band", (4, columns), self._dtype)
         runs, patches = first._placed(tile, frame)
         self._row_loops[1](tile, out, self._row, runs, first._tables[2], band, patches)
+
+    def _widened(self, tile: Array, out: Array) -> None:
+        """Correlate rows that are shorter than a vector, with zeros to fill it."""
+        spare = VECTOR_BYTES // out.itemsize - out.shape[-1]
+        padded = np.zeros((*tile.shape[:-1], tile.shape[-1] + spare), self._dtype)
+        padded[..., :-spare] = tile
+        result = np.empty((*out.shape[:-1], out.shape[-1] + spare), self._dtype)
+        self(padded, result)
+        out[...] = result[..., :-spare]
 
     def _placed(self, tile: Array, frame: Frame | None) -> tuple[tuple[Array, Array], Patching]:
         patches = patching(tile, frame, self._inputs)
