@@ -7,11 +7,14 @@ import numpy as np
 from spectral.core import borders, scratch
 from spectral.core.checks import Array, Shape
 from spectral.core.layout import Layout
+from spectral.core.native.machine import VECTOR_BYTES
 
 Patching = tuple[Array, Array, Array]
 _NO_PLACES = np.empty((2, 0), np.int64)
 _CONSTANT = -1
 _MOST_GATHERED = 0.5  # of a tile's samples; past this, copying them all in order is quicker
+# Rows that lie as they may can share cache sets, which hurts narrow blocks soonest.
+_MOST_ROWS = 20 if VECTOR_BYTES == scratch.LINE_BYTES else 12
 
 
 class Frame(NamedTuple):
@@ -55,7 +58,8 @@ def patching(tile: Array, frame: Frame | None, inputs: Shape) -> Patching:
 
 
 def worth_streaming(out_shape: Shape, inputs: Shape) -> bool:
-    """Tell whether a tile is wide enough for a loop whose blocks of four rows read `inputs`."""
+    """Tell whether a tile suits a loop whose blocks of four rows read `inputs`."""
     *_, rows, columns = out_shape
     gathered = 2 * inputs[-2] * inputs[-1]  # at the two ends of the rows
-    return rows >= 4 and columns >= inputs[-1] and gathered <= _MOST_GATHERED * 4 * columns
+    fits = rows >= 4 and columns >= inputs[-1] and inputs[-2] <= _MOST_ROWS
+    return fits and gathered <= _MOST_GATHERED * 4 * columns
