@@ -10,7 +10,7 @@ from spectral.core import cache
 from spectral.core.native import machine
 
 # Nanoseconds for one unit of each kind of work, as `calibrate` fitted them on an AMD EPYC (Zen 5).
-# The FFT's prices also choose its tiles, so they and "between_byte" are adjusted by racing those.
+# The FFT's prices also choose its tiles, so they are adjusted by racing those.
 # Vector work is counted in the machine's own vectors, so the figures carry to other widths.
 SHIPPED = {
     "sweep": 2900.0,  # one pass over the arrays
@@ -28,7 +28,7 @@ SHIPPED = {
     "stencil_run": 0.483,
     "shared_tap": 0.58,
     "grouped_tap": 0.748,
-    "lone_tap": 1.28,
+    "lone_tap": 1.28 if machine.VECTOR_BYTES == 64 else 0.77,  # a narrow load spans fewer lines
     "box_down": 1.93,
     "box_across": 4.24,
     "fft_tile": 660.0,
@@ -37,7 +37,7 @@ SHIPPED = {
     "fft_strided_level": 0.0242,
     "fft_medium": 0.00671,
     "fft_long": 0.0541,
-    "fft_unmeasured": 0.000925,
+    "fft_unmeasured": 0.06,  # FFTW guesses well only along rows
     "fft_spill": 0.045,
     "fft_product": 0.276,
     "guard_byte": 0.0503,

@@ -64,16 +64,16 @@ class Tiling(NamedTuple):
         kept = lines - self.summed + 1
         moved = line.bytes * (lines + kept)
         last, longest = len(line.shape) - 1, 2 * max(line.shape) * line.dtype.itemsize
+        strided = moved * sum(math.log2(line.shape[axis]) for axis in line.axes if axis < last)
         return Work(
             step=3,
             fft_tile=1,
             fft_byte=moved,
             fft_level=moved * math.log2(line.shape[-1]) * (last in line.axes),
-            fft_strided_level=moved
-            * sum(math.log2(line.shape[axis]) for axis in line.axes if axis < last),
+            fft_strided_level=strided,
             fft_medium=moved * max(0, math.log2(longest / _SHORT_BYTES)),
             fft_long=moved * max(0, math.log2(longest / _LONG_BYTES)),
-            fft_unmeasured=0 if self.measured else moved * math.log2(math.prod(line.shape)),
+            fft_unmeasured=0 if self.measured else strided,
             fft_spill=moved * max(0, math.log2(line.bytes * lines / TILE_BYTES)),
             fft_product=kept * self.summed * line.bytes / VECTOR_BYTES,
         )
