@@ -37,7 +37,7 @@ SHIPPED = {
     "fft_strided_level": 0.0242,
     "fft_medium": 0.00671,
     "fft_long": 0.0541,
-    "fft_unmeasured": 0.06,  # FFTW guesses well only along rows
+    "fft_unmeasured": 0.04,  # FFTW guesses well only along rows
     "fft_spill": 0.045,
     "fft_product": 0.276,
     "guard_byte": 0.0503,
