@@ -319,7 +319,11 @@ def test_a_cluster_survives_the_death_of_a_worker(volume, tmp_path):
         return chunk
 
     with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
     ) as cluster:
         with distributed.Client(cluster):
             smooth = spectral.gaussian_filter(da.from_zarr(tmp_path / "in.zarr"), 1, dtype="u2")
