@@ -183,7 +183,8 @@ class Sweep:
 
     def _locate(self, number: int) -> Place:
         place = locate(self.layout, self.block, number)
-        if place.planes is None or place.shrunk or not self.filter.streams(place.out_shape):
+        plain = self._streams and place.planes is not None and not place.shrunk
+        if not (plain and self.filter.streams(place.out_shape)):
             return place
         rows, columns = place.row_region[-2:]
         return place._replace(frame=self._frame.moved(rows.start, columns.start))
