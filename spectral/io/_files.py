@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import importlib
 import os
 import shutil
@@ -144,10 +145,8 @@ def write(
     kind, given = format_of(path), record_or_array
     check = checks.image if kind.name == "Zarr" else checks.array
     data = check("data", given.data if isinstance(given, Record) else given)
-    if isinstance(data, np.ma.MaskedArray):
-        if data.dtype.kind not in "fc" and np.ma.is_masked(data):
-            raise ValueError(f"{path}: a file cannot hold masked integers; fill them first")
-        data = data.filled(np.nan if np.ma.is_masked(data) else None)
+    if lazy.is_masked(data):
+        data = lazy.elementwise(functools.partial(_filled, path), data, dtype=data.dtype)
     if isinstance(given, Record):
         record = dataclasses.replace(given, data=data)
     else:
@@ -164,6 +163,15 @@ def write(
         return
     with replacing(path) as draft, naming(path, "it could not be written"):
         getattr(module_of(kind), kind.writer)(draft, record)
+
+
+def _filled(path: Path, data: Any) -> Any:
+    """Return samples with NaN for those that are masked."""
+    if not np.ma.is_masked(data):
+        return np.asarray(data)
+    if data.dtype.kind not in "fc":
+        raise ValueError(f"{path}: a file cannot hold masked integers; fill them first")
+    return data.filled(np.nan)
 
 
 @contextlib.contextmanager

@@ -265,6 +265,14 @@ def test_writing_holds_no_more_of_a_longer_volume(by_command):
     assert 0 < most_held(240) <= most_held(24)
 
 
+def test_masked_chunks_are_written_as_masked_arrays_are():
+    holed = da.ma.masked_equal(da.arange(4, chunks=2), 1)
+    spectral.io.write("out.zarr", holed.astype(float))
+    with pytest.raises(ValueError, match="masked integers"):
+        spectral.io.write("out.zarr", holed)
+    np.testing.assert_array_equal(zarr.open_array("out.zarr")[:], [0, np.nan, 2, 3])
+
+
 def test_an_interrupted_run_leaves_no_store(volume):
     def interrupt(chunk, block_id):
         if block_id == (1, 1, 1):
