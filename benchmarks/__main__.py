@@ -18,9 +18,9 @@ from pathlib import Path
 import spectral
 from benchmarks import accuracy, footprint, large, limits, race, regret
 from benchmarks.cases import CASES, Case
-from spectral.core import resources
-from spectral.core.native import machine
 from spectral.engine.plan import format_seconds
+from spectral.native import machine
+from spectral.system import resources
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 PACKAGES = ["numpy", "numba", "pyfftw", "scipy", "opencv-python-headless", "diplib", "scikit-image"]

@@ -12,7 +12,7 @@ from scipy import ndimage, signal
 
 import spectral
 from benchmarks.data import dense_kernel, photograph
-from spectral.core.checks import Array
+from spectral.system.arrays import Array
 
 SQUARE, VOLUME, VIDEO, SIGNAL = (2048, 2048), (128, 128, 128), (1080, 1920, 3), (8_000_000,)
 REFLECT = {"borderType": cv2.BORDER_REFLECT}

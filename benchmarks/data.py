@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import cbook
 from PIL import Image
 
-from spectral.core.checks import Array
+from spectral.system.arrays import Array
 
 
 @functools.cache

@@ -15,11 +15,11 @@ import tifffile
 import spectral
 from benchmarks.data import dense_kernel, photograph
 from benchmarks.race import in_turn
-from spectral.core.checks import Array
-from spectral.core.native.jit import Compiled
-from spectral.core.native.simd import lanes, load, store, zeros
-from spectral.core.native.view import View
 from spectral.engine.plan import format_seconds
+from spectral.native.jit import Compiled
+from spectral.native.simd import lanes, load, store, zeros
+from spectral.native.view import View
+from spectral.system.arrays import Array
 
 
 def shares() -> list[list[str]]:

@@ -12,10 +12,12 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, pointwise, transfer
-from spectral.core.channel import Channel
-from spectral.core.checks import Array
-from spectral.core.grey import GreyKeywords, Picture
+from spectral.core import checks
+from spectral.core.blocks import blocks
+from spectral.drivers import copying
+from spectral.drivers.points.channel import Channel
+from spectral.drivers.points.picture import GreyKeywords, Picture
+from spectral.system.arrays import Array
 
 __all__ = ["gaussian", "impulse", "salt_and_pepper"]
 
@@ -101,9 +103,9 @@ def _add(
             if seed is None
             else np.random.default_rng([seed, channel.index, *channel.corner])
         )
-        for region in pointwise.blocks(out.shape, _BLOCK_SAMPLES):
+        for region in blocks(out.shape, _BLOCK_SAMPLES):
             samples, counted = channel.samples[region], channel.counted(region)
-            transfer.store(disturb(samples, channel, own), out[region])
+            copying.store(disturb(samples, channel, own), out[region])
             if counted is not None:
                 np.copyto(out[region], samples, where=~counted)
 

@@ -1,7 +1,8 @@
 import pytest
 
-from spectral.core import driver, frame, layout
-from spectral.engine import costs, fft_tiling
+from spectral.drivers.windows import jobs, layout, streaming
+from spectral.engine import costs
+from spectral.engine.methods.fft import tiling
 
 
 @pytest.fixture(scope="module", params=[False, True], ids=["whole", "tiled"])
@@ -11,9 +12,9 @@ def small_tiles(request):
         if request.param:
             patch.setattr(layout, "TILE_BYTES", 2048)
             patch.setattr(layout, "_ROW_START", 4)
-            patch.setattr(frame, "_MOST_GATHERED", 1000)
-            patch.setattr(fft_tiling, "TILE_BYTES", 2048)
-            patch.setattr(driver, "_BAND_BYTES", 64)
+            patch.setattr(streaming, "_MOST_GATHERED", 1000)
+            patch.setattr(tiling, "TILE_BYTES", 2048)
+            patch.setattr(jobs, "_BAND_BYTES", 64)
             free = dict.fromkeys(
                 ["sweep", "tile", "step", "fft_tile", "handoff", "contended_step"], 0
             )

@@ -5,7 +5,7 @@ import mmap
 
 import numpy as np
 
-from spectral.core import scratch
+from spectral.system import scratch
 
 
 def fenced_bytes(count, at_end):

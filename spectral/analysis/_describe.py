@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from spectral.analysis._profile import principal
 from spectral.analysis._spectra import frequency_response
 from spectral.core import checks
-from spectral.core.checks import Array
 from spectral.kernels import Kernel
 from spectral.kernels._kernel import weights_of
+from spectral.system.arrays import Array
 
 # By whether zero frequency passes, and how often the response crosses half power.
 _KINDS = {

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from spectral.core import checks, dtypes
-from spectral.core.checks import Array, Shape
 from spectral.kernels import Kernel
+from spectral.system.arrays import Array, Shape
 
 _AGREEMENT = 1e-4  # loose enough for a filter that works in float32
 _SHORTEST = 8

@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from spectral.analysis._spectra import frequency_response
-from spectral.core.checks import Array
 from spectral.kernels import Kernel
 from spectral.kernels._kernel import weights_of
+from spectral.system.arrays import Array
 
 HALF_POWER = math.sqrt(0.5)
 # A Gaussian cut at 4 sigma ripples just below this, which is its truncation and not its shape.

@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.analysis._transforms import at_points, on_grid
-from spectral.core import checks, fftw, resources
-from spectral.core.checks import Array, Shape
+from spectral.core import checks
+from spectral.fourier import fftw
 from spectral.kernels import Kernel
 from spectral.kernels._factors import outer
 from spectral.kernels._kernel import weights_of
 from spectral.kernels._spectra import taper
+from spectral.system import resources
+from spectral.system.arrays import Array, Shape
 
 Rate = float | Sequence[float]
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spectral.core import fftw
-from spectral.core.checks import Array, Shape
+from spectral.fourier import fftw
+from spectral.system.arrays import Array, Shape
 
 _BATCH_ELEMENTS = 2**20
 

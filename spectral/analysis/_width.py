@@ -11,8 +11,8 @@ from spectral import kernels
 from spectral.analysis._profile import projection
 from spectral.analysis._spectra import frequency_response
 from spectral.core import checks
-from spectral.core.checks import Array
 from spectral.kernels import Kernel
+from spectral.system.arrays import Array
 
 _HALF_POWER_RADIANS = math.sqrt(math.log(2))  # in units of nu
 

@@ -10,8 +10,8 @@ from typer import Argument, Option
 import spectral
 from spectral.cli import inputs, terminal
 from spectral.cli.work import Work
-from spectral.core.checks import Array
 from spectral.io._record import Reading
+from spectral.system.arrays import Array
 
 
 def demo(

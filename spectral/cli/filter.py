@@ -17,10 +17,10 @@ from spectral.cli.terminal import Workers
 from spectral.cli.words import Word
 from spectral.cli.work import Work
 from spectral.core import checks, dtypes, lazy
-from spectral.core.dtypes import DType
 from spectral.io import Record
 from spectral.io._files import BY_EXTENSION, format_of, module_of
 from spectral.io._record import MAX_SAMPLES, Reading
+from spectral.system.arrays import DType
 
 _DEEPEST = {"PNG": ("uint8", "uint16"), "JPEG": ("uint8",)}
 _SOUND = ("WAV", "FLAC")

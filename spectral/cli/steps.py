@@ -13,10 +13,10 @@ from spectral.cli import words
 from spectral.cli.words import Word
 from spectral.cli.work import Work
 from spectral.core import checks, lazy
-from spectral.core.channel import OVERSHOOT
-from spectral.core.checks import Array
+from spectral.drivers.points.channel import OVERSHOOT
 from spectral.io._record import Reading
 from spectral.kernels import Kernel
+from spectral.system.arrays import Array
 
 
 def flip(image: Array, *, channel_axis: int | None = None) -> Array:

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spectral import io, kernels
-from spectral.core.checks import Shape
-from spectral.core.grey import GreyKeywords
 from spectral.core.options import LinearKeywords
+from spectral.drivers.points.picture import GreyKeywords
 from spectral.io._files import BY_EXTENSION
 from spectral.kernels import Kernel
+from spectral.system.arrays import Shape
 
 
 def integers(name: str, text: str) -> Shape:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from spectral.core import dtypes, outputs
-from spectral.core.channel import EXTENT
-from spectral.core.checks import Array
-from spectral.core.dtypes import DType
-from spectral.core.grey import Picture
+from spectral.core import dtypes
+from spectral.drivers import outputs
+from spectral.drivers.points.channel import EXTENT
+from spectral.drivers.points.picture import Picture
 from spectral.io import Record
 from spectral.io._record import white_of
+from spectral.system.arrays import Array, DType
 
 
 @dataclasses.dataclass(frozen=True)

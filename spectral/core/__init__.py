@@ -1,1 +1,1 @@
-"""What every filter shares: argument checks, borders, types, tiles and threads."""
+"""The rules that every filter shares: checks, options, types, borders and geometry."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from spectral.core import checks
-from spectral.core.checks import Array
+from spectral.system.arrays import Array
 
 MODES = ("reflect", "mirror", "nearest", "wrap", "constant", "shrink", "keep")
 OUTPUT_SHAPES = ("same", "valid", "full")

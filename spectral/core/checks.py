@@ -5,15 +5,13 @@ import numbers
 import operator
 import reprlib
 from collections.abc import Callable, Collection, Sequence
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from spectral.core import lazy
+from spectral.system.arrays import Array, Shape
 
-Array: TypeAlias = NDArray[Any]
-Shape: TypeAlias = tuple[int, ...]
 _T = TypeVar("_T")
 
 

@@ -1,12 +1,11 @@
 """The type rule: what a filter returns, and how a result is rounded into a narrower type."""
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from spectral.core import checks
-
-DType: TypeAlias = np.dtype[Any]
+from spectral.system.arrays import DType
 
 FLOAT32: DType = np.dtype(np.float32)
 FLOAT64: DType = np.dtype(np.float64)

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, TypedDict, TypeVar
 
 from numpy.typing import DTypeLike
 
-from spectral.core import borders, checks, dtypes, resources
-from spectral.core.checks import Array, Shape
+from spectral.core import borders, checks, dtypes
+from spectral.system import resources
+from spectral.system.arrays import Array, Shape
 
 _T = TypeVar("_T")
 NAN_POLICIES = ("propagate", "omit", "raise")

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spectral.core import borders, checks
-from spectral.core.checks import Array, Shape
-from spectral.core.dtypes import DType
 from spectral.core.options import Options
-from spectral.core.resources import TooLargeError
+from spectral.system.arrays import Array, DType, Shape
+from spectral.system.resources import TooLargeError
 
 MAX_ELEMENTS = 2**27
 

@@ -1,1 +1,1 @@
-"""The planner, and one module for each method of convolving."""
+"""Linear filtering: pose a problem, price the methods, and run the cheapest."""

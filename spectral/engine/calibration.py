@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spectral.core import driver
-from spectral.core.checks import Shape
 from spectral.core.options import Options
 from spectral.core.window import Source
+from spectral.drivers.windows import jobs
 from spectral.engine import costs, planner
 from spectral.engine.costs import Work
 from spectral.engine.problem import pose
 from spectral.engine.timing import Progress, best_time, sample_kernel
+from spectral.system.arrays import Shape
 
 _DEADLINE_SECONDS = 24  # leaves time for the trial in hand, and the fit
 _LONGEST_TRIAL_SECONDS = 0.03
@@ -127,7 +127,7 @@ def measure(trial: Trial) -> tuple[Work, float] | None:
     route = planner.best_route(problem, trial.method)
     if route.seconds > _LONGEST_TRIAL_SECONDS:
         return None
-    job = driver.Job(window, route.sweeps, image.dtype, options.nan_policy)
+    job = jobs.Job(window, route.sweeps, image.dtype, options.nan_policy)
     return route.work, best_time(lambda: job(image), 0.01)
 
 

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, driver, dtypes
-from spectral.core.checks import Array
+from spectral.core import checks, dtypes
 from spectral.core.options import Options
 from spectral.core.window import Source
+from spectral.drivers.windows import jobs
 from spectral.engine.plan import Plan, Request, cached, make_job
 from spectral.engine.problem import Blend
 from spectral.kernels import Kernel
+from spectral.system.arrays import Array, DType
 
 _REMEMBERED_BYTES = 2**20
 
@@ -180,7 +181,7 @@ def run(
 ) -> Array:
     """Plan a job, or find its plan, and run it."""
     make = functools.partial(make_job, _as_kernel(kernel), method, convolve)
-    return driver.run(make, checks.image("image", image), options.for_out(out), out)
+    return jobs.run(make, checks.image("image", image), options.for_out(out), out)
 
 
 def _as_kernel(kernel: Any) -> Kernel | Blend:
@@ -193,5 +194,5 @@ def _as_kernel(kernel: Any) -> Kernel | Blend:
 
 
 @functools.lru_cache(16)
-def _kernel_from_bytes(content: bytes, dtype: dtypes.DType, shape: tuple[int, ...]) -> Kernel:
+def _kernel_from_bytes(content: bytes, dtype: DType, shape: tuple[int, ...]) -> Kernel:
     return Kernel(np.frombuffer(content, dtype).reshape(shape))

@@ -6,8 +6,8 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
-from spectral.core import cache
-from spectral.core.native import machine
+from spectral.native import machine
+from spectral.system import cache
 
 # Nanoseconds for one unit of each kind of work, as `calibrate` fitted them on an AMD EPYC (Zen 5).
 # The FFT's prices also choose its tiles, so they are adjusted by racing those.

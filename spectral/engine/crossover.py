@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from spectral.core import checks, dtypes, outputs
-from spectral.core.checks import Array, Shape
+from spectral.core import checks, dtypes
 from spectral.core.options import Options
 from spectral.core.window import check_size
+from spectral.drivers import outputs
 from spectral.engine.convolution import plan
 from spectral.engine.plan import format_seconds
 from spectral.engine.timing import Progress, best_time, sample_kernel
+from spectral.system.arrays import Array, Shape
 
 _STRUCTURES = {"direct": "dense", "separable": "separable", "box": "box", "fft": "dense"}
 _DEFAULT_SIZES = {

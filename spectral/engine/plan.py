@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, driver, dtypes, resources
-from spectral.core.checks import Array, Shape
+from spectral.core import checks, dtypes
 from spectral.core.options import Options, remember_recent
 from spectral.core.window import Source
+from spectral.drivers.windows import jobs
 from spectral.engine import costs, planner
-from spectral.engine.method import UnsuitableError
+from spectral.engine.methods.method import UnsuitableError
 from spectral.engine.planner import METHODS, Route
 from spectral.engine.problem import Blend, pose
 from spectral.kernels._kernel import Kernel
+from spectral.system import resources
+from spectral.system.arrays import Array, Shape
 
 
 class Request(NamedTuple):
@@ -51,7 +53,7 @@ class Plan:
         if isinstance(route, str):
             usable = ", ".join(map(repr, ["auto", *self.costs]))
             raise ValueError(f"method={method!r} cannot serve: {route}; use one of {usable}")
-        self._job = driver.Job(window, route.sweeps, self._problem.result_dtype, options.nan_policy)
+        self._job = jobs.Job(window, route.sweeps, self._problem.result_dtype, options.nan_policy)
 
     @property
     def method(self) -> str:
@@ -87,9 +89,7 @@ class Plan:
             and given.order() == planned.order()
         ):
             return self._job(image, out)
-        return driver.run(
-            functools.partial(make_job, kernel, method, convolve), image, options, out
-        )
+        return jobs.run(functools.partial(make_job, kernel, method, convolve), image, options, out)
 
     def _route(self, name: str) -> Route | str:
         """Return a method's best route, or the reason that it has none."""
@@ -151,7 +151,7 @@ def _recent(
 
 def make_job(
     kernel: Kernel | Blend, method: str, convolve: bool, source: Source, options: Options
-) -> driver.Job:
+) -> jobs.Job:
     """Plan a job for the driver."""
     return _recent(costs.current(), source, kernel, method, convolve, options)._job
 

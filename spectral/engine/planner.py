@@ -3,21 +3,21 @@
 import math
 from typing import NamedTuple
 
-from spectral.core import resources
 from spectral.core.dtypes import FLOAT32, FLOAT64
-from spectral.core.layout import Layout
-from spectral.core.sweep import Sweep, TileFilter
+from spectral.drivers.windows.layout import Layout
+from spectral.drivers.windows.sweep import Sweep, TileFilter
 from spectral.engine import costs
-from spectral.engine.blends import Combined
-from spectral.engine.box import Box
 from spectral.engine.costs import Work
-from spectral.engine.direct import Direct
-from spectral.engine.fft import Fft
-from spectral.engine.method import Method, Setting, UnsuitableError
+from spectral.engine.methods.box import Box
+from spectral.engine.methods.direct import Direct
+from spectral.engine.methods.fft.method import Fft
+from spectral.engine.methods.method import Method, Setting, UnsuitableError
+from spectral.engine.methods.separable import Separable
 from spectral.engine.problem import Problem
-from spectral.engine.separable import Separable
+from spectral.engine.promises.combined_kernels import Combined
+from spectral.engine.promises.tile_filters import linear, needs_digits
 from spectral.engine.stages import stages_of
-from spectral.engine.tile_filters import linear, needs_digits
+from spectral.system import resources
 
 METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Direct, Separable, Box, Fft)}
 

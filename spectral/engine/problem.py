@@ -6,12 +6,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from spectral.core import dtypes, window
-from spectral.core.checks import Shape
-from spectral.core.dtypes import FLOAT64, DType
+from spectral.core.dtypes import FLOAT64
 from spectral.core.options import Options
 from spectral.core.window import Source, Window
 from spectral.kernels._kernel import Kernel, weights_of
 from spectral.kernels._weights import Weights
+from spectral.system.arrays import DType, Shape
 
 Combination = Literal["complex", "euclidean", "taxicab"]
 

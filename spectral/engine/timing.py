@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from spectral.core.checks import Shape
 from spectral.core.window import check_size
 from spectral.kernels import Kernel
+from spectral.system.arrays import Shape
 
 Progress: TypeAlias = Callable[[Sequence[Any]], Iterable[Any]]
 """Wraps the steps of a long task, as `tqdm.tqdm` and `rich.progress.track` do."""

@@ -6,14 +6,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from spectral.core import checks, dtypes, lazy, outputs
-from spectral.core.checks import Array
+from spectral.core import checks, dtypes, lazy
 from spectral.core.options import Options
 from spectral.core.window import Source
+from spectral.drivers import outputs
 from spectral.engine import convolution
 from spectral.engine.plan import Plan, Request, cached
 from spectral.engine.problem import Blend
 from spectral.kernels import Kernel
+from spectral.system.arrays import Array
 
 _T = TypeVar("_T")
 

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral import kernels
-from spectral.core import checks, dtypes, lazy, outputs, pointwise
-from spectral.core.checks import Array
+from spectral.core import checks, dtypes, lazy
+from spectral.core.blocks import blocks
 from spectral.core.options import LinearKeywords
 from spectral.core.window import check_size
+from spectral.drivers import outputs
 from spectral.engine import convolution
 from spectral.engine.problem import Blend
 from spectral.filters.call import Call, remembered
@@ -20,6 +21,7 @@ from spectral.filters.smoothing import Sigma, spread
 from spectral.kernels import Kernel
 from spectral.kernels._gaussians import laplacian_terms
 from spectral.kernels._grid import impulse
+from spectral.system.arrays import Array
 
 Terms = tuple[tuple[float, Kernel], ...]
 _MOST_DENSE_WEIGHTS = 2**14
@@ -228,7 +230,7 @@ def _weighted_sum(parts: Sequence[tuple[float, Array]]) -> Array:
     if lazy.is_lazy(total):
         return block_of_sum(...)
     with np.errstate(invalid="ignore", over="ignore"):
-        for block in pointwise.blocks(total.shape):
+        for block in blocks(total.shape):
             total[block] = block_of_sum(block)
     return total
 

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.core import checks
-from spectral.core.checks import Array
 from spectral.core.options import LinearKeywords
-from spectral.engine import transfer_function
+from spectral.engine import frequency_filtering
 from spectral.filters.call import Call
+from spectral.system.arrays import Array
 
 _KINDS = ("lowpass", "highpass", "bandpass", "bandstop")
 
@@ -168,4 +168,6 @@ def _compact(grid: Array) -> Array:
 
 def _apply(call: Call, transfer: Callable[..., Any], fs: Any) -> Array:
     rates = call.per_axis("fs", fs, checks.positive)
-    return transfer_function.apply(call.image, transfer, rates, call.method, call.options, call.out)
+    return frequency_filtering.apply(
+        call.image, transfer, rates, call.method, call.options, call.out
+    )

@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, driver, dtypes, lazy, transfer, window
-from spectral.core.checks import Array, Shape
+from spectral.core import checks, dtypes, lazy, window
 from spectral.core.options import Options
-from spectral.core.sweep import Arrays
 from spectral.core.window import Source
+from spectral.drivers import copying
+from spectral.drivers.windows import jobs
+from spectral.drivers.windows.sweep import Arrays
 from spectral.engine import convolution
 from spectral.filters.scores import Scorer
+from spectral.system.arrays import Array, Shape
 
 _METRICS = ("ncc", "ssd", "correlation")
 _BLOCK_SAMPLES = 2**22  # bounds the working memory
@@ -115,7 +117,7 @@ def match_template(
             image, np.where(counted, values, 0), method, options, target, convolve=False
         )
     else:
-        scores = driver.run(
+        scores = jobs.run(
             functools.partial(_Matching, values, counted, metric, method), image, options, target
         )
     return scores if channel is None else scores.squeeze(channel) if out is None else out
@@ -239,7 +241,7 @@ def _checked(template: Any, mask: Any) -> tuple[Array, Array]:
     return np.asarray(values), counted
 
 
-class _Matching(driver.Job):
+class _Matching(jobs.Job):
     """Scores an image block by block."""
 
     def __init__(
@@ -288,4 +290,4 @@ class _Matching(driver.Job):
             )
             if arrays.out_mask is not None:
                 arrays.out_mask[region] = np.isnan(scores)
-            transfer.store(scores, arrays.out[region])
+            copying.store(scores, arrays.out[region])

@@ -8,11 +8,12 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, driver
-from spectral.core.checks import Array, Shape
+from spectral.core import checks
 from spectral.core.options import Options, WindowKeywords, remember_recent
 from spectral.core.window import Source, check_size
+from spectral.drivers.windows import jobs
 from spectral.rank.order_filter import Statistic, make_job
+from spectral.system.arrays import Array, Shape
 
 Size = int | Sequence[int] | None
 
@@ -174,13 +175,13 @@ def _filter(
                 f"footprint (shape {shape}) is empty; mark at least one sample with True"
             )
     make = functools.partial(_job, shape, packed, statistic(count))
-    return driver.run(make, image, options, keywords.get("out"))
+    return jobs.run(make, image, options, keywords.get("out"))
 
 
 @remember_recent
 def _job(
     shape: Shape, packed: bytes | None, statistic: Statistic, source: Source, options: Options
-) -> driver.Job:
+) -> jobs.Job:
     marks = np.ones(shape, bool)
     if packed is not None:
         marks = (

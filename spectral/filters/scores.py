@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from spectral.core import pointwise, threads
-from spectral.core.checks import Array
-from spectral.core.dtypes import FLOAT32, FLOAT64, DType
+from spectral.core.blocks import blocks
+from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.core.options import Options
-from spectral.core.survey_loops import extremes
 from spectral.core.window import Source
 from spectral.engine import convolution
 from spectral.filters.scores_loops import normalise, score_windows
 from spectral.kernels import Kernel
 from spectral.local import moments
+from spectral.native.reductions.magnitudes import extremes
+from spectral.system import threads
+from spectral.system.arrays import Array, DType
 
 # The engine keeps samples this large, or this far above the rest, from spoiling others.
 _NO_DATA, _OUTLYING = 1e30, 4096
@@ -136,7 +137,7 @@ class Scorer:
         def score(batch: tuple[slice, ...]) -> None:
             score_windows(data, present, corners[batch], rows, template, mask, ssd, found[batch])
 
-        batches = pointwise.blocks(found.shape, 1 + 2**26 // mask.size)
+        batches = blocks(found.shape, 1 + 2**26 // mask.size)
         threads.for_each(score, batches, min(self._options.workers, len(batches)))
         scores[places] = found * (len(self._values) if ssd else 1)
 

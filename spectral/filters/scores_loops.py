@@ -2,8 +2,8 @@
 
 import math
 
-from spectral.core.native.jit import Compiled, inline
-from spectral.core.native.simd import (
+from spectral.native.jit import Compiled, inline
+from spectral.native.simd import (
     at_most,
     lane,
     lanes,
@@ -15,8 +15,8 @@ from spectral.core.native.simd import (
     store,
     zeros,
 )
-from spectral.core.native.vector import Vector
-from spectral.core.native.view import View, extent
+from spectral.native.vector import Vector
+from spectral.native.view import View, extent
 
 
 @inline

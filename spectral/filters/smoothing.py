@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from spectral import kernels
 from spectral.core import checks, dtypes
-from spectral.core.checks import Array
 from spectral.core.options import LinearKeywords
 from spectral.engine.plan import Plan
 from spectral.filters.call import Call, remembered
 from spectral.kernels import Kernel
 from spectral.kernels._kernel import weights_of
+from spectral.system.arrays import Array
 
 Size = int | Sequence[int]
 Sigma = float | Sequence[float]

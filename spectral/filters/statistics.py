@@ -8,14 +8,15 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, driver, dtypes, lazy, outputs
-from spectral.core.checks import Array
-from spectral.core.dtypes import DType
+from spectral.core import checks, dtypes, lazy
 from spectral.core.options import Options, WindowKeywords
 from spectral.core.window import check_size
+from spectral.drivers import outputs
+from spectral.drivers.windows import jobs
 from spectral.filters.order import median_filter
 from spectral.filters.smoothing import Sigma, Size, gaussian_filter
 from spectral.local import bilateral, moments
+from spectral.system.arrays import Array, DType
 
 
 def local_variance(image: ArrayLike, size: Size, **options: Unpack[WindowKeywords]) -> Array:
@@ -47,7 +48,7 @@ def _spread(image: Any, size: Any, keywords: WindowKeywords, root: bool) -> Arra
     image, options = checks.image("image", image), Options.of(keywords)
     sides = checks.per_axis("size", size, len(options.filtered_axes(image.ndim)), checks.side)
     check_size("size", sides)
-    return driver.run(
+    return jobs.run(
         functools.partial(moments.make_job, sides, root, False), image, options, keywords.get("out")
     )
 
@@ -93,7 +94,7 @@ def bilateral_filter(
     make = functools.partial(
         bilateral.make_job, sigmas, radii, checks.positive("sigma_range", sigma_range)
     )
-    return driver.run(make, samples, settings, options.get("out"))
+    return jobs.run(make, samples, settings, options.get("out"))
 
 
 def subtract_background(

@@ -8,16 +8,20 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, driver, dtypes, lazy, outputs, pointwise, resources
-from spectral.core.channel import EXTENT, RANGE, Channel, Limits, Measure, widest
-from spectral.core.checks import Array
+from spectral.core import checks, dtypes, lazy
+from spectral.core.blocks import blocks
 from spectral.core.dtypes import FLOAT64
-from spectral.core.grey import GreyKeywords, Picture
 from spectral.core.options import Options, WindowKeywords
+from spectral.drivers import outputs
+from spectral.drivers.points.channel import EXTENT, RANGE, Channel, Limits, Measure, widest
+from spectral.drivers.points.picture import GreyKeywords, Picture
+from spectral.drivers.windows import jobs
 from spectral.filters.smoothing import Size, mean_filter
 from spectral.filters.statistics import local_std
 from spectral.intensity import tiled
 from spectral.local import cumulative
+from spectral.system import resources
+from spectral.system.arrays import Array
 
 _DEFAULT_TILES = 8
 
@@ -59,12 +63,12 @@ def equalize_local(
         return _equalize_channels(picture, sides, settings, options.get("out"))
     make = functools.partial(cumulative.make_job, sides, _shared_scale(picture))
     if mask is None and not lazy.is_masked(samples):
-        return driver.run(make, samples, settings, options.get("out"))
+        return jobs.run(make, samples, settings, options.get("out"))
 
     out, dtype = options.get("out"), dtypes.kept_result(samples.dtype, settings.dtype)
     if out is not None:
         outputs.check_out(out, samples.shape, dtype)
-    result = driver.run(make, _counted(picture), settings, None)
+    result = jobs.run(make, _counted(picture), settings, None)
     return outputs.convert(lazy.elementwise(_masked_like, samples, result, dtype=dtype), dtype, out)
 
 
@@ -83,7 +87,7 @@ def _equalize_channels(
         for scale in picture.measure(RANGE)
     )
     results = [
-        np.asarray(driver.run(make, each, settings, None))
+        np.asarray(jobs.run(make, each, settings, None))
         for make, each in zip(makes, channels, strict=True)
     ]
     return outputs.convert(_masked_like(image, np.concatenate(results, axis)), dtype, out)
@@ -226,7 +230,7 @@ def enhance_local(
     def write(channel: Channel, mean: float, std: float, out: Array) -> None:
         low, high = channel.given_limits or (-np.inf, np.inf)
         channel.write(lambda x: (gain * x.astype(float)).clip(low, high), out)
-        for block in pointwise.blocks(out.shape):
+        for block in blocks(out.shape):
             means, stds = (np.asarray(extra[block]) for extra in channel.extras)
             chosen = (means <= k0 * mean) & (stds >= k1 * std) & (stds <= k2 * std)
             np.copyto(out[block], channel.samples[block], where=~chosen)

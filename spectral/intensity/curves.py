@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from spectral.core import checks, dtypes
-from spectral.core.channel import DISTRIBUTION, EXTENT, Channel
-from spectral.core.checks import Array
-from spectral.core.grey import GreyKeywords, Picture
-from spectral.core.pointwise import Curve
+from spectral.drivers.points.channel import DISTRIBUTION, EXTENT, Channel
+from spectral.drivers.points.picture import GreyKeywords, Picture
+from spectral.drivers.points.pointwise import Curve
+from spectral.system.arrays import Array, DType
 
 _BOOL = np.dtype(bool)
 
@@ -333,7 +333,7 @@ def keep_bit_planes(
     return picture.map(lambda _: lambda x: x & pattern)
 
 
-def _pattern(name: str, bits: Iterable[int], dtype: dtypes.DType) -> Array:
+def _pattern(name: str, bits: Iterable[int], dtype: DType) -> Array:
     if not dtypes.is_integer(dtype):
         raise TypeError(
             f"image has type {dtype}, which has no bit planes; convert it to integers first"

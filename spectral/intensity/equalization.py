@@ -8,13 +8,14 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, dtypes, transfer
-from spectral.core.channel import DISTRIBUTION, Channel, Distribution
-from spectral.core.checks import Array
-from spectral.core.grey import GreyKeywords, Picture
-from spectral.core.native.jit import Compiled
-from spectral.core.native.view import View, extent
-from spectral.core.pointwise import Curve
+from spectral.core import checks, dtypes
+from spectral.drivers import copying
+from spectral.drivers.points.channel import DISTRIBUTION, Channel, Distribution
+from spectral.drivers.points.picture import GreyKeywords, Picture
+from spectral.drivers.points.pointwise import Curve
+from spectral.native.jit import Compiled
+from spectral.native.view import View, extent
+from spectral.system.arrays import Array, DType
 
 _METHODS = ("cdf", "scan", "spread")
 _TIE = 1e-13  # cumulative fractions this close are equal but for rounding
@@ -133,7 +134,7 @@ def match_histogram(
     return _reshape(picture, levels_for, method, rng)
 
 
-def _warn_of_another_scale(models: list[Distribution], dtype: dtypes.DType) -> None:
+def _warn_of_another_scale(models: list[Distribution], dtype: DType) -> None:
     if dtype.kind in "iu" and models:
         low, high = min(each.values[0] for each in models), max(each.values[-1] for each in models)
         least, most = dtypes.integer_range(dtype)
@@ -226,7 +227,7 @@ def _spread(
         )
         places = places[channel.samples.ravel()[places].argsort(kind="stable")]
         rounded = np.empty(len(places), out.dtype)
-        transfer.store(levels(np.arange(1, len(places) + 1), len(places)), rounded)
+        copying.store(levels(np.arange(1, len(places) + 1), len(places)), rounded)
         out.flat[places] = rounded
 
 

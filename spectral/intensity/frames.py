@@ -5,8 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, dtypes, lazy, outputs
-from spectral.core.checks import Array
+from spectral.core import checks, dtypes, lazy
+from spectral.drivers import outputs
+from spectral.system.arrays import Array
 
 
 def average(frames: Iterable[ArrayLike], *, dtype: DTypeLike | None = None) -> Array:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, dtypes, pointwise
-from spectral.core.channel import EXTENT, RANGE, Channel, Limits, Measure, widest
-from spectral.core.checks import Array
-from spectral.core.grey import Picture
+from spectral.core import checks, dtypes
+from spectral.drivers.points import pointwise
+from spectral.drivers.points.channel import EXTENT, RANGE, Channel, Limits, Measure, widest
+from spectral.drivers.points.picture import Picture
+from spectral.system.arrays import Array
 
 _DEFAULT_BINS = 256
 _MOST_LEVELS = 2**16  # a wider range of integers is binned

@@ -5,12 +5,14 @@ import math
 
 import numpy as np
 
-from spectral.core import borders, dtypes, pointwise, scratch, threads, transfer
-from spectral.core.channel import EXTENT, Channel, Measure
-from spectral.core.checks import Array, Shape
-from spectral.core.native.jit import Compiled
-from spectral.core.native.view import View, extent, pitch
-from spectral.core.place import Index
+from spectral.core import borders, dtypes
+from spectral.core.blocks import blocks
+from spectral.drivers import copying
+from spectral.drivers.points.channel import EXTENT, Channel, Measure
+from spectral.native.jit import Compiled
+from spectral.native.view import View, extent, pitch
+from spectral.system import scratch, threads
+from spectral.system.arrays import Array, Index, Shape
 
 _MOST_BINS = 256
 _BLOCK_SAMPLES = 2**17
@@ -70,7 +72,7 @@ class _Tiling:
             tallies = counts[band[0] * len(across) :][: len(across)]
             for region in itertools.product(*band[1]):
                 samples, counted = channel.samples[region], channel.counted(region)
-                for block in pointwise.blocks(samples.shape, 4 * _BLOCK_SAMPLES):
+                for block in blocks(samples.shape, 4 * _BLOCK_SAMPLES):
                     bins = self._positions(samples[block])
                     bins = np.ceil(bins - _SLACK).astype(np.uint8) if self._binned else bins
                     if counted is not None:
@@ -100,7 +102,7 @@ class TiledCurves(_Tiling):
         self._curves = np.empty(
             (len(counts), self._bins + 1), dtypes.precision(channel.samples.dtype)
         )
-        for rows, _ in pointwise.blocks(counts.shape, _BLOCK_SAMPLES):
+        for rows, _ in blocks(counts.shape, _BLOCK_SAMPLES):
             curves = self._span * _clipped_cdf(counts[rows], clip_limit)
             self._curves[rows, :-1] = self._black + (curves if self._binned else np.rint(curves))
         self._curves[:, -1] = self._curves[:, -2]  # for interpolating at white
@@ -141,9 +143,9 @@ class TiledCurves(_Tiling):
             _blend(positions, result, curves, *near, places[region[-1]], across[region[-1]], row)
             if block.dtype.kind == "f":
                 result[np.isnan(block).reshape(result.shape)] = np.nan
-            transfer.store(result.reshape(block.shape), out[region])
+            copying.store(result.reshape(block.shape), out[region])
 
-        regions = pointwise.blocks(samples.shape, _BLOCK_SAMPLES)
+        regions = blocks(samples.shape, _BLOCK_SAMPLES)
         threads.for_each(blend, regions, min(workers, len(regions)))
 
 

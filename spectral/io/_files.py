@@ -14,10 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, lazy, resources
+from spectral.core import checks, lazy
 from spectral.io import _tables
 from spectral.io._record import MAX_SAMPLES, Reading, Record, guess_channels
 from spectral.kernels import Kernel
+from spectral.system import resources
 
 
 class Format(NamedTuple):

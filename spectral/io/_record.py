@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spectral.core import dtypes, resources
-from spectral.core.checks import Array, Shape
+from spectral.core import dtypes
+from spectral.system import resources
+from spectral.system.arrays import Array, Shape
 
 MAX_SAMPLES = 2**33
 

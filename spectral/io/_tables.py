@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spectral.core.checks import Array
 from spectral.io import _text
 from spectral.io._record import Reading, Record
+from spectral.system.arrays import Array
 
 Line = tuple[int, str]
 _LOOKS_NUMERIC = re.compile(

@@ -9,8 +9,8 @@ import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from spectral.core import dtypes
-from spectral.core.checks import Array
 from spectral.io._record import Reading, Record, logged_errors, upright
+from spectral.system.arrays import Array
 
 _UNITS_PER_INCH = {2: 1, 3: 2.54, 4: 25.4, 5: 25400}
 _YCBCR_TO_RGB = np.array([[1, 1, 1], [0, -0.344136, 1.772], [1.402, -0.714136, 0]])

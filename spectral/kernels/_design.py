@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from spectral.core import checks, fftw
-from spectral.core.checks import Array, Shape
+from spectral.core import checks
 from spectral.core.window import check_size
+from spectral.fourier import fftw
 from spectral.kernels._grid import impulse, offsets, shape_of
 from spectral.kernels._kernel import Kernel
 from spectral.kernels._spectra import evaluate, taper
+from spectral.system.arrays import Array, Shape
 
 Size = int | Sequence[int]
 

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from spectral.core.checks import Array
+from spectral.system.arrays import Array
 
 Factors: TypeAlias = tuple[Array, ...]
 

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from spectral.core import checks
-from spectral.core.checks import Array, Shape
 from spectral.core.window import check_size
 from spectral.kernels._grid import axis_count, direction, offsets
 from spectral.kernels._kernel import Kernel
+from spectral.system.arrays import Array, Shape
 
 _MAX_ORDER = 10  # past this, sampled derivatives are lost in rounding
 _NARROW = 0.2  # the derivatives of a narrower Gaussian are plain differences

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from spectral.core import checks
-from spectral.core.checks import Array, Shape
 from spectral.core.window import check_size
+from spectral.system.arrays import Array, Shape
 
 
 def axis_count(ndim: Any, *values: Any) -> int:

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from spectral.core import checks
-from spectral.core.checks import Array, Shape
 from spectral.core.window import check_size
 from spectral.kernels._factors import Factors
 from spectral.kernels._weights import Weights
+from spectral.system.arrays import Array, Shape
 
 _FACTOR_TOLERANCE = 1e-13
 

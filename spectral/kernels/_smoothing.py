@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from spectral.core import checks
-from spectral.core.checks import Array
 from spectral.core.window import check_size
 from spectral.kernels._grid import axis_count, direction, offsets, shape_of
 from spectral.kernels._kernel import Kernel
+from spectral.system.arrays import Array
 
 
 def box(size: int | Sequence[int], *, ndim: int | None = None) -> Kernel:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from spectral.core import checks
-from spectral.core.checks import Array
+from spectral.system.arrays import Array
 
 
 def taper(window: Any, length: int, *, periodic: bool = False) -> Array:

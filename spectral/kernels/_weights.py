@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from spectral.core.checks import Array
 from spectral.core.window import check_size
 from spectral.kernels._factors import Factors, outer, rank_one
+from spectral.system.arrays import Array
 
 _MAX_DENOMINATOR = 2**20
 

@@ -4,36 +4,37 @@ import math
 
 import numpy as np
 
-from spectral.core import driver, dtypes, single, window
-from spectral.core.checks import Array, Shape
-from spectral.core.dtypes import FLOAT64, DType
-from spectral.core.layout import Layout
-from spectral.core.native.jit import Compiled, inline
-from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import exp2, lanes, load, one_lane, store, zeros
-from spectral.core.native.vector import Vector
-from spectral.core.native.view import View, extent, pitch
+from spectral.core import dtypes, window
+from spectral.core.dtypes import FLOAT64
 from spectral.core.options import Options, remember_recent
 from spectral.core.window import Source
+from spectral.drivers.windows import jobs, one_algorithm
+from spectral.drivers.windows.layout import Layout
+from spectral.native.jit import Compiled, inline
+from spectral.native.rows import plane_count, plane_start
+from spectral.native.simd import exp2, lanes, load, one_lane, store, zeros
+from spectral.native.vector import Vector
+from spectral.native.view import View, extent, pitch
+from spectral.system.arrays import Array, DType, Shape
 
 _SINGLE_PRECISION_TAPS = 2000
 
 
-class Bilateral(single.PricedFilter):
+class Bilateral(one_algorithm.PricedFilter):
     """`powers` holds the base-2 logarithm of each spatial weight, and -inf outside the disc."""
 
     def __init__(self, powers: Array, sigma_range: float, layout: Layout, dtype: DType) -> None:
-        self._taps = single.Taps(np.isfinite(powers), layout.channels)
+        self._taps = one_algorithm.Taps(np.isfinite(powers), layout.channels)
         self._powers = powers[np.isfinite(powers)].astype(dtype)
         self._steepness = min(
             math.sqrt(math.log2(math.e) / 2) / sigma_range, float(np.finfo(dtype).max)
         )
-        self._centre = single.centre_of(layout)
+        self._centre = one_algorithm.centre_of(layout)
         self.tile_dtype = self.out_dtype = dtype
         self.nanoseconds = 0.04 * dtype.itemsize * len(self._powers)
 
     def apply(self, tile: Array, out: Array) -> None:
-        centres = single.centres(tile, out, self._centre)
+        centres = one_algorithm.centres(tile, out, self._centre)
         _average(
             tile, tile, False, centres, out, self._taps.offsets(tile), self._powers, self._steepness
         )
@@ -43,9 +44,9 @@ class Bilateral(single.PricedFilter):
             np.ascontiguousarray(np.where(missing, 0, tile)),
             (~missing).astype(tile.dtype, order="C"),
         )
-        centres, offsets = single.centres(tile, out, self._centre), self._taps.offsets(tile)
+        centres, offsets = one_algorithm.centres(tile, out, self._centre), self._taps.offsets(tile)
         _average(tile, present, True, centres, out, offsets, self._powers, self._steepness)
-        holes = single.centres(missing, out, self._centre)
+        holes = one_algorithm.centres(missing, out, self._centre)
         if not holes.any():
             return holes
         # A missing centre has nothing to be like, so it gets the plain Gaussian mean.
@@ -110,7 +111,7 @@ def _average(
 @remember_recent
 def make_job(
     sigmas: tuple[float, ...], radii: Shape, sigma_range: float, source: Source, options: Options
-) -> driver.Job:
+) -> jobs.Job:
     """Plan a bilateral filter over an elliptical window."""
     dtypes.require_real("image", source.dtype)
     size = tuple(2 * radius + 1 for radius in radii)
@@ -128,11 +129,11 @@ def make_job(
     powers = np.where(inside, powers, -np.inf)
     if np.count_nonzero(inside) > _SINGLE_PRECISION_TAPS:
         precision = FLOAT64
-    return single.plan_job(
+    return one_algorithm.plan_job(
         placed,
         options,
         result,
         lambda layout: Bilateral(
-            single.arrange(powers, axes, layout), sigma_range, layout, precision
+            one_algorithm.arrange(powers, axes, layout), sigma_range, layout, precision
         ),
     )

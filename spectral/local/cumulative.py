@@ -4,46 +4,50 @@ import math
 
 import numpy as np
 
-from spectral.core import driver, dtypes, single, window
-from spectral.core.checks import Array, Shape
-from spectral.core.dtypes import FLOAT32, FLOAT64, DType
-from spectral.core.layout import Layout
-from spectral.core.native.jit import Compiled, inline
-from spectral.core.native.machine import VECTOR_BYTES
-from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import as_wide, at_most, convert, lanes, load, one_lane, store, zeros
-from spectral.core.native.vector import Vector
-from spectral.core.native.view import View, extent, pitch
+from spectral.core import dtypes, window
+from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.core.options import Options, remember_recent
 from spectral.core.window import Source
+from spectral.drivers.windows import jobs, one_algorithm
+from spectral.drivers.windows.layout import Layout
+from spectral.native.jit import Compiled, inline
+from spectral.native.machine import VECTOR_BYTES
+from spectral.native.rows import plane_count, plane_start
+from spectral.native.simd import as_wide, at_most, convert, lanes, load, one_lane, store, zeros
+from spectral.native.vector import Vector
+from spectral.native.view import View, extent, pitch
+from spectral.system.arrays import Array, DType, Shape
 
 _BATCH = 127  # taps that are tallied in the samples' own type, which may be int8
 
 
-class LocalShare(single.PricedFilter):
+class LocalShare(one_algorithm.PricedFilter):
     """Maps that share onto a grey scale. A NaN centre passes through."""
 
     def __init__(
         self, limits: tuple[float, float], layout: Layout, dtype: DType, result: DType
     ) -> None:
         self._black, self._span = float(limits[0]), float(limits[1] - limits[0])
-        self._taps = single.Taps(np.ones(layout.size, bool), layout.channels)
+        self._taps = one_algorithm.Taps(np.ones(layout.size, bool), layout.channels)
         self._count = math.prod(layout.size)
-        self._centre = single.centre_of(layout)
+        self._centre = one_algorithm.centre_of(layout)
         exact = dtypes.is_integer(result) and (self._span + abs(self._black)) * self._count <= 2**23
         self.tile_dtype, self.out_dtype = dtype, FLOAT32 if exact and dtype.kind != "f" else FLOAT64
         self.footprint_bytes = 4
         self.nanoseconds = 1 + 0.3 * self._count * dtype.itemsize / VECTOR_BYTES
 
     def apply(self, tile: Array, out: Array) -> None:
-        centres = single.centres(tile, out, self._centre)
+        centres = one_algorithm.centres(tile, out, self._centre)
         _count_at_most(tile, centres, out, self._taps.offsets(tile))
         self._scale(out, self._count)
         if tile.dtype.kind == "f" and (gaps := np.isnan(tile)).any():  # under "propagate"
             out[self._present(gaps, out) < self._count] = np.nan
 
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
-        centres, present = single.centres(tile, out, self._centre), self._present(missing, out)
+        centres, present = (
+            one_algorithm.centres(tile, out, self._centre),
+            self._present(missing, out),
+        )
         brightest = np.nan if tile.dtype.kind == "f" else np.iinfo(tile.dtype).max
         filled = np.ascontiguousarray(np.where(missing, tile.dtype.type(brightest), tile))
         _count_at_most(filled, centres, out, self._taps.offsets(filled))
@@ -94,11 +98,13 @@ def _count_at_most(tile: View, centres: View, out: View, offsets: View) -> None:
 @remember_recent
 def make_job(
     size: Shape, limits: tuple[float, float], source: Source, options: Options
-) -> driver.Job:
+) -> jobs.Job:
     """Plan a local equalization."""
     window.check_size("size", size)
     result = dtypes.kept_result(source.dtype, options.dtype)
-    dtype, placed = single.comparable(source.dtype, result, window.place(source, size, options))
-    return single.plan_job(
+    dtype, placed = one_algorithm.comparable(
+        source.dtype, result, window.place(source, size, options)
+    )
+    return one_algorithm.plan_job(
         placed, options, result, lambda layout: LocalShare(limits, layout, dtype, result)
     )

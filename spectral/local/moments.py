@@ -6,16 +6,18 @@ Chan's formula, so van Herk's scheme applies. Flat data gives exactly 0.
 
 import numpy as np
 
-from spectral.core import driver, dtypes, scratch, single, window
-from spectral.core.checks import Array, Shape
-from spectral.core.dtypes import FLOAT64, DType
-from spectral.core.layout import Layout
+from spectral.core import dtypes, window
+from spectral.core.dtypes import FLOAT64
 from spectral.core.options import Options, remember_recent
 from spectral.core.window import Source
+from spectral.drivers.windows import jobs, one_algorithm
+from spectral.drivers.windows.layout import Layout
 from spectral.local.moments_loops import begin, finish, merge_down, turn
+from spectral.system import scratch
+from spectral.system.arrays import Array, DType, Shape
 
 
-class Variance(single.PricedFilter):
+class Variance(one_algorithm.PricedFilter):
     """The population variance over a rectangle, or its root."""
 
     nanoseconds = 4.0
@@ -66,12 +68,12 @@ def _merge(state: Array, axis: int, count: int) -> Array:
 
 
 @remember_recent
-def make_job(size: Shape, root: bool, narrow: bool, source: Source, options: Options) -> driver.Job:
+def make_job(size: Shape, root: bool, narrow: bool, source: Source, options: Options) -> jobs.Job:
     """Plan a local variance. If the squares are known to be `narrow`, it may work in float32."""
     dtypes.require_real("image", source.dtype)
     placed = window.place(source, size, options)
     result, precision = dtypes.linear_result(source.dtype, False, options.dtype)
-    return single.plan_job(
+    return one_algorithm.plan_job(
         placed,
         options,
         result,

@@ -6,12 +6,12 @@ their squared deviations, one of them as an anchor, and their mean's distance fr
 
 import math
 
-from spectral.core.native.jit import Compiled, inline
-from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.shuffles import transpose
-from spectral.core.native.simd import at_most, lanes, load, maximum, store, zeros
-from spectral.core.native.vector import Vector
-from spectral.core.native.view import View, extent, pitch
+from spectral.native.jit import Compiled, inline
+from spectral.native.rows import plane_count, plane_start
+from spectral.native.shuffles import transpose
+from spectral.native.simd import at_most, lanes, load, maximum, store, zeros
+from spectral.native.vector import Vector
+from spectral.native.view import View, extent, pitch
 
 Moments = tuple[Vector, Vector, Vector, Vector]
 

@@ -3,9 +3,9 @@
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from spectral.core.checks import Shape
 from spectral.engine.crossover import Crossover
 from spectral.plot._axes import curve_style, panel
+from spectral.system.arrays import Shape
 
 _LABELS = {
     "direct": "direct",

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from spectral.analysis._spectra import angles, decibels
 from spectral.core import checks
-from spectral.core.checks import Array
+from spectral.system.arrays import Array
 
 
 def frequency_label(name: str, fs: float) -> str:

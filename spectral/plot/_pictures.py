@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from spectral import analysis
 from spectral.analysis._spectra import angles, decibels
 from spectral.core import checks, dtypes
-from spectral.core.checks import Array
 from spectral.kernels import Kernel
 from spectral.plot._axes import PLAIN, curve_style, legend, panel, panels
 from spectral.plot._maps import colour_bar, colours, frequency_label, frequency_map, label_phase
+from spectral.system.arrays import Array
 
 _WRITTEN_SIDE = 7  # weights of kernels up to this size are written out
 

@@ -12,10 +12,10 @@ from spectral import analysis, kernels
 from spectral.analysis._profile import HALF_POWER, Profile, principal
 from spectral.analysis._spectra import angles, decibels
 from spectral.core import checks
-from spectral.core.checks import Array
 from spectral.kernels import Kernel
 from spectral.plot._axes import curve_style, legend, panel, panels
 from spectral.plot._maps import frequency_label, frequency_map, gain_label, label_phase
+from spectral.system.arrays import Array
 
 Weights = ArrayLike | Kernel
 _FLOOR_DB = -80.0

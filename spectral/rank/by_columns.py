@@ -6,13 +6,13 @@ levels are updated at once in vectors, so the time depends on neither the window
 
 import numpy as np
 
-from spectral.core import scratch
-from spectral.core.checks import Array, Shape
-from spectral.core.native.jit import Compiled
-from spectral.core.native.machine import VECTOR_BYTES
-from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import as_wide, convert, count_above, load, store, zeros
-from spectral.core.native.view import View, extent, pitch
+from spectral.native.jit import Compiled
+from spectral.native.machine import VECTOR_BYTES
+from spectral.native.rows import plane_count, plane_start
+from spectral.native.simd import as_wide, convert, count_above, load, store, zeros
+from spectral.native.view import View, extent, pitch
+from spectral.system import scratch
+from spectral.system.arrays import Array, Shape
 
 _LEVELS = 256
 _REGISTERS = _LEVELS // VECTOR_BYTES

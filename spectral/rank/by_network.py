@@ -6,20 +6,19 @@ In a rectangle, each column (or each row, if it is small) is sorted once for sev
 import functools
 import hashlib
 
-from spectral.core import scratch
-from spectral.core.checks import Array, Shape
-from spectral.core.dtypes import DType
-from spectral.core.frame import Frame, patching, worth_streaming
-from spectral.core.native.comparators import Network, emitter
-from spectral.core.native.in_place import Patching, inputs_at, is_cold, next_inputs, stripe_at
-from spectral.core.native.jit import Compiled
-from spectral.core.native.lookahead import course, fetch_whole, goes_backward
-from spectral.core.native.machine import VECTOR_BYTES
-from spectral.core.native.rows import plane_count, plane_start
-from spectral.core.native.simd import lanes, prefetch, zeros
-from spectral.core.native.view import View, byte_address, extent, pitch
-from spectral.core.single import Taps
+from spectral.drivers.windows.one_algorithm import Taps
+from spectral.drivers.windows.streaming import Frame, patching, worth_streaming
+from spectral.native.comparators import Network, emitter
+from spectral.native.in_place import Patching, inputs_at, is_cold, next_inputs, stripe_at
+from spectral.native.jit import Compiled
+from spectral.native.lookahead import course, fetch_whole, goes_backward
+from spectral.native.machine import VECTOR_BYTES
+from spectral.native.rows import plane_count, plane_start
+from spectral.native.simd import lanes, prefetch, zeros
+from spectral.native.view import View, byte_address, extent, pitch
 from spectral.rank import networks
+from spectral.system import scratch
+from spectral.system.arrays import Array, DType, Shape
 
 _BAND_BYTES = 2**14  # sorted columns stay in the level-1 cache
 _STACKED, _STACKED_SAMPLES = 4, 12  # so many windows at once, if they are this small

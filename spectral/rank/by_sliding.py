@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spectral.core import scratch
-from spectral.core.checks import Array, Shape
 from spectral.rank.sliding_loops import WORD, slide_blocks
+from spectral.system import scratch
+from spectral.system.arrays import Array, Shape
 
 _BLOCK_SAMPLES = 2**11  # with fewer, starting a block would cost more than short searches save
 _INT32, _INT64, _UINT8 = map(np.dtype, (np.int32, np.int64, np.uint8))

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from spectral.core.native.comparators import Network
+from spectral.native.comparators import Network
 
 Wires = list[int]
 _MOST_TRIED = 2**17  # windows of zeros and ones

@@ -6,16 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spectral.core import driver, dtypes, scratch, single, window
-from spectral.core.checks import Array, Shape
-from spectral.core.dtypes import FLOAT64, DType
-from spectral.core.frame import Frame
-from spectral.core.layout import Layout
+from spectral.core import dtypes, window
+from spectral.core.dtypes import FLOAT64
 from spectral.core.options import Options
 from spectral.core.window import Source
+from spectral.drivers.windows import jobs, one_algorithm
+from spectral.drivers.windows.layout import Layout
+from spectral.drivers.windows.streaming import Frame
 from spectral.kernels._weights import dilate
 from spectral.rank.by_sliding import BySliding
 from spectral.rank.selector import Selector
+from spectral.system import scratch
+from spectral.system.arrays import Array, DType, Shape
 
 _UINT8 = np.dtype(np.uint8)
 
@@ -35,7 +37,7 @@ class Statistic(NamedTuple):
         return [(2 * int(self.value) * (counts - 1) + full - 1) // max(2 * (full - 1), 1)]
 
 
-class OrderFilter(single.PricedFilter):
+class OrderFilter(one_algorithm.PricedFilter):
     """A statistic over a footprint that is arranged to the tile's axes."""
 
     def __init__(
@@ -152,20 +154,18 @@ def _settle(results: list[Array], out: Array) -> None:
             out[overflowed] = low[overflowed] / 2 + high[overflowed] / 2
 
 
-def make_job(
-    source: Source, footprint: Array, statistic: Statistic, options: Options
-) -> driver.Job:
+def make_job(source: Source, footprint: Array, statistic: Statistic, options: Options) -> jobs.Job:
     """Plan an order statistic over a checked footprint."""
     dtypes.require_real("image", source.dtype)
     placed = window.place(source, footprint.shape, options)
     result = dtypes.kept_result(source.dtype, options.dtype)
-    dtype, placed = single.comparable(source.dtype, result, placed)
+    dtype, placed = one_algorithm.comparable(source.dtype, result, placed)
     axes = options.filtered_axes(len(source.shape))
-    return single.plan_job(
+    return one_algorithm.plan_job(
         placed,
         options,
         result,
         lambda layout: OrderFilter(
-            single.arrange(footprint, axes, layout), statistic, layout, dtype, result
+            one_algorithm.arrange(footprint, axes, layout), statistic, layout, dtype, result
         ),
     )

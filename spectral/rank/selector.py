@@ -5,15 +5,14 @@ import math
 
 import numpy as np
 
-from spectral.core.checks import Array
-from spectral.core.dtypes import DType
-from spectral.core.native.machine import VECTOR_BYTES
-from spectral.core.native.sliding import MAXIMUM, MINIMUM
-from spectral.core.runs import reduce_box
-from spectral.core.survey_loops import extremes
+from spectral.native.machine import VECTOR_BYTES
+from spectral.native.reductions.boxes import reduce_box
+from spectral.native.reductions.magnitudes import extremes
+from spectral.native.reductions.sliding import MAXIMUM, MINIMUM
 from spectral.rank import by_columns
 from spectral.rank.by_network import ByNetwork
 from spectral.rank.by_sliding import BySliding
+from spectral.system.arrays import Array, DType
 
 # A network is compiled for each window, which takes too long past this size, and is not worth
 # starting for fewer outputs than this.

@@ -1,10 +1,10 @@
 """The loops that rank a block and slide a window over it. Samples arrive as their raw bits."""
 
-from spectral.core.native.bits import bit_count, nth_bit
-from spectral.core.native.jit import Compiled, inline
-from spectral.core.native.machine import VECTOR_BYTES
-from spectral.core.native.simd import load, nonzero_bits, zeros
-from spectral.core.native.view import View, extent, pitch
+from spectral.native.bits import bit_count, nth_bit
+from spectral.native.jit import Compiled, inline
+from spectral.native.machine import VECTOR_BYTES
+from spectral.native.simd import load, nonzero_bits, zeros
+from spectral.native.view import View, extent, pitch
 
 WORD = 64  # flags that are counted at once
 _WORD_REGISTERS = WORD // VECTOR_BYTES

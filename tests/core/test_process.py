@@ -194,7 +194,7 @@ def test_eight_threads_can_call_everything_at_once():
 def test_ctrl_c_stops_a_job_after_the_tiles_in_hand(job):
     script = f"""
         import os, signal
-        from spectral.core.sweep import Sweep
+        from spectral.drivers.windows.sweep import Sweep
         large, begun, filter_tile = np.tile(image, (10, 10)), [], Sweep._filter_tile
         def interrupting(*arguments):
             begun.append(arguments[-1])

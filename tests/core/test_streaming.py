@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import spectral
-from spectral.core import transfer
 from spectral.engine import costs, planner
 from tests import reference
 
@@ -56,7 +55,7 @@ def test_in_place_and_strided_give_the_same(image):
 )
 def test_no_tile_is_copied_and_a_copy_gives_the_same(image, monkeypatch, call, mode):
     expected = call(image.astype(">f4"), mode)
-    monkeypatch.delattr(transfer, "load")
+    monkeypatch.delattr(copying, "load")
     np.testing.assert_array_equal(call(image, mode), expected)
 
 

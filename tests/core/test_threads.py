@@ -3,7 +3,7 @@ import weakref
 
 import pytest
 
-from spectral.core.threads import for_each
+from spectral.system.threads import for_each
 
 
 @pytest.mark.parametrize("threads", [1, 4])

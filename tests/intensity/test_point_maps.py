@@ -3,7 +3,7 @@ import pytest
 
 import spectral
 from spectral import noise
-from spectral.core.native import lookup
+from spectral.native import lookup
 
 SCALES = [
     ("u1", (0, 7)),

@@ -1,0 +1,123 @@
+"""Moving samples between arrays of any type and strides and the tiles that methods see."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from spectral.core import borders, dtypes
+from spectral.core.window import Span
+from spectral.drivers.copying_loops import load_tile, round_rows
+from spectral.system.arrays import Array, DType
+
+
+def outside_table(spans: Sequence[Span]) -> Array:
+    """Tabulate the samples that stand for positions outside each axis, as `load` wants them."""
+    after = max(0, *(span.trail for span in spans))
+    before = max(0, *(span.lead for span in spans))
+    table = np.empty((len(spans), after + before), np.int64)
+    for row, span in zip(table, spans, strict=True):
+        positions = np.concatenate([span.length + np.arange(after), np.arange(-before, 0)])
+        row[:] = borders.source_positions(positions, span.length, span.mode)
+    return table
+
+
+def load(source: Array, corner: Array, outside: Array, tile: Array) -> None:
+    """Fill a tile from an arranged array, converting the type and extending the border."""
+    if source.dtype.kind == "c" and (
+        source.shape[-1] == 1 or source.strides[-1] == source.itemsize
+    ):
+        source, tile = source.view(source.real.dtype), tile.view(tile.real.dtype)
+    if _loops_can_read(source):
+        load_tile(source, corner, outside, tile)
+    else:
+        _load_with_numpy(source, corner, outside, tile)
+
+
+@functools.cache
+def compile_loader(dtype: DType) -> None:
+    """Have `load` ready beside a loop that reads in place, so that no larger kernel must wait."""
+    nowhere = np.zeros((2, 1), np.int64)
+    load_tile(np.zeros((1, 1, 1), dtype), nowhere, nowhere, np.empty((1, 1), dtype))
+
+
+def _loops_can_read(array: Array) -> bool:
+    return array.dtype.isnative and array.dtype.char not in "eFD" and array.flags.aligned
+
+
+def _load_with_numpy(source: Array, corner: Array, outside: Array, tile: Array) -> None:
+    target = split_channels(tile, source.shape[-1])
+    picks = {}
+    for axis, (start, side) in enumerate(zip(corner, target.shape, strict=False)):
+        length, before = source.shape[axis], (slice(None),) * axis
+        if start >= 0 and start + side <= length:
+            source = source[(*before, slice(start, start + side))]
+            continue
+        positions = np.arange(start, start + side)
+        positions[positions >= length] = outside[axis, positions[positions >= length] - length]
+        positions[positions < 0] = outside[axis, positions[positions < 0]]
+        source = source[(*before, slice(positions.min(), positions.max() + 1))]
+        picks[axis] = positions - positions.min()
+    # Gather last, from the smallest view that holds the tile, shrinking axes first.
+    for axis in sorted(picks, key=lambda axis: picks[axis].size / source.shape[axis]):
+        source = source[(*(slice(None),) * axis, picks[axis])]
+    np.copyto(target, source, casting="unsafe")
+
+
+def split_channels(tile: Array, channels: int) -> Array:
+    """View a tile as ``(..., columns, channels)``."""
+    return tile.reshape(*tile.shape[:-1], -1, channels)
+
+
+def merge_channels(array: Array) -> Array | None:
+    """View an arranged array as rows that loops can write, or return None if it has none."""
+    *leading, columns, channels = array.shape
+    packed = (columns == 1 or array.strides[-2] == channels * array.itemsize) and (
+        channels == 1 or array.strides[-1] == array.itemsize
+    )
+    if packed and array.dtype.isnative and array.flags.aligned:
+        return array.reshape(*leading, columns * channels)
+    return None
+
+
+def store(values: Array, out: Array) -> None:
+    """Copy between arrays of one shape. Integers are rounded half to even, and saturate."""
+    if not dtypes.is_integer(out.dtype) or np.can_cast(values.dtype, out.dtype):
+        with np.errstate(over="ignore"):
+            np.copyto(out, values, casting="unsafe")
+    elif dtypes.is_integer(values.dtype):
+        (low, high), (least, most) = map(dtypes.integer_range, (out.dtype, values.dtype))
+        np.copyto(out, values.clip(max(low, least), min(high, most)), casting="unsafe")
+    else:
+        direct = (
+            values.ndim > 1
+            and _has_plain_rows(values)
+            and _has_plain_rows(out)
+            and out.dtype.kind != "b"
+        )
+        if not direct:
+            _store_rounded(values, out)
+        elif round_rows(values, out):
+            raise no_room_for_nan(out.dtype)
+
+
+def _has_plain_rows(array: Array) -> bool:
+    return _loops_can_read(array) and array.strides[-1] == array.itemsize
+
+
+def _store_rounded(values: Array, out: Array) -> None:
+    """Round through contiguous buffers, for an output that the loop cannot write."""
+    floats = np.require(values, dtypes.precision(values.dtype), ["C", "A"]).reshape(1, -1)
+    whole = np.dtype(np.int8) if out.dtype.kind == "b" else out.dtype.newbyteorder("=")
+    rounded = np.empty(floats.shape, whole)
+    if round_rows(floats, rounded):
+        raise no_room_for_nan(out.dtype)
+    store(rounded.reshape(out.shape), out)
+
+
+def no_room_for_nan(dtype: DType) -> ValueError:
+    """Return the error for a result that has a hole which its type cannot show."""
+    return ValueError(
+        f"the result has NaN, or a window with no sample in it, which dtype={dtype} cannot hold; "
+        "use a float dtype, or pass a masked array such as np.ma.masked_invalid(image)"
+    )

@@ -1,0 +1,101 @@
+"""The loops that fill a tile from an array, and round a tile's result into one."""
+
+from spectral.native.jit import Compiled, inline
+from spectral.native.rows import plane_count, plane_start
+from spectral.native.simd import any_nan, lanes, load, one_lane, prefetch, store, zeros
+from spectral.native.view import View, axis_count, byte_address, extent, pitch
+
+_AHEAD = 1024  # elements; the processor does not foresee the jump to the next row of a narrow tile
+
+
+@inline
+def _position(source: View, outside: View, axis: int, index: int) -> int:
+    """Return the offset along an axis of the sample that stands for `index`."""
+    length = extent(source, axis)
+    if index < 0:
+        index = outside[axis * pitch(outside, 0) + extent(outside, 1) + index]
+    elif index >= length:
+        index = outside[axis * pitch(outside, 0) + index - length]
+    return index * pitch(source, axis)
+
+
+@inline
+def _extend(
+    source: View, row: int, column_pitch: int, outside: View, entry: int,
+    tile: View, to: int, count: int, channels: int,
+) -> None:  # fmt: skip
+    """Copy the `count` columns of a row that `outside` lists from `entry` on."""
+    for channel in range(channels if count else 0):
+        at = row + channel * pitch(source, -1)
+        for x in range(count):
+            tile[to + x * channels + channel] = source[at + outside[entry + x] * column_pitch]
+
+
+@Compiled
+def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
+    """Fill `tile` from `source`, shaped (..., rows, columns, channels), starting at `corner`.
+
+    Each row of `outside` holds, for one axis, the samples that stand for the positions after
+    the end and then for those before the start.
+    """
+    last = axis_count(tile) - 1
+    channels, channel_pitch = extent(source, -1), pitch(source, -1)
+    column_pitch, row_pitch = pitch(source, last), pitch(tile, -2)
+    left, columns = corner[last], extent(tile, -1) // channels
+    first = min(max(-left, 0), columns)
+    stop = max(min(extent(source, last) - left, columns), first)
+    count = (stop - first) * channels
+    before = last * pitch(outside, 0) + extent(outside, 1) + left
+    after = last * pitch(outside, 0) + left + stop - extent(source, last)
+    like = zeros(tile, 1)
+    ahead = pitch(source, last - 1) * (1 + _AHEAD // max(count, 1)) if count < _AHEAD else _AHEAD
+    packed = column_pitch == channels and (channels == 1 or channel_pitch == 1)
+
+    for plane in range(plane_count(tile)):
+        source_plane, rest = 0, plane
+        for axis in range(last - 2, -1, -1):
+            source_plane += _position(
+                source, outside, axis, corner[axis] + rest % extent(tile, axis)
+            )
+            rest //= extent(tile, axis)
+        to = plane_start(tile, plane, tile)
+        for y in range(extent(tile, -2)):
+            row = source_plane + _position(source, outside, last - 1, corner[last - 1] + y)
+            inside, target = row + (left + first) * column_pitch, to + first * channels
+            if packed and count >= lanes(like):
+                # Aligned in the tile, but for the ends.
+                for block in range(-(first * channels % lanes(like)), count, lanes(like)):
+                    x = max(min(block, count - lanes(like)), 0)
+                    prefetch(byte_address(source, inside + x + ahead), like)
+                    store(tile, target + x, load(source, inside + x, like))
+            else:
+                for channel in range(channels):
+                    at = inside + channel * channel_pitch
+                    for x in range(stop - first):
+                        tile[target + x * channels + channel] = source[at + x * column_pitch]
+            _extend(source, row, column_pitch, outside, before, tile, to, first, channels)
+            end, beyond = to + stop * channels, columns - stop
+            _extend(source, row, column_pitch, outside, after, tile, end, beyond, channels)
+            to += row_pitch
+
+
+@Compiled
+def round_rows(values: View, out: View) -> bool:
+    """Round floats into integers, half to even and saturating. Tell whether any was NaN."""
+    columns = extent(out, -1)
+    wide, single = zeros(values, 1), one_lane(values)
+    whole = columns - columns % lanes(wide)
+    found_nan = False
+    for plane in range(plane_count(out)):
+        for y in range(extent(out, -2)):
+            at = plane_start(values, plane, out) + y * pitch(values, -2)
+            to = plane_start(out, plane, out) + y * pitch(out, -2)
+            for x in range(0, whole, lanes(wide)):
+                vector = load(values, at + x, wide)
+                found_nan |= any_nan(vector)
+                store(out, to + x, vector)
+            for x in range(whole, columns):
+                value = load(values, at + x, single)
+                found_nan |= any_nan(value)
+                store(out, to + x, value)
+    return found_nan

@@ -1,0 +1,120 @@
+"""Results: making room for them, checking ``out=``, and handing them over."""
+
+import contextlib
+import functools
+import math
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spectral.core import dtypes, lazy
+from spectral.core.blocks import blocks
+from spectral.core.window import Source, mapped_file
+from spectral.drivers import copying
+from spectral.system import resources
+from spectral.system.arrays import Array, DType, Shape
+
+_SPILLED_BYTES = 2**24
+
+
+def overlap(first: Array, second: Array) -> bool:
+    """Tell whether two arrays may share samples, in memory or as two maps of one file."""
+    file = mapped_file(first)
+    return np.may_share_memory(first, second) or (file is not None and file == mapped_file(second))
+
+
+def convert(values: Array, dtype: DType, out: Any) -> Array:
+    """Return a result that NumPy has computed, in the wanted type or in a checked `out`."""
+    if lazy.is_lazy(values):
+        lazy.refuse_out(out)
+        return lazy.elementwise(
+            functools.partial(convert, dtype=dtype, out=None), values, dtype=dtype
+        )
+    mask = np.ma.getmaskarray(values) if np.ma.isMaskedArray(values) else None
+    result = np.asarray(values)
+    if dtype != result.dtype:
+        result, filled = spare_like(result, dtype, out), np.ma.filled(values, 0)
+        for block in blocks(result.shape):
+            copying.store(filled[block], result[block])
+    if out is not None:
+        np.copyto(out, result)
+    return deliver(result if out is None else out, mask)
+
+
+def deliver(out: Any, mask: Any) -> Array:
+    """Return a filled array, as a masked array if there is a mask."""
+    if isinstance(out, np.ma.MaskedArray):
+        out.mask = False if mask is None else mask
+    elif mask is not None:
+        return np.ma.MaskedArray(out, mask)
+    return out
+
+
+def allocate(shape: Shape, dtype: DType, order: Shape) -> Array:
+    """Return an empty array whose axes lie in memory in `order`."""
+    count = math.prod(shape) * dtype.itemsize
+    try:
+        if count > resources.memory_bytes():
+            raise MemoryError
+        if list(order) == sorted(order):
+            return np.empty(shape, dtype)
+        return np.empty([shape[axis] for axis in order], dtype).transpose(np.argsort(order))
+    except MemoryError:
+        raise resources.TooLargeError(
+            f"the result, of shape {shape} and type {dtype}, needs {resources.format_bytes(count)} "
+            "and cannot fit in memory; pass a memory-mapped array as out=, or filter a part"
+        ) from None
+
+
+def spare(shape: Shape, dtype: DType, order: Shape, out: Any) -> Array:
+    """Return a whole working array: beside a memory-mapped `out`, one in a nameless file."""
+    count, path = math.prod(shape) * dtype.itemsize, mapped_file(out)
+    if path is not None and count > _SPILLED_BYTES:
+        with contextlib.suppress(OSError), tempfile.TemporaryFile(dir=Path(path).parent) as file:
+            if hasattr(os, "posix_fallocate"):  # or a full disk would kill the process later
+                os.posix_fallocate(file.fileno(), 0, count)
+            mapped = np.memmap(file, dtype, "w+", shape=tuple(shape[axis] for axis in order))
+            return np.asarray(mapped).transpose(np.argsort(order))
+    return allocate(shape, dtype, order)
+
+
+def spare_like(image: Array, dtype: DType, out: Any) -> Array:
+    """Return a `spare` array with the shape and layout of an image."""
+    return spare(image.shape, dtype, Source.of(image).order(), out)
+
+
+def check_out(out: Any, shape: Shape, dtype: DType) -> None:
+    """Refuse an ``out=`` that cannot take the result."""
+    if dtypes.of_out(out) != dtype:
+        raise TypeError(
+            f"out has type {out.dtype} but the result's dtype is {dtype}; make them agree"
+        )
+    if out.shape != shape:
+        raise ValueError(f"out has shape {out.shape}; the result needs {shape}")
+    if not out.flags.writeable:
+        raise ValueError("out is read-only; pass a writable array")
+    if out.size and any(s == 0 and n > 1 for s, n in zip(out.strides, out.shape, strict=True)):
+        raise ValueError("out is broadcast, so its elements overlap; pass an array of its own")
+
+
+def same_samples(first: Array, second: Array) -> bool:
+    """Tell whether two overlapping arrays are one and the same."""
+    alike = (first.shape, first.strides, first.dtype) == (
+        second.shape,
+        second.strides,
+        second.dtype,
+    )
+    return alike and _start(first) == _start(second)
+
+
+def _start(array: Array) -> int:
+    """Return where the first sample lies: in its file if it is mapped, or else in memory."""
+    root: Any = array
+    while isinstance(root.base, np.ndarray):
+        root = root.base
+    return array.ctypes.data - (
+        root.ctypes.data - root.offset if isinstance(root, np.memmap) else 0
+    )

@@ -1,0 +1,1 @@
+"""The driver for maps that measure a channel, then change each sample alone."""

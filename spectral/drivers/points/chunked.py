@@ -1,0 +1,92 @@
+"""Intensity maps on Dask arrays: measure by a tree of merges, then map each chunk."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import dask.array
+
+from spectral.core import lazy
+from spectral.drivers.points.channel import Measure
+from spectral.system.arrays import Array, DType, Shape
+
+Known = list[dict[str, Any]]
+"""For each channel, its measurements by name."""
+
+
+class Chunks:
+    """A lazy image and its mask. `picture_of` makes a `Picture` of a chunk of each."""
+
+    def __init__(
+        self, image: Any, mask: Any, channel_axis: int | None, picture_of: Callable[..., Any]
+    ) -> None:
+        self._image = image if channel_axis is None else image.rechunk({channel_axis: -1})
+        self._masks = [] if mask is None else [self._aligned(mask)]
+        self._picture_of = picture_of
+
+    def measured(self, measures: Sequence[Measure]) -> Any:
+        """Return a delayed `Known`. Each measure may use those before it."""
+        known = None
+        for measure in measures:
+            take = functools.partial(_take, measure, self._picture_of, self._image.shape)
+            known = lazy.reduced(
+                self._image, take, functools.partial(_merge, measure), known, *self._masks
+            )
+        return known
+
+    def mapped(
+        self, prepare: Any, dtype: DType, needs: Sequence[Measure], extras: Sequence[Any]
+    ) -> Any:
+        """Return the lazy result of a map."""
+        mapper = _Mapper(self._picture_of, prepare, dtype, bool(self._masks))
+        arrays = (self._image, *self._masks, *map(self._aligned, extras))
+        return dask.array.map_blocks(
+            mapper, *arrays, known=self.measured(needs), meta=lazy.blank(self._image, dtype)
+        )
+
+    def _aligned(self, array: Any) -> Any:
+        return dask.array.asarray(array).rechunk(self._image.chunks)
+
+
+def _take(
+    measure: Measure,
+    picture_of: Any,
+    shape: Shape,
+    chunk: Array,
+    corner: Shape,
+    known: Known | None,
+    mask: Array | None = None,
+) -> Known:
+    channels = _informed(picture_of(chunk, mask).channels((), corner, shape), known)
+    return [channel.known | {measure.name: measure.take(channel)} for channel in channels]
+
+
+def _merge(measure: Measure, parts: Sequence[Known]) -> Known:
+    return [
+        facts[0] | {measure.name: measure.merge([each[measure.name] for each in facts])}
+        for facts in zip(*parts, strict=True)
+    ]
+
+
+def _informed(channels: list[Any], known: Known | None) -> list[Any]:
+    for channel, facts in zip(channels, known or [], strict=False):
+        channel.known.update(facts)
+    return channels
+
+
+class _Mapper:
+    def __init__(
+        self, picture_of: Callable[..., Any], prepare: Any, dtype: DType, has_mask: bool
+    ) -> None:
+        self._picture_of = picture_of
+        self._prepare = prepare
+        self._dtype = dtype
+        self._has_mask = has_mask
+
+    def __call__(
+        self, chunk: Array, *rest: Array, known: Known | None, block_info: Any = None
+    ) -> Array:
+        picture = self._picture_of(chunk, rest[0] if self._has_mask else None)
+        corner = tuple(start for start, _ in block_info[0]["array-location"])
+        channels = picture.channels(rest[self._has_mask :], corner, block_info[0]["shape"])
+        return picture.write(self._prepare, self._dtype, _informed(channels, known))

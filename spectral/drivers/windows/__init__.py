@@ -1,0 +1,1 @@
+"""The driver for filters that look at a window round each sample."""

@@ -1,0 +1,144 @@
+"""Window filters on Dask arrays: one task for each chunk, on the samples that its windows need.
+
+Borders are left to the ordinary driver. A task's block reaches an end of the array whenever a
+window crosses that end, so the block's own border is the right one.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import dask.array
+import numpy as np
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import DataNode, Task, TaskRef
+
+from spectral.core import borders, lazy
+from spectral.core.options import Options
+from spectral.core.window import Source, Span
+from spectral.system.arrays import Array, Shape
+
+Make = Callable[[Source, Options], Any]
+_Placed = tuple[TaskRef, Shape]  # a piece, and where its first sample goes
+
+
+class _Reach(NamedTuple):
+    """Along one axis, what a chunk of the result needs."""
+
+    pieces: list[tuple[int, slice]]  # an input chunk, and the part of it
+    outputs: int
+    lead: int
+
+
+def run(make: Make, image: Any, options: Options) -> Any:
+    """Return the lazy result of a window filter."""
+    job = make(Source.of(image), options)  # checks the arguments now
+    if 0 in job.shape:
+        return dask.array.from_array(np.empty(job.shape, job.dtype))
+    # Dask already runs a task on every core.
+    options = options.hashable()._replace(workers=options.workers or 1)
+    chunks = tuple(map(_out_chunks, image.chunks, job.window.spans))
+    reaches = list(map(_reaches, image.chunks, chunks, job.window.spans))
+    name = f"spectral-{tokenize(image, make, options)}"
+    graph: dict[Any, Any] = {f"{name}-filter": DataNode(f"{name}-filter", (make, options))}
+
+    @functools.cache
+    def gathered(axis: int, index: Shape) -> list[_Placed]:
+        """Return the pieces of a chunk, widened along `axis` and later axes to what it needs.
+
+        Each halo is cut from such a widened neighbour, so it brings its edges and corners along:
+        a chunk has two halo tasks for each axis, and none for its diagonal neighbours.
+        """
+        if axis == len(index):
+            return [(TaskRef((image.name, *index)), (0,) * len(index))]
+        pieces, offset = [], 0
+        for chunk, cut in reaches[axis][index[axis]].pieces:
+            other = _with(index, axis, chunk)
+            found = gathered(axis + 1, other)
+            if cut.stop - cut.start < image.chunks[axis][chunk]:
+                key = (f"halo-{name}", *other, axis, cut.start, cut.stop)
+                refs, corners = zip(*found, strict=True)
+                graph[key] = Task(key, _cut, axis, cut, corners, *refs)
+                found = [(TaskRef(key), (0,) * len(index))]
+            pieces += [(ref, _with(corner, axis, offset)) for ref, corner in found]
+            offset += cut.stop - cut.start
+        return pieces
+
+    for index in np.ndindex(*map(len, chunks)):
+        needs = [along[at] for along, at in zip(reaches, index, strict=True)]
+        part = tuple((need.outputs, need.lead) for need in needs)
+        refs, corners = zip(*gathered(0, index), strict=True)
+        graph[name, *index] = Task(
+            (name, *index), _filter, TaskRef(f"{name}-filter"), part, corners, *refs
+        )
+    layers = HighLevelGraph.from_collections(name, graph, dependencies=[image])
+    return dask.array.Array(layers, name, chunks, meta=lazy.blank(image, job.dtype))
+
+
+def _out_chunks(chunks: Shape, span: Span) -> Shape:
+    """Keep the input's chunks, with any change of length at the end."""
+    if span.outputs == span.length:
+        return chunks
+    edges = [edge for edge in itertools.accumulate(chunks[:-1]) if edge < span.outputs]
+    return tuple(np.diff([0, *edges, span.outputs]).tolist())
+
+
+def _reaches(chunks: Shape, out_chunks: Shape, span: Span) -> list[_Reach]:
+    edges, found = np.cumsum([0, *chunks]), []
+    for start, stop in itertools.pairwise(itertools.accumulate(out_chunks, initial=0)):
+        first, end = start - span.lead, max(stop, start + 1) - span.lead + span.size - 1
+        if span.mode == "wrap" and end - first <= span.length:
+            low, high = first, end  # fetched from both ends, so no border is left
+        elif span.mode == "wrap":
+            low, high = 0, span.length
+        else:
+            # Past a border, only the nearest stretch and its reflection can matter.
+            inside = np.clip([first, end - 1], 0, span.length - 1)
+            beyond = np.concatenate(
+                [np.arange(first, min(end, 0)), np.arange(max(first, span.length), end)]
+            )
+            used = np.append(inside, borders.source_positions(beyond, span.length, span.mode))
+            low, high = int(used.min()), int(used.max()) + 1
+        found.append(_Reach(_pieces(edges, low, high), stop - start, low - first))
+    return found
+
+
+def _pieces(edges: Array, low: int, high: int) -> list[tuple[int, slice]]:
+    """Cut a stretch, which may wrap round, at the edges of the chunks."""
+    pieces = []
+    while low < high:
+        at = low % int(edges[-1])
+        chunk = int(edges.searchsorted(at, "right")) - 1
+        start, count = at - int(edges[chunk]), min(high - low, int(edges[chunk + 1]) - at)
+        pieces.append((chunk, slice(start, start + count)))
+        low += count
+    return pieces
+
+
+def _with(values: Shape, axis: int, value: int) -> Shape:
+    return (*values[:axis], value, *values[axis + 1 :])
+
+
+def _cut(axis: int, cut: slice, corners: Sequence[Shape], *pieces: Array) -> Array:
+    """Return a slab of some pieces, as a copy: a view would keep a whole chunk in memory."""
+    return _joined(corners, [piece[(*[slice(None)] * axis, cut)] for piece in pieces])
+
+
+def _joined(corners: Sequence[Shape], pieces: Sequence[Array]) -> Array:
+    ends = np.add(corners, [piece.shape for piece in pieces])
+    empty = np.ma.empty if any(map(np.ma.isMaskedArray, pieces)) else np.empty
+    block = empty(ends.max(axis=0), pieces[0].dtype)
+    for corner, end, piece in zip(corners, ends, pieces, strict=True):
+        block[tuple(map(slice, corner, end))] = piece
+    return block
+
+
+def _filter(
+    planner: tuple[Make, Options], part: Any, corners: Sequence[Shape], *pieces: Array
+) -> Array:
+    make, options = planner
+    block = _joined(corners, pieces) if len(pieces) > 1 else pieces[0]
+    block = block if np.ma.isMaskedArray(block) else np.asarray(block)
+    return make(Source.of(block), options._replace(part=part))(block)

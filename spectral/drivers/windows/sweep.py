@@ -1,0 +1,205 @@
+"""One pass over an array: load each tile, filter it, store it."""
+
+import dataclasses
+import functools
+import math
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spectral.core import dtypes
+from spectral.core.window import Window
+from spectral.drivers import copying
+from spectral.drivers.windows.layout import Layout
+from spectral.drivers.windows.streaming import Frame
+from spectral.drivers.windows.tile_bounds import TileBounds, locate
+from spectral.system import resources, scratch, threads
+from spectral.system.arrays import Array, DType, Index, Shape
+
+_REMEMBERED_TILES = 2048
+_TALLEST = 4  # usual tiles in one that is streamed
+_BOOL = np.dtype(bool)
+
+
+class TileFilter(ABC):
+    """An algorithm, as the driver sees it.
+
+    A tile has contiguous rows and its border already in place, so `out` is its "valid" part.
+    A filter must leave the tile as it is, and may be called from several threads at once.
+    """
+
+    tile_dtype: DType
+    out_dtype: DType
+
+    @abstractmethod
+    def apply(self, tile: Array, out: Array) -> None:
+        """Filter a tile."""
+
+    def streams(self, out_shape: Shape) -> bool:
+        """Tell whether it is so light that a tile of this shape is best read where it lies."""
+        return False
+
+    def stream(self, rows: Array, frame: Frame, out: Array) -> bool:
+        """Filter a tile that lies in `rows`. Return False if it needs `apply` after all."""
+        return False
+
+    def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
+        """Filter a tile without its `missing` samples. Return where no sample was left."""
+        raise NotImplementedError(f"{type(self).__name__} was planned without missing samples")
+
+
+class Arrays(NamedTuple):
+    """What a pass reads and writes. The masks belong to masked arrays."""
+
+    source: Array
+    out: Array
+    source_mask: Array | None = None
+    out_mask: Array | None = None
+
+    def outputs_at(self, region: Any) -> "Arrays":
+        """Return these arrays with the outputs cut to a region."""
+        out_mask = None if self.out_mask is None else self.out_mask[region]
+        return self._replace(out=self.out[region], out_mask=out_mask)
+
+
+@dataclasses.dataclass(frozen=True)
+class Sweep:
+    """A tile filter bound to a window, ready to run on any arrays of that geometry."""
+
+    window: Window
+    layout: Layout
+    block: Shape
+    filter: TileFilter
+    threads: int = 1
+    omit_nan: bool = False
+    _located: dict[int, TileBounds] = dataclasses.field(
+        default_factory=dict, init=False, repr=False
+    )
+
+    def run(self, arrays: Arrays) -> None:
+        """Fill the output, which must not overlap the source."""
+        view = self.layout.view
+        source, out, source_mask, out_mask = arrays
+        arranged = Arrays(
+            view(source),
+            view(out),
+            None if source_mask is None else view(source_mask),
+            None if out_mask is None else view(out_mask),
+        )
+        source_rows = None
+        if self._streams and source_mask is None and source.dtype == self.filter.tile_dtype:
+            source_rows = copying.merge_channels(arranged.source)
+        out_rows = copying.merge_channels(arranged.out)
+        copies = source_rows is None or out_rows is None or out.dtype != self.filter.out_dtype
+        sweep = self if copies else self._in_tall_tiles
+        task = functools.partial(sweep._filter_tile, arranged, source_rows, out_rows)
+        threads.for_each(task, sweep._tiles, self.threads)
+
+    @functools.cached_property
+    def _streams(self) -> bool:
+        return not self.omit_nan and self.filter.streams(self.layout.merged(self.block))
+
+    @functools.cached_property
+    def _in_tall_tiles(self) -> "Sweep":
+        """The same in fewer calls, if its tiles are streamed and so need not fit the cache."""
+        *planes, rows, columns = self.block
+        times = min(_TALLEST, len(self._tiles) // (2 * resources.core_count()))
+        if times < 2 or math.prod(self.layout.size[:-2]) > 1 or self.window.uses("shrink"):
+            return self
+        return dataclasses.replace(self, block=(*planes, times * rows, columns))
+
+    def _filter_tile(
+        self, arrays: Arrays, source_rows: Array | None, out_rows: Array | None, number: int
+    ) -> None:
+        place = self._located.get(number) or self._locate(number)
+        if number < _REMEMBERED_TILES:
+            self._located[number] = place
+        rows = None if out_rows is None else out_rows[place.row_region]
+        if rows is not None and rows.dtype == self.filter.out_dtype:
+            result = rows
+        else:
+            result = scratch.borrow("result", place.out_shape, self.filter.out_dtype)
+
+        if (
+            source_rows is None
+            or place.frame is None
+            or not self.filter.stream(source_rows[place.planes], place.frame, result)
+        ):
+            self._filter_loaded(arrays, place, result)
+        if rows is None:
+            copying.store(
+                copying.split_channels(result, self.layout.channels), arrays.out[place.region]
+            )
+        elif result is not rows:
+            copying.store(result, rows)
+
+    def _filter_loaded(self, arrays: Arrays, place: TileBounds, result: Array) -> None:
+        tile = self._load(arrays.source, place)
+        missing = self._missing(arrays.source_mask, tile, place)
+        if missing is None:
+            self.filter.apply(tile, result)
+        else:
+            _mark(self.filter.apply_omitting(tile, missing, result), result, arrays, place.region)
+
+    def _load(self, source: Array, place: TileBounds) -> Array:
+        if place.stretch is not None and source.dtype == self.filter.tile_dtype:
+            tile = copying.merge_channels(source[place.stretch])
+            if tile is not None:
+                return tile
+        tile = scratch.borrow("tile", place.shape, self.filter.tile_dtype)
+        copying.load(source, place.corner, self._outside, tile)
+        for part in place.constant:
+            tile[part] = self.window.cval
+        return tile
+
+    def _missing(self, mask: Array | None, tile: Array, place: TileBounds) -> Array | None:
+        """Return the samples of a tile to leave out, or None if there are none."""
+        if mask is None and not self.omit_nan and not place.shrunk:
+            return None
+        missing = scratch.borrow("missing", tile.shape, _BOOL)
+        if mask is None:
+            missing[...] = False
+        else:
+            copying.load(mask, place.corner, self._outside, missing)
+            for part in place.constant:
+                missing[part] = False
+        for part in place.shrunk:
+            missing[part] = True
+        if self.omit_nan:
+            missing |= np.isnan(tile)
+        return missing if missing.any() else None
+
+    @functools.cached_property
+    def _outside(self) -> Array:
+        return copying.outside_table(self.layout.spans)
+
+    @functools.cached_property
+    def _frame(self) -> Frame:
+        copying.compile_loader(self.filter.tile_dtype)
+        cval = self.window.cval if self.window.uses("constant") else 0
+        return Frame.of(self.layout, np.array([cval], self.filter.tile_dtype))
+
+    @functools.cached_property
+    def _tiles(self) -> range:
+        return range(self.layout.tile_count(self.block))
+
+    def _locate(self, number: int) -> TileBounds:
+        place = locate(self.layout, self.block, number)
+        plain = self._streams and place.planes is not None and not place.shrunk
+        if not (plain and self.filter.streams(place.out_shape)):
+            return place
+        rows, columns = place.row_region[-2:]
+        return place._replace(frame=self._frame.moved(rows.start, columns.start))
+
+
+def _mark(empty: Array, result: Array, arrays: Arrays, region: Index) -> None:
+    """Show the outputs that had no sample: by the mask if there is one, and as NaN if possible."""
+    if not empty.any():
+        return
+    holds_nan = not dtypes.is_integer(arrays.out.dtype)
+    if arrays.out_mask is not None:
+        arrays.out_mask[region] = copying.split_channels(empty, arrays.out.shape[-1])
+    elif not holds_nan:
+        raise copying.no_room_for_nan(arrays.out.dtype)
+    result[empty] = np.nan if holds_nan else 0

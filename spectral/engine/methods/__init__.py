@@ -1,0 +1,1 @@
+"""The ways to correlate a tile, one module or folder each."""

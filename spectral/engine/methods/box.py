@@ -1,0 +1,52 @@
+"""Box sums: equal weights, at a cost that does not depend on their number."""
+
+import math
+
+from spectral.core.dtypes import FLOAT64
+from spectral.engine.costs import Work
+from spectral.engine.methods.method import Method, Setting, UnsuitableError
+from spectral.kernels._weights import Weights
+from spectral.native.machine import VECTOR_BYTES
+from spectral.native.reductions.boxes import reduce_box
+from spectral.native.reductions.sliding import SUM
+from spectral.system.arrays import Array, Shape
+
+_SINGLE_PRECISION_SIDES = 300  # longer running sums could round past the accuracy contract
+
+
+class Box(Method):
+    """Running sums along each axis in turn."""
+
+    name = "box"
+
+    def __init__(self, weights: Weights, setting: Setting) -> None:
+        super().__init__(weights, setting)
+        if not weights.is_uniform or weights.count == 0:
+            raise UnsuitableError(
+                "the weights are not all equal" if weights.count else "the weights are all zero"
+            )
+        self._weight = math.prod(float(part.flat[0]) for part in weights.parts)
+        if sum(weights.shape) > _SINGLE_PRECISION_SIDES:
+            self.dtype = FLOAT64
+
+    def work(self, block: Shape) -> Work:
+        out_shape = self.setting.in_rows(block)
+        shape = list(self.setting.in_rows(self.setting.layout.extended(block)))
+        lanes = VECTOR_BYTES // self.dtype.itemsize
+        work = Work(step=0)
+        for axis in range(len(shape) - 1):
+            if shape[axis] > out_shape[axis]:
+                vectors = math.prod(shape) / (lanes if shape[-1] >= 4 * lanes else 1)
+                work += Work(step=1, box_down=vectors)
+                shape[axis] = out_shape[axis]
+        if shape[-1] > out_shape[-1] or not work["step"]:
+            reach = shape[-1] - out_shape[-1]
+            if shape[-2] < lanes:  # a row is folded over the lanes, and turned whole
+                shape[-1] += (lanes - 1) * reach
+                work += Work(cache_byte=2 * math.prod(shape) * self.dtype.itemsize)
+            vectors = math.prod(shape) / (lanes if out_shape[-1] >= lanes else 2)
+            work += Work(step=1, box_across=vectors)
+        return work
+
+    def __call__(self, tile: Array, out: Array) -> None:
+        reduce_box(SUM, tile, out, self.setting.step, self._weight)

@@ -1,0 +1,62 @@
+"""Direct correlation: one multiply-add for each non-zero weight."""
+
+import functools
+import math
+
+import numpy as np
+
+from spectral.core.dtypes import FLOAT64
+from spectral.drivers.windows.streaming import Frame
+from spectral.engine.costs import Work
+from spectral.engine.methods.method import Method, Setting, require_dense
+from spectral.engine.methods.stencils import SINGLE_PRECISION_TAPS, Stencil
+from spectral.kernels._weights import Weights
+from spectral.system.arrays import Array, Shape
+
+# Short tiles share out evenly and let Ctrl-C through; very short ones are mostly overlap.
+_USUAL_PRODUCTS, _MOST_PRODUCTS, _FEWEST_OUTPUTS = 2**24, 2**32, 2**14
+_PRICED_WEIGHTS = 2**16
+_STREAMED_WEIGHTS = 49
+
+
+class Direct(Method):
+    """The plain sum, skipping zero weights."""
+
+    name = "direct"
+
+    def __init__(self, weights: Weights, setting: Setting) -> None:
+        super().__init__(weights, setting)
+        require_dense(weights)
+        if weights.count > SINGLE_PRECISION_TAPS:
+            self.dtype = FLOAT64
+
+    def block(self) -> Shape:
+        taps = max(self.weights.count, 1)
+        outputs = max(_USUAL_PRODUCTS / taps, min(_FEWEST_OUTPUTS, _MOST_PRODUCTS / taps))
+        return self.setting.layout.block(self.dtype.itemsize * self.setting.parts, outputs)
+
+    def work(self, block: Shape) -> Work:
+        out_shape = self.setting.in_rows(block)
+        if math.prod(self.weights.shape) > _PRICED_WEIGHTS and len(self.weights.parts) > 1:
+            # Scale up from one column, rather than multiply out a large kernel to price it.
+            column = np.ones((self.weights.shape[-2], 1))
+            return Stencil(column, 1, self.dtype).work(out_shape) * (
+                self.weights.count / column.size
+            )
+        return self.stencil.work(out_shape)
+
+    def __call__(self, tile: Array, out: Array) -> None:
+        self.stencil(tile, out)
+
+    def streams(self, out_shape: Shape) -> bool:
+        return math.prod(self.weights.shape) <= _STREAMED_WEIGHTS and self.stencil.streams(
+            out_shape
+        )
+
+    def stream(self, rows: Array, frame: Frame, out: Array) -> None:
+        self.stencil(rows, out, frame)
+
+    @functools.cached_property
+    def stencil(self) -> Stencil:
+        """The weights, laid out for the loops."""
+        return Stencil(self.weights.dense, self.setting.step, self.dtype)

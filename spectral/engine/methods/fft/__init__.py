@@ -1,0 +1,1 @@
+"""Correlation by multiplying spectra, on overlap-save tiles."""

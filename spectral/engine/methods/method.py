@@ -1,0 +1,96 @@
+"""What a method of convolving is, to the planner."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple, Self
+
+from spectral.core.dtypes import FLOAT32
+from spectral.core.window import MAX_ELEMENTS
+from spectral.drivers.windows.layout import Layout
+from spectral.drivers.windows.streaming import Frame
+from spectral.engine.costs import Work
+from spectral.kernels._weights import Weights
+from spectral.system.arrays import Array, DType, Shape
+
+
+class UnsuitableError(ValueError):
+    """A method cannot serve. The message says why."""
+
+
+def require_dense(weights: Weights) -> None:
+    """Rule out a method that needs every weight, if they are too many to hold."""
+    if math.prod(weights.shape) > MAX_ELEMENTS:
+        raise UnsuitableError("the kernel has over 2**27 weights once its factors are multiplied")
+
+
+class Setting(NamedTuple):
+    """The tiles that a method will be given."""
+
+    layout: Layout
+    dtype: DType  # the least precision to work in
+    tolerance: float  # how far the weights may be off, relative to their magnitude
+    parts: int = 1  # real numbers in a sample: 2 for complex data
+
+    @property
+    def step(self) -> int:
+        """The distance between neighbours in a row."""
+        return self.layout.channels * self.parts
+
+    def in_rows(self, shape: Shape) -> Shape:
+        """Return the shape of a block as the real rows that a method sees."""
+        return (*shape[:-1], shape[-1] * self.step)
+
+
+class Method(ABC):
+    """A way to correlate real tiles with real weights, arranged to the layout's axes.
+
+    Making one is cheap, since the planner makes them all; tables wait for the first call.
+    The constructor raises `UnsuitableError` if the method cannot serve.
+    """
+
+    name: ClassVar[str]
+    local = True
+    """Whether a sample cannot affect, even by rounding, an output that gives it no weight."""
+
+    def __init__(self, weights: Weights, setting: Setting) -> None:
+        self.weights = weights
+        self.setting = setting
+        self.dtype = setting.dtype
+
+    def with_weights(self, weights: Weights) -> Self:
+        """Return the same method for other weights of the same shape."""
+        return type(self)(weights, self.setting._replace(dtype=self.dtype))
+
+    def block(self) -> Shape:
+        """Return the block of outputs that suits the method best. Any other must work too."""
+        return self.setting.layout.block(self.dtype.itemsize * self.setting.parts)
+
+    def exact_up_to(self) -> float:
+        """Return the largest integer samples for which integer weights give exact sums.
+
+        A method that is not `local` is only near enough to be rounded.
+        """
+        digits = 23 if self.dtype == FLOAT32 else 52  # one to spare, for a later division
+        return 2.0**digits / max(self.weights.magnitude, 1)
+
+    def streams(self, out_shape: Shape) -> bool:
+        """As for `TileFilter`."""
+        return False
+
+    def stream(self, rows: Array, frame: Frame, out: Array) -> None:
+        """Correlate a tile that lies in `rows`, if the method `streams`."""
+        raise NotImplementedError
+
+    def at_least(self, tile: Array, out: Array, floor: float) -> None:
+        """Correlate, and raise any output that rounding has left below `floor`."""
+        self(tile, out)
+        if floor > -math.inf:
+            out[out < floor] = floor
+
+    @abstractmethod
+    def work(self, block: Shape) -> Work:
+        """Count what one block of outputs takes."""
+
+    @abstractmethod
+    def __call__(self, tile: Array, out: Array) -> None:
+        """Fill `out` with the sums for every position where the weights fit in `tile`."""

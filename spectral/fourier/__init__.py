@@ -1,0 +1,1 @@
+"""Every Fourier transform in the product."""

@@ -1,0 +1,1 @@
+"""Sums, extremes and counts over a tile, for the methods and filters that share them."""

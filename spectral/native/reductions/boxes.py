@@ -1,0 +1,31 @@
+"""Reducing a tile over a rectangular window, one axis at a time."""
+
+from spectral.native.machine import VECTOR_BYTES
+from spectral.native.reductions.sliding import Sliding
+from spectral.native.reductions.widening import LONGEST_RUN
+from spectral.system import scratch
+from spectral.system.arrays import Array
+
+
+def reduce_box(loops: Sliding, tile: Array, out: Array, step: int, weight: float = 1.0) -> None:
+    """Fill `out` from windows as large as its shape falls short of the tile's."""
+    last = tile.ndim - 1
+    axes = [axis for axis in range(tile.ndim) if tile.shape[axis] > out.shape[axis]] or [last]
+    for turn, axis in enumerate(axes):
+        shape = (*out.shape[: axis + 1], *tile.shape[axis + 1 :])
+        result = out if axis == axes[-1] else scratch.borrow(f"pass {turn % 2}", shape, tile.dtype)
+        if axis == last and loops.widen and _suits_widening(tile, result, step):
+            loops.widen(tile, result, step, scratch.borrow("band", (2, tile.shape[-1]), tile.dtype))
+        elif axis == last:
+            turned = scratch.borrow(
+                "turned", (tile.shape[-1] * VECTOR_BYTES // tile.itemsize,), tile.dtype
+            )
+            loops.across(tile, result, step, weight, turned)
+        else:
+            loops.down(tile.swapaxes(axis, -2), result.swapaxes(axis, -2), weight)
+        tile, weight = result, 1.0
+
+
+def _suits_widening(tile: Array, out: Array, step: int) -> bool:
+    reach = (tile.shape[-1] - out.shape[-1]) // step
+    return 0 < reach < LONGEST_RUN and out.shape[-1] * out.itemsize >= VECTOR_BYTES

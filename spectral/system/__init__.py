@@ -1,0 +1,1 @@
+"""The machine: its cache folder, cores, memory and threads."""

@@ -1,0 +1,52 @@
+"""Working memory that each thread reuses from tile to tile and from call to call."""
+
+import math
+import threading
+
+import numpy as np
+
+from spectral.system.arrays import Array, DType, Shape
+
+LINE_BYTES = 64
+_KEPT_BYTES = 2**24  # a larger buffer is freed after use
+_KEPT_VIEWS = 128
+
+
+class _Store(threading.local):
+    def __init__(self) -> None:
+        self.buffers: dict[str, Array] = {}
+        self.views: dict[tuple[str, Shape, DType], Array] = {}
+
+
+_store = _Store()
+
+
+def aligned_bytes(count: int) -> Array:
+    """Return `count` bytes that start on a cache line."""
+    spare = np.empty(count + LINE_BYTES, np.uint8)
+    start = -spare.ctypes.data % LINE_BYTES
+    return spare[start : start + count]
+
+
+def padded_row(length: int, dtype: DType) -> int:
+    """Round a row up to an odd number of cache lines, so that rows share no cache set."""
+    return (-(-length * dtype.itemsize // LINE_BYTES) | 1) * LINE_BYTES // dtype.itemsize
+
+
+def borrow(name: str, shape: Shape, dtype: DType) -> Array:
+    """Return an array with aligned rows, valid until this thread next borrows `name`."""
+    view = _store.views.get((name, shape, dtype))
+    if view is not None:
+        return view
+    padded = (*shape[:-1], padded_row(shape[-1], dtype))
+    count = math.prod(padded) * dtype.itemsize
+    buffer = _store.buffers.get(name)
+    if buffer is None or buffer.size < count:
+        buffer = aligned_bytes(count)
+    view = buffer[:count].view(dtype).reshape(padded)[..., : shape[-1]]
+    if count <= _KEPT_BYTES:
+        if buffer is not _store.buffers.get(name) or len(_store.views) > _KEPT_VIEWS:
+            _store.views.clear()
+        _store.buffers[name] = buffer
+        _store.views[name, shape, dtype] = view
+    return view
