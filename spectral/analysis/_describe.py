@@ -12,7 +12,7 @@ from spectral.analysis._profile import principal
 from spectral.analysis._spectra import frequency_response
 from spectral.core import checks
 from spectral.kernels import Kernel
-from spectral.kernels._kernel import weights_of
+from spectral.kernels.internal import weights_of
 from spectral.system.arrays import Array
 
 # By whether zero frequency passes, and how often the response crosses half power.

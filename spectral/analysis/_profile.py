@@ -7,7 +7,7 @@ import numpy as np
 
 from spectral.analysis._spectra import frequency_response
 from spectral.kernels import Kernel
-from spectral.kernels._kernel import weights_of
+from spectral.kernels.internal import weights_of
 from spectral.system.arrays import Array
 
 HALF_POWER = math.sqrt(0.5)

@@ -13,9 +13,7 @@ from spectral.analysis._transforms import at_points, on_grid
 from spectral.core import checks
 from spectral.fourier import fftw
 from spectral.kernels import Kernel
-from spectral.kernels._factors import outer
-from spectral.kernels._kernel import weights_of
-from spectral.kernels._spectra import taper
+from spectral.kernels.internal import outer, taper, weights_of
 from spectral.system import resources
 from spectral.system.arrays import Array, Shape
 

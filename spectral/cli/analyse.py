@@ -28,7 +28,7 @@ def response(
 
     Example: spectral response box:5 gaussian:1.4 -o out.png
     """
-    from spectral.analysis._describe import table
+    from spectral.analysis.internal import table
 
     terminal.check_figure_path(output)
     made = {text: words.kernel(text, ndim, fs, decimal) for text in kernels}

@@ -10,7 +10,7 @@ from typer import Argument, Option
 import spectral
 from spectral.cli import inputs, terminal
 from spectral.cli.work import Work
-from spectral.io._record import Reading
+from spectral.io.internal import Reading
 from spectral.system.arrays import Array
 
 

@@ -18,8 +18,7 @@ from spectral.cli.words import Word
 from spectral.cli.work import Work
 from spectral.core import checks, dtypes, lazy
 from spectral.io import Record
-from spectral.io._files import BY_EXTENSION, format_of, module_of
-from spectral.io._record import MAX_SAMPLES, Reading
+from spectral.io.internal import BY_EXTENSION, MAX_SAMPLES, Reading, format_of, module_of
 from spectral.system.arrays import DType
 
 _DEEPEST = {"PNG": ("uint8", "uint16"), "JPEG": ("uint8",)}
@@ -259,11 +258,10 @@ def _saved_form(
 
 
 def _subtype(dtype: DType) -> str:
-    from spectral.io._audio import SUBTYPES
-
-    if dtype.name not in SUBTYPES:
-        raise ValueError(f"sound cannot be {dtype}; use --dtype {', '.join(SUBTYPES)}")
-    return SUBTYPES[dtype.name]
+    subtypes = module_of(BY_EXTENSION[".wav"]).SUBTYPES
+    if dtype.name not in subtypes:
+        raise ValueError(f"sound cannot be {dtype}; use --dtype {', '.join(subtypes)}")
+    return subtypes[dtype.name]
 
 
 terminal.list_in_help(filter_files, "Steps", steps.help_lines())

@@ -9,7 +9,8 @@ from typer import Option
 import spectral
 from spectral.core import checks
 from spectral.io import Record
-from spectral.io._record import Reading, guess_channels
+from spectral.io.internal import Reading
+from spectral.labelled.record import guess_channels
 
 ChannelAxis = Annotated[
     str | None, Option(help="The axis of channels, or 'none'.  [default: the file's]")

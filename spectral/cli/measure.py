@@ -12,7 +12,7 @@ from spectral.cli import inputs, terminal, words
 from spectral.cli.inputs import ChannelAxis, Decimal, MaxSamples, Rate
 from spectral.cli.terminal import Figure, Json
 from spectral.cli.work import Work
-from spectral.io._record import MAX_SAMPLES, Reading
+from spectral.io.internal import MAX_SAMPLES, Reading
 
 File = Annotated[Path, Argument(help="An image, sound or table.")]
 _PEAKS = 5

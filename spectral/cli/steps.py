@@ -14,7 +14,7 @@ from spectral.cli.words import Word
 from spectral.cli.work import Work
 from spectral.core import checks, lazy
 from spectral.drivers.points.channel import OVERSHOOT
-from spectral.io._record import Reading
+from spectral.io.internal import Reading
 from spectral.kernels import Kernel
 from spectral.system.arrays import Array
 

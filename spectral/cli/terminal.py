@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from spectral.io._files import replacing
+from spectral.io.internal import replacing
 
 BAD_INPUT = (ValueError, TypeError, OSError, MemoryError)
 

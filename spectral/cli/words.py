@@ -15,7 +15,7 @@ import numpy as np
 from spectral import io, kernels
 from spectral.core.options import LinearKeywords
 from spectral.drivers.points.picture import GreyKeywords
-from spectral.io._files import BY_EXTENSION
+from spectral.io.internal import BY_EXTENSION
 from spectral.kernels import Kernel
 from spectral.system.arrays import Shape
 

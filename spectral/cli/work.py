@@ -12,7 +12,7 @@ from spectral.drivers import outputs
 from spectral.drivers.points.channel import EXTENT
 from spectral.drivers.points.picture import Picture
 from spectral.io import Record
-from spectral.io._record import white_of
+from spectral.labelled.record import white_of
 from spectral.system.arrays import Array, DType
 
 

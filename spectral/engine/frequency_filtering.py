@@ -19,7 +19,7 @@ from spectral.drivers.windows.layout import Layout
 from spectral.drivers.windows.sweep import Sweep, TileFilter
 from spectral.engine import convolution
 from spectral.fourier import fftw
-from spectral.kernels._spectra import evaluate
+from spectral.kernels.internal import evaluate
 from spectral.system import resources
 from spectral.system.arrays import Array, DType, Shape
 

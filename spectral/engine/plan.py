@@ -15,7 +15,7 @@ from spectral.engine import costs, planner
 from spectral.engine.methods.method import UnsuitableError
 from spectral.engine.planner import METHODS, Route
 from spectral.engine.problem import Blend, pose
-from spectral.kernels._kernel import Kernel
+from spectral.kernels import Kernel
 from spectral.system import resources
 from spectral.system.arrays import Array, Shape
 

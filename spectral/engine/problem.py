@@ -9,8 +9,8 @@ from spectral.core import dtypes, window
 from spectral.core.dtypes import FLOAT64
 from spectral.core.options import Options
 from spectral.core.window import Source, Window
-from spectral.kernels._kernel import Kernel, weights_of
-from spectral.kernels._weights import Weights
+from spectral.kernels import Kernel
+from spectral.kernels.internal import Weights, weights_of
 from spectral.system.arrays import DType, Shape
 
 Combination = Literal["complex", "euclidean", "taxicab"]

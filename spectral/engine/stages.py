@@ -7,7 +7,7 @@ from spectral.core.dtypes import FLOAT32, FLOAT64, complex_of
 from spectral.core.window import Span
 from spectral.engine.methods.separable import exact_gain
 from spectral.engine.problem import Problem
-from spectral.kernels._weights import Weights
+from spectral.kernels.internal import Weights
 from spectral.system import resources
 
 # A result between passes is a whole array, so it must be small or the kernel large.

@@ -19,8 +19,7 @@ from spectral.engine.problem import Blend
 from spectral.filters.call import Call, remembered
 from spectral.filters.smoothing import Sigma, spread
 from spectral.kernels import Kernel
-from spectral.kernels._gaussians import laplacian_terms
-from spectral.kernels._grid import impulse
+from spectral.kernels.internal import impulse, laplacian_terms
 from spectral.system.arrays import Array
 
 Terms = tuple[tuple[float, Kernel], ...]

@@ -13,7 +13,7 @@ from spectral.core.options import LinearKeywords
 from spectral.engine.plan import Plan
 from spectral.filters.call import Call, remembered
 from spectral.kernels import Kernel
-from spectral.kernels._kernel import weights_of
+from spectral.kernels.internal import weights_of
 from spectral.system.arrays import Array
 
 Size = int | Sequence[int]

@@ -1,6 +1,6 @@
 """Reading and writing images, sound, arrays and text tables, with nothing lost."""
 
 from spectral.io._files import read, read_kernel, write
-from spectral.io._record import Record
+from spectral.labelled.record import Record
 
 __all__ = ["Record", "read", "read_kernel", "write"]

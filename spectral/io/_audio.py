@@ -8,7 +8,8 @@ import numpy as np
 import soundfile
 
 from spectral.core import checks
-from spectral.io._record import Reading, Record
+from spectral.io._shared import Reading
+from spectral.labelled.record import Record
 
 _BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 _FLAC_SUBTYPES = {"PCM_U8": "PCM_S8", "PCM_S8": "PCM_S8", "PCM_16": "PCM_16"}

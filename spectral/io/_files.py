@@ -16,8 +16,9 @@ from numpy.typing import ArrayLike
 
 from spectral.core import checks, lazy
 from spectral.io import _tables
-from spectral.io._record import MAX_SAMPLES, Reading, Record, guess_channels
+from spectral.io._shared import MAX_SAMPLES, Reading
 from spectral.kernels import Kernel
+from spectral.labelled.record import Record, guess_channels
 from spectral.system import resources
 
 

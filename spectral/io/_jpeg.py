@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from PIL import ExifTags, Image, JpegImagePlugin
 
-from spectral.io._record import Reading, Record, flat_picture, upright
+from spectral.io._shared import Reading, flat_picture, upright
+from spectral.labelled.record import Record
 
 _QUALITY = 95
 

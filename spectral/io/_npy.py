@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 
-from spectral.io._record import Reading, Record
+from spectral.io._shared import Reading
+from spectral.labelled.record import Record
 
 
 def read(path: Path, reading: Reading) -> Record:

@@ -7,7 +7,8 @@ from typing import Any
 
 import imagecodecs
 
-from spectral.io._record import Reading, Record, flat_picture, logged_errors
+from spectral.io._shared import Reading, flat_picture, logged_errors
+from spectral.labelled.record import Record
 
 _INCHES_PER_METRE = 1 / 0.0254
 _HEADER_END = 33  # the signature and the IHDR chunk

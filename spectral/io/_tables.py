@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spectral.io import _text
-from spectral.io._record import Reading, Record
+from spectral.io._shared import Reading
+from spectral.labelled.record import Record
 from spectral.system.arrays import Array
 
 Line = tuple[int, str]

@@ -9,7 +9,8 @@ import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from spectral.core import dtypes
-from spectral.io._record import Reading, Record, logged_errors, upright
+from spectral.io._shared import Reading, logged_errors, upright
+from spectral.labelled.record import Record
 from spectral.system.arrays import Array
 
 _UNITS_PER_INCH = {2: 1, 3: 2.54, 4: 25.4, 5: 25400}

@@ -12,7 +12,8 @@ import dask.array
 import zarr
 
 from spectral.core import checks, lazy
-from spectral.io._record import Reading, Record
+from spectral.io._shared import Reading
+from spectral.labelled.record import Record
 
 _MARKERS = ("zarr.json", ".zarray", ".zgroup")
 _OPEN = ".open"  # marks a draft that still takes chunks

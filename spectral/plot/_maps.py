@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from spectral.analysis._spectra import angles, decibels
+from spectral.analysis.internal import angles, decibels
 from spectral.core import checks
 from spectral.system.arrays import Array
 

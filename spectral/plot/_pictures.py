@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from spectral import analysis
-from spectral.analysis._spectra import angles, decibels
+from spectral.analysis.internal import angles, decibels
 from spectral.core import checks, dtypes
 from spectral.kernels import Kernel
 from spectral.plot._axes import PLAIN, curve_style, legend, panel, panels

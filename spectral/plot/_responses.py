@@ -9,8 +9,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from spectral import analysis, kernels
-from spectral.analysis._profile import HALF_POWER, Profile, principal
-from spectral.analysis._spectra import angles, decibels
+from spectral.analysis.internal import HALF_POWER, Profile, angles, decibels, principal
 from spectral.core import checks
 from spectral.kernels import Kernel
 from spectral.plot._axes import curve_style, legend, panel, panels

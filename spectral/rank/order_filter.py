@@ -13,7 +13,7 @@ from spectral.core.window import Source
 from spectral.drivers.windows import jobs, one_algorithm
 from spectral.drivers.windows.layout import Layout
 from spectral.drivers.windows.streaming import Frame
-from spectral.kernels._weights import dilate
+from spectral.kernels.internal import dilate
 from spectral.rank.by_sliding import BySliding
 from spectral.rank.selector import Selector
 from spectral.system import scratch

@@ -5,7 +5,7 @@ import math
 from spectral.core.dtypes import FLOAT64
 from spectral.engine.costs import Work
 from spectral.engine.methods.method import Method, Setting, UnsuitableError
-from spectral.kernels._weights import Weights
+from spectral.kernels.internal import Weights
 from spectral.native.machine import VECTOR_BYTES
 from spectral.native.reductions.boxes import reduce_box
 from spectral.native.reductions.sliding import SUM

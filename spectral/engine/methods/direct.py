@@ -10,7 +10,7 @@ from spectral.drivers.windows.streaming import Frame
 from spectral.engine.costs import Work
 from spectral.engine.methods.method import Method, Setting, require_dense
 from spectral.engine.methods.stencils import SINGLE_PRECISION_TAPS, Stencil
-from spectral.kernels._weights import Weights
+from spectral.kernels.internal import Weights
 from spectral.system.arrays import Array, Shape
 
 # Short tiles share out evenly and let Ctrl-C through; very short ones are mostly overlap.

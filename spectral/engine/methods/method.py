@@ -9,7 +9,7 @@ from spectral.core.window import MAX_ELEMENTS
 from spectral.drivers.windows.layout import Layout
 from spectral.drivers.windows.streaming import Frame
 from spectral.engine.costs import Work
-from spectral.kernels._weights import Weights
+from spectral.kernels.internal import Weights
 from spectral.system.arrays import Array, DType, Shape
 
 

@@ -10,8 +10,7 @@ from spectral.drivers.windows.streaming import Frame
 from spectral.engine.costs import Work
 from spectral.engine.methods.method import Method, Setting, UnsuitableError
 from spectral.engine.methods.stencils import SINGLE_PRECISION_TAPS, Stencil
-from spectral.kernels._factors import Factors, short_sum
-from spectral.kernels._weights import Weights
+from spectral.kernels.internal import Factors, Weights, short_sum
 from spectral.system import scratch
 from spectral.system.arrays import Array, Shape
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from spectral.core.dtypes import FLOAT64, integer_range
 from spectral.engine.methods.method import Method, UnsuitableError
-from spectral.kernels._weights import Weights
+from spectral.kernels.internal import Weights
 from spectral.system.arrays import Array, DType
 
 _FEWEST_BITS = 8  # if samples would need narrower digits than this, split the weights too

@@ -13,7 +13,7 @@ import numpy as np
 from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.engine.methods.fft.method import Fft
 from spectral.engine.methods.method import Method
-from spectral.kernels._weights import Weights, dilate
+from spectral.kernels.internal import Weights, dilate
 from spectral.native.reductions.magnitudes import count_levels, extremes
 from spectral.system.arrays import Array
 

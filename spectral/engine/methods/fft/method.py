@@ -20,7 +20,7 @@ from spectral.engine.methods.fft.loops import multiply, pack, unpack
 from spectral.engine.methods.fft.tiling import best_tiling
 from spectral.engine.methods.method import Method, Setting, require_dense
 from spectral.fourier import fftw
-from spectral.kernels._weights import Weights, dilate
+from spectral.kernels.internal import Weights, dilate
 from spectral.system.arrays import Array, Shape
 
 

@@ -31,7 +31,7 @@ PUBLIC = {
 
 
 def test_the_index_lists_exactly_the_public_names():
-    index = (Path(__file__).parents[1] / "docs" / "api.md").read_text("utf-8")
+    index = (Path(__file__).parents[2] / "docs" / "api.md").read_text("utf-8")
     listed = set(re.findall(r"`(\w+)`", index))
     assert listed == {
         name.split(".")[-1] for name, thing in PUBLIC.items() if not inspect.ismodule(thing)

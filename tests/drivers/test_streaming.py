@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import spectral
+from spectral.drivers import copying
 from spectral.engine import costs, planner
 from tests import reference
 

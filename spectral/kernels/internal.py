@@ -1,0 +1,21 @@
+"""What higher floors use of this package, beyond its public names. Not for users."""
+
+from spectral.kernels._factors import Factors, outer, short_sum
+from spectral.kernels._gaussians import laplacian_terms
+from spectral.kernels._grid import impulse
+from spectral.kernels._kernel import weights_of
+from spectral.kernels._spectra import evaluate, taper
+from spectral.kernels._weights import Weights, dilate
+
+__all__ = [
+    "Factors",
+    "Weights",
+    "dilate",
+    "evaluate",
+    "impulse",
+    "laplacian_terms",
+    "outer",
+    "short_sum",
+    "taper",
+    "weights_of",
+]
