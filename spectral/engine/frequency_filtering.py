@@ -135,7 +135,7 @@ class _Gains:
         for axis, length in enumerate(grid):
             if length % 2 == 0:  # Nyquist has no opposite: real data keeps the real part there
                 mismatch[(slice(None),) * axis + (length // 2,)] = 0
-        self.real = bool(mismatch.max() <= 1e-13 * np.abs(half).max())
+        self.real = bool(mismatch.max() <= 1e-9 * np.abs(half).max())
         self.values = (
             (half + opposite) / 2 if self.real else evaluate("transfer", transfer, np.ix_(*lines))
         )

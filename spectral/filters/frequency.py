@@ -146,15 +146,15 @@ def notch(
         )
     for component in centres[centres != 0].tolist():
         checks.frequency("frequencies", abs(checks.real("frequencies", component)), fs)
-    points = {tuple((sign * centre / fs + 0.5) % 1 - 0.5) for centre in centres for sign in (1, -1)}
+    twins = np.concatenate([centres, -1.0 * centres]) / fs
+    points = set(map(tuple, np.where(twins == 0.5, -0.5, twins)))  # Nyquist is its own twin
     steepness = -np.log(1 - 0.5**0.5) / (checks.positive("width", width) / fs / 2) ** 2
 
     def gain(*grids: Array) -> Array:
         total = np.ones(())
         for point in sorted(points):
-            gaps = (
-                (_compact(grid) - at + 0.5) % 1 - 0.5 for grid, at in zip(grids, point, strict=True)
-            )
+            offsets = (_compact(grid) - at for grid, at in zip(grids, point, strict=True))
+            gaps = (offset - np.rint(offset) for offset in offsets)  # exact, so twins stay alike
             total = total * (1 - math.prod(np.exp(-steepness * gap**2) for gap in gaps))
         return total
 

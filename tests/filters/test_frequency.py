@@ -116,3 +116,18 @@ def test_a_long_tail_meets_the_border_and_does_not_wrap():
     np.testing.assert_allclose(
         spectral.butterworth(step, 0.002, mode="nearest"), expected, atol=1e-9
     )
+
+
+@pytest.mark.parametrize(("length", "rate"), [(1000, 1000), (44_100, 44_100), (4801, 96_000.5)])
+@pytest.mark.parametrize("mode", ["reflect", "mirror", "wrap", "nearest"])
+def test_a_notch_keeps_real_sound_real(length, rate, mode):
+    result = spectral.notch(np.ones(length), [50, 150], 2, fs=rate, mode=mode)
+    assert result.dtype == float
+    np.testing.assert_allclose(result, 1, rtol=1e-9)
+
+
+def test_rounding_in_a_symmetric_gain_does_not_make_the_result_complex():
+    def gain(f):
+        return np.exp(-1e6 * ((f + 0.5) % 1 - 0.5) ** 2)
+
+    assert spectral.frequency_filter(np.ones(44_100), gain).dtype == float
