@@ -25,7 +25,7 @@ class Work:
     channel_axis: int | None = None  # from the end, so that it survives a new first axis
     alpha: Array | None = None
     opaque: float = 1
-    sample_rate: int | None = None
+    sample_rate: float | None = None
     source_dtype: DType = dtypes.FLOAT32
 
     @classmethod

@@ -1,44 +1,133 @@
 """`Record`: samples, and what their file says about them."""
 
-from dataclasses import dataclass, field
+import dataclasses
+import functools
+import warnings
+from collections.abc import Iterable
+from types import EllipsisType
 from typing import Any
 
 import numpy as np
 
-from spectral.core import dtypes
+from spectral.core import dtypes, lazy
 from spectral.system.arrays import Array
 
 
-@dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False, init=False)
 class Record:
     """Samples, and what is needed to filter them and write them back.
 
     Attributes
     ----------
     data : ndarray
+        As stored: no-data values and a table's time column are in it.
     channel_axis : int or None
         The axis of colours, audio channels or table columns.
-    sample_rate : int or None
-        In Hz, for sound.
+    sample_rate : float or None
+        In Hz, for sound and timed tables.
     metadata : dict
         Any of "alpha" (the last channel is opacity), "premultiplied", "bits" (where the type has
-        more), "resolution" (x and y, per inch), "icc_profile" and "columns" (a table's header),
-        with details that only one format reads.
+        more), "resolution" (x and y, per inch), "icc_profile", "columns" (a table's header),
+        "nodata" (the value that marks a gap), "scale" and "offset" (a sample stands for
+        ``data * scale + offset``) and "passed" (the channels that filters leave alone), with
+        details that only one format reads.
+    axes : tuple or None
+        A name for each axis: "x", "y", "z", "t", "c" (channel), "p" (position), or None.
+    spacing, units : tuple or None
+        For each axis, the distance between samples and its unit, such as "um" or "s", or None.
+    mask : ndarray of bool, or None
+        True where a sample is NaN, is the no-data value, or was given as missing by ``mask=``.
 
     Examples
     --------
     >>> spectral.io.write("beep.flac", spectral.io.Record(np.zeros((800, 2)), 1, 8000))
     >>> spectral.io.read("beep.flac").sample_rate
     8000
+    >>> spectral.io.Record(np.array([3, -9999]), metadata={"nodata": -9999}).mask
+    array([False,  True])
     """
 
+    # The defaults also stand in for what an older pickle lacks.
     data: Array
     channel_axis: int | None = None
-    sample_rate: int | None = None
-    metadata: dict[str, Any] = field(default_factory=dict)
+    sample_rate: float | None = None
+    metadata: dict[str, Any] = dataclasses.field(default_factory=dict)
+    axes: tuple[str | None, ...] | None = None
+    spacing: tuple[float | None, ...] | None = None
+    units: tuple[str | None, ...] | None = None
+    # Only this part of `mask` is a field, so that the rest follows `data` through `replace`.
+    given_mask: Array | None = dataclasses.field(default=None, repr=False)
+
+    def __init__(
+        self,
+        data: Array,
+        channel_axis: int | None = None,
+        sample_rate: float | None = None,
+        metadata: dict[str, Any] | None = None,
+        axes: Iterable[str | None] | None = None,
+        spacing: Iterable[float | None] | None = None,
+        units: Iterable[str | None] | None = None,
+        mask: Array | EllipsisType | None = ...,
+        *,
+        given_mask: Array | None = None,
+    ) -> None:
+        vars(self).update(
+            data=data,
+            channel_axis=channel_axis,
+            sample_rate=sample_rate,
+            metadata={} if metadata is None else metadata,
+            axes=None if axes is None else tuple(axes),
+            spacing=None if spacing is None else tuple(spacing),
+            units=None if units is None else tuple(units),
+            given_mask=given_mask if mask is ... else mask,
+        )
+
+    @property
+    def mask(self) -> Array | None:
+        """Find the gaps. Those of lazy data are lazy, and None if it declares none."""
+        marks = [] if self.given_mask is None else [self.given_mask]
+        data: Any = self.data if lazy.is_lazy(self.data) else np.asanyarray(self.data)
+        if np.ma.isMaskedArray(data):
+            marks.append(np.ma.getmaskarray(data))
+            data = data.data
+        if (nodata := self.metadata.get("nodata")) is not None:
+            marks.append(_equals(data, nodata))
+        if data.dtype.kind in "fc" and (marks or not lazy.is_lazy(data)):
+            marks.append(np.isnan(data))
+        if not marks:
+            return None
+        mask = functools.reduce(np.logical_or, marks)
+        return mask if lazy.is_lazy(mask) or np.any(mask) else None
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.data, dtype, copy=copy)
+
+
+def _equals(data: Array, value: Any) -> Array:
+    """Compare at the data's precision, as a file gives its no-data value in decimal."""
+    with np.errstate(over="ignore"):
+        return data == (data.dtype.type(value) if data.dtype.kind == "f" else value)
+
+
+def without_stale_labels(record: Record) -> Record:
+    """Drop, with a warning, the labels that `data` of another shape has left behind."""
+    shape = np.shape(record.data)
+    stale: dict[str, Any] = {
+        name: None
+        for name in ("axes", "spacing", "units")
+        if (labels := getattr(record, name)) is not None and len(labels) != len(shape)
+    }
+    if record.given_mask is not None and np.shape(record.given_mask) != shape:
+        stale["mask"] = None
+    if stale:
+        warn_lost(f"data of shape {shape}", [f"the record's {name}" for name in stale])
+    return dataclasses.replace(record, **stale)
+
+
+def warn_lost(holder: str, things: Iterable[str]) -> None:
+    """Name in one warning whatever a format or a result cannot keep, if there is anything."""
+    if listed := ", ".join(things):
+        warnings.warn(f"{holder} cannot keep {listed}", stacklevel=3)
 
 
 def guess_channels(data: Array) -> Record:
