@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import difflib
+import functools
 import warnings
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +11,6 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Argument, Exit, Option
 
-import spectral
 from spectral.cli import cluster, inputs, steps, terminal, words
 from spectral.cli.inputs import ChannelAxis, Decimal, MaxSamples, Rate
 from spectral.cli.terminal import Workers
@@ -18,7 +18,7 @@ from spectral.cli.words import Word
 from spectral.cli.work import Work
 from spectral.core import checks, dtypes, lazy
 from spectral.io import Record
-from spectral.io.internal import BY_EXTENSION, MAX_SAMPLES, Reading, format_of, module_of
+from spectral.io.internal import BY_EXTENSION, MAX_SAMPLES, Reading, format_of, module_of, save
 from spectral.system.arrays import DType
 
 _DEEPEST = {"PNG": ("uint8", "uint16"), "JPEG": ("uint8",)}
@@ -93,7 +93,7 @@ def filter_files(
             with words.blamed_on(str(source)):
                 work = _run(chain, Work.of(_chunked(record, sides), measure=measure), workers)
                 result, clipped = _saved_form(work, record, kind, wanted, rescale)
-            _save(target, result, clipped, reading, workers)
+            _save(target, result, clipped, workers)
 
     if len(pairs) == 1:
         return convert(*pairs[0])
@@ -191,22 +191,11 @@ def _chunked(record: Record, sides: tuple[int, ...] | None) -> Record:
     return dataclasses.replace(record, data=dask.array.asarray(record.data).rechunk(chunks))
 
 
-def _save(
-    target: Path, result: Record, clipped: Any, reading: Reading, workers: int | None
-) -> None:
+def _save(target: Path, result: Record, clipped: Any, workers: int | None) -> None:
     """Write a result. A lazy one is computed here, with its count of clipped samples."""
-    kind = format_of(target)
     target.parent.mkdir(parents=True, exist_ok=True)
-    if kind.name == "Zarr":
-        with module_of(kind).writing(target, result) as stored, words.blamed_on(str(target)):
-            clipped = cluster.compute(stored, clipped, workers=workers)[1]
-    else:
-        if lazy.is_lazy(result.data):
-            with words.blamed_on(str(target)):
-                reading.check_size(result.data.shape, 2 * result.data.dtype.itemsize)
-                data, clipped = cluster.compute(result.data, clipped, workers=workers)
-            result = dataclasses.replace(result, data=data)
-        spectral.io.write(target, result)
+    compute = functools.partial(cluster.compute, workers=workers)
+    [clipped] = save(target, result, clipped, compute=compute)
     if clipped:
         advice = "use --rescale, or --dtype float32 with .tif or .npy"
         warnings.warn(

@@ -1,69 +1,34 @@
-"""Choosing the format, naming the file in every error, and never leaving one half written."""
+"""Reading and writing any format: errors name the file, and none is left half written."""
 
 import contextlib
 import dataclasses
 import functools
-import importlib
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.core import checks, lazy
 from spectral.io import _tables
-from spectral.io._shared import MAX_SAMPLES, Reading
+from spectral.io._formats import ZARR, checked_format, extension_of, format_of, module_of
+from spectral.io._losses import warn_of_losses
+from spectral.io._shared import MAX_SAMPLES, Reading, stored_gap
 from spectral.kernels import Kernel
-from spectral.labelled.record import Record, guess_channels
+from spectral.labelled.record import Record, without_stale_labels
 from spectral.system import resources
 
 
-class Format(NamedTuple):
-    name: str
-    module: str
-    extensions: tuple[str, ...]
-    signatures: tuple[bytes, ...] = ()
-    writer: str = "write"
-
-
-FORMATS = [
-    Format("PNG", "_png", (".png",), (b"\x89PNG\r\n\x1a\n",)),
-    Format("JPEG", "_jpeg", (".jpg", ".jpeg"), (b"\xff\xd8\xff",)),
-    Format("TIFF", "_tiff", (".tif", ".tiff"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")),
-    Format("WAV", "_audio", (".wav",), (b"RIFF", b"RIFX", b"RF64"), "write_wav"),
-    Format("FLAC", "_audio", (".flac",), (b"fLaC", b"ID3\3", b"ID3\4"), "write_flac"),
-    Format("NPY", "_npy", (".npy",), (b"\x93NUMPY",)),
-    Format("Zarr", "_zarr", (".zarr",)),
-    Format("text table", "_tables", (".csv", ".tsv", ".txt", ".dat")),
-]
-BY_EXTENSION = {extension: each for each in FORMATS for extension in each.extensions}
-
-
-def module_of(kind: Format) -> Any:
-    """Import a format's code, and with it the library that it needs."""
-    if kind.name == "Zarr":
-        lazy.require_extra()
-    return importlib.import_module(f"spectral.io.{kind.module}")
-
-
-def format_of(path: Path) -> Format:
-    """Return the format that a file's extension names."""
-    if not path.suffix and any(folder.suffix.lower() == ".zarr" for folder in path.parents):
-        return BY_EXTENSION[".zarr"]  # an array within a group
-    if path.suffix.lower() not in BY_EXTENSION:
-        raise ValueError(
-            f"{path}: {path.suffix or 'no extension'} is not a known format; "
-            f"use {' '.join(BY_EXTENSION)}"
-        )
-    return BY_EXTENSION[path.suffix.lower()]
-
-
 def read(
-    path: str | os.PathLike[str], *, max_samples: int = MAX_SAMPLES, decimal: str | None = None
+    path: str | os.PathLike[str],
+    *,
+    max_samples: int = MAX_SAMPLES,
+    decimal: str | None = None,
+    lazy: bool | None = False,
 ) -> Record:
     """Read a PNG, JPEG, TIFF, WAV, FLAC, NPY, Zarr or text table, chosen by its extension.
 
@@ -77,6 +42,9 @@ def read(
         A file that declares more is refused before it is decoded. The default is 2**33.
     decimal : {".", ","}, optional
         A table's decimal mark, for when the table does not show it.
+    lazy : bool or None
+        Give a TIFF or NPY file's samples as a Dask array, read as they are needed. None does so
+        if they would fill over a sixteenth of the memory. A Zarr array is always lazy.
 
     Raises
     ------
@@ -92,8 +60,12 @@ def read(
     >>> record.data.dtype, record.channel_axis
     (dtype('uint16'), 2)
     """
-    path, reading = Path(path), _reading(max_samples, decimal)
-    kind = _checked_format(path)
+    return load(Path(path), _reading(max_samples, decimal)._replace(lazy=lazy))
+
+
+def load(path: Path, reading: Reading) -> Record:
+    """Read a file, with options that have been checked."""
+    kind = checked_format(path)
     with naming(path, f"it is not a readable {kind.name}"):
         return module_of(kind).read(path, reading)
 
@@ -111,7 +83,7 @@ def read_kernel(
     Kernel([[0.25, 0.5 , 0.25]])
     """
     path = Path(path)
-    if _checked_format(path).module == "_tables":
+    if checked_format(path).module == "_tables":
         with naming(path, "it is not a readable text table"):
             return Kernel(_tables.read_weights(path, _reading(max_samples, decimal)))
     weights = read(path, max_samples=max_samples).data
@@ -123,18 +95,19 @@ def write(
     path: str | os.PathLike[str],
     record_or_array: Record | ArrayLike,
     *,
-    sample_rate: int | None = None,
+    sample_rate: float | None = None,
 ) -> None:
     """Write in the format that the extension names. An old file stays whole until the new one is.
 
-    Samples are never rescaled: what a format cannot hold is an error.
+    Samples that a format cannot hold are an error. Whatever else it cannot keep of a record is
+    named in a warning. Lazy data goes to TIFF, NPY and Zarr piece by piece.
 
     Parameters
     ----------
     path : str or Path
     record_or_array : Record or array_like
         In a bare array of three axes, a last one of 3 is RGB and of 4 is RGBA.
-    sample_rate : int, optional
+    sample_rate : float, optional
         For sound, in place of the record's.
 
     Examples
@@ -143,44 +116,86 @@ def write(
     >>> spectral.io.read("signal.csv").data
     array([0.5 , 1.25])
     """
-    path = Path(path)
-    kind, given = format_of(path), record_or_array
-    check = checks.image if kind.name == "Zarr" else checks.array
-    data = check("data", given.data if isinstance(given, Record) else given)
-    if lazy.is_masked(data):
-        data = lazy.elementwise(functools.partial(_filled, path), data, dtype=data.dtype)
+    path, given = Path(path), record_or_array
     if isinstance(given, Record):
-        record = dataclasses.replace(given, data=data)
+        record = dataclasses.replace(given, data=checks.image("data", given.data))
     else:
-        record = (
-            Record(data, 2)
-            if kind.name in ("PNG", "JPEG") and data.ndim == 3
-            else guess_channels(data)
-        )
+        record = _described(checks.image("data", given), format_of(path).name)
     if sample_rate is not None:
         record = dataclasses.replace(record, sample_rate=sample_rate)
-    if kind.name == "Zarr":
-        with module_of(kind).writing(path, record) as stored, lazy.under_way(stored) as [started]:
-            started.compute()
-        return
-    with replacing(path) as draft, naming(path, "it could not be written"):
-        getattr(module_of(kind), kind.writer)(draft, record)
+    save(path, record)
 
 
-def _filled(path: Path, data: Any) -> Any:
-    """Return samples with NaN for those that are masked."""
+def _described(data: Any, kind: str) -> Record:
+    """Take a bare array for a picture if its format or its shape suggests one."""
+    if data.ndim == 3 and kind in ("PNG", "JPEG"):
+        return Record(data, 2)
+    if data.ndim == 3 and data.shape[2] in (3, 4) and kind in ("TIFF", "Zarr"):
+        return Record(data, 2, metadata={"alpha": data.shape[2] == 4})
+    return Record(data)
+
+
+def _compute(*delayed: Any) -> tuple[Any, ...]:
+    import dask
+
+    with lazy.under_way(*delayed) as started:
+        return dask.compute(*started)
+
+
+def save(
+    path: Path, record: Record, *also: Any, compute: Callable[..., tuple[Any, ...]] = _compute
+) -> tuple[Any, ...]:
+    """Write a record, and return the values of `also`, found in the same pass over lazy data."""
+
+    def run(work: Any) -> Any:
+        nonlocal also
+        done, *values = compute(work, *also)
+        also = tuple(values)
+        return done
+
+    kind, record = format_of(path), _with_gaps_stored(path, without_stale_labels(record))
+    writer = getattr(module_of(kind), kind.writer)
+    if lazy.is_lazy(record.data) and not kind.streams:
+        with naming(path, "it could not be written"):
+            Reading().check_size(record.data.shape, 2 * record.data.dtype.itemsize)
+        record = dataclasses.replace(record, data=run(record.data))
+    if kind is ZARR:  # a folder, which has its own way to be replaced
+        kept = writer(path, record, run)
+    else:
+        with replacing(path) as draft, naming(path, "it could not be written"):
+            kept = writer(draft, record, run) if kind.streams else writer(draft, record)
+    if kept is not None:
+        warn_of_losses(path, record, kept)
+    return also
+
+
+def _with_gaps_stored(path: Path, record: Record) -> Record:
+    """Put the no-data value or NaN in place of the samples that are masked."""
+    data, gap = record.data, stored_gap(record)
+    if lazy.is_masked(data):
+        data = lazy.elementwise(functools.partial(_filled, path, gap), data, dtype=data.dtype)
+    if record.given_mask is not None and gap is not None:
+        data = np.where(record.given_mask, gap, data)
+    return dataclasses.replace(record, data=data)
+
+
+def _filled(path: Path, gap: Any, data: Any) -> Any:
     if not np.ma.is_masked(data):
         return np.asarray(data)
-    if data.dtype.kind not in "fc":
-        raise ValueError(f"{path}: a file cannot hold masked integers; fill them first")
-    return data.filled(np.nan)
+    if gap is None:
+        raise ValueError(
+            f"{path}: a file cannot hold masked integers; fill them first, "
+            'or give a record with metadata["nodata"]'
+        )
+    return data.filled(gap)
 
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a temporary name, and move that file to `path` only if all goes well."""
     target = Path(os.path.realpath(path))  # write through a link, not over it
-    draft = target.with_name(f".{uuid.uuid4().hex[:12]}.part{path.suffix}")
+    dialect = ".ome" if Path(path.stem).suffix.lower() == ".ome" else ""  # writers go by the name
+    draft = target.with_name(f".{uuid.uuid4().hex[:12]}.part{dialect}{extension_of(path)}")
     try:
         draft.touch(exist_ok=False)
         yield draft
@@ -217,23 +232,3 @@ def _reading(max_samples: Any, decimal: Any) -> Reading:
         checks.side("max_samples", max_samples),
         None if decimal is None else checks.choice("decimal", decimal, (".", ",")),
     )
-
-
-def _checked_format(path: Path) -> Format:
-    """Return a file's format, if its first bytes agree with its name."""
-    if path.is_dir() and format_of(path).name == "Zarr":
-        return format_of(path)
-    with path.open("rb") as file:
-        start = file.read(8)
-    named = format_of(path)
-    found = next((each for each in FORMATS if start.startswith(each.signatures)), None)
-    if not start:
-        raise ValueError(f"{path}: it is empty")
-    if found and found is not named:
-        raise ValueError(
-            f"{path}: it is a {found.name} file, not a {named.name}; "
-            f"rename it to end in {found.extensions[0]}"
-        )
-    if named.signatures and not found:
-        raise ValueError(f"{path}: it is not a {named.name} file, or is cut short")
-    return named

@@ -2,12 +2,15 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
 
+from spectral.core import lazy
+from spectral.io import _pieces
 from spectral.io._shared import Reading
-from spectral.labelled.record import Record
+from spectral.labelled.record import Record, guess_channels
 
 
 def read(path: Path, reading: Reading) -> Record:
@@ -17,17 +20,36 @@ def read(path: Path, reading: Reading) -> Record:
             if npy.read_magic(file) == (1, 0)
             else npy.read_array_header_2_0
         )
-        shape, _, dtype = header(file)
+        shape, by_columns, dtype = header(file)
         if dtype.kind not in "biufc":
             raise ValueError(
                 f"it holds {'pickled objects' if dtype.hasobject else dtype}, not numbers"
             )
-        reading.check_size(shape, dtype.itemsize)
-        if path.stat().st_size - file.tell() < math.prod(shape) * dtype.itemsize:
-            raise ValueError("it is cut short")
-    return Record(np.load(path, allow_pickle=False))
+        offset = file.tell()
+    in_pieces = reading.goes_lazy(shape, dtype.itemsize)
+    if path.stat().st_size - offset < math.prod(shape) * dtype.itemsize:
+        raise ValueError("it is cut short")
+    if not (in_pieces and shape):
+        return Record(np.load(path, allow_pickle=False))
+    if by_columns:
+        return Record(_pieces.lazy_array(path, offset, shape[::-1], dtype).T)
+    return Record(_pieces.lazy_array(path, offset, shape, dtype))
 
 
-def write(path: Path, record: Record) -> None:
+def write(path: Path, record: Record, run: _pieces.Run) -> set[str]:
+    if lazy.is_lazy(record.data):
+        _write_chunks(path, record.data, run)
+    else:
+        with path.open("wb") as file:
+            np.save(file, record.data, allow_pickle=False)
+    # The file says nothing, but the command takes it for colour if it looks so.
+    guessed = guess_channels(record.data).channel_axis
+    return {"channel_axis"} if guessed and record.channel_axis in (guessed, -1) else set()
+
+
+def _write_chunks(path: Path, data: Any, run: _pieces.Run) -> None:
+    by_columns = data.numblocks[0] == 1 and data.numblocks[-1] > 1  # so a chunk is few runs
+    header = {"descr": data.dtype.str, "fortran_order": by_columns, "shape": data.shape}
     with path.open("wb") as file:
-        np.save(file, record.data, allow_pickle=False)
+        npy.write_array_header_1_0(file, header)
+    _pieces.store(data.T if by_columns else data, path, path.stat().st_size, data.dtype, run)

@@ -1,19 +1,22 @@
 """The checks and conversions that formats share."""
 
 import contextlib
+import importlib.util
 import logging
 import math
 import threading
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from spectral.core import dtypes, lazy
 from spectral.labelled.record import Record, white_of
 from spectral.system import resources
 from spectral.system.arrays import Array, Shape
 
 MAX_SAMPLES = 2**33
+_LARGE_SHARE = 1 / 16  # of the memory: steps make several copies, in wider types
 
 
 class Reading(NamedTuple):
@@ -21,6 +24,19 @@ class Reading(NamedTuple):
 
     max_samples: int = MAX_SAMPLES
     decimal: str | None = None
+    lazy: bool | None = False  # None: if the file is large
+
+    def goes_lazy(self, shape: Shape, itemsize: int) -> bool:
+        """Tell whether to read lazily what a header declares, or refuse it."""
+        if self.lazy:
+            lazy.require_extra()
+        wanted = self.lazy or (
+            self.lazy is None
+            and math.prod(shape) * itemsize > _LARGE_SHARE * resources.memory_bytes()
+            and all(map(importlib.util.find_spec, ("dask", "zarr")))
+        )
+        self.check_size(shape, 0 if wanted else itemsize)
+        return wanted
 
     def check_size(self, shape: Shape, itemsize: int) -> None:
         """Refuse what a header declares, before decoding it."""
@@ -35,6 +51,18 @@ class Reading(NamedTuple):
             raise resources.TooLargeError(
                 f"it declares {size} of samples, which cannot fit in memory"
             )
+
+
+def stored_gap(record: Record) -> Any:
+    """Return the sample that stands for a gap: the no-data value, or NaN, if the type has it."""
+    dtype, nodata = record.data.dtype, record.metadata.get("nodata")
+    if dtype.kind in "fc":
+        with np.errstate(over="ignore"):
+            return dtype.type(np.nan if nodata is None else nodata)
+    if nodata is None or dtype.kind == "b":
+        return None
+    least, greatest = dtypes.integer_range(dtype)
+    return dtype.type(nodata) if least <= nodata <= greatest and nodata == int(nodata) else None
 
 
 def flat_picture(record: Record, name: str, types: tuple[str, ...]) -> Array:

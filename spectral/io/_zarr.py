@@ -4,7 +4,6 @@ import contextlib
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import dask.array
 import zarr
 
 from spectral.core import checks, lazy
+from spectral.io._pieces import Run
 from spectral.io._shared import Reading
 from spectral.labelled.record import Record
 
@@ -42,9 +42,7 @@ def read(path: Path, _: Reading) -> Record:
     )
 
 
-@contextlib.contextmanager
-def writing(path: Path, record: Record) -> Iterator[Any]:
-    """Yield the delayed work that fills a store, and put the store in place once that is done."""
+def write(path: Path, record: Record, run: Run) -> None:
     target = Path(os.path.realpath(path))
     if target.exists() and not any((target / name).exists() for name in _MARKERS[:2]):
         raise ValueError(f"{path} exists and is not a Zarr array, so it will not be replaced")
@@ -69,7 +67,7 @@ def writing(path: Path, record: Record) -> Iterator[Any]:
         description = (draft / _MARKERS[0]).read_bytes()
         (draft / _MARKERS[0]).unlink()
         (draft / _OPEN).touch()
-        yield dask.array.store(data, _guarded(stored, draft), lock=False, compute=False)
+        run(dask.array.store(data, _guarded(stored, draft), lock=False, compute=False))
         (draft / _MARKERS[0]).write_bytes(description)
         if target.exists():
             target.rename(old)

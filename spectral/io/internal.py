@@ -1,13 +1,17 @@
 """What higher floors use of this package, beyond its public names. Not for users."""
 
-from spectral.io._files import BY_EXTENSION, format_of, module_of, replacing
+from spectral.io._files import load, replacing, save
+from spectral.io._formats import BY_EXTENSION, extension_of, format_of, module_of
 from spectral.io._shared import MAX_SAMPLES, Reading
 
 __all__ = [
     "BY_EXTENSION",
     "MAX_SAMPLES",
     "Reading",
+    "extension_of",
     "format_of",
+    "load",
     "module_of",
     "replacing",
+    "save",
 ]

@@ -156,7 +156,7 @@ def test_a_cut_file_is_named(name, share, rng):
         rng.uniform(-1, 1, 9000)
         if sound
         else make_image(rng, (3, 60, 60) if "stack" in name else (90, 90), "u1"),
-        sample_rate=8000,
+        sample_rate=8000 if sound else None,
     )
     content = Path(name).read_bytes()
     Path(name).write_bytes(content[: int(share * len(content))])

@@ -1,0 +1,95 @@
+"""The table of formats, and telling a file's format from its name and first bytes."""
+
+import importlib
+import importlib.util
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from spectral.core import lazy
+
+
+class Format(NamedTuple):
+    """A format, whose module has ``read(path, reading)`` and a writer.
+
+    The writer takes ``(path, record)`` and returns the facts that it kept (see `_losses`). If it
+    `streams`, it takes lazy data too, and a third argument that runs delayed work (see `_pieces`).
+    """
+
+    name: str
+    module: str
+    extensions: tuple[str, ...]
+    signatures: tuple[bytes, ...] = ()
+    writer: str = "write"
+    streams: bool = False
+    extra: tuple[str, str] | None = None  # the extra to install, and the package that it brings
+
+
+ZARR = Format("Zarr", "_zarr", (".zarr",), streams=True)
+FORMATS = [
+    Format("PNG", "_png", (".png",), (b"\x89PNG\r\n\x1a\n",)),
+    Format("JPEG", "_jpeg", (".jpg", ".jpeg"), (b"\xff\xd8\xff",)),
+    Format(
+        "TIFF",
+        "_tiff",
+        (".tif", ".tiff", ".btf", ".tf2", ".tf8"),
+        (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+    ),
+    Format("NPY", "_npy", (".npy",), (b"\x93NUMPY",), streams=True),
+    ZARR,
+    Format("WAV", "_audio", (".wav",), (b"RIFF", b"RIFX", b"RF64"), "write_wav"),
+    Format("FLAC", "_audio", (".flac",), (b"fLaC", b"ID3\3", b"ID3\4"), "write_flac"),
+    Format("text table", "_tables", (".csv", ".tsv", ".txt", ".dat")),
+]
+BY_EXTENSION = {extension: each for each in FORMATS for extension in each.extensions}
+
+
+def module_of(kind: Format) -> Any:
+    """Import a format's code, and with it the library that it needs."""
+    if kind is ZARR:
+        lazy.require_extra()
+    if kind.extra and not importlib.util.find_spec(kind.extra[1]):
+        raise ValueError(
+            f"{kind.name} needs the {kind.extra[0]} extra: "
+            f"run pip install '.[{kind.extra[0]}]' in spectral-engine's folder"
+        )
+    return importlib.import_module(f"spectral.io.{kind.module}")
+
+
+def extension_of(path: Path) -> str:
+    """Return a name's extension in lower case, with both parts of one such as ".nii.gz"."""
+    double = "".join(path.suffixes[-2:]).lower()
+    return double if double in BY_EXTENSION else path.suffix.lower()
+
+
+def format_of(path: Path) -> Format:
+    """Return the format that a file's extension names."""
+    extension = extension_of(path)
+    if not extension and any(folder.suffix.lower() == ".zarr" for folder in path.parents):
+        return ZARR  # an array within a group
+    if extension not in BY_EXTENSION:
+        raise ValueError(
+            f"{path}: {path.suffix or 'no extension'} is not a known format; "
+            f"use {' '.join(BY_EXTENSION)}"
+        )
+    return BY_EXTENSION[extension]
+
+
+def checked_format(path: Path) -> Format:
+    """Return a file's format, if its first bytes agree with its name."""
+    if path.is_dir() and format_of(path) is ZARR:
+        return ZARR
+    with path.open("rb") as file:
+        start = file.read(8)
+    named = format_of(path)
+    if not start:
+        raise ValueError(f"{path}: it is empty")
+    if start.startswith(named.signatures):
+        return named
+    if found := next((each for each in FORMATS if start.startswith(each.signatures)), None):
+        raise ValueError(
+            f"{path}: it is a {found.name} file, not a {named.name}; "
+            f"rename it to end in {found.extensions[0]}"
+        )
+    if named.signatures:
+        raise ValueError(f"{path}: it is not a {named.name} file, or is cut short")
+    return named

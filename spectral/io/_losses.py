@@ -1,0 +1,71 @@
+"""What a record says is kept in the file that is written, or named in a warning.
+
+Each thing that a record says is a *fact*, with a name: that of its field, or its key in
+`metadata`. A writer returns the names that it kept, so whatever it does not know is warned of.
+"""
+
+from collections.abc import Set
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spectral.io._shared import stored_gap
+from spectral.labelled.record import Record, warn_lost
+
+DESCRIPTIONS = {
+    "channel_axis": "which axis holds the channels",
+    "axes": "the names of the axes",
+    "spacing": "the spacing of the samples",
+    "sample_rate": "the sampling rate",
+    "mask": "the mask",
+    "nodata": "the no-data value",
+    "scale": "the scale of the values",
+    "offset": "the offset of the values",
+    # Pictures and arrays.
+    "alpha": "which channel is alpha",
+    "premultiplied": "that colour is multiplied by alpha",
+    "bits": "the bit depth",
+    "resolution": "the resolution",
+    "icc_profile": "the colour profile",
+    "png_colour": "the gamma and colour space",
+    # Sound and tables.
+    "columns": "the names of the columns",
+}
+# These say how the source was stored or how to treat it, and nothing of what it means.
+ENCODINGS = {"compressed", "placement", "subtype"}
+
+
+def facts_of(record: Record) -> list[str]:
+    """Name all that a record says beyond its samples."""
+    others = [name for name in record.axes or () if name != "c"]
+    fields = {
+        "channel_axis": record.channel_axis is not None
+        and record.data.shape[record.channel_axis] > 1,
+        # A lone axis, and a picture's rows and columns, are treated alike with or without names.
+        "axes": len(others) > 1 and not {"x", "y", None}.issuperset(others),
+        "spacing": any(
+            step and not (name == "t" and record.sample_rate)
+            for name, step in zip(
+                record.axes or [None] * record.data.ndim, record.spacing or (), strict=False
+            )
+        ),
+        "sample_rate": record.sample_rate is not None,
+        "mask": record.given_mask is not None and stored_gap(record) is None,
+    }
+    return [name for name, said in fields.items() if said] + [
+        key for key, value in record.metadata.items() if key not in ENCODINGS and _says(value)
+    ]
+
+
+def _says(value: Any) -> bool:
+    if isinstance(value, str | bytes | tuple | list | dict):
+        return len(value) > 0
+    # NaN marks a gap without being declared to.
+    return not (value is None or value is False or (isinstance(value, float) and np.isnan(value)))
+
+
+def warn_of_losses(path: Path, record: Record, kept: Set[str]) -> None:
+    """Name in one warning each fact of a record that its file has not `kept`."""
+    lost = (name for name in facts_of(record) if name not in kept)
+    warn_lost(str(path), dict.fromkeys(DESCRIPTIONS.get(name, repr(name)) for name in lost))
