@@ -84,7 +84,9 @@ def parse(texts: list[str], reading: Reading, rate: int | None) -> list[Word]:
 def _load_files(arguments: dict[str, Any], reading: Reading) -> None:
     for key, value in arguments.items():
         if isinstance(value, str) and key in _KERNEL_FILES:
-            arguments[key] = spectral.io.read_kernel(value, **reading._asdict())
+            arguments[key] = spectral.io.read_kernel(
+                value, max_samples=reading.max_samples, decimal=reading.decimal
+            )
         elif isinstance(value, str) and key in _IMAGE_FILES + _OTHER_FILES:
             record = spectral.io.read(value, **reading._asdict())
             arguments[key] = Work.of(record) if key in _IMAGE_FILES else record.data
