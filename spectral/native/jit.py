@@ -1,31 +1,38 @@
 """Compile loops on first use, and keep the machine code in the cache folder.
 
 Numba's own ``cache=True`` runs stale code after a helper in another file changes, misses for
-closures, and fails without a writable folder. Here an entry is named by a hash of all the
-source that it came from, so none of that can happen.
+closures, and fails without a writable folder. Here an entry is named by a fingerprint of all that
+it came from. Saving and loading lean on Numba's private parts, and if those change, a loop is just
+compiled anew.
 """
 
-import functools
-import hashlib
+import contextlib
 import os
 import pickle
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 import numpy as np
-from numba.core import codegen, compiler, registry, serialize, types
+from numba.core import compiler, config, registry, serialize, types
 from numba.core.compiler_lock import global_compiler_lock
 
-from spectral.native import machine
+from spectral.native import fingerprint, machine, vector  # noqa: F401 (counts in fingerprints)
 from spectral.native.view import ViewType
 from spectral.system import cache
+
+fingerprint.include_this_module()
 
 # Loops allocate nothing and raise nothing, so they need no reference counts or checks.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "boundscheck": False}
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+# Those of Numba's settings that change the machine code.
+_SETTINGS = (
+    "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "DISABLE_INTEL_SVML", "BOUNDSCHECK",
+    "DEBUGINFO_DEFAULT", "EXTEND_VARIABLE_LIFETIMES", "ENABLE_PROFILING",
+)  # fmt: skip
 
 # A child forked in mid-compilation would inherit a lock that no thread of its own holds.
 if hasattr(os, "register_at_fork"):
@@ -36,16 +43,14 @@ if hasattr(os, "register_at_fork"):
     )
 
 
-class _RawLibrary(codegen.JITCodeLibrary):
-    def _optimize_final_module(self) -> None:
-        pass
-
-
 class _HelperCompiler(compiler.Compiler):
     """Leaves a helper to be optimised within its caller, once, where its constants are known."""
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
-        self.state.library = _RawLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        with contextlib.suppress(AttributeError, TypeError):
+            library = self.state.targetctx.codegen().create_library(function.__qualname__)
+            library._optimize_final_module = lambda: None
+            self.state.library = library
         return super().compile_extra(function)
 
 
@@ -64,8 +69,8 @@ def _helper(function: Callable[..., Any], **options: bool) -> Any:
         no_cpython_wrapper=True, pipeline_class=_HelperCompiler, **options, **_OPTIONS
     )(function)
     # Numba would compile it again for each constant that it is passed.
-    resolve = helper.get_call_template
-    helper.get_call_template = lambda args, kws: resolve(tuple(map(types.unliteral, args)), kws)
+    if resolve := getattr(helper, "get_call_template", None):
+        helper.get_call_template = lambda args, kws: resolve(tuple(map(types.unliteral, args)), kws)
     return helper
 
 
@@ -95,17 +100,31 @@ class Compiled:
 
     def _load_or_compile(self, signature: tuple[Any, ...]) -> Any:
         function = self._function
-        identity = (_fingerprint(function.__module__), function.__qualname__, str(signature))
-        digest = hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
-        name = f"loops/{function.__name__}-{digest}"
+        digest = fingerprint.of(function, function.__qualname__, str(signature), _compiler())
+        name = f"loops/{function.__name__}-{digest[:24]}"
         if stored := cache.read(name):
-            context = registry.cpu_target.target_context
-            return compiler.CompileResult._rebuild(context, *pickle.loads(stored))
+            with contextlib.suppress(Exception):
+                context = registry.cpu_target.target_context
+                return compiler.CompileResult._rebuild(context, *pickle.loads(stored))
         dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
         dispatcher.compile(signature)
         result = dispatcher.overloads[signature]
-        cache.write(name, serialize.dumps(result._reduce()))
+        with contextlib.suppress(Exception):
+            cache.write(name, serialize.dumps(result._reduce()))
         return result
+
+
+def _compiler() -> str:
+    """Describe the compiler, its settings and the processor that it compiles for."""
+    config.reload_config()  # as Numba will, before it compiles
+    if config.DISABLE_JIT:
+        raise ValueError(
+            "NUMBA_DISABLE_JIT is set, but spectral's loops are vector code that only runs "
+            "compiled; unset NUMBA_DISABLE_JIT"
+        )
+    versions = sys.version, numba.__version__, llvmlite.__version__
+    settings = [getattr(config, name, None) for name in _SETTINGS]
+    return repr((versions, settings, machine.NAME, machine.FEATURES))
 
 
 def _numba_type(value: Any) -> Any:
@@ -114,17 +133,3 @@ def _numba_type(value: Any) -> Any:
     if isinstance(value, tuple):
         return types.Tuple(tuple(map(_numba_type, value)))
     return _SCALARS[type(value)]
-
-
-@functools.cache
-def _fingerprint(module: str) -> str:
-    """Hash all that a loop's code depends on. Helpers live in its own file or in this folder."""
-    digest = hashlib.sha256(
-        f"{sys.version} {numba.__version__} {machine.NAME} {machine.FEATURES}".encode()
-    )
-    for path in [
-        Path(str(sys.modules[module].__file__)),
-        *sorted(Path(__file__).parent.rglob("*.py")),
-    ]:
-        digest.update(path.read_bytes())
-    return digest.hexdigest()

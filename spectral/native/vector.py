@@ -12,6 +12,10 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from spectral.native import fingerprint
+
+fingerprint.include_this_module()
+
 Vector: TypeAlias = Any
 """Annotates a vector in a compiled loop."""
 

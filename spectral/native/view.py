@@ -20,6 +20,10 @@ from numba.extending import (
     unbox,
 )
 
+from spectral.native import fingerprint
+
+fingerprint.include_this_module()
+
 View: TypeAlias = Any
 """Annotates an array argument of a compiled loop."""
 
