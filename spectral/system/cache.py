@@ -9,19 +9,25 @@ from pathlib import Path
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
-def folder() -> Path:
-    """Return ``SPECTRAL_CACHE_DIR``, or else the user's cache folder."""
-    if chosen := os.environ.get("SPECTRAL_CACHE_DIR"):
-        return Path(chosen).expanduser()
-    import platformdirs
+def folder() -> Path | None:
+    """Return ``SPECTRAL_CACHE_DIR``, or else the user's cache folder, or None without a home."""
+    try:
+        if chosen := os.environ.get("SPECTRAL_CACHE_DIR"):
+            return Path(chosen).expanduser()
+        import platformdirs
 
-    return platformdirs.user_cache_path("spectral-engine")
+        usual = platformdirs.user_cache_path("spectral-engine")
+    except (RuntimeError, KeyError, OSError, ValueError):
+        return None
+    return usual if usual.is_absolute() else None  # a "~" that stands for nothing
 
 
 def read(name: str) -> bytes | None:
     """Return the entry's content, or None if it is missing or fails its checksum."""
+    if (root := folder()) is None:
+        return None
     try:
-        stored = (folder() / name).read_bytes()
+        stored = (root / name).read_bytes()
     except OSError:
         return None
     content, digest = stored[:-_DIGEST_BYTES], stored[-_DIGEST_BYTES:]
@@ -30,7 +36,9 @@ def read(name: str) -> bytes | None:
 
 def write(name: str, content: bytes) -> Path | None:
     """Store an entry atomically. Return its path, or None if it could not be written."""
-    path = folder() / name
+    if (root := folder()) is None:
+        return None
+    path = root / name
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,41 +1,75 @@
 """How many cores and how much memory this process may use."""
 
+import contextlib
 import functools
 import math
 import os
-from pathlib import Path
+import sys
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+_OWN_GROUPS = Path("/proc/self/cgroup")
+_ALL_GROUPS = Path("/sys/fs/cgroup")
+# What psutil raises in a sandbox that hides /proc, or where the system lacks a call.
+_UNTOLD = (AttributeError, OSError)
 
 
 class TooLargeError(ValueError, MemoryError):
     """A request that is past a limit, refused before any work."""
 
 
-def _container_limit(name: str) -> list[int]:
-    """Read a Linux control-group limit; an empty list means that there is none."""
-    try:
-        return [int(word) for word in Path("/sys/fs/cgroup", name).read_text().split()]
-    except (OSError, ValueError):
-        return []
-
-
 @functools.cache
 def core_count() -> int:
     """Return the number of cores that this process may use."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    match _container_limit("cpu.max"):
-        case [quota, period]:
-            return min(cores or 1, math.ceil(quota / period))
-    return cores or 1
+    cores = os.cpu_count() or 1
+    with contextlib.suppress(*_UNTOLD):  # macOS ties no process to its cores
+        import psutil
+
+        cores = len(psutil.Process().cpu_affinity()) or cores
+    for group in _control_groups("cpu"):
+        match _numbers(group, "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"):
+            case [quota, period] if quota > 0:
+                cores = min(cores, math.ceil(quota / period))
+    return cores
 
 
 @functools.cache
-def memory_bytes() -> float:
-    """Return the size of the memory, or infinity where the system does not tell."""
+def memory_bytes() -> int:
+    """Return the size of the memory that this process may use."""
+    limits = [sys.maxsize]
+    with contextlib.suppress(*_UNTOLD):
+        import psutil
+
+        limits.append(psutil.virtual_memory().total)
+    for group in _control_groups("memory"):
+        limits += _numbers(group, "memory.max", "memory.limit_in_bytes")
+    return min(limits)
+
+
+def _control_groups(controller: str) -> Iterator[Path]:
+    """Yield the folders of the Linux control groups, of either version, that hold this process.
+
+    psutil does not look at them. Each group is bound by those above it too.
+    """
     try:
-        installed: float = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, OSError, ValueError):
-        installed = math.inf
-    return min([installed, *_container_limit("memory.max")])
+        lines = _OWN_GROUPS.read_text("utf-8", "surrogateescape").splitlines()
+    except OSError:
+        return
+    for line in lines:
+        _, controllers, path = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            root = _ALL_GROUPS / controller if controllers else _ALL_GROUPS
+            own = PurePosixPath(path.lstrip("/"))
+            yield from (root / group for group in (own, *own.parents))
+
+
+def _numbers(group: Path, *names: str) -> list[int]:
+    """Read those of some files that exist and set a limit."""
+    numbers = []
+    for name in names:
+        with contextlib.suppress(OSError, ValueError):  # "max" is no limit
+            numbers += [int(word) for word in (group / name).read_text().split()]
+    return numbers
 
 
 def format_bytes(count: float) -> str:
