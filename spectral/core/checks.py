@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from spectral.core import lazy
+from spectral.core import foreign, lazy
 from spectral.system.arrays import Array, Shape
 
 _T = TypeVar("_T")
@@ -31,7 +31,7 @@ def numeric_type(name: str, dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 
 def array(name: str, value: Any) -> Array:
-    """Return `value` as a numeric array with at least one axis. A masked array keeps its mask."""
+    """Return `value` as a numeric array with at least one axis. What has a mask keeps it."""
     if type(value) is not np.ndarray and not isinstance(value, np.ma.MaskedArray):
         if lazy.is_lazy(value) or lazy.is_stored(value):
             raise TypeError(
@@ -39,7 +39,7 @@ def array(name: str, value: Any) -> Array:
                 f"if it fits, pass np.asarray({name})"
             )
         try:
-            value = np.asarray(value)
+            value = foreign.as_array(value)
         except ValueError as error:
             raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
     numeric_type(name, value.dtype)
@@ -50,8 +50,10 @@ def array(name: str, value: Any) -> Array:
 
 def image(name: str, value: Any) -> Array:
     """Return `value` as `array` does, but leave a Dask array lazy, and make a Zarr one so."""
-    if type(value) is np.ndarray or not (lazy.is_lazy(value) or lazy.is_stored(value)):
+    if type(value) is np.ndarray:
         return array(name, value)
+    if not (lazy.is_lazy(value) or lazy.is_stored(value)):
+        return array(name, foreign.in_colour(value))
     if lazy.is_stored(value):
         lazy.require_extra()
         import dask.array
@@ -68,7 +70,7 @@ def image(name: str, value: Any) -> Array:
 
 def mask(name: str, value: Any, shape: Shape) -> Array:
     """Return `value` as booleans of a given shape: True where it is not zero."""
-    marks = image(name, value)
+    marks = (image if lazy.is_lazy(value) or lazy.is_stored(value) else array)(name, value)
     if marks.shape != shape:
         raise ValueError(f"{name} has shape {marks.shape}; it needs {shape}")
     return marks.astype(bool, copy=False)
@@ -117,7 +119,7 @@ def per_axis(name: str, value: Any, count: int, check: Callable[[str, Any], _T])
     if not is_sequence(value):
         return (check(name, value),) * count
     if len(value) != count:
-        raise ValueError(
+        raise foreign.AxisCountError(
             f"{name}={show(value)} has {len(value)} values for {count} filtered "
             f"{'axis' if count == 1 else 'axes'}; give one value, or one per axis"
         )

@@ -12,7 +12,8 @@ from spectral.system import resources
 from spectral.system.arrays import Array, Shape
 
 _T = TypeVar("_T")
-NAN_POLICIES = ("propagate", "omit", "raise")
+NAN_POLICIES = ("propagate", "omit", "preserve", "raise")
+OMITTING = ("omit", "preserve")
 
 
 class WindowKeywords(TypedDict, total=False):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spectral.core import borders, checks
+from spectral.core import borders, checks, foreign
 from spectral.core.options import Options
 from spectral.system.arrays import Array, DType, Shape
 from spectral.system.resources import TooLargeError
@@ -180,7 +180,9 @@ def _check_axis_count(source: Source, size: Shape, axes: Shape, options: Options
     else:
         advice = f"the image (shape {source.shape}) has {len(axes)}; use a {len(axes)}-D one"
     count = "1 axis" if len(size) == 1 else f"{len(size)} axes"
-    raise ValueError(f"the kernel or footprint (shape {size}) has {count}, but {advice}")
+    raise foreign.AxisCountError(
+        f"the kernel or footprint (shape {size}) has {count}, but {advice}"
+    )
 
 
 def _check_cval(cval: Any, dtype: DType) -> Any:

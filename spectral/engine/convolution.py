@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, dtypes
+from spectral.core import checks, dtypes, foreign
 from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.drivers.windows import jobs
@@ -19,6 +19,7 @@ from spectral.system.arrays import Array, DType
 _REMEMBERED_BYTES = 2**20
 
 
+@foreign.keeps_channels_apart
 def convolve(
     image: ArrayLike,
     kernel: ArrayLike | Kernel,
@@ -63,9 +64,10 @@ def convolve(
         Filter every axis but this one.
     origin : int or sequence of int
         Shifts the kernel as in `scipy.ndimage`. Only ``shape="same"`` has a centre to shift.
-    nan_policy : {"propagate", "omit", "raise"}
+    nan_policy : {"propagate", "omit", "preserve", "raise"}
         A NaN or infinity reaches exactly the outputs that give it a non-zero weight; or NaNs are
-        left out and the sum is rescaled by the weights used; or a NaN is an error.
+        left out and the sum is rescaled by the weights used; or the result is missing exactly
+        where the image is; or a NaN is an error.
     dtype : dtype, optional
         The result's type. The default is float32 for input of up to 16 bits and for float32,
         and float64 for the rest. An integer result is rounded half to even, and saturates.
@@ -94,6 +96,7 @@ def convolve(
     return run(image, kernel, method, options, out, convolve=True)
 
 
+@foreign.keeps_channels_apart
 def correlate(
     image: ArrayLike,
     kernel: ArrayLike | Kernel,

@@ -85,6 +85,7 @@ class Plan:
             options = options._replace(dtype=out.dtype)
         elif (
             isinstance(image, np.ndarray)
+            and options.nan_policy != "preserve"
             and (given.masked, given.mapped) == (planned.masked, planned.mapped)
             and given.order() == planned.order()
         ):

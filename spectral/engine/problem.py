@@ -7,8 +7,9 @@ import numpy as np
 
 from spectral.core import dtypes, window
 from spectral.core.dtypes import FLOAT64
-from spectral.core.options import Options
+from spectral.core.options import OMITTING, Options
 from spectral.core.window import Source, Window
+from spectral.drivers.windows.sweep import CannotOmitError
 from spectral.kernels import Kernel
 from spectral.kernels.internal import Weights, weights_of
 from spectral.system.arrays import DType, Shape
@@ -76,7 +77,9 @@ def pose(
         weights_of(each) for each in (kernel.kernels if isinstance(kernel, Blend) else [kernel])
     ]
     everything = window.place(source, kernel.shape, options, flipped=convolve)
-    omit_nan = options.checked_nan_policy() == "omit"
+    omit_nan = options.checked_nan_policy() in OMITTING
+    if options.nan_policy == "preserve" and not all(each.is_nonnegative for each in kernels):
+        omit_nan, source = False, source._replace(masked=False)  # the driver fills the gaps
     for weights in kernels:
         _check_can_omit(weights, omit_nan, source.masked, everything)
     if blend and source.dtype.kind == "c" and everything.uses("keep"):
@@ -156,12 +159,12 @@ def _check_can_omit(kernel: Weights, omit_nan: bool, masked: bool, everything: W
     if not (omit_nan or masked or shrinks) or kernel.is_nonnegative:
         return
     if masked:
-        cause, advice = "a masked image", "fill the masked samples first"
+        cause, advice = "a masked image", "use nan_policy='preserve', or fill_gaps first"
     elif omit_nan:
-        cause, advice = "nan_policy='omit'", "use nan_policy='propagate', or fill the NaNs first"
+        cause, advice = "nan_policy='omit'", "use nan_policy='preserve', or fill_gaps first"
     else:
         cause, advice = "mode='shrink'", "use another mode, such as 'reflect'"
-    raise ValueError(
+    raise CannotOmitError(
         f"{cause} rescales by the weights that are left, which has no meaning for a kernel with "
         f"negative or complex weights; {advice}"
     )

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral import kernels
-from spectral.core import checks, dtypes, lazy
+from spectral.core import checks, dtypes, foreign, lazy
 from spectral.core.blocks import blocks
-from spectral.core.options import LinearKeywords
+from spectral.core.options import LinearKeywords, Options
 from spectral.core.window import check_size
 from spectral.drivers import outputs
+from spectral.drivers.gaps import preserving
 from spectral.engine import convolution
 from spectral.engine.problem import Blend
 from spectral.filters.call import Call, remembered
@@ -26,6 +27,7 @@ Terms = tuple[tuple[float, Kernel], ...]
 _MOST_DENSE_WEIGHTS = 2**14
 
 
+@foreign.keeps_channels_apart
 def gradient(
     image: ArrayLike,
     operator: str = "sobel",
@@ -57,6 +59,7 @@ def gradient(
     return call.stack([lambda image, out, plan=plan: plan(image, out=out) for plan in plans])
 
 
+@foreign.keeps_channels_apart
 def gradient_magnitude(
     image: ArrayLike,
     operator: str = "sobel",
@@ -87,6 +90,7 @@ def gradient_magnitude(
     return call.run(Blend(operators, "euclidean" if norm == 2 else "taxicab"), convolve=True)
 
 
+@foreign.keeps_channels_apart
 def laplace(
     image: ArrayLike, *, diagonals: bool = False, **options: Unpack[LinearKeywords]
 ) -> Array:
@@ -103,6 +107,7 @@ def laplace(
     return call.run(remembered(_laplacian, bool(diagonals), call.ndim))
 
 
+@foreign.keeps_channels_apart
 def gaussian_laplace(
     image: ArrayLike,
     sigma: Sigma,
@@ -126,6 +131,7 @@ def gaussian_laplace(
     return _run_sum(call, 0, tuple((1, term) for term in terms))
 
 
+@foreign.keeps_channels_apart
 def sharpen(
     image: ArrayLike, *, gain: float = 1, diagonals: bool = False, **options: Unpack[LinearKeywords]
 ) -> Array:
@@ -143,6 +149,7 @@ def sharpen(
     return _run_sum(call, checks.real("gain", gain), ((-1, laplacian),))
 
 
+@foreign.keeps_channels_apart
 def unsharp_mask(
     image: ArrayLike,
     sigma: Sigma,
@@ -164,6 +171,7 @@ def unsharp_mask(
     return _subtract_blur(Call(image, options), sigma, truncate, 1 + amount, amount)
 
 
+@foreign.keeps_channels_apart
 def high_boost(
     image: ArrayLike,
     sigma: Sigma,
@@ -196,27 +204,33 @@ def _run_sum(call: Call, gain: float, terms: Terms) -> Array:
     plain = not (
         {"keep", "shrink"} & set(call.modes)
         or options.nan_policy == "omit"
-        or lazy.is_masked(image)
+        or (lazy.is_masked(image) and options.nan_policy != "preserve")
         or np.any(options.origin)
     )
     if math.prod(terms[0][1].shape) <= _MOST_DENSE_WEIGHTS or not plain:
         return call.run(remembered(_summed, gain, terms))
+    run = functools.partial(_term_by_term, gain, terms, call.method)
+    return preserving.filter_filled(run, image, options, call.out)
 
-    # Long separable kernels are far cheaper one by one than as a single dense one.
+
+def _term_by_term(
+    gain: float, terms: Terms, method: str, image: Array, options: Options, out: Any
+) -> Array:
+    """Long separable kernels are far cheaper one by one than as a single dense one."""
     is_complex = image.dtype.kind == "c"
     dtype, precision = dtypes.linear_result(image.dtype, is_complex, options.dtype)
-    if call.out is not None:
-        outputs.check_out(call.out, image.shape, dtype)
+    if out is not None:
+        outputs.check_out(out, image.shape, dtype)
     working = dtypes.complex_of(precision) if is_complex else precision
     options = options._replace(dtype=working)
     parts = []
     for scale, kernel in terms:
-        slot = None if call.out is None else outputs.spare_like(image, working, call.out)
-        part = convolution.run(image, kernel, call.method, options, slot, convolve=False)
+        slot = None if out is None else outputs.spare_like(image, working, out)
+        part = convolution.run(image, kernel, method, options, slot, convolve=False)
         parts.append((scale, part))
     if gain:
         parts.append((gain, image))
-    return outputs.convert(_weighted_sum(parts), dtype, call.out)
+    return outputs.convert(_weighted_sum(parts), dtype, out)
 
 
 def _weighted_sum(parts: Sequence[tuple[float, Array]]) -> Array:

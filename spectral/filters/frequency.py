@@ -7,8 +7,9 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks
-from spectral.core.options import LinearKeywords
+from spectral.core import checks, foreign
+from spectral.core.options import LinearKeywords, Options
+from spectral.drivers.gaps import preserving
 from spectral.engine import frequency_filtering
 from spectral.filters.call import Call
 from spectral.system.arrays import Array
@@ -16,6 +17,7 @@ from spectral.system.arrays import Array
 _KINDS = ("lowpass", "highpass", "bandpass", "bandstop")
 
 
+@foreign.keeps_channels_apart
 def frequency_filter(
     image: ArrayLike,
     transfer: Callable[..., Any],
@@ -48,6 +50,7 @@ def frequency_filter(
     return _apply(Call(image, options), transfer, fs)
 
 
+@foreign.keeps_channels_apart
 def butterworth(
     image: ArrayLike,
     cutoff: float | tuple[float, float],
@@ -104,6 +107,7 @@ def butterworth(
     return _apply(call, gain, 1)
 
 
+@foreign.keeps_channels_apart
 def notch(
     image: ArrayLike,
     frequencies: ArrayLike,
@@ -140,7 +144,7 @@ def notch(
     centres = checks.array("frequencies", np.atleast_1d(frequencies))
     centres = centres[:, None] if call.ndim == centres.ndim == 1 else np.atleast_2d(centres)
     if centres.ndim != 2 or centres.shape[1] != call.ndim or not centres.size:
-        raise ValueError(
+        raise foreign.AxisCountError(
             f"frequencies has shape {np.shape(frequencies)}; "
             f"give one or more, with {call.ndim} components each"
         )
@@ -168,6 +172,8 @@ def _compact(grid: Array) -> Array:
 
 def _apply(call: Call, transfer: Callable[..., Any], fs: Any) -> Array:
     rates = call.per_axis("fs", fs, checks.positive)
-    return frequency_filtering.apply(
-        call.image, transfer, rates, call.method, call.options, call.out
-    )
+
+    def run(image: Array, options: Options, out: Any) -> Array:
+        return frequency_filtering.apply(image, transfer, rates, call.method, options, out)
+
+    return preserving.filter_filled(run, call.image, call.options, call.out)

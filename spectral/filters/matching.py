@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, dtypes, lazy, window
+from spectral.core import checks, dtypes, foreign, lazy, window
 from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.drivers import copying
@@ -74,6 +74,7 @@ def match_template(
     >>> spectral.match_template([5, 5, 5, 7, 9, 5], [1, 2, 3]).round(2)
     array([ 0.  ,  0.87,  1.  , -0.5 ])
     """
+    template = foreign.in_unit(foreign.unit_of(image), "template", foreign.in_colour(template))
     image, channel = checks.image("image", image), None
     dtypes.require_real("image", image.dtype)
     checks.choice("metric", metric, _METRICS)
@@ -156,7 +157,7 @@ def find_matches(
         -np.finfo(float).max if threshold is None else sign * checks.real("threshold", threshold)
     )
     scores = match_template(image, template, **options)
-    sides = list(np.shape(image))
+    sides = list(np.shape(foreign.in_colour(image)))
     if len(sides) > scores.ndim:
         del sides[options["channel_axis"]]
     reach = np.subtract(sides, scores.shape)
@@ -238,7 +239,7 @@ def _checked(template: Any, mask: Any) -> tuple[Array, Array]:
         raise ValueError(
             "template has NaN or infinity; leave those out with mask=np.isfinite(template)"
         )
-    return np.asarray(values), counted
+    return np.array(values), counted  # a copy, as a lazy result reads it later
 
 
 class _Matching(jobs.Job):

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks
+from spectral.core import checks, foreign
 from spectral.core.options import Options, WindowKeywords, remember_recent
 from spectral.core.window import Source, check_size
 from spectral.drivers.windows import jobs
@@ -18,6 +18,7 @@ from spectral.system.arrays import Array, Shape
 Size = int | Sequence[int] | None
 
 
+@foreign.keeps_channels_apart
 def median_filter(
     image: ArrayLike,
     size: Size = None,
@@ -48,6 +49,7 @@ def median_filter(
     return _filter(image, size, footprint, options, lambda _: Statistic("median"))
 
 
+@foreign.keeps_channels_apart
 def rank_filter(
     image: ArrayLike,
     rank: int,
@@ -79,6 +81,7 @@ def rank_filter(
     return _filter(image, size, footprint, options, statistic)
 
 
+@foreign.keeps_channels_apart
 def percentile_filter(
     image: ArrayLike,
     percentile: float,
@@ -109,6 +112,7 @@ def percentile_filter(
     )
 
 
+@foreign.keeps_channels_apart
 def minimum_filter(
     image: ArrayLike,
     size: Size = None,
@@ -128,6 +132,7 @@ def minimum_filter(
     return _filter(image, size, footprint, options, lambda _: Statistic("rank", 0))
 
 
+@foreign.keeps_channels_apart
 def maximum_filter(
     image: ArrayLike,
     size: Size = None,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral import kernels
-from spectral.core import checks, dtypes
+from spectral.core import checks, dtypes, foreign
 from spectral.core.options import LinearKeywords
 from spectral.engine.plan import Plan
 from spectral.filters.call import Call, remembered
@@ -20,6 +20,7 @@ Size = int | Sequence[int]
 Sigma = float | Sequence[float]
 
 
+@foreign.keeps_channels_apart
 def mean_filter(image: ArrayLike, size: Size, **options: Unpack[LinearKeywords]) -> Array:
     """Average each window, in a time that does not grow with its size.
 
@@ -41,6 +42,7 @@ def mean_filter(image: ArrayLike, size: Size, **options: Unpack[LinearKeywords])
     return call.run(remembered(kernels.box, call.per_axis("size", size, checks.side)))
 
 
+@foreign.keeps_channels_apart
 def binomial_filter(image: ArrayLike, size: Size, **options: Unpack[LinearKeywords]) -> Array:
     """Smooth with binomial weights: nearly Gaussian, and with no side lobes.
 
@@ -55,6 +57,7 @@ def binomial_filter(image: ArrayLike, size: Size, **options: Unpack[LinearKeywor
     return call.run(remembered(kernels.binomial, call.per_axis("size", size, checks.side)))
 
 
+@foreign.keeps_channels_apart
 def weighted_mean(
     image: ArrayLike, weights: ArrayLike | Kernel, **options: Unpack[LinearKeywords]
 ) -> Array:
@@ -77,6 +80,7 @@ def weighted_mean(
     return call.run(Kernel(parts[0]) if len(parts) == 1 else Kernel.from_factors(*parts))
 
 
+@foreign.keeps_channels_apart
 def gaussian_filter(
     image: ArrayLike,
     sigma: Sigma,
@@ -89,7 +93,8 @@ def gaussian_filter(
     """Smooth with a Gaussian, or take its derivatives. The time levels off as `sigma` grows.
 
     Order 0 equals SciPy's. Derivatives are corrected so that flat data gives 0, a unit ramp
-    gives 1 at order 1, and ``x**2`` gives 2 at order 2.
+    gives 1 at order 1, and ``x**2`` gives 2 at order 2. An axis whose `sigma` is 0 is not smoothed,
+    but is still differentiated, by a central difference, where SciPy would skip it.
 
     Parameters
     ----------
@@ -132,6 +137,7 @@ def _turned_gaussian(sigmas: Sigma, truncate: float, radii: Any, orders: Size) -
     return Kernel.from_factors(*map(np.flip, factors))
 
 
+@foreign.keeps_channels_apart
 def scale_space(
     image: ArrayLike,
     sigmas: Iterable[Sigma],

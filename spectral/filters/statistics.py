@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, dtypes, lazy
+from spectral.core import checks, dtypes, foreign, lazy
 from spectral.core.options import Options, WindowKeywords
 from spectral.core.window import check_size
 from spectral.drivers import outputs
@@ -19,6 +19,7 @@ from spectral.local import bilateral, moments
 from spectral.system.arrays import Array, DType
 
 
+@foreign.keeps_channels_apart
 def local_variance(image: ArrayLike, size: Size, **options: Unpack[WindowKeywords]) -> Array:
     """Return the variance in each window, dividing by the count as `np.var` does.
 
@@ -33,6 +34,7 @@ def local_variance(image: ArrayLike, size: Size, **options: Unpack[WindowKeyword
     return _spread(image, size, options, root=False)
 
 
+@foreign.keeps_channels_apart
 def local_std(image: ArrayLike, size: Size, **options: Unpack[WindowKeywords]) -> Array:
     """Return the standard deviation in each window: the root of `local_variance`.
 
@@ -53,6 +55,7 @@ def _spread(image: Any, size: Any, keywords: WindowKeywords, root: bool) -> Arra
     )
 
 
+@foreign.keeps_channels_apart
 def bilateral_filter(
     image: ArrayLike,
     sigma: Sigma,
@@ -97,6 +100,7 @@ def bilateral_filter(
     return jobs.run(make, samples, settings, options.get("out"))
 
 
+@foreign.keeps_channels_apart
 def subtract_background(
     image: ArrayLike,
     background: ArrayLike | None = None,
@@ -143,6 +147,7 @@ def subtract_background(
         return np.asarray(out) if direct else outputs.spare_like(samples, kind, out)
 
     if background is not None:
+        background = foreign.in_unit(foreign.unit_of(image), "background", background)
         level = _broadcastable(background, samples, settings.channel_axis)
         working = np.result_type(working, level.dtype)
         slot = None if np.ma.isMaskedArray(level) else room(working)
@@ -163,9 +168,10 @@ def subtract_background(
 
 
 def _broadcastable(background: Any, image: Array, channel_axis: Any) -> Array:
-    level = (checks.image if lazy.is_lazy(image) else checks.array)(
-        "background", [background] if np.isscalar(background) else background
-    )
+    if np.isscalar(background) or getattr(background, "ndim", None) == 0:
+        background = foreign.as_array(background).reshape(1)
+    check = checks.image if lazy.is_lazy(image) else checks.array
+    level = check("background", foreign.in_colour(background))
     if channel_axis is not None and level.ndim == image.ndim - 1:
         level = np.expand_dims(level, checks.axis("channel_axis", channel_axis, image.ndim))
     if image.dtype.kind != "c":

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, dtypes, lazy
+from spectral.core import checks, dtypes, foreign, lazy
 from spectral.core.blocks import blocks
 from spectral.core.dtypes import FLOAT64
 from spectral.core.options import Options, WindowKeywords
@@ -26,6 +26,7 @@ from spectral.system.arrays import Array
 _DEFAULT_TILES = 8
 
 
+@foreign.keeps_channels_apart
 def equalize_local(
     image: ArrayLike,
     size: Size,
@@ -54,6 +55,8 @@ def equalize_local(
     array([170, 255, 170, 170], dtype=uint8)
     """
     settings = Options.of({"nan_policy": "omit", **options})
+    if settings.nan_policy == "preserve":  # a missing sample has no rank, so it stays missing
+        settings = settings._replace(nan_policy="omit")
     picture = Picture(
         image, {"limits": limits, "mask": mask, "channel_axis": settings.channel_axis}
     )
@@ -125,6 +128,7 @@ def _masked_like(samples: Array, result: Array) -> Array:
     return np.ma.MaskedArray(np.where(hidden, samples, result).astype(result.dtype), hidden)
 
 
+@foreign.keeps_channels_apart
 def clahe(
     image: ArrayLike,
     tiles: int | Sequence[int] = _DEFAULT_TILES,
@@ -175,6 +179,7 @@ def clahe(
     )
 
 
+@foreign.keeps_channels_apart
 def enhance_local(
     image: ArrayLike,
     size: Size = 3,

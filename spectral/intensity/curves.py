@@ -230,7 +230,7 @@ def apply_lut(
     >>> spectral.apply_lut([2, 0, 1], [10, 20, 30])
     array([30, 10, 20])
     """
-    entries = checks.array("table", table)
+    entries = checks.array("table", table).copy()  # a lazy result reads it later
     dtypes.require_real("table", entries.dtype)
     if entries.ndim != 1 or not entries.size:
         raise ValueError(f"table has shape {entries.shape}; give one entry per level")

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, dtypes, lazy
+from spectral.core import checks, dtypes, foreign, lazy
 from spectral.drivers import outputs
 from spectral.system.arrays import Array
 
@@ -23,12 +23,12 @@ def average(frames: Iterable[ArrayLike], *, dtype: DTypeLike | None = None) -> A
     """
     if not isinstance(frames, Iterable):
         raise TypeError(f"frames={checks.show(frames)} must be an iterable of arrays")
-    total = counts = None
+    total = counts = unit = None
     masked, widest = False, dtypes.FLOAT32
     for number, given in enumerate(frames):
-        frame = checks.array(
-            f"frame {number}", np.asanyarray(given) if lazy.is_lazy(given) else given
-        )
+        samples = np.asanyarray(given) if lazy.is_lazy(given) else foreign.in_colour(given)
+        unit = unit if number else foreign.unit_of(given)
+        frame = checks.array(f"frame {number}", foreign.in_unit(unit, f"frame {number}", samples))
         dtypes.require_real(f"frame {number}", frame.dtype)
         if total is None or counts is None:
             total, counts = np.zeros(frame.shape), np.zeros(frame.shape, np.uint32)

@@ -9,7 +9,7 @@ from spectral.core.dtypes import FLOAT64
 from spectral.core.options import Options, remember_recent
 from spectral.core.window import Source
 from spectral.drivers.windows import jobs, one_algorithm
-from spectral.drivers.windows.layout import Layout
+from spectral.drivers.windows.layout import Layout, own_samples
 from spectral.native.jit import Compiled, inline
 from spectral.native.rows import plane_count, plane_start
 from spectral.native.simd import exp2, lanes, load, one_lane, store, zeros
@@ -29,12 +29,13 @@ class Bilateral(one_algorithm.PricedFilter):
         self._steepness = min(
             math.sqrt(math.log2(math.e) / 2) / sigma_range, float(np.finfo(dtype).max)
         )
-        self._centre = one_algorithm.centre_of(layout)
+        self._centre = layout.merged(layout.centre)
+        self.weighs_own_sample = bool(np.isfinite(powers[layout.centre]))
         self.tile_dtype = self.out_dtype = dtype
         self.nanoseconds = 0.04 * dtype.itemsize * len(self._powers)
 
     def apply(self, tile: Array, out: Array) -> None:
-        centres = one_algorithm.centres(tile, out, self._centre)
+        centres = own_samples(tile, out, self._centre)
         _average(
             tile, tile, False, centres, out, self._taps.offsets(tile), self._powers, self._steepness
         )
@@ -44,9 +45,9 @@ class Bilateral(one_algorithm.PricedFilter):
             np.ascontiguousarray(np.where(missing, 0, tile)),
             (~missing).astype(tile.dtype, order="C"),
         )
-        centres, offsets = one_algorithm.centres(tile, out, self._centre), self._taps.offsets(tile)
+        centres, offsets = own_samples(tile, out, self._centre), self._taps.offsets(tile)
         _average(tile, present, True, centres, out, offsets, self._powers, self._steepness)
-        holes = one_algorithm.centres(missing, out, self._centre)
+        holes = own_samples(missing, out, self._centre)
         if not holes.any():
             return holes
         # A missing centre has nothing to be like, so it gets the plain Gaussian mean.

@@ -9,7 +9,7 @@ from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.core.options import Options, remember_recent
 from spectral.core.window import Source
 from spectral.drivers.windows import jobs, one_algorithm
-from spectral.drivers.windows.layout import Layout
+from spectral.drivers.windows.layout import Layout, own_samples
 from spectral.native.jit import Compiled, inline
 from spectral.native.machine import VECTOR_BYTES
 from spectral.native.rows import plane_count, plane_start
@@ -30,14 +30,14 @@ class LocalShare(one_algorithm.PricedFilter):
         self._black, self._span = float(limits[0]), float(limits[1] - limits[0])
         self._taps = one_algorithm.Taps(np.ones(layout.size, bool), layout.channels)
         self._count = math.prod(layout.size)
-        self._centre = one_algorithm.centre_of(layout)
+        self._centre = layout.merged(layout.centre)
         exact = dtypes.is_integer(result) and (self._span + abs(self._black)) * self._count <= 2**23
         self.tile_dtype, self.out_dtype = dtype, FLOAT32 if exact and dtype.kind != "f" else FLOAT64
         self.footprint_bytes = 4
         self.nanoseconds = 1 + 0.3 * self._count * dtype.itemsize / VECTOR_BYTES
 
     def apply(self, tile: Array, out: Array) -> None:
-        centres = one_algorithm.centres(tile, out, self._centre)
+        centres = own_samples(tile, out, self._centre)
         _count_at_most(tile, centres, out, self._taps.offsets(tile))
         self._scale(out, self._count)
         if tile.dtype.kind == "f" and (gaps := np.isnan(tile)).any():  # under "propagate"
@@ -45,7 +45,7 @@ class LocalShare(one_algorithm.PricedFilter):
 
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
         centres, present = (
-            one_algorithm.centres(tile, out, self._centre),
+            own_samples(tile, out, self._centre),
             self._present(missing, out),
         )
         brightest = np.nan if tile.dtype.kind == "f" else np.iinfo(tile.dtype).max

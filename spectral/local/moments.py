@@ -21,6 +21,7 @@ class Variance(one_algorithm.PricedFilter):
     """The population variance over a rectangle, or its root."""
 
     nanoseconds = 4.0
+    weighs_own_sample = True
 
     def __init__(self, layout: Layout, root: bool, dtype: DType) -> None:
         self._layout, self._root = layout, root

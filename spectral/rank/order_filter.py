@@ -50,6 +50,7 @@ class OrderFilter(one_algorithm.PricedFilter):
     ) -> None:
         self._footprint, self._statistic, self._layout = footprint, statistic, layout
         self._count = int(np.count_nonzero(footprint))
+        self.weighs_own_sample = bool(footprint[layout.centre])
         self._sliding = BySliding(footprint, layout.channels)
         self.tile_dtype = self.out_dtype = dtype
         ranks = sorted(set(map(int, statistic.ranks(self._count, self._count))))

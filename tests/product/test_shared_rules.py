@@ -3,6 +3,7 @@
 import inspect
 import math
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -91,7 +92,11 @@ def bilateral(image, size, **options):
     """With a very wide range, it is a Gaussian mean over a disc."""
     distances = np.sum((np.indices([3] * len(size)) - 1) ** 2, axis=0)
     weights = np.exp(-distances / 2) * (distances <= 1)
-    return reference.correlate(image, weights / weights.sum(), **options)
+    means = reference.correlate(image, weights / weights.sum(), **options)
+    # Each weight hangs on the output's own sample, which an origin can put outside the disc.
+    return (
+        means if options["nan_policy"] == "omit" else np.where(np.isnan(image * 1.0), np.nan, means)
+    )
 
 
 # How to call each filter, its reference, its window's side if fixed, and whether it can omit.
@@ -178,11 +183,24 @@ FILTERS = {
 }
 
 
+def preserved(expect, can_omit, image, size, options):
+    """It is "omit" where that gives a result, and otherwise the filter of the filled image."""
+    holes = np.isnan(image * 1.0)
+    with warnings.catch_warnings(action="ignore"):  # of slices with nothing in them
+        filled = np.nan_to_num(spectral.fill_gaps(image, axes=options["axes"], dtype=float))
+    result = expect(filled if holes.any() else image, size, **options | {"nan_policy": "propagate"})
+    if can_omit:
+        omitted = expect(image, size, **options | {"nan_policy": "omit"})
+        result = np.where(np.isnan(omitted), result, omitted)
+    assert np.isfinite(result).all()
+    return np.where(holes, np.nan, result)
+
+
 @pytest.mark.parametrize("name", FILTERS)
 @given(
     geometries(reference.MODES, ["same"]),
     st.sampled_from(REAL_TYPES),
-    st.sampled_from(["propagate", "omit"]),
+    st.sampled_from(["propagate", "omit", "preserve"]),
     st.booleans(),
     seeds,
 )
@@ -202,7 +220,11 @@ def test_every_window_filter_obeys_the_shared_rules(name, geometry, dtype, polic
         with pytest.raises(ValueError, match="negative"):
             function(image, size, **options)
         return
-    expected, largest = expect(image, size, **options), np.nanmax(np.abs(image * 1.0), initial=1)
+    if policy == "preserve":
+        expected = preserved(expect, can_omit, image, size, options)
+    else:
+        expected = expect(image, size, **options)
+    largest = np.nanmax(np.abs(image * 1.0), initial=1)
     out = image if in_place and dtype == "f8" else np.empty(image.shape[::-1]).T
     assert function(image, size, out=out, **options) is out
     gain = math.prod(size) if name == "correlate" else 4 ** len(size) if side else 1

@@ -5,6 +5,7 @@ and the "keep" border. A filter brings only its sweeps.
 """
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -16,6 +17,7 @@ from spectral.core import dtypes, lazy
 from spectral.core.options import Options
 from spectral.core.window import Source, Window
 from spectral.drivers import copying, outputs
+from spectral.drivers.gaps import filling, preserving
 from spectral.drivers.windows.sweep import Arrays, Sweep
 from spectral.system.arrays import Array, DType, Index
 
@@ -33,6 +35,9 @@ class Job:
         self, window: Window, sweeps: Sequence[Sweep], dtype: DType, nan_policy: str
     ) -> None:
         self.window = window
+        self.keeps_gaps = nan_policy == "preserve" and _keep_gaps(window, sweeps)
+        if self.keeps_gaps:
+            sweeps = [dataclasses.replace(sweep, keeps_gaps=True) for sweep in sweeps]
         self.sweeps = sweeps
         self.dtype = dtype
         self.shape = window.out_shape
@@ -47,10 +52,10 @@ class Job:
             mask = np.ma.getmaskarray(image) if np.ma.is_masked(image) else None
         if out is not None:
             outputs.check_out(out, self.shape, self.dtype)
-        if self._refuses_nan and _has_nan(source, mask):
+        if self._refuses_nan and filling.has_nan(source, mask):
             raise ValueError(
                 "image has NaN and nan_policy='raise'; use 'omit' to leave NaNs out, "
-                "or 'propagate' to let them spread"
+                "'preserve' to keep them where they are, or 'propagate' to let them spread"
             )
 
         masked = type(image) is not np.ndarray
@@ -106,6 +111,12 @@ class Job:
 
 def run(make: Callable[[Source, Options], Job], image: Array, options: Options, out: Any) -> Array:
     """Plan a job for a checked image, and run it: lazily, if the image is lazy."""
+    if options.nan_policy == "preserve":
+        job = make(Source.of(image), options)
+        if not job.keeps_gaps:
+            options = options._replace(dtype=job.dtype)
+            again = functools.partial(run, make)
+            return preserving.filter_window(again, image, options, out, job.window)
     if isinstance(image, np.ndarray):
         return make(Source.of(image), options)(image, out)
     from spectral.drivers.windows import chunked
@@ -114,12 +125,10 @@ def run(make: Callable[[Source, Options], Job], image: Array, options: Options, 
     return chunked.run(make, image, options)
 
 
-def _has_nan(source: Array, mask: Array | None) -> bool:
-    if dtypes.is_integer(source.dtype):
-        return False
-    parts = (source.real, source.imag) if source.dtype.kind == "c" else (source,)
-    counted = True if mask is None else ~mask
-    return any(np.isnan(part.min(initial=0, where=counted)) for part in parts)
+def _keep_gaps(window: Window, sweeps: Sequence[Sweep]) -> bool:
+    """Tell whether leaving gaps out leaves something in the window of every other sample."""
+    inside = all(span.outputs <= span.length for span in window.spans)
+    return inside and bool(sweeps) and all(sweep.filter.weighs_own_sample for sweep in sweeps)
 
 
 def _own_samples(arrays: Arrays, window: Window) -> Arrays:

@@ -39,6 +39,8 @@ class Layout:
         """For each axis of a tile, the array's axis, or None for one that was added."""
         self.spans = tuple(Span(1, 1) if axis is None else spans[axis] for axis in self.axes)
         self.size = tuple(span.size for span in self.spans)
+        self.centre = tuple(span.centre for span in self.spans)
+        """The place in a window of the sample that it belongs to."""
         self._order = (*axes, *channel_axes)
         self._new_axes = (*added, ...) if channel_axes else (*added, ..., None)
 
@@ -116,6 +118,11 @@ class Layout:
             if block[axis] > multiple:
                 block[axis] = min(-(-block[axis] // multiple) * multiple, self.outputs[axis])
         return tuple(block)
+
+
+def own_samples(tile: Array, out: Array, corner: Shape) -> Array:
+    """View the sample that each output belongs to, given its place in the window."""
+    return tile[tuple(slice(at, at + side) for at, side in zip(corner, out.shape, strict=True))]
 
 
 def _interleaves(spans: list[Span]) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from spectral.core import dtypes
 from spectral.core.dtypes import FLOAT32, FLOAT64
-from spectral.core.options import Options
+from spectral.core.options import OMITTING, Options
 from spectral.core.window import Window
 from spectral.drivers import copying
 from spectral.drivers.windows import jobs
@@ -52,7 +52,7 @@ def plan_job(
         )
     worthwhile = each * math.prod(computed.out_shape) > _THREADED_NANOSECONDS
     threads = min(threads, layout.tile_count(block)) if worthwhile else 1
-    omit_nan = nan_policy == "omit" and tile_filter.tile_dtype.kind in "fc"
+    omit_nan = nan_policy in OMITTING and tile_filter.tile_dtype.kind in "fc"
     return jobs.Job(
         window, [Sweep(computed, layout, block, tile_filter, threads, omit_nan)], dtype, nan_policy
     )
@@ -78,16 +78,6 @@ class Taps:
         if key not in self._offsets:
             self._offsets[key] = self.places @ tile.strides // tile.itemsize
         return self._offsets[key]
-
-
-def centres(tile: Array, out: Array, corner: Shape) -> Array:
-    """View the sample that each output belongs to, given its place in the window."""
-    return tile[tuple(slice(at, at + side) for at, side in zip(corner, out.shape, strict=True))]
-
-
-def centre_of(layout: Layout) -> Shape:
-    """Return the place in a window, in a tile's rows, of the sample that it belongs to."""
-    return layout.merged([span.centre for span in layout.spans])
 
 
 def comparable(source: DType, result: DType, placed: Window) -> tuple[DType, Window]:

@@ -11,7 +11,7 @@ import numpy as np
 from spectral.core import dtypes
 from spectral.core.window import Window
 from spectral.drivers import copying
-from spectral.drivers.windows.layout import Layout
+from spectral.drivers.windows.layout import Layout, own_samples
 from spectral.drivers.windows.streaming import Frame
 from spectral.drivers.windows.tile_bounds import TileBounds, locate
 from spectral.system import resources, scratch, threads
@@ -20,6 +20,10 @@ from spectral.system.arrays import Array, DType, Index, Shape
 _REMEMBERED_TILES = 2048
 _TALLEST = 4  # usual tiles in one that is streamed
 _BOOL = np.dtype(bool)
+
+
+class CannotOmitError(ValueError):
+    """A filter was asked to leave samples out, and has no meaning without them."""
 
 
 class TileFilter(ABC):
@@ -31,6 +35,8 @@ class TileFilter(ABC):
 
     tile_dtype: DType
     out_dtype: DType
+    weighs_own_sample = False
+    """Whether it can leave samples out, and an output's own sample is then enough for it."""
 
     @abstractmethod
     def apply(self, tile: Array, out: Array) -> None:
@@ -73,6 +79,7 @@ class Sweep:
     filter: TileFilter
     threads: int = 1
     omit_nan: bool = False
+    keeps_gaps: bool = False  # an output is missing if its own sample is
     _located: dict[int, TileBounds] = dataclasses.field(
         default_factory=dict, init=False, repr=False
     )
@@ -139,8 +146,11 @@ class Sweep:
         missing = self._missing(arrays.source_mask, tile, place)
         if missing is None:
             self.filter.apply(tile, result)
-        else:
-            _mark(self.filter.apply_omitting(tile, missing, result), result, arrays, place.region)
+            return
+        empty = self.filter.apply_omitting(tile, missing, result)
+        if self.keeps_gaps:
+            empty = own_samples(missing, result, self.layout.merged(self.layout.centre))
+        _mark(empty, result, arrays, place.region)
 
     def _load(self, source: Array, place: TileBounds) -> Array:
         if place.stretch is not None and source.dtype == self.filter.tile_dtype:

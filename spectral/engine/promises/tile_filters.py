@@ -35,6 +35,7 @@ class Linear(TileFilter):
         self.tile_dtype = self.out_dtype = (
             dtypes.complex_of(method.dtype) if is_complex else method.dtype
         )
+        self.weighs_own_sample = method.weights.is_nonnegative and _has_own_weight(method)
 
     def work(self, block: Shape, tile_bytes: int) -> Work:
         """Count the work of one tile."""
@@ -132,6 +133,11 @@ class WideLinear(Linear):
         total = math.prod(part.sum(dtype=object) for part in self.method.weights.parts)
         self._digits(np.where(missing, 0, tile), out, total, np.maximum(used, 1) * self._divisor)
         return (used == 0) & (total != 0)
+
+
+def _has_own_weight(method: Method) -> bool:
+    centre = iter(method.setting.layout.centre)
+    return all(part[tuple(next(centre) for _ in part.shape)] for part in method.weights.parts)
 
 
 def linear(problem: Problem, method: Method) -> Linear:

@@ -1,0 +1,1 @@
+"""Missing samples: filling them in, and keeping them where they were."""

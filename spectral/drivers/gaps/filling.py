@@ -1,0 +1,116 @@
+"""Replacing the missing samples of an array, in memory or lazy."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from spectral.core import dtypes, lazy
+from spectral.drivers import copying
+from spectral.system import resources
+from spectral.system.arrays import Array, DType, Shape
+
+_BYTES_PER_GAP = 400  # what solving for one takes, in N-D
+_LARGEST_SLICE = 1 / 32  # of the memory, as several tasks run at once
+
+
+def has_nan(source: Array, mask: Array | None) -> bool:
+    """Tell whether any sample outside the mask is NaN, without a temporary array."""
+    if dtypes.is_integer(source.dtype):
+        return False
+    parts = (source.real, source.imag) if source.dtype.kind == "c" else (source,)
+    counted = True if mask is None else ~mask
+    return any(np.isnan(part.min(initial=0, where=counted)) for part in parts)
+
+
+def holes_in(image: Array) -> Array:
+    """Return where an array in memory is NaN or masked."""
+    samples = np.asarray(image)
+    holes = np.isnan(samples) if samples.dtype.kind in "fc" else np.zeros(samples.shape, bool)
+    return holes | image.mask if isinstance(image, np.ma.MaskedArray) else holes
+
+
+def filled(image: Array, axes: Shape, dtype: DType, otherwise: Callable[[], float]) -> Array:
+    """Return a plain copy with the gaps filled along `axes`.
+
+    `otherwise` gives the value for gaps that have nothing to be filled from, if there are any.
+    """
+    if lazy.is_lazy(image):
+        return _filled_lazily(image, axes, dtype, otherwise)
+    samples, holes = np.asarray(image), holes_in(image)
+    with np.errstate(over="ignore"):  # what lies under a mask may be anything
+        result = samples.astype(dtype)
+    if not holes.any():
+        return result
+    values = _values(samples.real, holes, axes)
+    if samples.dtype.kind == "c":
+        values = values + 1j * _values(samples.imag, holes, axes)
+    if (unknown := np.isnan(values)).any():
+        values[unknown] = otherwise()
+    rounded = np.empty(len(values), dtype)
+    copying.store(values, rounded)
+    result[holes] = rounded
+    return result
+
+
+def smooth_type(source: DType) -> DType:
+    """Return the type that holds interpolated samples: as for any linear filter."""
+    return dtypes.linear_result(source, source.kind == "c", None)[0]
+
+
+def _values(samples: Array, holes: Array, axes: Shape) -> Array:
+    long_axes = [axis for axis in axes if samples.shape[axis] > 1] or axes[:1]
+    if len(long_axes) == 1:
+        return _on_lines(samples, holes, long_axes[0])
+    if (needed := _BYTES_PER_GAP * np.count_nonzero(holes)) > resources.memory_bytes():
+        raise resources.TooLargeError(
+            f"filling the image's gaps needs about {resources.format_bytes(float(needed))} of "
+            "memory, which is more than there is; work on a part, or along one of the axes="
+        )
+    from spectral.drivers.gaps import membrane  # SciPy's solvers are slow to import
+
+    return membrane.fill(samples, holes, axes)
+
+
+def _on_lines(samples: Array, holes: Array, axis: int) -> Array:
+    """Return each gap's value, in C order, on the line between the finite samples beside it."""
+    where = np.nonzero(holes)
+    order = np.lexsort([where[axis], *where[:axis], *where[axis + 1 :]])
+    where = tuple(at[order] for at in where)
+    along = where[axis]
+    # A run of gaps goes on while the next is one further along the same line.
+    goes_on = np.all([np.diff(at) == (other == axis) for other, at in enumerate(where)], axis=0)
+    run = np.append(0, np.cumsum(~goes_on))
+    before = along[np.append(True, ~goes_on)][run] - 1
+    after = along[np.append(~goes_on, True)][run] + 1
+
+    def sample(places: Array) -> Array:
+        inside = places.clip(0, samples.shape[axis] - 1)
+        found = samples[(*where[:axis], inside, *where[axis + 1 :])].astype(float)
+        return np.where((inside == places) & np.isfinite(found), found, np.nan)
+
+    first, last, share = sample(before), sample(after), (along - before) / (after - before)
+    low, high = np.fmin(first, last), np.fmax(first, last)
+    values = np.empty(len(order))
+    # With one end only, the line is NaN, and the bounds make it level with that end.
+    values[order] = np.fmin(np.fmax(first * (1 - share) + last * share, low), high)
+    return values
+
+
+def _filled_lazily(image: Any, axes: Shape, dtype: DType, otherwise: Callable[[], float]) -> Any:
+    """Fill each slice in one piece, since a hole of any size hangs on all of its rim."""
+    whole = image
+    if any(len(image.chunks[axis]) > 1 for axis in axes):
+        needed = math.prod(image.shape[axis] for axis in axes) * dtype.itemsize
+        if needed > _LARGEST_SLICE * resources.memory_bytes():
+            raise resources.TooLargeError(
+                "filling gaps needs the whole of each filtered axis at once, as a hole may have "
+                f"any size, and that is {resources.format_bytes(needed)} of this Dask array; "
+                "rechunk those axes to -1 if it fits, or fill along fewer axes=. With "
+                "nan_policy='preserve', means, Gaussians and medians fill nothing"
+            )
+        whole = image.rechunk({axis: -1 if axis in axes else "auto" for axis in range(image.ndim)})
+    fill = functools.partial(filled, axes=axes, dtype=dtype, otherwise=otherwise)
+    return whole.map_blocks(fill, meta=np.empty((0,) * image.ndim, dtype)).rechunk(image.chunks)
