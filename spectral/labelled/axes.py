@@ -1,0 +1,137 @@
+"""What axes are, which of them a filter runs along, and how finely they are sampled."""
+
+import dataclasses
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spectral.core import checks
+from spectral.labelled.record import Record
+from spectral.system.arrays import Array, Shape
+
+SPACE = ("x", "y", "z")
+_NAMES = {
+    "x": "x lon longitude rlon easting col cols column columns width ra",
+    "y": "y lat latitude rlat northing row rows dec",
+    "z": "z depth height altitude alt level lev plev slice",
+    "t": "t time times timestamp date datetime frame seconds",
+    "c": "c channel channels band bands colour color rgb",
+    "p": "p position station member component scale freq wavelength stokes angle phase lifetime",
+}
+_ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+_MOST_JITTER = 0.1  # of a step; calendar months are within it
+
+
+class Axis(NamedTuple):
+    """One axis, with `rate` samples in each `unit`."""
+
+    name: str | None = None
+    rate: float | None = None
+    unit: str | None = None
+    uneven: bool = False
+
+    @property
+    def role(self) -> str | None:
+        return role_of(self.name)
+
+
+def role_of(name: str | None) -> str | None:
+    """Return the letter of `Record.axes` that a name such as "lat" stands for, if any."""
+    return _ROLES.get(name.lower()) if name else None
+
+
+def axes_of(record: Record) -> tuple[Axis, ...]:
+    """Gather what a record says about each axis."""
+    blank = (None,) * record.data.ndim
+    names = list(record.axes or blank)
+    if record.channel_axis is not None and role_of(names[record.channel_axis]) != "c":
+        names[record.channel_axis] = "c"
+    found = [
+        Axis(name, 1 / step if step else None, unit, number in record.metadata.get("uneven", ()))
+        for number, (name, step, unit) in enumerate(
+            zip(names, record.spacing or blank, record.units or blank, strict=True)
+        )
+    ]
+    if record.sample_rate:
+        timed = [number for number, axis in enumerate(found) if axis.role == "t"]
+        for number in timed or [number for number, axis in enumerate(found) if axis.role != "c"]:
+            found[number] = found[number]._replace(rate=record.sample_rate, unit="s")
+    return tuple(found)
+
+
+def filtered(axes: tuple[Axis, ...], wanted: Any = None) -> Shape:
+    """Return the axes to run along: those `wanted`, by number or name, or else the natural ones."""
+    if wanted is not None:
+        several = wanted if checks.is_sequence(wanted) else [wanted]
+        return checks.filtered_axes(len(axes), [_number(axes, each) for each in several], None)
+    space, time, nameless, unknown = (
+        [number for number, axis in enumerate(axes) if test(axis)]
+        for test in (
+            lambda axis: axis.role in SPACE,
+            lambda axis: axis.role == "t",
+            lambda axis: axis.name is None,
+            lambda axis: axis.role is None,
+        )
+    )
+    if time and nameless and not space:
+        warnings.warn(
+            f"axis {nameless[0]} may be space or channels, so only time is filtered; "
+            "give axes= to settle it",
+            stacklevel=1,
+        )
+    if chosen := sorted(space + nameless) if space else time or unknown:
+        return tuple(chosen)
+    if len(axes) == 1 and axes[0].role != "c":
+        return (0,)
+    raise ValueError(f"none of the axes ({_listed(axes)}) is space or time; choose with axes=")
+
+
+def _number(axes: tuple[Axis, ...], wanted: Any) -> Any:
+    if not isinstance(wanted, str):
+        return wanted
+    names, roles = [axis.name for axis in axes], [axis.role for axis in axes]
+    if wanted in names:
+        return names.index(wanted)
+    if (role := role_of(wanted)) and roles.count(role) == 1:
+        return roles.index(role)
+    raise ValueError(f"axes={wanted!r} is not an axis of the data; use {_listed(axes)}")
+
+
+def _listed(axes: tuple[Axis, ...]) -> str:
+    return ", ".join(axis.name or str(number) for number, axis in enumerate(axes))
+
+
+def with_channel_axis(record: Record, axis: int | None) -> Record:
+    """Overrule what a record says about its channels."""
+    ndim = record.data.ndim
+    new, old = (
+        None if each is None else checks.axis("channel_axis", each, ndim)
+        for each in (axis, record.channel_axis)
+    )
+    if new == old:
+        return record
+    names = [
+        "c" if number == new else None if number == old else name
+        for number, name in enumerate(record.axes or ())
+    ]
+    spatial = any(role_of(name) in SPACE for name in names)
+    return dataclasses.replace(
+        record,
+        channel_axis=new,
+        axes=tuple(names) if spatial else None,
+        metadata=record.metadata | {"alpha": False, "passed": ()},
+    )
+
+
+def spacing_of(places: Array) -> tuple[float | None, bool]:
+    """Return the usual distance between some coordinates, and whether they are uneven."""
+    if len(places) < 2:
+        return None, False
+    offsets = (places - places[0] if places.dtype.kind == "i" else places).astype(float)
+    steps, line = np.diff(offsets), np.linspace(offsets[0], offsets[-1], len(offsets))
+    mean = abs(line[-1] - line[0]) / len(steps)
+    if np.abs(offsets - line).max() < mean / 2 and np.ptp(steps) <= 2 * _MOST_JITTER * mean:
+        return float(mean), False
+    steps = np.abs(steps[np.isfinite(steps) & (steps != 0)])
+    return float(np.median(steps)) if steps.size else None, True
