@@ -59,3 +59,4 @@ from .intensity.frames import average as average
 from .intensity.histograms import Histogram as Histogram
 from .intensity.histograms import histogram as histogram
 from .kernels import Kernel as Kernel
+from .labelled.applying import apply as apply

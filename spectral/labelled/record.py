@@ -131,9 +131,8 @@ def warn_lost(holder: str, things: Iterable[str]) -> None:
 
 
 def guess_channels(data: Array) -> Record:
-    """Describe a bare array: three axes that end in 3 or 4 are colour, and 4 has alpha."""
-    colour = data.ndim == 3 and data.shape[-1] in (3, 4)
-    return Record(data, 2, metadata={"alpha": data.shape[-1] == 4}) if colour else Record(data)
+    """Describe a bare array: the last of three axes holds channels if it has 3 or 4."""
+    return Record(data, 2 if data.ndim == 3 and data.shape[-1] in (3, 4) else None)
 
 
 def white_of(record: Record) -> float:

@@ -1,0 +1,170 @@
+"""From what the labels say, and what the user wrote, to the arguments of a plain function."""
+
+import functools
+import inspect
+import typing
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+import spectral
+from spectral.core import checks
+from spectral.kernels import Kernel
+from spectral.labelled import gaps, units
+from spectral.labelled.axes import Axis
+from spectral.labelled.work import Work
+from spectral.system.arrays import Array
+
+KERNELS = ("kernel", "weights", "footprint")
+IMAGES = ("reference", "background", "template")
+_LEAST_WHOLE = {"size": 1, "segment": 1, "radius": 0}  # lengths that are counts of samples
+_LENGTHS = ("sigma", "sigmas", "length", *_LEAST_WHOLE)
+_FREQUENCIES = ("cutoff", "frequency", "frequencies", "width", "low", "high")
+
+
+@functools.lru_cache(256)
+def parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    """Return a function's parameters by name, with those that its ``**options`` stand for."""
+    found = {}
+    for each in inspect.signature(function).parameters.values():
+        if each.kind != each.VAR_KEYWORD:
+            found[each.name] = each
+            continue
+        keys = [
+            key for known in typing.get_args(each.annotation) for key in known.__optional_keys__
+        ]
+        if function is spectral.find_matches:
+            keys = list(parameters(spectral.match_template))[2:]
+        elif function.__module__.startswith("spectral.plot"):
+            keys = ["channel_axis"]
+        found |= {key: inspect.Parameter(key, each.KEYWORD_ONLY, default=None) for key in keys}
+    return found
+
+
+def sampled(
+    function: Callable[..., Any], arguments: Mapping[str, Any], axes: Sequence[Axis]
+) -> dict[str, Any]:
+    """Fill in `fs` for the filtered axes, and turn amounts with units into plain numbers."""
+    result = dict(arguments)
+    if function.__module__ != "spectral.noise":  # whose sigma is a level
+        for key in result.keys() & _LENGTHS:
+            if has_unit(result[key]):
+                result[key] = (
+                    [_lengths(key, each, axes) for each in result[key]]
+                    if key == "sigmas"
+                    else _lengths(key, result[key], axes)
+                )
+    if "fs" in parameters(function):
+        rates = None if "fs" in result else _rates(axes)
+        for key in result.keys() & _FREQUENCIES:
+            if has_unit(result[key]):
+                unit = "s" if "fs" in result else rates and axes[-1].unit
+                result[key] = _frequencies(key, result[key], unit or None)
+            elif "fs" not in result and not rates and key != "width":
+                _refuse_past_nyquist(key, result[key])
+        if rates:
+            result["fs"] = _one_if_alike(rates)
+            if isinstance(result["fs"], tuple) and parameters(function)["fs"].annotation is float:
+                raise ValueError(
+                    f"{function.__name__} takes one sampling rate, but the axes differ in theirs; "
+                    "choose axes= that are alike, or give fs=1 to use cycles per sample"
+                )
+    return result
+
+
+def has_unit(value: Any) -> bool:
+    """Tell whether an argument, or any part of it, is written with a unit."""
+    if isinstance(value, list | tuple) or (hasattr(value, "unit") and np.ndim(value)):
+        return any(map(has_unit, value))
+    return units.amount_of(value) is not None
+
+
+def _lengths(key: str, value: Any, axes: Sequence[Axis]) -> Any:
+    given = checks.per_axis(key, value, len(axes), lambda _, each: each)
+    return _one_if_alike([_length(key, each, axis) for each, axis in zip(given, axes, strict=True)])
+
+
+def _length(key: str, value: Any, axis: Axis) -> Any:
+    if (amount := units.amount_of(value)) is None:
+        return value
+    where = f"axis {axis.name}" if axis.name else "a filtered axis"
+    if not (axis.rate and axis.unit):
+        raise ValueError(
+            f"{key}={value!s} has a unit, but the data does not say how {where} is sampled; "
+            "give it in samples"
+        )
+    ratio = units.ratio(amount.unit, axis.unit)
+    if ratio is None or amount.per:
+        raise ValueError(
+            f"{key}={value!s} does not suit {where}, which is in {axis.unit}; "
+            "use such a unit, give one value per axis, or choose other axes="
+        )
+    samples = float(f"{checks.nonnegative(key, amount.value) * ratio * axis.rate:.12g}")
+    return max(int(samples + 0.5), _LEAST_WHOLE[key]) if key in _LEAST_WHOLE else samples
+
+
+def _rates(axes: Sequence[Axis]) -> list[float] | None:
+    """Return the samples per unit on each axis, in the last one's unit where they can be."""
+    rates = [axis.rate * (units.ratio(axes[-1].unit, axis.unit) or 1) for axis in axes if axis.rate]
+    if 0 < len(rates) < len(axes):
+        warnings.warn(
+            "only some of the filtered axes have a spacing, so frequencies are in cycles per "
+            "sample; give fs= or axes= to settle it",
+            stacklevel=1,
+        )
+    return rates if len(rates) == len(axes) else None
+
+
+def _frequencies(key: str, value: Any, unit: str | None) -> Any:
+    if checks.is_sequence(value):
+        return tuple(_frequencies(key, each, unit) for each in value)
+    if (amount := units.amount_of(value)) is None:
+        return value
+    if unit is None:
+        raise ValueError(f"{key}={value!s} has a unit, but {_NO_RATE}")
+    if not amount.per or (ratio := units.ratio(unit, amount.unit)) is None:
+        example = "50Hz" if units.is_time(unit) else f"2/{unit}"
+        raise ValueError(f"{key}={value!s} is not a frequency for this data, such as {example}")
+    return amount.value * ratio
+
+
+_NO_RATE = "the sampling rate is missing; give fs= (--rate), or use cycles per sample"
+
+
+def _refuse_past_nyquist(key: str, value: Any) -> None:
+    numbers = np.asarray(value, object).ravel()
+    if any(isinstance(each, int | float) and abs(each) > 0.5 for each in numbers):
+        raise ValueError(
+            f"{key}={checks.show(value)} is past the Nyquist frequency 0.5, as {_NO_RATE}"
+        )
+
+
+def _one_if_alike(values: Sequence[Any]) -> Any:
+    alike = None not in values and np.allclose(values, values[0], rtol=1e-9, atol=0)
+    return values[0] if alike else tuple(values)
+
+
+def fitted(kernel: Kernel, ndim: int) -> Kernel:
+    """Add or drop axes of length 1, so that a table can serve a signal, an image or a stack."""
+    shape = (
+        kernel.shape if kernel.ndim <= ndim else tuple(side for side in kernel.shape if side > 1)
+    )
+    shape = (1,) * (ndim - len(shape)) + shape
+    return kernel if shape == kernel.shape else Kernel(np.reshape(kernel, shape))
+
+
+def companion(image: Work, work: Work, *, is_template: bool) -> Array:
+    """Return another image at the depth of `work`. A grey one serves for each channel."""
+    data = image.unpacked().data
+    if image.source_dtype.kind == work.source_dtype.kind == "u" and not (
+        image.opaque == work.opaque or image.is_packed or work.is_packed
+    ):
+        data = data * (work.opaque / image.opaque)
+    if is_template:
+        return np.ma.MaskedArray(*gaps.split(data)) if image.has_gaps else data
+    if work.channel_axis is not None and image.channel_axis is None and data.ndim < work.data.ndim:
+        axis = max(work.channel_axis - work.data.ndim, -data.ndim - 1)
+        data = np.expand_dims(data, axis).repeat(work.data.shape[work.channel_axis], axis)
+    return data

@@ -1,0 +1,64 @@
+"""Pillow's images. A result is rounded to the image's own depth."""
+
+import functools
+import warnings
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from spectral.core import dtypes
+from spectral.labelled import gaps, results
+from spectral.labelled.containers.adapter import Adapter
+from spectral.labelled.record import Record
+from spectral.labelled.work import Work
+
+# Indices, bits and hues cannot be averaged as they are stored.
+_FILTERED_AS = {"1": "L", "P": "RGB", "PA": "RGBA", "HSV": "RGB", "La": "LA", "RGBa": "RGBA"}
+_WITH_ALPHA = {"L": "LA", "RGB": "RGBA"}
+_LAB_SIGNS = np.array([0, 128, 128], np.uint8)
+
+
+class ForImage(Adapter):
+    @functools.cached_property
+    def _image(self) -> Image.Image:
+        image = self.container
+        mode = _FILTERED_AS.get(image.mode, image.mode)
+        if image.has_transparency_data:
+            mode = _WITH_ALPHA.get(mode, mode)
+        return image if mode == image.mode else image.convert(mode)
+
+    def record(self) -> Record:
+        data = np.asarray(self._image)
+        if data.ndim == 2:
+            return Record(data, axes="yx")
+        if self._image.mode == "LAB":
+            data = data ^ _LAB_SIGNS
+        return Record(data, 2, None, {"alpha": self._image.mode in _WITH_ALPHA.values()}, "yxc")
+
+    def rebuilt(self, work: Work, power: int) -> Any:
+        picture = self._picture(work, power)
+        picture.info = self._image.info.copy()
+        return picture
+
+    def _picture(self, work: Work, power: int) -> Image.Image:
+        if work.placement[0].axis is None or work.axis_from(0) is None:
+            raise ValueError(
+                "the result is not one picture; pass np.asarray(image) to get an array"
+            )
+        work, dtype, image = work.in_levels(), work.source_dtype, self._image
+        is_score = power != 1 and work.data.dtype.kind == "f" and work.channel_axis is None
+        if is_score or dtype.kind == "f":
+            return Image.fromarray(gaps.as_nan(work.data).astype(np.float32))
+        work, clipped = results.at_depth(work, dtype, dtypes.integer_range(dtype))
+        if clipped:
+            warnings.warn(
+                f"{clipped:,} samples were clipped to fit mode {image.mode}; "
+                "pass np.asarray(image) to get floats",
+                stacklevel=1,
+            )
+        data = results.record_of(work).data
+        if data.shape[2:] != work.source.data.shape[2:] or data.ndim == 2:
+            return Image.fromarray(data[..., 0] if data.shape[2:] == (1,) else data)
+        data = data ^ _LAB_SIGNS if image.mode == "LAB" else data
+        return Image.frombytes(image.mode, data.shape[1::-1], data.tobytes())

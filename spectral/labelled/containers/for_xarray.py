@@ -1,0 +1,108 @@
+"""xarray's `DataArray`: named dimensions, coordinates, and CF attributes."""
+
+from typing import Any
+
+import numpy as np
+import xarray
+
+from spectral.core import checks
+from spectral.labelled import gaps, placement, results, units
+from spectral.labelled.axes import role_of, spacing_of
+from spectral.labelled.containers.adapter import Adapter
+from spectral.labelled.record import Record, warn_lost
+from spectral.labelled.work import Work
+
+_ATTRIBUTES = {
+    "missing_value": "nodata",
+    "_FillValue": "nodata",
+    "scale_factor": "scale",
+    "add_offset": "offset",
+}
+# Saved with the source's packing or chunks, a result could wrap around or be refused.
+_STALE_ENCODING = ("dtype", "scale_factor", "add_offset", "chunks", "chunksizes", "original_shape")
+
+
+class ForDataArray(Adapter):
+    def record(self) -> Record:
+        array = self.container
+        names, spacing, unit_names, uneven = zip(*map(self._describe, array.dims), strict=True)
+        metadata = {key: array.attrs[cf] for cf, key in _ATTRIBUTES.items() if cf in array.attrs}
+        metadata["uneven"] = tuple(np.flatnonzero(uneven).tolist())
+        channel = next((axis for axis, name in enumerate(names) if role_of(name) == "c"), None)
+        return Record(array.data, channel, None, metadata, names, spacing, unit_names)
+
+    def _describe(self, dim: Any) -> tuple[str, float | None, str | None, bool]:
+        """Return a dimension's name, or the role that its coordinate shows, and its sampling."""
+        if dim not in self.container.coords:
+            return str(dim), None, None, False
+        coordinate = self.container.coords[dim]
+        places, unit = coordinate.values, coordinate.attrs.get("units")
+        if places.dtype.kind == "O" and places.size and hasattr(places[0], "timetuple"):
+            places = (places - places[0]).astype("m8[us]")  # dates of another calendar
+        if places.dtype.kind in "mM":
+            places, unit = (places - places[:1]) / np.timedelta64(1, "s"), "s"
+        if places.dtype.kind not in "iuf":
+            return str(dim) if role_of(str(dim)) else "c", None, None, False
+        stated = role_of(coordinate.attrs.get("axis")) or ("t" if units.is_time(unit) else None)
+        step, uneven = spacing_of(places)
+        return str(dim) if role_of(str(dim)) else stated or str(dim), step, unit, uneven
+
+    def argument(self, key: str, value: Any) -> Any:
+        array = self.container
+        if key in ("axes", "channel_axis"):
+            if checks.is_sequence(value):
+                return [self.argument(key, each) for each in value]
+            return array.dims.index(value) if value in array.dims else value
+        if not isinstance(value, xarray.DataArray) or not set(value.dims) <= set(array.dims):
+            return value
+        if key == "background" or (key == "mask" and value.sizes.items() <= array.sizes.items()):
+            value = xarray.align(array, value, join="left")[1].broadcast_like(array)
+        value = value.transpose(*array.dims, missing_dims="ignore")
+        return value if value.ndim else value.item()
+
+    def rebuilt(self, work: Work, power: int) -> Any:
+        array, record = self.container, results.record_of(work.packed() if power else work)
+        data = record.data
+        if record.given_mask is not None:
+            data = gaps.as_nan(gaps.joined(data, record.given_mask))
+        dims = [
+            axis.name if along.axis is None else array.dims[along.axis]
+            for along, axis in zip(work.placement, work.axes, strict=True)
+        ]
+        attrs = {
+            name: value
+            for name, value in array.attrs.items()
+            if name != "actual_range"
+            and (name not in _ATTRIBUTES or _ATTRIBUTES[name] in record.metadata)
+        }
+        if power != 1 and (unit := attrs.pop("units", None)) and power:
+            attrs["units"] = f"({unit})^{power}"
+        result = xarray.DataArray(data, self._coords(work), dims, array.name, attrs)
+        result.encoding = {k: v for k, v in array.encoding.items() if k not in _STALE_ENCODING}
+        return result
+
+    def _coords(self, work: Work) -> Any:
+        """Return the coordinates, cut or continued to fit the result."""
+        frame, lost = self.container.coords.to_dataset(), []
+        for source_axis, dim in enumerate(self.container.dims):
+            axis = work.axis_from(source_axis)
+            if dim not in frame.dims:
+                continue
+            if axis is None:
+                frame = frame.drop_dims(dim)
+                continue
+            along, length = work.placement[axis], work.data.shape[axis]
+            if length < frame.sizes[dim]:
+                frame = frame.isel({dim: slice(along.start, along.start + length)})
+            elif length > frame.sizes[dim]:
+                on_it = {name: each for name, each in frame.coords.items() if dim in each.dims}
+                lost += [f"the coordinate {name}" for name, each in on_it.items() if each.ndim > 1]
+                frame = frame.drop_dims(dim).assign_coords(
+                    {
+                        name: (dim, placement.cut(each.values, along, length), each.attrs)
+                        for name, each in on_it.items()
+                        if each.ndim == 1
+                    }
+                )
+        warn_lost("a larger result", lost)
+        return frame.coords

@@ -1,0 +1,143 @@
+"""Putting a record's labels back on a result, brought up to date."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from spectral.core import dtypes, lazy
+from spectral.drivers import outputs
+from spectral.labelled import gaps, placement
+from spectral.labelled.record import Record, warn_lost
+from spectral.labelled.work import Work
+from spectral.system.arrays import Array
+
+_PER_CHANNEL = ("columns", "channel_names")
+
+
+def record_of(work: Work) -> Record:
+    """Return the samples as they stand, with all that still holds of their source."""
+    source, metadata = work.source, _moved_metadata(work)
+    data, mask = _stored(work, metadata)
+    data, mask = _with_other_channels(work, data, mask, metadata)
+    if source.channel_axis is not None and (
+        work.channel_axis is None
+        or data.shape[work.channel_axis] != source.data.shape[source.channel_axis]
+    ):
+        metadata = {key: value for key, value in metadata.items() if key not in _PER_CHANNEL}
+
+    def moved(labels: Any, added: Any = None) -> Any:
+        pairs = zip(work.placement, added or [None] * data.ndim, strict=True)
+        return labels and [new if at.axis is None else labels[at.axis] for at, new in pairs]
+
+    return Record(
+        data,
+        work.channel_axis,
+        source.sample_rate,
+        metadata,
+        moved(source.axes, [axis.name for axis in work.axes]),
+        moved(source.spacing),
+        moved(source.units),
+        mask,
+    )
+
+
+def _moved_metadata(work: Work) -> dict[str, Any]:
+    stale = ("premultiplied", *(("scale", "offset") if work.is_unpacked else ()))
+    metadata = {key: value for key, value in work.source.metadata.items() if key not in stale}
+    if metadata.get("alpha"):
+        metadata["alpha"] = work.alpha is not None
+    if _is_unmoved(work):
+        return metadata
+    metadata["placement"] = placement.within(placement.placement_of(work.source), work.placement)
+    if "uneven" in metadata:
+        metadata["uneven"] = tuple(number for number, axis in enumerate(work.axes) if axis.uneven)
+    if "coordinates" in metadata:
+        metadata["coordinates"] = {
+            key: (axis, placement.cut(labels, work.placement[axis], work.data.shape[axis]))
+            for key, (source_axis, labels) in metadata["coordinates"].items()
+            if (axis := work.axis_from(source_axis)) is not None
+        }
+    return metadata
+
+
+def _is_unmoved(work: Work) -> bool:
+    shape = work.source.data.shape
+    return len(shape) == work.data.ndim and all(
+        along == (axis, 0, 1) and (axis == work.channel_axis or length == shape[axis])
+        for axis, (along, length) in enumerate(zip(work.placement, work.data.shape, strict=True))
+    )
+
+
+def _stored(work: Work, metadata: dict[str, Any]) -> tuple[Array, Array | None]:
+    """Store the gaps as they came, if the type allows. Return the mask that is then needed."""
+    data, source, nodata = work.data, work.source, metadata.get("nodata")
+    had_mask = source.given_mask is not None or lazy.is_masked(source.data)
+    if nodata is not None and gaps.can_hold(data.dtype, nodata):
+        return gaps.stored_as(nodata, data), gaps.split(data)[1] if had_mask else None
+    if nodata is not None:
+        del metadata["nodata"]
+        if data.dtype.kind != "b":
+            warn_lost(data.dtype.name, [f"the no-data value {nodata}"])
+    if not (had_mask or lazy.is_masked(data)):
+        return data, None
+    values, holes = gaps.split(data)
+    hidden: Any = np.zeros((), data.dtype)
+    if had_mask and _is_unmoved(work) and data.shape == source.data.shape:
+        original = gaps.split(source.data)[0]
+        if np.can_cast(original.dtype, data.dtype):
+            hidden = original
+    return np.where(holes, hidden, values), holes if lazy.is_lazy(holes) or holes.any() else None
+
+
+def _with_other_channels(
+    work: Work, data: Array, mask: Array | None, metadata: dict[str, Any]
+) -> tuple[Array, Array | None]:
+    """Put alpha or the passed columns back among the channels."""
+    axis, passed = work.channel_axis, sorted(metadata.get("passed") or ())
+    if axis is None or (passed and work.data.ndim < work.source.data.ndim):
+        warn_lost("the result", ["the time and text columns"] if passed else [])
+        metadata.pop("passed", None)
+        return data, mask
+    if work.alpha is not None:
+        others = {data.shape[axis]: outputs.convert(work.alpha, data.dtype, None)}
+    else:
+        others = {place: _passed_column(work, place) for place in passed}
+    for place, channel in others.items():
+        if mask is not None:
+            unseen: Any = mask.all(axis=axis, keepdims=True) & (work.alpha is not None)
+            mask = _inserted(mask, place, unseen, axis)
+        data = _inserted(data, place, channel, axis)
+    return data, mask
+
+
+def _passed_column(work: Work, place: int) -> Array:
+    source = work.source
+    column = np.take(source.data, [place], source.channel_axis)
+    for along, length in zip(work.placement, work.data.shape, strict=True):
+        if along.axis not in (None, source.channel_axis) and length != column.shape[along.axis]:
+            column = np.apply_along_axis(placement.cut, along.axis, column, along, length)
+    return column
+
+
+def _inserted(data: Array, place: int, channel: Array, axis: int) -> Array:
+    before = (slice(None),) * axis
+    channel = np.broadcast_to(channel, (*data.shape[:axis], 1, *data.shape[axis + 1 :]))
+    return np.concatenate([data[*before, :place], channel, data[*before, place:]], axis)
+
+
+def at_depth(work: Work, dtype: np.dtype[Any], scale: tuple[Any, Any]) -> tuple[Work, Any]:
+    """Round colour and alpha into a type with the grey `scale`. Count the samples clipped."""
+    (black, white), clipped = scale, 0
+    if dtypes.is_integer(dtype):
+        values, holes = gaps.split(work.data)
+        outside = (values < black - 0.5) | (values > white + 0.5)
+        clipped = (outside & ~holes if work.has_gaps else outside).sum()
+        if scale != dtypes.integer_range(dtype):
+            work = work.with_data(work.data.clip(black, white))
+    work = work.converted(dtype)
+    if work.alpha is None:
+        return work, clipped
+    opaque = white if dtypes.is_integer(dtype) else 1
+    alpha = (work.alpha * (opaque / work.opaque)).clip(0, opaque)
+    return dataclasses.replace(work, alpha=alpha), clipped

@@ -1,0 +1,75 @@
+"""Convolving a signal with a recorded impulse response: one that has a sampling rate."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from spectral.labelled import units
+from spectral.labelled.work import Work
+from spectral.system.arrays import Shape
+
+Call = Callable[[Work, dict[str, Any]], Work]
+
+
+def is_wanted(name: str, arguments: Mapping[str, Any], along: Shape) -> bool:
+    """Tell whether a call filters a signal by a recording."""
+    kernel = arguments.get("kernel")
+    return (
+        name in ("convolve", "correlate")
+        and len(along) == 1
+        and isinstance(kernel, Work)
+        and bool(kernel.source.sample_rate)
+    )
+
+
+def convolved(call: Call, name: str, work: Work, arguments: Mapping[str, Any], time: int) -> Work:
+    """Filter each channel by its own response: causally, and with the tail, by default."""
+    response, axis = arguments["kernel"], work.axes[time]
+    rate = axis.rate and axis.rate * (units.ratio("s", axis.unit) or 1)
+    if rate and not math.isclose(rate, response.source.sample_rate, rel_tol=1e-6):
+        raise ValueError(
+            f"the impulse response is sampled at {response.source.sample_rate:.10g} Hz and the "
+            f"signal at {rate:.10g} Hz; resample one of them"
+        )
+    options = {"shape": "full" if name == "convolve" else "same", **arguments, "axes": time}
+    taps = (
+        [response.data]
+        if response.channel_axis is None
+        else list(np.moveaxis(response.data, response.channel_axis, 0))
+    )
+    if len(taps) == 1:
+        result = call(work, options | {"kernel": taps[0]})
+    else:
+        work = _with_channels(work)
+        pairs = zip(_channels(work, len(taps)), taps, strict=True)
+        parts = [call(channel, options | {"kernel": kernel}) for channel, kernel in pairs]
+        result = parts[0].with_data(
+            np.concatenate([part.data for part in parts], work.channel_axis)
+        )
+    if name == "convolve" and options["shape"] == "full":  # it starts where the signal did
+        return dataclasses.replace(result, placement=work.placement)
+    return result
+
+
+def _with_channels(work: Work) -> Work:
+    if work.channel_axis is None:
+        raise ValueError(
+            "the impulse response has several channels, but the signal has no axis for them; "
+            "give it one, or use a response with one channel"
+        )
+    return work
+
+
+def _channels(work: Work, count: int) -> list[Work]:
+    """Return the signal that goes with each of `count` responses."""
+    axis = work.channel_axis or 0
+    present = work.data.shape[axis]
+    if present not in (1, count):
+        raise ValueError(
+            f"the impulse response has {count} channels and the signal {present}; "
+            "they must agree, unless either has one"
+        )
+    return [work.with_data(np.take(work.data, [each % present], axis)) for each in range(count)]
