@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from spectral.cli import analyse, demo, engine, measure
+from spectral.cli import analyse, demo, engine, info, measure
 from spectral.cli.filter import filter_files
 from spectral.cli.terminal import BAD_INPUT, fail
 
@@ -17,6 +17,7 @@ app = typer.Typer(
 )
 app.command("filter")(filter_files)
 for _command in (
+    info.info,
     analyse.response,
     measure.spectrum,
     measure.histogram,

@@ -9,8 +9,8 @@ from typer import Argument, Option
 
 import spectral
 from spectral.cli import inputs, terminal
-from spectral.cli.work import Work
 from spectral.io.internal import Reading
+from spectral.labelled.work import Work
 from spectral.system.arrays import Array
 
 
@@ -52,8 +52,12 @@ def _read(path: Path | None) -> Work:
     from matplotlib import cbook
 
     path = path or Path(str(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False)))
-    work = Work.of(inputs.read(path, Reading()))
-    if work.ndim != 2 or work.data.shape[2:] not in ((), (1,), (3,)):
+    work = Work.of(inputs.read(path, Reading())).measured()
+    if work.data.ndim - (work.channel_axis is not None) != 2 or work.data.shape[2:] not in (
+        (),
+        (1,),
+        (3,),
+    ):
         raise ValueError(
             f"{path} is not a grey or colour photograph: its shape is {work.data.shape}"
         )

@@ -1,6 +1,7 @@
 """The commands that measure a file: spectrum, histogram and match."""
 
 import json
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,10 +10,15 @@ from typer import Argument, Option
 
 import spectral
 from spectral.cli import inputs, terminal, words
-from spectral.cli.inputs import ChannelAxis, Decimal, MaxSamples, Rate
+from spectral.cli.inputs import ChannelAxis, Decimal, MaxSamples, Plain, Rate
 from spectral.cli.terminal import Figure, Json
-from spectral.cli.work import Work
+from spectral.drivers.points.channel import EXTENT
+from spectral.drivers.points.picture import Picture
+from spectral.intensity.adaptive import MOMENTS
 from spectral.io.internal import MAX_SAMPLES, Reading
+from spectral.labelled import arguments, calls, gaps, units
+from spectral.labelled.axes import filtered
+from spectral.labelled.work import Work
 
 File = Annotated[Path, Argument(help="An image, sound or table.")]
 _PEAKS = 5
@@ -24,6 +30,7 @@ def spectrum(
     window: Annotated[str, Option(help="A SciPy window, or 'none'.")] = "hann",
     rate: Rate = None,
     channel_axis: ChannelAxis = None,
+    plain: Plain = False,
     decimal: Decimal = None,
     max_samples: MaxSamples = MAX_SAMPLES,
     as_json: Json = False,
@@ -33,15 +40,13 @@ def spectrum(
     Example: spectral spectrum take.wav -o spectrum.png
     """
     terminal.check_figure_path(output)
-    work = Work.of(inputs.read(file, Reading(max_samples, decimal), channel_axis, rate))
-    with words.blamed_on(str(file)):
-        result = spectral.analysis.spectrum(
-            work.data,
-            window=None if window == "none" else window,
-            fs=work.sample_rate or 1,
-            channel_axis=work.channel_axis,
-        )
-    unit, peaks = "Hz" if work.sample_rate else "cycles/sample", _peaks(result)
+    with terminal.warnings_about(file):
+        record = inputs.read(file, Reading(max_samples, decimal), channel_axis, rate)
+        with words.blamed_on(str(file)):
+            work = _without_gaps(inputs.work_of(record, plain))
+            options = {"window": None if window == "none" else window}
+            result = calls.call(spectral.analysis.spectrum, work, options)
+            unit, peaks = _frequency_unit(work), _peaks(result)
     if as_json:
         radial = {name: values.tolist() for name, values in result.radial()._asdict().items()}
         print(
@@ -56,7 +61,7 @@ def spectrum(
             )
         )
     else:
-        print(f"{terminal.printable(str(file))}: strongest frequencies ({unit})")
+        print(terminal.printable(f"{file}: strongest frequencies ({unit})"))
         for peak in peaks:
             print(
                 "  "
@@ -64,6 +69,20 @@ def spectrum(
             )
     if output:
         _save(spectral.plot.spectrum(result), file, output)
+
+
+def _without_gaps(work: Work) -> Work:
+    if not work.has_gaps:
+        return work
+    warnings.warn("its gaps were filled, to take the spectrum", stacklevel=1)
+    return calls.call(spectral.fill_gaps, work, {})
+
+
+def _frequency_unit(work: Work) -> str:
+    axes = [work.axes[number] for number in filtered(work.axes)]
+    if not all(axis.rate for axis in axes):
+        return "cycles/sample"
+    return "Hz" if units.ratio(axes[-1].unit, "s") == 1 else f"cycles/{axes[-1].unit or 'unit'}"
 
 
 def _peaks(result: "spectral.analysis.Spectrum") -> list[dict[str, Any]]:
@@ -95,6 +114,7 @@ def histogram(
         int | None, Option(help="How many bins.  [default: one per level, or 256]")
     ] = None,
     channel_axis: ChannelAxis = None,
+    plain: Plain = False,
     decimal: Decimal = None,
     max_samples: MaxSamples = MAX_SAMPLES,
     as_json: Json = False,
@@ -104,34 +124,33 @@ def histogram(
     Example: spectral histogram photo.jpg -o histogram.png
     """
     terminal.check_figure_path(output)
-    work = Work.of(inputs.read(file, Reading(max_samples, decimal), channel_axis))
-    with words.blamed_on(str(file)):
-        result = spectral.histogram(
-            work.data, bins, limits=work.scale, channel_axis=work.channel_axis
-        )
+    with terminal.warnings_about(file):
+        record = inputs.read(file, Reading(max_samples, decimal, lazy=None), channel_axis)
+        with words.blamed_on(str(file)):
+            work = inputs.work_of(record, plain).measured().unpacked()
+            result = calls.call(spectral.histogram, work, {"bins": bins})
+            figures = _figures(work)
     if as_json:
-        fields = {
-            name: np.asarray(getattr(result, name)).tolist()
-            for name in ("levels", "counts", "mean", "variance", "outside")
-        }
-        print(json.dumps({"file": str(file), **fields}))
+        fields = {name: getattr(result, name) for name in ("levels", "counts", "outside")}
+        columns = figures[0] if work.channel_axis is None else figures.T
+        fields |= zip(("least", "greatest", "mean", "variance"), columns, strict=True)
+        plain_fields = {name: np.asarray(value).tolist() for name, value in fields.items()}
+        print(json.dumps({"file": str(file), **plain_fields}))
     else:
         print(terminal.printable(str(file)))
-        print(f"{'channel':>7}{'samples':>12}{'least':>12}{'greatest':>12}{'mean':>12}{'std':>12}")
-        for number, (counts, mean, variance) in enumerate(
-            zip(
-                np.atleast_2d(result.counts),
-                np.ravel(result.mean),
-                np.ravel(result.variance),
-                strict=True,
-            )
-        ):
-            figures = *result.levels[counts > 0][[0, -1]], mean, variance**0.5
-            print(
-                f"{number:>7}{counts.sum():>12}" + "".join(f"{figure:>12.6g}" for figure in figures)
-            )
+        print(f"{'channel':>7}{'samples':>12}{'least':>13}{'greatest':>13}{'mean':>13}{'std':>13}")
+        for number, counts in enumerate(np.atleast_2d(result.counts)):
+            row = *figures[number, :3], figures[number, 3] ** 0.5
+            print(f"{number:>7}{counts.sum():>12}" + "".join(f"{each:>13.6g}" for each in row))
     if output:
         _save(spectral.plot.histogram(result), file, output)
+
+
+def _figures(work: Work) -> Any:
+    """Return the least, greatest, mean and variance of each channel's finite samples."""
+    picture = Picture(work.data, {"channel_axis": work.channel_axis})
+    pairs = zip(picture.measure(EXTENT), picture.measure(MOMENTS), strict=True)
+    return np.array([(*ends, mean, variance) for ends, (_, mean, variance) in pairs], float)
 
 
 def match(
@@ -155,9 +174,11 @@ def match(
     """
     terminal.check_figure_path(output)
     work, wanted = (
-        Work.of(inputs.read(path, Reading(max_samples, decimal))) for path in (file, template)
+        Work.of(inputs.read(path, Reading(max_samples, decimal))).measured().unpacked()
+        for path in (file, template)
     )
-    image, pattern, axis = work.data, wanted.as_companion_of(work, spread=False), work.channel_axis
+    pattern = arguments.companion(wanted, work, is_template=True)
+    image, axis = work.data, work.channel_axis
     mask = None if wanted.alpha is None else np.broadcast_to(wanted.alpha > 0, pattern.shape)
     if (
         axis is None
@@ -178,6 +199,7 @@ def match(
             metric=metric,
             mask=mask,
             channel_axis=axis,
+            nan_policy="omit" if work.has_gaps else "propagate",
         )
     if as_json:
         print(json.dumps({"file": str(file), "matches": [each._asdict() for each in found]}))
@@ -198,13 +220,15 @@ def _draw_matches(work: Work, size: tuple[int, ...], found: "list[spectral.Match
     """Outline the matches. A stack is shown by its maximum."""
     from matplotlib.patches import Rectangle
 
-    colour = work.ndim == 2 and work.data.shape[2:] == (3,)
+    ndim = work.data.ndim - (work.channel_axis is not None)
+    work = work.with_data(gaps.as_nan(work.data))
+    colour = ndim == 2 and work.data.shape[2:] == (3,)
     picture = work.data if colour else _grey(work.data, work.channel_axis)
     picture = picture if colour else picture.max(axis=tuple(range(picture.ndim - 2)))
     (ax,) = spectral.plot.compare([picture], limits=work.scale if colour else None)
     ax.figure.set_size_inches(2 * ax.figure.get_size_inches())
     for at, _ in found:
-        if work.ndim == 1:
+        if ndim == 1:
             ax.axvspan(at[0], at[0] + size[0] - 1, color="#E69F00", alpha=0.4)
         else:
             ax.add_patch(

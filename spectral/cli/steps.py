@@ -1,60 +1,65 @@
 """The steps of ``spectral filter``: the library's functions, applied to what a file holds."""
 
 import dataclasses
+import functools
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import spectral
-from spectral.cli import words
+from spectral.cli import output, words
 from spectral.cli.words import Word
-from spectral.cli.work import Work
-from spectral.core import checks, lazy
-from spectral.drivers.points.channel import OVERSHOOT
-from spectral.io.internal import Reading
-from spectral.kernels import Kernel
+from spectral.core import lazy
+from spectral.io import Record
+from spectral.io.internal import Reading, format_of, load
+from spectral.labelled import calls, moves, units
+from spectral.labelled.arguments import IMAGES, KERNELS, parameters
+from spectral.labelled.axes import filtered
+from spectral.labelled.work import Work
 from spectral.system.arrays import Array
 
 
-def flip(image: Array, *, channel_axis: int | None = None) -> Array:
+def flip(work: Work, *, axes: Any = None) -> Work:
     """Turn an image upside down, or reverse a signal."""
-    return np.flip(image, [axis for axis in range(-image.ndim, 0) if axis != channel_axis][-2:][0])
+    return _reversed(work, axes, "y", -2)
 
 
-def flop(image: Array, *, channel_axis: int | None = None) -> Array:
+def flop(work: Work, *, axes: Any = None) -> Work:
     """Mirror an image left to right, or reverse a signal."""
-    return np.flip(image, [axis for axis in range(-image.ndim, 0) if axis != channel_axis][-1])
+    return _reversed(work, axes, "x", -1)
+
+
+def _reversed(work: Work, wanted: Any, role: str, place: int) -> Work:
+    along = filtered(work.axes, wanted)
+    named = (axis for axis in along if work.axes[axis].role == role)
+    return moves.flipped(work, next(named, along[place:][0]))
 
 
 def _find_steps() -> dict[str, Callable[..., Any]]:
     public = {
         name.removesuffix("_filter"): getattr(spectral, name)
         for name in dir(spectral)
-        if name not in ("plot", "io")
+        if name not in ("plot", "io", "apply")
     }
     public |= {f"noise_{name}": getattr(spectral.noise, name) for name in spectral.noise.__all__}
-    public |= {"flip": flip, "flop": flop}
     del public["frequency"]  # its argument is a function
-    return {
+    found = {
         name: function
-        for name, function in sorted(public.items())
+        for name, function in public.items()
         if inspect.isfunction(function)
-        and next(iter(words.parameters(function))) == "image"
+        and next(iter(parameters(function)), None) == "image"
         and inspect.signature(function).return_annotation == Array
     }
+    return dict(sorted((found | {"flip": flip, "flop": flop}).items()))
 
 
 STEPS = _find_steps()
 _SUPPLIED = ("channel_axis", "out", "dtype", "workers")  # by the command, not by a step's words
-_KERNEL_FILES = ("kernel", "weights", "footprint")
-_IMAGE_FILES = ("reference", "background", "template")
 _OTHER_FILES = ("mask", "table", "target", "points", "frequencies")
-_STACKING = ("gradient", "scale_space")
-_NEED_LIMITS = ("negative", "adjust_gamma", "adjust_log", "adjust_exp", "apply_lut", "clahe")
-_NEED_INTEGERS = ("bit_plane", "keep_bit_planes")
 
 
 def help_lines() -> list[str]:
@@ -69,45 +74,53 @@ def help_lines() -> list[str]:
     ]
 
 
-def parse(texts: list[str], reading: Reading, rate: int | None) -> list[Word]:
+def parse(texts: list[str], reading: Reading) -> list[Word]:
     """Read and check the steps, and the files that they name, before any work."""
-    steps = [words.parse(text, STEPS, "step", 1, _SUPPLIED) for text in texts]
+    steps = [words.parse(text, STEPS, "step", 1, _SUPPLIED, ["axes"]) for text in texts]
     for step in steps:
         with words.blamed_on(step.text):
-            if step.name in _STACKING and step is not steps[-1]:
+            if step.name in moves.STACKING and step is not steps[-1]:
                 raise ValueError("it makes a stack of images, so it must be the last step")
-            _load_files(step.arguments, reading)
-            _rehearse(step, rate)
+            for key, value in step.arguments.items():
+                step.arguments[key] = _loaded(key, value, reading)
+            _rehearse(step)
     return steps
 
 
-def _load_files(arguments: dict[str, Any], reading: Reading) -> None:
-    for key, value in arguments.items():
-        if isinstance(value, str) and key in _KERNEL_FILES:
-            arguments[key] = spectral.io.read_kernel(
-                value, max_samples=reading.max_samples, decimal=reading.decimal
-            )
-        elif isinstance(value, str) and key in _IMAGE_FILES + _OTHER_FILES:
-            record = spectral.io.read(value, **reading._asdict())
-            arguments[key] = Work.of(record) if key in _IMAGE_FILES else record.data
-        elif key == "sigmas" and not isinstance(value, tuple):
-            arguments[key] = (value,)
+def _loaded(key: str, value: Any, reading: Reading) -> Any:
+    """Return an argument with any file that it names read."""
+    if key == "sigmas" and not isinstance(value, tuple):
+        return (value,)
+    if not isinstance(value, str) or units.amount_of(value):
+        return value
+    if key in IMAGES or (key in KERNELS and format_of(Path(value)).name in output.SOUND):
+        return Work.of(load(Path(value), reading))
+    if key in KERNELS:
+        return spectral.io.read_kernel(
+            value, max_samples=reading.max_samples, decimal=reading.decimal
+        )
+    return load(Path(value), reading).data if key in _OTHER_FILES else value
 
 
-def _rehearse(step: Word, rate: int | None) -> None:
+def _rehearse(step: Word) -> None:
     """Run a step on nothing, which checks its arguments. Some kind of input must suit it."""
+    arguments = {key: _without_units(value) for key, value in step.arguments.items()}
+    kinds = [(2, "u1"), (1, "f4"), (3, "u1"), (2, "i8"), (2, "f4"), (4, "u1")]
+    if (axes := arguments.pop("axes", None)) is not None:
+        kinds = [(np.size(axes), dtype) for _, dtype in kinds]
+    rate = 4 * max(_magnitudes(tuple(arguments.values())), default=0) + 1  # above any frequency
     errors = []
-    for ndim, dtype in (2, "u1"), (1, "f4"), (3, "u1"), (2, "i8"), (2, "f4"):
-        # Stand-ins for the images that a step names. A template must fit, so it gets one sample.
-        image = np.ones((int("template" in step.arguments),) * ndim, dtype)
-        stand_ins = dict.fromkeys(_IMAGE_FILES, np.ones((1,) * ndim, dtype)) | {"mask": image}
-        arguments = {
-            key: None if value is None else stand_ins.get(key, value)
-            for key, value in step.arguments.items()
-        }
-        work = Work(image, (0, 255), sample_rate=rate, source_dtype=image.dtype)
+    for ndim, dtype in kinds:
+        # Stand-ins for the files that a step names. A template must fit, so it gets one sample.
+        image = np.ones((int("template" in arguments),) * ndim, dtype)
+        given = {
+            key: np.ones((1,) * ndim, dtype) if isinstance(value, Work) else value
+            for key, value in arguments.items()
+        } | ({} if arguments.get("mask") is None else {"mask": image})
+        work = dataclasses.replace(Work.of(Record(image, sample_rate=rate)), scale=(0, 255))
         try:
-            apply(step._replace(arguments=arguments), work, None)
+            with warnings.catch_warnings(action="ignore"):
+                apply(step._replace(arguments=given), work, None)
         except (ValueError, TypeError) as error:
             errors.append(error)
         else:
@@ -115,73 +128,38 @@ def _rehearse(step: Word, rate: int | None) -> None:
     raise errors[0]
 
 
+def _without_units(value: Any) -> Any:
+    """Put numbers in place of amounts whose worth only the input can tell."""
+    if isinstance(value, functools.partial):
+        keywords = {key: _without_units(each) for key, each in value.keywords.items()}
+        return functools.partial(value.func, **keywords)
+    if isinstance(value, tuple):
+        return tuple(map(_without_units, value))
+    amount = units.amount_of(value)
+    return value if amount is None else amount.value if amount.per else 3
+
+
+def _magnitudes(value: Any) -> Iterator[float]:
+    if isinstance(value, functools.partial):
+        value = tuple(value.keywords.values())
+    if isinstance(value, tuple):
+        for each in value:
+            yield from _magnitudes(each)
+    elif isinstance(value, int | float | np.ndarray):
+        numbers = np.abs(np.asarray(value) * 1.0)
+        yield float(np.max(numbers, where=numbers < 1e300, initial=0))
+
+
 def use_scale(chain: list[Word]) -> bool:
     """Tell whether any step needs to know black and white."""
-    return any("limits" in words.parameters(step.function) for step in chain)
+    return any("limits" in parameters(step.function) for step in chain)
 
 
 def apply(step: Word, work: Work, workers: int | None) -> Work:
     """Run one step."""
-    accepted = words.parameters(step.function)
-    supplied: dict[str, Any] = {
-        "channel_axis": work.channel_axis,
-        "workers": workers,
-        "limits": work.scale,
-        "fs": work.sample_rate or 1,
-    }
-    arguments = {key: value for key, value in supplied.items() if key in accepted} | step.arguments
-    for key, value in step.arguments.items():
-        if key in _KERNEL_FILES:
-            arguments[key] = words.fitted(
-                Kernel(value), np.size(arguments["axes"]) if "axes" in arguments else work.ndim
-            )
-        elif isinstance(value, Work):
-            arguments[key] = value.as_companion_of(work, spread=key != "template")
-
     if step.function in (flip, flop):
-        return work.with_planes(lambda plane: step.function(plane, **arguments))
-    if work.alpha is not None and (gain := _blur_gain(step.name, arguments)):
-        return _blur(
-            lambda plane: step.function(plane, **arguments, dtype=float), gain, work, work.alpha
-        )
-    # The exact distribution of floats cannot be counted chunk by chunk.
-    counts_levels = step.name in ("equalize", "match_histogram") or "percentiles" in arguments
-    rounds = step.name in _NEED_INTEGERS or (counts_levels and lazy.is_lazy(work.data))
-    data = work.rounded() if rounds else work.data
-    if step.name in _NEED_LIMITS and data.dtype.kind == "f":
-        low, high = checks.interval("limits", arguments["limits"])
-        slack = OVERSHOOT * (high - low)
-        if not lazy.is_lazy(data) and (
-            outside := np.count_nonzero((data < low - slack) | (data > high + slack))
-        ):
-            warnings.warn(
-                f"{step.text} clipped {outside:,} samples to [{low}, {high}]", stacklevel=1
-            )
-        data = data.clip(low, high)
-    return work.with_data(step.function(data, **arguments))
-
-
-def _blur_gain(name: str, arguments: dict[str, Any]) -> float:
-    """Return the sum of a step's weights if it is a blur, or else 0."""
-    if name in ("convolve", "correlate", "weighted_mean"):
-        weights = np.asarray(arguments.get("kernel", arguments.get("weights")))
-        blurs = weights.dtype.kind != "c" and weights.min() >= 0
-        return blurs and (1 if name == "weighted_mean" else weights.sum())
-    if name == "gaussian":
-        return not np.any(arguments.get("order", 0))
-    return name in ("mean", "binomial") or (
-        name == "butterworth" and arguments.get("kind", "lowpass") == "lowpass"
-    )
-
-
-def _blur(blur: Callable[[Array], Array], gain: float, work: Work, alpha: Array) -> Work:
-    """Weight colour by opacity, so that invisible pixels lend no colour to their neighbours."""
-    opacity = alpha.astype(float)
-    colour, weight = blur(work.data * opacity), blur(opacity) / gain
-    hidden = weight <= 1e-7 * work.opaque
-    colour = (
-        np.where(hidden, blur(work.data), colour / np.where(hidden, 1, weight))
-        if lazy.is_lazy(hidden) or hidden.any()
-        else colour / weight
-    )
-    return dataclasses.replace(work, data=colour, alpha=weight.clip(0, work.opaque))
+        return step.function(work, **step.arguments)
+    arguments = dict(step.arguments)
+    if "workers" in parameters(step.function) and not lazy.is_lazy(work.data):
+        arguments["workers"] = workers  # for lazy data, Dask's threads are the workers
+    return calls.call(step.function, work, arguments).in_levels()

@@ -55,8 +55,8 @@ def warnings_about(path: Path) -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         yield
-    for warning in caught:
-        print("spectral: warning:", printable(f"{path}: {warning.message}"), file=sys.stderr)
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        print("spectral: warning:", printable(f"{path}: {message}"), file=sys.stderr)
 
 
 def check_figure_path(path: Path | None) -> None:

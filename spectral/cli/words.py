@@ -2,22 +2,28 @@
 
 import contextlib
 import difflib
+import functools
 import inspect
 import os
 import re
-import typing
 from collections.abc import Callable, Collection, Iterator, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from spectral import io, kernels
+from spectral.cli.paths import names_file
 from spectral.core.options import LinearKeywords
 from spectral.drivers.points.picture import GreyKeywords
-from spectral.io.internal import BY_EXTENSION
 from spectral.kernels import Kernel
+from spectral.labelled import arguments
 from spectral.system.arrays import Shape
+
+KERNELS = {
+    name: getattr(kernels, name)
+    for name in kernels.__all__
+    if name not in ("Kernel", "from_response")
+}
+_COLON = re.compile(r":(?!(?<=[:=,\\][A-Za-z]:)[\\/])")  # but not a drive letter's
+_NAMED = re.compile(r"(\w+)=(.*)", re.DOTALL)
 
 
 def integers(name: str, text: str) -> Shape:
@@ -44,10 +50,12 @@ def parse(
     noun: str,
     skip: int = 0,
     hidden: Collection[str] = (),
+    extra: Collection[str] = (),
 ) -> Word:
     """Read ``name:value:key=value`` as a call, without its first `skip` and `hidden` parameters.
 
-    Commas join values into a tuple, unless a required argument would then be missing.
+    Commas join values into a tuple, unless a required argument would then be missing. The
+    `extra` keys are allowed whatever the function.
     """
     given, _, rest = text.partition(":")
     name = given.replace("-", "_")
@@ -55,49 +63,74 @@ def parse(
         close = difflib.get_close_matches(name.removesuffix("_filter"), functions, 1)
         advice = f"did you mean {close[0]}?" if close else f"use one of {', '.join(functions)}"
         raise ValueError(f"{given!r} is not a {noun}; {advice}")
-    known = parameters(functions[name], skip, hidden)
+    known = _parameters(functions[name], skip, hidden)
     positional = [each.name for each in known.values() if each.kind != each.KEYWORD_ONLY]
     required = [each.name for each in known.values() if each.default is each.empty]
 
-    groups = [group for part in rest.split(":") if part for group in re.split(r",(?=\w+=)", part)]
-    named = dict(group.split("=", 1) for group in groups if re.match(r"\w+=", group))
-    bare = [group for group in groups if not re.match(r"\w+=", group)]
+    groups = [
+        each for part in _COLON.split(text)[1:] if part for each in re.split(r",(?=\w+=)", part)
+    ]
+    if names_file(rest) and os.path.isfile(rest):  # noqa: PTH113
+        named, bare = dict[str, Any](), [rest]  # a file's name may hold anything
+    else:
+        named, bare = _sorted(groups, positional[0] if positional else None)
     if "footprint" in known and "footprint" not in named:
         required.append("size")
     if len(bare) < len(set(required) - set(named)):
-        bare = [item for group in bare for item in group.split(",")]
-    if Path(rest).suffix.lower() in BY_EXTENSION and os.path.isfile(rest):  # noqa: PTH113
-        named, bare = {}, [rest]  # a file's name may hold anything
-    texts = dict(zip(positional, bare, strict=False))
+        bare = [item for group in bare for item in _items(group)]
+    values = dict(zip(positional, bare, strict=False))
     problems = [
         *(["too many values"] if len(bare) > len(positional) else []),
-        *(f"{key} is given twice" for key in named if key in texts),
-        *(f"there is no argument {key}" for key in named if key not in known),
-        *(f"{key} is missing" for key in required if key not in texts | named),
+        *(f"{key} is given twice" for key in named if key in values),
+        *(f"there is no argument {key}" for key in named if key not in (*known, *extra)),
+        *(f"{key} is missing" for key in required if key not in values | named),
     ]
     if problems:
         raise ValueError(
             f"{text}: {problems[0]}; write {usage(name, functions[name], skip, hidden)}"
         )
     return Word(
-        text, name, functions[name], {key: _value(item) for key, item in (texts | named).items()}
+        text, name, functions[name], {key: _value(item) for key, item in (values | named).items()}
     )
 
 
-def parameters(
-    function: Callable[..., Any], skip: int = 0, hidden: Collection[str] = ()
+def _sorted(groups: list[str], first: str | None) -> tuple[dict[str, Any], list[Any]]:
+    """Tell named values from bare ones. A kernel's name takes the values that are its own."""
+    named: dict[str, Any] = {}
+    bare: list[Any] = []
+    while groups:
+        key, value = _key_and_value(groups.pop(0))
+        takes_kernel = (key or (None if bare else first)) in arguments.KERNELS
+        if (
+            takes_kernel
+            and not names_file(value)
+            and re.fullmatch(r"[a-z][a-z_-]+(?<!none)", value)
+        ):
+            own = (None, *arguments.parameters(KERNELS.get(value.replace("-", "_"), kernel)))
+            while groups and _key_and_value(groups[0])[0] in own:
+                value += f":{groups.pop(0)}"
+            value = recipe(value)
+        if key:
+            named[key] = value
+        else:
+            bare.append(value)
+    return named, bare
+
+
+def _key_and_value(group: str) -> tuple[str | None, Any]:
+    match = _NAMED.fullmatch(group)
+    return (match[1], match[2]) if match else (None, group)
+
+
+def _items(group: Any) -> list[Any]:
+    return group.split(",") if isinstance(group, str) and not os.path.isfile(group) else [group]  # noqa: PTH113
+
+
+def _parameters(
+    function: Callable[..., Any], skip: int, hidden: Collection[str]
 ) -> dict[str, inspect.Parameter]:
-    """Return a function's parameters by name, with those that its ``**options`` stand for."""
-    found = {}
-    for each in list(inspect.signature(function).parameters.values())[skip:]:
-        if each.kind != each.VAR_KEYWORD:
-            found[each.name] = each
-        for keywords in typing.get_args(each.annotation) if each.kind == each.VAR_KEYWORD else ():
-            found |= {
-                key: inspect.Parameter(key, each.KEYWORD_ONLY, default=None)
-                for key in keywords.__optional_keys__
-            }
-    return {name: each for name, each in found.items() if name not in hidden}
+    found = list(arguments.parameters(function).items())[skip:]
+    return {name: each for name, each in found if name not in hidden}
 
 
 def usage(
@@ -109,13 +142,13 @@ def usage(
         f":{each.name.upper()}"
         if each.default is each.empty
         else f"[:{each.name}={'...' if each.default is None else each.default}]"
-        for each in parameters(function, skip, hidden).values()
+        for each in _parameters(function, skip, hidden).values()
         if each.name not in shared or each.default not in (None, "auto", "propagate", 0)
     )
 
 
-def _value(text: str) -> Any:
-    if Path(text).suffix.lower() in BY_EXTENSION:
+def _value(text: Any) -> Any:
+    if not isinstance(text, str) or names_file(text):
         return text
     if "," in text or re.fullmatch(r"[\d.]+(x[\d.]+)+", text):
         return tuple(map(_value, text.split("," if "," in text else "x")))
@@ -125,37 +158,24 @@ def _value(text: str) -> Any:
     return {"true": True, "false": False, "none": None}.get(text.lower(), text)
 
 
-KERNELS = {
-    name: getattr(kernels, name)
-    for name in kernels.__all__
-    if name not in ("Kernel", "from_response")
-}
+def recipe(text: str) -> functools.partial[Kernel]:
+    """Read a word such as ``gaussian:1.4``, whose axes and rate may not be known yet."""
+    word = parse(text, KERNELS, "kernel")
+    return functools.partial(word.function, **word.arguments)
 
 
 def kernel(
     text: str, ndim: int | None = None, fs: float = 1.0, decimal: str | None = None
 ) -> Kernel:
     """Make the kernel that a word such as ``gaussian:1.4`` or ``weights.csv`` names."""
-    if Path(text).suffix.lower() in BY_EXTENSION:
+    if names_file(text):
         read = io.read_kernel(text, decimal=decimal)
-        return fitted(read, ndim or max(1, sum(side > 1 for side in read.shape)))
-    word = parse(text, KERNELS, "kernel")
-    shared = {
-        key: value
-        for key, value in {"ndim": ndim, "fs": fs}.items()
-        if key in parameters(word.function)
-    }
+        return arguments.fitted(read, ndim or max(1, sum(side > 1 for side in read.shape)))
+    make = recipe(text)
+    accepted = arguments.parameters(make.func)
+    shared = {key: value for key, value in {"ndim": ndim, "fs": fs}.items() if key in accepted}
     with blamed_on(text):
-        return word.function(**shared | word.arguments)
-
-
-def fitted(kernel: Kernel, ndim: int) -> Kernel:
-    """Add or drop axes of length 1, so that a table can serve a signal, an image or a stack."""
-    shape = (
-        kernel.shape if kernel.ndim <= ndim else tuple(side for side in kernel.shape if side > 1)
-    )
-    shape = (1,) * (ndim - len(shape)) + shape
-    return kernel if shape == kernel.shape else Kernel(np.reshape(kernel, shape))
+        return make.func(**shared | make.keywords)
 
 
 @contextlib.contextmanager

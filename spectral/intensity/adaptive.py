@@ -241,12 +241,12 @@ def enhance_local(
             np.copyto(out[block], channel.samples[block], where=~chosen)
 
     def prepare(channel: Channel) -> Callable[[Array], None]:
-        count, mean, variance = channel.measure(_MOMENTS)
+        count, mean, variance = channel.measure(MOMENTS)
         if not count:
             raise channel.nothing_to_count()
         return functools.partial(write, channel, mean, math.sqrt(variance))
 
-    return picture.fill(prepare, needs=[_MOMENTS], extras=extras)
+    return picture.fill(prepare, needs=[MOMENTS], extras=extras)
 
 
 def _pooled(parts: Sequence[tuple[Any, Any, Any]]) -> tuple[Any, Any, Any]:
@@ -263,4 +263,4 @@ def _moments(values: Array) -> tuple[Any, Any, Any]:
     return (finite.size, finite.mean(), finite.var()) if finite.size else (0, 0, 0)
 
 
-_MOMENTS = Measure("moments", lambda channel: _pooled(channel.gather(_moments)), _pooled)
+MOMENTS = Measure("moments", lambda channel: _pooled(channel.gather(_moments)), _pooled)

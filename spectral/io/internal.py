@@ -2,13 +2,16 @@
 
 from spectral.io._files import load, replacing, save
 from spectral.io._formats import BY_EXTENSION, extension_of, format_of, module_of
+from spectral.io._losses import DESCRIPTIONS, facts_of
 from spectral.io._shared import MAX_SAMPLES, Reading
 
 __all__ = [
     "BY_EXTENSION",
+    "DESCRIPTIONS",
     "MAX_SAMPLES",
     "Reading",
     "extension_of",
+    "facts_of",
     "format_of",
     "load",
     "module_of",

@@ -1,0 +1,93 @@
+"""``spectral info``: what was understood of a file."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Argument
+
+from spectral.cli import inputs, terminal
+from spectral.cli.inputs import ChannelAxis, Decimal, MaxSamples, Rate
+from spectral.cli.terminal import Json
+from spectral.io.internal import DESCRIPTIONS, MAX_SAMPLES, Reading, facts_of, format_of
+from spectral.labelled import gaps
+from spectral.labelled.axes import filtered
+from spectral.labelled.work import Work
+
+_SHOWN = ("channel_axis", "axes", "spacing", "sample_rate", "mask", "nodata", "alpha", "passed")
+
+
+def info(
+    file: Annotated[Path, Argument(help="An image, sound or table.")],
+    rate: Rate = None,
+    channel_axis: ChannelAxis = None,
+    decimal: Decimal = None,
+    max_samples: MaxSamples = MAX_SAMPLES,
+    as_json: Json = False,
+) -> None:
+    """Show a file's axes, sampling and gaps, and what a filter would run along.
+
+    Example: spectral info cells.ome.tif
+    """
+    with terminal.warnings_about(file):
+        reading = Reading(max_samples, decimal, lazy=None)
+        summary = _summary(file, Work.of(inputs.read(file, reading, channel_axis, rate)))
+    print(json.dumps(summary) if as_json else "\n".join(map(terminal.printable, _lines(summary))))
+
+
+def _summary(file: Path, work: Work) -> dict[str, Any]:
+    record, metadata = work.source, work.source.metadata
+    try:
+        along = filtered(work.axes)
+    except ValueError:
+        along = ()
+    names = dict(enumerate(metadata.get("columns") or ()))
+    nodata = metadata.get("nodata")
+    return {
+        "file": str(file),
+        "format": format_of(file).name,
+        "shape": record.data.shape,
+        "dtype": record.data.dtype.name,
+        "axes": [
+            {
+                "name": axis.name,
+                "length": record.data.shape[number],
+                "spacing": axis.rate and float(f"{1 / axis.rate:.12g}"),
+                "unit": axis.unit,
+                "uneven": axis.uneven,
+                "filtered": number in along,
+            }
+            for number, axis in enumerate(work.axes)
+        ],
+        "sample_rate": record.sample_rate,
+        "gaps": int(gaps.split(work.data)[1].sum()) if work.may_have_gaps else 0,
+        "nodata": float(nodata) if nodata is not None and np.isfinite(nodata) else None,
+        "alpha": work.alpha is not None,
+        "passed": [str(names.get(place) or place) for place in metadata.get("passed") or ()],
+        "also": [DESCRIPTIONS.get(fact, fact) for fact in facts_of(record) if fact not in _SHOWN],
+    }
+
+
+def _lines(summary: dict[str, Any]) -> list[str]:
+    shape = " x ".join(map(str, summary["shape"]))
+    lines = [
+        f"{summary['file']}: {summary['format']}, {shape} of {summary['dtype']}",
+        f"{'axis':<6}{'name':<12}{'length':>9}  {'spacing':<24}a filter",
+    ]
+    for number, axis in enumerate(summary["axes"]):
+        spacing = f"{axis['spacing']:.6g} {axis['unit'] or ''}" if axis["spacing"] else "-"
+        lines.append(
+            f"{number:<6}{axis['name'] or '-':<12}{axis['length']:>9}  "
+            f"{spacing.strip() + ', uneven' * axis['uneven']:<24}"
+            + ("runs along it" if axis["filtered"] else "keeps it apart")
+        )
+    stored = "" if summary["nodata"] is None else f" (stored as {summary['nodata']:.10g})"
+    details = {
+        "rate": summary["sample_rate"] and f"{summary['sample_rate']:.10g} Hz",
+        "gaps": (f"{summary['gaps']:,}" if summary["gaps"] else "none") + stored,
+        "alpha": summary["alpha"] and "the last channel",
+        "unfiltered columns": ", ".join(summary["passed"]),
+        "also": ", ".join(summary["also"]),
+    }
+    return lines + [f"{name}: {text}" for name, text in details.items() if text]

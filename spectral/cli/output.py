@@ -1,0 +1,84 @@
+"""The type and grey scale that a result is saved in."""
+
+import dataclasses
+import warnings
+from typing import Any
+
+import numpy as np
+
+from spectral.core import dtypes
+from spectral.io import Record
+from spectral.io.internal import BY_EXTENSION, module_of
+from spectral.labelled import gaps, results
+from spectral.labelled.record import warn_lost
+from spectral.labelled.work import Work, extent
+from spectral.system.arrays import DType
+
+DEEPEST = {"PNG": ("uint8", "uint16"), "JPEG": ("uint8",)}
+SOUND = ("WAV", "FLAC")
+
+
+def check_dtype(kind: str, wanted: DType | None) -> None:
+    """Refuse a type that a format cannot hold, before any work."""
+    if wanted and wanted.name not in DEEPEST.get(kind, [wanted.name]):
+        raise ValueError(
+            f"--dtype {wanted}: {kind} holds only {' or '.join(DEEPEST[kind])}; use .tif or .npy"
+        )
+
+
+def saved_form(work: Work, kind: str, wanted: DType | None, rescale: bool) -> tuple[Record, Any]:
+    """Return the result at the source's depth if it may be, and how many samples were clipped."""
+    dtype = wanted or work.source_dtype
+    work = work.unpacked() if rescale or (wanted and wanted.kind in "fc") else work.packed()
+    if kind in SOUND:
+        work, dtype, scale = _as_sound(work, dtype, wanted), dtypes.FLOAT64, (-1.0, 1.0)
+        changes_depth = dtypes.is_integer(work.source_dtype)
+    else:
+        changes_depth = dtype.name not in DEEPEST.get(kind, [dtype.name])
+        if changes_depth:
+            dtype = np.dtype(DEEPEST[kind][0 if dtype.kind == "b" else -1])
+        if changes_depth and work.source_dtype.kind != "b" and not rescale:
+            warnings.warn(
+                f"{kind} cannot hold {work.source_dtype}, so {work.scale} was scaled to {dtype}",
+                stacklevel=1,
+            )
+        scale = (0.0, 1.0) if dtype.kind in "fc" else dtypes.integer_range(dtype)
+        has_own_scale = "bits" in work.source.metadata or dtype.kind == "f"
+        if dtype == work.source_dtype and not wanted and has_own_scale and work.scale:
+            scale = work.scale
+
+    if work.data.dtype.kind == "c" and dtype.kind != "c":
+        raise ValueError("the result is complex; save it with --dtype complex64 as .npy or .tif")
+    if rescale or changes_depth:
+        levels = _filling(work, scale) if rescale else work.measured().scale
+        work = work.with_data(_mapped(gaps.as_nan(work.data), levels, scale))
+    work, clipped = results.at_depth(work, dtype, scale)
+    record = results.record_of(work)
+    if kind not in SOUND and (wanted or dtype != work.source_dtype):
+        record.metadata.pop("bits", None)
+    return record, clipped
+
+
+def _filling(work: Work, scale: tuple[Any, Any]) -> tuple[Any, Any]:
+    """Return the range that is to fill a scale, with zero in the middle if either is signed."""
+    low, high = extent(work.data)
+    return (-max(-low, high), max(-low, high)) if low < 0 or scale[0] < 0 else (low, high)
+
+
+def _mapped(data: Any, levels: Any, scale: tuple[Any, Any]) -> Any:
+    (low, high), (black, white) = levels, scale
+    return black + (data - float(low)) * ((white - black) / ((high - low) or 1))
+
+
+def _as_sound(work: Work, dtype: DType, wanted: DType | None) -> Work:
+    """Choose the encoding, and leave out the columns that are no signal."""
+    metadata = dict(work.source.metadata)
+    if metadata.pop("passed", None):
+        warn_lost("sound", ["the time and text columns"])
+        metadata.pop("coordinates", None)
+    if wanted or dtypes.is_integer(dtype):
+        subtypes = module_of(BY_EXTENSION[".wav"]).SUBTYPES
+        if dtype.name not in subtypes:
+            raise ValueError(f"sound cannot be {dtype}; use --dtype {', '.join(subtypes)}")
+        metadata["subtype"] = subtypes[dtype.name]
+    return dataclasses.replace(work, source=dataclasses.replace(work.source, metadata=metadata))
