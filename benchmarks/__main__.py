@@ -16,8 +16,8 @@ from importlib import metadata
 from pathlib import Path
 
 import spectral
-from benchmarks import accuracy, footprint, large, limits, race, regret
-from benchmarks.cases import CASES, Case
+from benchmarks import accuracy, cases, footprint, fourier_cases, large, limits, race, regret
+from benchmarks.cases import Case
 from spectral.engine.plan import format_seconds
 from spectral.native import machine
 from spectral.system import resources
@@ -27,6 +27,13 @@ PACKAGES = ["numpy", "numba", "pyfftw", "scipy", "opencv-python-headless", "dipl
 _HEADLINES = (
     "dense (5|15|63)², float32|Gaussian σ [28], f|mean 63|median (5|15)², uint8|median 5², f"
 )
+CASES = [
+    *cases.engine(),
+    *fourier_cases.fourier(),
+    *cases.linear(),
+    *cases.rank(),
+    *cases.histogram(),
+]
 THREADS = sorted({1, resources.core_count()})
 
 
@@ -41,9 +48,9 @@ def write(name: str, text: str) -> None:
     PAGE.write_text(f"{before}{start}{text}\n{end}{rest.split(end)[1]}", "utf-8")
 
 
-def races(cases: Sequence[Case]) -> str:
+def races(listed: Sequence[Case]) -> str:
     rows = []
-    for case in cases:
+    for case in listed:
         race.check(case)
         row = [case.name, f"{case.floor:g} / {case.goal:g}" if case.floor else "none"]
         for result in (race.race(case, threads) for threads in THREADS):
@@ -159,7 +166,7 @@ def main() -> None:
         return
 
     with tempfile.TemporaryDirectory() as cache:
-        os.environ["SPECTRAL_CACHE_DIR"] = cache  # the shipped costs, and no old wisdom
+        os.environ["SPECTRAL_CACHE_DIR"] = cache  # so that the shipped costs hold
         versions = ", ".join(f"{name} {metadata.version(name)}" for name in PACKAGES)
         write("machine", f"{THREADS[-1]} cores of `{machine.NAME}`; {versions}.")
         for name, measure in PARTS.items():

@@ -1,4 +1,4 @@
-"""The one table of cases: what we run, what the peers run, and the right answer."""
+"""The cases in space: what we run, what the peers run, and the right answer."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -29,9 +29,10 @@ class Case(NamedTuple):
     peers: dict[str, Callable[[Array], object]]
     expected: Callable[[Array], Array]
     tolerance: float  # relative to the largest sample
+    make: Callable[[tuple[int, ...], str], Array] = photograph
 
     def load(self) -> Array:
-        return photograph(*self.image)
+        return self.make(*self.image)
 
 
 def exactly(image: Array, kernel: Array) -> Array:
@@ -80,16 +81,14 @@ def dense(
 
 
 def engine() -> Iterator[Case]:
-    for sides, floor, goal in ((3, 5, 7), 1, 2), ((11, 15), 1.5, 3), ((31, 63, 127), 1.3, 3):
+    for sides, floor, goal in ((3, 5, 7), 1, 2), ((11, 15), 1.5, 3):
         for n in sides:
             yield dense(f"dense {n}², float32", floor, goal, SQUARE, "float32", n, n)
-    for n in 7, 31:
-        yield dense(f"dense {n}², float64", 1, 2, SQUARE, "float64", n, n)
+    yield dense("dense 7², float64", 1, 2, SQUARE, "float64", 7, 7)
     yield dense("dense 5², 1080p RGB uint8", 1, 2, VIDEO, "uint8", 5, 5)
     for n in 5, 15:
         yield dense(f"dense {n}³, 128³ float32", 2, 8, VOLUME, "float32", n, n, n)
-    for n in 15, 255, 4095:
-        yield dense(f"{n} taps, 8 M float32", 1.5, 4, SIGNAL, "float32", n)
+    yield dense("15 taps, 8 M float32", 1.5, 4, SIGNAL, "float32", 15)
     small = dense("dense 3², 64² float32", 1, 3, (64, 64), "float32", 3, 3)
     yield small._replace(peers={"SciPy ndimage": small.peers["SciPy ndimage"]})
     yield small._replace(name="the same, against all peers", floor=0, goal=0)
@@ -144,7 +143,6 @@ def linear() -> Iterator[Case]:
     yield from (
         gaussian(1.5, 3, 4),
         gaussian(1.5, 3, 8),
-        gaussian(3, 8, 32),
         gaussian(3, 8, 2, VOLUME),
     )
     yield from map(mean, (3, 15, 63))
@@ -316,6 +314,3 @@ def histogram() -> Iterator[Case]:
         ),
     ]
     return (Case("histogram", *row) for row in rows)
-
-
-CASES = [*engine(), *linear(), *rank(), *histogram()]

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 from matplotlib import cbook
 from PIL import Image
+from scipy import ndimage
 
 from spectral.system.arrays import Array
 
@@ -33,3 +34,18 @@ def dense_kernel(*shape: int) -> Array:
     """Return weights that sum to 1 and have no structure to exploit."""
     weights = np.random.default_rng(1).uniform(0.1, 1, shape)
     return weights / weights.sum()
+
+
+@functools.cache
+def star_field(shape: tuple[int, ...], dtype: str) -> Array:
+    """Return a noisy sky with a star in every 2000 pixels, their brightness over five decades."""
+    rng, sky = np.random.default_rng(2), np.zeros(shape)
+    places = rng.integers(sky.size, size=sky.size // 2000)
+    sky.flat[places] = 10 ** rng.uniform(1, 6, len(places))
+    return (ndimage.gaussian_filter(sky, 0.7, radius=1) + rng.normal(0, 1, shape)).astype(dtype)
+
+
+@functools.cache
+def with_gaps(shape: tuple[int, ...], dtype: str) -> Array:
+    """Return the star field with 2% of its pixels NaN, at random."""
+    return np.where(np.random.default_rng(3).random(shape) < 0.02, np.nan, star_field(shape, dtype))

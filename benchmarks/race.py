@@ -4,6 +4,7 @@ import statistics
 import time
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
+from unittest import mock
 
 import cv2
 import diplib
@@ -11,6 +12,7 @@ import numpy as np
 import scipy.fft
 
 from benchmarks.cases import Case
+from spectral.system import resources
 
 _ROUNDS = 7
 
@@ -54,8 +56,9 @@ def check(case: Case) -> None:
     """Stop if our result is wrong."""
     image = case.load()
     expected = case.expected(image).astype(float)
-    error = np.abs(case.ours(image, 2)[tuple(map(slice, expected.shape))] - expected).max()
-    if not error <= case.tolerance * image.max():
+    result = case.ours(image, 2)[tuple(map(slice, expected.shape))]
+    error = np.abs(result - expected).max(initial=0, where=~(np.isnan(result) & np.isnan(expected)))
+    if not error <= case.tolerance * np.nanmax(image):
         raise SystemExit(f"{case.name}: our result is off by {error:g}")
 
 
@@ -64,8 +67,12 @@ def race(case: Case, threads: int) -> Result:
     image = case.load()
     cv2.setNumThreads(threads)
     diplib.SetNumberOfThreads(threads)
+    # `spectrum` takes no thread count, so we are told that there are no more cores than this.
     peers = {name: lambda peer=peer: peer(image) for name, peer in case.peers.items()}
-    with scipy.fft.set_workers(threads):
+    with (
+        scipy.fft.set_workers(threads),
+        mock.patch.object(resources, "core_count", return_value=threads),
+    ):
         heats = in_turn(peers, rounds=1)
         case.ours(image, threads)
         ours = {"ours": lambda: case.ours(image, threads)}

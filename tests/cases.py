@@ -3,13 +3,14 @@
 import numpy as np
 from hypothesis import strategies as st
 
-METHODS = ["auto", "direct", "separable", "box", "fft"]
+METHODS = ["auto", "direct", "separable", "box", "fft", "fftw"]
 REAL_TYPES = ["?", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8"]
 KERNEL_KINDS = {
     "direct": ["dense", "sparse"],
     "separable": ["rank 1", "rank 2", "box"],
     "box": ["box"],
     "fft": ["dense", "sparse", "rank 1"],
+    "fftw": ["dense", "sparse", "rank 1"],
     "auto": ["dense", "sparse", "rank 1", "box"],
 }
 

@@ -19,6 +19,8 @@ from spectral.system.arrays import Array, Shape
 
 Rate = float | Sequence[float]
 
+_COMPILED_SAMPLES = 2**15
+
 
 class RadialProfile(NamedTuple):
     """The mean magnitude in each ring, and the ring's mean distance from zero frequency.
@@ -50,11 +52,14 @@ class _Transform(ABC):
     @functools.cached_property
     def values(self) -> Array:
         """The complex transform at `frequencies`."""
+        self._check_room()
+        return self._on_grid()
+
+    def _check_room(self) -> None:
         if 64 * math.prod(self._lengths) > resources.memory_bytes():
             raise resources.TooLargeError(
                 f"a grid of shape {self._lengths} cannot fit in memory; use a smaller n, or .at()"
             )
-        return self._on_grid()
 
     @property
     def magnitude(self) -> Array:
@@ -177,12 +182,38 @@ class Spectrum(_Transform):
     def inverse(self) -> Array:
         """Transform `values` back to the (windowed) data: real, if that was."""
         leading = tuple(range(len(self._axes)))
-        data = fftw.transform(np.fft.ifftshift(self.values, leading), leading, inverse=True)
+        values = np.fft.ifftshift(self.values, leading)
+        data = fftw.transform(values, leading, inverse=True, workers=resources.core_count())
         data = (data if self._samples.dtype.kind == "c" else data.real) / math.prod(self._lengths)
         return np.moveaxis(data, leading, self._axes)
 
+    @property
+    def magnitude(self) -> Array:
+        """The absolute values."""
+        # Once there are `values`, the user may have changed them.
+        sizes = None if "values" in vars(self) else self._by_halves(magnitude=True)
+        return np.abs(self.values) if sizes is None else sizes
+
     def _on_grid(self) -> Array:
-        return on_grid(self._samples, self._lengths, (0,) * len(self._axes))
+        values = self._by_halves(magnitude=False)
+        if values is None:
+            return on_grid(self._samples, self._lengths, (0,) * len(self._axes))
+        return values
+
+    def _by_halves(self, magnitude: bool) -> Array | None:
+        """Real data needs only half a transform, which is worth compiling for if it is large."""
+        if self._samples.dtype.kind == "c" or self._samples.size < _COMPILED_SAMPLES:
+            return None
+        from spectral.fourier.lanes.long_lines import can_transform
+        from spectral.fourier.spectra import centred_spectrum
+
+        if not can_transform(self._lengths):
+            return None
+        self._check_room()
+        front, back = range(len(self._axes)), range(-len(self._axes), 0)
+        samples = np.moveaxis(self._samples, front, back)
+        result = centred_spectrum(samples, len(front), magnitude, resources.core_count())
+        return np.moveaxis(result, back, front)
 
     def _at(self, frequencies: list[Array]) -> Array:
         return at_points(self._samples, frequencies, (0,) * len(self._axes))
@@ -267,11 +298,12 @@ def spectrum(
             "data has NaN, infinite or masked samples, which spoil a spectrum; fill them first"
         )
     samples = np.moveaxis(np.asarray(data), chosen, range(len(chosen))).astype(
-        np.result_type(data, float)
+        np.result_type(data, np.float32)  # a copy, which loses nothing
     )
     if window is not None:
         weights = _window_weights(window, samples.shape[: len(chosen)])
-        samples = samples * weights.reshape(weights.shape + (1,) * (data.ndim - len(chosen)))
+        weights = weights.reshape(weights.shape + (1,) * (data.ndim - len(chosen)))
+        samples = np.multiply(samples, weights, dtype=np.result_type(samples, weights, float))
     return Spectrum(samples, chosen, fs)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from spectral.fourier import fftw
 from spectral.system.arrays import Array, Shape
+from spectral.system.resources import core_count
 
 _BATCH_ELEMENTS = 2**20
 
@@ -23,7 +24,8 @@ def on_grid(samples: Array, lengths: Shape, centres: Shape) -> Array:
                 *padded.shape[:axis], -1, length, *padded.shape[axis + 1 :]
             ).sum(axis)
     axes = tuple(range(len(lengths)))
-    return np.fft.fftshift(fftw.transform(samples.astype(complex, copy=False), axes), axes)
+    values = fftw.transform(samples.astype(complex, copy=False), axes, workers=core_count())
+    return np.fft.fftshift(values, axes)
 
 
 def at_points(samples: Array, frequencies: Sequence[Array], centres: Shape) -> Array:

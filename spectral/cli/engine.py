@@ -20,7 +20,7 @@ def plan(
         str, Argument(help="A kernel such as gaussian:4, a file, or a dense one's shape.")
     ],
     dtype: Dtype = "float32",
-    method: Annotated[str, Option(help="auto, direct, separable, box or fft.")] = "auto",
+    method: Annotated[str, Option(help="auto, direct, separable, box, fft or fftw.")] = "auto",
     channel_axis: Annotated[int | None, Option(help="An axis to leave unfiltered.")] = None,
     workers: Workers = None,
     decimal: Decimal = None,
@@ -42,7 +42,8 @@ def plan(
     chosen = spectral.plan(
         sides, weights, input_dtype=dtype, method=method, channel_axis=channel_axis, workers=workers
     )
-    print(json.dumps({"method": chosen.method, "costs": chosen.costs}) if as_json else chosen)
+    facts = {"method": chosen.method, "transform": chosen.transform, "costs": chosen.costs}
+    print(json.dumps(facts) if as_json else chosen)
 
 
 def crossover(

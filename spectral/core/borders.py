@@ -21,6 +21,11 @@ def check_mode(name: str, value: Any) -> str:
     return checks.choice(name, value, MODES)
 
 
+def period(length: int, mode: str) -> int:
+    """Return after how many samples a "wrap", "mirror" or "reflect" border makes an axis repeat."""
+    return max(1, {"wrap": length, "mirror": 2 * length - 2}.get(mode, 2 * length))
+
+
 def source_positions(positions: Array, length: int, mode: str) -> Array:
     """Map positions, however far outside an axis, to the samples that they repeat.
 

@@ -29,6 +29,10 @@ class Span(NamedTuple):
         """How far the last window reaches past the end."""
         return self.outputs - self.lead + self.size - 1 - self.length
 
+    def constants(self) -> int:
+        """Return how many of the inputs at each end are a constant border, at the lesser end."""
+        return max(min(self.lead, self.trail, self.size - 1), 0) if self.mode == "constant" else 0
+
     def part(self, start: int, stop: int) -> "Span":
         """Return the span of outputs `start` to `stop` alone."""
         return self._replace(outputs=stop - start, lead=self.lead - start)

@@ -15,10 +15,13 @@ def outside_table(spans: Sequence[Span]) -> Array:
     """Tabulate the samples that stand for positions outside each axis, as `load` wants them."""
     after = max(0, *(span.trail for span in spans))
     before = max(0, *(span.lead for span in spans))
-    table = np.empty((len(spans), after + before), np.int64)
+    table = np.zeros((len(spans), after + before), np.int64)
     for row, span in zip(table, spans, strict=True):
-        positions = np.concatenate([span.length + np.arange(after), np.arange(-before, 0)])
-        row[:] = borders.source_positions(positions, span.length, span.mode)
+        if span.mode == "constant":  # any sample will do, as the driver overwrites it
+            continue
+        ends, starts = np.arange(span.trail), np.arange(-span.lead, 0)
+        row[ends] = borders.source_positions(span.length + ends, span.length, span.mode)
+        row[starts] = borders.source_positions(starts, span.length, span.mode)
     return table
 
 

@@ -108,7 +108,7 @@ def _trials() -> Iterator[Trial]:
     ]
     uses = [
         ("direct", "dense"), ("direct", "sparse"), ("separable", "separable"),
-        ("box", "box"), ("fft", "dense"), ("fft", "separable"),
+        ("box", "box"), ("fft", "dense"), ("fft", "separable"), ("fftw", "dense"),
     ]  # fmt: skip
     turns: Iterator[tuple[str, int | None]] = itertools.cycle(
         [("float32", 1), ("float32", None), ("uint8", 1), ("float32", 1), ("float32", None)]

@@ -48,7 +48,8 @@ def convolve(
     shape : {"same", "valid", "full"}
         Outputs for each input sample, for each place where the kernel fits, or for each place
         where it touches.
-    method : {"auto", "direct", "separable", "box", "fft"}
+    method : {"auto", "direct", "separable", "box", "fft", "fftw"}
+        "fft" takes the quicker of two transforms, and "fftw" always FFTW.
         All give the same answer, to 1e-5 (float32) or 1e-12 (float64) of
         ``sum(abs(kernel)) * max(abs(image))``, and exactly for integers.
     mode : str or sequence of str, optional

@@ -5,6 +5,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from spectral.native import machine
 from spectral.system import cache
@@ -31,23 +32,25 @@ SHIPPED = {
     "lone_tap": 1.28 if machine.VECTOR_BYTES == 64 else 0.77,  # a narrow load spans fewer lines
     "box_down": 1.93,
     "box_across": 4.24,
-    "fft_tile": 660.0,
-    "fft_byte": 0.06,
-    "fft_level": 0.005,
-    "fft_strided_level": 0.0242,
-    "fft_medium": 0.00671,
-    "fft_long": 0.0541,
-    "fft_unmeasured": 0.04,  # FFTW guesses well only along rows
-    "fft_spill": 0.045,
-    "fft_product": 0.276,
+    "lane_point": 9.0,  # entering, turning, multiplying and leaving
+    "lane_pass": 2.0,
+    "lane_row": 8.0,
+    "lane_twist": 3.0,
+    "lane_long": 0.8,
+    "lane_spill": 2.5,
+    "fftw_byte": 0.15,
+    "fftw_pass": 0.06,
+    "fftw_call": 40000.0,
+    "fftw_long": 0.03,
+    "fftw_spill": 0.05,
     "guard_byte": 0.0503,
     "contended_step": 21800.0,  # waiting for the GIL
     "handoff": 38900.0,  # waking other threads
 }
 
 
-class Work(dict[str, float]):
-    """How many units of each kind of work something takes."""
+class Work(dict[str, Any]):
+    """How many units of each kind of work something takes. Arrays count many choices at once."""
 
     def __add__(self, other: "Work") -> "Work":
         return Work({kind: self.get(kind, 0) + other.get(kind, 0) for kind in self | other})

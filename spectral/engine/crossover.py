@@ -17,7 +17,14 @@ from spectral.engine.plan import format_seconds
 from spectral.engine.timing import Progress, best_time, sample_kernel
 from spectral.system.arrays import Array, Shape
 
-_STRUCTURES = {"direct": "dense", "separable": "separable", "box": "box", "fft": "dense"}
+_STRUCTURES = {
+    "direct": "dense",
+    "separable": "separable",
+    "box": "box",
+    "fft": "dense",
+    "fftw": "dense",
+}
+_KINDS = {"dense": "dense", "separable": "rank 1", "box": "equal"}
 _DEFAULT_SIZES = {
     1: (3, 7, 15, 23, 31, 47, 63, 95, 127, 255, 511, 1023),
     2: (3, 5, 7, 9, 11, 13, 15, 17, 21, 25, 31, 45, 63),
@@ -36,15 +43,15 @@ class Crossover:
     sizes : tuple of int
         Kernel sides, ascending.
     times : mapping of str to ndarray
-        Seconds at each size. "direct" and "fft" ran a dense kernel, "separable" one of rank 1,
-        and "box" one of equal weights.
+        Seconds at each size. "direct", "fft" and "fftw" ran a dense kernel, "separable" one of
+        rank 1, and "box" one of equal weights. "fft" takes the quicker transform, "fftw" FFTW.
     chosen : tuple of str
         The planner's choice for the dense kernel at each size.
 
     Examples
     --------
     >>> list(spectral.crossover(256, sizes=[3]).times)
-    ['direct', 'separable', 'box', 'fft']
+    ['direct', 'separable', 'box', 'fft', 'fftw']
     """
 
     shape: Shape
@@ -61,6 +68,18 @@ class Crossover:
         first = behind[-1] + 1 if behind.size else 0
         return self.sizes[first] if first < len(self.sizes) else None
 
+    @property
+    def crossing(self) -> float | None:
+        """The side where the direct and FFT curves last cross, or None if they do not.
+
+        Between two sizes the curves are straight on logarithmic axes, as the plot draws them.
+        """
+        if self.size in (None, self.sizes[0]):
+            return None
+        pair = slice(self.sizes.index(self.size) - 1, self.sizes.index(self.size) + 1)
+        lead = np.log(np.divide(self.times["direct"][pair], self.times["fft"][pair]))
+        return float(np.exp(np.interp(0, lead, np.log(self.sizes[pair]))))
+
     def to_dict(self) -> dict[str, Any]:
         """Return everything as plain values, ready for JSON."""
         return {
@@ -71,10 +90,12 @@ class Crossover:
             "times": {method: seconds.tolist() for method, seconds in self.times.items()},
             "chosen": list(self.chosen),
             "size": self.size,
+            "crossing": self.crossing,
         }
 
     def __str__(self) -> str:
-        rows = [["side", *self.times, "chosen"]]
+        kinds = [_KINDS[_STRUCTURES[method]] for method in self.times]
+        rows = [["side", *self.times, "chosen"], ["", *(f"({k})" for k in [*kinds, "dense"])]]
         for index, (side, chosen) in enumerate(zip(self.sizes, self.chosen, strict=True)):
             rows.append(
                 [str(side), *(format_seconds(t[index]) for t in self.times.values()), chosen]
@@ -82,7 +103,8 @@ class Crossover:
         lines = [f"{row[0]:>5}" + "".join(f"{cell:>11}" for cell in row[1:]) for row in rows]
         if self.size is None:
             return "\n".join([*lines, f"Direct is still ahead of FFT at side {self.sizes[-1]}"])
-        return "\n".join([*lines, f"FFT stays ahead of direct from side {self.size}"])
+        where = "" if self.crossing is None else f"; the curves cross at {self.crossing:.1f}"
+        return "\n".join([*lines, f"FFT stays ahead of direct from side {self.size}{where}"])
 
 
 def crossover(

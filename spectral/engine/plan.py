@@ -1,6 +1,7 @@
 """`Plan`: a filter prepared for one shape and type, which can run and explain itself."""
 
 import functools
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -18,6 +19,8 @@ from spectral.engine.problem import Blend, pose
 from spectral.kernels import Kernel
 from spectral.system import resources
 from spectral.system.arrays import Array, Shape
+
+_CHOICES = [name for name in METHODS if name != "fftw"]  # "fft" takes FFTW where that is quicker
 
 
 class Request(NamedTuple):
@@ -53,16 +56,22 @@ class Plan:
         if isinstance(route, str):
             usable = ", ".join(map(repr, ["auto", *self.costs]))
             raise ValueError(f"method={method!r} cannot serve: {route}; use one of {usable}")
+        self._transform = route.transform
         self._job = jobs.Job(window, route.sweeps, self._problem.result_dtype, options.nan_policy)
 
     @property
     def method(self) -> str:
-        """The method that will run."""
-        return self._method
+        """The method that will run. Forcing "fftw" gives "fft", with that `transform`."""
+        return "fft" if self._method == "fftw" else self._method
+
+    @property
+    def transform(self) -> str | None:
+        """What transforms the tiles of the "fft" method: "lanes" or "fftw". Otherwise None."""
+        return self._transform
 
     @property
     def costs(self) -> Mapping[str, float]:
-        """Estimated seconds for each method that could."""
+        """Estimated seconds for each method that could, and for "fft" by "fftw" alone."""
         routes = {name: self._route(name) for name in METHODS}
         return {name: route.seconds for name, route in routes.items() if isinstance(route, Route)}
 
@@ -102,10 +111,17 @@ class Plan:
         return self._routes[name]
 
     def _cheapest(self) -> str:
-        if not (estimates := self.costs):
+        least = {name: planner.least_seconds(self._problem, name) for name in _CHOICES}
+        estimates: dict[str, float] = {}
+        for name in sorted(least, key=least.__getitem__):
+            if estimates and least[name] > min(estimates.values()):
+                break
+            if isinstance(route := self._route(name), Route):
+                estimates[name] = route.seconds
+        if not estimates:
             reasons = "; ".join(f"{name}: {reason}" for name, reason in self._routes.items())
             raise resources.TooLargeError(f"no method can serve ({reasons}); use a smaller kernel")
-        return min(estimates, key=estimates.__getitem__)
+        return min(_CHOICES, key=lambda name: estimates.get(name, math.inf))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Plan, (self._request,)
@@ -121,7 +137,8 @@ class Plan:
                 lines.append(f"  {name:<10} ruled out: {route}")
             else:
                 time = format_seconds(route.seconds)
-                lines.append(f"  {name:<10} {time:>8}{mark * (name == self.method)}")
+                by = f" by {route.transform}" if name == "fft" and route.transform else ""
+                lines.append(f"  {name:<10} {time:>8}{by}{mark * (name == self._method)}")
         for number, sweep in enumerate(self._job.sweeps, 1):
             label = f"Pass {number}: " if len(self._job.sweeps) > 1 else ""
             tiles = _counted(sweep.layout.tile_count(sweep.block), "tile")

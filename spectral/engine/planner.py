@@ -1,6 +1,7 @@
 """Pricing each method for a problem, and turning it into sweeps for the driver."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from spectral.core.dtypes import FLOAT32, FLOAT64
@@ -10,7 +11,7 @@ from spectral.engine import costs
 from spectral.engine.costs import Work
 from spectral.engine.methods.box import Box
 from spectral.engine.methods.direct import Direct
-from spectral.engine.methods.fft.method import Fft
+from spectral.engine.methods.fft.method import Fft, Fftw
 from spectral.engine.methods.method import Method, Setting, UnsuitableError
 from spectral.engine.methods.separable import Separable
 from spectral.engine.problem import Problem
@@ -18,8 +19,9 @@ from spectral.engine.promises.combined_kernels import Combined
 from spectral.engine.promises.tile_filters import linear, needs_digits
 from spectral.engine.stages import stages_of
 from spectral.system import resources
+from spectral.system.arrays import Shape
 
-METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Direct, Separable, Box, Fft)}
+METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Direct, Separable, Box, Fft, Fftw)}
 
 _CACHED_BYTES = 2**21  # arrays up to this size are not fetched from main memory
 
@@ -29,16 +31,25 @@ class Route(NamedTuple):
 
     sweeps: tuple[Sweep, ...]
     work: Work
+    first_work: Work  # on the weights, once
+    seconds_alone: float  # on one thread
+    transform: str | None = None
 
     @property
     def seconds(self) -> float:
-        return costs.current().seconds(self.work)
+        return costs.current().seconds(self.work) + costs.current().seconds(self.first_work)
+
+
+def least_seconds(problem: Problem, name: str) -> float:
+    """Return a time that a method cannot beat. This is far quicker than finding its route."""
+    work = METHODS[name].least_work(problem.kernels[0], FLOAT32)
+    return costs.current().seconds(work) * math.prod(problem.window.out_shape) / problem.threads
 
 
 def best_route(problem: Problem, name: str) -> Route:
     """Return the fastest route by a method, or raise `UnsuitableError`."""
     if 0 in problem.window.out_shape:
-        return Route((), Work())
+        return Route((), Work(), Work(), 0)
     routes, reasons = [], []
     for attempt in (_in_one_sweep, _axis_by_axis, _plane_by_plane):
         try:
@@ -47,52 +58,66 @@ def best_route(problem: Problem, name: str) -> Route:
             reasons.append(reason)
     if not routes:
         raise reasons[0]
-    return min(routes, key=lambda route: route.seconds)
+    return _quickest(routes)
+
+
+def _quickest(routes: Iterable[Route]) -> Route:
+    # Whatever the threads, so that a method's result does not depend on them.
+    return min(routes, key=lambda route: route.seconds_alone)
 
 
 def _in_one_sweep(problem: Problem, kind: type[Method]) -> Route:
-    layout = Layout(problem.window)
-    parts = [linear(problem, method) for method in _methods(problem, kind, layout)]
-    block = parts[0].method.block()
+    parts = [linear(problem, method) for method in _methods(problem, kind, Layout(problem.window))]
+    method, seconds = parts[0].method, costs.current().seconds
+    block, layout = method.block(), method.layout()
     tile_filter: TileFilter = parts[0]
-    combining = Work()
+    each = Work()
     if problem.combination is not None:
         tile_filter = Combined(parts, problem.combination)
-        combining = tile_filter.extra_work(layout.merged(block))
-
-    tile_shape = layout.merged(layout.extended(block))
-    tile_bytes = math.prod(tile_shape) * tile_filter.tile_dtype.itemsize
+        each = tile_filter.extra_work(layout.merged(block))
+    tile_bytes = math.prod(layout.merged(layout.extended(block))) * tile_filter.tile_dtype.itemsize
     if 8 * tile_bytes > resources.memory_bytes():
         raise UnsuitableError(f"one tile would need {resources.format_bytes(tile_bytes)} of memory")
-    outputs = math.prod(layout.merged(block))
-    copied = 0 if tile_filter.streams(layout.merged(block)) else tile_bytes
-    each = combining + Work(tile=1, load_byte=copied, load_row=math.prod(tile_shape[:-1]))
+    each += _moving(problem, layout, block, tile_filter)
+    computing = sum((part.work(block, tile_bytes) for part in parts), Work())
+    tiles, first_work = layout.tile_count(block), method.first_work() * len(parts)
+    alone = (each + computing) * tiles
+    room = max(1, int(resources.memory_bytes() / 8 / tile_bytes)) if tile_bytes > 2**24 else tiles
+    threads = min(problem.threads, tiles, room)
+    shared = (each + computing * (1 / method.threads)) * -(-tiles // threads)
+    shared += Work(handoff=1, contended_step=shared["step"])
+    if seconds(shared) >= seconds(alone):
+        threads, shared = 1, alone
+    return Route(
+        (Sweep(problem.window, layout, block, tile_filter, threads, problem.omit_nan),),
+        shared + Work(sweep=1),
+        first_work * (1 / method.threads),
+        seconds(alone + first_work + Work(sweep=1)),
+        method.transform,
+    )
+
+
+def _moving(problem: Problem, layout: Layout, block: Shape, tile_filter: TileFilter) -> Work:
+    """Count what it takes to load one tile and store its result."""
+    *leading, columns = layout.merged(layout.extended(block))
+    rows, out_shape = math.prod(leading), layout.merged(block)
+    copied = 0 if tile_filter.streams(out_shape) else rows * columns
     beyond = (layout.size[-1] - 1) * layout.channels * block[-1] / layout.outputs[-1]
-    each += Work(load_border=each["load_row"] * beyond)
-    if tile_filter.out_dtype != problem.result_dtype:
-        each += Work(step=1, store_byte=outputs * tile_filter.out_dtype.itemsize)
-    for part in parts:
-        each += part.work(block, tile_bytes)
     moved = math.prod(problem.window.out_shape) * (
         problem.source_dtype.itemsize + problem.result_dtype.itemsize
     )
-    tiles = layout.tile_count(block)
     cold = max(0, 1 - _CACHED_BYTES / moved)
-    narrow = cold * (block[-1] < layout.outputs[-1] and each["load_row"] > 1)
-    each += Work(memory_byte=cold * moved / tiles, cold_row=narrow * each["load_row"])
-
-    alone = each * tiles
-    threads = min(
-        problem.threads,
-        tiles,
-        max(1, int(resources.memory_bytes() / 8 / tile_bytes)) if tile_bytes > 2**24 else tiles,
+    work = Work(
+        tile=1,
+        load_byte=copied * tile_filter.tile_dtype.itemsize,
+        load_row=rows,
+        load_border=rows * beyond,
+        memory_byte=cold * moved / layout.tile_count(block),
+        cold_row=cold * rows * (block[-1] < layout.outputs[-1] and rows > 1),
     )
-    shared = each * -(-tiles // threads)
-    shared += Work(handoff=1, contended_step=shared["step"])
-    if costs.current().seconds(shared) >= costs.current().seconds(alone):
-        threads, shared = 1, alone
-    sweep = Sweep(problem.window, layout, block, tile_filter, threads, problem.omit_nan)
-    return Route((sweep,), shared + Work(sweep=1))
+    if tile_filter.out_dtype != problem.result_dtype:
+        work += Work(step=1, store_byte=math.prod(out_shape) * tile_filter.out_dtype.itemsize)
+    return work
 
 
 def _methods(problem: Problem, kind: type[Method], layout: Layout) -> list[Method]:
@@ -106,11 +131,11 @@ def _methods(problem: Problem, kind: type[Method], layout: Layout) -> list[Metho
 
     # Exact sums need only enough digits, whatever the types.
     dtype = FLOAT32 if problem.exact and not problem.omits else problem.precision
-    methods = [kind(kernel, Setting(layout, dtype, problem.tolerance, parts)) for kernel in kernels]
+    zero_border = problem.window.cval == 0 and not problem.omits
+    setting = Setting(layout, dtype, problem.tolerance, parts, problem.threads, zero_border)
+    methods = [kind(kernel, setting) for kernel in kernels]
     if dtype == FLOAT32 and any(map(too_coarse, methods)):
-        methods = [
-            kind(kernel, Setting(layout, FLOAT64, problem.tolerance, parts)) for kernel in kernels
-        ]
+        methods = [kind(kernel, setting._replace(dtype=FLOAT64)) for kernel in kernels]
     return methods
 
 
@@ -119,22 +144,29 @@ def _axis_by_axis(problem: Problem, kind: type[Method], last: int = 1) -> Route:
     stages = stages_of(problem, last) if kind is not Direct else []
     if len(stages) < 2:
         raise UnsuitableError
-    longest = max(stages[::-1], key=lambda stage: max(stage.window.size))
+    longest = max(reversed(range(len(stages))), key=lambda turn: max(stages[turn].window.size))
     routes = []
-    for stage in stages:
-        kinds = [kind] if kind is not Fft or stage is longest else [Fft, Separable]
-        routes.append(
-            min((_in_one_sweep(stage, each) for each in kinds), key=lambda route: route.seconds)
-        )
+    for turn, stage in enumerate(stages):
+        kinds: list[type[Method]] = [kind]
+        if issubclass(kind, Fft) and turn != longest:
+            kinds.append(Separable)
+        routes.append(_quickest(_in_one_sweep(stage, each) for each in kinds))
     sweeps = tuple(route.sweeps[0] for route in routes)
     between = sum(
         math.prod(stage.window.out_shape) * stage.result_dtype.itemsize for stage in stages[:-1]
     )
-    return Route(sweeps, sum((route.work for route in routes), Work(between_byte=between)))
+    return Route(
+        sweeps,
+        sum((route.work for route in routes), Work(between_byte=between)),
+        sum((route.first_work for route in routes), Work()),
+        sum(route.seconds_alone for route in routes)
+        + costs.current().seconds(Work(between_byte=between)),
+        routes[longest].transform,
+    )
 
 
 def _plane_by_plane(problem: Problem, kind: type[Method]) -> Route:
     """The same with the last two axes in one sweep, whose tiles overlap little."""
-    if kind is Fft:
+    if issubclass(kind, Fft):
         raise UnsuitableError
     return _axis_by_axis(problem, kind, last=2)

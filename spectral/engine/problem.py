@@ -107,7 +107,7 @@ def pose(
     axes = options.filtered_axes(len(source.shape))
     places = [axes.index(axis) if axis in axes else None for axis in range(len(source.shape))]
     turn = np.flip if convolve else np.conj
-    return _with_kernels(problem, [each.map(turn).arranged(places) for each in kernels]), everything
+    return _with_kernels(problem, [each.arranged(places).map(turn) for each in kernels]), everything
 
 
 def _fits_float32(kernel: Weights, omits: bool) -> bool:

@@ -5,7 +5,7 @@ import math
 
 from spectral.core.dtypes import FLOAT32, FLOAT64, complex_of
 from spectral.core.window import Span
-from spectral.engine.methods.separable import exact_gain
+from spectral.engine.methods.separable import early_gain
 from spectral.engine.problem import Problem
 from spectral.kernels.internal import Weights
 from spectral.system import resources
@@ -37,7 +37,7 @@ def stages_of(problem: Problem, last: int) -> list[Problem]:
         if problem.omits or whole.peak * kernel.magnitude > 2**52:
             return []
         between = FLOAT32 if whole.peak * kernel.magnitude <= 2**23 else FLOAT64
-    else:
+    elif problem.omits:
         whole = None
     between = complex_of(between) if problem.source_dtype.kind == "c" else between
     size = math.prod(map(max, window.shape, window.out_shape)) * between.itemsize
@@ -56,7 +56,7 @@ def stages_of(problem: Problem, last: int) -> list[Problem]:
         if final:
             line = line * rest
         elif whole is None:
-            gain = exact_gain(line)
+            gain = early_gain(line, kernel.is_mean(problem.precision))
             line, rest = line / gain, rest * gain
         weights = Weights(factors=(line, *others)).arranged(
             [group.index(a) if a in group else None for a in range(len(shape))]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,11 +11,14 @@ from numpy.typing import ArrayLike
 from spectral.core import checks, foreign
 from spectral.core.options import LinearKeywords, Options
 from spectral.drivers.gaps import preserving
-from spectral.engine import frequency_filtering
+from spectral.engine.frequency import filtering
+from spectral.engine.frequency.gain import Gain
 from spectral.filters.call import Call
 from spectral.system.arrays import Array
 
 _KINDS = ("lowpass", "highpass", "bandpass", "bandstop")
+_HALF_POWER_EXPONENT = math.log(1 - 0.5**0.5)
+_NO_DEPTH = -50  # lost beside 1; lower exponents only send the processor down its slow path
 
 
 @foreign.keeps_channels_apart
@@ -47,7 +51,8 @@ def frequency_filter(
     >>> spectral.frequency_filter([1, 2, 3, 4, 5], delay, mode="wrap").round(9)
     array([5., 1., 2., 3., 4.])
     """
-    return _apply(Call(image, options), transfer, fs)
+    call = Call(image, options)
+    return _apply(call, Gain(transfer, call.per_axis("fs", fs, checks.positive)))
 
 
 @foreign.keeps_channels_apart
@@ -57,7 +62,7 @@ def butterworth(
     *,
     order: float = 2,
     kind: str = "lowpass",
-    fs: float = 1.0,
+    fs: float | Sequence[float] = 1.0,
     **options: Unpack[LinearKeywords],
 ) -> Array:
     """Filter with a Butterworth gain and no phase shift, alike in every direction.
@@ -73,7 +78,7 @@ def butterworth(
     order : float
         Higher is steeper, and rings more.
     kind : {"lowpass", "highpass", "bandpass", "bandstop"}
-    fs : float
+    fs : float or sequence of float
         The sampling rate.
     **options
         As for `frequency_filter`.
@@ -85,26 +90,34 @@ def butterworth(
     np.float64(0.7071)
     """
     call, order = Call(image, options), checks.positive("order", order)
+    rates = call.per_axis("fs", fs, checks.positive)
+    finest = max(rates)
     if checks.choice("kind", kind, _KINDS).startswith("band"):
         if not checks.is_sequence(cutoff) or np.size(cutoff) != 2:
             raise ValueError(
                 f"cutoff={checks.show(cutoff)} must be a pair (low, high) for kind={kind!r}"
             )
-        low, high = checks.band(*np.ravel(cutoff), fs)  # type: ignore[call-arg]
+        low, high = checks.band(*np.ravel(cutoff), finest)  # type: ignore[call-arg]
     else:
-        low, high = 0, checks.frequency("cutoff", cutoff, fs)
-    power = order if kind in ("lowpass", "bandpass") else -order
+        low, high = 0, checks.frequency("cutoff", cutoff, finest)
+    gain = _Butterworth(low, high, order if kind in ("lowpass", "bandpass") else -order)
+    narrowest = min(high - low, low or high) / max(order, 1)
+    return _apply(call, Gain(gain, tuple(rate / finest for rate in rates), narrowest, even=True))
 
-    def gain(*grids: Array) -> Array:
+
+@dataclass(frozen=True)
+class _Butterworth:
+    low: float  # 0 but for a band
+    high: float
+    power: float  # negative if the band, or all below `high`, is stopped
+
+    def __call__(self, *grids: Array) -> Array:
+        low, high, power = self.low, self.high, self.power
         squared = sum(_compact(grid) ** 2 for grid in grids)
-        ratio = (
-            (squared - low * high) ** 2 / (squared * (high - low) ** 2)
-            if low
-            else squared / high**2
-        )
-        return 1 / np.sqrt(1 + ratio**power)
-
-    return _apply(call, gain, 1)
+        inside = squared * (high - low) ** 2 if low else high**2
+        outside = (squared - low * high) ** 2 if low else squared
+        ratio = outside / inside if power > 0 else inside / outside
+        return 1 / np.sqrt(1 + ratio ** abs(power))
 
 
 @foreign.keeps_channels_apart
@@ -113,7 +126,7 @@ def notch(
     frequencies: ArrayLike,
     width: float,
     *,
-    fs: float = 1.0,
+    fs: float | Sequence[float] = 1.0,
     **options: Unpack[LinearKeywords],
 ) -> Array:
     """Remove periodic interference, such as mains hum or a scan pattern.
@@ -129,7 +142,7 @@ def notch(
         `spectral.analysis.spectrum` shows them.
     width : float
         The distance between a notch's half-power points.
-    fs : float
+    fs : float or sequence of float
         The sampling rate. By default, frequencies are in cycles per sample.
     **options
         As for `frequency_filter`.
@@ -140,7 +153,8 @@ def notch(
     >>> spectral.notch(3 + hum, 50, width=2, fs=1000, mode="wrap")[:3].round(9)
     array([3., 3., 3.])
     """
-    call, fs = Call(image, options), checks.positive("fs", fs)
+    call = Call(image, options)
+    rates = call.per_axis("fs", fs, checks.positive)
     centres = checks.array("frequencies", np.atleast_1d(frequencies))
     centres = centres[:, None] if call.ndim == centres.ndim == 1 else np.atleast_2d(centres)
     if centres.ndim != 2 or centres.shape[1] != call.ndim or not centres.size:
@@ -148,21 +162,33 @@ def notch(
             f"frequencies has shape {np.shape(frequencies)}; "
             f"give one or more, with {call.ndim} components each"
         )
-    for component in centres[centres != 0].tolist():
-        checks.frequency("frequencies", abs(checks.real("frequencies", component)), fs)
-    twins = np.concatenate([centres, -1.0 * centres]) / fs
-    points = set(map(tuple, np.where(twins == 0.5, -0.5, twins)))  # Nyquist is its own twin
-    steepness = -np.log(1 - 0.5**0.5) / (checks.positive("width", width) / fs / 2) ** 2
+    for components, rate in zip(centres.T, rates, strict=True):
+        for component in components[components != 0].tolist():
+            checks.frequency("frequencies", abs(checks.real("frequencies", component)), rate)
+    twins = np.concatenate([centres, -1.0 * centres]) / rates
+    points = set(map(tuple, np.where(twins == 0.5, -0.5, twins).tolist()))  # Nyquist is its own
+    widths = tuple(checks.positive("width", width) / rate for rate in rates)
+    gain = _Notches(tuple(sorted(points)), widths)
+    return _apply(call, Gain(gain, (1.0,) * call.ndim, min(widths), even=call.ndim == 1))
 
-    def gain(*grids: Array) -> Array:
+
+@dataclass(frozen=True)
+class _Notches:
+    points: tuple[tuple[float, ...], ...]
+    widths: tuple[float, ...]
+
+    def __call__(self, *grids: Array) -> Array:
         total = np.ones(())
-        for point in sorted(points):
-            offsets = (_compact(grid) - at for grid, at in zip(grids, point, strict=True))
-            gaps = (offset - np.rint(offset) for offset in offsets)  # exact, so twins stay alike
-            total = total * (1 - math.prod(np.exp(-steepness * gap**2) for gap in gaps))
+        for point in self.points:
+            total = total * (1 - math.prod(map(_dip, grids, point, self.widths)))
         return total
 
-    return _apply(call, gain, 1)
+
+def _dip(grid: Array, centre: float, width: float) -> Array:
+    """Return the depth of a notch along one axis. Frequencies a whole cycle apart are the same."""
+    offsets = _compact(grid) - centre
+    gaps = offsets - np.rint(offsets)  # exact, so that twins stay alike
+    return np.exp(np.maximum(_HALF_POWER_EXPONENT * (2 * gaps / width) ** 2, _NO_DEPTH))
 
 
 def _compact(grid: Array) -> Array:
@@ -170,10 +196,8 @@ def _compact(grid: Array) -> Array:
     return grid[tuple(slice(None) if stride else slice(1) for stride in grid.strides)]
 
 
-def _apply(call: Call, transfer: Callable[..., Any], fs: Any) -> Array:
-    rates = call.per_axis("fs", fs, checks.positive)
-
+def _apply(call: Call, gain: Gain) -> Array:
     def run(image: Array, options: Options, out: Any) -> Array:
-        return frequency_filtering.apply(image, transfer, rates, call.method, options, out)
+        return filtering.apply(image, gain, call.method, options, out)
 
     return preserving.filter_filled(run, call.image, call.options, call.out)

@@ -10,10 +10,23 @@ from spectral.system.arrays import Array
 
 Factors: TypeAlias = tuple[Array, ...]
 
+_SAMPLED_SIDE = 24
+
 
 def outer(factors: Sequence[Array]) -> Array:
     """Return the kernel that 1-D factors make."""
     return functools.reduce(np.multiply.outer, factors)
+
+
+def plainly_not_rank_one(weights: Array, allowance: float) -> bool:
+    """Tell from a sample of many weights that any factors would be off by over `allowance`."""
+    if weights.size < _SAMPLED_SIDE**3:
+        return False
+    sample = weights[tuple(slice(None, None, -(-side // _SAMPLED_SIDE)) for side in weights.shape)]
+    sample = sample.squeeze()
+    rounding = 1e-12 * np.abs(sample * 1.0).sum()
+    # The sum of an error's magnitudes is at least that of its singular values.
+    return bool(np.linalg.svdvals(sample.reshape(len(sample), -1))[1:].sum() > allowance + rounding)
 
 
 def rank_one(weights: Array, tolerance: float) -> Factors | None:
@@ -22,12 +35,14 @@ def rank_one(weights: Array, tolerance: float) -> Factors | None:
     Integer weights get integer factors, exactly. For the rest, the errors may add up to
     `tolerance` times the sum of the magnitudes.
     """
+    if weights.ndim == 1:
+        return (weights,)
     sizes = np.abs(weights.astype(float) if weights.dtype.kind in "iu" else weights)
     peak = np.unravel_index(sizes.argmax(), weights.shape)
     lines = [
         weights[(*peak[:axis], slice(None), *peak[axis + 1 :])] for axis in range(weights.ndim)
     ]
-    if weights[peak] == 0 or weights.ndim == 1:
+    if weights[peak] == 0:
         return tuple(lines)
     if weights.dtype.kind in "iu":
         lines = [line // np.gcd.reduce(line) for line in lines]

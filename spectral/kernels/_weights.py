@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from spectral.core.dtypes import ACCURACY
 from spectral.core.window import check_size
-from spectral.kernels._factors import Factors, outer, rank_one
-from spectral.system.arrays import Array
+from spectral.kernels._factors import Factors, outer, plainly_not_rank_one, rank_one
+from spectral.system.arrays import Array, DType
 
 _MAX_DENOMINATOR = 2**20
+_OF_ANY_FORM = {"magnitude", "count", "smallest", "is_nonnegative"}
 
 
 class Weights:
@@ -42,12 +44,12 @@ class Weights:
     @functools.cached_property
     def magnitude(self) -> float:
         """The sum of the magnitudes."""
-        return math.prod(float(np.abs(part * 1.0).sum()) for part in self.parts)
+        return math.prod(float(_sizes(part).sum()) for part in self.parts)
 
     @functools.cached_property
     def count(self) -> int:
         """The number of non-zero weights."""
-        return math.prod(int(np.count_nonzero(part)) for part in self.parts)
+        return math.prod(int(np.count_nonzero(part != 0)) for part in self.parts)
 
     @functools.cached_property
     def smallest(self) -> float:
@@ -68,12 +70,22 @@ class Weights:
         """Whether all weights are equal."""
         return all((part == part.flat[0]).all() for part in self.parts)
 
+    def is_mean(self, dtype: DType) -> bool:
+        """Tell whether no weight is negative and they sum to 1, as nearly as a type can tell."""
+        return self.is_nonnegative and abs(self.total - 1) <= ACCURACY[dtype] / 50
+
     def map(self, change: Callable[[Array], Array]) -> "Weights":
-        """Apply a change that commutes with the outer product, such as a flip."""
+        """Apply a change that commutes with the outer product and keeps sizes, such as a flip."""
         if self.factors is None:
-            return Weights(change(self.dense))
+            return self._alike(change(self.dense), None)
         factors = tuple(map(change, self.factors))
-        return Weights(change(self.dense) if len(self.parts) == 1 else None, factors)
+        return self._alike(change(self.dense) if len(self.parts) == 1 else None, factors)
+
+    def _alike(self, dense: Array | None, factors: Factors | None) -> "Weights":
+        """Return the same weights in another form, with what is known of them already."""
+        other = Weights(dense, factors)
+        vars(other).update({name: vars(self)[name] for name in vars(self).keys() & _OF_ANY_FORM})
+        return other
 
     def arranged(self, axes: Sequence[int | None]) -> "Weights":
         """Reorder the axes. None adds one of length 1; an axis left out must have length 1."""
@@ -87,14 +99,14 @@ class Weights:
             one = np.ones(1, self.dtype)
             lines = [one if axis is None else self.factors[axis] for axis in axes]
             scale = math.prod(line[0] for axis, line in enumerate(self.factors) if axis not in axes)
-            factors = (*lines[:-1], lines[-1] * scale)
-        return Weights(dense, factors)
+            factors = (*lines[:-1], lines[-1] * scale if scale != 1 else lines[-1])
+        return self._alike(dense, factors)
 
     def factored(self, tolerance: float) -> "Weights":
         """Return these weights, with their factors if they have rank 1 within `tolerance`."""
-        if self.factors is not None:
+        if self.factors is not None or plainly_not_rank_one(self.dense, tolerance * self.magnitude):
             return self
-        return Weights(self.dense, rank_one(self.dense, tolerance))
+        return self._alike(self.dense, rank_one(self.dense, tolerance))
 
     def as_fraction(self) -> tuple["Weights", int] | None:
         """Return integer weights and their common denominator, or None if it is not small."""
@@ -111,6 +123,11 @@ class Weights:
         if len(numerators) == 1:
             return Weights(numerators[0]), denominator
         return Weights(factors=tuple(numerators)), denominator
+
+
+def _sizes(part: Array) -> Array:
+    """Return magnitudes as floats, without a copy if those are the weights."""
+    return part if part.dtype.kind == "f" and part.min() >= 0 else np.abs(part * 1.0)
 
 
 def _as_fraction(values: Array) -> tuple[Array, int] | None:

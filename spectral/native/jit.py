@@ -7,6 +7,7 @@ compiled anew.
 """
 
 import contextlib
+import functools
 import os
 import pickle
 import sys
@@ -49,9 +50,25 @@ class _HelperCompiler(compiler.Compiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         with contextlib.suppress(AttributeError, TypeError):
             library = self.state.targetctx.codegen().create_library(function.__qualname__)
-            library._optimize_final_module = lambda: None
+            library._optimize_final_module = functools.partial(_keep_for_callers, library)
             self.state.library = library
         return super().compile_extra(function)
+
+
+def _keep_for_callers(library: Any) -> None:
+    """Set a helper's raw code aside for linking, and make no machine code of it.
+
+    Besides the time that takes, callers in this process would be bound to that slow copy.
+    """
+    with contextlib.suppress(AttributeError):
+        library._shared_module = library._final_module.clone()
+        for module, linkage in (
+            (library._shared_module, "linkonce_odr"),
+            (library._final_module, "available_externally"),
+        ):
+            for function in module.functions:
+                if not function.is_declaration and function.linkage.name != "internal":
+                    function.linkage = linkage
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -60,7 +77,7 @@ def inline(function: Callable[..., Any]) -> Any:
 
 
 def outline(function: Callable[..., Any]) -> Any:
-    """Mark a helper that is too long, and too seldom run, to be copied into each caller."""
+    """Mark a helper that is too long to be copied into each caller."""
     return _helper(function)
 
 

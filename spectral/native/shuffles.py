@@ -90,10 +90,3 @@ def between(shift: int, distance: int) -> Any:
     return _rearrangement(
         lambda n: [i if i < n else i + n - distance for i in range(shift, n + shift)]
     )
-
-
-# For vectors of complex numbers, stored as pairs of lanes.
-real_twice = _rearrangement(lambda n: [i & ~1 for i in range(n)])
-imag_twice = _rearrangement(lambda n: [i | 1 for i in range(n)])
-swap_pairs = _rearrangement(lambda n: [i ^ 1 for i in range(n)])
-alternate = _rearrangement(lambda n: [i + i % 2 * n for i in range(n)])

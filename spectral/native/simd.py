@@ -223,6 +223,30 @@ def at_most(_: Any, first: VectorType, second: VectorType) -> Any:
 
 
 @intrinsic
+def where_nonzero(_: Any, condition: VectorType, values: VectorType) -> Any:
+    """Return `values` in the lanes where the float `condition` is not zero, and 0 in the rest."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        zero = ir.Constant(arguments[0].type, None)
+        return builder.select(builder.fcmp_unordered("!=", arguments[0], zero), arguments[1], zero)
+
+    return values(condition, values), emit
+
+
+@intrinsic
+def all_within(_: Any, vector: VectorType, level: Any) -> Any:
+    """Tell whether no lane is NaN, or has a magnitude over `level`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sizes = _call(builder, "fabs", vector, values[0])
+        levels = as_vector(context, builder, values[1], level, vector)
+        bits = lane_bits(builder, builder.fcmp_unordered(">", sizes, levels))
+        return builder.icmp_unsigned("==", bits, bits.type(0))
+
+    return types.boolean(vector, level), emit
+
+
+@intrinsic
 def exp2(_: Any, vector: VectorType) -> Any:
     """Return 2 to each power, for powers up to 0. What would be subnormal is 0."""
     limits = np.finfo(str(vector.dtype))

@@ -10,6 +10,7 @@ from spectral.system.arrays import Shape
 _LABELS = {
     "direct": "direct",
     "fft": "fft",
+    "fftw": "fft, forced to FFTW",
     "separable": "separable (rank-1 kernel)",
     "box": "box (equal weights)",
 }
@@ -35,7 +36,7 @@ def crossover(c: Crossover, *, ax: Axes | None = None) -> Axes:
     ax = panel(ax)
     for index, method in enumerate(name for name in _LABELS if name in c.times):
         style = curve_style(index)
-        if index >= 2:  # these ran other kernels, and are not in the race
+        if method in ("separable", "box"):  # these ran other kernels, and are not in the race
             style.update(linestyle="--", linewidth=1)
         ax.plot(c.sizes, c.times[method] * 1e3, marker=".", label=_LABELS[method], **style)
     chosen = [c.times[method][index] * 1e3 for index, method in enumerate(c.chosen)]
@@ -48,7 +49,10 @@ def crossover(c: Crossover, *, ax: Axes | None = None) -> Axes:
         markersize=9,
         label="planner's choice (dense kernel)",
     )
-    if c.size is not None:
+    if c.crossing is not None:
+        label = f"direct and fft cross at {c.crossing:.1f}"
+        ax.axvline(c.crossing, color="grey", linestyle=":", label=label)
+    elif c.size is not None:
         ax.axvline(c.size, color="grey", linestyle=":", label=f"fft ahead from side {c.size}")
 
     sides = " × ".join(map(str, c.shape))

@@ -28,9 +28,19 @@ def aligned_bytes(count: int) -> Array:
     return spare[start : start + count]
 
 
+def aligned(shape: Shape, dtype: DType) -> Array:
+    """Return an empty array that starts on a cache line."""
+    return aligned_bytes(math.prod(shape) * dtype.itemsize).view(dtype).reshape(shape)
+
+
 def padded_row(length: int, dtype: DType) -> int:
     """Round a row up to an odd number of cache lines, so that rows share no cache set."""
     return (-(-length * dtype.itemsize // LINE_BYTES) | 1) * LINE_BYTES // dtype.itemsize
+
+
+def padded(shape: Shape, dtype: DType) -> Array:
+    """Return an empty array whose rows are aligned and padded."""
+    return aligned((*shape[:-1], padded_row(shape[-1], dtype)), dtype)[..., : shape[-1]]
 
 
 def borrow(name: str, shape: Shape, dtype: DType) -> Array:
@@ -38,12 +48,12 @@ def borrow(name: str, shape: Shape, dtype: DType) -> Array:
     view = _store.views.get((name, shape, dtype))
     if view is not None:
         return view
-    padded = (*shape[:-1], padded_row(shape[-1], dtype))
-    count = math.prod(padded) * dtype.itemsize
+    sides = (*shape[:-1], padded_row(shape[-1], dtype))
+    count = math.prod(sides) * dtype.itemsize
     buffer = _store.buffers.get(name)
     if buffer is None or buffer.size < count:
         buffer = aligned_bytes(count)
-    view = buffer[:count].view(dtype).reshape(padded)[..., : shape[-1]]
+    view = buffer[:count].view(dtype).reshape(sides)[..., : shape[-1]]
     if count <= _KEPT_BYTES:
         if buffer is not _store.buffers.get(name) or len(_store.views) > _KEPT_VIEWS:
             _store.views.clear()

@@ -26,14 +26,17 @@ def by_scipy(image, kernel):
         ((200, 150, 9), (11, 131, 1)),
         ((900, 200), (301, 1)),
         ((40, 70, 90), (9, 11, 7)),
+        ((6, 9, 40, 50), (3, 1, 5, 7)),
+        ((5, 30, 40, 50), (1, 7, 1, 7)),
         ((600_001,), (255,)),
         ((300_000,), (9001,)),
         ((100_000, 2), (5001, 1)),
     ],
 )
-def test_fft_tiles_meet_without_seams(shape, size, dtype, rng):
+@pytest.mark.parametrize("method", ["fft", "fftw"])
+def test_fft_tiles_meet_without_seams(shape, size, dtype, method, rng):
     image, kernel = rng.normal(size=shape).astype(dtype), rng.normal(size=size)
-    result = spectral.convolve(image, kernel, method="fft")
+    result = spectral.convolve(image, kernel, method=method)
     reference.assert_within_contract(result, by_scipy(image, kernel), kernel, np.abs(image).max())
 
 
@@ -70,7 +73,7 @@ def test_a_separable_kernel_counts_only_its_factors(method, rng):
     np.testing.assert_allclose(result, image.mean(), rtol=1e-12)
 
 
-@pytest.mark.parametrize("method", ["direct", "separable", "box", "fft"])
+@pytest.mark.parametrize("method", ["direct", "separable", "box", "fft", "fftw"])
 def test_threads_change_no_bit(method, rng):
     image, kernel = rng.random((700, 900), np.float32), np.full((9, 9), 0.3)
     alone, shared = (spectral.convolve(image, kernel, method=method, workers=n) for n in (1, 5))

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import pickle
 from concurrent.futures import ThreadPoolExecutor
@@ -7,6 +8,7 @@ import pytest
 
 import spectral
 from spectral.engine import calibration, costs
+from spectral.engine.methods.fft import tiling
 from tests import reference
 from tests.cases import make_kernel
 
@@ -51,12 +53,13 @@ def test_the_printout_explains(rng):
     lines = {line.split()[0]: line for line in text.splitlines()}
     assert "2048x2048 float32" in lines["Convolve"]
     assert " ms" in lines["direct"]
-    assert lines["fft"].endswith("chosen")
+    assert lines["fft"].endswith("by lanes  <- chosen")
+    assert " ms" in lines["fftw"]
     assert "ruled out: the weights are not all equal" in lines["box"]
     assert "tiles of" in text
 
 
-@pytest.mark.parametrize("method", ["direct", "separable", "box", "fft"])
+@pytest.mark.parametrize("method", ["direct", "separable", "box", "fft", "fftw"])
 def test_one_plan_serves_many_threads(method, rng):
     images, kernel = rng.random((16, 300, 420), np.float32), np.full((7, 8), 0.1)
     p = spectral.plan(images[0], kernel, method=method)
@@ -119,14 +122,14 @@ def test_calibration_times_real_jobs(monkeypatch):
     report = spectral.calibrate(
         save=False, progress=lambda trials: [t for t in trials if t.shape == (48, 48)]
     )
-    assert (report.trials, report.path) == (30, None)
+    assert (report.trials, report.path) == (35, None)
     assert all(cost > 0 for cost in costs.current().nanoseconds.values())
 
 
 def test_crossover_times_every_method_at_every_size():
     c = spectral.crossover((40, 50), sizes=[9, 3])
     assert c.sizes == (3, 9)
-    assert list(c.times) == ["direct", "separable", "box", "fft"]
+    assert list(c.times) == ["direct", "separable", "box", "fft", "fftw"]
     assert all(len(seconds) == 2 and min(seconds) > 0 for seconds in c.times.values())
     assert json.loads(json.dumps(c.to_dict()))["chosen"] == list(c.chosen)
 
@@ -148,3 +151,50 @@ def test_the_crossing_is_where_fft_stays_ahead(fft, size):
 def test_crossover_names_bad_input(arguments):
     with pytest.raises(ValueError, match=next(iter(arguments))):
         spectral.crossover(**arguments)
+
+
+def test_the_curves_cross_between_two_sizes():
+    sizes = np.array([3, 9, 27, 81])
+    times = {"direct": sizes**2.0, "fft": np.full(4, 15.0**2)}
+    c = spectral.Crossover((9,), np.dtype("f4"), 1, tuple(sizes.tolist()), times, ("direct",) * 4)
+    assert c.crossing == pytest.approx(15)
+    assert "cross at 15.0" in str(c)
+    assert str(c).splitlines()[1].split() == ["(dense)", "(dense)", "(dense)"]
+    for fft in 1, 10**6:
+        assert dataclasses.replace(c, times=times | {"fft": np.full(4, fft)}).crossing is None
+
+
+@pytest.mark.parametrize(
+    ("method", "size", "named", "transform"),
+    [
+        ("auto", (3, 3), "direct", None),
+        ("auto", (63, 63), "fft", "lanes"),
+        ("fftw", (63, 63), "fft", "fftw"),
+        ("fft", (3, 3, 3, 3), "fft", "fftw"),
+    ],
+)
+def test_a_plan_names_its_transform(method, size, named, transform, rng):
+    p = spectral.plan((512,) * len(size), rng.random(size), method=method)
+    assert (p.method, p.transform) == (named, transform)
+
+
+def test_fftw_costs_more_where_it_has_no_vectors(monkeypatch, rng):
+    def price():
+        monkeypatch.setattr(costs, "_adopted", [costs.Costs(costs.SHIPPED, False)])
+        return spectral.plan((999, 999), kernel).costs
+
+    kernel = rng.random((31, 31))
+    monkeypatch.setattr(tiling, "FFTW_HAS_VECTORS", True)
+    on_x86 = price()
+    monkeypatch.setattr(tiling, "FFTW_HAS_VECTORS", False)
+    on_arm = price()
+    assert on_arm["fftw"] > 1.3 * on_x86["fftw"]
+    assert on_arm["fft"] == on_x86["fft"]
+
+
+@pytest.mark.parametrize("kind", ["dense", "sparse", "rank 1", "rank 2", "box"])
+@pytest.mark.parametrize("shape", [(300,), (10**6,), (40, 50), (900, 900), (60, 60, 60)])
+def test_no_method_that_is_left_unpriced_could_have_won(kind, shape, rng):
+    for side in 3, 9, 33:
+        p = spectral.plan(shape, make_kernel(rng, (side,) * len(shape), kind))
+        assert p.costs[p.method] == min(t for name, t in p.costs.items() if name != "fftw")

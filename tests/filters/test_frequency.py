@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -131,3 +133,131 @@ def test_rounding_in_a_symmetric_gain_does_not_make_the_result_complex():
         return np.exp(-1e6 * ((f + 0.5) % 1 - 0.5) ** 2)
 
     assert spectral.frequency_filter(np.ones(44_100), gain).dtype == float
+
+
+def by_numpy(image, gain, mode, axes):
+    """Multiply the spectrum of one period, and keep the real part."""
+    more = {"wrap": lambda n: 0, "reflect": lambda n: n, "mirror": lambda n: max(n - 2, 0)}[mode]
+    widths = [(0, more(n) * (axis in axes)) for axis, n in enumerate(image.shape)]
+    period = np.pad(image.astype(float), widths, "symmetric" if mode == "reflect" else "reflect")
+    gains = gain(*np.ix_(*(np.fft.fftfreq(period.shape[axis]) for axis in axes)))
+    spectrum = np.fft.fftn(period, axes=axes) * reference.spread(gains, image.ndim, axes)
+    return np.fft.ifftn(spectrum, axes=axes).real[tuple(map(slice, image.shape))]
+
+
+def even(*grids):
+    return 1 / (1 + sum((turn + 5) * np.abs(grid) for turn, grid in enumerate(grids)))
+
+
+@given(
+    geometries(["wrap", "reflect", "mirror"], ["same"]),
+    st.sampled_from(["u1", "f4", "f8", "c8"]),
+    st.sampled_from(DISGUISES),
+    st.sampled_from([even, lopsided]),
+    seeds,
+)
+def test_both_transforms_and_the_kernel_agree(geometry, dtype, layout, gain, seed):
+    shape, _, options = geometry
+    image = make_image(np.random.default_rng(seed), shape, dtype)
+    origin = [int(shape[axis] > 3) * (seed % 3 - 1) for axis in options["axes"]]
+    options = {"axes": options["axes"], "mode": options["mode"], "origin": origin}
+    expected = spectral.frequency_filter(image, gain, method="direct", **options)
+    for method in "auto", "fftw":
+        result = spectral.frequency_filter(disguise(image, layout), gain, method=method, **options)
+        assert result.dtype == expected.dtype
+        reference.assert_within_contract(result, expected, [1], np.abs(image).max())
+
+
+@pytest.mark.parametrize("mode", ["reflect", "mirror", "wrap"])
+@pytest.mark.parametrize("gain", [even, lopsided])
+@pytest.mark.parametrize(
+    ("shape", "axes", "dtype"),
+    [
+        ((380, 421), (0, 1), "f4"),
+        ((150, 259, 3), (1, 0), "f8"),
+        ((21, 34, 67), (0, 1, 2), "f4"),
+        ((3000, 37), (0,), "f4"),
+        ((44_100, 2), (0,), "f8"),
+        ((17 * 4099,), (0,), "f4"),
+        ((65_537,), (0,), "f8"),
+    ],
+)
+def test_large_arrays_of_every_kind_of_length(shape, axes, dtype, gain, mode, rng):
+    image = rng.normal(size=shape).astype(dtype)
+    result = spectral.frequency_filter(image, gain, mode=mode, axes=axes, workers=3)
+    reference.assert_within_contract(result, by_numpy(image, gain, mode, axes), [1], 4)
+    spectral.frequency_filter(image, gain, mode=mode, axes=axes, workers=1, out=image)
+    np.testing.assert_array_equal(image, result)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("order", [1, 2, 8])
+@pytest.mark.parametrize(("kind", "sign"), [("lowpass", 1), ("highpass", -1)])
+def test_a_kernel_that_dies_away_gives_the_same_answer(kind, sign, order, dtype, rng):
+    def gain(f):
+        with np.errstate(divide="ignore"):
+            return (1 + np.abs(f / 0.02) ** (2.0 * sign * order)) ** -0.5
+
+    # The worst case for a cut tail is data that follows its signs.
+    sound = np.concatenate([rng.uniform(-1, 1, 100_000), np.ones(50_000), [1, -1] * 25_000])
+    result = spectral.butterworth(sound.astype(dtype), 0.02, order=order, kind=kind)
+    reference.assert_within_contract(result, by_numpy(sound, gain, "reflect", (0,)), [1], 1)
+
+
+@pytest.mark.parametrize("length", [500, 200_000])
+def test_a_nan_spoils_its_whole_channel_and_no_other(length, rng):
+    sound = rng.normal(size=(length, 40 if length < 1000 else 2)).astype("f4")
+    clean = spectral.butterworth(sound, 0.02, order=8, channel_axis=1)
+    sound[77, 0] = np.nan
+    spoilt = spectral.butterworth(sound, 0.02, order=8, channel_axis=1)
+    assert np.isnan(spoilt[:, 0]).all()
+    reference.assert_within_contract(spoilt[:, 1:], clean[:, 1:], [1], 4)
+
+
+def test_a_gain_that_looks_at_its_whole_grid_gets_it(rng):
+    def scaled(u, v):
+        return (u**2 + v**2) / (u**2 + v**2).max()
+
+    image = rng.random((600, 700))
+    expected = by_numpy(image, scaled, "wrap", (0, 1))
+    np.testing.assert_allclose(
+        spectral.frequency_filter(image, scaled, mode="wrap"), expected, atol=1e-12
+    )
+
+
+def test_a_users_gain_is_never_remembered():
+    level = [1.0]
+
+    def gain(f):
+        return f * 0 + level[0]
+
+    for level[0] in 1.0, 3.0:
+        np.testing.assert_allclose(spectral.frequency_filter(np.ones(50), gain), level[0])
+
+
+def test_each_axis_may_have_its_own_rate():
+    rows, columns = np.indices((40, 100))
+    wave = np.cos(2 * np.pi * (3 * rows / 10 + 4 * columns / 50))
+    options = {"fs": (10, 50), "mode": "wrap"}
+    np.testing.assert_allclose(spectral.butterworth(wave, 5, **options), wave / 2**0.5, atol=1e-12)
+    np.testing.assert_allclose(spectral.notch(wave, (3, 4), 1, **options), 0, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("shape", "call"),
+    [
+        ((1500, 1500), lambda x, **o: spectral.butterworth(x, 0.11, **o)),
+        ((1500, 1500), lambda x, **o: spectral.notch(x, (0.1, 0.2), 0.001, **o)),
+        ((1500, 1500), lambda x, **o: spectral.frequency_filter(x, lopsided, mode="wrap", **o)),
+        ((2_000_000,), lambda x, **o: spectral.butterworth(x, 1e-5, order=1, **o)),
+    ],
+)
+def test_three_times_the_input_is_room_enough(shape, call):
+    image = np.ones(shape, "f4")
+    call(image[tuple(slice(n // 10) for n in shape)])  # compile first
+    out = np.empty_like(image)
+    tracemalloc.start()
+    call(image, out=out, workers=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak <= 3 * image.nbytes

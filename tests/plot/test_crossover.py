@@ -10,4 +10,5 @@ def test_the_plot_shows_times_choices_and_the_crossing():
     np.testing.assert_allclose(
         [line.get_ydata() for line in (direct, fft, chosen)], [[1, 9], [3, 4], [1, 4]]
     )
-    assert list(crossing.get_xdata()) == [21, 21]
+    assert list(crossing.get_xdata()) == [c.crossing] * 2
+    assert round(c.crossing, 2) == 9.19

@@ -108,7 +108,7 @@ def test_loops_stay_inside_their_buffers(processor):
             for columns in [*range(1, 20), 31, 32, 33, 63, 64, 65, 127, 128, 129, 255, 257]:
                 for rows in 1, 3, 4, 5, 17:
                     part = fenced(image[:rows, :columns], at_end)
-                    for method in "direct", "separable", "box", "fft":
+                    for method in "direct", "separable", "box", "fft", "fftw":
                         check(method, part)
                         for out in fenced(part, at_end), fenced(part.astype("u1"), at_end):
                             spectral.convolve(part, np.ones((2, 3)), method=method, out=out)

@@ -58,6 +58,12 @@ class Layout:
         )
         return part
 
+    def shortened(self, counts: Sequence[int]) -> "Layout":
+        """Return this arrangement for tiles that lack some inputs at the end of each axis."""
+        short = copy.copy(self)
+        short.size = tuple(size - count for size, count in zip(self.size, counts, strict=True))
+        return short
+
     def view(self, array: Array) -> Array:
         """Arrange an array that has the window's axes."""
         return array.transpose(self._order)[self._new_axes]

@@ -1,5 +1,6 @@
 """Box sums: equal weights, at a cost that does not depend on their number."""
 
+import functools
 import math
 
 from spectral.core.dtypes import FLOAT64
@@ -8,7 +9,7 @@ from spectral.engine.methods.method import Method, Setting, UnsuitableError
 from spectral.kernels.internal import Weights
 from spectral.native.machine import VECTOR_BYTES
 from spectral.native.reductions.boxes import reduce_box
-from spectral.native.reductions.sliding import SUM
+from spectral.native.reductions.sliding import SUM, Scales
 from spectral.system.arrays import Array, Shape
 
 _SINGLE_PRECISION_SIDES = 300  # longer running sums could round past the accuracy contract
@@ -25,7 +26,6 @@ class Box(Method):
             raise UnsuitableError(
                 "the weights are not all equal" if weights.count else "the weights are all zero"
             )
-        self._weight = math.prod(float(part.flat[0]) for part in weights.parts)
         if sum(weights.shape) > _SINGLE_PRECISION_SIDES:
             self.dtype = FLOAT64
 
@@ -49,4 +49,13 @@ class Box(Method):
         return work
 
     def __call__(self, tile: Array, out: Array) -> None:
-        reduce_box(SUM, tile, out, self.setting.step, self._weight)
+        reduce_box(SUM, tile, out, self.setting.step, self._scales)
+
+    @functools.cached_property
+    def _scales(self) -> Scales:
+        weights = self.weights
+        if not weights.is_mean(self.dtype):
+            return math.prod(float(part.flat[0]) for part in weights.parts), 1.0
+        # A power of two keeps sums in range and those of ones exact, so no mean of them exceeds 1.
+        power = 2.0 ** weights.count.bit_length()
+        return 1 / power, power / weights.count

@@ -9,9 +9,9 @@ from spectral.core.dtypes import FLOAT64
 from spectral.drivers.windows.streaming import Frame
 from spectral.engine.costs import Work
 from spectral.engine.methods.method import Method, Setting, require_dense
-from spectral.engine.methods.stencils import SINGLE_PRECISION_TAPS, Stencil
+from spectral.engine.methods.stencils import SINGLE_PRECISION_TAPS, Stencil, least_work
 from spectral.kernels.internal import Weights
-from spectral.system.arrays import Array, Shape
+from spectral.system.arrays import Array, DType, Shape
 
 # Short tiles share out evenly and let Ctrl-C through; very short ones are mostly overlap.
 _USUAL_PRODUCTS, _MOST_PRODUCTS, _FEWEST_OUTPUTS = 2**24, 2**32, 2**14
@@ -29,6 +29,10 @@ class Direct(Method):
         require_dense(weights)
         if weights.count > SINGLE_PRECISION_TAPS:
             self.dtype = FLOAT64
+
+    @classmethod
+    def least_work(cls, weights: Weights, dtype: DType) -> Work:
+        return least_work(weights.count, dtype)
 
     def block(self) -> Shape:
         taps = max(self.weights.count, 1)

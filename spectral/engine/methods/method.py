@@ -9,8 +9,11 @@ from spectral.core.window import MAX_ELEMENTS
 from spectral.drivers.windows.layout import Layout
 from spectral.drivers.windows.streaming import Frame
 from spectral.engine.costs import Work
+from spectral.fourier.overlap_save import Limits
 from spectral.kernels.internal import Weights
 from spectral.system.arrays import Array, DType, Shape
+
+UNLIMITED: Limits = (-math.inf, math.inf)
 
 
 class UnsuitableError(ValueError):
@@ -30,6 +33,8 @@ class Setting(NamedTuple):
     dtype: DType  # the least precision to work in
     tolerance: float  # how far the weights may be off, relative to their magnitude
     parts: int = 1  # real numbers in a sample: 2 for complex data
+    threads: int = 1  # for the whole job
+    zero_border: bool = False  # whether every tile has zeros beyond a "constant" border
 
     @property
     def step(self) -> int:
@@ -44,18 +49,27 @@ class Setting(NamedTuple):
 class Method(ABC):
     """A way to correlate real tiles with real weights, arranged to the layout's axes.
 
-    Making one is cheap, since the planner makes them all; tables wait for the first call.
+    Making one is cheap, since the planner makes several; tables wait for the first call.
     The constructor raises `UnsuitableError` if the method cannot serve.
     """
 
     name: ClassVar[str]
     local = True
     """Whether a sample cannot affect, even by rounding, an output that gives it no weight."""
+    transform: str | None = None
+    """What transforms its tiles, if anything does."""
+    threads = 1
+    """How many it shares each tile among, where tiles are too few to keep them all busy."""
 
     def __init__(self, weights: Weights, setting: Setting) -> None:
         self.weights = weights
         self.setting = setting
         self.dtype = setting.dtype
+
+    @classmethod
+    def least_work(cls, weights: Weights, dtype: DType) -> Work:
+        """Count, without making the method, work that each output is sure to take."""
+        return Work()
 
     def with_weights(self, weights: Weights) -> Self:
         """Return the same method for other weights of the same shape."""
@@ -64,6 +78,10 @@ class Method(ABC):
     def block(self) -> Shape:
         """Return the block of outputs that suits the method best. Any other must work too."""
         return self.setting.layout.block(self.dtype.itemsize * self.setting.parts)
+
+    def layout(self) -> Layout:
+        """Return the layout that tiles should be loaded by, for that `block`."""
+        return self.setting.layout
 
     def exact_up_to(self) -> float:
         """Return the largest integer samples for which integer weights give exact sums.
@@ -81,11 +99,15 @@ class Method(ABC):
         """Correlate a tile that lies in `rows`, if the method `streams`."""
         raise NotImplementedError
 
-    def at_least(self, tile: Array, out: Array, floor: float) -> None:
-        """Correlate, and raise any output that rounding has left below `floor`."""
+    def within(self, tile: Array, out: Array, limits: Limits) -> None:
+        """Correlate, and bring back any output that rounding has left beyond `limits`."""
         self(tile, out)
-        if floor > -math.inf:
-            out[out < floor] = floor
+        if limits != UNLIMITED:
+            out.clip(*limits, out=out)
+
+    def first_work(self) -> Work:
+        """Count the arithmetic that the first call does on the weights."""
+        return Work()
 
     @abstractmethod
     def work(self, block: Shape) -> Work:

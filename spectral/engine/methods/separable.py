@@ -9,10 +9,10 @@ from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.drivers.windows.streaming import Frame
 from spectral.engine.costs import Work
 from spectral.engine.methods.method import Method, Setting, UnsuitableError
-from spectral.engine.methods.stencils import SINGLE_PRECISION_TAPS, Stencil
+from spectral.engine.methods.stencils import SINGLE_PRECISION_TAPS, Stencil, least_work
 from spectral.kernels.internal import Factors, Weights, short_sum
 from spectral.system import scratch
-from spectral.system.arrays import Array, Shape
+from spectral.system.arrays import Array, DType, Shape
 
 _MAX_TERMS = 8
 _MAX_SEARCHED = 2**22  # weights; past this, the search would outlast the saving
@@ -39,6 +39,12 @@ class Separable(Method):
             or len(self._terms) * max(weights.shape) > SINGLE_PRECISION_TAPS
         ):
             self.dtype = FLOAT64
+
+    @classmethod
+    def least_work(cls, weights: Weights, dtype: DType) -> Work:
+        # Each line of the kernel that has a weight needs one in some factor.
+        share = weights.count / math.prod(weights.shape)
+        return least_work(share * sum(side for side in weights.shape if side > 1), dtype)
 
     def _find_terms(self) -> list[Factors]:
         weights = self.weights
@@ -117,13 +123,13 @@ class Separable(Method):
         """Return each term's leading passes, as columns, and the last pass over all terms."""
         ndim, final = len(self.weights.shape), self._axes[-1]
         column = (*[1] * (ndim - 2), -1, 1)
-        leading, endings = [], []
+        leading, endings, is_mean = [], [], self.local and self.weights.is_mean(self.dtype)
         for term in self._terms:
             lines = [line.astype(float) for line in term]
             scale = math.prod(line[0] for axis, line in enumerate(lines) if axis not in self._axes)
             passes = []
             for axis in self._axes[:-1]:
-                gain = exact_gain(lines[axis])
+                gain = early_gain(lines[axis], is_mean)
                 passes.append(Stencil((lines[axis] / gain).reshape(column), 1, self.dtype))
                 scale *= gain
             leading.append(passes)
@@ -132,8 +138,13 @@ class Separable(Method):
         return leading, Stencil(np.stack(endings), self.setting.step, self.dtype)
 
 
-def exact_gain(line: Array) -> float:
-    """Return a signed power of two to divide an early pass by: exactly, so it cannot overflow."""
+def early_gain(line: Array, is_mean: bool) -> float:
+    """Return what to divide an early pass by, so that it cannot overflow.
+
+    Each pass of a mean is made a mean. For the rest it is a signed power of two, which is exact.
+    """
+    if is_mean:
+        return float(line.sum())
     return math.copysign(2.0 ** math.frexp(np.abs(line).sum())[1], line.sum())
 
 

@@ -16,6 +16,7 @@ from spectral.engine.methods.direct_loops import (
     measure_runs,
     row_loops,
 )
+from spectral.kernels.internal import Weights
 from spectral.native.jit import Compiled
 from spectral.native.machine import VECTOR_BYTES
 from spectral.system import scratch
@@ -27,6 +28,11 @@ SINGLE_PRECISION_TAPS = 6000
 _GROUP_TAPS = {FLOAT32: 128, FLOAT64: 4096}
 # Shuffles beat loads only where every unaligned load spans two cache lines.
 _MAX_SHUFFLED_STEP = 4 if VECTOR_BYTES == scratch.LINE_BYTES else 0
+
+
+def least_work(taps: float, dtype: DType) -> Work:
+    """Count the work of one output with so many taps, at best."""
+    return Work(shared_tap=taps * dtype.itemsize / (4 * VECTOR_BYTES))
 
 
 class Stencil:
@@ -122,7 +128,12 @@ class Stencil:
         fours = line[: len(line) // 4 * 4].reshape(-1, 4).all(axis=1) & self._shuffled
         grouped = np.pad(fours.repeat(4), (0, len(line) % 4))
         order = np.append(np.flatnonzero(grouped), np.flatnonzero(~grouped & (line != 0)))
-        return order * self._step, self._rounded(line[order]), int(grouped.sum())
+        count = int(grouped.sum())
+        in_turn = np.arange(len(order))  # the loop adds each four as first, last, second, third
+        in_turn[:count] = in_turn[:count].reshape(-1, 4)[:, [0, 3, 1, 2]].ravel()
+        taps = np.empty(len(order), self._dtype)
+        taps[in_turn] = self._rounded(line[order[in_turn]])
+        return order * self._step, taps, count
 
     def _runs(self, tile: Array) -> Array:
         placed = self._runs_by_strides.get(tile.strides)
@@ -152,9 +163,22 @@ class Stencil:
         return corners, runs, self._rounded(columns.flat[places])
 
     def _rounded(self, taps: Array) -> Array:
+        """Return weights, given in the order that they are added, in the working type."""
         # A weight too small for the type must still pass an infinity on, and not be subnormal.
         sizes = np.maximum(np.abs(taps * 1.0), np.finfo(self._dtype).tiny)
-        return np.copysign(sizes, taps).astype(self._dtype)
+        rounded = np.copysign(sizes, taps).astype(self._dtype)
+        if taps.size and Weights(taps).is_mean(self._dtype):
+            # Rounding is monotonic, so if flat ones stay within 1, so does any data that is.
+            while (excess := _summed_in_groups(rounded) - 1) > 0:
+                rounded[rounded.argmax()] -= excess
+        return rounded
+
+
+def _summed_in_groups(taps: Array) -> float:
+    """Add weights up as the loops do, with the same rounding."""
+    group = _GROUP_TAPS[taps.dtype]
+    sums = [taps[start : start + group].cumsum()[-1] for start in range(0, len(taps), group)]
+    return float(np.cumsum(sums)[-1])
 
 
 class Lengths:

@@ -2,7 +2,8 @@
 
 An FFT spreads the rounding error of each sample over its whole tile, and a sum of separable
 terms over the kernel's bounding box. So samples that would drown the others are lifted out, in
-layers of similar size, and each layer is added back only where the kernel reaches.
+layers of similar size. A thin layer, such as stars, is listed, and each sample stamps its own copy
+of the kernel on the result. A thick one is filtered alone, and added only where it reaches.
 """
 
 import functools
@@ -13,15 +14,49 @@ import numpy as np
 from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.engine.methods.fft.method import Fft
 from spectral.engine.methods.method import Method
-from spectral.kernels.internal import Weights, dilate
+from spectral.engine.promises.guard_loops import lift, stamp
+from spectral.kernels.internal import Weights
+from spectral.native.machine import VECTOR_BYTES
+from spectral.native.reductions.boxes import reduce_box
 from spectral.native.reductions.magnitudes import count_levels, extremes
-from spectral.system.arrays import Array
+from spectral.native.reductions.sliding import MAXIMUM
+from spectral.system import scratch
+from spectral.system.arrays import Array, Shape
 
 # How much larger than the rest a sample may be before its rounding error shows in the contract.
 _HEADROOM = {FLOAT32: 16.0, FLOAT64: 512.0}
 _SAFE_EXPONENT = {FLOAT32: 40, FLOAT64: 300}  # beyond it, sums could overflow or underflow
-_GAP_BANDS = 5
+_GAP_BANDS, _SAMPLED_ROWS = 5, 8
 _NO_DATA = 2.0**24  # samples this large drown even exact zeros
+_STAMPED_PRODUCTS = 32  # for each sample of a tile: about what a thick layer costs
+_PRODUCTS_TO_START_A_STAMP = 200
+_SPARE_COLUMNS = VECTOR_BYTES // FLOAT64.itemsize
+
+
+class _Layers:
+    """A tile that is being taken apart. `rest` is what is left, from `low` to `high`."""
+
+    def __init__(self, tile: Array, most_listed: int) -> None:
+        self.rest, (self.low, self.high) = tile, extremes(tile)
+        self.places, self.values = np.empty(most_listed, np.int64), np.empty(most_listed)
+        self.listed = 0
+        self.thick: list[tuple[float, float]] = []
+        """For each layer that is not listed, the magnitudes that it is above and up to."""
+
+    @property
+    def peak(self) -> float:
+        return max(-self.low, self.high)
+
+    def lift_above(self, ceiling: float) -> None:
+        """Take out NaNs, and whatever has a greater magnitude."""
+        tile, peak = self.rest, self.peak
+        self.rest = scratch.borrow("rest", tile.shape, tile.dtype)
+        room = self.places[self.listed :], self.values[self.listed :]
+        count, self.low, self.high = lift(tile, ceiling, self.rest, *room)
+        if self.listed + count <= len(self.places):
+            self.listed += count
+        else:
+            self.thick.append((ceiling, peak))
 
 
 class Guarded:
@@ -31,33 +66,52 @@ class Guarded:
         self._method = method
 
     def __call__(self, tile: Array, out: Array) -> None:
-        low, high = extremes(tile)
-        layers = []
-        if not math.isfinite(low + high):
-            tile, wild = _split(tile, ~np.isfinite(tile))
-            layers.append(wild)
-            low, high = extremes(tile)
-        few = max(6, min(tile.size // 4, 64), tile.size // 256)
-        while count := self._count_outliers(tile, max(-low, high), few):
-            tile, loud = _split(tile, np.abs(tile) > max(-low, high) / _HEADROOM[tile.dtype])
-            layers.append(loud)
+        products = math.prod(self._method.weights.shape) * self._method.setting.step
+        most = _STAMPED_PRODUCTS * tile.size // (products + _PRODUCTS_TO_START_A_STAMP)
+        layers = _Layers(tile, most + 1)
+        if not math.isfinite(layers.peak):
+            layers.lift_above(float(np.finfo(tile.dtype).max))
+        wild = self._wild_results(tile, out.shape) if layers.thick and layers.thick.pop() else None
+        if wild is not None and wild[0].all():
+            out[...] = wild[1]
+            return
+        top, few = layers.high, max(6, min(tile.size // 4, 64), tile.size // 256)
+        while count := self._count_outliers(layers.rest, layers.peak, few):
+            layers.lift_above(layers.peak / _HEADROOM[tile.dtype])
             few -= count if count <= few else 0
-            low, high = extremes(tile)
+        self._correlate(layers.rest, out, layers.low, layers.high)
+        if layers.rest is not tile:
+            self._put_back(tile, layers, out, top)
+        if wild is not None:
+            np.copyto(out, wild[1], where=wild[0])
 
-        self._correlate(tile, out, low, high)
-        for layer in reversed(layers):
-            with np.errstate(over="ignore", invalid="ignore"):
-                self._add(layer, out)
-
-    def reaches(self, marked: Array, out_shape: tuple[int, ...]) -> Array:
+    def reaches(self, marked: Array, out_shape: Shape) -> Array:
         """Return the outputs that give a non-zero weight to a marked sample."""
-        return _count(self._support, marked, out_shape) > 0
+        weights = self._method.weights
+        whole = marked.shape == tuple(np.add(out_shape, self._size) - 1)
+        if weights.count < math.prod(weights.shape) or not whole:
+            return _count(self._support, marked, out_shape) > 0
+        reached = np.empty(out_shape, np.uint8)
+        reduce_box(MAXIMUM, marked.astype(np.uint8, order="C"), reached, self._method.setting.step)
+        return reached.view(bool)
 
     def _count_outliers(self, tile: Array, peak: float, few: int) -> int:
         """Return how many samples stand far above the rest, or 0 if none do."""
         if peak == 0:
             return 0
         headroom = _HEADROOM[tile.dtype]
+        # Most tiles are cleared by a few of their rows, which every window has one of.
+        apart = min(self._size[-2], _SAMPLED_ROWS)
+        if apart > 1:
+            upper = peak / headroom
+            above, audible, nonzero = count_levels(tile[..., ::apart, :], upper, upper / headroom)
+            quiet = nonzero - audible
+            if (
+                above > few
+                and peak <= _NO_DATA
+                and (not quiet or audible - above > 8 * quiet + 256)
+            ):
+                return 0
         loud = 0
         for band in range(1, _GAP_BANDS + 1):
             upper = peak / headroom**band
@@ -74,57 +128,61 @@ class Guarded:
         return 0
 
     def _correlate(self, tile: Array, out: Array, low: float, high: float) -> None:
-        exponent = math.frexp(max(-low, high))[1]
-        floor = 0.0 if low == 0 and self._method.weights.is_nonnegative else -math.inf
-        if low == high:
+        weights, (peak, exponent) = self._method.weights, math.frexp(max(-low, high))
+        if peak == 0:
             out[...] = 0
-        elif abs(exponent) > _SAFE_EXPONENT[tile.dtype]:
-            self._method.at_least(np.ldexp(tile, -exponent), out, floor)
+            return
+        shift = exponent if abs(exponent) > _SAFE_EXPONENT[tile.dtype] else 0
+        floor = 0.0 if low == 0 and weights.is_nonnegative else -math.inf
+        ceiling = math.ldexp(high, -shift) if self._is_mean else math.inf
+        self._method.within(np.ldexp(tile, -shift) if shift else tile, out, (floor, ceiling))
+        if shift:
             with np.errstate(over="ignore", under="ignore"):
-                np.ldexp(out, exponent, out=out)
+                np.ldexp(out, shift, out=out)
+
+    def _put_back(self, tile: Array, layers: _Layers, out: Array, top: float) -> None:
+        """Add the lifted layers, but for a thick one of NaNs. No finite sample is over `top`."""
+        for above, most in reversed(layers.thick):
+            sizes = np.abs(tile)
+            marked = (sizes > above) & (sizes <= most)
+            layer, result = np.where(marked, tile, 0), np.empty(out.shape, out.dtype)
+            self._correlate(layer, result, *extremes(layer))
+            with np.errstate(over="ignore", invalid="ignore"):
+                np.add(out, result, out=out, where=self.reaches(marked, out.shape))
+        values = layers.values[: layers.listed]
+        ceiling = top if self._is_mean and math.inf not in values else math.inf
+        if layers.listed:
+            *leading, columns = out.shape
+            sums = scratch.borrow("stamps", (*leading, columns + _SPARE_COLUMNS), FLOAT64)
+            stamp(tile, layers.places[: layers.listed], values, self._stamp, sums, out, ceiling)
         else:
-            self._method.at_least(tile, out, floor)
+            np.minimum(out, ceiling, out=out)
 
-    def _add(self, layer: Array, out: Array) -> None:
-        marked = layer != 0
-        # Placing one copy of the kernel costs about this much, against a few transforms.
-        if np.count_nonzero(marked) * (self._turned.size + 5000) <= 8 * layer.size + 50_000:
-            self._add_each(layer, marked, out)
-            return
-        low, high = extremes(layer)
-        if math.isfinite(low + high):
-            result = np.empty(out.shape, out.dtype)
-            self._correlate(layer, result, low, high)
-            np.add(out, result, out=out, where=self.reaches(marked, out.shape))
-            return
+    def _wild_results(self, tile: Array, out_shape: Shape) -> tuple[Array, Array | float]:
+        """Return the outputs that NaNs and infinities reach, and what those are."""
+        infinite = np.isinf(tile)
+        if not infinite.any():
+            return self.reaches(np.isnan(tile), out_shape), math.nan
         # An output is infinite only if all the infinite terms that it meets have one sign.
-        met = _count(self._support, marked, out.shape)
-        infinite = np.isinf(layer)
-        signs = np.where(infinite, np.sign(layer), 0)
-        balance = _count(self._signs, signs, out.shape) if infinite.any() else np.zeros(1)
-        np.copyto(
-            out,
-            np.where(np.abs(balance) == met, np.copysign(np.inf, balance), np.nan),
-            where=met > 0,
-        )
-
-    def _add_each(self, layer: Array, marked: Array, out: Array) -> None:
-        kernel = self._turned
-        for place in zip(*np.nonzero(marked), strict=True):
-            cuts = [
-                (max(at - side + 1, 0), min(at + 1, length), side - 1 - at)
-                for at, side, length in zip(place, kernel.shape, out.shape, strict=True)
-            ]
-            target = out[tuple(slice(start, stop) for start, stop, _ in cuts)]
-            weights = kernel[
-                tuple(slice(start + shift, stop + shift) for start, stop, shift in cuts)
-            ]
-            np.add(target, weights * float(layer[place]), out=target, where=weights != 0)
+        met = _count(self._support, ~np.isfinite(tile), out_shape)
+        balance = _count(self._signs, np.where(infinite, np.sign(tile), 0), out_shape)
+        return met > 0, np.where(np.abs(balance) == met, np.copysign(np.inf, balance), np.nan)
 
     @functools.cached_property
-    def _turned(self) -> Array:
-        """The response to an impulse."""
-        return np.flip(dilate(self._method.weights.dense, self._method.setting.step)).astype(float)
+    def _is_mean(self) -> bool:
+        return self._method.weights.is_mean(self._method.dtype)
+
+    @functools.cached_property
+    def _size(self) -> Shape:
+        *leading, columns = self._method.weights.shape
+        return (*leading, (columns - 1) * self._method.setting.step + 1)
+
+    @functools.cached_property
+    def _stamp(self) -> Array:
+        """The weights as `stamp` wants them."""
+        weights = np.zeros((*self._size[:-1], self._size[-1] + _SPARE_COLUMNS))
+        weights[..., self._size[-1] - 1 :: -self._method.setting.step] = self._method.weights.dense
+        return weights
 
     @functools.cached_property
     def _support(self) -> Method:
@@ -136,15 +194,12 @@ class Guarded:
 
     def _counter(self, weights: Array) -> Method:
         dtype = FLOAT32 if self._method.weights.count <= 2**15 else FLOAT64
-        return Fft(Weights(weights.astype(float)), self._method.setting._replace(dtype=dtype))
+        kind = type(self._method) if isinstance(self._method, Fft) else Fft
+        setting = self._method.setting._replace(dtype=dtype, zero_border=False)
+        return kind(Weights(weights.astype(float)), setting)
 
 
-def _split(tile: Array, lifted: Array) -> tuple[Array, Array]:
-    """Return the tile without some samples, and those alone."""
-    return np.where(lifted, 0, tile), np.where(lifted, tile, 0)
-
-
-def _count(counter: Method, marks: Array, out_shape: tuple[int, ...]) -> Array:
+def _count(counter: Method, marks: Array, out_shape: Shape) -> Array:
     counts = np.empty(out_shape, counter.dtype)
     counter(np.ascontiguousarray(marks, counter.dtype), counts)
     return np.rint(counts, out=counts)

@@ -26,6 +26,9 @@ from spectral.native.view import View, byte_address, extent, pitch
 
 _STRETCH = 256
 
+Scales = tuple[float, float]
+"""What a sum multiplies each sample by, and then each result."""
+
 
 class Sliding(NamedTuple):
     """The loops of one reduction."""
@@ -54,9 +57,10 @@ def _make(name: str, weigh: Any, merge: Any) -> Sliding:
     @inline
     def slide(
         source: View, at: int, down: int, out: View, to: int, out_down: int,
-        count: int, size: int, weight: float, like: Vector,
+        count: int, size: int, scales: Scales, like: Vector,
     ) -> None:  # fmt: skip
         """Reduce one strip, a vector wide, to `count` outputs. It may do so in place."""
+        weight, finish = scales
         for first in range(0, count, size):
             wanted = min(size, count - first)
             i = first + size - 1
@@ -66,21 +70,21 @@ def _make(name: str, weigh: Any, merge: Any) -> Sliding:
                     store(out, to + i * out_down, ending)
                 i -= 1
                 ending = merge(ending, weigh(load(source, at + i * down, like), weight))
-            store(out, to + first * out_down, ending)
+            store(out, to + first * out_down, weigh(ending, finish))
 
             if wanted > 1:
                 starting = weigh(load(source, at + (first + size) * down, like), weight)
                 i += 1
                 while True:
                     place = to + i * out_down
-                    store(out, place, merge(load(out, place, like), starting))
+                    store(out, place, weigh(merge(load(out, place, like), starting), finish))
                     i += 1
                     if i == first + wanted:
                         break
                     sample = load(source, at + (i + size - 1) * down, like)
                     starting = merge(starting, weigh(sample, weight))
 
-    def slide_down(tile: View, out: View, weight: float) -> None:
+    def slide_down(tile: View, out: View, scales: Scales) -> None:
         """Reduce along the second axis from the end."""
         count, columns = extent(out, -2), extent(out, -1)
         size = extent(tile, -2) - count + 1
@@ -90,13 +94,13 @@ def _make(name: str, weigh: Any, merge: Any) -> Sliding:
             at, to = plane_start(tile, plane, out), plane_start(out, plane, out)
             if columns < lanes(wide):
                 for x in range(columns):
-                    slide(tile, at + x, down, out, to + x, out_down, count, size, weight, single)
+                    slide(tile, at + x, down, out, to + x, out_down, count, size, scales, single)
                 continue
             for block in range(0, columns, lanes(wide)):
                 x = min(block, columns - lanes(wide))
-                slide(tile, at + x, down, out, to + x, out_down, count, size, weight, wide)
+                slide(tile, at + x, down, out, to + x, out_down, count, size, scales, wide)
 
-    def slide_across(tile: View, out: View, step: int, weight: float, turned: View) -> None:
+    def slide_across(tile: View, out: View, step: int, scales: Scales, turned: View) -> None:
         """Reduce along rows whose neighbours are `step` apart.
 
         Rows are turned into the lanes of `turned`, which needs a vector for each tile column.
@@ -122,7 +126,7 @@ def _make(name: str, weigh: Any, merge: Any) -> Sliding:
                 if width < side:
                     for x in range(min(step, columns)):
                         count = (columns - x + step - 1) // step
-                        slide(tile, at + x, step, out, to + x, step, count, size, weight, single)
+                        slide(tile, at + x, step, out, to + x, step, count, size, scales, single)
                     continue
                 for start in range(0, width + reach, side):
                     x = min(start, width + reach - side)
@@ -131,7 +135,7 @@ def _make(name: str, weigh: Any, merge: Any) -> Sliding:
                     transpose(tile, at + x, apart, turned, x * side, side, like)
                 for x in range(min(step, width)):
                     count, top, down = (width - x + step - 1) // step, x * side, step * side
-                    slide(turned, top, down, turned, top, down, count, size, weight, like)
+                    slide(turned, top, down, turned, top, down, count, size, scales, like)
                 _turn_back(turned, width, out, to, out_apart, like)
 
     return Sliding(Compiled(slide_down, name), Compiled(slide_across, name))

@@ -1,176 +1,194 @@
-"""Choosing the shape of overlap-save tiles, and which axes to transform."""
+"""Choosing the blocks of overlap-save, and the transform that takes them.
 
-import bisect
+A block of side n yields n - size + 1 outputs. Longer blocks waste less on that overlap, but take
+more passes and leave the cache. Each transform lists the sides that it could use on each axis,
+every combination is priced at once, and the cheapest stands. Threads play no part in the choice.
+"""
+
 import functools
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
-from spectral.drivers.windows.layout import TILE_BYTES
+import numpy as np
+
 from spectral.engine.costs import Costs, Work
-from spectral.engine.methods.fft.line_buffers import Line
-from spectral.native.machine import VECTOR_BYTES
-from spectral.system.arrays import DType, Shape
+from spectral.fourier.lanes.schedules import effort, lane_count, length_from
+from spectral.fourier.overlap_save import Blocks
+from spectral.native.machine import FFTW_HAS_VECTORS
+from spectral.system.arrays import Array, DType, Shape
 
-# Lengths that FFTW does well, in a short menu so that plans are reused.
-_LENGTHS = sorted(
-    {2, 4, 6, 36, 72, 144} | {base << shift for base in (8, 10, 12) for shift in range(32)}
-)
-_MAX_SUMMED = 160  # a longer sum of spectra could round past the accuracy contract
-_SHORT_BYTES, _LONG_BYTES = 2**12, 2**15  # past each, transforms slow down with every doubling
-_MOST_BYTES = 2**22  # for a buffer, unless the kernel needs more
-_UNFILTERED_COLUMNS = 32
-_MEASURED_SAMPLES = 2**17  # a smaller job never earns back the time to measure plans
+TILE_BYTES = 2**20  # small blocks are grouped up to this, so that Python's share stays small
+_CACHED_BYTES = 2**18  # a larger block, with its spectrum, leaves the second cache
+_CACHED_LINE_BYTES = 2**15  # and a longer line leaves the first
+_MOST_BYTES = 10 * 2**20  # for a block, unless the kernel needs more
+_LONGEST_IN_KERNELS, _ALWAYS_TRIED = 16, 1024  # a side beyond both is never worth its passes
+_UNFILTERED_VECTORS = 8  # the width of a block whose rows are not filtered
+_KERNEL_SHARE = 0.5  # of a block's work: the kernel goes only one way
+_SCALAR_FFTW = 3  # how many times longer FFTW takes without vectors
+
+
+class Extent(NamedTuple):
+    """One axis of a job, in real numbers."""
+
+    outputs: int
+    size: int
+    step: int = 1  # a tile's outputs must be a multiple of this
+    zeros: int = 0  # at both ends: a block that spans the axis lets the two wrap onto each other
+
+    def sides(self, multiple: int) -> Array:
+        """List the sides worth trying: for each count of blocks, the shortest that is quick."""
+        spanning = length_from(max(self.outputs + self.size - 1 - self.zeros, self.size), multiple)
+        longest = min(spanning, max(_LONGEST_IN_KERNELS * self.size, _ALWAYS_TRIED * self.step))
+        side, found = self.size + max(self.size // 8, self.step) - 1, []
+        while (side := length_from(side, multiple)) < longest:
+            found.append(side)
+            side += 1
+        return np.array([*found, min(side, spanning)])
+
+    def hops(self, sides: Any) -> Any:
+        """Return how many outputs blocks of these sides yield."""
+        hops = sides - self.size + 1
+        return np.where(hops + self.zeros >= self.outputs, self.outputs, hops - hops % self.step)
 
 
 class Tiling(NamedTuple):
-    """How tiles become complex lines.
+    """The choice, and what it costs."""
 
-    The axes from `split` on make one line. Its rows hold a segment from each half of a tile's
-    row, as real and imaginary parts. Each result is the sum of `summed` lines times their spectra:
-    lines along the axis before `split`, or successive segments if the kernel is `folded`.
-    """
+    transform: str
+    blocks: Blocks
+    tile: Shape  # the outputs of a tile, which are those of some whole blocks
+    work: Work  # of a tile
+    kernel_work: Work  # to make the kernel's own spectrum
 
-    block: Shape  # outputs of a tile, in rows of real numbers
-    size: Shape
-    line: Line
-    split: int
-    summed: int
-    measured: bool  # whether the job is large enough for FFTW to time its plans
+
+class _Family(NamedTuple):
+    """Blocks that one transform could take. The arrays have an axis for each of the job's."""
+
+    transform: str
+    sides: Sequence[Array]
+    work: Work
     folded: bool = False
-
-    @property
-    def hop(self) -> int:
-        """The outputs that each part of a line yields."""
-        length = self.line.shape[-1]
-        return length // 2 if self.folded else length - self.size[-1] + 1
-
-    @property
-    def bytes(self) -> int:
-        """The size of one buffer."""
-        return math.prod(self.cut(self.block)[0]) * self.line.bytes
-
-    def cut(self, out_shape: Shape) -> tuple[Shape, int]:
-        """Return the axes that count a tile's lines, and where its rows' second half starts."""
-        segments = -(-out_shape[-1] // (2 * self.hop))
-        rows = (a + b - 1 for a, b in zip(out_shape[: self.split], self.size, strict=False))
-        return (segments + (self.summed - 1) * self.folded, *rows), segments * self.hop
-
-    def work(self) -> Work:
-        """Count the work of one tile."""
-        line = self.line
-        lines = math.prod(self.cut(self.block)[0])
-        kept = lines - self.summed + 1
-        moved = line.bytes * (lines + kept)
-        last, longest = len(line.shape) - 1, 2 * max(line.shape) * line.dtype.itemsize
-        strided = moved * sum(math.log2(line.shape[axis]) for axis in line.axes if axis < last)
-        return Work(
-            step=3,
-            fft_tile=1,
-            fft_byte=moved,
-            fft_level=moved * math.log2(line.shape[-1]) * (last in line.axes),
-            fft_strided_level=strided,
-            fft_medium=moved * max(0, math.log2(longest / _SHORT_BYTES)),
-            fft_long=moved * max(0, math.log2(longest / _LONG_BYTES)),
-            fft_unmeasured=0 if self.measured else strided,
-            fft_spill=moved * max(0, math.log2(line.bytes * lines / TILE_BYTES)),
-            fft_product=kept * self.summed * line.bytes / VECTOR_BYTES,
-        )
 
 
 @functools.lru_cache(256)
-def best_tiling(outputs: Shape, size: Shape, step: int, dtype: DType, costs: Costs) -> Tiling:
-    """Return the cheapest tiling for real rows whose blocks must be a multiple of `step` wide."""
+def best_tiling(extents: tuple[Extent, ...], dtype: DType, lanes: bool, costs: Costs) -> Tiling:
+    """Return the cheapest tiling by FFTW or, if they are allowed, by the `lanes`."""
+    families = [_by_fftw(extents, dtype), *(_by_lanes(extents, dtype) if lanes else ())]
+    sizes = [math.prod(family.sides, start=1.0) * dtype.itemsize for family in families]
+    room = max(_MOST_BYTES, 2 * min(np.min(size) for size in sizes))
+    kernel_bytes = math.prod(extent.size for extent in extents) * dtype.itemsize
+    room_for_one = max(room, 3 ** sum(extent.size > 1 for extent in extents) * kernel_bytes)
+    choices = []
+    for family, size in zip(families, sizes, strict=True):
+        counts = (-(-e.outputs // e.hops(n)) for e, n in zip(extents, family.sides, strict=True))
+        count = math.prod(counts, start=1.0)
+        seconds = (count + _KERNEL_SHARE) * costs.seconds(family.work)
+        seconds = np.where(size <= np.where(count > 1, room, room_for_one), seconds, np.inf)
+        choices.append((seconds.min(), int(seconds.argmin()), seconds.shape, family))
+    _, index, shape, family = min(choices, key=lambda choice: choice[0])
 
-    def seconds(tiling: Tiling) -> float:
-        tiles = math.prod(
-            -(-total // side) for total, side in zip(outputs, tiling.block, strict=True)
-        )
-        loaded = math.prod(a + b - 1 for a, b in zip(tiling.block, size, strict=True))
-        return tiles * costs.seconds(
-            tiling.work() + Work(tile=1, load_byte=loaded * dtype.itemsize)
-        )
+    def chosen(values: Any) -> Any:
+        return np.broadcast_to(values, shape).flat[index].item()
 
-    tilings = list(_tilings(outputs, size, step, dtype))
-    room = max(_MOST_BYTES, 1.5 * min(tiling.bytes for tiling in tilings))
-    return min((tiling for tiling in tilings if tiling.bytes <= room), key=seconds)
-
-
-def _tilings(outputs: Shape, size: Shape, step: int, dtype: DType) -> Iterator[Tiling]:
-    last = len(size) - 1
-    filtered = [axis for axis, side in enumerate(size) if side > 1] or [last]
-    splits = [(filtered[0], 1)]
-    if len(filtered) > 1 and size[filtered[0]] <= _MAX_SUMMED:
-        splits.append((filtered[0] + 1, size[filtered[0]]))
-    measured = math.prod(a + b - 1 for a, b in zip(outputs, size, strict=True)) >= _MEASURED_SAMPLES
-    half = -(-outputs[-1] // 2)
-    if last in filtered:
-        widths = _lengths(half, size[-1], step)
-    else:
-        widths = [min(half, max(_UNFILTERED_COLUMNS, step))]
-
-    if filtered == [last]:
-        yield from _foldings(outputs, size, step, dtype, measured)
-    for split, summed in splits:
-        axes = tuple(axis - split for axis in filtered if axis >= split)
-        for ratio in (2, 4, 8) if split < last else (0,):
-            inner = [_best_length(outputs[axis], size[axis], ratio) for axis in range(split, last)]
-            for width in widths:
-                line = Line((*inner, width), axes, dtype)
-                yield Tiling(
-                    _block(outputs, size, step, line, summed), size, line, split, summed, measured
-                )
+    sides = tuple(map(chosen, family.sides))
+    hops = tuple(int(extent.hops(side)) for extent, side in zip(extents, sides, strict=True))
+    blocks = Blocks(sides, hops, _folded_width(sides[-1], dtype) if family.folded else 0)
+    work = Work({kind: chosen(count) for kind, count in family.work.items()})
+    tile = _grouped(extents, hops, TILE_BYTES // (math.prod(sides) * dtype.itemsize))
+    count = math.prod(-(-side // hop) for side, hop in zip(tile, hops, strict=True))
+    return Tiling(family.transform, blocks, tile, work * count + Work(step=1), work * _KERNEL_SHARE)
 
 
-def _foldings(
-    outputs: Shape, size: Shape, step: int, dtype: DType, measured: bool
-) -> Iterator[Tiling]:
-    """Yield the tilings that cut a long 1-D kernel into pieces of half a transform."""
-    for length in (2**power for power in range(9, size[-1].bit_length())):
-        pieces = -(-2 * size[-1] // length)
-        if pieces <= _MAX_SUMMED and length >= step:
-            line = Line((length,), (0,), dtype)
-            columns = length * _even_share(-(-outputs[-1] // length), _room(line, pieces))
-            block = (*[1] * (len(size) - 1), min(columns // step * step, outputs[-1]))
-            yield Tiling(block, size, line, len(size) - 1, pieces, measured, folded=True)
+def _by_lanes(extents: Sequence[Extent], dtype: DType) -> Iterator[_Family]:
+    *planes, rows, columns = extents
+    if any(extent.size > 1 for extent in planes[:-1]):
+        return
+    lanes, flat = lane_count(dtype), [[1]] * (len(planes) + 1)
+    down = any(extent.size > 1 for extent in extents[:-1])
+    sides = _combined(
+        *(extent.sides(1) if extent.size > 1 else [1] for extent in planes),
+        rows.sides(2 * lanes) if rows.size > 1 else [2 * lanes],
+        columns.sides(lanes) if columns.size > 1 else [_unfiltered_width(columns, lanes)],
+    )
+    yield _Family("lanes", sides, _lane_work(sides, down, columns.size > 1, dtype))
+    if not down and columns.size > 1:
+        sides = _combined(*flat, columns.sides(2 * lanes * lanes))
+        widths = np.vectorize(_folded_width)(sides[-1], dtype)
+        work = _lane_work([sides[-1] // widths, widths], True, True, dtype)
+        yield _Family("lanes", sides, work + Work(lane_twist=work["lane_point"]), folded=True)
 
 
-def _lengths(outputs: int, size: int, fewest: int = 1, ratio: int = 16) -> list[int]:
-    """List the lengths worth trying, up to `ratio` kernels or one that covers the axis."""
-    covering = bisect.bisect_left(_LENGTHS, max(outputs, fewest) + size - 1)
-    shortest = bisect.bisect_left(_LENGTHS, max(1.5 * size, size - 1 + fewest, 16))
-    longest = bisect.bisect_left(_LENGTHS, max(ratio * size, 32 * ratio))
-    stop = min(covering, max(longest, shortest)) + 1
-    return _LENGTHS[min(max(shortest, stop - 12), stop - 1) : stop]
+def _lane_work(sides: Sequence[Any], down: bool, across: bool, dtype: DType) -> Work:
+    *planes, rows, columns = sides
+    lanes, efforts = lane_count(dtype), np.vectorize(effort, [float])
+    strip = math.prod(planes, start=rows / 2)  # its length, in points
+    points, point_bytes = strip * columns / lanes, 2 * lanes * dtype.itemsize
+    passes = sum(map(efforts, [*planes, rows // 2] * down + [columns] * across))
+    long_lines = _doublings(columns * point_bytes, _CACHED_LINE_BYTES) + _doublings(
+        strip * point_bytes, _CACHED_LINE_BYTES
+    )
+    return Work(
+        lane_point=points,
+        lane_pass=points * passes,
+        lane_row=2 * strip + columns / lanes,
+        lane_long=points * long_lines,
+        lane_spill=points * _doublings(points * point_bytes, _CACHED_BYTES),
+    )
 
 
-def _best_length(outputs: int, size: int, ratio: int) -> int:
-    """Return the length that covers an axis with the fewest points."""
-    if size == 1:
-        return 1
-    lengths = _lengths(outputs, size, ratio=ratio)
-    return min(lengths, key=lambda length: -(-outputs // (length - size + 1)) * length)
+def _by_fftw(extents: Sequence[Extent], dtype: DType) -> _Family:
+    *leading, columns = extents
+    pair = 2 * lane_count(dtype)
+    sides = _combined(
+        *(extent.sides(1) if extent.size > 1 else [1] for extent in leading),
+        columns.sides(pair) if columns.size > 1 else [_unfiltered_width(columns, pair)],
+    )
+    lengths = [n for n, e in zip([*sides[:-1], sides[-1] // 2], extents, strict=True) if e.size > 1]
+    size = math.prod(sides, start=1.0) * dtype.itemsize
+    passes = sum(map(np.vectorize(effort, [float]), lengths)) * (
+        1 if FFTW_HAS_VECTORS else _SCALAR_FFTW
+    )
+    work = Work(
+        fftw_byte=size * max(len(lengths), 1),
+        fftw_pass=size * passes,
+        # Only where leading axes are filtered does each block take calls of its own.
+        fftw_call=len(lengths) * np.where(len(lengths) > 1, 1, size / TILE_BYTES),
+        fftw_long=size
+        * sum(_doublings(16 * dtype.itemsize * n, _CACHED_LINE_BYTES) for n in lengths),
+        fftw_spill=size * _doublings(size, _CACHED_BYTES),
+    )
+    return _Family("fftw", sides, work)
 
 
-def _block(outputs: Shape, size: Shape, step: int, line: Line, summed: int) -> Shape:
-    """Fill the cache with lines: along the leading axes first, then along the rows."""
-    split = len(size) - len(line.shape)
-    block = [length - side + 1 for length, side in zip(line.shape, size[split:], strict=True)]
-    room = _room(line, summed)
-    for axis in reversed(range(split)):
-        block.insert(0, _even_share(outputs[axis], room))
-        room = max(1, room // (block[0] + size[axis] - 1))
-    pair = 2 * block[-1]
-    block[-1] = pair * _even_share(-(-outputs[-1] // pair), room) // step * step
-    return tuple(map(min, block, outputs))
+def _combined(*choices: Any) -> tuple[Array, ...]:
+    """Give each axis's choices an axis of their own, so that together they make every block."""
+    return np.ix_(*choices)
 
 
-def _room(line: Line, summed: int) -> int:
-    """Return how many lines of results a tile should have."""
-    return max(7 * TILE_BYTES // 8 // line.bytes - summed + 1, 2 * (summed - 1), 1)
+def _doublings(size: Any, limit: int) -> Any:
+    """Return how many times a size has doubled since it passed a limit."""
+    return np.log2(np.maximum(size / limit, 1))
 
 
-def _even_share(total: int, most: int) -> int:
-    """Split `total` into equal shares of about `most`: an even number of them, or one."""
-    shares = round(total / most + 0.25)
-    return total if shares <= 1 else -(-total // (shares + shares % 2))
+def _unfiltered_width(columns: Extent, multiple: int) -> int:
+    wanted = max(min(columns.outputs, _UNFILTERED_VECTORS * multiple), columns.step)
+    return -(-wanted // multiple) * multiple
+
+
+def _folded_width(length: int, dtype: DType) -> int:
+    """Cut a line into rows, so that the transforms down and across are about as long."""
+    lanes = lane_count(dtype)
+    squares = int(length) // (2 * lanes * lanes)
+    return lanes * next(n for n in range(math.isqrt(squares), squares + 1) if squares % n == 0)
+
+
+def _grouped(extents: Sequence[Extent], hops: Shape, room: int) -> Shape:
+    """Return the outputs of a tile of up to `room` blocks, taken along the rows first."""
+    tile = []
+    for extent, hop in zip(extents[::-1], hops[::-1], strict=True):
+        count = -(-extent.outputs // hop)
+        taken = -(-count // -(-count // max(room, 1)))  # in equal shares
+        tile.append(min(taken * hop, extent.outputs))
+        room //= taken
+    return tuple(tile[::-1])

@@ -1,0 +1,106 @@
+"""A gain at each frequency, and what can be learnt of it on a grid."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spectral.core.blocks import blocks
+from spectral.kernels.internal import evaluate
+from spectral.system.arrays import Array, Shape
+
+_BLOCK_BINS = 2**16
+_ROUNDING = 1e-9  # gains at opposite frequencies that differ by less were meant to be alike
+_EVEN_ENOUGH = 1e-13  # along one axis, to be taken for alike within the accuracy contract
+
+
+class Symmetry(NamedTuple):
+    real: bool  # the gain at -f is the conjugate of that at f, so the kernel is real
+    even: bool  # it is real, and alike at f and -f along each axis alone
+
+
+class Gain(NamedTuple):
+    """A function of one grid of frequencies for each axis, whose sampling rates are `fs`.
+
+    Our own functions never change, and know their `narrowest` feature, in cycles per sample. A
+    user's might do anything, so it is sampled in full and nothing is remembered of it.
+    """
+
+    function: Callable[..., Any]
+    fs: tuple[float, ...]
+    narrowest: float | None = None
+    even: bool = False  # if that is known
+
+    def at(self, bins: Sequence[Array], grid: Shape) -> Array:
+        """Return the gains at some bins of a grid, given as arrays that broadcast together."""
+        frequencies = list(map(_frequencies, bins, grid, self.fs))
+        shape = np.broadcast_shapes(*(each.shape for each in frequencies))
+        flat = [each.ravel() for each in frequencies] if len(grid) == 1 else frequencies
+        return evaluate("transfer", self.function, flat).reshape(shape)
+
+    def for_real_kernel(self, bins: Sequence[Array], grid: Shape) -> Array:
+        """Return the part of the gains that a real kernel has. Nyquist is its own opposite."""
+        opposite = [-each % length for each, length in zip(bins, grid, strict=True)]
+        return (self.at(bins, grid) + self.at(opposite, grid).conj()) / 2
+
+    def on_whole(self, grid: Shape) -> tuple[Array, bool]:
+        """Return every gain, from one call, and whether the kernel is real."""
+        bins = np.ix_(*map(np.arange, grid))
+        gains = self.at(bins, grid)
+        if self.even:
+            return gains, True
+        opposite = np.roll(np.flip(gains), 1, tuple(range(len(grid)))).conj()
+        real = _mismatch(gains, opposite, bins, grid) <= _ROUNDING * np.abs(gains).max()
+        return (gains + opposite) / 2 if real else gains, bool(real)
+
+    def is_pointwise(self, grid: Shape) -> bool:
+        """Tell whether it can be sampled in blocks. One that scales by its own peak cannot."""
+        if self.narrowest is not None:
+            return True
+        lines = [np.unique(np.linspace(0, length - 1, 5).astype(int)) for length in grid]
+        try:
+            whole = self.at(np.ix_(*lines), grid)
+            parts = [self.at(np.ix_(*(line[cut] for line in lines)), grid) for cut in _PROBES]
+        except (ValueError, IndexError):
+            return False  # if it fails on the whole grid too, that will say why
+        return all(
+            np.allclose(part, whole[(cut,) * len(grid)], rtol=_EVEN_ENOUGH, atol=0)
+            for part, cut in zip(parts, _PROBES, strict=True)
+        )
+
+    def symmetry(self, grid: Shape) -> Symmetry:
+        """Compare the gains at every sign of each frequency, a block at a time."""
+        if self.even:
+            return Symmetry(True, True)
+        halves = [np.arange(length // 2 + 1) for length in grid]
+        peak = unreal = uneven = 0.0
+        for region in blocks(tuple(map(len, halves)), _BLOCK_BINS):
+            bins = np.ix_(*(half[cut] for half, cut in zip(halves, region, strict=True)))
+            signed = [
+                self.at([sign * each for sign, each in zip(signs, bins, strict=True)], grid)
+                for signs in itertools.product((1, -1), repeat=len(grid))
+            ]
+            for gains, opposite in zip(signed, reversed(signed), strict=True):
+                if gains is signed[0] and gains.dtype.kind == "f":
+                    peak = max(peak, np.abs(gains).max())
+                elif gains.dtype.kind == "c" or not np.array_equal(gains, signed[0]):
+                    peak = max(peak, np.abs(gains).max())
+                    uneven = max(uneven, np.abs(gains - signed[0].real).max())
+                    unreal = max(unreal, _mismatch(gains, opposite.conj(), bins, grid))
+        return Symmetry(unreal <= _ROUNDING * peak, uneven <= _EVEN_ENOUGH * peak)
+
+
+_PROBES = slice(None, 2), slice(-3, -1), slice(-1, None)
+
+
+def _frequencies(bins: Array, length: int, rate: float) -> Array:
+    """Return what `np.fft.fftfreq` has at bins from ``-length // 2`` up to `length`."""
+    return np.where(2 * bins < length, bins, bins - length) * (1 / (length * (1 / rate)))
+
+
+def _mismatch(gains: Array, opposite: Array, bins: Sequence[Array], grid: Shape) -> float:
+    """Return the greatest difference, but at Nyquist, where real data keeps only the real part."""
+    counted = math.prod(2 * own != length for own, length in zip(bins, grid, strict=True))
+    return float((np.abs(gains - opposite) * counted).max())

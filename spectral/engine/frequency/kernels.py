@@ -1,0 +1,61 @@
+"""The kernels that gains stand for."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from spectral.engine.frequency.gain import Gain
+from spectral.fourier import fftw
+from spectral.kernels import Kernel
+from spectral.system.arrays import Array, Shape
+
+_FINE_POINTS, _MOST_FINER = 2**20, 64
+_NOISE = 4e-16  # of the largest weight: rounding, not reach
+_BINS_IN_A_FEATURE = 8
+_MOST_TRIED, _SHARE_TRIED = 2**20, 1 / 64  # of a grid's points, in the search for a short kernel
+
+
+def whole_kernel(gain: Gain, grid: Shape, open_ended: Sequence[bool], workers: int) -> Array:
+    """Return the weights over one period of a grid, for `convolve`."""
+    # Where the border does not repeat, a finer grid keeps a long tail from wrapping round.
+    finer = int((_FINE_POINTS / math.prod(grid)) ** (1 / max(sum(open_ended), 1)))
+    finer = min(max(finer, 1), _MOST_FINER)
+    sampled = tuple(n * finer if end else n for n, end in zip(grid, open_ended, strict=True))
+    weights = _centred_weights(gain, sampled, workers)
+    for axis, (length, fine) in enumerate(zip(grid, sampled, strict=True)):
+        if fine > length:
+            # Weights beyond the grid only ever meet the border's one value, so the ends take them.
+            starts = np.append(0, np.arange(1, length) + (fine - length) // 2)
+            weights = np.add.reduceat(weights, starts, axis)
+    sizes = np.abs(weights)
+    weights[sizes < _NOISE * sizes.max()] = 0
+    return weights
+
+
+@functools.lru_cache(16)
+def short_kernel(gain: Gain, narrowest: float, grid: Shape, tolerance: float) -> Kernel | None:
+    """Return the middle of the kernel, if the rest sums to under `tolerance` and it is far smaller.
+
+    It is sought on coarser grids, which are still fine enough for the gain's `narrowest` feature.
+    """
+    side = 2 ** math.ceil(math.log2(_BINS_IN_A_FEATURE / narrowest))
+    most = min(_MOST_TRIED, _SHARE_TRIED * math.prod(grid))
+    while side <= min(grid) / 2 and side ** len(grid) <= most:
+        weights = _centred_weights(gain, (side,) * len(grid), 1)
+        offsets = np.ix_(*[np.abs(np.arange(side) - side // 2)] * len(grid))
+        sizes = np.abs(weights)
+        sizes[sizes < _NOISE * sizes.max()] = 0
+        shells = np.bincount(functools.reduce(np.maximum, offsets).ravel(), sizes.ravel())
+        radius = np.count_nonzero(np.cumsum(shells[:0:-1]) > tolerance)
+        if radius <= side // 4:  # so far inside the grid that what wrapped round is in the tail too
+            return Kernel(weights[(slice(side // 2 - radius, side // 2 + radius + 1),) * len(grid)])
+        side *= 2
+    return None
+
+
+def _centred_weights(gain: Gain, grid: Shape, workers: int) -> Array:
+    gains, real = gain.on_whole(grid)
+    weights = fftw.transform(gains, tuple(range(len(grid))), inverse=True, workers=workers)
+    return np.fft.fftshift(weights.real if real else weights) / math.prod(grid)

@@ -1,0 +1,87 @@
+"""Correlating a real tile by overlap-save, in 1 to 3 dimensions.
+
+The upper half of a block's rows are the real parts, and the lower half the imaginary parts. Taken
+modulo ``y**half - 1j`` that is the whole block modulo ``y**rows + 1``, so a real block costs half
+a complex one, with nothing to untangle. What wraps round changes sign, and is thrown away anyway.
+
+Columns are transformed where they lie. Then a vector's worth of rows at a time is turned into the
+lanes, transformed, multiplied, and brought back while it is in the cache. A long line is folded
+into rows first, which leaves each transformed row modulo its own constant: a *twist* undoes that.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from spectral.fourier.lanes import schedules, waves
+from spectral.fourier.lanes.block_loops import ACROSS, ENTER, LEAVE, correlate_blocks
+from spectral.fourier.overlap_save import Blocks, Limits
+from spectral.system import scratch, threads
+from spectral.system.arrays import Array, DType, Shape
+
+_RIGHT_ANGLE = 0.25
+_SHARES_PER_THREAD = 4
+
+
+class LaneCorrelator:
+    """Weights that extend along no axis but the last three, with their spectrum.
+
+    The last side of the blocks, or their folded width, is a multiple of the lanes. The count of
+    their rows is a multiple of twice that.
+    """
+
+    def __init__(self, weights: Array, blocks: Blocks, dtype: DType, workers: int) -> None:
+        self._dtype, self._workers = dtype, workers
+        self._sides, self._hops, size = (
+            (1, *shape)[-3:] for shape in (blocks.sides, blocks.hops, weights.shape)
+        )
+        lanes, width = schedules.lane_count(dtype), blocks.folded_width
+        planes, rows, columns = (1, self._sides[2] // width, width) if width else self._sides
+        half = rows // 2
+        self._shape = (columns // lanes, planes, half, 2 * lanes)
+        # An axis that the weights do not extend along needs no transform.
+        down = (planes, half) if width or size[:2] != (1, 1) else ()
+        across = (columns,) if size[2] > 1 else ()
+        self._tables = (
+            schedules.schedule(down, dtype, _RIGHT_ANGLE),
+            schedules.schedule(across, dtype),
+            _twists(half if width else 0, width, dtype),
+        )
+        scale = 1 / math.prod(down + across)
+        block = np.multiply(weights.reshape(size), scale, out=np.empty(size, dtype))
+        block = block if down else block.repeat(half, 1)
+        block = block if across else block.repeat(columns, 2)
+        self._spectrum = scratch.aligned((planes * half // lanes, 2 * lanes * columns), dtype)
+        self._run(block, np.empty((1, 1, 0), dtype), (0.0, 0.0), ACROSS)
+
+    def __call__(self, tile: Array, out: Array, limits: Limits) -> None:
+        """Fill `out` with the weighted sums that start at each of its places in `tile`."""
+        if tile.ndim == 2:
+            self._run(tile[None], out[None], limits, LEAVE)
+            return
+        for volume in np.ndindex(out.shape[:-3]):
+            self._run(tile[volume], out[volume], limits, LEAVE)
+
+    def _run(self, tile: Array, out: Array, limits: Limits, last_phase: int) -> None:
+        strips, *strip = self._shape
+        work = scratch.borrow("block", (strips, math.prod(strip)), self._dtype).reshape(self._shape)
+
+        def run(phases: Shape, share: Shape) -> None:
+            line = scratch.borrow("line", self._spectrum.shape[1:], self._dtype)
+            geometry = self._sides, self._hops, limits, phases, share
+            correlate_blocks(tile, out, work, line, self._spectrum, *self._tables, *geometry)
+
+        if self._workers == 1 or any(map(int.__gt__, out.shape, self._hops)):
+            run((ENTER, last_phase + 1), (0, 1))
+            return
+        count = _SHARES_PER_THREAD * self._workers
+        shares = [(share, count) for share in range(count)]
+        for phase in range(ENTER, last_phase + 1):
+            threads.for_each(functools.partial(run, (phase, phase + 1)), shares, self._workers)
+
+
+@functools.lru_cache(8)
+def _twists(rows: int, width: int, dtype: DType) -> Array:
+    angles = schedules.roots(rows, _RIGHT_ANGLE) / width if rows else np.zeros(0)
+    return waves.twists(angles, width, dtype)

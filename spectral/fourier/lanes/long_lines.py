@@ -1,0 +1,89 @@
+"""A real line too long for the cache, folded into rows and transformed down and then across.
+
+Row a and column b of the result hold the frequency ``a + rows * b``. Only the first half of the
+rows is kept, since the rest are their conjugates.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from spectral.fourier.lanes import schedules, waves
+from spectral.fourier.lanes.batches import Lines, Step
+from spectral.fourier.lanes.line_loops import twist_lines
+from spectral.fourier.lanes.lines import Axis, basis
+from spectral.system.arrays import Array, DType, Index, Shape
+
+_LONG, _WIDEST, _FEWEST_ROWS = 2**14, 2**16, 8
+
+
+def is_long(periods: Shape) -> bool:
+    """Tell whether a transform over axes of these lengths is of single lines that need folding."""
+    return len(periods) == 1 and periods[0] > _LONG
+
+
+def can_transform(periods: Shape) -> bool:
+    """Tell whether the lanes serve for axes of these lengths."""
+    return not is_long(periods) or folding(periods[0]) is not None
+
+
+@functools.lru_cache(64)
+def folding(length: int) -> tuple[int, int] | None:
+    """Return the rows and columns to fold a line into, or None if its length is nearly prime."""
+    choices = np.arange(max(_FEWEST_ROWS, -(-length // _WIDEST)), math.isqrt(length) + 1)
+    shapes = [(rows, length // rows) for rows in choices[length % choices == 0].tolist()]
+
+    def by_chirps(shape: Shape) -> int:
+        return sum(schedules.radices(side) is None for side in shape)
+
+    return min(reversed(shapes), key=by_chirps, default=None)
+
+
+class FoldedLine:
+    """The passes for one length, which has a `folding`. `bounded` is as for `basis`."""
+
+    def __init__(self, length: int, dtype: DType, bounded: bool) -> None:
+        self.shape = rows, columns = folding(length) or (1, length)
+        self.half = rows // 2 + 1
+        self._down = basis("halves", Axis(rows), dtype, bounded)
+        self._across = basis("complex", Axis(columns), dtype, bounded)
+        self._twists = waves.twists(-np.arange(self.half) / length, columns, dtype)
+        self._columns, self.rows = Lines(0, 1, True, dtype), Lines(1, 0, False, dtype)
+
+    def allocate(self) -> Array:
+        """Return room for the real parts of the spectrum, above the imaginary parts."""
+        return np.empty((2 * self.half, self.shape[1]), self.rows.dtype)
+
+    def bins(self, region: Index) -> Array:
+        """Return the frequencies in some rows of the spectrum."""
+        return np.arange(self.half)[region[0], None] + self.shape[0] * np.arange(self.shape[1])
+
+    def forward(self, work: Array, finish: Step, workers: int) -> None:
+        """Replace the line that `work` starts with by its spectrum, with a last step on that."""
+
+        def across(strips: Array, region: Index) -> None:
+            self._twist(strips, region, backward=False)
+            self._across.forward(strips)
+            finish(strips, region)
+
+        parts = np.split(work, 2)
+        self._columns.run([work[: self.shape[0]]], self._down.forward, [work], workers)
+        self.rows.run(parts, across, parts, workers)
+
+    def filter(self, work: Array, multiply: Step, workers: int) -> None:
+        """Go forward, `multiply` the spectrum, and come back."""
+
+        def finish(strips: Array, region: Index) -> None:
+            multiply(strips, region)
+            self._across.backward(strips)
+            self._twist(strips, region, backward=True)
+
+        self.forward(work, finish, workers)
+        self._columns.run([work], self._down.backward, [work[: self.shape[0]]], workers)
+
+    def _twist(self, strips: Array, region: Index, backward: bool) -> None:
+        twist_lines(strips, self._twists[region[0].start // self.rows.width :], backward)
+
+
+folded_line = functools.lru_cache(2)(FoldedLine)

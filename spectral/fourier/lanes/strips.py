@@ -1,0 +1,60 @@
+"""What compiled loops do to one strip, in place."""
+
+from typing import Any, TypeAlias
+
+from spectral.fourier.lanes.butterflies import backward_pass, forward_pass
+from spectral.native.jit import inline, outline
+from spectral.native.simd import lanes, load, store, zeros
+from spectral.native.vector import Vector
+from spectral.native.view import View, extent
+
+Schedule: TypeAlias = Any
+"""A `schedules.Schedule`, as a pair of views."""
+Point: TypeAlias = tuple[Vector, Vector]
+
+
+@outline
+def transform(strip: View, at: int, steps: View, twiddles: View, backward: bool) -> None:
+    """Run a schedule on the strip at ``strip[at]``, or undo it but for a factor of its length."""
+    like, count = zeros(strip, 1), extent(steps, 0)
+    for turn in range(count):
+        row = 5 * (count - 1 - turn if backward else turn)
+        start, first = at + steps[row] * 2 * lanes(like), steps[row + 1]
+        radix, span, blocks = steps[row + 2], steps[row + 3], steps[row + 4]
+        if backward:
+            backward_pass(strip, start, twiddles, first, radix, span, blocks, like)
+        else:
+            forward_pass(strip, start, twiddles, first, radix, span, blocks, like)
+
+
+@inline
+def load_point(strip: View, at: int) -> Point:
+    like = zeros(strip, 1)
+    return load(strip, at, like), load(strip, at + lanes(like), like)
+
+
+@inline
+def store_point(strip: View, at: int, point: Point) -> None:
+    store(strip, at, point[0])
+    store(strip, at + lanes(point[0]), point[1])
+
+
+@inline
+def product(first: Point, second: Point) -> Point:
+    (a, b), (c, d) = first, second
+    return a * c - b * d, a * d + b * c
+
+
+@inline
+def twist(strip: View, at: int, points: int, table: View, entry: int, backward: bool) -> None:
+    """Multiply each lane by its own wave, or by the conjugate. See `waves.twists` for the table."""
+    side = lanes(zeros(strip, 1))
+    size, sign = 2 * side, -1.0 if backward else 1.0
+    for first in range(0, points, side):
+        real, imag = load_point(table, entry + (side + first // side) * size)
+        coarse = real, imag * sign
+        for n in range(min(side, points - first)):
+            real, imag = load_point(table, entry + n * size)
+            place = at + (first + n) * size
+            wave = product(coarse, (real, imag * sign))
+            store_point(strip, place, product(load_point(strip, place), wave))
