@@ -129,7 +129,7 @@ def write(
 def _described(data: Any, kind: str) -> Record:
     """Take a bare array for a picture if its format or its shape suggests one."""
     if data.ndim == 3 and kind in ("PNG", "JPEG"):
-        return Record(data, 2)
+        return Record(data, 2, metadata={"alpha": data.shape[2] in (2, 4)})
     if data.ndim == 3 and data.shape[2] in (3, 4) and kind in ("TIFF", "Zarr"):
         return Record(data, 2, metadata={"alpha": data.shape[2] == 4})
     return Record(data)

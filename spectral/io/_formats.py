@@ -26,13 +26,14 @@ class Format(NamedTuple):
 
 ZARR = Format("Zarr", "_zarr", (".zarr",), streams=True)
 FORMATS = [
-    Format("PNG", "_png", (".png",), (b"\x89PNG\r\n\x1a\n",)),
-    Format("JPEG", "_jpeg", (".jpg", ".jpeg"), (b"\xff\xd8\xff",)),
+    Format("PNG", "_photos.png", (".png",), (b"\x89PNG\r\n\x1a\n",)),
+    Format("JPEG", "_photos.jpeg", (".jpg", ".jpeg"), (b"\xff\xd8\xff",)),
     Format(
         "TIFF",
         "_tiff",
         (".tif", ".tiff", ".btf", ".tf2", ".tf8"),
         (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+        streams=True,
     ),
     Format("NPY", "_npy", (".npy",), (b"\x93NUMPY",), streams=True),
     ZARR,

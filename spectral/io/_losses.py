@@ -2,6 +2,7 @@
 
 Each thing that a record says is a *fact*, with a name: that of its field, or its key in
 `metadata`. A writer returns the names that it kept, so whatever it does not know is warned of.
+What a file holds and its record does not, the reader lists in words as ``metadata["left_out"]``.
 """
 
 from collections.abc import Set
@@ -29,11 +30,30 @@ DESCRIPTIONS = {
     "resolution": "the resolution",
     "icc_profile": "the colour profile",
     "png_colour": "the gamma and colour space",
+    "png_chunks": "PNG's other chunks",
+    "text": "the text",
+    "exif": "the EXIF data",
+    "xmp": "the XMP data",
+    "iptc": "the IPTC data",
+    "channel_names": "the names of the channels",
+    "colour_table": "the colour table",
+    "measurements": "the grey values behind the colours",
+    "geotiff": "the georeferencing",
+    "gdal": "GDAL's metadata",
+    "imagej": "ImageJ's settings and notes",
+    "imagej_labels": "the labels of the planes",
+    "imagej_overlays": "the selections and overlays",
+    "ome": "the rest of the OME metadata",
+    "attributes": "the attributes",
+    "dimension_names": "the names of the axes",
+    "pyramid": "the smaller levels",
+    "translation": "the translation",
+    "omero": "the display settings",
     # Sound and tables.
     "columns": "the names of the columns",
 }
 # These say how the source was stored or how to treat it, and nothing of what it means.
-ENCODINGS = {"compressed", "placement", "subtype"}
+ENCODINGS = {"bands", "compressed", "placement", "subtype", "tiff_dialect", "zarr"}
 
 
 def facts_of(record: Record) -> list[str]:
@@ -67,5 +87,6 @@ def _says(value: Any) -> bool:
 
 def warn_of_losses(path: Path, record: Record, kept: Set[str]) -> None:
     """Name in one warning each fact of a record that its file has not `kept`."""
-    lost = (name for name in facts_of(record) if name not in kept)
-    warn_lost(str(path), dict.fromkeys(DESCRIPTIONS.get(name, repr(name)) for name in lost))
+    lost = [name for name in facts_of(record) if name not in kept and name != "left_out"]
+    things = [DESCRIPTIONS.get(name, repr(name)) for name in lost]
+    warn_lost(str(path), dict.fromkeys([*things, *record.metadata.get("left_out", ())]))

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spectral.core import dtypes, lazy
-from spectral.labelled.record import Record, white_of
+from spectral.labelled.record import Record
 from spectral.system import resources
-from spectral.system.arrays import Array, Shape
+from spectral.system.arrays import Shape
 
 MAX_SAMPLES = 2**33
 _LARGE_SHARE = 1 / 16  # of the memory: steps make several copies, in wider types
@@ -35,10 +35,10 @@ class Reading(NamedTuple):
             and math.prod(shape) * itemsize > _LARGE_SHARE * resources.memory_bytes()
             and all(map(importlib.util.find_spec, ("dask", "zarr")))
         )
-        self.check_size(shape, 0 if wanted else itemsize)
+        self.check_size(shape, 0 if wanted else itemsize, "; lazy=True reads it in pieces")
         return wanted
 
-    def check_size(self, shape: Shape, itemsize: int) -> None:
+    def check_size(self, shape: Shape, itemsize: int, advice: str = "") -> None:
         """Refuse what a header declares, before decoding it."""
         samples = math.prod(map(int, shape))
         if samples > self.max_samples:
@@ -49,7 +49,7 @@ class Reading(NamedTuple):
         if samples * itemsize > resources.memory_bytes():
             size = resources.format_bytes(samples * itemsize)
             raise resources.TooLargeError(
-                f"it declares {size} of samples, which cannot fit in memory"
+                f"it declares {size} of samples, which cannot fit in memory{advice}"
             )
 
 
@@ -65,55 +65,16 @@ def stored_gap(record: Record) -> Any:
     return dtype.type(nodata) if least <= nodata <= greatest and nodata == int(nodata) else None
 
 
-def flat_picture(record: Record, name: str, types: tuple[str, ...]) -> Array:
-    """Return one picture, with channels last and straight alpha, or say why there is none."""
-    data = (
-        record.data
-        if record.channel_axis is None
-        else np.moveaxis(record.data, record.channel_axis, -1)
-    )
-    if (
-        data.ndim != 2 + (record.channel_axis is not None)
-        or (data.ndim == 3 and data.shape[2] > 4)
-        or not data.size
-    ):
-        raise ValueError(
-            f"{name} holds one picture of 1 to 4 channels, not data of shape "
-            f"{record.data.shape}; use .tif or .npy"
-        )
-    data = data * np.uint8(255) if data.dtype.kind == "b" else data
-    if data.dtype.name not in types:
-        raise ValueError(
-            f"{name} holds {' or '.join(types)}, not {data.dtype}; "
-            "convert the data, or use .tif or .npy"
-        )
-    if record.metadata.get("premultiplied"):
-        white, alpha = white_of(record), data[..., -1:]
-        colour = np.rint(data[..., :-1] * float(white) / np.maximum(alpha, 1)).clip(max=white)
-        data = np.concatenate([colour.astype(data.dtype), alpha], axis=-1)
-    return np.ascontiguousarray(data[..., 0] if data.shape[2:] == (1,) else data, data.dtype.name)
-
-
-def upright(data: Array, orientation: int, rows: int) -> Array:
-    """Apply an EXIF or TIFF orientation to the axes `rows` and ``rows + 1``."""
-    if orientation in (5, 6, 7, 8):
-        data = data.swapaxes(rows, rows + 1)
-    flips = {2: [1], 3: [0, 1], 4: [0], 6: [1], 7: [0, 1], 8: [0]}.get(orientation, [])
-    return np.ascontiguousarray(np.flip(data, tuple(rows + axis for axis in flips)))
-
-
 @contextlib.contextmanager
-def logged_errors(library: str) -> Iterator[list[str]]:
-    """Hold back what a library logs in this thread, and collect its errors."""
-    errors, thread, logger = list[str](), threading.get_ident(), logging.getLogger(library)
+def silenced(library: str) -> Iterator[None]:
+    """Hold back what a library logs in this thread. Damage is found by our own checks."""
+    thread, logger = threading.get_ident(), logging.getLogger(library)
 
-    def hold_back(entry: logging.LogRecord) -> bool:
-        if entry.thread == thread and entry.levelno >= logging.ERROR:
-            errors.append(entry.getMessage())
+    def from_another_thread(entry: logging.LogRecord) -> bool:
         return entry.thread != thread
 
-    logger.addFilter(hold_back)
+    logger.addFilter(from_another_thread)
     try:
-        yield errors
+        yield
     finally:
-        logger.removeFilter(hold_back)
+        logger.removeFilter(from_another_thread)

@@ -1,0 +1,93 @@
+"""Turning a record's axes with their labels, and finding where its source's axes have gone."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from spectral.core import lazy
+from spectral.labelled.placement import Along, placement_of
+from spectral.labelled.record import Record
+
+# By EXIF or TIFF orientation: whether the rows and the columns run backwards, once upright.
+_FLIPS = {2: (1,), 3: (0, 1), 4: (0,), 6: (1,), 7: (0, 1), 8: (0,)}
+
+
+def labels_of(record: Record, field: str) -> tuple[Any, ...]:
+    """Return a record's "axes", "spacing" or "units", with an entry for each axis."""
+    labels = list(getattr(record, field) or [None] * record.data.ndim)
+    if field == "axes" and record.channel_axis is not None:
+        labels[record.channel_axis] = "c"
+    return tuple(labels)
+
+
+def transposed(record: Record, order: Sequence[int]) -> Record:
+    """Put a record's axes in another order."""
+    if list(order) == list(range(record.data.ndim)):
+        return record
+
+    def turned(labels: Sequence[Any] | None) -> Any:
+        return labels and tuple(labels[axis] for axis in order)
+
+    channels, mask = record.channel_axis, record.given_mask
+    return dataclasses.replace(
+        record,
+        data=record.data.transpose(order),
+        channel_axis=None if channels is None else list(order).index(channels % len(order)),
+        metadata=record.metadata | {"placement": turned(placement_of(record))},
+        axes=turned(record.axes),
+        spacing=turned(record.spacing),
+        units=turned(record.units),
+        given_mask=None if mask is None else mask.transpose(order),
+    )
+
+
+def in_order(record: Record, names: Sequence[str]) -> Record:
+    """Put the axes in the order of `names`, which has all of theirs."""
+    own = labels_of(record, "axes")
+    return transposed(record, sorted(range(len(own)), key=lambda axis: names.index(own[axis])))
+
+
+def upright(record: Record, orientation: int, rows: int = 0) -> Record:
+    """Apply an EXIF or TIFF orientation to the axes `rows` and ``rows + 1``."""
+    if orientation not in range(2, 9):
+        return record
+    if orientation > 4:
+        order = [*range(rows), rows + 1, rows, *range(rows + 2, record.data.ndim)]
+        record = dataclasses.replace(transposed(record, order), axes=record.axes)
+        if resolution := record.metadata.get("resolution"):
+            record.metadata["resolution"] = resolution[::-1]
+    flipped = tuple(rows + axis for axis in _FLIPS.get(orientation, ()))
+    placement = tuple(
+        Along(along.axis, record.data.shape[axis] - 1, -1) if axis in flipped else along
+        for axis, along in enumerate(placement_of(record))
+    )
+
+    def flip(array: Any) -> Any:
+        array = np.flip(array, flipped)
+        return array if lazy.is_lazy(array) else np.ascontiguousarray(array)
+
+    return dataclasses.replace(
+        record,
+        data=flip(record.data),
+        metadata=record.metadata | {"placement": placement},
+        given_mask=None if record.given_mask is None else flip(record.given_mask),
+    )
+
+
+def inherited(record: Record, values: Sequence[Any], default: Any = None) -> list[Any]:
+    """From a value for each axis of a record's source, return one for each of its own axes."""
+    return [
+        default if along.axis is None or along.axis >= len(values) else values[along.axis]
+        for along in placement_of(record)
+    ]
+
+
+def unmoved(record: Record, source_shape: Sequence[int], axes: Sequence[int]) -> bool:
+    """Tell whether some axes of a record's source are still there, whole and the same way round."""
+    found = {
+        along.axis: (along.start, along.step, side)
+        for along, side in zip(placement_of(record), record.data.shape, strict=False)
+    }
+    return all(found.get(axis) == (0, 1, source_shape[axis]) for axis in axes)

@@ -1,0 +1,1 @@
+"""PNG and JPEG: one picture, with its resolution, colour space, text and camera details."""

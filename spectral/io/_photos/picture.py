@@ -1,0 +1,84 @@
+"""What PNG and JPEG have in common."""
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+from PIL import ExifTags, Image
+
+from spectral.io._geometry import labels_of, upright
+from spectral.labelled.record import Record, white_of
+from spectral.system.arrays import Array
+
+_XMP_ORIENTATION = re.compile(rb'(tiff:Orientation(?:="|>))[2-8]')
+EXIF_MARK = b"Exif\0\0"
+
+
+def record_of(data: Array, metadata: dict[str, Any]) -> Record:
+    """Describe a picture, and stand it upright by its EXIF orientation."""
+    orientation = 1
+    if "exif" in metadata:
+        orientation, metadata["exif"] = _without_orientation(metadata["exif"])
+    if "xmp" in metadata and orientation != 1:
+        metadata["xmp"] = _XMP_ORIENTATION.sub(rb"\g<1>1", metadata["xmp"])
+    axes = ("y", "x", "c")[: data.ndim]
+    record = upright(Record(data, 2 if data.ndim == 3 else None, None, metadata, axes), orientation)
+    record.metadata.pop("placement", None)  # nothing here is tied to the stored rows
+    return record
+
+
+def _without_orientation(content: bytes) -> tuple[int, bytes]:
+    """Return the orientation, and EXIF data that suits the upright picture."""
+    exif = Image.Exif()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            exif.load(content)
+            orientation = exif.get(ExifTags.Base.Orientation, 1)
+    except Exception:  # Pillow has many kinds; the picture itself is sound
+        return 1, content
+    if orientation not in range(2, 9):
+        return 1, content
+    # Patched in place, as a maker's notes hold offsets that would not survive being written anew.
+    order: Any = "little" if content.startswith(b"II") else "big"
+    entry = ExifTags.Base.Orientation.to_bytes(2, order)
+    for kind, size in (3, 2), (4, 4):
+        head = entry + kind.to_bytes(2, order) + (1).to_bytes(4, order)
+        old, new = (head + value.to_bytes(size, order) for value in (orientation, 1))
+        content = content.replace(old, new)
+    return orientation, content
+
+
+def flat(record: Record, name: str, types: tuple[str, ...]) -> Array:
+    """Return one picture, with channels last and straight alpha, or say why there is none."""
+    data = (
+        record.data
+        if record.channel_axis is None
+        else np.moveaxis(record.data, record.channel_axis, -1)
+    )
+    if (
+        data.ndim != 2 + (record.channel_axis is not None)
+        or (data.ndim == 3 and data.shape[2] > 4)
+        or not data.size
+    ):
+        raise ValueError(
+            f"{name} holds one picture of 1 to 4 channels, not data of shape "
+            f"{record.data.shape}; use .tif or .npy"
+        )
+    data = data * np.uint8(255) if data.dtype.kind == "b" else data
+    if data.dtype.name not in types:
+        raise ValueError(
+            f"{name} holds {' or '.join(types)}, not {data.dtype}; "
+            "convert the data, or use .tif or .npy"
+        )
+    if record.metadata.get("premultiplied"):
+        white, alpha = white_of(record), data[..., -1:]
+        colour = np.rint(data[..., :-1] * float(white) / np.maximum(alpha, 1)).clip(max=white)
+        data = np.concatenate([colour.astype(data.dtype), alpha], axis=-1)
+    return np.ascontiguousarray(data[..., 0] if data.shape[2:] == (1,) else data, data.dtype.name)
+
+
+def kept_by_both(record: Record) -> set[str]:
+    """Name the facts that either format keeps, whatever their size."""
+    names = [name for name in labels_of(record, "axes") if name != "c"]
+    return {"channel_axis", "alpha", "premultiplied"} | ({"axes"} if names == ["y", "x"] else set())

@@ -1,0 +1,103 @@
+"""Finding what a TIFF file lacks. tifffile would log it, and fill in zeros."""
+
+import math
+import struct
+from typing import Any
+
+import imagecodecs
+from tifffile import COMPRESSION, TIFF
+
+# These give a row of bytes, whose length shows whether it is whole. Picture codecs do not.
+_BYTE_CODECS = {
+    COMPRESSION[name] for name in ("LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD")
+}
+_GDAL_TAGS = (33550, 33922, 34264, 42112, 42113)
+
+
+def check_directory(file: Any) -> None:
+    """Refuse a file whose chain of pages breaks off."""
+    if not len(file.pages):
+        raise ValueError("it is cut short or damaged: it has no pages")
+    if file.is_scanimage or file.is_ndpi:  # past 2 GB, their chains are broken by design
+        return
+    if _number_at(file, file.pages.next_page_offset, file.tiff.offsetformat) != 0:
+        raise ValueError(f"it is cut short or damaged after page {len(file.pages)}")
+
+
+def _number_at(file: Any, offset: int, layout: str) -> int | None:
+    file.filehandle.seek(offset)
+    content = file.filehandle.read(struct.calcsize(layout))
+    return struct.unpack(layout, content)[0] if len(content) == struct.calcsize(layout) else None
+
+
+def check_series(series: Any) -> None:
+    """Refuse a series that lacks any of its planes, tags, strips or tiles."""
+    pages, first = list(series), series.keyframe
+    file = first.parent
+    if missing := sum(page is None for page in pages):
+        raise ValueError(f"it is cut short or damaged: {missing} of its planes are missing")
+    if len(pages) * first.size < series.size and not (
+        first.is_final and first.dataoffsets[0] + series.nbytes <= file.filehandle.size
+    ):
+        raise ValueError(f"it is cut short: it has too few planes for its shape, {series.shape}")
+    if not file.filehandle.closed and len(first.tags) < (
+        _number_at(file, first.offset, file.tiff.tagnoformat) or 0
+    ):
+        raise ValueError("it is cut short or damaged: some of its tags cannot be read")
+    for page in pages:
+        _check_extents(page)
+
+
+def _check_extents(page: Any) -> None:
+    layout, size = page.keyframe, page.parent.filehandle.size
+    if min(len(page.dataoffsets), len(page.databytecounts)) < math.prod(layout.chunked):
+        raise ValueError("it is damaged: it lists too few strips or tiles")
+    # GDAL and slide scanners leave out what is empty.
+    sparse = layout.is_tiled or any(code in layout.tags for code in _GDAL_TAGS)
+    for index, (start, count) in enumerate(
+        zip(page.dataoffsets, page.databytecounts, strict=False)
+    ):
+        if start + count > size:
+            raise ValueError("it is cut short")
+        if not (start and count):
+            if start or not sparse:
+                raise ValueError(f"it is damaged: strip or tile {index} is empty")
+        elif layout.compression == COMPRESSION.NONE:
+            _check_length(layout, index, count)
+
+
+def check_contents(series: Any) -> None:
+    """Refuse a series with a compressed strip or tile that unpacks to too little."""
+    for page in series if series.keyframe.compression in _BYTE_CODECS else ():
+        with open(page.parent.filehandle.path, "rb") as file:  # noqa: PTH123
+            extents = zip(page.dataoffsets, page.databytecounts, strict=False)
+            for index, (start, count) in enumerate(extents):
+                file.seek(start)
+                check_segment(page.keyframe, index, file.read(count))
+
+
+def check_segment(layout: Any, index: int, content: bytes) -> None:
+    """Refuse one compressed strip or tile that unpacks to too little."""
+    if content and layout.compression in _BYTE_CODECS:
+        if layout.fillorder == 2:
+            content = bytes(imagecodecs.bitorder_decode(content))
+        room = math.prod(layout.chunks) * layout.dtype.itemsize
+        _check_length(layout, index, len(TIFF.DECOMPRESSORS[layout.compression](content, out=room)))
+
+
+def _check_length(layout: Any, index: int, length: int) -> None:
+    if layout.is_subsampled or index >= math.prod(layout.chunked):
+        return
+    _, (_, _, top, left, _), (depth, rows, columns, samples) = layout.decode(None, index)
+    bits = layout.bitspersample
+    pixel_bits = bits * samples if isinstance(bits, int) else sum(bits)
+
+    def size(rows: int, columns: int) -> int:
+        return depth * rows * math.ceil(columns * pixel_bits / 8)
+
+    # Some writers cut a tile at the picture's edge.
+    inside = min(rows, layout.imagelength - top), min(columns, layout.imagewidth - left)
+    if length < size(inside[0], columns) and length != size(*inside):
+        raise ValueError(
+            f"it is damaged: strip or tile {index} has {length:,} of {size(rows, columns):,} bytes"
+        )

@@ -1,0 +1,77 @@
+"""GDAL's two tags: the no-data value, and items such as the names and scales of bands."""
+
+from typing import Any
+from xml.etree import ElementTree
+from xml.sax import saxutils
+
+import numpy as np
+
+from spectral.io._shared import stored_gap
+from spectral.io._tiff.dialects.layout import Layout, for_xml, has_samples, leave_out
+from spectral.io._tiff.tags import text_tag
+from spectral.labelled.record import Record
+
+_ITEMS, _NODATA = 42112, 42113
+# For each key of the metadata: the role of its items, and the value of a band that has none.
+_ROLES: dict[str, tuple[str, Any]] = {
+    "channel_names": ("description", ""),
+    "scale": ("scale", 1.0),
+    "offset": ("offset", 0.0),
+}
+_QUOTES = {"&quot;": '"', "&apos;": "'"}
+
+
+def described(record: Record, file: Any, page: Any) -> Record:
+    try:
+        if _NODATA in page.tags:
+            record.metadata["nodata"] = _number(page.tags[_NODATA].value.replace(",", "."))
+        if _ITEMS in page.tags:
+            record.metadata.update(_details(page.tags[_ITEMS].value, page.samplesperpixel))
+    except (ValueError, ElementTree.ParseError):
+        leave_out(record, "GDAL's metadata, which cannot be read")
+    return record
+
+
+def _number(text: str) -> float:
+    return int(text) if text.strip().lstrip("+-").isdigit() else float(text)
+
+
+def _details(xml: str, bands: int) -> dict[str, Any]:
+    # GDAL escapes a value once more than XML needs. Its statistics would not survive a filter.
+    items = [
+        (dict(item.attrib), saxutils.unescape(item.text or "", _QUOTES))
+        for item in ElementTree.fromstring(xml).iter("Item")
+        if not item.get("name", "").startswith(("STATISTICS_", "OVR_RESAMPLING"))
+    ]
+    found = dict[str, Any]()
+    for key, (role, default) in _ROLES.items():
+        given = {about.get("sample"): text for about, text in items if about.get("role") == role}
+        items = [each for each in items if each[0].get("role") != role]
+        values = [type(default)(given.get(str(band), default)) for band in range(bands)]
+        if set(values) != {default}:
+            found[key] = values[0] if key != "channel_names" and len(set(values)) == 1 else values
+    return found | ({"gdal": {"bands": bands, "items": items}} if items else {})
+
+
+def layout(record: Record) -> Layout:
+    metadata, bands = record.metadata, record.data.shape[-1] if has_samples(record) else 1
+    tags, kept, items = [], set(), []
+    if (nodata := metadata.get("nodata")) is not None and stored_gap(record) is not None:
+        tags.append(text_tag(_NODATA, str(np.asarray(nodata).item())))
+        kept.add("nodata")
+    if source := metadata.get("gdal"):
+        same = source["bands"] == bands
+        items = [each for each in source["items"] if same or "sample" not in each[0]]
+        kept |= {"gdal"} if len(items) == len(source["items"]) else set()
+    for key, (role, _) in _ROLES.items():
+        values = metadata.get(key, ())
+        if len(values := values if np.ndim(values) else [values] * bands) == bands:
+            about = {"name": role.upper(), "role": role}
+            items += [(about | {"sample": str(band)}, each) for band, each in enumerate(values)]
+            kept.add(key)
+    if items:
+        root = ElementTree.Element("GDALMetadata")
+        for about, text in items:
+            ElementTree.SubElement(root, "Item", about).text = saxutils.escape(for_xml(text))
+        tags.append(text_tag(_ITEMS, ElementTree.tostring(root, "unicode")))
+    return Layout({"extratags": tags}, kept)

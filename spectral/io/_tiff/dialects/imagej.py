@@ -1,0 +1,164 @@
+"""ImageJ's hyperstacks: time, depth and channels, their calibration, and how they are shown."""
+
+import math
+import re
+import sys
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from spectral.io._geometry import inherited, unmoved
+from spectral.io._tiff.dialects.layout import (
+    Layout,
+    is_spelt,
+    letters_of,
+    sampled,
+    steps_of,
+)
+from spectral.labelled.placement import placement_of
+from spectral.labelled.record import Record
+
+_STRUCTURE = {"ImageJ", "SCIFIO", "images", "channels", "slices", "frames", "hyperstack", "order"}
+_CALIBRATION = {"unit", "yunit", "zunit", "tunit", "spacing", "finterval"}
+_USUAL = {"mode": "grayscale", "loop": False}
+_IN_TAGS = ("Info", "Labels", "Ranges", "LUTs", "Plot", "ROI", "Overlays", "Properties")
+_DISPLAY_RANGE = ("min", "max", "Ranges")
+_UNITS = {"micron": "um", "microns": "um", "µm": "um", "\u03bcm": "um", "sec": "s"}
+_TIFF_UNITS = {"inch": "inch", "cm": "centimeter"}  # ImageJ marks these in the tag too
+_COLOUR_MAP = 320
+
+
+def check_whole(file: Any) -> None:
+    """Refuse a stack with fewer planes than it declares, of which tifffile would give one."""
+    if not file.is_imagej or file.is_ome:
+        return
+    said, first = file.imagej_metadata, file.pages.first
+    planes = math.prod(said.get(key, 1) for key in ("frames", "slices"))
+    planes *= said.get("channels", 1) if first.samplesperpixel == 1 else 1
+    planes = max(planes, said.get("images", 1) if planes == first.samplesperpixel == 1 else 1)
+    end = first.dataoffsets[0] + planes * first.nbytes
+    # A large stack has one page, followed by the samples of all.
+    if len(file.pages) < planes and not (first.is_final and end <= file.filehandle.size):
+        raise ValueError(f"it is cut short: it has {len(file.pages)} of its {planes} planes")
+
+
+def described(record: Record, file: Any, page: Any) -> Record:
+    if not file.is_imagej or file.is_ome:
+        return record
+    said = {
+        key: _unescaped(value) if isinstance(value, str) and key not in _IN_TAGS else value
+        for key, value in file.imagej_metadata.items()
+        if key not in _STRUCTURE and not (key in _USUAL and value == _USUAL[key])
+    }
+    source = {"names": record.axes, "shape": record.data.shape, "dtype": record.data.dtype.name}
+    groups = {
+        "imagej_labels": {key: said.pop(key) for key in ["Labels"] if key in said},
+        "imagej_overlays": {key: said.pop(key) for key in ["ROI", "Overlays"] if key in said},
+        "imagej": {key: value for key, value in said.items() if key not in _CALIBRATION},
+    }
+    record.metadata.update({key: source | {"said": each} for key, each in groups.items() if each})
+    record.metadata["tiff_dialect"] = "imagej"
+    return sampled(record, _steps(said, page))
+
+
+def _steps(said: dict[str, Any], page: Any) -> dict[str, tuple[float, str | None]]:
+    unit = said.get("unit") or {2: "inch", 3: "cm"}.get(page.resolutionunit)
+    unit = None if unit in ("pixel", "pixels") else unit
+    x, y = (1 / each if each and (unit or each != 1) else 0 for each in page.resolution)
+    steps = {
+        "x": (x, unit),
+        "y": (y, said.get("yunit", unit)),
+        "z": (said.get("spacing", 1 if "unit" in said and unit else 0), said.get("zunit", unit)),
+        "t": (said.get("finterval", 0), said.get("tunit", "s")),
+    }
+    return {
+        name: (abs(float(step)), _UNITS.get(own, own))
+        for name, (step, own) in steps.items()
+        if isinstance(step, int | float) and 0 < abs(step) < math.inf
+    }
+
+
+def _unescaped(text: str) -> str:
+    return re.sub(r"\\u([0-9a-fA-F]{4})", lambda match: chr(int(match[1], 16)), text)
+
+
+def _escaped(value: Any) -> str:
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    return re.sub(r"[^ -~]|\\", lambda match: f"\\u{min(ord(match[0]), 0xFFFD):04X}", text)
+
+
+def layout(record: Record) -> Layout | None:
+    """Describe a record as a hyperstack, if ImageJ has its type and order of axes."""
+    data, metadata, letters = record.data, record.metadata, letters_of(record)
+    rgb = letters.endswith("S")
+    if not (
+        re.fullmatch("(Q|T?Z?C?)YXS?", letters)
+        and is_spelt(record)
+        and data.dtype.name in (["uint8"] if rgb else ["uint8", "uint16", "int16", "float32"])
+        and (not rgb or data.shape[-1] in (3, 4))
+    ):
+        return None
+    said, kept = _still_true(record)
+    steps = steps_of(record)
+    calibration, options = _calibration(steps)
+    in_tags = {key: said.pop(key) for key in _IN_TAGS if key in said}
+    tags = list(tifffile.imagej_metadata_tag(in_tags, "<" if sys.byteorder == "little" else ">"))
+    if (table := metadata.get("colour_table")) is not None and not rgb:
+        if data.dtype == np.uint8:
+            options.update(photometric="palette", colormap=table)
+        else:
+            tags.append((_COLOUR_MAP, 3, 768, np.ravel(table).tolist(), True))
+        kept.add("colour_table")
+
+    sides = dict(zip(letters, data.shape, strict=True))
+    counts = {"channels": "C", "slices": "Z", "frames": "T"}
+    structure = {key: sides[letter] for key, letter in counts.items() if letter in sides}
+    head = {"ImageJ": "1.11a", "images": math.prod(data.shape[: letters.index("Y")])} | structure
+    head |= {"hyperstack": True} if len(structure) > 1 else {}
+    head |= {"mode": _USUAL["mode"]} if "C" in sides and not rgb else {}
+    lines = (f"{_escaped(k)}={_escaped(v)}\n" for k, v in (head | said | calibration).items())
+    options.update(description="".join(lines), metadata=None, extratags=tags)
+    kept |= {"axes"} | ({"spacing"} if set(steps) <= set("TZYX") else set())
+    displaced = "resolution" in options and options["resolutionunit"] == "none"
+    return Layout(options, kept, {"resolution"} if displaced else set())
+
+
+def _calibration(steps: dict[str, tuple[float, Any]]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the entries of the description, and the options, that give the spacing."""
+    said, options = dict[str, Any](), dict[str, Any]()
+    (x, unit), (y, y_unit) = (steps.get(letter, (1, None)) for letter in "XY")
+    if "X" in steps or "Y" in steps:
+        options = {"resolution": (1 / x, 1 / y), "resolutionunit": _TIFF_UNITS.get(unit, "none")}
+    said["unit"], said["yunit"] = unit, y_unit
+    said["spacing"], said["zunit"] = steps.get("Z", (None, None))
+    said["finterval"], said["tunit"] = steps.get("T", (None, None))
+    implied = {"yunit": unit, "zunit": unit, "tunit": "s"}
+    return {
+        key: "micron" if value == "um" else value
+        for key, value in said.items()
+        if value not in (None, implied.get(key))
+    }, options
+
+
+def _still_true(record: Record) -> tuple[dict[str, Any], set[str]]:
+    """Return what the source said and still holds, brought up to date, and the facts in it."""
+    said, kept = dict[str, Any](), set[str]()
+    if source := record.metadata.get("imagej"):
+        said = dict(source["said"])
+        kept.add("imagej")
+        for key in _DISPLAY_RANGE if source["dtype"] != record.data.dtype.name else ():
+            said.pop(key, None)
+        for along, name in zip(
+            placement_of(record), inherited(record, source["names"]), strict=True
+        ):
+            if (key := f"{name}origin") in said:
+                said[key] = (said[key] - along.start) * along.step
+    # A label belongs to a plane, and an overlay to a place.
+    for key, free in ("imagej_labels", ("y", "x")), ("imagej_overlays", ()):
+        if source := record.metadata.get(key):
+            tied = [axis for axis, name in enumerate(source["names"]) if name not in free]
+            if record.data.ndim == len(source["shape"]) and unmoved(record, source["shape"], tied):
+                said |= source["said"]
+                kept.add(key)
+    return said, kept

@@ -1,0 +1,114 @@
+"""A series as a lazy array, each chunk of which reads only the strips or tiles that it needs."""
+
+import contextlib
+import itertools
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import tifffile
+
+from spectral.io import _pieces
+from spectral.io._pieces import Region, Source
+from spectral.io._shared import silenced
+from spectral.io._tiff import damage
+from spectral.system.arrays import Array, Shape
+
+
+class _Page(NamedTuple):
+    """Where a page is, in a form that can be sent to a worker."""
+
+    source: Source
+    directory: int  # the offset of the page whose tags describe it
+    offsets: tuple[int, ...]
+    counts: tuple[int, ...]
+    tables: bytes | None
+
+
+def lazy_series(series: Any) -> Any:
+    """Return a series' samples, as ``series.asarray()`` would."""
+    first = series.keyframe
+    files = {page.parent for page in series}
+    # One run of samples is read as such, unless that would cut a pixel's separate samples apart.
+    by_pages = first.shaped[0] > 1 and len(series) * first.size == series.size
+    if series.dataoffset is not None and len(files) == 1 and not by_pages:
+        path, dtype = Path(first.parent.filehandle.path), series.dtype
+        stored = dtype.newbyteorder(first.parent.byteorder)
+        return _pieces.lazy_array(path, series.dataoffset, series.shape, stored)
+
+    sources = {file: Source(Path(file.filehandle.path)) for file in files}
+    pages = [
+        _Page(sources[p.parent], p.keyframe.offset, p.dataoffsets, p.databytecounts, p.jpegtables)
+        for p in series
+    ]
+    lead = series.ndim - first.ndim
+    stack = series.shape[:lead] if series.shape[lead:] == first.shape else (len(pages),)
+    axes, dtype = first.axes, series.dtype
+
+    def read(region: Region) -> Array:
+        outer, inner = region[: len(stack)], dict(zip(axes, region[len(stack) :], strict=True))
+        piece = np.empty([each.stop - each.start for each in region], dtype)
+        numbers = np.arange(len(pages)).reshape(stack)[outer].ravel()
+        planes = zip(numbers, piece.reshape(-1, *piece.shape[len(stack) :]), strict=True)
+        for source, group in itertools.groupby(planes, lambda each: pages[each[0]].source):
+            with contextlib.ExitStack() as held:
+                held.enter_context(silenced("tifffile"))
+                file = held.enter_context(tifffile.TiffFile(held.enter_context(source.open())))
+                for number, plane in group:
+                    _fill(plane, file, pages[number], inner)
+        return piece
+
+    shape = (*stack, *first.shape)
+    return _pieces.assembled(read, shape, _piece(stack, first), dtype).reshape(series.shape)
+
+
+def _piece(stack: Shape, page: Any) -> Shape:
+    """Choose chunks of whole strips or tiles, with all the samples of a pixel."""
+    least = dict(zip(page.axes, page.shape, strict=True))
+    if page.is_tiled:
+        least |= {"Z": page.tiledepth, "Y": page.tilelength, "X": page.tilewidth}
+    else:
+        least |= {"Z": 1, "Y": 1 if page.is_final else page.rowsperstrip}
+    unit = (*[1] * len(stack), *(least[letter] for letter in page.axes))
+    grid = tuple(-(-side // step) for side, step in zip((*stack, *page.shape), unit, strict=True))
+    counts = _pieces.piece_shape(grid, math.prod(unit) * page.dtype.itemsize)
+    return tuple(count * step for count, step in zip(counts, unit, strict=True))
+
+
+def _fill(plane: Array, file: Any, page: _Page, region: dict[str, slice]) -> None:
+    """Read part of a page, given by the letters of its axes."""
+    handle = file.filehandle
+    handle.seek(page.directory)
+    layout = tifffile.TiffPage(file, 0)
+    if layout.is_final:
+        stored = plane.dtype.newbyteorder(file.byteorder)
+        wanted = tuple(region.values())
+        plane[...] = _pieces.read_region(handle, page.offsets[0], layout.shape, stored, wanted)
+        return
+    # tifffile places segments in (separate samples, depth, rows, columns, joined samples).
+    z, y, x = (region.get(letter, slice(0, 1)) for letter in "ZYX")
+    sides = (each.stop - each.start for each in (z, y, x))
+    block = plane.reshape(layout.shaped[0], *sides, layout.shaped[-1])
+    for index in _segments_within(layout, z, y, x):
+        handle.seek(page.offsets[index])
+        content = handle.read(page.counts[index])
+        damage.check_segment(layout, index, content)
+        segment, (sample, *corner, _), shape = layout.decode(
+            content or None, index, jpegtables=page.tables, jpegheader=layout.jpegheader
+        )
+        starts = (at - each.start for at, each in zip(corner, (z, y, x), strict=True))
+        part = block[sample][*(slice(at, at + n) for at, n in zip(starts, shape, strict=False))]
+        part[...] = layout.nodata if segment is None else segment[*map(slice, part.shape)]
+
+
+def _segments_within(layout: Any, *region: slice) -> list[int]:
+    steps = (
+        (layout.tiledepth, layout.tilelength, layout.tilewidth)
+        if layout.is_tiled
+        else (1, layout.rowsperstrip, layout.imagewidth)
+    )
+    grid = [-(-side // step) for side, step in zip(layout.shaped[1:4], steps, strict=True)]
+    wanted = (slice(r.start // s, -(-r.stop // s)) for r, s in zip(region, steps, strict=True))
+    numbers = np.arange(layout.shaped[0] * math.prod(grid)).reshape(-1, *grid)
+    return numbers[:, *wanted].ravel().tolist()

@@ -1,0 +1,85 @@
+"""What any TIFF page may say in its own tags: resolution, profile and text."""
+
+from typing import Any
+
+from tifffile import PHOTOMETRIC
+
+Tag = tuple[int, str, int, Any, bool]  # for tifffile: code, type, count, value, first page only
+
+_UNITS_PER_INCH = {2: 1, 3: 2.54, 4: 25.4, 5: 25400}
+_DESCRIPTION, _XMP = 270, 700
+# By the keywords of PNG, where it has one.
+_TEXT = {
+    "Title": 269,
+    "Description": _DESCRIPTION,
+    "Make": 271,
+    "Source": 272,
+    "PageName": 285,
+    "DateTime": 306,
+    "Author": 315,
+    "HostComputer": 316,
+    "Copyright": 33432,
+}
+# Beyond the tags of layout, whose codes are all below `_XMP`: those that are read, here or by a
+# dialect, and those that say only how the samples are stored.
+_KNOWN = {
+    *(_XMP, 33432, 34675),
+    *(33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113, 50844),
+    *(50838, 50839),
+    *(32995, 32996, 32997, 32998, 50674),
+}
+_POSITION = (286, 287)
+_CONVERTED = (PHOTOMETRIC.SEPARATED, PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB)
+
+
+def details(page: Any) -> dict[str, Any]:
+    """Return a page's metadata."""
+    found = dict[str, Any]()
+    if page.iccprofile and page.photometric not in _CONVERTED:
+        found["icc_profile"] = page.iccprofile
+    factor = _UNITS_PER_INCH.get(page.resolutionunit)
+    if factor and "XResolution" in page.tags and all(page.resolution):
+        found["resolution"] = tuple(factor * value for value in page.resolution)
+    texts = {keyword: page.tags.valueof(code) for keyword, code in _TEXT.items()}
+    if page.is_ome or page.is_imagej or page.description == page.shaped_description:
+        del texts["Description"]
+    if text := {key: words for key, words in texts.items() if words and isinstance(words, str)}:
+        found["text"] = text
+    if isinstance(xmp := page.tags.valueof(_XMP), bytes):
+        found["xmp"] = xmp
+    return found
+
+
+def unread(page: Any) -> list[str]:
+    """Name the tags that say something which is not read."""
+    return [
+        f"the TIFF tag {tag.name}"
+        for tag in page.tags
+        if (tag.code > _XMP and tag.code not in _KNOWN) or (tag.code in _POSITION and tag.value[0])
+    ]
+
+
+def options(metadata: dict[str, Any], described: bool) -> tuple[dict[str, Any], set[str]]:
+    """Return tifffile's options for some metadata, and the facts that they keep.
+
+    If the page is `described`, a dialect has taken the place of its description.
+    """
+    text, kept = dict(metadata.get("text", {})), {"icc_profile", "xmp", "resolution"}
+    found: dict[str, Any] = {"iccprofile": metadata.get("icc_profile"), "extratags": []}
+    if resolution := metadata.get("resolution"):
+        found.update(resolution=tuple(resolution), resolutionunit="inch")
+    if xmp := metadata.get("xmp"):
+        found["extratags"].append((_XMP, "B", len(xmp), xmp, True))
+    if "Software" in text:
+        found["software"] = text.pop("Software").encode()
+    if "Description" in text and not described:
+        found["description"] = text.pop("Description").encode()
+    for keyword, code in _TEXT.items():
+        if keyword in text and code != _DESCRIPTION:
+            found["extratags"].append(text_tag(code, text.pop(keyword)))
+    return found, kept if text else kept | {"text"}
+
+
+def text_tag(code: int, words: str) -> Tag:
+    """Make a tag of any text. Readers take UTF-8, though the standard asks for ASCII."""
+    return code, "s", 0, words.encode(), True

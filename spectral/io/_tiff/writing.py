@@ -1,0 +1,176 @@
+"""Writing a record as pages, in the dialect that keeps most of it."""
+
+import dataclasses
+import math
+import tempfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import imagecodecs
+import numpy as np
+import tifffile
+
+from spectral.core import lazy
+from spectral.io import _pieces
+from spectral.io._geometry import in_order, labels_of, transposed
+from spectral.io._tiff import tags
+from spectral.io._tiff.dialects import gdal, geo, imagej, ome, plain
+from spectral.io._tiff.dialects.layout import Layout, has_samples
+from spectral.labelled.record import Record, warn_lost
+
+CLASSIC_BYTES = 2**32 - 2**26  # leaves room for tags, and for samples that deflating enlarges
+_BIG_EXTENSIONS = (".btf", ".tf2", ".tf8")
+_STRIP_BYTES = 2**18
+_LEVEL = 3
+
+
+def write(path: Path, record: Record, run: _pieces.Run) -> set[str]:
+    shape = record.data.shape
+    if len(shape) - (record.channel_axis is not None) < 2 or not record.data.size:
+        raise ValueError(f"TIFF holds pictures, not data of shape {shape}; use .npy or .csv")
+    wants_ome = ".ome" in path.suffixes
+    record = _as_pages(record, wants_ome)
+    dialect = _dialect(record, wants_ome)
+    described = "description" in dialect.options
+    parts = [
+        _colour_model(record),
+        Layout(*tags.options(record.metadata, described)),
+        geo.layout(record),
+        gdal.layout(record),
+        dialect,
+    ]
+    options = {key: value for part in parts for key, value in part.options.items()}
+    options["extratags"] = [tag for part in parts for tag in part.options.get("extratags", ())]
+    kept = {"channel_axis"}.union(*(part.kept for part in parts)) - dialect.displaced
+
+    data, bits = record.data, record.metadata.get("bits", 0)
+    if record.metadata.get("compressed"):
+        options.update(compression="zlib", compressionargs={"level": _LEVEL})
+    packed = bits if data.dtype == np.uint16 and 8 < bits < 16 and not described else None
+    big = data.nbytes > CLASSIC_BYTES or path.suffix in _BIG_EXTENSIONS
+    with tifffile.TiffWriter(path, bigtiff=big, ome=False) as file:
+        if _write_pages(file, path, data, options, packed, run):
+            kept.add("bits")
+        if record.given_mask is not None and not described:
+            kept |= _write_mask(file, path, record, options, run)
+    return kept
+
+
+def _as_pages(record: Record, wants_ome: bool) -> Record:
+    """Arrange the axes as a stack of pages, with channels either among those or last."""
+    names, channels = labels_of(record, "axes"), record.channel_axis
+    if wants_ome and set(names) <= set("ptzcyx") and len(set(names)) == len(names):
+        ends_well = [name for name in names if name != "c"][-2:] == ["y", "x"]
+        if not ends_well or "p" in names[1:]:
+            return in_order(record, "ptzcyx")
+    last = record.data.ndim - 1
+    if channels is None or channels % record.data.ndim < last - 1:
+        return record
+    channels %= record.data.ndim
+    record = transposed(record, [*(axis for axis in range(last + 1) if axis != channels), channels])
+    if record.data.shape[-1] > 1:
+        whole = record.data.rechunk({-1: -1}) if lazy.is_lazy(record.data) else record.data  # type: ignore[attr-defined]
+        return dataclasses.replace(record, data=whole, channel_axis=last)
+    return dataclasses.replace(
+        record,
+        data=record.data[..., 0],
+        channel_axis=None,
+        given_mask=None if record.given_mask is None else record.given_mask[..., 0],
+        **{field: labels_of(record, field)[:-1] for field in ("axes", "spacing", "units")},  # type: ignore[arg-type]
+    )
+
+
+def _dialect(record: Record, wants_ome: bool) -> Layout:
+    """Follow the name, then the source. Otherwise OME serves for what plain TIFF cannot say."""
+    metadata = record.metadata
+    source = metadata.get("tiff_dialect")
+    if source == "imagej" and not wants_ome and (layout := imagej.layout(record)):
+        return layout
+    needs_more = any(record.spacing or ()) or (
+        metadata.get("channel_names") and not has_samples(record)
+    )
+    suits = source or (needs_more and "geotiff" not in metadata and ome.holds_spacing(record))
+    if (wants_ome or suits) and (layout := ome.layout(record)):
+        return layout
+    if wants_ome:
+        holder = f"OME-TIFF has no place for {record.data.dtype} with the axes {record.axes}, so"
+        warn_lost(f"{holder} the file", ["that form, and is a plain TIFF"])
+    return plain.layout(record)
+
+
+def _colour_model(record: Record) -> Layout:
+    if not has_samples(record):
+        return Layout({"photometric": "minisblack"}, set())
+    metadata, count = record.metadata, record.data.shape[-1]
+    alpha = bool(metadata.get("alpha"))
+    rgb = count - alpha in (3, 4) and not metadata.get("bands")
+    extras = ["unspecified"] * (count - (3 if rgb else 1) - alpha)
+    extras += ["assocalpha" if metadata.get("premultiplied") else "unassalpha"] * alpha
+    options = {"photometric": "rgb" if rgb else "minisblack", "planarconfig": "contig"}
+    return Layout(options | {"extrasamples": extras}, {"alpha", "premultiplied"})
+
+
+def _write_mask(
+    file: Any, path: Path, record: Record, picture: dict[str, Any], run: _pieces.Run
+) -> set[str]:
+    """Add the pages of a mask, if one can serve all the samples of a pixel."""
+    gaps: Any = record.given_mask
+    if has_samples(record):
+        differ = (gaps != gaps[..., :1]).any()
+        if run(differ) if lazy.is_lazy(differ) else differ:
+            return set()
+        gaps = gaps[..., 0]
+    options = {
+        "photometric": "mask",
+        "subfiletype": tifffile.FILETYPE.MASK,
+        "compression": "zlib",
+        "metadata": None if picture["metadata"] is None else {},
+    }
+    _write_pages(file, path, ~gaps, options, None, run)
+    return {"mask"}
+
+
+def _write_pages(
+    file: Any, path: Path, data: Any, options: dict[str, Any], bits: int | None, run: _pieces.Run
+) -> bool:
+    """Write plain or lazy samples, packed in so many `bits` if they fit. Tell whether they did."""
+    dtype = data.dtype.newbyteorder("=")
+    packing = {"bitspersample": bits, "compression": None, "compressionargs": None}
+    if not lazy.is_lazy(data):
+        fits = bool(bits and data.max() < 2**bits)
+        file.write(data, **options | (packing if fits else {}))
+        return fits
+    options = options | {"shape": data.shape, "dtype": dtype}
+    if not (bits or "compression" in options or dtype.kind == "b"):
+        offset, _ = file.write(None, returnoffset=True, **options)
+        file.filehandle.flush()
+        _pieces.store(data, path, offset, dtype, run)
+        return False
+    # Chunks come in any order and strips must not, so the samples wait in a file of their own.
+    row_axes = 2 if "planarconfig" in options else 1
+    page = data.shape[-row_axes - 1], math.prod(data.shape[-row_axes:])
+    rows = min(page[0], max(1, _STRIP_BYTES // (page[1] * dtype.itemsize)))
+    with tempfile.TemporaryDirectory(".part", ".", path.parent) as folder:
+        (spool := Path(folder, "samples")).touch()
+        _pieces.store(data, spool, 0, dtype, run)
+        fits = bool(bits and all(s.max() < 2**bits for s in _strips(spool, page, rows, dtype)))
+        options |= packing if fits else {}
+        strips = (_encoded(each, options) for each in _strips(spool, page, rows, dtype))
+        file.write(strips, rowsperstrip=rows, **options)
+    return fits
+
+
+def _strips(spool: Path, page: tuple[int, int], rows: int, dtype: Any) -> Iterator[Any]:
+    shape = (spool.stat().st_size // (math.prod(page) * dtype.itemsize), *page)
+    with spool.open("rb") as file:
+        for region in _pieces.regions(shape, (1, rows, page[1])):
+            yield _pieces.read_region(file, 0, shape, dtype, region)[0]
+
+
+def _encoded(strip: Any, options: dict[str, Any]) -> bytes:
+    if bits := options.get("bitspersample"):
+        return bytes(imagecodecs.packints_encode(strip, bits, runlen=strip.shape[1]))
+    strip = np.packbits(strip, axis=1) if strip.dtype.kind == "b" else strip
+    return zlib.compress(strip, _LEVEL) if options.get("compression") else strip.tobytes()

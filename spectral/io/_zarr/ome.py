@@ -1,0 +1,191 @@
+"""OME-Zarr: a group that holds an image at several sizes. Version 0.4 is Zarr 2, and 0.5 Zarr 3."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from spectral.core import dtypes
+from spectral.io._geometry import inherited, labels_of
+from spectral.io._zarr import conventions, own
+from spectral.labelled.placement import placement_of
+from spectral.labelled.record import Record
+from spectral.labelled.units import ratio
+
+ORDER = "ptczyx"
+POSITIONS = "bioformats2raw.layout"  # marks a group of images named 0, 1, 2...
+_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
+_UNITS = {
+    "angstrom": "Å",
+    "picometer": "pm",
+    "nanometer": "nm",
+    "micrometer": "um",
+    "millimeter": "mm",
+    "centimeter": "cm",
+    "meter": "m",
+    "kilometer": "km",
+    "inch": "in",
+    "foot": "ft",
+    "nanosecond": "ns",
+    "microsecond": "us",
+    "millisecond": "ms",
+    "second": "s",
+    "minute": "min",
+    "hour": "h",
+    "day": "d",
+}
+_READ = {"ome", "multiscales", "omero", POSITIONS, own.NAME}
+
+Level = tuple[str, list[int]]  # its path, and the step on each axis of the full size
+
+
+def said_by(group: Any) -> dict[str, Any]:
+    """Return what a group says in OME's terms."""
+    attributes = group.attrs.asdict()
+    return attributes["ome"] if isinstance(attributes.get("ome"), dict) else attributes
+
+
+def levels_of(group: Any) -> list[str]:
+    """Return the paths of an image's arrays, the largest first, or nothing if it is no image."""
+    return [
+        each["path"]
+        for image in said_by(group).get("multiscales", ())[:1]
+        for each in image["datasets"]
+    ]
+
+
+def described(record: Record, group: Any, level: str) -> Record:
+    """Add what an image's group says about one of its arrays."""
+    said, ndim, metadata = said_by(group), record.data.ndim, record.metadata
+    image, paths = said["multiscales"][0], levels_of(group)
+    # Versions before 0.4 have bare names, or always the same five.
+    axes = [a if isinstance(a, dict) else {"name": a} for a in image.get("axes", "tczyx"[-ndim:])]
+    if len(axes) != ndim:
+        raise ValueError(f"its group names {len(axes)} axes, but it has {ndim}")
+    by_type = {"time": "t", "channel": "c"}
+    names = [by_type.get(axis.get("type", ""), axis["name"].lower()) for axis in axes]
+    record = conventions.named(record, names)
+
+    transforms = [_transform(image, each, ndim) for each in image["datasets"]]
+    scale, translation = transforms[at := paths.index(level)]
+    metadata["zarr"]["image"] = {key: image[key] for key in ["name"] if key in image}
+    metadata["zarr"]["level"] = paths[0]
+    steps = [np.rint(each / scale).clip(1).astype(int).tolist() for each, _ in transforms]
+    extras = {
+        "pyramid": [] if at else [*zip(paths[1:], steps[1:], strict=True)],
+        "translation": translation.tolist() if translation.any() else [],
+        "omero": said.get("omero"),
+        "attributes": {k: v for k, v in group.attrs.items() if k not in _READ}
+        | metadata.get("attributes", {}),
+    }
+    metadata |= {key: value for key, value in extras.items() if value}
+    labels = [each.get("label", "") for each in (said.get("omero") or {}).get("channels", ())]
+    if any(labels) and len(labels) == _channel_count(record):
+        metadata["channel_names"] = labels
+
+    units = [_UNITS.get(axis.get("unit", ""), axis.get("unit")) for axis in axes]
+    spacing = [
+        abs(step) if unit or step != 1 else None
+        for step, unit in zip(scale.tolist(), units, strict=True)
+    ]
+    return (
+        dataclasses.replace(record, spacing=tuple(spacing), units=tuple(units))
+        if any(spacing)
+        else record
+    )
+
+
+def _transform(image: dict[str, Any], dataset: dict[str, Any], ndim: int) -> tuple[Any, Any]:
+    """Return an array's scale and translation: its own, and then the whole image's."""
+    scale, translation = np.ones(ndim), np.zeros(ndim)
+    for holder in dataset, image:
+        for step in holder.get("coordinateTransformations", ()):
+            factor = step.get("scale", 1)
+            scale, translation = scale * factor, translation * factor + step.get("translation", 0)
+    return scale, translation
+
+
+def _channel_count(record: Record) -> int:
+    return 1 if record.channel_axis is None else record.data.shape[record.channel_axis]
+
+
+def holds(record: Record) -> bool:
+    """Tell whether a record has the axes of an image, in any order."""
+    names = labels_of(record, "axes")
+    return {"y", "x"} <= set(names) <= set(ORDER) and len(set(names)) == len(names)
+
+
+def levels(record: Record) -> list[Level]:
+    """List the arrays of an image: those of the source, made anew by taking every nth sample."""
+    first = record.metadata.get("zarr", {}).get("level", "0")
+    found = [(first, ()), *record.metadata.get("pyramid", ())]
+    # The paths came from a file, and must stay inside the store.
+    safe = all(path.replace("_", "").replace("-", "").isalnum() for path, _ in found)
+    return [
+        (path if safe else str(at), inherited(record, each, 1))
+        for at, (path, each) in enumerate(found)
+    ]
+
+
+def attributes(record: Record, version: int) -> tuple[dict[str, Any], set[str]]:
+    """Return the attributes of the group for one position, and the facts that they keep."""
+    names, units, spacing = (labels_of(record, field) for field in ("axes", "units", "spacing"))
+    skipped = int(names[0] == "p")
+    axes = [
+        {"name": name, "type": _TYPES[name]} | _unit(unit)
+        for name, unit in [*zip(names, units, strict=True)][skipped:]
+    ]
+    scale = np.array([step or 1.0 for step in spacing])
+    translation = _translation(record, scale)[skipped:]
+    shift = [{"type": "translation", "translation": translation}] if any(translation) else []
+    datasets = [
+        {
+            "path": path,
+            "coordinateTransformations": [
+                {"type": "scale", "scale": (scale * steps)[skipped:]},
+                *shift,
+            ],
+        }
+        for path, steps in levels(record)
+    ]
+    image = record.metadata.get("zarr", {}).get("image", {}) | {"axes": axes, "datasets": datasets}
+    display, kept = _display(record)
+    said = {"multiscales": [image | ({"version": "0.4"} if version == 2 else {})]} | display
+    return own.plain(versioned(said, version)), kept | {"pyramid", "translation"}
+
+
+def versioned(said: dict[str, Any], version: int) -> dict[str, Any]:
+    """Put what a group says where the version for a Zarr format has it."""
+    return said if version == 2 else {"ome": {"version": "0.5"} | said}
+
+
+def _unit(unit: str | None) -> dict[str, str]:
+    name = next((name for name, short in _UNITS.items() if ratio(unit, short) == 1), unit)
+    return {"unit": name} if name else {}
+
+
+def _translation(record: Record, scale: Any) -> list[float]:
+    """Return where the first sample lies. A flipped image fills the same box as before."""
+    corners = [
+        min(along.start, along.start + along.step * (side - 1))
+        for along, side in zip(placement_of(record), record.data.shape, strict=True)
+    ]
+    return (scale * corners + inherited(record, record.metadata.get("translation", ()), 0)).tolist()
+
+
+def _display(record: Record) -> tuple[dict[str, Any], set[str]]:
+    """Return the "omero" entry, which has the channels' names, and the facts that it keeps."""
+    count, kept = _channel_count(record), set[str]()
+    display = own.plain(record.metadata.get("omero", {}))
+    if len(display.get("channels", ())) == count:
+        kept.add("omero")
+    else:
+        display = {}
+    if len(names := record.metadata.get("channel_names", ())) == count:
+        dtype = record.data.dtype
+        low, high = dtypes.integer_range(dtype) if dtypes.is_integer(dtype) else (0, 1)
+        usual = {"color": "FFFFFF", "window": {"min": low, "max": high, "start": low, "end": high}}
+        channels = zip(display.get("channels", [usual] * count), names, strict=True)
+        display["channels"] = [channel | {"label": name} for channel, name in channels]
+        kept.add("channel_names")
+    return {"omero": display} if display else {}, kept

@@ -1,0 +1,111 @@
+"""Our own attribute, for what a record says that no convention has a place for.
+
+Version 1 had no number. It held "channel_axis", "sample_rate" and a few keys of the metadata side
+by side. Version 2 has the record's fields, one of which is "metadata".
+"""
+
+import base64
+import contextlib
+import dataclasses
+import json
+import math
+from collections.abc import Set
+from typing import Any
+
+import numpy as np
+
+from spectral.labelled.record import Record
+
+NAME = "spectral"
+VERSION = 2
+_FIELDS = ("channel_axis", "sample_rate", "axes", "spacing", "units")
+_MOST_BYTES = 2**20  # for each key, as every reader must parse the attributes
+
+
+def described(record: Record, attributes: dict[str, Any]) -> Record:
+    """Add what the attribute says. The conventions, which other programs keep true, come first."""
+    said = _migrated(attributes.get(NAME, {}))
+    fields = {
+        name: said[name] for name in _FIELDS if name in said and getattr(record, name) is None
+    }
+    if said.get("channel_axis") is not None:  # it may count from the end
+        fields["channel_axis"] = said["channel_axis"]
+    return dataclasses.replace(
+        record, metadata=_decoded(said.get("metadata", {})) | record.metadata, **fields
+    )
+
+
+def _migrated(said: dict[str, Any]) -> dict[str, Any]:
+    if "version" not in said:
+        fields = {key: said[key] for key in ("channel_axis", "sample_rate") if key in said}
+        return fields | {"metadata": {key: said[key] for key in said if key not in fields}}
+    if said["version"] != VERSION:
+        raise ValueError(
+            f'its "{NAME}" attribute has version {said["version"]}, and only those up to '
+            f"{VERSION} are known; upgrade spectral-engine"
+        )
+    return said
+
+
+def attribute(record: Record, skipped: Set[str]) -> tuple[dict[str, Any], set[str]]:
+    """Return the attribute for all but the `skipped` keys, and the facts that it keeps."""
+    metadata = dict[str, Any]()
+    for key in record.metadata:
+        with contextlib.suppress(TypeError):
+            if key not in skipped:
+                value = _encoded(record.metadata[key])
+                metadata |= {key: value} if len(json.dumps(value)) <= _MOST_BYTES else {}
+    fields = {name: plain(getattr(record, name)) for name in _FIELDS}
+    return {NAME: {"version": VERSION, **fields, "metadata": metadata}}, {*_FIELDS, *metadata}
+
+
+def plain(value: Any) -> Any:
+    """Return a value with Python's numbers and lists in place of NumPy's."""
+    return json.loads(json.dumps(value, default=_listed))
+
+
+def _listed(value: Any) -> Any:
+    if not isinstance(value, np.ndarray | np.generic):
+        raise TypeError(f"JSON cannot hold a {type(value).__name__}")
+    return value.tolist()
+
+
+def _encoded(value: Any) -> Any:
+    """Return JSON for a value. What JSON lacks is an object with one key, which starts with $."""
+    match value.item() if isinstance(value, np.generic) else value:
+        case float() as number if not math.isfinite(number):
+            return {"$float": str(number)}
+        case None | int() | float() | str() as simple:
+            return simple
+        case bytes():
+            return {"$bytes": base64.b64encode(value).decode()}
+        case list():
+            return [_encoded(each) for each in value]
+        case tuple():
+            return {"$tuple": _encoded(list(value))}
+        case dict() if all(isinstance(key, str) and not key.startswith("$") for key in value):
+            return {key: _encoded(each) for key, each in value.items()}
+        case dict():
+            return {"$dict": [_encoded(list(pair)) for pair in value.items()]}
+        case np.ndarray() if value.dtype.kind not in "OV":
+            return {"$array": _encoded([value.dtype.str, list(value.shape), value.tobytes()])}
+    raise TypeError(f"JSON cannot hold a {type(value).__name__}")
+
+
+def _decoded(value: Any) -> Any:
+    match value:
+        case list():
+            return [_decoded(each) for each in value]
+        case {"$float": text}:
+            return float(text)
+        case {"$bytes": text}:
+            return base64.b64decode(text)
+        case {"$tuple": items}:
+            return tuple(_decoded(items))
+        case {"$dict": pairs}:
+            return dict(_decoded(pairs))
+        case {"$array": [dtype, shape, content]}:
+            return np.frombuffer(_decoded(content), dtype).reshape(shape).copy()
+        case dict():
+            return {key: _decoded(each) for key, each in value.items()}
+    return value

@@ -1,0 +1,111 @@
+"""Finding the array that a path means, and describing it."""
+
+import dataclasses
+import math
+from pathlib import Path
+from typing import Any
+
+import dask.array
+import zarr
+
+from spectral.core import checks
+from spectral.io._shared import Reading
+from spectral.io._zarr import conventions, ome, own
+from spectral.labelled.placement import Along
+from spectral.labelled.record import Record, without_stale_labels
+
+_MARKERS = ("zarr.json", ".zarray", ".zgroup")
+_MOST_SHARD_BYTES = 2**28  # for one task; a larger shard is read by its chunks
+
+
+def node_at(path: Path) -> Any:
+    """Open the array or group in a folder, if there is one."""
+    if not any((path / name).exists() for name in _MARKERS):
+        return None
+    return zarr.open(path.resolve(), mode="r")
+
+
+def read(path: Path, _: Reading) -> Record:
+    if (node := node_at(path)) is None:
+        raise ValueError("it is not a Zarr store")
+    if isinstance(node, zarr.Array):
+        record = _in_group(node, node_at(path.resolve().parent), path.resolve().name)
+    elif ome.levels_of(node):
+        record = _image(node)
+    elif ome.POSITIONS in ome.said_by(node):
+        record = _positions(node)
+    else:
+        arrays = dict(node.arrays())
+        if len(arrays) != 1 and "0" not in arrays:
+            raise ValueError(
+                f"it is a group of {len(arrays)} arrays; "
+                f"name one, as in {path / min(arrays, default='NAME')}"
+            )
+        name = "0" if "0" in arrays else min(arrays)  # "0" is a pyramid's full size
+        record = _in_group(arrays[name], node, name)
+        _leave_out(record, node, [name])
+        if node.attrs:
+            record.metadata.setdefault("left_out", []).append("the group's attributes")
+    return without_stale_labels(record)
+
+
+def _plain(array: Any) -> Record:
+    checks.numeric_type("it", array.dtype)
+    shards = array.shards
+    whole = shards and math.prod(shards) * array.dtype.itemsize <= _MOST_SHARD_BYTES
+    storage = {"version": array.metadata.zarr_format, "chunks": array.chunks, "shards": shards}
+    data = dask.array.from_zarr(array, chunks=shards if whole else array.chunks)
+    return conventions.described(Record(data, metadata={"zarr": storage}), array)
+
+
+def _in_group(array: Any, group: Any, name: str) -> Record:
+    """Describe an array, with what the group around it says, if there is one."""
+    record = _plain(array)
+    if isinstance(group, zarr.Group) and name in ome.levels_of(group):
+        record = ome.described(record, group, name)
+    elif isinstance(group, zarr.Group):
+        dimensions = [each for each in conventions.dimensions_of(array) if each and each != name]
+        if coordinates := [f"the coordinates of {each}" for each in dimensions if each in group]:
+            record.metadata["left_out"] = coordinates
+    return own.described(record, array.attrs.asdict())
+
+
+def _image(group: Any) -> Record:
+    levels = ome.levels_of(group)
+    if levels[0] not in group:
+        raise ValueError(f"it lacks {levels[0]}, the array of its full size")
+    record = ome.described(_plain(group[levels[0]]), group, levels[0])
+    _leave_out(record, group, levels)
+    for node in group[levels[0]], group:
+        record = own.described(record, node.attrs.asdict())
+    return record
+
+
+def _positions(group: Any) -> Record:
+    """Stack the images of a group, each of which is one position of a microscope's stage."""
+    names = sorted((name for name in group.group_keys() if name.isdigit()), key=int)
+    first, *others = images = [_image(group[name]) for name in names]
+    _leave_out(first, group, names)
+    if len({(each.data.shape, each.data.dtype, each.axes, each.spacing) for each in images}) > 1:
+        raise ValueError(f"its {len(names)} images differ; name one, as in NAME.zarr/{names[0]}")
+    if others:
+        if any(
+            each.metadata.get("translation") != first.metadata.get("translation") for each in others
+        ):
+            first.metadata.pop("translation", None)
+            first.metadata.setdefault("left_out", []).append("the translation of each position")
+        placement = (Along(None), *map(Along, range(first.data.ndim)))
+        first = dataclasses.replace(
+            conventions.named(first, ["p", *(first.axes or ())]),
+            data=dask.array.stack([each.data for each in images]),
+            metadata=first.metadata | {"placement": placement},
+            spacing=first.spacing and (None, *first.spacing),
+            units=first.units and (None, *first.units),
+        )
+    return own.described(first, group.attrs.asdict())
+
+
+def _leave_out(record: Record, group: Any, read: list[str]) -> None:
+    """Note the members of a group that were not `read`."""
+    if others := sorted(set(group.keys()) - {path.split("/")[0] for path in read}):
+        record.metadata.setdefault("left_out", []).extend(f"the member {each}" for each in others)

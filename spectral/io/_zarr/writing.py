@@ -1,0 +1,189 @@
+"""Writing a store chunk by chunk. It appears only once it is complete."""
+
+import contextlib
+import math
+import os
+import shutil
+import uuid
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import dask.array
+import zarr
+
+from spectral.core import lazy
+from spectral.io._geometry import in_order, inherited, labels_of
+from spectral.io._pieces import Run
+from spectral.io._zarr import conventions, ome, own
+from spectral.io._zarr.reading import node_at
+from spectral.labelled.record import Record
+from spectral.system.arrays import Shape
+
+MOST_CHUNK_BYTES = 2**30  # Blosc takes under 2 GiB
+_DESCRIPTIONS = {2: ".zarray", 3: "zarr.json"}
+_OPEN = ".open"  # marks a draft that still takes chunks
+_NOT_STORED = {"zarr", "left_out"}
+
+
+def write(path: Path, record: Record, run: Run) -> set[str]:
+    target = Path(os.path.realpath(path))
+    old, parent = node_at(target), node_at(target.parent)
+    if target.exists() and not _replaceable(old):
+        raise ValueError(
+            f"{path} exists and is not a Zarr array or a lone image, so it will not be replaced"
+        )
+    in_group = isinstance(parent, zarr.Group)
+    source = record.metadata.get("zarr", {})
+    version = parent.metadata.zarr_format if in_group else source.get("version", 3)
+    named = path.name.lower().endswith(".ome.zarr")
+    # Within a group an array stays an array, as the group may be the image that it belongs to.
+    wanted = isinstance(old, zarr.Group) or (not in_group and (named or "image" in source))
+    if wanted and not ome.holds(record) and (named or "image" in source):
+        warnings.warn(
+            f"{path} is a plain array, as OME-Zarr needs axes named from {', '.join(ome.ORDER)}, "
+            f"not {record.axes}",
+            stacklevel=4,
+        )
+    with _replacing(target) as draft:
+        if wanted and ome.holds(record):
+            kept = _write_image(draft, in_order(record, ome.ORDER), version, run)
+        else:
+            kept = _write_array(draft, record, version, run)
+    if in_group and parent.metadata.consolidated_metadata:
+        with warnings.catch_warnings(action="ignore"):  # that version 3 has yet to define it
+            zarr.consolidate_metadata(target.parent)
+    return kept
+
+
+def _replaceable(node: Any) -> bool:
+    """Tell whether a node is an array, or images with nothing else that would go with them."""
+    if not isinstance(node, zarr.Group):
+        return node is not None
+    if ome.POSITIONS in ome.said_by(node):
+        return all(name.isdigit() and _replaceable(each) for name, each in node.members())
+    return bool(levels := ome.levels_of(node)) and set(node.keys()) <= set(levels)
+
+
+def _write_array(draft: Path, record: Record, version: int, run: Run) -> set[str]:
+    options, kept = conventions.options(record, version)
+    attribute, also = own.attribute(record, kept | _NOT_STORED)
+    options["attributes"] |= attribute
+    _fill(draft, {draft: record.data}, _storage(record, version) | options, run)
+    return kept | also
+
+
+def _write_image(draft: Path, record: Record, version: int, run: Run) -> set[str]:
+    """Write a group of levels, or a group of such groups if there are positions."""
+    said, kept = ome.attributes(record, version)
+    options, conventional = conventions.options(record, version)
+    others = {key: options["attributes"].pop(key) for key in record.metadata.get("attributes", ())}
+    attribute, also = own.attribute(record, kept | conventional | _NOT_STORED)
+    options |= _storage(record, version, "/")
+    if skipped := int(labels_of(record, "axes")[0] == "p"):
+        images = {draft / str(at): each for at, each in enumerate(record.data)}
+        for holder in options, options["attributes"]:
+            for key in holder.keys() & {"chunks", "shards", "dimension_names", "_ARRAY_DIMENSIONS"}:
+                holder[key] = holder[key][1:]
+    else:
+        images = {draft: record.data}
+    (first, _), *smaller = ome.levels(record)
+    full = _fill(draft, {folder / first: each for folder, each in images.items()}, options, run)
+    for name, steps in smaller:
+        every = tuple(slice(None, None, step) for step in steps[skipped:])
+        reduced = {
+            folder / name: dask.array.from_zarr(array)[every]
+            for folder, array in zip(images, full, strict=True)
+        }
+        _fill(draft, reduced, options, run)
+    groups = dict.fromkeys(images, said | others)
+    groups[draft] = groups.get(draft, ome.versioned({ome.POSITIONS: 3}, version)) | attribute
+    for folder, attributes in groups.items():
+        zarr.open_group(folder, mode="a", zarr_format=version, attributes=attributes)
+    return kept | conventional | also
+
+
+def _storage(record: Record, version: int, separator: str | None = None) -> dict[str, Any]:
+    """Return the options that say how the samples are cut and compressed."""
+    source, data = record.metadata.get("zarr", {}), record.data
+    found: dict[str, Any] = {"zarr_format": version, "dtype": data.dtype}
+    if source.get("shards") and version == 3:
+        found |= {key: tuple(inherited(record, source[key], 1)) for key in ("chunks", "shards")}
+    else:
+        found["chunks"] = _chunks(data if lazy.is_lazy(data) else dask.array.from_array(data))
+    if version == 3:
+        return found | {"compressors": zarr.codecs.BloscCodec(cname="lz4", shuffle="shuffle")}
+    return found | {
+        "compressors": {"id": "blosc", "cname": "lz4", "shuffle": 1},
+        "chunk_key_encoding": {"name": "v2", "separator": separator or "."},
+    }
+
+
+def _chunks(data: Any) -> Shape:
+    """Take the largest chunk on each axis, as a crop leaves small ones at both ends."""
+    sides = [max(*sizes, 1) for sizes in data.chunks]
+    while math.prod(sides) * data.dtype.itemsize > MOST_CHUNK_BYTES:
+        longest = sides.index(max(sides))
+        sides[longest] = -(-sides[longest] // 2)
+    return tuple(sides)
+
+
+def _fill(draft: Path, arrays: dict[Path, Any], options: dict[str, Any], run: Run) -> list[Any]:
+    """Make some arrays within a draft, in one pass over their data."""
+    stored = [zarr.create_array(at, shape=data.shape, **options) for at, data in arrays.items()]
+    # Without its description, what a killed run leaves behind opens as nothing.
+    files = [folder / _DESCRIPTIONS[options["zarr_format"]] for folder in arrays]
+    descriptions = {file: file.read_bytes() for file in files}
+    for file in files:
+        file.unlink()
+    unit = options.get("shards", options["chunks"])  # tasks must not share a file
+    sources = [
+        data.rechunk(unit) if lazy.is_lazy(data) else dask.array.from_array(data, unit)
+        for data in arrays.values()
+    ]
+    targets = [_guarded(each, draft) for each in stored]
+    run(dask.array.store(sources, targets, lock=False, compute=False))
+    for file, description in descriptions.items():
+        file.write_bytes(description)
+    return stored
+
+
+@contextlib.contextmanager
+def _replacing(target: Path) -> Iterator[Path]:
+    """Yield a hidden folder, and move it to `target` only if all goes well."""
+    draft, old = (target.with_name(f".{uuid.uuid4().hex[:12]}.{kind}") for kind in ("part", "old"))
+    try:
+        draft.mkdir(parents=True)
+        (draft / _OPEN).touch()
+        yield draft
+        if target.exists():
+            target.rename(old)
+        draft.rename(target)
+        (target / _OPEN).unlink()
+    finally:
+        with contextlib.suppress(OSError):
+            (draft / _OPEN).unlink()
+        if old.exists() and not target.exists():
+            old.rename(target)
+        for folder in draft, old:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _guarded(stored: Any, draft: Path) -> Any:
+    """Wrap a store so that tasks which outlive a failed run do not make its draft anew."""
+    mark = draft / _OPEN
+
+    class Guarded:  # local, so that it reaches workers that lack this package
+        def __setitem__(self, region: Any, chunk: Any) -> None:
+            try:
+                if mark.exists():
+                    stored[region] = chunk
+            finally:
+                if not mark.exists():
+                    shutil.rmtree(draft, ignore_errors=True)
+                    raise ValueError(
+                        f"a worker cannot see {draft}; all must share that folder, at that path"
+                    )
+
+    return Guarded()
