@@ -32,7 +32,8 @@ SHIPPED = {
     "lone_tap": 1.28 if machine.VECTOR_BYTES == 64 else 0.77,  # a narrow load spans fewer lines
     "box_down": 1.93,
     "box_across": 4.24,
-    "lane_point": 9.0,  # entering, turning, multiplying and leaving
+    "lane_point": 6.0,  # entering, multiplying and leaving
+    "lane_turn": 3.0,
     "lane_pass": 2.0,
     "lane_row": 8.0,
     "lane_twist": 3.0,

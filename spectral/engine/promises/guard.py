@@ -15,7 +15,7 @@ from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.engine.methods.fft.method import Fft
 from spectral.engine.methods.method import Method
 from spectral.engine.promises.guard_loops import lift, stamp
-from spectral.kernels.internal import Weights
+from spectral.kernels.internal import Weights, dilate
 from spectral.native.machine import VECTOR_BYTES
 from spectral.native.reductions.boxes import reduce_box
 from spectral.native.reductions.magnitudes import count_levels, extremes
@@ -75,10 +75,8 @@ class Guarded:
         if wild is not None and wild[0].all():
             out[...] = wild[1]
             return
-        top, few = layers.high, max(6, min(tile.size // 4, 64), tile.size // 256)
-        while count := self._count_outliers(layers.rest, layers.peak, few):
-            layers.lift_above(layers.peak / _HEADROOM[tile.dtype])
-            few -= count if count <= few else 0
+        top = layers.high
+        self._lift_outliers(layers)
         self._correlate(layers.rest, out, layers.low, layers.high)
         if layers.rest is not tile:
             self._put_back(tile, layers, out, top)
@@ -95,37 +93,43 @@ class Guarded:
         reduce_box(MAXIMUM, marked.astype(np.uint8, order="C"), reached, self._method.setting.step)
         return reached.view(bool)
 
-    def _count_outliers(self, tile: Array, peak: float, few: int) -> int:
-        """Return how many samples stand far above the rest, or 0 if none do."""
-        if peak == 0:
-            return 0
-        headroom = _HEADROOM[tile.dtype]
-        # Most tiles are cleared by a few of their rows, which every window has one of.
-        apart = min(self._size[-2], _SAMPLED_ROWS)
-        if apart > 1:
-            upper = peak / headroom
-            above, audible, nonzero = count_levels(tile[..., ::apart, :], upper, upper / headroom)
-            quiet = nonzero - audible
-            if (
-                above > few
-                and peak <= _NO_DATA
-                and (not quiet or audible - above > 8 * quiet + 256)
-            ):
-                return 0
-        loud = 0
-        for band in range(1, _GAP_BANDS + 1):
-            upper = peak / headroom**band
-            above, audible, nonzero = count_levels(tile, upper, upper / headroom)
-            loud = loud or above
-            if loud <= few:
-                return loud
-            # Many can be outliers too, as in a region of no data, if a gap sets them apart.
-            within, quiet = audible - above, (tile.size if peak > _NO_DATA else nonzero) - audible
+    def _lift_outliers(self, layers: _Layers) -> None:
+        """Lift the loudest band of sizes for as long as it has few samples, or stands apart."""
+        size, headroom = layers.rest.size, _HEADROOM[layers.rest.dtype]
+        few = max(6, min(size // 4, 64), size // 256)
+        while layers.peak and not self._is_plainly_even(layers, few):
+            upper = layers.peak / headroom
+            loud, audible, _ = counts = count_levels(layers.rest, upper, upper / headroom)
+            if loud > few and not self._has_gap(layers, counts):
+                return
+            two_bands = audible <= min(few, len(layers.places) - layers.listed)
+            layers.lift_above(upper / headroom if two_bands else upper)
+            few -= audible if two_bands else loud if loud <= few else 0
+
+    def _is_plainly_even(self, layers: _Layers, few: int) -> bool:
+        """Clear most tiles by a sample of their rows, which every window has one of."""
+        apart, headroom = min(self._size[-2], _SAMPLED_ROWS), _HEADROOM[layers.rest.dtype]
+        if apart == 1 or layers.peak > _NO_DATA:
+            return False
+        upper = layers.peak / headroom
+        loud, audible, nonzero = count_levels(layers.rest[..., ::apart, :], upper, upper / headroom)
+        quiet = nonzero - audible
+        return loud > few and (not quiet or audible - loud > 8 * quiet + 256)
+
+    def _has_gap(self, layers: _Layers, counts: tuple[int, int, int]) -> bool:
+        """Tell whether many samples are outliers too, as in a region of no data."""
+        tile, headroom = layers.rest, _HEADROOM[layers.rest.dtype]
+        for band in range(2, _GAP_BANDS + 2):
+            above, audible, nonzero = counts
+            within = audible - above
+            quiet = (tile.size if layers.peak > _NO_DATA else nonzero) - audible
             if 2 * quiet < self._method.weights.count or within > 4 * quiet + 256:
-                break  # the sizes just tail off
+                return False  # the sizes just tail off
             if 8 * within <= min(above, quiet):
-                return loud
-        return 0
+                return True
+            upper = layers.peak / headroom**band
+            counts = count_levels(tile, upper, upper / headroom)
+        return False
 
     def _correlate(self, tile: Array, out: Array, low: float, high: float) -> None:
         weights, (peak, exponent) = self._method.weights, math.frexp(max(-low, high))
@@ -152,8 +156,7 @@ class Guarded:
         values = layers.values[: layers.listed]
         ceiling = top if self._is_mean and math.inf not in values else math.inf
         if layers.listed:
-            *leading, columns = out.shape
-            sums = scratch.borrow("stamps", (*leading, columns + _SPARE_COLUMNS), FLOAT64)
+            sums = scratch.borrow("stamps", out.shape, FLOAT64)
             stamp(tile, layers.places[: layers.listed], values, self._stamp, sums, out, ceiling)
         else:
             np.minimum(out, ceiling, out=out)
@@ -180,9 +183,8 @@ class Guarded:
     @functools.cached_property
     def _stamp(self) -> Array:
         """The weights as `stamp` wants them."""
-        weights = np.zeros((*self._size[:-1], self._size[-1] + _SPARE_COLUMNS))
-        weights[..., self._size[-1] - 1 :: -self._method.setting.step] = self._method.weights.dense
-        return weights
+        rows = dilate(self._method.weights.dense, self._method.setting.step)[..., ::-1]
+        return np.pad(rows * 1.0, [(0, 0)] * (rows.ndim - 1) + [(_SPARE_COLUMNS,) * 2])
 
     @functools.cached_property
     def _support(self) -> Method:

@@ -72,11 +72,12 @@ def stamp(
 ) -> None:
     """Add what some listed samples of a tile give to `out`, up to a `ceiling`.
 
-    `sums` are float64. Their rows are longer by a vector, as are the reversed rows of `kernel`.
+    `sums` are float64, in rows of whole vectors. The rows of `kernel` are reversed, and have a
+    vector of zeros at each end.
     """
     zero, rows, columns = zeros(sums, 1), extent(out, -2), extent(out, -1)
     side, down, kernel_down = lanes(zero), pitch(sums, -2), pitch(kernel, -2)
-    height, width = extent(kernel, -2), extent(kernel, -1) - side
+    height, width = extent(kernel, -2), extent(kernel, -1) - 2 * side
     for plane in range(plane_count(out)):
         for at in range(0, rows * down, down):
             for x in range(0, columns, side):
@@ -86,13 +87,12 @@ def stamp(
         left, y = places[index] % extent(tile, -1) - width + 1, row % extent(tile, -2)
         for layer in range(plane_count(kernel)):
             plane = _plane_reached(tile, row // extent(tile, -2), kernel, layer, sums)
-            for tap in range(max(y - rows + 1, 0), min(y + 1, height) if plane >= 0 else 0):
-                at = plane_start(kernel, layer, kernel) + tap * kernel_down
-                to = plane + (y - tap) * down + left
-                for x in range(max(-left, 0), min(width, columns - left), side):
-                    weights = load(kernel, at + x, zero)
-                    terms = where_nonzero(weights, weights * value)
-                    store(sums, to + x, load(sums, to + x, zero) + terms)
+            weights_at = plane_start(kernel, layer, kernel) + side - left
+            for x in range(max(left, 0) // side * side, min(left + width, columns), side):
+                for tap in range(max(y - rows + 1, 0), min(y + 1, height) if plane >= 0 else 0):
+                    weights = load(kernel, weights_at + tap * kernel_down + x, zero)
+                    to = plane + (y - tap) * down + x
+                    store(sums, to, load(sums, to, zero) + where_nonzero(weights, weights * value))
     whole, narrow = columns - columns % side, as_wide(out, zero)
     for plane in range(plane_count(out)):
         at, to = plane_start(sums, plane, out), plane_start(out, plane, out)

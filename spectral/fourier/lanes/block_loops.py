@@ -18,12 +18,12 @@ from spectral.native.shuffles import transpose
 from spectral.native.simd import lanes, load, maximum, minimum, prefetch, store, zeros
 from spectral.native.view import View, byte_address, extent, pitch
 
-ENTER, DOWN, ACROSS, UP, LEAVE = range(5)
+ENTER, DOWN, MULTIPLY, UP, LEAVE = range(5)
 _POINTS_AHEAD, _SQUARES_AHEAD = 2, 4  # the processor cannot follow so many strips at once
 
 Patch: TypeAlias = Any
-"""A block's part of an array: its offset, planes, rows and columns, its row pitch, and how many
-fewer columns each row has than the last, which is not zero for a line folded into rows."""
+"""A block's part of an array: its offset, planes, rows and columns, its pitch for planes and for
+rows, and how many fewer columns each row has than the last, if it is a line folded into rows."""
 
 
 @inline
@@ -33,51 +33,43 @@ def _patch(array: View, corner: Any, most: Any, folded_width: int) -> Patch:
     planes, rows = min(extent(array, 0) - z, most[0]), min(extent(array, 1) - y, most[1])
     columns = min(extent(array, 2) - x, most[2])
     if folded_width:
-        return at, planes, -(-columns // folded_width), columns, folded_width, folded_width
-    return at, planes, rows, columns, pitch(array, 1), 0
+        return at, planes, columns, columns, 0, folded_width, folded_width
+    return at, planes, rows, columns, pitch(array, 0), pitch(array, 1), 0
 
 
 @inline
-def _row(array: View, patch: Patch, work: View, half_row: int) -> tuple[int, int]:
-    """Return the offset and length of the row that one part of a point holds."""
-    at, planes, rows, columns, down, shrink = patch
-    point, part = half_row >> 1, half_row & 1
-    z = point // extent(work, 2)
-    y = point + (part - z) * extent(work, 2)
-    count = min(columns - y * shrink, extent(work, 0) * extent(work, 3) // 2)
-    return at + z * pitch(array, 0) + y * down, max(count, 0) if z < planes and y < rows else 0
-
-
-@inline
-def _enter(tile: View, patch: Patch, work: View, first: int, stop: int) -> None:
-    zero, apart, strips = zeros(work, 1), pitch(work, 0), extent(work, 0)
-    side = lanes(zero)
-    for half_row in range(2 * first, 2 * stop):
-        at, count = _row(tile, patch, work, half_row)
-        whole, to = count // side, half_row * side
-        for strip in range(whole):
-            prefetch(byte_address(work, to + strip * apart + _POINTS_AHEAD * 2 * side), zero)
-            store(work, to + strip * apart, load(tile, at + strip * side, zero))
-        for strip in range(whole, strips):
-            store(work, to + strip * apart, zero)
-        for x in range(whole * side, count):
-            work[to + whole * (apart - side) + x] = tile[at + x]
-
-
-@inline
-def _leave(work: View, out: View, patch: Patch, limits: Any, first: int, stop: int) -> None:
-    like, apart = zeros(work, 1), pitch(work, 0)
-    side, floor, ceiling = lanes(like), like + limits[0], like + limits[1]
-    for half_row in range(2 * first, 2 * stop):
-        to, count = _row(out, patch, work, half_row)
-        whole, at = count // side, half_row * side
-        for strip in range(whole):
-            prefetch(byte_address(out, to + 2 * patch[4] + strip * side), like)
-            prefetch(byte_address(work, at + strip * apart + _POINTS_AHEAD * 2 * side), like)
-            values = load(work, at + strip * apart, like)
-            store(out, to + strip * side, minimum(ceiling, maximum(floor, values)))
-        for x in range(whole * side, count):
-            out[to + x] = min(max(work[at + whole * (apart - side) + x], limits[0]), limits[1])
+def _move_rows(
+    array: View, patch: Patch, work: View, first: int, stop: int, leaving: bool, limits: Any
+) -> None:
+    """Bring a range of the strips' points in from the rows of an array, or take them out."""
+    zero, strips, half, apart = zeros(work, 1), extent(work, 0), extent(work, 2), pitch(work, 0)
+    side, floor, ceiling = lanes(zero), zero + limits[0], zero + limits[1]
+    start, planes, rows, columns, plane_pitch, down, shrink = patch
+    z, upper = first // half, first % half
+    for half_point in range(2 * first, 2 * stop):
+        y, to = upper + (half_point & 1) * half, half_point * side
+        count = max(min(columns - y * shrink, strips * side), 0) if z < planes and y < rows else 0
+        at, whole = start + z * plane_pitch + y * down, count // side
+        last = to + whole * (apart - side)
+        if leaving:
+            for strip in range(whole):
+                prefetch(byte_address(array, at + 2 * down + strip * side), zero)
+                prefetch(byte_address(work, to + strip * apart + _POINTS_AHEAD * 2 * side), zero)
+                values = load(work, to + strip * apart, zero)
+                store(array, at + strip * side, minimum(ceiling, maximum(floor, values)))
+            for x in range(whole * side, count):
+                array[at + x] = min(max(work[last + x], limits[0]), limits[1])
+        else:
+            for strip in range(whole):
+                prefetch(byte_address(work, to + strip * apart + _POINTS_AHEAD * 2 * side), zero)
+                store(work, to + strip * apart, load(array, at + strip * side, zero))
+            for strip in range(whole, strips):
+                store(work, to + strip * apart, zero)
+            for x in range(whole * side, count):
+                work[last + x] = array[at + x]
+        upper += half_point & 1
+        if upper == half:
+            z, upper = z + 1, 0
 
 
 @inline
@@ -88,52 +80,40 @@ def _turn(
     like = zeros(source, 1)
     side = lanes(like)
     for half in range(2 * squares):
-        square, part = half >> 1, (half & 1) * side
-        start, target_start = at + square * apart + part, to + square * target_apart + part
-        for row in range(0, side, 2):
-            ahead = _SQUARES_AHEAD * apart + (row + (half & 1)) * 2 * side
-            prefetch(byte_address(source, at + square * apart + ahead), zeros(source, 2))
-        transpose(source, start, 2 * side, target, target_start, 2 * side, like)
+        start, part = at + (half >> 1) * apart, (half & 1) * side
+        coming = start + _SQUARES_AHEAD * apart + part * side
+        for pair in range(0, side * side, 2 * side):
+            prefetch(byte_address(source, coming + pair), zeros(source, 2))
+        target_start = to + (half >> 1) * target_apart + part
+        transpose(source, start + part, 2 * side, target, target_start, 2 * side, like)
 
 
 @inline
-def _across(
-    work: View, group: int, line: View, across: Schedule, twists: View,
-    spectrum: View, kept_strips: int,
-) -> None:  # fmt: skip
-    """Filter a vector's worth of rows along their length. With no `kept_strips`, keep the gains."""
-    side = lanes(zeros(work, 1))
-    square, points = 2 * side * side, extent(work, 0) * side
-    gains, entry = group * pitch(spectrum, 0), group * pitch(twists, 0)
-    twisted = points if extent(twists, 0) else 0
-    _turn(work, group * square, pitch(work, 0), line, 0, square, extent(work, 0))
-    twist(line, 0, twisted, twists, entry, False)
-    transform(line, 0, across[0], across[1], False)
-    if not kept_strips:
-        for at in range(0, 2 * side * points, 2 * side):
-            real, imag = load_point(line, at)
-            store_point(spectrum, gains + at, (real, imag * -1.0))  # conjugate, to correlate
-        return
-    for at in range(0, 2 * side * points, 2 * side):
-        store_point(line, at, product(load_point(line, at), load_point(spectrum, gains + at)))
-    transform(line, 0, across[0], across[1], True)
-    twist(line, 0, twisted, twists, entry, True)
-    _turn(line, 0, square, work, group * square, pitch(work, 0), kept_strips)
+def _multiply(line: View, at: int, spectrum: View, gains: int, learning: bool) -> None:
+    """Multiply a strip by a row of the spectrum, or make that row from it."""
+    for x in range(0, extent(spectrum, 1), 2 * lanes(zeros(line, 1))):
+        real, imag = point = load_point(line, at + x)
+        if learning:
+            store_point(spectrum, gains + x, (real, imag * -1.0))  # conjugate, to correlate
+        else:
+            store_point(line, at + x, product(point, load_point(spectrum, gains + x)))
 
 
 @Compiled
 def correlate_blocks(
     tile: View, out: View, work: View, line: View, spectrum: View,
-    down: Schedule, across: Schedule, twists: View,
+    down: Schedule, last: Schedule, twists: View,
     sides: Any, hops: Any, limits: Any, phases: Any, share: Any,
 ) -> None:  # fmt: skip
     """Take each block of a 3-D tile through a range of `phases`, or one share of each phase.
 
     Blocks read `sides` of the tile, and yield `hops` of `out`, held within `limits`. Given no
-    columns of `out`, it stores the conjugate spectrum of the tile instead.
+    columns of `out`, it stores the conjugate spectrum of the tile instead. The `last` transform
+    runs across the rows, in `line`. If that is empty, it runs down the strips where they lie.
     """
-    side = lanes(zeros(work, 1))
-    points, strips = extent(work, 1) * extent(work, 2), extent(work, 0)
+    side, strips, apart = lanes(zeros(work, 1)), extent(work, 0), pitch(work, 0)
+    points, square = extent(work, 1) * extent(work, 2), 2 * side * side
+    turned = strips if extent(line, 0) else 0
     folded_width = strips * side if extent(twists, 0) else 0
     counts = -(-extent(out, 1) // hops[1]), max(-(-extent(out, 2) // hops[2]), 1)
     for block in range(-(-extent(out, 0) // hops[0]) * counts[0] * counts[1]):
@@ -143,15 +123,23 @@ def correlate_blocks(
         outputs = _patch(out, corner, hops, folded_width)
         filled, kept = min(-(-inputs[3] // side), strips), min(-(-outputs[3] // side), strips)
         for phase in range(phases[0], phases[1]):
-            count = (points, filled, points // side, kept, points)[phase]
+            count = (points, filled, points // side if turned else filled, kept, points)[phase]
             first, stop = count * share[0] // share[1], count * (share[0] + 1) // share[1]
-            if phase == ENTER:
-                _enter(tile, inputs, work, first, stop)
-            elif phase == ACROSS:
-                for group in range(first, stop):
-                    _across(work, group, line, across, twists, spectrum, kept)
-            elif phase == LEAVE:
-                _leave(work, out, outputs, limits, first, stop)
-            else:
+            if phase in (ENTER, LEAVE):
+                array, patch = (out, outputs) if phase == LEAVE else (tile, inputs)
+                _move_rows(array, patch, work, first, stop, phase == LEAVE, limits)
+            elif phase != MULTIPLY:
                 for strip in range(first, stop):
-                    transform(work, strip * pitch(work, 0), down[0], down[1], phase == UP)
+                    transform(work, strip * apart, down[0], down[1], phase == UP)
+            else:
+                for n in range(first, stop):
+                    strip, at = (line, 0) if turned else (work, n * apart)
+                    entry, gains = n * pitch(twists, 0), n * pitch(spectrum, 0) if turned else 0
+                    _turn(work, n * square, apart, line, 0, square, turned)
+                    twist(line, 0, folded_width, twists, entry, False)
+                    transform(strip, at, last[0], last[1], False)
+                    _multiply(strip, at, spectrum, gains, kept == 0)
+                    if kept:
+                        transform(strip, at, last[0], last[1], True)
+                        twist(line, 0, folded_width, twists, entry, True)
+                        _turn(line, 0, square, work, n * square, apart, min(turned, kept))

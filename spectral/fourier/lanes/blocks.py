@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from spectral.fourier.lanes import schedules, waves
-from spectral.fourier.lanes.block_loops import ACROSS, ENTER, LEAVE, correlate_blocks
+from spectral.fourier.lanes.block_loops import ENTER, LEAVE, MULTIPLY, correlate_blocks
 from spectral.fourier.overlap_save import Blocks, Limits
 from spectral.system import scratch, threads
 from spectral.system.arrays import Array, DType, Shape
@@ -43,17 +43,16 @@ class LaneCorrelator:
         # An axis that the weights do not extend along needs no transform.
         down = (planes, half) if width or size[:2] != (1, 1) else ()
         across = (columns,) if size[2] > 1 else ()
-        self._tables = (
-            schedules.schedule(down, dtype, _RIGHT_ANGLE),
-            schedules.schedule(across, dtype),
-            _twists(half if width else 0, width, dtype),
-        )
+        passes = schedules.schedule(down, dtype, _RIGHT_ANGLE), schedules.schedule(across, dtype)
+        self._tables = *(passes if across else passes[::-1]), _twists(half, width, dtype)
+        self._line_size = 2 * lanes * columns if across else 0
+        lines, points = (planes * half // lanes, columns) if across else (1, planes * half)
+        self._spectrum = scratch.aligned((lines, 2 * lanes * points), dtype)
         scale = 1 / math.prod(down + across)
         block = np.multiply(weights.reshape(size), scale, out=np.empty(size, dtype))
         block = block if down else block.repeat(half, 1)
-        block = block if across else block.repeat(columns, 2)
-        self._spectrum = scratch.aligned((planes * half // lanes, 2 * lanes * columns), dtype)
-        self._run(block, np.empty((1, 1, 0), dtype), (0.0, 0.0), ACROSS)
+        block = block if across else block.repeat(lanes, 2)
+        self._run(block, np.empty((1, 1, 0), dtype), (0.0, 0.0), MULTIPLY)
 
     def __call__(self, tile: Array, out: Array, limits: Limits) -> None:
         """Fill `out` with the weighted sums that start at each of its places in `tile`."""
@@ -68,7 +67,7 @@ class LaneCorrelator:
         work = scratch.borrow("block", (strips, math.prod(strip)), self._dtype).reshape(self._shape)
 
         def run(phases: Shape, share: Shape) -> None:
-            line = scratch.borrow("line", self._spectrum.shape[1:], self._dtype)
+            line = scratch.borrow("line", (self._line_size,), self._dtype)
             geometry = self._sides, self._hops, limits, phases, share
             correlate_blocks(tile, out, work, line, self._spectrum, *self._tables, *geometry)
 
@@ -83,5 +82,5 @@ class LaneCorrelator:
 
 @functools.lru_cache(8)
 def _twists(rows: int, width: int, dtype: DType) -> Array:
-    angles = schedules.roots(rows, _RIGHT_ANGLE) / width if rows else np.zeros(0)
+    angles = schedules.roots(rows, _RIGHT_ANGLE) / width if width else np.zeros(0)
     return waves.twists(angles, width, dtype)

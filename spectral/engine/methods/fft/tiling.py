@@ -23,7 +23,7 @@ _CACHED_BYTES = 2**18  # a larger block, with its spectrum, leaves the second ca
 _CACHED_LINE_BYTES = 2**15  # and a longer line leaves the first
 _MOST_BYTES = 10 * 2**20  # for a block, unless the kernel needs more
 _LONGEST_IN_KERNELS, _ALWAYS_TRIED = 16, 1024  # a side beyond both is never worth its passes
-_UNFILTERED_VECTORS = 8  # the width of a block whose rows are not filtered
+_UNFILTERED_VECTORS = (4, 8, 16, 32)  # the widths of a block whose rows are not filtered
 _KERNEL_SHARE = 0.5  # of a block's work: the kernel goes only one way
 _SCALAR_FFTW = 3  # how many times longer FFTW takes without vectors
 
@@ -109,7 +109,7 @@ def _by_lanes(extents: Sequence[Extent], dtype: DType) -> Iterator[_Family]:
     sides = _combined(
         *(extent.sides(1) if extent.size > 1 else [1] for extent in planes),
         rows.sides(2 * lanes) if rows.size > 1 else [2 * lanes],
-        columns.sides(lanes) if columns.size > 1 else [_unfiltered_width(columns, lanes)],
+        columns.sides(lanes) if columns.size > 1 else _unfiltered_widths(columns, lanes),
     )
     yield _Family("lanes", sides, _lane_work(sides, down, columns.size > 1, dtype))
     if not down and columns.size > 1:
@@ -125,11 +125,12 @@ def _lane_work(sides: Sequence[Any], down: bool, across: bool, dtype: DType) -> 
     strip = math.prod(planes, start=rows / 2)  # its length, in points
     points, point_bytes = strip * columns / lanes, 2 * lanes * dtype.itemsize
     passes = sum(map(efforts, [*planes, rows // 2] * down + [columns] * across))
-    long_lines = _doublings(columns * point_bytes, _CACHED_LINE_BYTES) + _doublings(
-        strip * point_bytes, _CACHED_LINE_BYTES
+    long_lines = sum(
+        _doublings(n * point_bytes, _CACHED_LINE_BYTES) for n in [strip] * down + [columns] * across
     )
     return Work(
         lane_point=points,
+        lane_turn=points * across,
         lane_pass=points * passes,
         lane_row=2 * strip + columns / lanes,
         lane_long=points * long_lines,
@@ -142,7 +143,7 @@ def _by_fftw(extents: Sequence[Extent], dtype: DType) -> _Family:
     pair = 2 * lane_count(dtype)
     sides = _combined(
         *(extent.sides(1) if extent.size > 1 else [1] for extent in leading),
-        columns.sides(pair) if columns.size > 1 else [_unfiltered_width(columns, pair)],
+        columns.sides(pair) if columns.size > 1 else _unfiltered_widths(columns, pair),
     )
     lengths = [n for n, e in zip([*sides[:-1], sides[-1] // 2], extents, strict=True) if e.size > 1]
     size = math.prod(sides, start=1.0) * dtype.itemsize
@@ -171,16 +172,17 @@ def _doublings(size: Any, limit: int) -> Any:
     return np.log2(np.maximum(size / limit, 1))
 
 
-def _unfiltered_width(columns: Extent, multiple: int) -> int:
-    wanted = max(min(columns.outputs, _UNFILTERED_VECTORS * multiple), columns.step)
-    return -(-wanted // multiple) * multiple
+def _unfiltered_widths(columns: Extent, multiple: int) -> Array:
+    wanted = np.multiply(_UNFILTERED_VECTORS, multiple).clip(columns.step, columns.outputs)
+    return np.unique(-(-wanted // multiple) * multiple)
 
 
 def _folded_width(length: int, dtype: DType) -> int:
-    """Cut a line into rows, so that the transforms down and across are about as long."""
+    """Cut a line into rows: as few as fill the lanes, until a row would leave the cache."""
     lanes = lane_count(dtype)
     squares = int(length) // (2 * lanes * lanes)
-    return lanes * next(n for n in range(math.isqrt(squares), squares + 1) if squares % n == 0)
+    widest = max(_CACHED_LINE_BYTES // (4 * lanes * lanes * dtype.itemsize), math.isqrt(squares))
+    return lanes * next(n for n in range(min(widest, squares), 0, -1) if squares % n == 0)
 
 
 def _grouped(extents: Sequence[Extent], hops: Shape, room: int) -> Shape:
