@@ -24,9 +24,7 @@ from spectral.system import resources
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 PACKAGES = ["numpy", "numba", "pyfftw", "scipy", "opencv-python-headless", "diplib", "scikit-image"]
-_HEADLINES = (
-    "dense (5|15|63)², float32|Gaussian σ [28], f|mean 63|median (5|15)², uint8|median 5², f"
-)
+_HEADLINES = "dense (5|15|63)², float32|255 taps|worth`, default border$|Gaussian σ [28], f|mean 63|median (5|15)², uint8|median 5², f"
 CASES = [
     *cases.engine(),
     *fourier_cases.fourier(),
@@ -137,6 +135,7 @@ PARTS: dict[str, Callable[[], str | None]] = {
     "limits": lambda: table(
         ["kernel", "of a plain copy's speed", "of the peak multiply-adds"], limits.shares()
     ),
+    "transforms": lambda: table(["lines", "lanes", "FFTW"], limits.transforms()),
     "growth": lambda: table(
         ["job", "2048²", "6476²", "memory, 2048²", "memory, 6476²"], limits.growth()
     ),

@@ -1,6 +1,8 @@
 """How near the machine's limits we come, how costs grow, and what the command adds."""
 
 import functools
+import itertools
+import math
 import subprocess
 import sys
 import tempfile
@@ -15,11 +17,18 @@ import tifffile
 import spectral
 from benchmarks.data import dense_kernel, photograph
 from benchmarks.race import in_turn
+from spectral.core import dtypes
 from spectral.engine.plan import format_seconds
+from spectral.fourier.fftw import plans
+from spectral.fourier.lanes import schedules
+from spectral.fourier.lanes.strips import Schedule, transform
 from spectral.native.jit import Compiled
 from spectral.native.simd import lanes, load, store, zeros
 from spectral.native.view import View
+from spectral.system import scratch
 from spectral.system.arrays import Array
+
+_TRIPS = 50
 
 
 def shares() -> list[list[str]]:
@@ -41,6 +50,45 @@ def shares() -> list[list[str]]:
         ]
         for n in calls
     ] + [["the limit", f"{image.nbytes / times['copy'] / 1e9:.0f} GB/s", f"{peak / 1e9:.0f} G/s"]]
+
+
+def transforms() -> list[list[str]]:
+    """Compare each transform, forward and back on lines in the cache, with the peak arithmetic."""
+    table = []
+    for name, length in itertools.product(("float32", "float64"), (256, 2048)):
+        dtype = np.dtype(name)
+        lanes = schedules.lane_count(dtype)
+        strip, passes = (
+            scratch.aligned((2 * lanes * length,), dtype),
+            schedules.schedule((length,), dtype),
+        )
+        strip[:] = 0
+        rows = plans.rows(lanes, length, dtypes.complex_of(dtype))
+        times = in_turn(
+            {
+                "lanes": functools.partial(_round_trips, strip, passes, _TRIPS),
+                "fftw": functools.partial(_fftw_round_trips, rows),
+                "peak": _multiply_adds,
+            }
+        )
+        operations = 2 * _TRIPS * lanes * 5 * length * math.log2(length)
+        peak = 2 * _multiply_adds() / times.pop("peak") * 4 / dtype.itemsize
+        rates = (operations / seconds for seconds in times.values())
+        table.append(
+            [f"{length} points, {name}", *(f"{r / 1e9:.0f} G/s, {r / peak:.0%}" for r in rates)]
+        )
+    return table
+
+
+@Compiled
+def _round_trips(strip: View, passes: Schedule, count: int) -> None:
+    for turn in range(2 * count):
+        transform(strip, 0, passes[0], passes[1], turn % 2 == 1)
+
+
+def _fftw_round_trips(rows: plans.Rows) -> None:
+    for turn in range(2 * _TRIPS):
+        rows.transform(turn % 2 == 1)
 
 
 @Compiled

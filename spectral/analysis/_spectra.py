@@ -191,29 +191,26 @@ class Spectrum(_Transform):
     def magnitude(self) -> Array:
         """The absolute values."""
         # Once there are `values`, the user may have changed them.
-        sizes = None if "values" in vars(self) else self._by_halves(magnitude=True)
+        sizes = None if "values" in vars(self) else self._by_lanes(magnitude=True)
         return np.abs(self.values) if sizes is None else sizes
 
     def _on_grid(self) -> Array:
-        values = self._by_halves(magnitude=False)
+        values = self._by_lanes(magnitude=False)
         if values is None:
             return on_grid(self._samples, self._lengths, (0,) * len(self._axes))
         return values
 
-    def _by_halves(self, magnitude: bool) -> Array | None:
-        """Real data needs only half a transform, which is worth compiling for if it is large."""
-        if self._samples.dtype.kind == "c" or self._samples.size < _COMPILED_SAMPLES:
+    def _by_lanes(self, magnitude: bool) -> Array | None:
+        """Use the quicker transform, if the data is large enough to be worth compiling for."""
+        if self._samples.size < _COMPILED_SAMPLES:
             return None
-        from spectral.fourier.lanes.long_lines import can_transform
         from spectral.fourier.spectra import centred_spectrum
 
-        if not can_transform(self._lengths):
-            return None
         self._check_room()
         front, back = range(len(self._axes)), range(-len(self._axes), 0)
         samples = np.moveaxis(self._samples, front, back)
         result = centred_spectrum(samples, len(front), magnitude, resources.core_count())
-        return np.moveaxis(result, back, front)
+        return None if result is None else np.moveaxis(result, back, front)
 
     def _at(self, frequencies: list[Array]) -> Array:
         return at_points(self._samples, frequencies, (0,) * len(self._axes))

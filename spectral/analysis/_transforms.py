@@ -24,7 +24,9 @@ def on_grid(samples: Array, lengths: Shape, centres: Shape) -> Array:
                 *padded.shape[:axis], -1, length, *padded.shape[axis + 1 :]
             ).sum(axis)
     axes = tuple(range(len(lengths)))
-    values = fftw.transform(samples.astype(complex, copy=False), axes, workers=core_count())
+    values = fftw.transform(
+        samples.astype(np.result_type(samples, float), copy=False), axes, workers=core_count()
+    )
     return np.fft.fftshift(values, axes)
 
 

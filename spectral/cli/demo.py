@@ -13,6 +13,8 @@ from spectral.io.internal import Reading
 from spectral.labelled.work import Work
 from spectral.system.arrays import Array
 
+_COMPARED = "direct", "fft", "fftw"
+
 
 def demo(
     image: Annotated[
@@ -71,14 +73,9 @@ def _compare_methods(photograph: Array, kernel: spectral.Kernel) -> tuple[str, A
 
     planned = functools.partial(spectral.plan, photograph, kernel, axes=(0, 1))
     print(chosen := planned())
-    direct, fft = (
-        functools.partial(planned(method=name), photograph) for name in ("direct", "fft")
-    )
-    print(
-        "Measured: direct {}, fft {}".format(
-            *(format_seconds(best_time(run, 0.05)) for run in (direct, fft))
-        )
-    )
-    gap = np.abs(direct() - fft()).max()
+    runs = {name: functools.partial(planned(method=name), photograph) for name in _COMPARED}
+    times = (f"{name} {format_seconds(best_time(run, 0.05))}" for name, run in runs.items())
+    print("Measured:", ", ".join(times))
+    gap = np.ptp([run() for run in runs.values()], axis=0).max()
     print(f"They differ by at most {gap:.2g}, on samples up to {photograph.max():g}")
     return chosen.method, chosen(photograph)

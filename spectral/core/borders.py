@@ -22,7 +22,7 @@ def check_mode(name: str, value: Any) -> str:
 
 
 def period(length: int, mode: str) -> int:
-    """Return after how many samples a "wrap", "mirror" or "reflect" border makes an axis repeat."""
+    """Return after how many samples a border makes an axis repeat. If it never does, twice it."""
     return max(1, {"wrap": length, "mirror": 2 * length - 2}.get(mode, 2 * length))
 
 

@@ -89,9 +89,9 @@ class Options(NamedTuple):
         return Options(*(tuple(each) if checks.is_sequence(each) else each for each in values))
 
 
-def remember_recent(make: Callable[..., _T]) -> Callable[..., _T]:
+def remember_recent(make: Callable[..., _T], count: int = 16) -> Callable[..., _T]:
     """Keep the last few results of a planning function whose last argument is `Options`."""
-    recent = functools.lru_cache(16)(make)
+    recent = functools.lru_cache(count)(make)
 
     @functools.wraps(make)
     def find(*arguments: Any) -> _T:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +17,11 @@ from spectral.engine.methods.method import UnsuitableError
 from spectral.engine.planner import METHODS, Route
 from spectral.engine.problem import Blend, pose
 from spectral.kernels import Kernel
+from spectral.kernels.internal import weights_of
 from spectral.system import resources
 from spectral.system.arrays import Array, Shape
 
+_MANY_KEPT, _ONE_KEPT = 2**18, 2**23  # weights
 _CHOICES = [name for name in METHODS if name != "fftw"]  # "fft" takes FFTW where that is quicker
 
 
@@ -157,21 +159,31 @@ class Plan:
 def cached(request: Request) -> Plan:
     """Return a plan, reusing one of the last few if it fits."""
     source, kernel, method, options, convolve = request
-    return _recent(costs.current(), source, kernel, method, convolve, options)
+    return _memory(kernel)(costs.current(), source, kernel, method, convolve, options)
 
 
-@remember_recent
-def _recent(
+def _plan(
     _: costs.Costs, source: Source, kernel: Any, method: str, convolve: bool, options: Options
 ) -> Plan:
     return Plan(Request(source, kernel, method, options, convolve))
+
+
+_recent, _latest = remember_recent(_plan), remember_recent(_plan, 1)
+
+
+def _memory(kernel: Kernel | Blend) -> Callable[..., Plan]:
+    """A plan holds its kernel's spectrum, so fewer of the large ones are kept."""
+    size = math.prod(kernel.shape)
+    if size <= _MANY_KEPT or isinstance(kernel, Blend) or len(weights_of(kernel).parts) > 1:
+        return _recent
+    return _latest if size <= _ONE_KEPT else _plan
 
 
 def make_job(
     kernel: Kernel | Blend, method: str, convolve: bool, source: Source, options: Options
 ) -> jobs.Job:
     """Plan a job for the driver."""
-    return _recent(costs.current(), source, kernel, method, convolve, options)._job
+    return _memory(kernel)(costs.current(), source, kernel, method, convolve, options)._job
 
 
 def format_seconds(seconds: float) -> str:

@@ -118,6 +118,7 @@ class Product:
         for line in np.ndindex(source.shape[:-1]):
             period[:length] = source[line]
             period[length:] = period[:length][::-1][axis.mode == "mirror" :][: axis.period - length]
+            period[axis.filled :] = 0
             folded.filter(work, multiply, workers)
             start = shift % axis.period
             ahead = min(length, axis.period - start)

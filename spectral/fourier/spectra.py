@@ -1,6 +1,7 @@
-"""The centred spectrum of real data, in float64.
+"""Centred spectra, in float64.
 
-Only the frequencies up to zero along one axis are computed. The rest are their conjugates.
+Of real data, only the frequencies up to zero along one axis are computed. The rest are their
+conjugates.
 """
 
 import itertools
@@ -14,23 +15,30 @@ from spectral.fourier import turning
 from spectral.fourier.lanes import lines
 from spectral.fourier.lanes.batches import Lines
 from spectral.fourier.lanes.line_loops import measure
-from spectral.fourier.lanes.long_lines import folded_line, is_long
+from spectral.fourier.lanes.long_lines import can_transform, folded_line, is_long
 from spectral.system import scratch, threads
 from spectral.system.arrays import Array, Index
 
 _UNFOLDED_COLUMNS = 64
 
 
-def centred_spectrum(samples: Array, count: int, magnitude: bool, workers: int) -> Array:
-    """Return the DFT over the last `count` axes, or its `magnitude`, with zero at ``n // 2``."""
+def centred_spectrum(samples: Array, count: int, magnitude: bool, workers: int) -> Array | None:
+    """Return the DFT over the last `count` axes, or its `magnitude`, with zero at ``n // 2``.
+
+    Return None for the long lines that are left to FFTW.
+    """
+    lengths, real = samples.shape[-count:], samples.dtype.kind != "c"
+    if is_long(lengths) and not (real and can_transform(lengths)):
+        return None
     result = np.empty(samples.shape, float if magnitude else complex)
-    lower = result[_along(-count, slice(samples.shape[-count] // 2 + 1))]
-    targets = [lower] if magnitude else [lower.real, lower.imag]
-    if is_long(samples.shape[-count:]):
+    computed = result[_along(-count, slice(lengths[0] // 2 + 1))] if real else result
+    targets = [computed] if magnitude else [computed.real, computed.imag]
+    if is_long(lengths):
         _of_long_lines(samples, targets, workers)
     else:
         _of_arrays(samples, count, targets, workers)
-    _mirror(result, count, workers)
+    if real:
+        _mirror(result, count, workers)
     return result
 
 
@@ -41,29 +49,28 @@ def _along(axis: int, cut: slice) -> tuple[Any, ...]:
 def _of_arrays(samples: Array, count: int, targets: list[Array], workers: int) -> None:
     """Fill the real and imaginary parts, or one target with the magnitudes."""
     samples, *targets = np.atleast_2d(samples, *targets)
-    shape = list(targets[0].shape)
+    shape, axes = list(targets[0].shape), list(range(-count, 0))
     shape[-count] *= 2
     work = scratch.padded(tuple(shape), FLOAT64)
-    parts = np.split(work, 2, axis=-count)
-    halves = lines.centred_halves(samples.shape[-count], FLOAT64)
-    Lines.of([samples], -count, count, FLOAT64).run([samples], halves, [work], workers)
-    if count == 1:
-        for target, values in zip(
-            targets, parts if targets[1:] else [np.hypot(*parts)], strict=True
-        ):
-            target[...] = values
-        return
-    for axis in range(1 - count, -1):
+    sources = parts = np.split(work, 2, axis=-count)
+    if samples.dtype.kind == "c":
+        sources = [samples.real, samples.imag]
+    else:
+        halves = lines.centred_halves(samples.shape[-count], FLOAT64)
+        Lines.of([samples], axes.pop(0), count, FLOAT64).run([samples], halves, [work], workers)
+    for axis in axes[:-1]:
         forward = lines.centred(samples.shape[axis], FLOAT64)
-        Lines.of(parts, axis, count, FLOAT64).run(parts, forward, parts, workers)
-    last = lines.centred(samples.shape[-1], FLOAT64)
+        Lines.of(sources, axis, count, FLOAT64).run(sources, forward, parts, workers)
+        sources = parts
+    last = lines.centred(samples.shape[-1], FLOAT64) if axes else None
 
     def finish(strips: Array, _: Index) -> None:
-        last(strips)
+        if last:
+            last(strips)
         if len(targets) == 1:
             measure(strips)
 
-    Lines.of(parts, -1, count, FLOAT64).run(parts, finish, targets, workers)
+    Lines.of(sources, -1, count, FLOAT64).run(sources, finish, targets, workers)
 
 
 def _of_long_lines(samples: Array, targets: list[Array], workers: int) -> None:

@@ -39,7 +39,9 @@ def padded_row(length: int, dtype: DType) -> int:
 
 
 def padded(shape: Shape, dtype: DType) -> Array:
-    """Return an empty array whose rows are aligned and padded."""
+    """Return an empty array whose rows, unless they are short, are aligned and padded."""
+    if shape[-1] * dtype.itemsize < 4 * LINE_BYTES:
+        return aligned(shape, dtype)
     return aligned((*shape[:-1], padded_row(shape[-1], dtype)), dtype)[..., : shape[-1]]
 
 

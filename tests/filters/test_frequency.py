@@ -261,3 +261,21 @@ def test_three_times_the_input_is_room_enough(shape, call):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak <= 3 * image.nbytes
+
+
+@pytest.mark.parametrize("method", ["auto", "fftw"])
+@pytest.mark.parametrize("gain", [even, lopsided])
+@pytest.mark.parametrize(
+    ("shape", "modes"),
+    [
+        ((300, 700), ["constant"] * 2),
+        ((600, 501), ["wrap", "constant"]),
+        ((300_000,), ["constant"]),
+    ],
+)
+def test_a_constant_border_on_a_large_array(shape, modes, gain, method, rng):
+    image = rng.random(shape)
+    widths = [(0, n * (mode == "constant")) for n, mode in zip(shape, modes, strict=True)]
+    expected = by_numpy(np.pad(image, widths, constant_values=3), gain, "wrap", range(len(shape)))
+    result = spectral.frequency_filter(image, gain, mode=modes, cval=3, method=method)
+    np.testing.assert_allclose(result, expected[tuple(map(slice, shape))], atol=3e-12, rtol=0)

@@ -25,8 +25,8 @@ def centred(data, axes):
     return np.moveaxis(values, axes, range(len(axes)))
 
 
-@given(shapes, st.sampled_from(["u1", "f4", "f8"]), st.sampled_from(DISGUISES), seeds)
-def test_half_a_transform_gives_the_whole_spectrum(shape, dtype, layout, seed):
+@given(shapes, st.sampled_from(["u1", "f4", "f8", "c8"]), st.sampled_from(DISGUISES), seeds)
+def test_the_lanes_give_the_whole_spectrum(shape, dtype, layout, seed):
     rng = np.random.default_rng(seed)
     data = make_image(rng, shape, dtype)
     axes = tuple(rng.permutation(len(shape))[: rng.integers(len(shape)) + 1].tolist())

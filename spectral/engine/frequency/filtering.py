@@ -1,8 +1,8 @@
 """Choosing how to apply a gain.
 
 Its kernel is defined on one period of the extended array. Where the border repeats, the array's
-spectrum is multiplied. Borders that do not repeat get a grid of twice the array, and an ordinary
-convolution, as does a kernel that dies away soon enough.
+spectrum is multiplied. Borders that do not repeat get a grid of twice the array. Unless they are
+constant they need an ordinary convolution, which a kernel that dies away soon enough gets too.
 """
 
 import contextlib
@@ -23,7 +23,7 @@ from spectral.drivers.windows.jobs import Job
 from spectral.drivers.windows.sweep import Arrays
 from spectral.engine import convolution
 from spectral.engine.frequency.gain import Gain
-from spectral.engine.frequency.kernels import short_kernel, whole_kernel
+from spectral.engine.frequency.kernels import finer_grid, short_kernel, whole_kernel
 from spectral.engine.planner import METHODS
 from spectral.fourier import fftw
 from spectral.fourier.lanes.lines import Axis
@@ -49,30 +49,36 @@ def apply(image: Array, gain: Gain, method: str, options: Options, out: Array | 
         on_chunk = functools.partial(apply, gain=gain, method=method, options=options, out=None)
         return _apply_lazily(image, axes, on_chunk, out)
     grid = tuple(borders.period(image.shape[a], mode) for a, mode in zip(axes, modes, strict=True))
-    source, open_ended = Source.of(image), [mode not in _PERIODIC for mode in modes]
+    source, sampled = Source.of(image), finer_grid(grid, [mode not in _PERIODIC for mode in modes])
+    convolve = functools.partial(
+        convolution.run, image, method=method, options=options, out=out, convolve=True
+    )
     omits = source.masked or options.checked_nan_policy() == "omit" or "shrink" in modes
-    by_spectrum = method in ("auto", "fft", "fftw") and not omits and image.size > 0
-    if by_spectrum and gain.narrowest is not None and not np.any(options.origin):
-        kernel = short_kernel(
-            gain, gain.narrowest, grid, dtypes.ACCURACY[_precision(image.dtype, options)] / 5
-        )
-        if kernel is not None and _is_finite(image, options.cval):  # or a NaN would not spread
-            return convolution.run(image, kernel, method, options, out, convolve=True)
-    if by_spectrum and not any(open_ended):
-        return _SpectrumJob(gain, grid, method, source, options)(image, out)
+    if method in ("auto", "fft", "fftw") and not omits and image.size:
+        centred, quick = not np.any(options.origin), method == "fftw" or can_transform(grid)
+        if gain.narrowest is not None and centred:
+            tolerance = dtypes.ACCURACY[_precision(image.dtype, options)] / 5
+            kernel = short_kernel(gain, gain.narrowest, grid, tolerance)
+            # Only for finite data, or a NaN would not spread as far as it does by the other ways.
+            if kernel is not None and _is_finite(image) and _is_finite(options.cval):
+                return convolve(kernel)
+        # A kernel of twice the array meets each sample once, so a constant can pad one period.
+        pads = centred and sampled == grid and _is_finite(options.cval)
+        has_period = all(mode in _PERIODIC or (pads and mode == "constant") for mode in modes)
+        if has_period and (quick or not _is_finite(image)):
+            return _SpectrumJob(gain, grid, method, source, options)(image, out)
     _require_memory(_BYTES_PER_BIN * math.prod(grid), image.shape)
-    weights = whole_kernel(gain, grid, open_ended, options.thread_limit())
-    return convolution.run(image, weights, method, options, out, convolve=True)
+    return convolve(whole_kernel(gain, grid, sampled, options.thread_limit()))
 
 
 def _precision(source: DType, options: Options) -> DType:
     return dtypes.linear_result(source, False, options.dtype)[1]
 
 
-def _is_finite(image: Array, cval: Any) -> bool:
+def _is_finite(values: Any) -> bool:
+    values = np.asarray(values)
     with np.errstate(all="ignore"):
-        total = 0 if dtypes.is_integer(image.dtype) else image.sum()
-        return bool(np.isfinite(total)) and cval == cval and cval not in (math.inf, -math.inf)
+        return values.dtype.kind not in "fc" or bool(np.isfinite(values.sum()))
 
 
 def _require_memory(count: int, shape: Shape) -> None:
@@ -100,7 +106,7 @@ def _apply_lazily(
 
 
 class _SpectrumJob(Job):
-    """Multiplies the spectrum of an array whose borders all repeat."""
+    """Multiplies the spectrum of one period of an extended array."""
 
     def __init__(
         self, gain: Gain, grid: Shape, method: str, source: Source, options: Options
@@ -127,12 +133,23 @@ class _SpectrumJob(Job):
             is_complex = is_complex or not real
         dtype = dtypes.linear_result(source.dtype, is_complex, options.dtype)[0]
         self._working = dtypes.complex_of(self._precision) if is_complex else self._precision
+        # The transforms pad with zeros, so any other constant is taken off first.
+        self._level = placed.cval if placed.uses("constant") else 0
+        if self._level:
+            self._filtered_level = self._level * self._gain_at_zero(gain, grid)
         super().__init__(placed, [], dtype, options.checked_nan_policy())
+
+    def _gain_at_zero(self, gain: Gain, grid: Shape) -> complex:
+        if self._product is None:
+            return complex(self._gains.flat[0])
+        return complex(gain.at(np.ix_(*[[0]] * len(grid)), grid).item())
 
     def _run(self, arrays: Arrays, in_place: bool = False) -> None:
         source, out = arrays.source, arrays.out
         direct = out.dtype == self._working and out.flags.aligned and 0 not in out.strides
         result = out if direct else outputs.allocate(out.shape, self._working, self.window.order)
+        if self._level:
+            source = np.subtract(source, self._level, out=result, casting="unsafe")
         source, arranged = source.transpose(self._order), result.transpose(self._order)
         if self._product is None:
             for index in np.ndindex(source.shape[: -len(self._axes)]):
@@ -141,6 +158,10 @@ class _SpectrumJob(Job):
             self._product(source.real, arranged.real, self._workers)
             if source.dtype.kind == "c":
                 self._product(source.imag, arranged.imag, self._workers)
+        if self._level:
+            result += (
+                self._filtered_level if result.dtype.kind == "c" else self._filtered_level.real
+            )
         if not direct:
             for block in blocks(out.shape):
                 copying.store(result[block], out[block])
@@ -152,6 +173,8 @@ class _SpectrumJob(Job):
         period = np.empty(self._gains.shape, self._gains.dtype)
         with np.errstate(invalid="ignore", over="ignore", under="ignore"):
             period[...] = source[np.ix_(*(axis.extension() for axis in self._axes))]
+            for axis, own in enumerate(self._axes):
+                np.moveaxis(period, axis, 0)[own.filled :] = 0
             period /= scale
             for axis in range(1, period.ndim):
                 fftw.along(period, axis, workers=self._workers)
@@ -168,6 +191,7 @@ def _product(
     """Prepare for real transforms, if the gain allows. `turns` gives each axis's place in it."""
     if not gain.is_pointwise(grid) or not (symmetry := gain.symmetry(grid)).real:
         return None
+    own_size = symmetry.even and all(axis.mode in _PERIODIC for axis in axes)
     lock = threading.Lock() if gain.narrowest is None else contextlib.nullcontext()  # ours are safe
 
     def gains(bins: Sequence[Array]) -> Array:
@@ -177,7 +201,7 @@ def _product(
                 return gain.at(ordered, grid).real
             return gain.for_real_kernel(ordered, grid)
 
-    return Product(axes, gains, symmetry.even, precision)
+    return Product(axes, gains, own_size, precision)
 
 
 _remembered_product = functools.lru_cache(2)(_product)

@@ -24,8 +24,8 @@ class Symmetry(NamedTuple):
 class Gain(NamedTuple):
     """A function of one grid of frequencies for each axis, whose sampling rates are `fs`.
 
-    Our own functions never change, and know their `narrowest` feature, in cycles per sample. A
-    user's might do anything, so it is sampled in full and nothing is remembered of it.
+    Our own never change, have real kernels, and know their `narrowest` feature, in cycles per
+    sample. A user's might do anything, so it is sampled in full and nothing is remembered of it.
     """
 
     function: Callable[..., Any]
@@ -42,6 +42,8 @@ class Gain(NamedTuple):
 
     def for_real_kernel(self, bins: Sequence[Array], grid: Shape) -> Array:
         """Return the part of the gains that a real kernel has. Nyquist is its own opposite."""
+        if self.narrowest is not None:
+            return self.at(bins, grid)
         opposite = [-each % length for each, length in zip(bins, grid, strict=True)]
         return (self.at(bins, grid) + self.at(opposite, grid).conj()) / 2
 
@@ -49,7 +51,7 @@ class Gain(NamedTuple):
         """Return every gain, from one call, and whether the kernel is real."""
         bins = np.ix_(*map(np.arange, grid))
         gains = self.at(bins, grid)
-        if self.even:
+        if self.narrowest is not None:
             return gains, True
         opposite = np.roll(np.flip(gains), 1, tuple(range(len(grid)))).conj()
         real = _mismatch(gains, opposite, bins, grid) <= _ROUNDING * np.abs(gains).max()

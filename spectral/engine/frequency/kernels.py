@@ -12,17 +12,26 @@ from spectral.kernels import Kernel
 from spectral.system.arrays import Array, Shape
 
 _FINE_POINTS, _MOST_FINER = 2**20, 64
+_MOST_REMEMBERED = 2**23
 _NOISE = 4e-16  # of the largest weight: rounding, not reach
 _BINS_IN_A_FEATURE = 8
 _MOST_TRIED, _SHARE_TRIED = 2**20, 1 / 64  # of a grid's points, in the search for a short kernel
 
 
-def whole_kernel(gain: Gain, grid: Shape, open_ended: Sequence[bool], workers: int) -> Array:
-    """Return the weights over one period of a grid, for `convolve`."""
-    # Where the border does not repeat, a finer grid keeps a long tail from wrapping round.
+def finer_grid(grid: Shape, open_ended: Sequence[bool]) -> Shape:
+    """Refine the axes whose border does not repeat, if that is cheap, so that less tail wraps."""
     finer = int((_FINE_POINTS / math.prod(grid)) ** (1 / max(sum(open_ended), 1)))
     finer = min(max(finer, 1), _MOST_FINER)
-    sampled = tuple(n * finer if end else n for n, end in zip(grid, open_ended, strict=True))
+    return tuple(n * finer if end else n for n, end in zip(grid, open_ended, strict=True))
+
+
+def whole_kernel(gain: Gain, grid: Shape, sampled: Shape, workers: int) -> Kernel:
+    """Return the weights over one period of a grid, from the gains `sampled` on one as fine."""
+    remember = gain.narrowest is not None and math.prod(grid) <= _MOST_REMEMBERED
+    return (_last_kernel if remember else _kernel)(gain, grid, sampled, workers)
+
+
+def _kernel(gain: Gain, grid: Shape, sampled: Shape, workers: int) -> Kernel:
     weights = _centred_weights(gain, sampled, workers)
     for axis, (length, fine) in enumerate(zip(grid, sampled, strict=True)):
         if fine > length:
@@ -31,7 +40,10 @@ def whole_kernel(gain: Gain, grid: Shape, open_ended: Sequence[bool], workers: i
             weights = np.add.reduceat(weights, starts, axis)
     sizes = np.abs(weights)
     weights[sizes < _NOISE * sizes.max()] = 0
-    return weights
+    return Kernel(weights)
+
+
+_last_kernel = functools.lru_cache(1)(_kernel)
 
 
 @functools.lru_cache(16)

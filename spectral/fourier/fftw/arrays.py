@@ -7,17 +7,18 @@ import numpy as np
 from spectral.core import dtypes
 from spectral.core.blocks import blocks
 from spectral.fourier.fftw import plans
-from spectral.system import threads
+from spectral.system import scratch, threads
 from spectral.system.arrays import Array, Index, Shape
 
 _BATCH_BYTES = 2**17  # two buffers of this size, and the gains, stay in the second cache
-_FEWEST_TURNED = 8  # lines: fewer would use only part of each cache line that they cross
+_FEWEST_TURNED = 16  # lines: fewer would use too little of each page that they cross
 _COMPILED_SAMPLES = 2**15  # a smaller array is not worth waiting for the compiler
 
 
 def transform(values: Array, axes: Shape, *, inverse: bool = False, workers: int = 1) -> Array:
     """Return the unscaled transform of a float or complex array, in its own precision."""
-    result = values.astype(dtypes.complex_of(values.dtype), order="C")
+    result = scratch.padded(values.shape, dtypes.complex_of(values.dtype))
+    result[...] = values
     for axis in axes:
         along(result, axis, inverse=inverse, workers=workers)
     return result
@@ -55,9 +56,9 @@ def along(
 
 def _turn(target: Array, source: Array) -> None:
     """Transpose in registers, if a complex number can pass for one float."""
-    from spectral.fourier import turning
-
     if source.itemsize > 8 or source.size != math.prod(source.shape[-2:]) or source.ndim < 2:
         np.copyto(target, source)
         return
+    from spectral.fourier import turning  # late, as it brings in the compiler
+
     turning.turn(*(each.view(float).reshape(each.shape[-2:]) for each in (source, target)))

@@ -95,7 +95,7 @@ def _by_chirps(before: Mix, after: Mix, inverse: bool) -> tuple[Mix, Mix, Mix]:
 
 
 class Axis(NamedTuple):
-    """An axis that is extended by a border which repeats. Results start `shift` samples in."""
+    """An axis with a border that repeats, or one of zeros. Results start `shift` samples in."""
 
     length: int
     mode: str = "wrap"
@@ -104,6 +104,11 @@ class Axis(NamedTuple):
     @property
     def period(self) -> int:
         return borders.period(self.length, self.mode)
+
+    @property
+    def filled(self) -> int:
+        """How many places of the period hold a sample, and not a zero."""
+        return self.length if self.mode == "constant" else self.period
 
     def extension(self) -> Array:
         """Return the sample at each place in the period."""
@@ -161,9 +166,13 @@ def _pick(places: Array) -> Mix:
     return Mix.of((places, 1))
 
 
+def _extend(axis: Axis) -> Mix:
+    return Mix.of((axis.extension(), np.arange(axis.period) < axis.filled))
+
+
 def _complex(axis: Axis) -> _Mixes:
     bins = np.arange(axis.period)
-    return bins, (_pick(axis.extension()), _pick(bins), _pick(bins), _pick(axis.crop()))
+    return bins, (_extend(axis), _pick(bins), _pick(bins), _pick(axis.crop()))
 
 
 def _parts_at(bins: Array, period: int) -> Mix:
@@ -179,7 +188,7 @@ def _halves(axis: Axis) -> _Mixes:
     downs = -ups % period
     nearer = np.minimum(ups, downs)
     build = Mix.of((nearer, 1), (half + nearer, 1j * np.sign(downs - ups)))
-    return bins, (_pick(axis.extension()), analyse, build, _pick(axis.crop()))
+    return bins, (_extend(axis), analyse, build, _pick(axis.crop()))
 
 
 def _even(axis: Axis) -> _Mixes:
@@ -187,15 +196,15 @@ def _even(axis: Axis) -> _Mixes:
     opposite = -bins % length
     if axis.mode == "mirror":  # the spectrum is mirrored just as the line is
         return bins, (
-            _pick(axis.extension()),
+            _extend(axis),
             _pick(bins),
-            _pick(axis.extension()),
+            _extend(axis),
             _pick(axis.crop()),
         )
     if axis.mode == "wrap":  # Hartley's transform
         analyse = Mix.of((bins, 0.5 + 0.5j), (opposite, 0.5 - 0.5j))
         build = Mix(analyse.places, analyse.weights.conj())
-        return bins, (_pick(axis.extension()), analyse, build, _pick(axis.crop()))
+        return bins, (_extend(axis), analyse, build, _pick(axis.crop()))
     # Makhoul's cosine transform: every other sample of the period is enough.
     order, wave = axis.extension()[::2], schedules.phasors(bins / (4 * length))
     analyse = Mix.of((bins, wave.conj()), (opposite, wave))
