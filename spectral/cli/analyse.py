@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import spectral
 from spectral.cli import paths, terminal, words
@@ -17,14 +17,13 @@ from spectral.io.internal import format_of
 
 
 def response(
+    context: Context,
     kernels: Annotated[
         list[str], Argument(help="Kernels, such as box:5, lowpass:0.1:31 or a file.")
     ],
     output: Figure = None,
     ndim: Annotated[int | None, Option(help="The kernels' number of axes.  [default: 2]")] = None,
-    fs: Annotated[
-        float | None, Option(help="The sampling rate in Hz.  [default: the kernels' own, or 1]")
-    ] = None,
+    fs: Annotated[float, Option(help="The sampling rate in Hz, in place of the kernels'.")] = 1.0,
     db: Annotated[bool, Option("--db", help="Plot the gain in decibels.")] = False,
     phase: Annotated[bool, Option("--phase", help="Plot the phase too.")] = False,
     decimal: Decimal = None,
@@ -37,7 +36,8 @@ def response(
     from spectral.analysis.internal import table
 
     terminal.check_figure_path(output)
-    fs = _own_rate(kernels) if fs is None else fs
+    if (source := context.get_parameter_source("fs")) and source.name == "DEFAULT":
+        fs = _own_rate(kernels)
     made = {text: words.kernel(text, ndim, fs, decimal) for text in kernels}
     described = {text: spectral.analysis.describe(kernel, fs=fs) for text, kernel in made.items()}
     if as_json:

@@ -11,7 +11,7 @@ from spectral.core import checks
 from spectral.io import Record
 from spectral.io.internal import Reading, format_of, load
 from spectral.labelled.axes import with_channel_axis
-from spectral.labelled.record import guess_channels
+from spectral.labelled.record import guess_channels, measurements_of
 from spectral.labelled.work import Work
 
 ChannelAxis = Annotated[
@@ -40,7 +40,7 @@ def read(
     """Read a file, with what the user says of its channels and rate."""
     record, kind = load(path, reading), format_of(path).name
     if not plain:
-        record = record.metadata.get("measurements", record)
+        record = measurements_of(record)
     if channel_axis is not None:
         record = with_channel_axis(record, _axis(channel_axis, record.data.ndim))
     elif kind == "NPY":

@@ -100,13 +100,9 @@ def _sorted(groups: list[str], first: str | None) -> tuple[dict[str, Any], list[
     bare: list[Any] = []
     while groups:
         key, value = _key_and_value(groups.pop(0))
-        takes_kernel = (key or (None if bare else first)) in arguments.KERNELS
-        if (
-            takes_kernel
-            and not names_file(value)
-            and re.fullmatch(r"[a-z][a-z_-]+(?<!none)", value)
-        ):
-            own = (None, *arguments.parameters(KERNELS.get(value.replace("-", "_"), kernel)))
+        if (key or (None if bare else first)) in arguments.KERNELS and _is_name(value):
+            make = KERNELS.get(value.replace("-", "_"))
+            own = (None, *(arguments.parameters(make) if make else ()))
             while groups and _key_and_value(groups[0])[0] in own:
                 value += f":{groups.pop(0)}"
             value = recipe(value)
@@ -117,13 +113,17 @@ def _sorted(groups: list[str], first: str | None) -> tuple[dict[str, Any], list[
     return named, bare
 
 
+def _is_name(text: str) -> bool:
+    return text != "none" and bool(re.fullmatch(r"[a-z][a-z_-]+", text))
+
+
 def _key_and_value(group: str) -> tuple[str | None, Any]:
     match = _NAMED.fullmatch(group)
     return (match[1], match[2]) if match else (None, group)
 
 
 def _items(group: Any) -> list[Any]:
-    return group.split(",") if isinstance(group, str) and not os.path.isfile(group) else [group]  # noqa: PTH113
+    return group.split(",") if isinstance(group, str) else [group]
 
 
 def _parameters(

@@ -103,7 +103,7 @@ def match_template(
     ).for_out(out)
     sides = [image.shape[axis] for axis in options.filtered_axes(image.ndim)]
     if len(sides) != values.ndim:
-        raise ValueError(
+        raise foreign.AxisCountError(
             f"template has {values.ndim} axes but {len(sides)} are searched; "
             "choose them with axes= or channel_axis="
         )

@@ -83,6 +83,8 @@ def _by_name(
 def _as_work(key: str, value: Any) -> Any:
     """Take the labels off an argument that is an array."""
     adapter = adapter_for(value) if key in (*IMAGES, *KERNELS) else None
+    if adapter is None and key == "reference" and value is not None:
+        adapter = ForArray(value)  # so that a grey one serves for each channel
     return value if adapter is None else Work.of(adapter.record())
 
 

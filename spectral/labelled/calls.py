@@ -1,5 +1,6 @@
 """One call of a plain function on labelled samples."""
 
+import contextlib
 import dataclasses
 import functools
 import warnings
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from spectral.core import checks, dtypes, lazy
+from spectral.core.foreign import AxisCountError
 from spectral.drivers.points.channel import OVERSHOOT
 from spectral.kernels import Kernel
 from spectral.labelled import alpha, axes, gaps, moves, reverb
@@ -30,8 +32,23 @@ def call(function: Function, work: Work, arguments: Mapping[str, Any]) -> Any:
 
     Among the arguments, other labelled data is `Work` too.
     """
-    name, accepted, given = name_of(function), parameters(function), dict(arguments)
-    along = axes.filtered(work.axes, given.pop("axes", None))
+    given = dict(arguments)
+    wanted = given.pop("axes", None)
+    along = axes.filtered(work.axes, wanted)
+    try:
+        return _call(function, work, given, along, wanted is not None)
+    except AxisCountError:
+        if wanted is None and (others := _others(work, along)):
+            # A kernel or sizes for every axis but the channels' say what to filter, too.
+            with contextlib.suppress(AxisCountError):
+                return _call(function, work, given, tuple(sorted([*along, *others])), False)
+        raise
+
+
+def _call(
+    function: Function, work: Work, given: dict[str, Any], along: Shape, is_chosen: bool
+) -> Any:
+    name, accepted = name_of(function), parameters(function)
     if "nan_policy" in accepted or "fs" in accepted:
         _warn_if_uneven(work, along)
     given = sampled(function, given, [work.axes[axis] for axis in along])
@@ -40,8 +57,8 @@ def call(function: Function, work: Work, arguments: Mapping[str, Any]) -> Any:
         return reverb.convolved(lambda *each: call(function, *each), name, work, given, along[0])
     if any(isinstance(image := given.get(key), Work) and image.has_gaps for key in IMAGES):
         work = work.with_gaps(True)
-    given = {key: _plain(key, value, work, along) for key, value in given.items()}
-    given = _supplied(function, work, along, arguments.get("axes") is not None) | given
+    given = {key: _plain(key, value, work, along, is_chosen) for key, value in given.items()}
+    given = _supplied(function, work, along, is_chosen) | given
 
     if name in _NEED_LIMITS and work.scale and work.data.dtype.kind == "f" and given["limits"]:
         work = work.with_data(_within_limits(name, work.data, given["limits"]))
@@ -49,26 +66,20 @@ def call(function: Function, work: Work, arguments: Mapping[str, Any]) -> Any:
         colour, opacity = alpha.blurred(
             lambda plane: function(plane, **given | {"dtype": float}), gain, work, work.alpha
         )
-        return dataclasses.replace(moves.after(name, _opaque(work), colour), alpha=opacity)
+        moved = moves.after(name, dataclasses.replace(work, alpha=None), colour)
+        return dataclasses.replace(moved, alpha=opacity)
     if name in _WHOLE_PICTURE:
         result = _apart(function, work.data, given, _others(work, along))
     else:
         result = function(work.data, **given)
-    if (
-        not (isinstance(result, np.ndarray) or lazy.is_lazy(result))
-        or ".plot" in function.__module__
-    ):
-        return result
+    if not (lazy.is_lazy(result) or (isinstance(result, np.ndarray) and result.dtype != object)):
+        return result  # an analysis, or a plot's Axes
     return moves.after(name, work, _with_gaps(result, work))
 
 
 def name_of(function: Function) -> str:
     """Return the name by which a function is known here."""
     return getattr(function, "__name__", "")
-
-
-def _opaque(work: Work) -> Work:
-    return dataclasses.replace(work, alpha=None)
 
 
 def _warn_if_uneven(work: Work, along: Shape) -> None:
@@ -92,7 +103,7 @@ def _prepared(name: str, work: Work, given: Mapping[str, Any]) -> Work:
     return work.unpacked()
 
 
-def _plain(key: str, value: Any, work: Work, along: Shape) -> Any:
+def _plain(key: str, value: Any, work: Work, along: Shape, is_chosen: bool) -> Any:
     if isinstance(value, Work):
         if key in IMAGES:
             return companion(value, work, is_template=key == "template")
@@ -103,7 +114,9 @@ def _plain(key: str, value: Any, work: Work, along: Shape) -> Any:
         options = sampled(value.func, value.keywords, [work.axes[axis] for axis in along])
         defaults = {"ndim": len(along)} if "ndim" in parameters(value.func) else {}
         value = value.func(**defaults | options)
-    return fitted(Kernel(value), len(along))
+    kernel = Kernel(value)
+    spans_all = not is_chosen and kernel.ndim == len(along) + len(_others(work, along))
+    return kernel if spans_all else fitted(kernel, len(along))
 
 
 def _supplied(function: Function, work: Work, along: Shape, is_chosen: bool) -> dict[str, Any]:

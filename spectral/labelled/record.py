@@ -124,6 +124,28 @@ def without_stale_labels(record: Record) -> Record:
     return dataclasses.replace(record, **stale)
 
 
+def measurements_of(record: Record) -> Record:
+    """Return the grey values behind a record's display colours, if it has any and shows them."""
+    grey: Record | None = record.metadata.get("measurements")
+    if grey is None:
+        return record
+    if grey.data.shape == record.data.shape[: grey.data.ndim] and (
+        lazy.is_lazy(grey.data) or _shows(np.asarray(record.data), grey)
+    ):
+        return grey
+    metadata = {key: value for key, value in record.metadata.items() if key != "measurements"}
+    return dataclasses.replace(record, metadata=metadata)
+
+
+def _shows(data: Array, grey: Record) -> bool:
+    """Tell whether the colours are still those that were read: inverted, or through a table."""
+    if data.ndim == grey.data.ndim:
+        total = data + grey.data
+        return bool(np.allclose(total, total.flat[0]))
+    colours = grey.metadata["colour_table"].T[grey.data]
+    return np.array_equal(data, colours) or np.array_equal(data, colours >> 8)
+
+
 def warn_lost(holder: str, things: Iterable[str]) -> None:
     """Name in one warning whatever a format or a result cannot keep, if there is anything."""
     if listed := ", ".join(things):

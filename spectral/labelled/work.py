@@ -13,7 +13,7 @@ from spectral.drivers.points.picture import Picture
 from spectral.labelled import gaps
 from spectral.labelled.axes import Axis, axes_of
 from spectral.labelled.placement import Along
-from spectral.labelled.record import Record, white_of, without_stale_labels
+from spectral.labelled.record import Record, measurements_of, white_of, without_stale_labels
 from spectral.system.arrays import Array, DType
 
 
@@ -35,7 +35,7 @@ class Work:
     @classmethod
     def of(cls, record: Record) -> "Work":
         """Take a record apart. Lazy data is not read."""
-        record = record.metadata.get("measurements", record)
+        record = measurements_of(record)
         data = checks.image("data", record.data)
         record = without_stale_labels(dataclasses.replace(record, data=data))
         channel, mask, alpha = record.channel_axis, record.mask, None

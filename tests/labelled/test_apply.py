@@ -47,6 +47,13 @@ def test_axes_overrides_by_name_or_number(rng, axes, along):
     assert_allclose(result.data, ndimage.gaussian_filter(data, 1, axes=along))
 
 
+def test_a_size_for_every_axis_filters_time_too(rng):
+    film = Record(rng.random((5, 4, 6)), axes="tyx")
+    expected = ndimage.uniform_filter(film.data, (3, 1, 3))
+    assert_allclose(apply(spectral.mean_filter, film, (3, 1, 3)).data, expected)
+    assert_allclose(apply(spectral.weighted_mean, film, np.ones((3, 1, 3))).data, expected)
+
+
 def test_an_axis_in_doubt_is_named():
     with pytest.warns(UserWarning, match="axis 1 may be space or channels.*axes="):
         result = apply(spectral.mean_filter, Record(np.ones((3, 1)) * [0, 9], axes=("t", None)), 3)
@@ -222,6 +229,15 @@ def test_a_recorded_response_is_causal_with_its_tail(rng, sources, responses):
     wet = apply(spectral.convolve, Record(take, 1, 8000), Record(room, 1, 8000))
     assert_allclose(wet.data, signal.fftconvolve(take, room, axes=0))
     assert placement.placement_of(wet)[0].start == 0
+
+
+def test_measurements_are_filtered_while_the_colours_still_show_them():
+    table = np.outer([0, 256, 0], np.arange(256))
+    grey = Record(np.array([[1, 9, 1]], "u1"), metadata={"colour_table": table})
+    for green, expected in ([1, 9, 1], [[9] * 3]), ([2, 5, 2], [[[0, 5, 0]] * 3]):
+        colours = np.outer(green, [0, 1, 0]).astype("u1")[None]
+        shown = Record(colours, 2, metadata={"measurements": grey})
+        assert apply(spectral.maximum_filter, shown, 3).data.tolist() == expected
 
 
 def test_a_bare_array_comes_back_bare():

@@ -1,0 +1,172 @@
+"""What a file says about its samples, from end to end, by readers other than ours."""
+
+import json
+
+import numpy as np
+import pytest
+import rasterio
+import soundfile
+import tifffile
+import zarr
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage, signal
+
+from spectral.system import resources
+
+QUIET = (0, "", "")
+
+
+@pytest.fixture
+def heights():
+    data = np.full((9, 12), 100, "f4")
+    data[2, 3] = -9999
+    place = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 5e5, 0, -30, 4e6)}
+    with rasterio.open(
+        "in.tif", "w", "GTiff", 12, 9, 1, dtype="float32", nodata=-9999, **place
+    ) as file:
+        file.write(data, 1)
+    return data
+
+
+@pytest.mark.parametrize(
+    ("step", "cut"),
+    [
+        ("gaussian:30m", np.s_[:]),
+        ("median:3 --chunks 4", np.s_[:]),
+        ("convolve:box:3:shape=valid", np.s_[1:-1, 1:-1]),
+        ("flip", np.s_[::-1]),
+    ],
+)
+def test_a_map_keeps_its_holes_where_they_are_in_the_world(command, heights, step, cut):
+    assert command(f"filter in.tif out.tif {step}") == QUIET
+    with rasterio.open("in.tif") as before, rasterio.open("out.tif") as after:
+        assert_allclose(after.read(1), heights[cut], rtol=1e-6)
+        assert (after.nodata, after.crs) == (-9999, before.crs)
+        assert after.xy(*np.argwhere(after.read_masks(1) == 0)[0]) == before.xy(2, 3)
+
+
+def test_plain_takes_the_samples_as_they_are(command, heights):
+    assert command("filter in.tif out.tif gaussian:1 --plain") == QUIET
+    assert_allclose(tifffile.imread("out.tif"), ndimage.gaussian_filter(heights, 1), atol=0.01)
+
+
+def test_info_shows_what_was_understood(command, heights):
+    lines = [" ".join(line.split()) for line in command("info in.tif").out.splitlines()]
+    assert lines[0] == "in.tif: TIFF, 9 x 12 of float32"
+    assert {"1 x 12 30 m runs along it", "gaps: 1 (stored as -9999)"} <= set(lines)
+    assert "georeferencing" in lines[-1]
+
+
+def test_a_histogram_gives_the_samples_own_figures(command, heights):
+    np.save("in.npy", heights)
+    for name, counted in ("in.npy", heights.astype(float)), ("in.tif", heights[heights > 0]):
+        expected = [counted.min(), counted.max(), counted.mean(), counted.var()]
+        found = json.loads(command("histogram --json", name).out)
+        assert_allclose([found[key] for key in ("least", "greatest", "mean", "variance")], expected)
+        row = command("histogram", name).out.split()[-5:]
+        assert_allclose(np.array(row, float), [counted.size, *expected[:3], counted.std()], 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("dialect", "axes"), [("imagej", "TYX"), ("imagej", "TCYX"), ("ome", "CYX")]
+)
+def test_frames_and_channels_stay_apart(command, rng, dialect, axes):
+    data = rng.random((2, 2, 8, 9)[-len(axes) :], "f4")
+    tifffile.imwrite("in.tif", data, metadata={"axes": axes}, **{dialect: True})
+    assert command("filter in.tif out.tif gaussian:1") == QUIET
+    with tifffile.TiffFile("out.tif") as file:
+        assert file.series[0].axes == axes
+        assert_allclose(file.asarray(), ndimage.gaussian_filter(data, 1, axes=(-2, -1)), atol=1e-5)
+    described = json.loads(command("info out.tif --json").out)["axes"]
+    assert [axis["name"] for axis in described if axis["filtered"]] == ["y", "x"]
+
+
+def test_positions_stay_apart(command):
+    with tifffile.TiffWriter("in.ome.tif") as file:
+        for _ in range(2):
+            file.write(
+                np.array([1000, 0], "u2").repeat(64).reshape(2, 8, 8), metadata={"axes": "CYX"}
+            )
+    assert command("filter in.ome.tif out.ome.tif gaussian:1") == QUIET
+    with tifffile.TiffFile("out.ome.tif") as file:
+        assert [each.asarray()[:, 4, 4].tolist() for each in file.series] == [[1000, 0]] * 2
+
+
+def test_a_display_table_is_kept_and_the_measurements_filtered(command, rng):
+    table = np.outer([0, 256, 0], np.arange(256)).astype("u2")
+    grey = rng.integers(0, 256, (2, 8, 9), np.uint8)
+    tifffile.imwrite("in.tif", grey, imagej=True, colormap=table, metadata={"axes": "TYX"})
+    assert command("filter in.tif out.tif median:3") == QUIET
+    with tifffile.TiffFile("out.tif") as file:
+        assert_array_equal(file.asarray(), ndimage.median_filter(grey, (1, 3, 3)))
+        assert_array_equal(file.pages[0].colormap, table)
+
+
+@pytest.mark.parametrize("name", ["in.npy", "in.tif"])
+def test_a_fourth_band_is_a_channel(command, rng, name):
+    np.save("in.npy", bands := rng.integers(0, 256, (8, 9, 4), np.uint8))
+    tifffile.imwrite("in.tif", bands, photometric="rgb", extrasamples=["unspecified"])
+    assert command(f"filter {name} out.tif median:3") == QUIET
+    assert_array_equal(tifffile.imread("out.tif"), ndimage.median_filter(bands, (3, 3, 1)))
+
+
+def test_packed_zarr_is_honoured_and_kept(command):
+    data = np.array([[10, 10, -99, 10], [50, 50, 50, 50]], "i2")
+    packing = {"_FillValue": -99, "scale_factor": 0.5, "add_offset": 270}
+    zarr.create_array("in.zarr", data=data, dimension_names=["time", "x"], attributes=packing)
+    assert command("filter in.zarr out.zarr mean:3") == QUIET
+    stored = zarr.open_array("out.zarr")
+    assert_array_equal(stored[:], data)
+    assert packing.items() <= dict(stored.attrs).items()
+    assert command("filter in.zarr real.zarr mean:3 --dtype float64") == QUIET
+    real = zarr.open_array("real.zarr")
+    assert_allclose(real[:], [[275, 275, -99, 275], [295] * 4])
+    assert "scale_factor" not in real.attrs
+
+
+def test_an_array_in_a_group_is_replaced(command):
+    group = zarr.create_group("g.zarr")
+    for name in "01":
+        group.create_array(name, data=np.full((4, 4), 5, "u1"))
+    assert command("filter g.zarr/0 g.zarr/1 negative") == QUIET
+    assert [zarr.open_group("g.zarr")[name][0, 0] for name in "01"] == [5, 250]
+
+
+@pytest.fixture
+def take(rng):
+    soundfile.write("take.wav", sound := rng.uniform(-0.1, 0.1, (200, 1)), 8000, "DOUBLE")
+    return sound
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+def test_an_impulse_response_is_causal_unless_a_shape_is_given(command, rng, take, channels):
+    soundfile.write("ir.wav", room := rng.uniform(-0.1, 0.1, (31, channels)), 8000, "DOUBLE")
+    wet = signal.fftconvolve(take, room, axes=0)
+    for shape, expected in ("", wet), (":shape=same:mode=constant", wet[15:-15]):
+        assert command(f"filter take.wav wet.wav convolve:ir.wav{shape}") == QUIET
+        assert_allclose(soundfile.read("wet.wav", always_2d=True)[0], expected, atol=1e-12)
+
+
+def test_a_response_at_another_rate_is_refused(command, take):
+    soundfile.write("ir.wav", np.ones(9) / 9, 48000)
+    code, _, err = command("filter take.wav wet.wav convolve:ir.wav")
+    assert (code, "48000 Hz and the signal at 8000 Hz" in err) == (1, True)
+
+
+def test_a_rate_may_be_a_fraction_and_its_lack_is_named(command):
+    tones = np.cos(2 * np.pi * np.outer(np.arange(100), [0.2, 0.2]))
+    np.savetxt("in.csv", tones, delimiter=",")
+    assert command("filter in.csv out.csv butterworth:0.1:mode=wrap --rate 0.5") == QUIET
+    assert_allclose(np.loadtxt("out.csv", delimiter=","), tones * 0.5**0.5, atol=1e-9)
+    assert "the sampling rate is missing" in command("filter in.csv out.csv notch:50:2").err
+
+
+@pytest.mark.parametrize("step", ["gaussian:1", "laplace", "equalize"])
+def test_a_file_that_is_large_for_the_memory_gives_the_same_result(command, rng, monkeypatch, step):
+    data = rng.random((300, 400))
+    data[7, 9] = np.nan
+    np.save("in.npy", data)
+    assert command(f"filter in.npy whole.npy {step}") == QUIET
+    monkeypatch.setattr(resources, "memory_bytes", lambda: 10 * data.nbytes)
+    assert command(f"filter in.npy pieces.npy {step}") == QUIET
+    assert_allclose(np.load("pieces.npy"), np.load("whole.npy"), atol=1e-12)
