@@ -29,6 +29,10 @@ def read(
     max_samples: int = MAX_SAMPLES,
     decimal: str | None = None,
     lazy: bool | None = False,
+    header_rows: int | None = None,
+    time_column: int | str | None = None,
+    dates: str | None = None,
+    hdu: int | str | None = None,
 ) -> Record:
     """Read a PNG, JPEG, TIFF, WAV, FLAC, NPY, Zarr or text table, chosen by its extension.
 
@@ -45,6 +49,14 @@ def read(
     lazy : bool or None
         Give a TIFF or NPY file's samples as a Dask array, read as they are needed. None does so
         if they would fill over a sixteenth of the memory. A Zarr array is always lazy.
+    header_rows : int, optional
+        How many lines stand above a table's samples, for when the table does not show it.
+    time_column : int or str, optional
+        The name of a table's time column, its number from 1, or "none" to filter every number.
+    dates : {"day-first", "month-first", "year-first"}, optional
+        How to read a table's dates, for when 01/02/03 could be read in several ways.
+    hdu : int or str, optional
+        The number or name of the image to read from a FITS file. The default is the first.
 
     Raises
     ------
@@ -60,7 +72,14 @@ def read(
     >>> record.data.dtype, record.channel_axis
     (dtype('uint16'), 2)
     """
-    return load(Path(path), _reading(max_samples, decimal)._replace(lazy=lazy))
+    reading = _reading(max_samples, decimal)._replace(
+        lazy=lazy,
+        header_rows=None if header_rows is None else checks.count("header_rows", header_rows),
+        time_column=time_column,
+        dates=None if dates is None else checks.choice("dates", dates, _tables.DATE_ORDERS),
+        hdu=hdu,
+    )
+    return load(Path(path), reading)
 
 
 def load(path: Path, reading: Reading) -> Record:

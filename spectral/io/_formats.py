@@ -37,8 +37,8 @@ FORMATS = [
     ),
     Format("NPY", "_npy", (".npy",), (b"\x93NUMPY",), streams=True),
     ZARR,
-    Format("WAV", "_audio", (".wav",), (b"RIFF", b"RIFX", b"RF64"), "write_wav"),
-    Format("FLAC", "_audio", (".flac",), (b"fLaC", b"ID3\3", b"ID3\4"), "write_flac"),
+    Format("WAV", "_sound.wav", (".wav",), (b"RIFF", b"RIFX", b"RF64")),
+    Format("FLAC", "_sound.flac", (".flac",), (b"fLaC", b"ID3\3", b"ID3\4")),
     Format("text table", "_tables", (".csv", ".tsv", ".txt", ".dat")),
 ]
 BY_EXTENSION = {extension: each for each in FORMATS for extension in each.extensions}

@@ -51,9 +51,24 @@ DESCRIPTIONS = {
     "omero": "the display settings",
     # Sound and tables.
     "columns": "the names of the columns",
+    "column_units": "the units of the columns",
+    "passed": "which columns hold times or text",
+    "coordinates": "the cells of the time and text columns",
+    "notes": "the table's titles, settings and comments",
+    "tags": "the tags",
+    "channel_mask": "the layout of the speakers",
+    "ambisonic": "that the sound is ambisonic",
+    "broadcast": "the broadcast chunk",
+    "markers": "the cues and loops",
+    "wav_chunks": "the other chunks of the WAV file",
+    "big_endian_chunks": "the chunks of the big-endian WAV file",
+    "id3": "the ID3 tag",
+    "cue_sheet": "the cue sheet",
+    "flac_blocks": "the pictures and other blocks of the FLAC file",
 }
 # These say how the source was stored or how to treat it, and nothing of what it means.
 ENCODINGS = {"bands", "compressed", "placement", "subtype", "tiff_dialect", "zarr"}
+ENCODINGS |= {"dialect", "doubts", "loudness_of", "tag_encoding", "uneven"}
 
 
 def facts_of(record: Record) -> list[str]:

@@ -25,6 +25,10 @@ class Reading(NamedTuple):
     max_samples: int = MAX_SAMPLES
     decimal: str | None = None
     lazy: bool | None = False  # None: if the file is large
+    header_rows: int | None = None
+    time_column: int | str | None = None
+    dates: str | None = None
+    hdu: int | str | None = None
 
     def goes_lazy(self, shape: Shape, itemsize: int) -> bool:
         """Tell whether to read lazily what a header declares, or refuse it."""

@@ -50,6 +50,9 @@ def test_ways_to_write_a_kernel(text):
         ("0,05\n1,5\n2\n", [0.05, 1.5, 2]),
         ('volts\n1\n""\n\n3\n', [1, NAN, 3]),
         ("1 2 3", [1, 2, 3]),
+        ("1\t\n\t2\n", [[1, NAN], [NAN, 2]]),
+        ("1,234e+03\t2\n3\t4\n", [[1234, 2], [3, 4]]),
+        ("nan\n-0,25\n", [NAN, -0.25]),
     ],
 )
 def test_signals(text, expected):
@@ -94,4 +97,4 @@ def test_tables_come_back_unchanged(name, data):
 
 def test_a_header_is_kept():
     io.write("copy.csv", io.read(saved("left ear;right ear\n1,5;2\n3;4")))
-    assert Path("copy.csv").read_text() == "left ear,right ear\n1.5,2.0\n3.0,4.0\n"
+    assert Path("copy.csv").read_text() == "left ear;right ear\n1,5;2,0\n3,0;4,0\n"

@@ -1,0 +1,130 @@
+"""FLAC, with its tags, speakers, pictures and cue sheet."""
+
+import io
+import struct
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from spectral.io._shared import Reading
+from spectral.io._sound import changes, samples
+from spectral.io._sound.samples import Sound
+from spectral.labelled.record import Record
+
+Block = tuple[int, bytes]
+
+_PADDING, _SEEK_TABLE, _COMMENTS, _CUE_SHEET = 1, 3, 4, 5
+_LAST = 0x80
+_SUBTYPES = {"PCM_U8": "PCM_S8", "PCM_S8": "PCM_S8", "PCM_16": "PCM_16"}
+_MASK_TAG = "WAVEFORMATEXTENSIBLE_CHANNEL_MASK"
+_IMPLIED_MASKS = {3: 0x7, 4: 0x33, 5: 0x607, 6: 0x60F, 7: 0x70F, 8: 0x63F}
+_LOUDNESS_TAGS = ("REPLAYGAIN_", "R128_")
+
+
+def read(path: Path, reading: Reading) -> Record:
+    with path.open("rb") as file:
+        id3, [_, *blocks] = _id3(file), _blocks(file)
+    record = samples.read(path, reading, {"id3": id3} if id3 else {})
+    said, tags = record.metadata, dict[str, list[str]]()
+    for kind, body in blocks:
+        if kind == _COMMENTS:
+            tags = _parse_comments(body)[1]
+        elif kind == _CUE_SHEET:
+            said["cue_sheet"] = len(record.data), body
+        elif kind not in (_PADDING, _SEEK_TABLE):
+            said.setdefault("flac_blocks", []).append((kind, body))
+    if mask := _speakers(tags, record.data.shape[1]):
+        said["channel_mask"] = mask
+    if tags:
+        said["tags"] = tags
+    if any(name.startswith(_LOUDNESS_TAGS) for name in tags):
+        said["loudness_of"] = changes.fingerprint(record.data)
+    return record
+
+
+def _speakers(tags: dict[str, list[str]], channels: int) -> int:
+    """Take the channel mask out of the tags."""
+    try:
+        return int(tags.pop(_MASK_TAG)[0], 16)
+    except (KeyError, ValueError):
+        return _IMPLIED_MASKS.get(channels, 0)
+
+
+def _id3(file: BinaryIO) -> bytes:
+    """Read the tag that some programs put before the stream. Its length has 7 bits a byte."""
+    header = file.read(10)
+    if not header.startswith(b"ID3"):
+        file.seek(0)
+        return b""
+    return header + file.read(sum(byte << 7 * n for n, byte in enumerate(header[:5:-1])))
+
+
+def _blocks(file: BinaryIO) -> list[Block]:
+    """Read up to the first frame of sound. The first block describes the stream."""
+    if file.read(4) != b"fLaC":
+        raise ValueError("it is not a FLAC file, or is cut short")
+    blocks, flags = [], 0
+    while not flags & _LAST:
+        header = file.read(4)
+        length = int.from_bytes(header[1:])
+        if len(header) < 4 or len(body := file.read(length)) < length:
+            raise ValueError("it is cut short")
+        flags = header[0]
+        blocks.append((flags & ~_LAST, body))
+    return blocks
+
+
+def _parse_comments(body: bytes) -> tuple[bytes, dict[str, list[str]]]:
+    """Return the encoder's name and the tags."""
+    stream, tags = io.BytesIO(body), dict[str, list[str]]()
+
+    def number() -> int:
+        return int.from_bytes(stream.read(4), "little")
+
+    encoder = stream.read(number())
+    for _ in range(min(number(), len(body))):
+        name, _, text = stream.read(number()).decode(errors="surrogateescape").partition("=")
+        if name:
+            tags.setdefault(name.upper(), []).append(text)
+    return encoder, tags
+
+
+def write(path: Path, record: Record) -> set[str]:
+    sound, said = Sound.of(record), record.metadata
+    kept = {"sample_rate", "channel_axis", "tags", "flac_blocks", "id3"}
+    tags, blocks = changes.tags_of(record), list(said.get("flac_blocks", []))
+    if changes.loudness_is_stale(record, sound):
+        tags = {name: tags[name] for name in tags if not name.startswith(_LOUDNESS_TAGS)}
+    if speakers := changes.speakers_of(record, sound):
+        kept.add("channel_mask")
+        if speakers != _IMPLIED_MASKS.get(sound.data.shape[1]):
+            tags[_MASK_TAG] = [f"0x{speakers:04X}"]
+    frames, sheet = said.get("cue_sheet", (None, b""))
+    if frames == len(sound.data) and changes.start_of(record) == 0:
+        kept.add("cue_sheet")
+        blocks.append((_CUE_SHEET, sheet))
+    sound.write(path, "FLAC", _SUBTYPES.get(sound.subtype, "PCM_24"))
+    if tags or blocks or "id3" in said:
+        _amend(path, said.get("id3", b""), tags, blocks)
+    return kept
+
+
+def _amend(path: Path, id3: bytes, tags: dict[str, Any], more: list[Block]) -> None:
+    with path.open("rb") as file:
+        blocks, frames = dict(_blocks(file)), file.read()
+    encoder = _parse_comments(blocks.get(_COMMENTS, b""))[0]
+    comments = [
+        f"{name}={text}".encode(errors="surrogateescape") for name in tags for text in tags[name]
+    ]
+    blocks[_COMMENTS] = b"".join(
+        [_sized(encoder), struct.pack("<I", len(comments)), *map(_sized, comments)]
+    )
+    every = [*blocks.items(), *more]
+    with path.open("wb") as file:
+        file.write(id3 + b"fLaC")
+        for count, (kind, body) in enumerate(every, 1):
+            file.write(bytes([kind | _LAST * (count == len(every))]) + len(body).to_bytes(3) + body)
+        file.write(frames)
+
+
+def _sized(text: bytes) -> bytes:
+    return struct.pack("<I", len(text)) + text

@@ -1,0 +1,111 @@
+"""Samples, to and from libsndfile."""
+
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import soundfile
+
+from spectral.core import checks
+from spectral.io._shared import Reading
+from spectral.labelled.record import Record
+from spectral.system.arrays import Array
+
+SUBTYPES = {
+    "uint8": "PCM_U8",
+    "int16": "PCM_16",
+    "int32": "PCM_32",
+    "float32": "FLOAT",
+    "float64": "DOUBLE",
+}
+_BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
+_UNKNOWN_FRAMES = 2**63 - 1
+_BLOCK_FRAMES = 2**16
+
+
+class _Unseekable(soundfile.SoundFile):
+    """The library seeks after each read, which fails at the end of a stream of unknown length."""
+
+    def seekable(self) -> bool:
+        return False
+
+
+def read(path: Path, reading: Reading, details: dict[str, Any]) -> Record:
+    """Decode a file, and return it with the `details` that its container gave."""
+    with path.open("rb") as stream, _Unseekable(stream) as file:
+        dtype = np.dtype("float64" if file.subtype in ("PCM_32", "DOUBLE") else "float32")
+        if file.frames == _UNKNOWN_FRAMES:
+            data = _read_to_the_end(file, dtype, reading)
+        else:
+            reading.check_size((file.frames, file.channels), dtype.itemsize)
+            data = file.read(file.frames, dtype.name, always_2d=True)
+            if len(data) < file.frames:
+                raise ValueError(f"it is cut short, at {len(data)} of {file.frames} frames")
+        return Record(data, 1, file.samplerate, {"subtype": file.subtype, **details}, ("t", "c"))
+
+
+def _read_to_the_end(file: _Unseekable, dtype: np.dtype[Any], reading: Reading) -> Array:
+    blocks = [np.empty((0, file.channels), dtype)]
+    frames = 0
+    while len(block := file.read(_BLOCK_FRAMES, dtype.name, always_2d=True)):
+        frames += len(block)
+        reading.check_size((frames, file.channels), dtype.itemsize)
+        blocks.append(block)
+    return np.concatenate(blocks)
+
+
+class Sound(NamedTuple):
+    """A record as sound: floats shaped (frames, channels), and the encoding that it asks for."""
+
+    data: Array
+    rate: int
+    subtype: str
+
+    @classmethod
+    def of(cls, record: Record) -> "Sound":
+        data = record.data.T if record.channel_axis in (0, -2) else record.data
+        if data.ndim > 2 or (data.dtype.kind != "f" and data.dtype.name not in SUBTYPES):
+            raise ValueError(
+                "sound is (frames, channels) of floats, uint8, int16 or int32, "
+                f"not {data.dtype} of shape {data.shape}"
+            )
+        subtype = record.metadata.get("subtype") or SUBTYPES.get(data.dtype.name, "FLOAT")
+        data = data[:, None] if data.ndim == 1 else data
+        if passed := record.metadata.get("passed"):  # a table's times are no sound
+            data = np.delete(data, passed, 1)
+        if data.dtype.kind != "f":
+            data = (data - 128.0 * (data.dtype.kind == "u")) / 2.0 ** (8 * data.itemsize - 1)
+        return cls(data, _whole_rate(record.sample_rate), subtype)
+
+    def write(self, path: Path, container: str, subtype: str) -> None:
+        if subtype in ("FLOAT", "DOUBLE"):
+            data = self.data.astype(np.promote_types(self.data.dtype.name, "f4"), copy=False)
+        else:
+            data = _integers(self.data, subtype)
+        soundfile.write(path, np.ascontiguousarray(data), self.rate, subtype, format=container)
+
+
+def _whole_rate(rate: float | None) -> int:
+    if rate is None:
+        raise ValueError("sound needs a sampling rate; give sample_rate (--rate)")
+    whole = round(checks.positive("sample_rate", rate))
+    if not 1 <= whole < 2**31:
+        raise ValueError(f"sound cannot have a rate of {rate:g} Hz; use .csv or .zarr")
+    if whole != rate:
+        warnings.warn(f"sound has a whole rate, so {rate} Hz became {whole} Hz", stacklevel=2)
+    return whole
+
+
+def _integers(data: Array, subtype: str) -> Array:
+    """Round here, as the library scales by one less on the way out than on the way in."""
+    if np.isnan(data).any():
+        raise ValueError(f"the sound has NaN, which {subtype} cannot hold")
+    bits = _BITS.get(subtype, 16)
+    full = 2 ** (bits - 1)
+    steps = np.rint(data.astype(float) * full)
+    if clipped := np.count_nonzero(np.abs(steps) > full):
+        warnings.warn(f"{clipped:,} samples outside [-1, 1] were clipped", stacklevel=2)
+    # The other coders work on a sign and a magnitude, which overflows at the lowest step.
+    lowest = -full if subtype in _BITS else 1 - full
+    return steps.clip(lowest, full - 1).astype(np.int32) << 32 - bits

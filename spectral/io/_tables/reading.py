@@ -1,0 +1,230 @@
+"""A table as a signal with its labels, or as the weights of a kernel."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spectral.io._shared import Reading
+from spectral.io._tables import grid as grids
+from spectral.io._tables import headers, numbers, stamps, surroundings, timing
+from spectral.io._tables.grid import Grid, Kind
+from spectral.io._tables.text import Text
+from spectral.io._tables.timing import Column, Sampling
+from spectral.labelled.record import Record
+from spectral.system.arrays import Array
+
+_EXACT = 2**53  # floats hold every whole number up to here
+_MEASUREMENT = re.compile(r"[$€£<>~]? ?[-+]?[\d.,]*\d( ?[%°$€£]\w?| [^\W\d]{1,3}|[mkµ]?[VA]|)")
+
+
+def read_weights(path: Path, reading: Reading) -> Array:
+    """Read a kernel, with rows and columns as they stand."""
+    grid = _grid(path, reading)
+    grid = grid.only((grid.cells != "").any(axis=1) | (grid.whole_rows.shape[1] == 1))
+    values = _numbers(grid, list(range(grid.cells.shape[1])), reading.decimal)[0]
+    for row, column in np.argwhere(~np.isfinite(values))[:1]:
+        cell = grid.cells[row, column]
+        raise ValueError(
+            f"line {grid.lines[row]}, column {column + 1} is {repr(cell) if cell else 'empty'}; "
+            "a kernel needs a finite number in every cell"
+        )
+    return values
+
+
+def read(path: Path, reading: Reading) -> Record:
+    """Read a signal. One row or one column is 1-D; otherwise the columns are channels."""
+    table = _Table(_grid(path, reading), reading)
+    if (spacers := table.spacers()).any():
+        table = _Table(table.grid.only(~spacers), reading)
+    metadata, values, sampling = table.metadata(path), table.values, table.sampling
+    rate = table.rate
+    if not table.passed and (values.shape[1] == 1 or (len(values) == 1 and not table.names)):
+        return Record(values.ravel(), None, rate, metadata, ("t",) if rate else None)
+    if sampling and sampling.step and not rate and sampling.unit:
+        spacing, units = (sampling.step, None), (sampling.unit, None)
+        return Record(values, 1, None, metadata, (None, "c"), spacing, units)
+    return Record(values, 1, rate, metadata, ("t" if rate else None, "c"))
+
+
+def _grid(path: Path, reading: Reading) -> Grid:
+    grid = grids.find(Text(path.read_bytes()), reading, path.suffix.lower() == ".tsv")
+    reading.check_size(grid.cells.shape, np.dtype(float).itemsize)
+    return grid
+
+
+def _numbers(grid: Grid, columns: list[int], decimal: str | None) -> tuple[Array, str]:
+    """Return the values of some columns, with NaN in the others, and their decimal mark."""
+    cells, values = grid.cells, np.full(grid.cells.shape, np.nan)
+    decimal = decimal or numbers.decimal_mark(cells.T[columns], grid.lines, grid.separator)
+    slips = []
+    for column in columns:
+        values[:, column], row = numbers.column(cells[:, column], decimal)
+        if row is not None:
+            slips.append((row, column))
+    if slips:
+        raise grid.not_a_number(*min(slips))
+    return values, decimal
+
+
+class _Table:
+    """What the cells of a grid mean."""
+
+    def __init__(self, grid: Grid, reading: Reading) -> None:
+        self.grid, self.doubts = grid, list[str]()
+        self.names, self.units = headers.names_and_units(grid)
+        kinds = [self._kind(index) for index in range(grid.cells.shape[1])]
+        numeric = [n for n, kind in enumerate(kinds) if kind in (Kind.NUMBER, Kind.MISSING)]
+        if not numeric:
+            raise grid.not_a_number(0, len(kinds) - 1)
+        self.values, self.decimal = _numbers(grid, numeric, reading.decimal)
+        self.worded = [index for index in range(len(kinds)) if index not in numeric]
+        self.too_long = [index for index in numeric if self._loses_digits(index)]
+
+        dated = self._stamps([n for n, k in enumerate(kinds) if k is Kind.STAMP], reading.dates)
+        columns = [self._column(index) for index in numeric] if len(kinds) > 1 else []
+        self._stated = headers.stated_rate(grid, self.names, self.units)
+        counting = self._counting(dated, columns, reading.time_column)
+        # A time says more than a count, and even steps more than uneven ones.
+        self.sampling = max(counting, key=lambda s: (bool(s.rate), s.even), default=None)
+        passed = {*self.worded, *self.too_long, *(each.column.place for each in counting)}
+        self.passed = tuple(sorted(passed)) if len(kinds) > 1 else ()
+
+    @property
+    def rate(self) -> float | None:
+        """Return the rate of a clear time column, or else of a setting, or else of a guess."""
+        sampling = self.sampling
+        if sampling and sampling.rate and not (sampling.doubt and self._stated):
+            return sampling.rate
+        return self._stated and timing.tidied(self._stated)
+
+    def _kind(self, index: int) -> Kind:
+        cells = grids.spread(self.grid.cells[:, index])
+        kind = grids.usual_kind(map(grids.kind_of, cells))
+        if kind is Kind.TEXT and (like := next(filter(_MEASUREMENT.fullmatch, cells), None)):
+            self.doubts.append(
+                f"column {index + 1} is text, so it is not filtered, though it holds {like!r}; "
+                "a signal has bare numbers only"
+            )
+        return kind
+
+    def _loses_digits(self, index: int) -> bool:
+        large = np.flatnonzero(np.abs(self.values[:, index]) >= _EXACT)
+        return bool(len(large)) and self.grid.cells[large[0], index].lstrip("+-").isdigit()
+
+    def _column(self, index: int) -> Column:
+        name, unit = (row.cells[index] if row else "" for row in (self.names, self.units))
+        values = self.values[:, index]
+        known = np.flatnonzero(np.isfinite(values))
+        first = values[known[0]] if len(known) else 0.0
+        elapsed = np.where(np.isfinite(values), values, np.nan) - first
+        if index in self.too_long:
+            cells = self.grid.cells[known, index].tolist()
+            if all(map(str.isdigit, cells)):
+                start = int(cells[0])
+                elapsed[known] = [int(cell) - start for cell in cells]
+        return Column(index, *headers.quantity_and_unit(name, unit), elapsed, first)
+
+    def _stamps(self, indices: list[int], order: str | None) -> list[Sampling]:
+        """Put seconds in the columns of dates and times. A clock goes with the date before it."""
+        found, date, dated = [], stamps.Fields(), np.zeros(0, bool)
+        for index in indices:
+            cells = self.grid.cells[:, index]
+            fields, known = stamps.fields_of(cells)
+            for row in np.flatnonzero(~known):
+                if not numbers.MISSING.fullmatch(cells[row]):
+                    raise self.grid.not_a_number(int(row), index, "date or time")
+            if stamps.has_date(fields) and not stamps.has_clock(fields):
+                date, dated = fields, known
+                if index + 1 in indices and ":" in "".join(self.grid.cells[:9, index + 1].tolist()):
+                    continue
+            elif date and not stamps.has_date(fields):
+                fields, known = date | fields, known & dated
+            fields = {name: each[known] for name, each in fields.items()}
+            example = next(iter(self.grid.cells[known, indices[0]].tolist()[:1]), "")
+            if example and (seconds := stamps.seconds(fields, order, example)) is not None:
+                self.values[known, index] = seconds
+                found.append(timing.as_time(Column(index, "", "s", self.values[:, index], 0)))
+        return found
+
+    def _counting(
+        self, dated: list[Sampling], columns: list[Column], chosen: int | str | None
+    ) -> list[Sampling]:
+        """Return what each column that counts time or rows says of the sampling."""
+        if chosen == "none":
+            return []
+        found = dated + [each for each in map(timing.recognised, columns) if each]
+        if chosen is not None:
+            index = self._index_of(chosen)
+            times = [each for each in dated if each.column.place == index]
+            times += [timing.as_time(each) for each in columns if each.place == index]
+            if not times:
+                raise ValueError(f"time_column={chosen!r} (--time-column) holds no times")
+            return times + [Sampling(each.column) for each in found]
+        if found or not columns or columns[0].place or len(columns) < 2:
+            return found
+        guess = timing.guessed(columns[0])
+        doubt = guess.doubt if guess else timing.doubt_about(columns[0])
+        if doubt and not (guess and self._stated):
+            self.doubts.append(doubt)
+        return [guess] if guess else []
+
+    def _index_of(self, chosen: int | str) -> int:
+        names, count = self.names.cells if self.names else [], self.values.shape[1]
+        if chosen in names:
+            return names.index(str(chosen))
+        if str(chosen).isdigit() and 1 <= int(chosen) <= count:
+            return int(chosen) - 1
+        choices = ", ".join([*map(repr, names), f"a number from 1 to {count}"])
+        raise ValueError(f"time_column={chosen!r} (--time-column) must be {choices}, or 'none'")
+
+    def spacers(self) -> Array:
+        """Find the empty rows that are no gaps, as the times on each side are one step apart."""
+        empty = (self.grid.whole_rows == "").all(axis=1)
+        if not (empty.any() and self.sampling):
+            return np.zeros_like(empty)
+        rows = np.flatnonzero(~empty)
+        steps = np.abs(np.diff(self.sampling.column.elapsed[rows]))
+        adjacent = steps[(np.diff(rows) == 1) & np.isfinite(steps)]
+        unbroken = steps < 1.5 * np.median(adjacent) if len(adjacent) else np.isfinite(steps)
+        empty[empty] = unbroken[np.searchsorted(rows, np.flatnonzero(empty)) - 1]
+        return empty
+
+    def metadata(self, path: Path) -> dict[str, Any]:
+        grid, kept = self.grid, self.passed or self.too_long
+        skips = np.diff(grid.lines) > 1
+        if self.values.shape[1] == 1 and skips.any() and not skips.all():
+            line = grid.lines[np.argmax(skips)] + 1
+            if not grid.text.lines[line - 1].strip():
+                self.doubts.append(f"line {line} is blank, and is no sample; write NaN for a gap")
+        coordinates = {}
+        for index in kept:
+            coordinates[f"cells {index}"] = 0, grid.cells[:, index].copy()
+            coordinates[f"values {index}"] = 0, self.values[:, index].copy()
+        dialect = surroundings.dialect_of(grid, self.names, self.units) | {
+            "extension": path.suffix.lower(),
+            "decimal": self.decimal,
+            "gap": self._gap(),
+            "worded": self.worded,
+            "rate": self.rate,
+            "step": self.sampling and self.sampling.step,
+        }
+        said = {
+            "columns": self.names and list(self.names.cells),
+            "column_units": self.units and list(self.units.cells),
+            "passed": self.passed,
+            "coordinates": coordinates,
+            "uneven": (0,) if self.sampling and not self.sampling.even else (),
+            "doubts": self.doubts,
+            "notes": surroundings.notes_in(dialect),
+            "dialect": dialect,
+        }
+        return {key: value for key, value in said.items() if value}
+
+    def _gap(self) -> str:
+        """Return how the table spells a missing sample."""
+        missing = np.isnan(self.values)
+        missing[:, self.worded] = False
+        spellings, counts = np.unique(self.grid.cells[missing], return_counts=True)
+        return spellings[np.argmax(counts)] if len(counts) else "nan"

@@ -1,0 +1,159 @@
+"""From dates and times of day to seconds.
+
+A column has few *shapes*, which are its cells with every digit made 0. A pattern is matched once
+to each shape, and the digits at the places that it finds are read for all its cells at once.
+"""
+
+import collections
+import re
+from typing import Any
+
+import numpy as np
+
+from spectral.system.arrays import Array
+
+ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
+DAY = 86400
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAME = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
+_DATES = [
+    r"(?P<year>\d{4})([-/.])(?P<month>\d\d?)\2(?P<day>\d\d?)",
+    r"(?P<a>\d\d?)([-/.])(?P<b>\d\d?)\2(?P<c>\d{4}|\d\d)",
+    r"(?P<year>\d{4})[-/](?P<month>\d\d)",
+    r"(?P<month>\d\d?)[-/](?P<year>\d{4})",
+    rf"(?P<day>\d\d?)[-/ ]{_NAME}[-/ ](?P<year>\d{{4}}|\d\d)",
+    rf"{_NAME}[- ](?:(?P<day>\d\d?),? )?(?P<year>\d{{4}})",
+]
+_CLOCK = (
+    r"(?=\d+:)(?:(?P<hour>\d+):(?=\d\d(?![.,\d])))?(?P<minute>\d\d?)"
+    r"(?::(?P<second>\d\d)(?:[.,:](?P<fraction>\d{1,9})\d*)?)?"
+    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone>\d\d):?(?P<zone_minute>\d\d)?)?"
+)
+_PATTERNS = [
+    re.compile(pattern, re.IGNORECASE | re.ASCII)
+    for pattern in [_CLOCK, *(rf"{date}(?:(?:t|_|,? +){_CLOCK})?" for date in _DATES)]
+]
+_MONTH_OF_A_YEAR = re.compile(r"(0?[1-9]|1[0-2])/(19\d\d|20(?!00)[0-3]\d)")
+ANYWHERE = re.compile(
+    r"(?<![\d.])(\d{1,4}([-/.])\d\d?\2\d{1,4}[T ] ?)?\d+:\d\d(:\d\d)?(\.\d+)?( ?[AP]M|Z| UTC)?"
+)
+_LONGEST = 64
+
+Fields = dict[str, Any]
+
+
+def is_stamp(cell: str, is_number: bool) -> bool:
+    """Tell a date or time from other cells. Of fractions, only one like 11/2024 is a date."""
+    if is_number:
+        return bool(_MONTH_OF_A_YEAR.fullmatch(cell))
+    return _match(cell) is not None
+
+
+def _match(text: str) -> re.Match[str] | None:
+    return next(filter(None, (pattern.fullmatch(text) for pattern in _PATTERNS)), None)
+
+
+def fields_of(cells: Array) -> tuple[Fields, Array]:
+    """Return the numbers in each stamp, by name, and which cells are stamps."""
+    width = min(max(int(np.strings.str_len(cells).max()), 1), _LONGEST)
+    try:
+        letters = cells.astype(f"S{width}")
+    except UnicodeError:
+        plain = [cell.replace("\u202f", " ").encode("ascii", "replace") for cell in cells.tolist()]
+        letters = np.array(plain, f"S{width}")
+    codes = letters.view(np.uint8).reshape(len(cells), width)
+    digits = codes - np.uint8(ord("0"))
+    shapes = np.where(digits < 10, np.uint8(ord("0")), codes).view(letters.dtype)[:, 0]
+    changes = np.flatnonzero(np.append(True, shapes[1:] != shapes[:-1]))
+    distinct, which = np.unique(shapes[changes], return_inverse=True)
+    which = np.repeat(which, np.diff(changes, append=len(cells)))
+
+    fields: Fields = collections.defaultdict(lambda: np.zeros(len(cells), np.int32))
+    understood = np.zeros(len(cells), bool)
+    for index, shape in enumerate(distinct.tolist()):
+        if match := _match(shape.decode("latin-1")):
+            rows = which == index
+            understood |= rows
+            for name, values in _read(match, digits[rows]).items():
+                fields[name][rows] = values
+    return dict(fields), understood
+
+
+def _read(match: re.Match[str], digits: Array) -> Fields:
+    """Return the fields of the stamps that have one shape."""
+    words = {name: text.lower() for name, text in match.groupdict().items() if text}
+    found: Fields = {
+        name: digits[:, slice(*match.span(name))] @ 10 ** np.arange(len(text))[::-1]
+        for name, text in words.items()
+        if text.isdigit()
+    }
+    if "year" in found:
+        found.setdefault("day", 1)
+    if "name" in words:
+        found["month"] = _MONTHS.index(words["name"]) + 1
+    if "fraction" in found:
+        found["fraction"] *= 10 ** (9 - len(words["fraction"]))
+    if "half" in words and "hour" in found:
+        found["hour"] = found["hour"] % 12 + 12 * (words["half"] == "pm")
+    if "zone" in found:
+        east = 1 if words["sign"] == "+" else -1
+        found["zone"] = east * (60 * found["zone"] + found.pop("zone_minute", 0))
+    return found
+
+
+def has_date(fields: Fields) -> bool:
+    return "year" in fields or "a" in fields
+
+
+def has_clock(fields: Fields) -> bool:
+    return "minute" in fields
+
+
+def seconds(fields: Fields, order: str | None, example: str) -> Array | None:
+    """Return the seconds since the first stamp, or None if these are no real dates."""
+    get: Fields = collections.defaultdict(int, {n: each.astype(int) for n, each in fields.items()})
+    clock = (get["hour"] * 60 + get["minute"] - get["zone"]) * 60 + get["second"]
+    if not has_date(fields):
+        wholes = {"": np.unwrap(clock, period=DAY) if np.max(clock) < DAY else clock}
+    else:
+        orders = [order] if order else list(ORDERS) if "a" in fields else ["day-first"]
+        dates = {name: _days(fields, name) for name in orders}
+        wholes = {name: days * DAY + clock for name, days in dates.items() if days is not None}
+    part = np.ravel(get["fraction"])
+    readings = {name: each - each[0] + (part - part[0]) / 1e9 for name, each in wholes.items()}
+    return _likeliest(readings, example) if readings else None
+
+
+def _days(fields: Fields, order: str) -> Array | None:
+    """Count days from 1970, if every date exists when it is read in this order."""
+    get: Fields = collections.defaultdict(int, fields)
+    year, month, day = (
+        get[name] + get["abc"[place]]
+        for name, place in zip(("year", "month", "day"), ORDERS[order], strict=True)
+    )
+    year = np.where(year < 100, (year + 31) % 100 + 1969, year)
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1)
+    real = (month >= 1) & (month <= 12) & (days.astype(months.dtype) == months)
+    return days.astype(int) if np.all(real) else None
+
+
+def _likeliest(readings: dict[str, Array], example: str) -> Array:
+    """Choose among orders of day and month by the steps that each gives, or refuse to."""
+    shortest = min(readings, key=lambda name: np.ptp(readings[name]))
+    if len(readings) == 1 or len(readings[shortest]) == 1:
+        return readings[shortest]
+    steps = {
+        name: np.diff(times)
+        for name, times in readings.items()
+        if name != "year-first" or name == shortest  # it is rare, so it needs that in its favour
+    }
+    in_order = {name: s for name, s in steps.items() if s.min() >= 0 or s.max() <= 0} or steps
+    even = {name: s for name, s in in_order.items() if np.ptp(s) < 0.2 * abs(s[0])} or in_order
+    typical = [np.median(each) for each in even.values()]
+    if not np.allclose(typical, typical[0], rtol=0.2, atol=0):
+        raise ValueError(
+            f"dates such as {example!r} may be {' or '.join(even)}, which changes the rate; "
+            f"say which with dates={next(iter(even))!r} (--dates)"
+        )
+    return min((readings[name] for name in even), key=np.ptp)
