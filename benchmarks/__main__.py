@@ -24,7 +24,10 @@ from spectral.system import resources
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 PACKAGES = ["numpy", "numba", "pyfftw", "scipy", "opencv-python-headless", "diplib", "scikit-image"]
-_HEADLINES = "dense (5|15|63)², float32|255 taps|worth`, default border$|Gaussian σ [28], f|mean 63|median (5|15)², uint8|median 5², f"
+_HEADLINES = (
+    "dense (5|15|63)², float32|255 taps|worth`, default border$|Gaussian σ [28], f|mean 63|"
+    "median (5|15)², uint8|median 5², f"
+)
 CASES = [
     *cases.engine(),
     *fourier_cases.fourier(),
