@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from spectral.analysis._between import Between
 from spectral.analysis._spectra import frequency_response
 from spectral.kernels import Kernel
 from spectral.kernels.internal import weights_of
@@ -22,17 +23,14 @@ class Profile:
         self.direction = direction / np.linalg.norm(direction)
         self.axis = int(np.abs(direction).argmax()) if np.count_nonzero(direction) == 1 else None
         if self.axis is None:
-            self._response, self._steps = frequency_response(kernel), self.direction
             limit = 0.5 / np.abs(self.direction).max()
             self.frequencies = np.linspace(0, limit, max(512, 8 * sum(kernel.shape)) + 1)
-            self.values = self.at(self.frequencies)
+            self.values = frequency_response(kernel).at(*np.outer(self.direction, self.frequencies))
         else:
             line, count = projection(kernel, self.axis), max(1024, 16 * kernel.shape[self.axis])
-            self._response = frequency_response(line, 2 * count)
-            self._steps = self.direction[[self.axis]]
             self.frequencies = np.linspace(0, 0.5, count + 1)
-            bins = count + int(self._steps[0]) * np.arange(count + 1)
-            self.values = self._response.values.take(bins, mode="wrap")
+            bins = count + int(self.direction[self.axis]) * np.arange(count + 1)
+            self.values = frequency_response(line, 2 * count).values.take(bins, mode="wrap")
         self.magnitude = np.abs(self.values)
         self.peak = float(self.magnitude.max())
         passes_zero = self.magnitude[0] >= HALF_POWER * self.peak
@@ -40,41 +38,23 @@ class Profile:
         """The gain of the pass band: that at zero frequency, if it passes."""
         self.passing = self.magnitude >= HALF_POWER * self.level
 
-    def at(self, frequencies: Array | float) -> Array:
-        """Return the exact response at distances along the line."""
-        return self._response.at(*(frequencies * step for step in self._steps))
-
     @functools.cached_property
     def edges(self) -> list[float]:
         """The frequencies where the response crosses half power."""
-        from scipy.optimize import brentq
-
-        def excess(frequency: float) -> float:
-            return float(abs(self.at(frequency))) - HALF_POWER * self.level
-
-        edges = []
-        for index in np.flatnonzero(np.diff(self.passing)):
-            low, high = self.frequencies[index : index + 2]
-            crosses = excess(low) * excess(high) < 0  # unless rounding has put it on a grid point
-            edges.append(
-                float(
-                    brentq(excess, low, high, xtol=1e-15)
-                    if crosses
-                    else min(low, high, key=lambda f: abs(excess(f)))
-                )
-            )
-        return edges
+        indices = np.flatnonzero(np.diff(self.passing))
+        near = Between(self.values, indices)
+        places = near.crossings(HALF_POWER * self.level, self.passing[indices])
+        return (places * self.frequencies[1]).tolist()
 
     def first_null(self, smallest_weight: float) -> float | None:
         """Return the lowest frequency above zero with no gain."""
         highest_after = np.maximum.accumulate(self.magnitude[::-1])[::-1]
         highest_before = np.maximum.accumulate(self.magnitude)
-        for index in self._turning_points(-1):
-            beside = min(highest_before[index], highest_after[index])
-            if beside > _FLOOR * self.peak:
-                frequency, depth = self._refine(index, -1)
-                if depth < 1e-5 * beside:
-                    return frequency
+        dips = self._turning_points(-1)
+        beside = np.minimum(highest_before[dips], highest_after[dips])
+        places, depths = Between(self.values, dips).turning_points(-1)
+        if (nulls := places[(beside > _FLOOR * self.peak) & (depths < 1e-5 * beside)]).size:
+            return float(nulls[0] * self.frequencies[1])
         vanishes = self.magnitude[-1] < min(1e-12 * self.peak, 1e-3 * smallest_weight)
         return float(self.frequencies[-1]) if vanishes else None
 
@@ -87,23 +67,15 @@ class Profile:
         if not lobes:
             return None
         index = max(lobes, key=self.magnitude.__getitem__)
-        height = self.magnitude[index] if index in ends else self._refine(index, 1)[1]
+        height = self.magnitude[index]
+        if index not in ends:
+            _, [height] = Between(self.values, np.array([index])).turning_points(1)
         return float(height / self.level) if height > _FLOOR * self.peak else None
 
     def _turning_points(self, sign: int) -> Array:
         """Return the indices of the peaks (for 1) or the dips (for -1)."""
         slopes = np.diff(sign * self.magnitude)
         return np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] <= 0)) + 1
-
-    def _refine(self, index: int, sign: int) -> tuple[float, float]:
-        from scipy.optimize import minimize_scalar
-
-        centre, step = self.frequencies[index], self.frequencies[1]
-        best = minimize_scalar(
-            lambda shift: -sign * abs(self.at(centre + shift * step)) ** 2,
-            bounds=(-1, 1), method="bounded", options={"xatol": 1e-10},
-        )  # fmt: skip
-        return float(centre + best.x * step), math.sqrt(abs(best.fun))
 
 
 def projection(kernel: Kernel, axis: int) -> Array:

@@ -19,6 +19,8 @@ from spectral.system.arrays import Array
 Weights = ArrayLike | Kernel
 _FLOOR_DB = -80.0
 
+_MOST_MARKS = 40  # more would hide the curve, as on a room's response
+
 
 def response(
     kernels: Weights | Mapping[Any, Weights],
@@ -70,7 +72,8 @@ def response(
         style, frequencies = curve_style(index), profile.frequencies * fs
         label = ", ".join(filter(None, [label, _direction(profile)]))
         handles += axes[0].plot(frequencies, scale(profile.magnitude), label=label, **style)
-        marks += [(edge * fs, HALF_POWER * profile.level, style["color"]) for edge in profile.edges]
+        if len(edges := profile.edges) <= _MOST_MARKS:
+            marks += [(edge * fs, HALF_POWER * profile.level, style["color"]) for edge in edges]
         if phase:
             audible = profile.magnitude > 1e-9 * profile.peak
             axes[1].plot(frequencies, np.where(audible, angles(profile.values), np.nan), **style)

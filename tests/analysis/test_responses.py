@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy import ndimage, signal
 
 import spectral
-from spectral import analysis, kernels
+from spectral import Kernel, analysis, kernels
+from spectral.analysis.internal import principal
 from tests.cases import seeds
 
 
@@ -202,3 +203,15 @@ def test_identify_tells_filters_apart(function, linear, invariant):
 def test_bad_input_is_named(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_a_long_response_is_described_from_its_grid_alone(rng, monkeypatch):
+    taps = rng.normal(size=48_000) * np.exp(-np.arange(48_000) / 8000)
+    taps = np.convolve(taps, [1, -2 * np.cos(2 * np.pi * 0.3), 1])
+    # An exact value takes a pass over the taps, and there are thousands of crossings and dips.
+    monkeypatch.setattr(analysis.Response, "at", None)
+    edges, found = principal(Kernel(taps)).edges, analysis.describe(taps)
+    assert (found.kind, found.first_null) == ("other", pytest.approx(0.3, abs=1e-12))
+    gains = np.abs(np.exp(-2j * np.pi * np.outer(edges[:20], np.arange(len(taps)))) @ taps)
+    peak = np.abs(np.fft.rfft(taps, 32 * len(taps))).max()
+    np.testing.assert_allclose(gains, peak / 2**0.5, rtol=1e-9)

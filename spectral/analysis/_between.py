@@ -1,0 +1,49 @@
+"""A finely sampled response between its samples, at many places at once.
+
+The exact value at one frequency costs a pass over the kernel, and a long kernel has about as many
+crossings and dips as weights. But on a grid this fine, a polynomial through the nearest samples
+is right to rounding.
+"""
+
+import numpy as np
+
+from spectral.system.arrays import Array
+
+_POINTS = 12
+_HALVINGS = 48
+
+
+class Between:
+    """The magnitude of some complex samples, near each of some indices."""
+
+    def __init__(self, values: Array, indices: Array) -> None:
+        self._indices = indices
+        self._starts = (indices - _POINTS // 2 + 1).clip(0, len(values) - _POINTS)
+        steps = values[self._starts + np.arange(_POINTS)[:, None]]
+        self._differences = []
+        for _ in range(_POINTS):
+            self._differences.append(steps[0])
+            steps = np.diff(steps, axis=0)
+
+    def at(self, shifts: Array) -> Array:
+        """Return the magnitudes at fractions of a step from the indices, by Newton's formula."""
+        places, total = self._indices - self._starts + shifts, self._differences[-1]
+        for order in range(_POINTS - 2, -1, -1):
+            total = self._differences[order] + total * ((places - order) / (order + 1))
+        return np.abs(total)
+
+    def crossings(self, level: float, starts_above: Array) -> Array:
+        """Return where `level` is crossed in the step after each index, by bisection."""
+        shifts = np.zeros(len(self._indices))
+        for halving in range(1, _HALVINGS):
+            further = shifts + 0.5**halving
+            shifts = np.where((self.at(further) >= level) == starts_above, further, shifts)
+        return self._indices + shifts
+
+    def turning_points(self, sign: int) -> tuple[Array, Array]:
+        """Return the place and height of the peak (1) or dip (-1) within a step of each index."""
+        shifts = np.zeros(len(self._indices))
+        for halving in range(1, _HALVINGS):
+            tried = shifts + 0.5**halving * np.array([[0], [-1], [1]])
+            shifts = np.choose((sign * self.at(tried)).argmax(axis=0), tried)
+        return self._indices + shifts, self.at(shifts)
