@@ -25,11 +25,14 @@ def label_phase(axis: Any) -> None:
     axis.set_label_text("Phase (radians)")
 
 
-def colours(values: Array, sequential: str) -> dict[str, Any]:
-    """Choose a map: diverging and centred on zero if the values are signed."""
+def colours(values: Array, sequential: str, slack: float = 1e-6) -> dict[str, Any]:
+    """Choose a map: diverging and centred on zero if the values are signed.
+
+    They are, if the negative ones add up to more than `slack` of the positive ones.
+    """
     finite = np.ma.masked_invalid(values).compressed().astype(float)
     low, high = (finite.min(), finite.max()) if finite.size else (0, 1)
-    if low < -1e-6 * abs(high):
+    if -finite[finite < 0].sum() > slack * finite[finite > 0].sum():
         return {"cmap": "RdBu_r", "vmin": -max(-low, high), "vmax": max(-low, high)}
     return {"cmap": sequential, "vmin": low, "vmax": high}
 

@@ -4,19 +4,24 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from spectral import analysis
 from spectral.analysis.internal import angles, decibels
-from spectral.core import checks, dtypes
+from spectral.core import checks, dtypes, foreign
 from spectral.kernels import Kernel
 from spectral.plot._axes import PLAIN, curve_style, legend, panel, panels
 from spectral.plot._maps import colour_bar, colours, frequency_label, frequency_map, label_phase
-from spectral.system.arrays import Array
+from spectral.system.arrays import Array, Shape
 
 _WRITTEN_SIDE = 7  # weights of kernels up to this size are written out
+_RINGING = 0.1  # an image whose negative part is below this share of its positive is not signed
+_MISSING = "#009E73"  # a green, which neither grey nor the diverging map has
 
 
 def kernel(kernel: ArrayLike | Kernel, *, ax: Axes | None = None) -> Axes:
@@ -95,7 +100,8 @@ def spectrum(
     phase : bool
         Show the phase instead.
     window, fs, channel_axis : optional
-        As for `spectral.analysis.spectrum`.
+        As for `spectral.analysis.spectrum`. By default, up to 8 long columns or rows are channels,
+        and so is a last axis of up to 4 in an image. To transform those too, pass a `Spectrum`.
     ax : Axes, optional
         Where to draw.
 
@@ -104,7 +110,10 @@ def spectrum(
     >>> ax = spectral.plot.spectrum(np.sin(np.arange(1000)), window="hann", fs=8000)
     """
     if not isinstance(data, analysis.Spectrum):
-        data = analysis.spectrum(data, window=window, fs=fs, channel_axis=channel_axis)
+        samples = checks.array("data", foreign.in_colour(data))
+        if channel_axis is None:
+            channel_axis = _likely_channel_axis(data, samples.shape)
+        data = analysis.spectrum(samples, window=window, fs=fs, channel_axis=channel_axis)
     lines = data.frequencies
     values = data.values.reshape(*map(len, lines), -1)
     label = "Magnitude (dB)" if db else "Magnitude"
@@ -140,6 +149,14 @@ def spectrum(
     return ax
 
 
+def _likely_channel_axis(data: Any, shape: Shape) -> int | None:
+    if (own := foreign.channel_axis_of(data)) is not None:
+        return own
+    if len(shape) == 2 and min(shape) <= 8 and max(shape) >= 8 * min(shape):
+        return shape.index(min(shape))
+    return 2 if len(shape) == 3 and shape[2] <= 4 < min(shape[:2]) else None
+
+
 def compare(
     images: Mapping[Any, ArrayLike] | Iterable[ArrayLike],
     *,
@@ -149,8 +166,9 @@ def compare(
 ) -> Any:
     """Show images side by side, and return an array of their Axes.
 
-    Grey images share one scale. A signed one gets its own diverging scale, centred on zero.
-    Signals are drawn as curves, and a last axis of 3 or 4 is colour.
+    Grey images share one scale. A signed one gets its own diverging scale, centred on zero, but
+    not one that only rings below zero. Missing samples are green. Signals are drawn as curves, and
+    a last axis of 3 or 4 is colour.
 
     Parameters
     ----------
@@ -178,7 +196,7 @@ def compare(
     axes = panels(
         ax, len(pictures), (3.7, height), rows=-(-len(pictures) // checks.side("columns", columns))
     )
-    styles = [colours(image, "gray") for _, image in pictures]
+    styles = [colours(image, "gray", _RINGING) for _, image in pictures]
     greys = [
         style
         for style, (_, image) in zip(styles, pictures, strict=True)
@@ -195,21 +213,24 @@ def compare(
             each.plot(image, linewidth=1, **curve_style(0))
             each.set(xlabel="Position (samples)", ylabel="Value", ylim=limits)
             continue
+        holes = np.ma.getmaskarray(image) | np.isnan(np.asarray(image))
         if image.ndim == 3:
-            each.imshow(_colour(image, limits))
+            shown = _colour(image, limits)
+            shown[holes.any(axis=2)] = to_rgba(_MISSING)[: image.shape[2]]
+            each.imshow(shown)
         else:
             shared = {"cmap": "gray", "vmin": low, "vmax": high}
-            colour_bar(
-                each,
-                each.imshow(image, **(shared if limits or style["cmap"] == "gray" else style)),
-                "",
-            )
+            chosen: dict[str, Any] = shared if limits or style["cmap"] == "gray" else style
+            palette = colormaps[chosen["cmap"]].with_extremes(bad=_MISSING)
+            colour_bar(each, each.imshow(image, **chosen | {"cmap": palette}), "")
+        if holes.any():
+            legend(each, [Patch(color=_MISSING, label="missing")], "lower right")
         each.set(xlabel="Column (pixels)", ylabel="Row (pixels)")
     return axes
 
 
 def _picture(value: Any) -> Array:
-    image = checks.array("an image", value)
+    image = checks.array("an image", foreign.in_colour(value))
     if image.size == 0 or image.ndim > 3 or (image.ndim == 3 and image.shape[-1] not in (3, 4)):
         raise ValueError(
             f"an image has shape {image.shape}; "

@@ -2,6 +2,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
+import spectral
 from spectral import kernels, plot
 
 BOX = kernels.box(5)
@@ -58,6 +59,37 @@ def test_a_real_signal_shows_its_positive_frequencies():
 def test_grey_images_share_a_scale():
     dim, bright, signed = plot.compare([np.eye(3), 5 * np.eye(3), -np.eye(3)])
     assert [ax.images[0].get_clim() for ax in (dim, bright, signed)] == [(0, 5), (0, 5), (-1, 1)]
+
+
+def test_an_image_is_grey_unless_it_is_really_signed():
+    photo = np.kron(np.eye(4), np.full((20, 20), 255.0))
+    images = spectral.butterworth(photo, 0.1, order=8), spectral.laplace(photo)
+    assert images[0].min() < -10
+    assert [ax.images[0].get_cmap().name for ax in plot.compare(images)] == ["gray", "RdBu_r"]
+
+
+@pytest.mark.parametrize(
+    "image", [np.eye(9), np.eye(9) - 0.5, np.ones((9, 9, 3)), np.ones((9, 9, 4))]
+)
+def test_holes_have_a_colour_of_their_own(image):
+    holed = image.copy()
+    holed[3:6, 3:6] = np.nan
+    for ax in plot.compare([holed, np.ma.masked_invalid(holed)]):
+        ax.figure.canvas.draw()
+        pixels = np.asarray(ax.figure.canvas.buffer_rgba())
+        x, y = ax.transData.transform((4, 4)).astype(int)
+        assert pixels[-y, x].tolist() == [0, 158, 115, 255]
+
+
+def test_a_spectrum_finds_the_channels(rng):
+    stereo = np.sin(np.outer(np.arange(44100) / 44100, [440, 1000]) * 2 * np.pi)
+    for sound in stereo, stereo.T:
+        curves = [line.get_data() for line in plot.spectrum(sound, fs=44100).lines]
+        assert [frequencies[levels.argmax()] for frequencies, levels in curves] == [440, 1000]
+    rgb = rng.random((30, 40, 3))
+    power = np.abs(np.fft.fftshift(np.fft.fft2(rgb, axes=(0, 1)), (0, 1))) ** 2
+    shown = plot.spectrum(rgb, db=False).images[0].get_array()
+    np.testing.assert_allclose(shown, np.sqrt(power.mean(axis=2)))
 
 
 @pytest.mark.parametrize(
