@@ -6,6 +6,7 @@ picks the samples that are disturbed.
 """
 
 import functools
+import warnings
 from collections.abc import Callable
 from typing import Any, Unpack
 
@@ -84,7 +85,18 @@ def _spikes(
             draws < amount, np.where(draws < amount * white_share, white, black), samples
         )
 
-    return _add(image, disturb, rng, options)
+    return _add(image, disturb, rng, options, _warn_of_another_scale)
+
+
+def _warn_of_another_scale(channel: Channel) -> None:
+    if channel.samples.dtype.kind == "f" and not channel.given_limits:
+        low, high = channel.extent() or (0, 1)
+        if low < -1 or high > 2:  # further than noise or ringing takes an image in 0 to 1
+            warnings.warn(
+                f"image has values from {low:g} to {high:g}, but for floats black is 0 and white "
+                "is 1; give limits=(black, white), such as limits=(0, 255)",
+                stacklevel=2,
+            )
 
 
 def _add(
@@ -92,6 +104,7 @@ def _add(
     disturb: Callable[[Array, Channel, np.random.Generator], Array],
     rng: Any,
     options: GreyKeywords,
+    check: Callable[[Channel], None] = lambda _: None,
 ) -> Array:
     picture, generator = Picture(image, options), checks.generator(rng)
     seed = int(generator.integers(2**63)) if picture.is_lazy else None
@@ -109,4 +122,8 @@ def _add(
             if counted is not None:
                 np.copyto(out[region], samples, where=~counted)
 
-    return picture.fill(lambda channel: functools.partial(write, channel))
+    def prepare(channel: Channel) -> Callable[[Array], None]:
+        check(channel)
+        return functools.partial(write, channel)
+
+    return picture.fill(prepare)

@@ -139,3 +139,12 @@ def test_every_way_to_look_up_bytes_agrees(rng, monkeypatch, permutes, count):
     monkeypatch.setattr(lookup, "AVAILABLE", permutes)
     samples = rng.integers(-128, 128, count + 1, np.int8)[1:]
     np.testing.assert_array_equal(spectral.negative(samples), ~samples)
+
+
+@pytest.mark.parametrize("spoil", [spectral.noise.salt_and_pepper, spectral.noise.impulse])
+def test_spikes_on_floats_of_another_scale_ask_for_limits(spoil):
+    image = np.linspace(10, 200, 1000)
+    with pytest.warns(UserWarning, match=r"from 10 to 200.*limits="):
+        spoil(image, 0.1, rng=0)
+    assert spoil(image, 0.1, rng=0, limits=(0, 255)).max() == 255
+    assert spoil(image / 180, 0.1, rng=0).max() > 1  # a little over white is still on the scale
