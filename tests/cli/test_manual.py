@@ -1,25 +1,207 @@
-"""The commands that the manual shows must run."""
+"""The commands that the manual shows give the right results, on data of an ordinary size."""
 
+import json
 import re
 from pathlib import Path
 
+import distributed
 import numpy as np
+import pytest
+import soundfile
+import tifffile
+import zarr
+from PIL import Image
+from scipy import ndimage
 
-from spectral import io
+import spectral
 
 ROOT = Path(__file__).parents[2]
+RATE, PART_AT = 44100, (680, 333)
+SOBEL = np.array([[1, 0, -1], [2, 0, -2], [1, 0, -1]])
+CHECKS = {}
 
 
-def test_every_command_in_the_manual_runs(command, rng):
-    io.write("scan.tif", scan := rng.integers(0, 256, (64, 64), np.uint8))
-    io.write("part.png", scan[:9, :9])
-    io.write("kernel.csv", [[1, 0, -1]] * 3)
-    io.write("take.wav", rng.uniform(-0.2, 0.2, 999), sample_rate=8000)
-    pages = [ROOT / "README.md", ROOT / "docs" / "command.md"]
-    lines = [
-        line
-        for page in pages
+def checks(line):
+    """Have a function try a line of the manual. It gets `run`, which returns what was printed."""
+    return lambda check: CHECKS.setdefault(line, check)
+
+
+def test_every_command_in_the_manual_has_a_check():
+    shown = {
+        line.strip()
+        for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
         for line in re.findall(r"^spectral ([^#\n]+)", page.read_text("utf-8"), re.MULTILINE)
-    ]
-    assert len(lines) >= 10
-    assert [command(line).code for line in lines] == [0] * len(lines)
+    }
+    assert shown == set(CHECKS)
+
+
+def scan():
+    """Write a dim, speckled megapixel of squares."""
+    rng = np.random.default_rng(0)
+    image = np.kron(rng.integers(60, 140, (20, 24)), np.ones((50, 50))) + rng.normal(
+        0, 5, (1000, 1200)
+    )
+    image[rng.random(image.shape) < 0.001] = 255
+    tifffile.imwrite("scan.tif", image := image.astype(np.uint8))
+    return image
+
+
+def take():
+    """Write three seconds of a different note on each side, over hum and a drift."""
+    times = np.arange(3 * RATE)[:, None] / RATE
+    notes = 0.4 * np.sin(2 * np.pi * times * [440, 1000])
+    soundfile.write("take.wav", notes + 0.2 * np.sin(2 * np.pi * 50 * times) + 0.1, RATE)
+    return notes
+
+
+def picture(name):
+    with Image.open(name) as file:
+        return np.asarray(file).astype(float)
+
+
+def assert_draws(name, *colours):
+    """Check that a figure has a fair amount of each colour."""
+    pixels = picture(name)[..., :3]
+    for colour in colours:
+        assert (np.abs(pixels - list(bytes.fromhex(colour))).max(axis=-1) < 40).sum() > 100, colour
+
+
+def row(name, printed):
+    return re.search(rf"^{name} +(.*)", printed, re.MULTILINE)[1].split()
+
+
+BLUE, RED, GREEN, ORANGE = "0072B2", "D55E00", "009E73", "E69F00"
+
+
+@checks("filter scan.tif clean.png median:5 gaussian:2 stretch:percentiles=1,99")
+def cleaning(run):
+    smooth = ndimage.gaussian_filter(ndimage.median_filter(scan(), 5).astype(float), 2)
+    run()
+    expected = np.interp(smooth, np.percentile(smooth, [1, 99]), [0, 255])
+    assert np.abs(picture("clean.png") - expected).max() < 0.51
+
+
+@checks("filter scan.tif edges.png convolve:kernel.csv --rescale")
+def edges(run):
+    slopes = ndimage.convolve(scan().astype(float), SOBEL)
+    np.savetxt("kernel.csv", SOBEL, "%d", ",")
+    run()
+    expected = 127.5 + 127.5 * slopes / np.abs(slopes).max()
+    assert np.abs(picture("edges.png") - expected).max() < 0.51
+
+
+@checks("filter take.wav quiet.wav notch:50:4 butterworth:80:kind=highpass")
+def hum(run):
+    notes = take()
+    run()
+    quiet, rate = soundfile.read("quiet.wav")
+    assert (quiet.shape, rate, soundfile.info("quiet.wav").subtype) == (notes.shape, RATE, "PCM_16")
+    gains = (1 + (80 / np.array([440, 1000])) ** 4) ** -0.5
+    assert np.abs(quiet - gains * notes)[RATE:-RATE].max() < 2 / 2**15
+
+
+@checks("filter scan.tif clean.png results/ clahe --format tif")
+def several_files(run):
+    images = {"scan": scan(), "clean": 255 - scan()[:800]}
+    Image.fromarray(images["clean"]).save("clean.png")
+    run()
+    for name, image in images.items():
+        result = tifffile.imread(f"results/{name}.tif")
+        np.testing.assert_array_equal(result, spectral.clahe(image), strict=True)
+        assert result.std() > 1.3 * image.std()
+
+
+@checks(
+    "filter in.zarr out.zarr median:3 gaussian:2 --chunks 64x512x512 --scheduler tcp://HOST:8786"
+)
+def on_a_cluster(run):
+    volume = np.random.default_rng(0).integers(0, 256, (70, 530, 40), np.uint8)
+    zarr.create_array("in.zarr", data=volume, chunks=(32, 128, 40))
+    own = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    own["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, processes=False, **own) as cluster:
+        run("tcp://HOST:8786", cluster.scheduler_address)
+    expected = ndimage.gaussian_filter(ndimage.median_filter(volume, 3).astype(float), 2)
+    assert np.abs(zarr.open_array("out.zarr")[...] - expected).max() < 0.51
+
+
+@checks("spectrum take.wav -o spectrum.png")
+def spectrum(run):
+    take()
+    heading, *peaks = run().splitlines()
+    assert "Hz" in heading
+    assert {float(peak.split()[0]) for peak in peaks[:3]} == {50, 440, 1000}
+    assert_draws("spectrum.png", BLUE, RED)
+
+
+@checks("histogram scan.tif --json")
+def histogram(run):
+    image = scan()
+    found = json.loads(run())
+    assert found["counts"] == np.bincount(image.ravel())[found["levels"]].tolist()
+    assert sum(found["counts"]) == image.size
+    assert (found["mean"], found["variance"]) == pytest.approx((image.mean(), image.var()))
+
+
+@checks("match scan.tif part.png --count 3 -o found.png")
+def match(run):
+    Image.fromarray(scan()[PART_AT[0] :, PART_AT[1] :][:64, :64]).save("part.png")
+    best, *others = (line.split() for line in run().splitlines())
+    assert best[:2] == [f"{PART_AT[0]},", str(PART_AT[1])]
+    assert float(best[-1]) == pytest.approx(1, abs=1e-5)
+    assert [float(other[-1]) < 0.99 for other in others] == [True, True]
+    assert_draws("found.png", ORANGE)
+
+
+def assert_describes_box_and_gaussian(printed):
+    assert row("kind", printed)[:2] == ["lowpass", "lowpass"]
+    box, bell = map(float, row("cutoff", printed)[:2])
+    assert np.sinc(5 * box) / np.sinc(box) == pytest.approx(0.5**0.5, abs=1e-3)
+    assert np.exp(-2 * (np.pi * 1.4 * bell) ** 2) == pytest.approx(0.5**0.5, abs=1e-3)
+
+
+@checks("response box:5 gaussian:1.4 -o response.png")
+def response(run):
+    assert_describes_box_and_gaussian(run())
+    assert_draws("response.png", BLUE, RED)
+
+
+@checks("response box:5 gaussian:1.4 kernel.csv --db -o response.png")
+def response_of_a_file(run):
+    np.savetxt("kernel.csv", SOBEL, "%d", ",")
+    assert_describes_box_and_gaussian(printed := run())
+    assert (row("kind", printed)[2], row("noise_gain", printed)[2]) == ("bandpass", "12")
+    assert_draws("response.png", BLUE, RED, GREEN)
+
+
+@checks("plan 2048x2048 gaussian:8")
+def plan(run):
+    printed = run()
+    assert "2048x2048 float32 with a 65x65 kernel" in printed
+    times = re.findall(r"(\w+) +([\d.]+) (us|ms|s)( +<- chosen)?", printed)
+    seconds = {
+        name: float(n) * {"us": 1e-6, "ms": 1e-3, "s": 1}[unit] for name, n, unit, _ in times
+    }
+    [chosen] = [name for name, *_, mark in times if mark]
+    assert seconds[chosen] == min(seconds.values()) < seconds["direct"]
+
+
+@checks("crossover 256x256 --sizes 3,15,31 -o crossover.png")
+def crossover(run):
+    rows = re.findall(r"^ *(\d+)(?:x\d+)? (.*)", run(), re.MULTILINE)
+    assert [size for size, _ in rows] == ["3", "15", "31"]
+    assert all(len(re.findall(r"[\d.]+ (?:us|ms|s)\b", times)) >= 4 for _, times in rows)
+    assert_draws("crossover.png", BLUE, RED)
+
+
+@pytest.mark.parametrize("line", CHECKS, ids=lambda line: CHECKS[line].__name__)
+def test_a_command_in_the_manual(line, command):
+    outcomes = []
+
+    def run(placeholder="", value=""):
+        outcomes.append(command(line.replace(placeholder, value)))
+        assert outcomes[-1].code == 0, outcomes[-1].err
+        return outcomes[-1].out
+
+    CHECKS[line](run)
+    assert len(outcomes) == 1

@@ -149,7 +149,8 @@ def test_a_plan_runs_with_its_options(method, rng):
     image = rng.random((9, 3, 20))
     source = Old("core.window.Source", image.shape, image.dtype, image.strides, False, False)
     options = Old(
-        "core.options.Options", ("wrap", "constant"), 2.0, (0, 2), None, 0, "raise", "f4", 1, "full", None
+        "core.options.Options",
+        ("wrap", "constant"), 2.0, (0, 2), None, 0, "raise", "f4", 1, "full", None,
     )  # fmt: skip
     request = Old("engine.plan.Request", source, kernel(WEIGHTS), method, options, True)
     plan = loaded(Old("engine.plan.Plan", request))
