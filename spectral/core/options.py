@@ -5,6 +5,7 @@ import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypedDict, TypeVar
 
+import numpy as np
 from numpy.typing import DTypeLike
 
 from spectral.core import borders, checks, dtypes
@@ -84,9 +85,14 @@ class Options(NamedTuple):
         return self._replace(dtype=dtypes.of_out(out))
 
     def hashable(self) -> "Options":
-        """Return these options with lists and arrays as tuples, fit to key a cache."""
-        values: list[Any] = list(self)
-        return Options(*(tuple(each) if checks.is_sequence(each) else each for each in values))
+        """Return these options without lists and arrays: fit to key a cache, or to use later."""
+        return Options(*map(_frozen, self))
+
+
+def _frozen(value: Any) -> Any:
+    if checks.is_sequence(value):
+        return tuple(value)
+    return value.item() if isinstance(value, np.ndarray) else value
 
 
 def remember_recent(make: Callable[..., _T], count: int = 16) -> Callable[..., _T]:

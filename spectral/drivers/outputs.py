@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+import mmap
 import os
 import tempfile
 from pathlib import Path
@@ -22,8 +23,24 @@ _SPILLED_BYTES = 2**24
 
 def overlap(first: Array, second: Array) -> bool:
     """Tell whether two arrays may share samples, in memory or as two maps of one file."""
-    file = mapped_file(first)
-    return np.may_share_memory(first, second) or (file is not None and file == mapped_file(second))
+    if np.may_share_memory(first, second):
+        return True
+    size = _size_of_file(first)
+    if size is None or size != _size_of_file(second):
+        return False
+    try:
+        return Path(mapped_file(first)).samefile(mapped_file(second))
+    except (OSError, TypeError):  # one has no name, or has lost it, so they may well be one
+        return True
+
+
+def _size_of_file(array: Any) -> int | None:
+    """Return the size of the file that an array maps, or None if it maps none."""
+    while array is not None and not isinstance(array, mmap.mmap):
+        array = array.obj if isinstance(array, memoryview) else getattr(array, "base", None)
+    with contextlib.suppress(OSError):  # a map of plain memory
+        return None if array is None else array.size()
+    return None
 
 
 def convert(values: Array, dtype: DType, out: Any) -> Array:

@@ -200,4 +200,4 @@ def _apply(call: Call, gain: Gain) -> Array:
     def run(image: Array, options: Options, out: Any) -> Array:
         return filtering.apply(image, gain, call.method, options, out)
 
-    return preserving.filter_filled(run, call.image, call.options, call.out)
+    return preserving.filter_filled(run, call.image, call.options.hashable(), call.out)

@@ -150,7 +150,8 @@ def subtract_background(
         background = foreign.in_unit(foreign.unit_of(image), "background", background)
         level = _broadcastable(background, samples, settings.channel_axis)
         working = np.result_type(working, level.dtype)
-        slot = None if np.ma.isMaskedArray(level) else room(working)
+        in_the_way = out is not None and not lazy.is_lazy(level) and outputs.overlap(level, out)
+        slot = None if in_the_way or np.ma.isMaskedArray(level) else room(working)
     else:
         slot = room(working)
         estimating: WindowKeywords = {**options, "dtype": working, "out": slot}

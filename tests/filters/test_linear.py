@@ -260,3 +260,10 @@ def test_long_kernels_are_never_multiplied_out(rng):
 def test_a_sigma_of_zero_keeps_channels_apart(rng):
     image = rng.random((9, 9, 3)) * [1, 0, 1]
     assert not spectral.gaussian_laplace(image, (1, 1, 0))[..., 1].round(12).any()
+
+
+def test_a_derivative_is_taken_along_an_axis_that_is_not_smoothed(rng):
+    image = rng.random((20, 30))
+    expected = np.gradient(spectral.gaussian_filter(image, (0, 1)), axis=0)
+    result = spectral.gaussian_filter(image, (0, 1), order=(1, 0))
+    np.testing.assert_allclose(result[1:-1], expected[1:-1], rtol=0, atol=1e-14)
