@@ -71,4 +71,6 @@ def copy(source: View, target: View) -> None:
 
 def turn(source: Array, target: Array) -> None:
     """Copy between two views of two axes."""
+    if source.shape[0] < source.shape[1]:
+        source, target = source.T, target.T
     copy(source[None, None], target[None, None])

@@ -77,3 +77,11 @@ def test_a_mean_of_data_within_0_and_1_stays_there(shape, dtype, rng):
                 flat, mixed = (function(x, argument, method=method) for x in (ones, specks))
                 assert 1 - (1e-5 if dtype == "f4" else 1e-12) <= flat.min() <= flat.max() <= 1
                 assert 0 <= mixed.min() <= mixed.max() <= 1
+
+
+@both_transforms
+def test_an_outlier_in_a_transposed_image(method, rng):
+    image, kernel = rng.random((90, 70)).T, rng.random((5, 8))
+    image[20, 30], image[50, 60] = np.nan, 1e12
+    result = spectral.convolve(image, kernel, method=method)
+    reference.assert_within_contract(result, reference.convolve(image, kernel), kernel, 1e12)

@@ -62,7 +62,10 @@ def short_kernel(gain: Gain, narrowest: float, grid: Shape, tolerance: float) ->
         shells = np.bincount(functools.reduce(np.maximum, offsets).ravel(), sizes.ravel())
         radius = np.count_nonzero(np.cumsum(shells[:0:-1]) > tolerance)
         if radius <= side // 4:  # so far inside the grid that what wrapped round is in the tail too
-            return Kernel(weights[(slice(side // 2 - radius, side // 2 + radius + 1),) * len(grid)])
+            middle = weights[(slice(side // 2 - radius, side // 2 + radius + 1),) * len(grid)]
+            # The centre takes up the tail, so that a high-pass leaves nothing of a large offset.
+            middle[(radius,) * len(grid)] += weights.sum() - middle.sum()
+            return Kernel(middle)
         side *= 2
     return None
 

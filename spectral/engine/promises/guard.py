@@ -184,7 +184,9 @@ class Guarded:
     def _stamp(self) -> Array:
         """The weights as `stamp` wants them."""
         rows = dilate(self._method.weights.dense, self._method.setting.step)[..., ::-1]
-        return np.pad(rows * 1.0, [(0, 0)] * (rows.ndim - 1) + [(_SPARE_COLUMNS,) * 2])
+        return np.pad(
+            rows.astype(float, order="C"), [(0, 0)] * (rows.ndim - 1) + [(_SPARE_COLUMNS,) * 2]
+        )
 
     @functools.cached_property
     def _support(self) -> Method:

@@ -10,7 +10,7 @@ from spectral.fourier.fftw import plans
 from spectral.system import scratch, threads
 from spectral.system.arrays import Array, Index, Shape
 
-_BATCH_BYTES = 2**17  # two buffers of this size, and the gains, stay in the second cache
+_BATCH_BYTES = 2**18  # two buffers of this size stay in the second cache
 _FEWEST_TURNED = 16  # lines: fewer would use too little of each page that they cross
 _COMPILED_SAMPLES = 2**15  # a smaller array is not worth waiting for the compiler
 
@@ -29,13 +29,17 @@ def along(
 ) -> None:
     """Transform one axis. With `gains`, multiply by those and transform back while in the cache.
 
-    `gains` have that axis last, and the array's shape otherwise.
+    `gains` have that axis last, and otherwise broadcast to the array.
     """
     lines = np.moveaxis(array, axis, -1)
     *leading, length = lines.shape
     fewest = 1 if lines.strides[-1] == lines.itemsize else _FEWEST_TURNED
-    count = min(max(_BATCH_BYTES // (length * lines.itemsize), fewest), math.prod(leading))
-    copy = _turn if fewest > 1 and array.size >= _COMPILED_SAMPLES else np.copyto
+    most = max(_BATCH_BYTES // (length * lines.itemsize), fewest)
+    batches = blocks(tuple(leading), -(-math.prod(leading) // -(-math.prod(leading) // most)))
+    count = lines[batches[0]].size // length
+    compiled = fewest > 1 and array.size >= _COMPILED_SAMPLES and array.itemsize == 8
+    copy = _turn if compiled and count == lines[batches[0]].shape[-2] else np.copyto
+    spread = None if gains is None else np.broadcast_to(gains, lines.shape)
 
     def run(region: Index) -> None:
         batch, rows = lines[region], plans.rows(count, length, array.dtype)
@@ -44,21 +48,22 @@ def along(
         )
         copy(source, batch)
         rows.transform(inverse)
-        if gains is not None:
-            with np.errstate(invalid="ignore", over="ignore"):
-                target *= gains[region]
+        if spread is not None:
+            multiply(target, spread[region])
             rows.transform(not inverse)
-        copy(batch, target if gains is None else source)
+        copy(batch, target if spread is None else source)
 
-    batches = blocks(tuple(leading), count)
     threads.for_each(run, batches, max(1, min(workers, len(batches) // 2)))
 
 
+def multiply(spectra: Array, gains: Array) -> None:
+    """Multiply in place. As in the transforms, overflow and NaN pass without a warning."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        spectra *= gains
+
+
 def _turn(target: Array, source: Array) -> None:
-    """Transpose in registers, if a complex number can pass for one float."""
-    if source.itemsize > 8 or source.size != math.prod(source.shape[-2:]) or source.ndim < 2:
-        np.copyto(target, source)
-        return
+    """Transpose a plane in registers, with each complex64 passing for one float."""
     from spectral.fourier import turning  # late, as it brings in the compiler
 
     turning.turn(*(each.view(float).reshape(each.shape[-2:]) for each in (source, target)))

@@ -11,10 +11,9 @@ import math
 import numpy as np
 
 from spectral.core import dtypes
-from spectral.fourier.fftw import arrays
+from spectral.fourier.fftw import arrays, plans
 from spectral.fourier.fftw.block_loops import pack, unpack
 from spectral.fourier.overlap_save import Blocks, Limits
-from spectral.system import scratch
 from spectral.system.arrays import Array, DType
 
 
@@ -24,16 +23,19 @@ class FftwCorrelator:
     def __init__(self, weights: Array, blocks: Blocks, dtype: DType, workers: int) -> None:
         self._blocks, self._dtype, self._workers = blocks, dtype, workers
         self._size, half = weights.shape, blocks.sides[-1] // 2
-        # Counted from the end, since an axis of blocks along the rows comes before them all.
-        self._axes = [axis for axis in range(-weights.ndim, 0) if weights.shape[axis] > 1] or [-1]
-        wave = np.exp(0.5j * np.pi * np.arange(half) / half * (-1 in self._axes))
+        self._across = weights.shape[-1] > 1
+        # The other filtered axes, numbered after one that counts the blocks along the rows.
+        self._down = [axis for axis, side in enumerate(weights.shape[:-1], 1) if side > 1]
+        wave = np.exp(0.5j * np.pi * np.arange(half) / half * self._across)
         self._wave = np.array([wave.real, wave.imag], dtype)
-        scale = 1 / math.prod((*blocks.sides[:-1], half)[axis] for axis in self._axes)
-        block = np.multiply(weights, scale, out=np.empty(weights.shape, dtype))
-        work = self._entered(block if -1 in self._axes else block.repeat(half, -1), 1)
-        arrays.along(work, self._axes[0], workers=workers)
+        points = math.prod(blocks.sides[axis - 1] for axis in self._down) * half**self._across
+        block = np.multiply(weights, 1 / points, out=np.empty(weights.shape, dtype))
+        _, work = self._enter(block if self._across else block.repeat(half, -1), 1)
+        for axis in self._down[:1]:
+            arrays.along(work, axis, workers=workers)
+            work = np.moveaxis(work, axis, -1)
         # For a polynomial with real weights on the unit circle, the conjugate reverses them.
-        self._gains = np.conjugate(np.moveaxis(work, self._axes[0], -1), order="C")
+        self._gains = np.conjugate(work, order="C")
 
     def __call__(self, tile: Array, out: Array, limits: Limits) -> None:
         """Fill `out` with the weighted sums that start at each of its places in `tile`."""
@@ -50,24 +52,36 @@ class FftwCorrelator:
             self._correlate(tile[inputs], out[outputs], limits)
 
     def _correlate(self, tile: Array, out: Array, limits: Limits) -> None:
-        hop, (middle, *others) = self._blocks.hops[-1], self._axes
-        work = self._entered(tile, -(-out.shape[-1] // hop))
-        gains = np.broadcast_to(self._gains, np.moveaxis(work, middle, -1).shape)
-        arrays.along(work, middle, gains=gains, workers=self._workers)
-        for done, axis in zip(self._axes, others, strict=False):
-            work = work.swapaxes(done, 0)[: out.shape[done]].swapaxes(done, 0)  # what is kept
-            arrays.along(work, axis, inverse=True, workers=self._workers)
-        unpack(work.view(self._dtype), self._wave, hop, out, limits)
+        hop = self._blocks.hops[-1]
+        rows, work = self._enter(tile, -(-out.shape[-1] // hop))
+        if self._down:
+            arrays.along(work, self._down[0], gains=self._gains, workers=self._workers)
+        else:
+            arrays.multiply(work, self._gains)
+        kept = work
+        for done, axis in itertools.pairwise(self._down):
+            kept = kept.swapaxes(done, 0)[: out.shape[done - 1]].swapaxes(done, 0)
+            arrays.along(kept, axis, inverse=True, workers=self._workers)
+        if self._across:
+            rows.transform(inverse=True)
+        unpack(rows.samples.reshape(work.shape).view(self._dtype), self._wave, hop, out, limits)
 
-    def _entered(self, tile: Array, count: int) -> Array:
-        """Return `count` blocks from along the rows, transformed on all but the first axis."""
+    def _enter(self, tile: Array, count: int) -> tuple[plans.Rows, Array]:
+        """Take `count` blocks from along the rows, and transform all but the first axis down."""
         *sides, columns = self._blocks.sides
-        leading = np.where(np.greater(self._size[:-1], 1), sides, tile.shape[:-1]).tolist()
-        work = scratch.borrow("block", (count, *leading, columns), self._dtype)
+        leading = (
+            n if size == 1 else side
+            for n, size, side in zip(tile.shape, self._size, sides, strict=False)
+        )
+        shape = (count, *leading, columns // 2)
+        rows = plans.rows(math.prod(shape[:-1]), shape[-1], dtypes.complex_of(self._dtype))
+        work = rows.samples.reshape(shape)
         for axis, length in enumerate(tile.shape[:-1], 1):
-            work[(*[slice(None)] * axis, slice(length, None))] = 0
-        pack(tile, self._wave, self._blocks.hops[-1], work)
-        work = work.view(dtypes.complex_of(self._dtype))
-        for axis in self._axes[:0:-1]:
+            work.swapaxes(axis, 0)[length:] = 0
+        pack(tile, self._wave, self._blocks.hops[-1], work.view(self._dtype))
+        if self._across:
+            rows.transform(inverse=False)
+            work = rows.spectra.reshape(shape)
+        for axis in self._down[1:]:
             arrays.along(work, axis, workers=self._workers)
-        return work
+        return rows, work

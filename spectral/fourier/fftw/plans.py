@@ -11,7 +11,7 @@ from typing import Any
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType
 
-_KEPT_BYTES, _KEPT_PLANS = 2**23, 16
+_KEPT_BYTES, _KEPT_PLANS = 12 * 2**20, 16
 
 _planning = threading.Lock()  # a child forked in mid-plan would inherit pyFFTW's lock, held
 if hasattr(os, "register_at_fork"):

@@ -24,6 +24,7 @@ _CACHED_LINE_BYTES = 2**15  # and a longer line leaves the first
 _MOST_BYTES = 10 * 2**20  # for a block, unless the kernel needs more
 _LONGEST_IN_KERNELS, _ALWAYS_TRIED = 16, 1024  # a side beyond both is never worth its passes
 _UNFILTERED_VECTORS = (4, 8, 16, 32)  # the widths of a block whose rows are not filtered
+_MEMORY = {"lanes": 1.0, "fftw": 1.5}  # FFTW does not work in place
 _KERNEL_SHARE = 0.5  # of a block's work: the kernel goes only one way
 _SCALAR_FFTW = 3  # how many times longer FFTW takes without vectors
 
@@ -75,7 +76,7 @@ class _Family(NamedTuple):
 def best_tiling(extents: tuple[Extent, ...], dtype: DType, lanes: bool, costs: Costs) -> Tiling:
     """Return the cheapest tiling by FFTW or, if they are allowed, by the `lanes`."""
     families = [_by_fftw(extents, dtype), *(_by_lanes(extents, dtype) if lanes else ())]
-    sizes = [math.prod(family.sides, start=1.0) * dtype.itemsize for family in families]
+    sizes = [math.prod(f.sides, start=_MEMORY[f.transform] * dtype.itemsize) for f in families]
     room = max(_MOST_BYTES, 2 * min(np.min(size) for size in sizes))
     kernel_bytes = math.prod(extent.size for extent in extents) * dtype.itemsize
     room_for_one = max(room, 3 ** sum(extent.size > 1 for extent in extents) * kernel_bytes)
@@ -154,6 +155,7 @@ def _by_fftw(extents: Sequence[Extent], dtype: DType) -> _Family:
         fftw_byte=size * max(len(lengths), 1),
         fftw_pass=size * passes,
         # Only where leading axes are filtered does each block take calls of its own.
+        fftw_threes=size * sum(n % 9 == 0 for n in lengths),  # it guesses badly for these
         fftw_call=len(lengths) * np.where(len(lengths) > 1, 1, size / TILE_BYTES),
         fftw_long=size
         * sum(_doublings(16 * dtype.itemsize * n, _CACHED_LINE_BYTES) for n in lengths),
