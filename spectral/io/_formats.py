@@ -24,6 +24,7 @@ class Format(NamedTuple):
     extra: tuple[str, str] | None = None  # the extra to install, and the package that it brings
 
 
+_FITS = "fits", "astropy"
 ZARR = Format("Zarr", "_zarr", (".zarr",), streams=True)
 FORMATS = [
     Format("PNG", "_photos.png", (".png",), (b"\x89PNG\r\n\x1a\n",)),
@@ -37,6 +38,9 @@ FORMATS = [
     ),
     Format("NPY", "_npy", (".npy",), (b"\x93NUMPY",), streams=True),
     ZARR,
+    Format("FITS", "_fits", (".fits", ".fit", ".fts"), (b"SIMPLE  ",), streams=True, extra=_FITS),
+    Format("gzipped FITS", "_fits", (".fits.gz",), streams=True, extra=_FITS),
+    Format("NIfTI", "_nifti", (".nii", ".nii.gz"), extra=("nifti", "nibabel")),
     Format("WAV", "_sound.wav", (".wav",), (b"RIFF", b"RIFX", b"RF64")),
     Format("FLAC", "_sound.flac", (".flac",), (b"fLaC", b"ID3\3", b"ID3\4")),
     Format("text table", "_tables", (".csv", ".tsv", ".txt", ".dat")),

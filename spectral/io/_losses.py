@@ -49,6 +49,9 @@ DESCRIPTIONS = {
     "pyramid": "the smaller levels",
     "translation": "the translation",
     "omero": "the display settings",
+    "fits_header": "the FITS header",
+    "fits_extensions": "the other FITS extensions",
+    "nifti": "the NIfTI header and its affine",
     # Sound and tables.
     "columns": "the names of the columns",
     "column_units": "the units of the columns",
@@ -68,7 +71,7 @@ DESCRIPTIONS = {
 }
 # These say how the source was stored or how to treat it, and nothing of what it means.
 ENCODINGS = {"bands", "compressed", "placement", "subtype", "tiff_dialect", "zarr"}
-ENCODINGS |= {"dialect", "doubts", "loudness_of", "tag_encoding", "uneven"}
+ENCODINGS |= {"dialect", "doubts", "fits", "loudness_of", "packing", "tag_encoding", "uneven"}
 
 
 def facts_of(record: Record) -> list[str]:

@@ -1,0 +1,128 @@
+"""One image of a FITS file, with its header, and the other extensions as they stand."""
+
+import gzip
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from spectral.io import _pieces
+from spectral.io._fits import wcs
+from spectral.io._packing import Packing
+from spectral.io._shared import Reading
+from spectral.labelled.record import Record
+
+TYPES = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}
+# FITS has one sign for each size of integer, and gives the other by an offset.
+OTHER_SIGN = {"u1": ("i1", -(2**7)), "i2": ("u2", 2**15), "i4": ("u4", 2**31), "i8": ("u8", 2**63)}
+_STRUCTURE = re.compile(
+    r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|[PG]COUNT|BSCALE|BZERO|BLANK|CHECKSUM|DATASUM"
+)
+
+
+def read(path: Path, reading: Reading) -> Record:
+    zipped = path.suffix.lower() == ".gz"
+    with warnings.catch_warnings(), (gzip.open if zipped else open)(path, "rb") as file:
+        warnings.simplefilter("ignore")  # of cards that break the standard, and of a cut file
+        hdus = fits.open(file, memmap=False, lazy_load_hdus=False, do_not_scale_image_data=True)
+        places = [hdu.fileinfo() for hdu in hdus]
+        _check_is_whole(file, hdus[-1], places[-1])
+        index, doubts = _choose(hdus, reading.hdu)
+        hdu = hdus[index]
+        dtype = np.dtype(">" + TYPES[hdu.header["BITPIX"]])
+        raw = not (zipped or isinstance(hdu, fits.CompImageHDU))
+        if not raw:
+            reading.check_size(hdu.shape, dtype.itemsize)
+        lazy = raw and reading.goes_lazy(hdu.shape, dtype.itemsize)
+        if lazy:
+            stored = _pieces.lazy_array(path, places[index]["datLoc"], hdu.shape, dtype)
+        else:
+            stored = hdu.data.astype(hdu.data.dtype.newbyteorder("="))
+        data, said = _values(stored, hdu.header)
+
+        start, stop = places[index]["hdrLoc"], _end(places[index])
+        others = [
+            (_pieces.Source(path), at, end - at) if lazy else _bytes(file, at, end)
+            for at, end in [(0, start), (stop, _end(places[-1]))]
+        ]
+        if len(hdus) > 1 + (index == 1 and _is_bare(hdus[0])):
+            said["fits_extensions"] = others
+        said["fits"] = {
+            "shape": hdu.shape,
+            "summed": "CHECKSUM" in hdu.header or "DATASUM" in hdu.header,
+            "twins": [each.name for each in hdus if each is not hdu and _shape(each) == hdu.shape],
+        }
+        header = fits.Header([c for c in hdu.header.cards if not _STRUCTURE.fullmatch(c.keyword)])
+        said |= {"fits_header": len(header) and header.tostring(), "doubts": doubts}
+    axes, spacing, units = wcs.labels(header, hdu.shape)
+    metadata = {key: value for key, value in said.items() if value or key == "nodata"}
+    return Record(
+        data, axes.index("c") if "c" in axes else None, None, metadata, axes, spacing, units
+    )
+
+
+def _end(place: dict[str, Any]) -> int:
+    return place["datLoc"] + place["datSpan"]
+
+
+def _bytes(file: Any, start: int, stop: int) -> bytes:
+    file.seek(start)
+    return file.read(stop - start)
+
+
+def _shape(hdu: Any) -> tuple[int, ...]:
+    return hdu.shape if hdu.is_image else ()
+
+
+def _is_bare(hdu: Any) -> bool:
+    return not hdu.size and all(map(_STRUCTURE.fullmatch, hdu.header))
+
+
+def _check_is_whole(file: Any, last: Any, place: dict[str, Any]) -> None:
+    """Refuse a file that ends within samples or a header. Only the last padding may be missing."""
+    size = place["datSpan"] if isinstance(last, fits.CompImageHDU) else last.size
+    next_header = _bytes(file, _end(place), _end(place) + 8)
+    if file.seek(0, 2) < place["datLoc"] + size or next_header.startswith(b"X"):
+        raise ValueError("it is cut short")
+
+
+def _choose(hdus: Any, wanted: int | str | None) -> tuple[int, list[str]]:
+    """Return the index of the image to read, and a word about any others."""
+    images = {n: hdu.name for n, hdu in enumerate(hdus) if _shape(hdu) and all(hdu.shape)}
+    if not images:
+        raise ValueError("it holds no image")
+    listed = ", ".join(
+        f"{number} ({name})" if name else str(number) for number, name in images.items()
+    )
+    if wanted is None:
+        doubt = f"of the images {listed}, only the first is filtered; choose with hdu= (--hdu)"
+        return min(images), [doubt] * (len(images) > 1)
+    found = [
+        number for number, name in images.items() if str(wanted).upper() in (str(number), name)
+    ]
+    if len(found) != 1:
+        raise ValueError(f"hdu={wanted!r} (--hdu) must name one of its images: {listed}")
+    return found[0], []
+
+
+def _values(stored: Any, header: Any) -> tuple[Any, dict[str, Any]]:
+    """Return what stored samples stand for, and how they were stored."""
+    code = stored.dtype.str[1:]
+    scale, offset = header.get("BSCALE", 1), header.get("BZERO", 0)
+    blank = header.get("BLANK") if stored.dtype.kind != "f" else None
+    blank = blank if isinstance(blank, int) else None
+    other, shift = OTHER_SIGN.get(code, (code, 0))
+    if scale != 1 or offset not in (0, shift):
+        packing = Packing(code, scale, offset, blank)
+        return packing.unpacked(stored), {"packing": tuple(packing)}
+    data = with_other_sign(stored, other) if offset else stored
+    return data, {} if blank is None else {"nodata": blank + int(offset)}
+
+
+def with_other_sign(data: Any, dtype: str) -> Any:
+    """Shift integers by half their range, which flips their first bit."""
+    unsigned = np.dtype(f"u{data.dtype.itemsize}")
+    return (data.astype(unsigned) ^ unsigned.type(1 << 8 * unsigned.itemsize - 1)).astype(dtype)

@@ -1,0 +1,154 @@
+"""Writing an image with its header, in its old place among the other extensions."""
+
+import gzip
+import shutil
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from astropy.io import fits
+
+from spectral.core import lazy
+from spectral.io import _packing, _pieces
+from spectral.io._fits import checksums, wcs
+from spectral.io._fits.reading import OTHER_SIGN, TYPES, with_other_sign
+from spectral.io._packing import Packing
+from spectral.io._shared import stored_gap
+from spectral.labelled.axes import axes_of
+from spectral.labelled.record import Record, warn_lost
+
+_BLOCK = 2880
+_BITPIX = {code: bitpix for bitpix, code in TYPES.items()}
+_SHIFTED = {other: (code, shift) for code, (other, shift) in OTHER_SIGN.items()}
+
+
+def write(path: Path, record: Record, run: _pieces.Run) -> set[str]:
+    if path.suffix.lower() != ".gz":
+        return _write(path, record, run)
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
+        kept = _write(plain := Path(folder, "plain"), record, run)
+        with (
+            plain.open("rb") as source,
+            path.open("wb") as file,
+            gzip.GzipFile("", "wb", 6, file, mtime=0) as zipped,  # without the draft's name
+        ):
+            shutil.copyfileobj(source, zipped)
+    return kept
+
+
+def _write(path: Path, record: Record, run: _pieces.Run) -> set[str]:
+    stored, packing, kept = _stored(record)
+    before, after = record.metadata.get("fits_extensions", (b"", b""))
+    summed = record.metadata.get("fits", {}).get("summed")
+    with path.open("w+b") as file:
+        _copy(before, file)
+        start = file.tell()
+        header = _structure(stored.shape, packing, primary=not start) + _cards(record)
+        if summed:
+            checksums.reserve(header)
+        offset = start + file.write(header.tostring().encode())
+        length = -(-stored.nbytes // _BLOCK) * _BLOCK
+        file.truncate(offset + length)
+    _pieces.store(stored, path, offset, f">{packing.dtype}", run)
+    with path.open("r+b") as file:
+        if summed:
+            file.seek(offset)
+            checksums.fill(header, file, length)
+            file.seek(start)
+            file.write(header.tostring().encode())
+        file.seek(offset + length)
+        _copy(after, file)
+        file.write(bytes(-file.tell() % _BLOCK))
+    return kept | {"fits_header", "fits_extensions"} | _labels_kept(header, record)
+
+
+def _copy(extensions: Any, file: BinaryIO) -> None:
+    """Write extensions, which a lazy record gives as a source, a start and a length."""
+    if isinstance(extensions, bytes):
+        file.write(extensions)
+        return
+    source, start, length = extensions
+    with source.open() as original:
+        original.seek(start)
+        for done in range(0, length, _pieces.PIECE_BYTES):
+            file.write(original.read(min(_pieces.PIECE_BYTES, length - done)))
+
+
+def _stored(record: Record) -> tuple[Any, Packing, set[str]]:
+    """Return the samples in a type that FITS has, what they stand for, and the facts kept."""
+    data, gap = record.data, stored_gap(record)
+    if data.dtype.kind == "c" or not data.ndim or not data.size or data.dtype.itemsize > 8:
+        raise ValueError(
+            f"FITS holds an array of real numbers, not {data.dtype} of shape {data.shape}; use .npy"
+        )
+    if (exact := _packing.repacked(record, data)) and exact[1].dtype in _BITPIX:
+        return *exact, set()
+    scale, offset = record.metadata.get("scale", 1), record.metadata.get("offset", 0)
+    kept = {"scale", "offset"}
+    if np.ndim(scale) or np.ndim(offset):
+        scale, offset, kept = 1, 0, set()
+    code = {"b1": "u1", "f2": "f4"}.get(data.dtype.str[1:], data.dtype.str[1:])
+    code, shift = _SHIFTED.get(code, (code, 0))
+    blank = None
+    if gap is not None:
+        kept.add("nodata")
+        if data.dtype.kind != "f":
+            blank = int(gap) - shift
+        elif not np.isnan(gap):
+            data = np.where(data == gap, np.nan, data)
+    stored = with_other_sign(data, code) if shift else data.astype(code, copy=False)
+    return stored, Packing(code, scale, offset + scale * shift, blank), kept
+
+
+def _structure(shape: tuple[int, ...], packing: Packing, primary: bool) -> Any:
+    cards: dict[str, Any] = {"SIMPLE": True} if primary else {"XTENSION": "IMAGE"}
+    cards |= {"BITPIX": _BITPIX[packing.dtype], "NAXIS": len(shape)}
+    cards |= {f"NAXIS{number}": side for number, side in enumerate(reversed(shape), 1)}
+    cards |= {"EXTEND": True} if primary else {"PCOUNT": 0, "GCOUNT": 1}
+    if (packing.scale, packing.offset) != (1, 0):
+        cards |= {"BSCALE": packing.scale, "BZERO": packing.offset}
+    if packing.blank is not None:
+        cards["BLANK"] = packing.blank
+    return fits.Header(cards)
+
+
+def _cards(record: Record) -> Any:
+    """Return the source's cards, brought up to date, or new ones that describe the axes."""
+    said, data = record.metadata, record.data
+    header = fits.Header.fromstring(said.get("fits_header", ""))
+    if not len(header):
+        wcs.describe(header, record)
+    elif "fits" in said:
+        wcs.move(header, record, len(said["fits"]["shape"]))
+    if "fits" in said and ("placement" in said or data.shape != said["fits"]["shape"]):
+        if twins := said["fits"]["twins"]:
+            warnings.warn(f"{', '.join(twins)} no longer line up with the image", stacklevel=2)
+        if "placement" not in said and "CRPIX1" in header:
+            warnings.warn("the image has a new shape, so its WCS may be wrong", stacklevel=2)
+    if extremes := [keyword for keyword in ("DATAMIN", "DATAMAX") if keyword in header]:
+        valid = np.empty(0) if lazy.is_lazy(data) else data[np.isfinite(data)]
+        valid = valid[valid != said["nodata"]] if "nodata" in said else valid
+        for keyword in extremes:
+            if valid.size:
+                header[keyword] = (valid.min() if keyword == "DATAMIN" else valid.max()).item()
+            else:
+                del header[keyword]
+        warn_lost("a lazy or empty image", [] if valid.size else extremes)
+    return header
+
+
+def _labels_kept(header: Any, record: Record) -> set[str]:
+    """Read the header back, to see which labels of the axes it gives."""
+    names, spacing, units = wcs.labels(header, record.data.shape)
+    found = axes_of(Record(record.data, axes=names, spacing=spacing, units=units))
+    pairs = list(zip(axes_of(record), found, strict=True))
+    kept = set()
+    if all(given.role in (None, read.role) for given, read in pairs):
+        kept |= {"axes", "channel_axis"}
+    if all(
+        not given.rate or np.isclose(given.rate, read.rate or 0, atol=0) for given, read in pairs
+    ):
+        kept |= {"spacing", "sample_rate"}
+    return kept
