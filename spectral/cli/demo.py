@@ -9,7 +9,6 @@ from typer import Argument, Option
 
 import spectral
 from spectral.cli import inputs, terminal
-from spectral.io.internal import Reading
 from spectral.labelled.work import Work
 from spectral.system.arrays import Array
 
@@ -54,7 +53,7 @@ def _read(path: Path | None) -> Work:
     from matplotlib import cbook
 
     path = path or Path(str(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False)))
-    work = Work.of(inputs.read(path, Reading())).measured()
+    work = Work.of(inputs.Reader().record(path)).measured()
     if work.data.ndim - (work.channel_axis is not None) != 2 or work.data.shape[2:] not in (
         (),
         (1,),

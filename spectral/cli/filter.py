@@ -4,23 +4,24 @@ import contextlib
 import dataclasses
 import functools
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from spectral.cli import cluster, inputs, output, paths, steps, terminal, words
-from spectral.cli.inputs import ChannelAxis, Decimal, MaxSamples, Plain, Rate
+from spectral.cli import cluster, output, paths, steps, terminal, words
+from spectral.cli.inputs import Reader, reads_files
 from spectral.cli.terminal import Workers
 from spectral.cli.words import Word
 from spectral.core import checks, dtypes, lazy
 from spectral.io import Record
-from spectral.io.internal import MAX_SAMPLES, Reading, format_of, save
+from spectral.io.internal import format_of, save
 from spectral.system.arrays import DType, Shape
 
 
+@reads_files
 def filter_files(
+    reader: Reader,
     arguments: Annotated[
         list[str],
         Argument(metavar="IN... OUT STEP...", help="Inputs, the output file or folder, and steps."),
@@ -36,7 +37,6 @@ def filter_files(
     extension: Annotated[
         str | None, Option("--format", help="The extension for files in a folder.")
     ] = None,
-    rate: Rate = None,
     chunks: Annotated[
         str | None,
         Option(
@@ -46,10 +46,6 @@ def filter_files(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run the chunks on.")
     ] = None,
-    channel_axis: ChannelAxis = None,
-    plain: Plain = False,
-    decimal: Decimal = None,
-    max_samples: MaxSamples = MAX_SAMPLES,
     workers: Workers = None,
 ) -> None:
     """Apply steps to images, sound or tables.
@@ -67,13 +63,11 @@ def filter_files(
     frequency may have a unit: gaussian:0.5um, mean:20ms.
     """
     names, texts = paths.separate(arguments, steps.STEPS)
-    pairs, reading = paths.pairs(names[:-1], names[-1], extension), Reading(max_samples, decimal)
+    pairs = paths.pairs(names[:-1], names[-1], extension)
     job = _Job(
-        steps.parse(texts, reading),
-        functools.partial(inputs.read, channel_axis=channel_axis, rate=rate),
-        reading,
+        steps.parse(texts, reader),
+        reader,
         None if chunks is None else words.integers("--chunks", chunks),
-        plain,
         None if dtype is None else dtypes.parse("--dtype", dtype),
         rescale,
         workers,
@@ -96,10 +90,8 @@ class _Job:
     """What is done to each file."""
 
     chain: list[Word]
-    read: Callable[[Path, Reading], Record]
-    reading: Reading
+    reader: Reader
     chunks: Shape | None
-    plain: bool
     dtype: DType | None
     rescale: bool
     workers: int | None
@@ -108,13 +100,15 @@ class _Job:
         """Filter one file. A large one goes piece by piece, if the steps allow."""
         kind = format_of(target).name
         with terminal.warnings_about(source):
-            record = self.read(source, self.reading._replace(lazy=bool(self.chunks) or None))
+            record = self.reader.record(source, lazy=bool(self.chunks) or None)
             try:
                 result, clipped = self._filtered(source, record, kind)
             except ValueError:
                 if self.chunks or not (whole := self._in_memory(source, record)):
                     raise
                 result, clipped = self._filtered(source, whole, kind)
+            if result.sample_rate == self.reader.rate and kind not in (*output.SOUND, "Zarr"):
+                result = dataclasses.replace(result, sample_rate=None)  # the user knows it
             target.parent.mkdir(parents=True, exist_ok=True)
             compute = functools.partial(cluster.compute, workers=self.workers)
             if clipped := save(target, result, clipped, compute=compute)[0]:
@@ -128,12 +122,12 @@ class _Job:
         """Read a file whole, if it was read lazily only for its size, and fits."""
         with contextlib.suppress(MemoryError):
             if lazy.is_lazy(record.data) and format_of(source).name != "Zarr":
-                return self.read(source, self.reading)
+                return self.reader.record(source)
         return None
 
     def _filtered(self, source: Path, record: Record, kind: str) -> tuple[Record, Any]:
         with words.blamed_on(str(source)):
-            work = inputs.work_of(_chunked(record, self.chunks), self.plain)
+            work = self.reader.taken_apart(_chunked(record, self.chunks))
             if kind in output.SOUND and work.source_dtype.kind == "f":
                 work = dataclasses.replace(work, scale=(-1.0, 1.0))
             if steps.use_scale(self.chain) or kind in output.DEEPEST or self.rescale:

@@ -7,23 +7,25 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Argument
 
-from spectral.cli import inputs, terminal
-from spectral.cli.inputs import ChannelAxis, Decimal, MaxSamples, Rate
+from spectral.cli import terminal
+from spectral.cli.inputs import Reader, reads_files
 from spectral.cli.terminal import Json
-from spectral.io.internal import DESCRIPTIONS, MAX_SAMPLES, Reading, facts_of, format_of
+from spectral.io.internal import DESCRIPTIONS, facts_of, format_of
 from spectral.labelled import gaps
 from spectral.labelled.axes import filtered
 from spectral.labelled.work import Work
 
-_SHOWN = ("channel_axis", "axes", "spacing", "sample_rate", "mask", "nodata", "alpha", "passed")
+# The facts that have a line of their own.
+_SHOWN = {
+    *("channel_axis", "axes", "spacing", "sample_rate", "mask", "nodata"),
+    *("alpha", "passed", "coordinates", "left_out"),
+}
 
 
+@reads_files
 def info(
+    reader: Reader,
     file: Annotated[Path, Argument(help="An image, sound or table.")],
-    rate: Rate = None,
-    channel_axis: ChannelAxis = None,
-    decimal: Decimal = None,
-    max_samples: MaxSamples = MAX_SAMPLES,
     as_json: Json = False,
 ) -> None:
     """Show a file's axes, sampling and gaps, and what a filter would run along.
@@ -31,8 +33,7 @@ def info(
     Example: spectral info cells.ome.tif
     """
     with terminal.warnings_about(file):
-        reading = Reading(max_samples, decimal, lazy=None)
-        summary = _summary(file, Work.of(inputs.read(file, reading, channel_axis, rate)))
+        summary = _summary(file, reader.taken_apart(reader.record(file, lazy=None)))
     print(json.dumps(summary) if as_json else "\n".join(map(terminal.printable, _lines(summary))))
 
 
@@ -61,11 +62,12 @@ def _summary(file: Path, work: Work) -> dict[str, Any]:
             for number, axis in enumerate(work.axes)
         ],
         "sample_rate": record.sample_rate,
-        "gaps": int(gaps.split(work.data)[1].sum()) if work.may_have_gaps else 0,
+        "gaps": int(gaps.split(work.data)[1].sum()) if work.has_gaps else 0,
         "nodata": float(nodata) if nodata is not None and np.isfinite(nodata) else None,
         "alpha": work.alpha is not None,
         "passed": [str(names.get(place) or place) for place in metadata.get("passed") or ()],
         "also": [DESCRIPTIONS.get(fact, fact) for fact in facts_of(record) if fact not in _SHOWN],
+        "not_read": list(metadata.get("left_out", ())),
     }
 
 
@@ -89,5 +91,6 @@ def _lines(summary: dict[str, Any]) -> list[str]:
         "alpha": summary["alpha"] and "the last channel",
         "unfiltered columns": ", ".join(summary["passed"]),
         "also": ", ".join(summary["also"]),
+        "not read": ", ".join(summary["not_read"]),
     }
     return lines + [f"{name}: {text}" for name, text in details.items() if text]

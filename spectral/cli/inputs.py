@@ -1,58 +1,92 @@
 """The options for reading a file, which several commands share."""
 
 import dataclasses
+import functools
+import inspect
 import warnings
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
+import spectral
 from spectral.core import checks
 from spectral.io import Record
-from spectral.io.internal import Reading, format_of, load
+from spectral.io.internal import MAX_SAMPLES, format_of
 from spectral.labelled.axes import with_channel_axis
 from spectral.labelled.record import guess_channels, measurements_of
 from spectral.labelled.work import Work
 
-ChannelAxis = Annotated[
-    str | None, Option(help="The axis of channels, or 'none'.  [default: the file's]")
-]
 Decimal = Annotated[
     str | None, Option(help="The decimal mark in tables, '.' or ',', where it is ambiguous.")
 ]
-MaxSamples = Annotated[int, Option(help="Refuse a file that declares more samples.", min=1)]
-Plain = Annotated[
-    bool,
-    Option("--plain", help="Disregard the file's axes, spacing, gaps, packing and time columns."),
-]
-Rate = Annotated[
-    float | None, Option(help="The sampling rate in Hz, for a table or input that has none.")
-]
 
 
-def read(
-    path: Path,
-    reading: Reading,
-    channel_axis: str | None = None,
-    rate: float | None = None,
-    plain: bool = False,
-) -> Record:
-    """Read a file, with what the user says of its channels and rate."""
-    record, kind = load(path, reading), format_of(path).name
-    if not plain:
-        record = measurements_of(record)
-    if channel_axis is not None:
-        record = with_channel_axis(record, _axis(channel_axis, record.data.ndim))
-    elif kind == "NPY":
-        record = guess_channels(record.data)
-    if rate is None or checks.positive("--rate", rate) == record.sample_rate:
-        return record
-    if record.sample_rate and kind != "text table":
-        warnings.warn(
-            f"its own rate of {record.sample_rate:.10g} Hz overrules --rate", stacklevel=1
+@dataclasses.dataclass(frozen=True)
+class Reader:
+    """What the user says of the input. Each field is an option of the commands that read."""
+
+    rate: Annotated[
+        float | None, Option(help="The sampling rate in Hz, for a table or input that has none.")
+    ] = None
+    channel_axis: Annotated[
+        str | None, Option(help="The axis of channels, or 'none'.  [default: the file's]")
+    ] = None
+    plain: Annotated[
+        bool, Option("--plain", help="Disregard the axes, spacing, gaps, packing and time column.")
+    ] = False
+    time_column: Annotated[
+        str | None, Option(help="A table's column of times, by name or from 1, or 'none'.")
+    ] = None
+    header_rows: Annotated[
+        int | None, Option(help="How many rows lie above a table's samples.", min=0)
+    ] = None
+    dates: Annotated[
+        str | None, Option(help="day-first, month-first or year-first, where it is ambiguous.")
+    ] = None
+    decimal: Decimal = None
+    hdu: Annotated[str | None, Option(help="A FITS file's extension, by name or number.")] = None
+    max_samples: Annotated[int, Option(help="Refuse a file that declares more samples.", min=1)] = (
+        MAX_SAMPLES
+    )
+
+    def record(self, path: Path, lazy: bool | None = False) -> Record:
+        """Read a file, with what the user says of its channels and rate."""
+        record = spectral.io.read(
+            path,
+            lazy=lazy,
+            max_samples=self.max_samples,
+            decimal=self.decimal,
+            header_rows=self.header_rows,
+            time_column=self.time_column or ("none" if self.plain else None),
+            dates=self.dates,
+            hdu=self.hdu,
         )
-        return record
-    return dataclasses.replace(record, sample_rate=int(rate) if rate % 1 == 0 else rate)
+        record, kind = record if self.plain else measurements_of(record), format_of(path).name
+        if self.channel_axis is not None:
+            record = with_channel_axis(record, _axis(self.channel_axis, record.data.ndim))
+        elif kind == "NPY":
+            record = guess_channels(record.data)
+        return record if self.rate is None else _with_rate(record, self.rate, kind)
+
+    def taken_apart(self, record: Record) -> Work:
+        """Return a record's samples, ready for steps."""
+        return Work.plain(record) if self.plain else Work.of(record).scanned()
+
+
+def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options of a `Reader`, in place of its parameter `reader`."""
+    shared, own = inspect.signature(Reader).parameters, inspect.signature(command).parameters
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        command(reader=Reader(**{name: options.pop(name) for name in shared}), **options)
+
+    listed = [each for each in (*own.values(), *shared.values()) if each.name != "reader"]
+    vars(run)["__signature__"] = inspect.Signature(listed)
+    run.__annotations__ = {each.name: each.annotation for each in listed}
+    return run
 
 
 def _axis(text: str, ndim: int) -> int | None:
@@ -63,6 +97,9 @@ def _axis(text: str, ndim: int) -> int | None:
     return checks.axis("--channel-axis", int(text), ndim)
 
 
-def work_of(record: Record, plain: bool) -> Work:
-    """Take a record apart, heeding its labels unless it is to be `plain`."""
-    return Work.plain(record) if plain else Work.of(record).scanned()
+def _with_rate(record: Record, rate: float, kind: str) -> Record:
+    own = record.sample_rate
+    if checks.positive("--rate", rate) != own and own and kind != "text table":
+        warnings.warn(f"its own rate of {own:.10g} Hz overrules --rate", stacklevel=1)
+        return record
+    return dataclasses.replace(record, sample_rate=int(rate) if rate % 1 == 0 else rate)

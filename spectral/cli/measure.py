@@ -9,13 +9,12 @@ import numpy as np
 from typer import Argument, Option
 
 import spectral
-from spectral.cli import inputs, terminal, words
-from spectral.cli.inputs import ChannelAxis, Decimal, MaxSamples, Plain, Rate
+from spectral.cli import terminal, words
+from spectral.cli.inputs import Reader, reads_files
 from spectral.cli.terminal import Figure, Json
 from spectral.drivers.points.channel import EXTENT
 from spectral.drivers.points.picture import Picture
 from spectral.intensity.adaptive import MOMENTS
-from spectral.io.internal import MAX_SAMPLES, Reading
 from spectral.labelled import arguments, calls, gaps, units
 from spectral.labelled.axes import filtered
 from spectral.labelled.work import Work
@@ -24,15 +23,12 @@ File = Annotated[Path, Argument(help="An image, sound or table.")]
 _PEAKS = 5
 
 
+@reads_files
 def spectrum(
+    reader: Reader,
     file: File,
     output: Figure = None,
     window: Annotated[str, Option(help="A SciPy window, or 'none'.")] = "hann",
-    rate: Rate = None,
-    channel_axis: ChannelAxis = None,
-    plain: Plain = False,
-    decimal: Decimal = None,
-    max_samples: MaxSamples = MAX_SAMPLES,
     as_json: Json = False,
 ) -> None:
     """List the strongest frequencies in a file, and plot its spectrum.
@@ -41,9 +37,9 @@ def spectrum(
     """
     terminal.check_figure_path(output)
     with terminal.warnings_about(file):
-        record = inputs.read(file, Reading(max_samples, decimal), channel_axis, rate)
+        record = reader.record(file)
         with words.blamed_on(str(file)):
-            work = _without_gaps(inputs.work_of(record, plain))
+            work = _without_gaps(reader.taken_apart(record))
             options = {"window": None if window == "none" else window}
             result = calls.call(spectral.analysis.spectrum, work, options)
             unit, peaks = _frequency_unit(work), _peaks(result)
@@ -63,12 +59,21 @@ def spectrum(
     else:
         print(terminal.printable(f"{file}: strongest frequencies ({unit})"))
         for peak in peaks:
-            print(
-                "  "
-                f"{', '.join(f'{part:.6g}' for part in peak['frequency']):<24}{peak['db']:6.1f} dB"
-            )
+            frequency = ", ".join(f"{part:.6g}" for part in peak["frequency"])
+            print(f"  {frequency:<{max(24, 15 * len(peak['frequency']))}}{peak['db']:6.1f} dB")
     if output:
-        _save(spectral.plot.spectrum(result), file, output)
+        _save(_draw_spectrum(result, unit), file, output)
+
+
+def _draw_spectrum(result: "spectral.analysis.Spectrum", unit: str) -> Any:
+    """Plot it, with the unit that only the file knows."""
+    ax: Any = spectral.plot.spectrum(result)
+    for axis in ax.xaxis, ax.yaxis:
+        name, _, vague = axis.get_label_text().partition(" (")
+        if "cycles" in vague:
+            axis.set_label_text(f"{name} ({terminal.printable(unit)})", parse_math=False)
+            axis.get_major_formatter().set_powerlimits((-3, 6))
+    return ax
 
 
 def _without_gaps(work: Work) -> Work:
@@ -107,16 +112,14 @@ def _peaks(result: "spectral.analysis.Spectrum") -> list[dict[str, Any]]:
     return [{"frequency": at, "db": float(level)} for at, level in list(peaks.items())[:_PEAKS]]
 
 
+@reads_files
 def histogram(
+    reader: Reader,
     file: File,
     output: Figure = None,
     bins: Annotated[
         int | None, Option(help="How many bins.  [default: one per level, or 256]")
     ] = None,
-    channel_axis: ChannelAxis = None,
-    plain: Plain = False,
-    decimal: Decimal = None,
-    max_samples: MaxSamples = MAX_SAMPLES,
     as_json: Json = False,
 ) -> None:
     """Summarise each channel's levels, and plot their histogram.
@@ -125,9 +128,9 @@ def histogram(
     """
     terminal.check_figure_path(output)
     with terminal.warnings_about(file):
-        record = inputs.read(file, Reading(max_samples, decimal, lazy=None), channel_axis)
+        record = reader.record(file, lazy=None)
         with words.blamed_on(str(file)):
-            work = inputs.work_of(record, plain).measured().unpacked()
+            work = reader.taken_apart(record).measured().unpacked()
             result = calls.call(spectral.histogram, work, {"bins": bins})
             figures = _figures(work)
     if as_json:
@@ -153,7 +156,9 @@ def _figures(work: Work) -> Any:
     return np.array([(*ends, mean, variance) for ends, (_, mean, variance) in pairs], float)
 
 
+@reads_files
 def match(
+    reader: Reader,
     file: File,
     template: Annotated[
         Path, Argument(help="What to look for. Its transparent pixels are ignored.")
@@ -164,8 +169,6 @@ def match(
     ] = None,
     threshold: Annotated[float | None, Option(help="The worst score to accept.")] = None,
     metric: Annotated[str, Option(help="ncc, ssd or correlation.")] = "ncc",
-    decimal: Decimal = None,
-    max_samples: MaxSamples = MAX_SAMPLES,
     as_json: Json = False,
 ) -> None:
     """Find a template in a file. Positions are of its first corner, row first.
@@ -173,10 +176,7 @@ def match(
     Example: spectral match board.png screw.png --threshold 0.8 -o found.png
     """
     terminal.check_figure_path(output)
-    work, wanted = (
-        Work.of(inputs.read(path, Reading(max_samples, decimal))).measured().unpacked()
-        for path in (file, template)
-    )
+    work, wanted = (_read_whole(reader, path) for path in (file, template))
     pattern = arguments.companion(wanted, work, is_template=True)
     image, axis = work.data, work.channel_axis
     mask = None if wanted.alpha is None else np.broadcast_to(wanted.alpha > 0, pattern.shape)
@@ -210,6 +210,11 @@ def match(
         )
     if output:
         _save(_draw_matches(work, pattern.shape, found), file, output)
+
+
+def _read_whole(reader: Reader, path: Path) -> Work:
+    with terminal.warnings_about(path):
+        return reader.taken_apart(reader.record(path)).measured().unpacked()
 
 
 def _grey(data: Any, channel_axis: int | None) -> Any:

@@ -12,10 +12,11 @@ import numpy as np
 
 import spectral
 from spectral.cli import output, words
+from spectral.cli.inputs import Reader
 from spectral.cli.words import Word
 from spectral.core import lazy
 from spectral.io import Record
-from spectral.io.internal import Reading, format_of, load
+from spectral.io.internal import format_of
 from spectral.labelled import calls, moves, units
 from spectral.labelled.arguments import IMAGES, KERNELS, parameters
 from spectral.labelled.axes import filtered
@@ -74,7 +75,7 @@ def help_lines() -> list[str]:
     ]
 
 
-def parse(texts: list[str], reading: Reading) -> list[Word]:
+def parse(texts: list[str], reader: Reader) -> list[Word]:
     """Read and check the steps, and the files that they name, before any work."""
     steps = [words.parse(text, STEPS, "step", 1, _SUPPLIED, ["axes"]) for text in texts]
     for step in steps:
@@ -82,24 +83,23 @@ def parse(texts: list[str], reading: Reading) -> list[Word]:
             if step.name in moves.STACKING and step is not steps[-1]:
                 raise ValueError("it makes a stack of images, so it must be the last step")
             for key, value in step.arguments.items():
-                step.arguments[key] = _loaded(key, value, reading)
+                step.arguments[key] = _loaded(key, value, reader)
             _rehearse(step)
     return steps
 
 
-def _loaded(key: str, value: Any, reading: Reading) -> Any:
+def _loaded(key: str, value: Any, reader: Reader) -> Any:
     """Return an argument with any file that it names read."""
     if key == "sigmas" and not isinstance(value, tuple):
         return (value,)
     if not isinstance(value, str) or units.amount_of(value):
         return value
+    options: dict[str, Any] = {"max_samples": reader.max_samples, "decimal": reader.decimal}
     if key in IMAGES or (key in KERNELS and format_of(Path(value)).name in output.SOUND):
-        return Work.of(load(Path(value), reading))
+        return Work.of(spectral.io.read(value, **options))
     if key in KERNELS:
-        return spectral.io.read_kernel(
-            value, max_samples=reading.max_samples, decimal=reading.decimal
-        )
-    return load(Path(value), reading).data if key in _OTHER_FILES else value
+        return spectral.io.read_kernel(value, **options)
+    return spectral.io.read(value, **options).data if key in _OTHER_FILES else value
 
 
 def _rehearse(step: Word) -> None:

@@ -12,7 +12,7 @@ from spectral.labelled.record import Record, warn_lost
 from spectral.labelled.work import Work
 from spectral.system.arrays import Array
 
-_PER_CHANNEL = ("columns", "channel_names")
+_PER_CHANNEL = ("columns", "column_units", "channel_names")
 
 
 def record_of(work: Work) -> Record:
@@ -43,7 +43,7 @@ def record_of(work: Work) -> Record:
 
 
 def _moved_metadata(work: Work) -> dict[str, Any]:
-    stale = ("premultiplied", *(("scale", "offset") if work.is_unpacked else ()))
+    stale = ("premultiplied", "doubts", *(("scale", "offset") if work.is_unpacked else ()))
     metadata = {key: value for key, value in work.source.metadata.items() if key not in stale}
     if metadata.get("alpha"):
         metadata["alpha"] = work.alpha is not None

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import warnings
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,8 @@ class Work:
         record = measurements_of(record)
         data = checks.image("data", record.data)
         record = without_stale_labels(dataclasses.replace(record, data=data))
+        for doubt in record.metadata.get("doubts", ()):
+            warnings.warn(doubt, stacklevel=1)
         channel, mask, alpha = record.channel_axis, record.mask, None
         if channel is not None:
             channel = checks.axis("channel_axis", channel, data.ndim)
@@ -59,8 +62,8 @@ class Work:
 
     @classmethod
     def plain(cls, record: Record) -> "Work":
-        """Take a record apart, but heed only its channels, alpha and depth."""
-        hidden = ("passed", "coordinates", "uneven", "nodata", "measurements")
+        """Take a record apart, but disregard its axes, spacing, gaps and packing."""
+        hidden = ("nodata", "measurements")
         metadata = {key: value for key, value in record.metadata.items() if key not in hidden}
         work = cls.of(dataclasses.replace(record, metadata=metadata, given_mask=None))
         bare = Record(record.data, record.channel_axis, record.sample_rate)
@@ -110,7 +113,8 @@ class Work:
         if self.scale is not None:
             return self
         low, high = (0, 1) if self.data.dtype.kind == "c" else extent(self.data)
-        black = -1.0 if self.source.sample_rate else 0.0
+        may_be_sound = self.source.sample_rate and not self.source.metadata.get("passed")
+        black = -1.0 if may_be_sound and self.data.ndim <= 2 else 0.0
         if self.source_dtype.kind in "fc" and low >= black and high <= 1:
             low, high = black, 1.0
         scale = (low, high) if low < high else (min(low, 0), max(high, 1))

@@ -125,6 +125,14 @@ def on_a_cluster(run):
     assert np.abs(zarr.open_array("out.zarr")[...] - expected).max() < 0.51
 
 
+@checks("info scan.tif")
+def info(run):
+    scan()
+    printed = run()
+    assert "1000 x 1200 of uint8" in printed
+    assert (printed.count("runs along it"), row("gaps:", printed)) == (2, ["none"])
+
+
 @checks("spectrum take.wav -o spectrum.png")
 def spectrum(run):
     take()

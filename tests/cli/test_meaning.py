@@ -1,6 +1,7 @@
 """What a file says about its samples, from end to end, by readers other than ours."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -151,6 +152,32 @@ def test_a_response_at_another_rate_is_refused(command, take):
     soundfile.write("ir.wav", np.ones(9) / 9, 48000)
     code, _, err = command("filter take.wav wet.wav convolve:ir.wav")
     assert (code, "48000 Hz and the signal at 8000 Hz" in err) == (1, True)
+
+
+@pytest.mark.parametrize("stamp", ["{:.2f}", "2024-03-01T12:00:{:05.2f}"])
+def test_times_and_text_pass_through_and_give_the_rate(command, stamp):
+    times = np.arange(400) / 100
+    tone = np.cos(2 * np.pi * 25 * (times + 0.005))
+    rows = [[stamp.format(t), "ok", repr(3 + v)] for t, v in zip(times, tone.tolist(), strict=True)]
+    rows[200][2] = ""
+    Path("in.csv").write_text("time,state,volts\n" + "".join(",".join(r) + "\n" for r in rows))
+    assert command("filter in.csv out.csv butterworth:2:kind=highpass") == QUIET
+    header, *found = (line.split(",") for line in Path("out.csv").read_text().splitlines())
+    assert (header, [row[:2] for row in found]) == (
+        ["time", "state", "volts"],
+        [r[:2] for r in rows],
+    )
+    assert [index for index, row in enumerate(found) if not row[2]] == [200]
+    assert_allclose([float(row[2]) for row in found[:100]], tone[:100], atol=1e-3)
+    assert json.loads(command("spectrum in.csv --json").out)["peaks"][0]["frequency"] == [25]
+
+
+def test_a_table_with_times_is_not_taken_for_sound(command):
+    Path("in.csv").write_text("time,share\n0,0.25\n1,0.5\n")
+    assert command("filter in.csv out.csv negative") == QUIET
+    assert Path("out.csv").read_text() == "time,share\n0,0.75\n1,0.5\n"
+    assert command("filter in.csv out.csv flip --time-column none") == QUIET
+    assert np.loadtxt("out.csv", delimiter=",", skiprows=1).tolist() == [[1, 0.5], [0, 0.25]]
 
 
 def test_a_rate_may_be_a_fraction_and_its_lack_is_named(command):

@@ -91,6 +91,14 @@ def test_an_analysis_is_in_the_datas_units_on_each_axis(volume):
     assert apply(spectral.analysis.spectrum, volume).fs == pytest.approx((0.4, 5, 5))
 
 
+def test_a_cutoff_is_round_in_space_on_oblong_pixels():
+    y, x = np.ogrid[0:40:2.0, 0:40:0.5]
+    waves = np.cos(2 * np.pi * 0.1 * y) + np.cos(2 * np.pi * 0.1 * x)
+    record = Record(waves, axes="yx", spacing=(2, 0.5), units=("mm", "mm"))
+    result = apply(spectral.butterworth, record, 0.1, mode="wrap")
+    assert_allclose(result.data, waves * 0.5**0.5, atol=1e-9)
+
+
 @pytest.mark.parametrize(
     ("function", "arguments", "words"),
     [
