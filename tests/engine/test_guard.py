@@ -85,3 +85,13 @@ def test_an_outlier_in_a_transposed_image(method, rng):
     image[20, 30], image[50, 60] = np.nan, 1e12
     result = spectral.convolve(image, kernel, method=method)
     reference.assert_within_contract(result, reference.convolve(image, kernel), kernel, 1e12)
+
+
+@both_transforms
+@pytest.mark.parametrize("taps", [70, 300, 3000])
+def test_a_short_stretch_of_signal_amid_no_data_keeps_its_accuracy(method, taps, rng):
+    samples, kernel = np.full(300_000, -9999, "f4"), rng.random(taps)
+    samples[100_003 : 100_003 + taps + 5] = quiet = rng.random(taps + 5, np.float32)
+    result = spectral.convolve(samples, kernel, method=method, shape="valid")
+    expected = np.convolve(quiet.astype(float), kernel, "valid")
+    reference.assert_within_contract(result[100_003:][:6], expected, kernel, 1)

@@ -26,10 +26,12 @@ from spectral.system.arrays import Array, Shape
 # How much larger than the rest a sample may be before its rounding error shows in the contract.
 _HEADROOM = {FLOAT32: 16.0, FLOAT64: 512.0}
 _SAFE_EXPONENT = {FLOAT32: 40, FLOAT64: 300}  # beyond it, sums could overflow or underflow
-_GAP_BANDS, _SAMPLED_ROWS = 5, 8
+_GAP_BANDS = 5
+_SAMPLED_ROWS, _STRETCH = 8, 32  # one row in so many; a lone row is cut into stretches
 _NO_DATA = 2.0**24  # samples this large drown even exact zeros
 _STAMPED_PRODUCTS = 32  # for each sample of a tile: about what a thick layer costs
 _PRODUCTS_TO_START_A_STAMP = 200
+_INT64 = np.dtype(np.int64)
 _SPARE_COLUMNS = VECTOR_BYTES // FLOAT64.itemsize
 
 
@@ -38,7 +40,8 @@ class _Layers:
 
     def __init__(self, tile: Array, most_listed: int) -> None:
         self.rest, (self.low, self.high) = tile, extremes(tile)
-        self.places, self.values = np.empty(most_listed, np.int64), np.empty(most_listed)
+        self.places = scratch.borrow("places", (most_listed,), _INT64)
+        self.values = scratch.borrow("values", (most_listed,), FLOAT64)
         self.listed = 0
         self.thick: list[tuple[float, float]] = []
         """For each layer that is not listed, the magnitudes that it is above and up to."""
@@ -107,12 +110,16 @@ class Guarded:
             few -= audible if two_bands else loud if loud <= few else 0
 
     def _is_plainly_even(self, layers: _Layers, few: int) -> bool:
-        """Clear most tiles by a sample of their rows, which every window has one of."""
-        apart, headroom = min(self._size[-2], _SAMPLED_ROWS), _HEADROOM[layers.rest.dtype]
-        if apart == 1 or layers.peak > _NO_DATA:
+        """Clear most tiles by a sample of their rows, or of stretches, that every window meets."""
+        tile, (*_, height, width) = layers.rest, self._size
+        if height == 1:
+            stretches, height = tile.shape[-1] // _STRETCH, width // _STRETCH
+            tile = tile[..., : stretches * _STRETCH].reshape(*tile.shape[:-1], stretches, _STRETCH)
+        apart, headroom = min(height, _SAMPLED_ROWS), _HEADROOM[tile.dtype]
+        if apart < 2 or layers.peak > _NO_DATA:
             return False
         upper = layers.peak / headroom
-        loud, audible, nonzero = count_levels(layers.rest[..., ::apart, :], upper, upper / headroom)
+        loud, audible, nonzero = count_levels(tile[..., ::apart, :], upper, upper / headroom)
         quiet = nonzero - audible
         return loud > few and (not quiet or audible - loud > 8 * quiet + 256)
 
