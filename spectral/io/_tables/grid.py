@@ -97,10 +97,11 @@ class Grid:
         )
 
     def not_a_number(self, row: int, column: int, what: str = "number") -> ValueError:
-        advice = _HEADER_ADVICE.format(self.lines[row])
+        near_the_top = row < min(_TAIL, len(self.lines) / 2)
+        advice = f"; {_HEADER_ADVICE.format(self.lines[row])}" if near_the_top else ""
         return ValueError(
             f"line {self.lines[row]}, column {column + 1}: {self.cells[row, column][:40]!r} is not "
-            f"a {what}; mend it, or empty it for a gap{f'; {advice}' if row < _TAIL else ''}"
+            f"a {what}; mend it, or empty it for a gap{advice}"
         )
 
 

@@ -16,6 +16,8 @@ from spectral.labelled.record import Record
 from spectral.system.arrays import Array
 
 _EXACT = 2**53  # floats hold every whole number up to here
+_ACCOUNTING = re.compile(r"\([\d.,]+\)|[\d.,]+-")
+_SUMMARY = re.compile(r"(grand )?total|sum(me)?|mean|average", re.IGNORECASE)
 _MEASUREMENT = re.compile(r"[$€£<>~]? ?[-+]?[\d.,]*\d( ?[%°$€£]\w?| [^\W\d]{1,3}|[mkµ]?[VA]|)")
 
 
@@ -73,6 +75,11 @@ class _Table:
 
     def __init__(self, grid: Grid, reading: Reading) -> None:
         self.grid, self.doubts = grid, list[str]()
+        if _SUMMARY.fullmatch(label := grid.cells[-1, 0].rstrip(":")):
+            raise ValueError(
+                f"line {grid.lines[-1]} is a row of {label!r}, not a sample; "
+                "remove it, or start it with #"
+            )
         self.names, self.units = headers.names_and_units(grid)
         kinds = [self._kind(index) for index in range(grid.cells.shape[1])]
         numeric = [n for n, kind in enumerate(kinds) if kind in (Kind.NUMBER, Kind.MISSING)]
@@ -88,6 +95,8 @@ class _Table:
         counting = self._counting(dated, columns, reading.time_column)
         # A time says more than a count, and even steps more than uneven ones.
         self.sampling = max(counting, key=lambda s: (bool(s.rate), s.even), default=None)
+        if self.sampling and self.sampling.doubt and not self._stated:
+            self.doubts.append(self.sampling.doubt)
         passed = {*self.worded, *self.too_long, *(each.column.place for each in counting)}
         self.passed = tuple(sorted(passed)) if len(kinds) > 1 else ()
 
@@ -102,6 +111,8 @@ class _Table:
     def _kind(self, index: int) -> Kind:
         cells = grids.spread(self.grid.cells[:, index])
         kind = grids.usual_kind(map(grids.kind_of, cells))
+        if any(map(_ACCOUNTING.fullmatch, cells)):
+            return Kind.NUMBER  # and so refused, as the sign is in doubt
         if kind is Kind.TEXT and (like := next(filter(_MEASUREMENT.fullmatch, cells), None)):
             self.doubts.append(
                 f"column {index + 1} is text, so it is not filtered, though it holds {like!r}; "
@@ -159,16 +170,16 @@ class _Table:
             index = self._index_of(chosen)
             times = [each for each in dated if each.column.place == index]
             times += [timing.as_time(each) for each in columns if each.place == index]
+            times = [each._replace(doubt=None) for each in times]
             if not times:
                 raise ValueError(f"time_column={chosen!r} (--time-column) holds no times")
             return times + [Sampling(each.column) for each in found]
         if found or not columns or columns[0].place or len(columns) < 2:
             return found
-        guess = timing.guessed(columns[0])
-        doubt = guess.doubt if guess else timing.doubt_about(columns[0])
-        if doubt and not (guess and self._stated):
-            self.doubts.append(doubt)
-        return [guess] if guess else []
+        if guess := timing.guessed(columns[0]):
+            return [guess]
+        self.doubts += filter(None, [timing.doubt_about(columns[0])])
+        return []
 
     def _index_of(self, chosen: int | str) -> int:
         names, count = self.names.cells if self.names else [], self.values.shape[1]

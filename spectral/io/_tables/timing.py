@@ -16,6 +16,7 @@ _COUNTER = re.compile(
 )
 _CALENDAR = re.compile(r"year|month|day|hour|minute|second")
 _EPOCH = 0.9e9, 4.2e9  # the seconds since 1970 that a logger's clock may show
+_SERIAL = 2e4, 7e4
 _FEWEST_TO_GUESS = 8
 _ADVICE = "say so with time_column={} (--time-column)"
 
@@ -54,8 +55,15 @@ def tidied(rate: float) -> float:
 def as_time(column: Column) -> Sampling:
     """Take a column for time: in its own unit, that of a clock since 1970, or seconds."""
     scale = SECONDS.get(column.unit.lower()) or SECONDS.get(column.name.lower())
-    step, even = _step(column.elapsed * (scale or _epoch_unit(column) or 1))
-    return Sampling(column, step, "s", even)
+    scale = scale or _epoch_unit(column)
+    step, even = _step(column.elapsed * (scale or 1))
+    # Loggers count milliseconds, and spreadsheets count days from 1900.
+    unsure = not scale and ((step or 0) >= 2 or _SERIAL[0] < column.first < _SERIAL[1])
+    doubt = (
+        f"column {column.place + 1} has no unit, and was taken for seconds; give it one, as in "
+        f"'time (ms)' or 'time (days)', or if that is right, {_ADVICE.format(column.place + 1)}"
+    )
+    return Sampling(column, step, "s", even, doubt if unsure else None)
 
 
 def recognised(column: Column) -> Sampling | None:

@@ -184,6 +184,13 @@ def test_a_guess_at_the_time_is_owned_up_to_and_can_be_settled():
         read(text, time_column="t")
 
 
+@pytest.mark.parametrize("times", [10 * np.arange(9), 45361 + np.arange(9) / 2])
+def test_times_that_may_be_milliseconds_or_days_are_owned_up_to(times):
+    text = logged("time,v", times)
+    assert "no unit" in read(text).metadata["doubts"][0]
+    assert "doubts" not in read(text, time_column="time").metadata
+
+
 def test_an_axis_that_is_not_time_gives_the_spacing():
     record = read(logged("wavelength (nm),v", 400 + np.arange(20) / 2))
     assert (record.spacing, record.units, record.sample_rate) == ((0.5, None), ("nm", None), None)
@@ -198,7 +205,9 @@ def test_numbers_with_units_are_not_passed_over_in_silence():
     [
         ("t,v\n0,1\n1,ERR\n2,3\n", "line 3, column 2: 'ERR' is not a number"),
         ("t,a,b\n2024-01-01,ERR,ERR\n2024-01-02,1,2\n", "line 2, column 2: 'ERR'"),
-        ("t,v\n2024-01-01,1\n2024-01-02,2\nTotal,3\n", "line 4, column 1: 'Total' is not a date"),
+        ("t,v\n2024-01-01,1\n2024-01-02,2\nsoon,3\n", "line 4, column 1: 'soon' is not a date"),
+        ("site,v\nA,1\nB,2\nTotal,3\n", "line 4 is a row of 'Total'"),
+        ("t,v\n0,1\n1,(2.5)\n2,(3)\n", r"line 3, column 2: '\(2.5\)'"),
         ("a,b\n1,2\na,b\n3,4\n5,6\n", "line 3, column 1.*header_rows=3"),
         ("1000\n1.5,2\n3,4\n", "line 1 has 1 cells.*header_rows=1"),
         ("```\n1\n```\n```\n2\n```\n", "line 4 opens a second"),
