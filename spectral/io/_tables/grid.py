@@ -122,8 +122,8 @@ def find(text: Text, reading: Reading, tabbed: bool) -> Grid:
     start, stop = looked_at[first], looked_at[hidden + len(body) - 1] + 1
 
     cells, lengths = separators.split_all(text.rows[start:stop], separator)
-    header = next((row.cells for row in reversed(rows[:first]) if any(row.cells)), [])
-    span = _columns_of_samples(cells, header, lengths[0])
+    above = [row.cells for row in rows[:first] if any(row.cells)][-2:]  # names, and maybe units
+    span = _columns_of_samples(cells, [row if len(row) == lengths[0] else [] for row in above])
     grid = Grid(text, separator, np.array(text.numbers[start:stop]), lengths, cells, span)
     filled = (cells != "").any(axis=1)
     _check_lengths(grid.only(filled))
@@ -206,20 +206,20 @@ def _check_is_header(row: Row, first: Row, expected: dict[int, Kind]) -> None:
             )
 
 
-def _columns_of_samples(cells: Array, header: list[str], first_length: int) -> slice:
+def _columns_of_samples(cells: Array, headers: list[list[str]]) -> slice:
     """Leave out the outer columns that are empty, or that hold a few settings and have no name."""
     filled = cells != ""
     used = np.flatnonzero(filled.any(axis=0))
-    if len(header) == first_length and all(header):
-        return slice(0, max(used[-1] + 1, len(header)))
+    if headers and headers[-1] and all(headers[-1]):
+        return slice(0, max(int(used[-1]) + 1, len(headers[-1])))
+    named = {column for header in headers for column, name in enumerate(header) if name}
     last_row = np.flatnonzero(filled[np.flatnonzero(filled.any(axis=1))[-1]])
 
     def settings(outer: list[int]) -> int:
         """Count them, going inward. An empty column may part them from the samples."""
         count = next((n for n in range(len(outer), 1, -1) if outer[n - 1] not in used), len(outer))
         words = any(Kind.TEXT in map(kind_of, spread(cells[:, each])) for each in outer[:count])
-        named = any(header[each : each + 1] not in ([], [""]) for each in outer[:count])
-        return count if words and not (named and len(header) == first_length) else 0
+        return count if words and named.isdisjoint(outer[:count]) else 0
 
     left = settings(list(range(last_row[0])))
     right = settings(list(range(cells.shape[1] - 1, last_row[-1], -1)))

@@ -34,6 +34,7 @@ def logged(header, times):
 
 AS_THEY_CAME = {
     "names and units": ("X,CH1,\r\nSecond,Volt,\r\n0e0,1.5,\r\n2e-3,2.5,\r\n", [1.5, 2.5], 500),
+    "sparse notes": ("note,t,v\n,ms,V\nstart,0,1.5\n,4,2.5\n", [1.5, 2.5], 250),
     "lone name": ("Vin (V)\n1.5\n2.5\n", [1.5, 2.5], None),
     "number sign": ("Sample #,v [V]\n1,1.5\n2,2.5\n", [1.5, 2.5], None),
     "decimal comma": ("Messung 3\n\nZeit (ms);U\n0;1,5\n0,5;2,5\n", [1.5, 2.5], 2000),
