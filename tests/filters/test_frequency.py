@@ -279,3 +279,14 @@ def test_a_constant_border_on_a_large_array(shape, modes, gain, method, rng):
     expected = by_numpy(np.pad(image, widths, constant_values=3), gain, "wrap", range(len(shape)))
     result = spectral.frequency_filter(image, gain, mode=modes, cval=3, method=method)
     np.testing.assert_allclose(result, expected[tuple(map(slice, shape))], atol=3e-12, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "size", "cval"),
+    [("u1", 255, 128), ("u1", 255, -5), ("f2", 1, 0.3), ("f4", 3e38, -3e38), ("f4", 1e-37, 0)],
+)
+def test_any_type_and_size_of_sample_beside_a_constant(dtype, size, cval, rng):
+    image = (rng.random((600, 600)) * size).astype(dtype)
+    expected = spectral.butterworth(image.astype(float), 0.05, mode="constant", cval=cval)
+    result = spectral.butterworth(image, 0.05, mode="constant", cval=cval)
+    reference.assert_within_contract(result, expected, [1], size)

@@ -80,8 +80,10 @@ class SpectrumJob(Job):
         source, out = arrays.source, arrays.out
         direct = out.dtype == self._working and out.flags.aligned and 0 not in out.strides
         result = out if direct else outputs.allocate(out.shape, self._working, self.window.order)
-        if self._level:
-            source = np.subtract(source, self._level, out=result, dtype=self._working)
+        scale = self._scale(source)
+        if self._level or scale != 1:
+            source = np.multiply(source, scale, out=result, dtype=self._working)
+            source -= self._level * scale
         source, arranged = source.transpose(self._order), result.transpose(self._order)
         if self._product is None:
             for index in np.ndindex(source.shape[: -len(self._axes)]):
@@ -90,11 +92,26 @@ class SpectrumJob(Job):
             self._product(source.real, arranged.real, self._workers)
             if source.dtype.kind == "c":
                 self._product(source.imag, arranged.imag, self._workers)
-        if self._level:
-            result += self._filtered_level
+        with np.errstate(over="ignore", under="ignore"):
+            if self._level:
+                result += self._filtered_level * scale
+            if scale != 1:
+                result /= scale
         if not direct:
             for block in blocks(out.shape):
                 copying.store(result[block], out[block])
+
+    def _scale(self, source: Array) -> float:
+        """Return a power of two that keeps tiny samples, or a huge border's level, in range."""
+        far = 2.0 ** (np.finfo(self._working).maxexp // 2)
+        if abs(self._level) > far:
+            return 1 / far
+        sample = source[tuple(slice(None, None, 1 + side // 8) for side in source.shape)]
+        may_be_tiny = source.dtype.kind in "fc" and float(np.abs(sample).max()) < 1 / far
+        if not may_be_tiny or abs(self._level) > 1 / far:
+            return 1
+        peak = max(float(np.abs(source[block]).max()) for block in blocks(source.shape))
+        return far if peak < 1 / far else 1
 
     def _by_fftw(self, source: Array, out: Array) -> None:
         """Do it the plain way: on the whole period, as complex numbers."""
