@@ -34,7 +34,7 @@ def read(
     dates: str | None = None,
     hdu: int | str | None = None,
 ) -> Record:
-    """Read a PNG, JPEG, TIFF, WAV, FLAC, NPY, Zarr or text table, chosen by its extension.
+    """Read a PNG, JPEG, TIFF, NPY, Zarr, FITS, NIfTI, WAV, FLAC or table, by its extension.
 
     Pictures keep their depth, with channels last. Sound is floats in [-1, 1), shaped (frames,
     channels). An empty cell in a table is NaN.
@@ -47,7 +47,7 @@ def read(
     decimal : {".", ","}, optional
         A table's decimal mark, for when the table does not show it.
     lazy : bool or None
-        Give a TIFF or NPY file's samples as a Dask array, read as they are needed. None does so
+        Give a TIFF, NPY or FITS file's samples as a Dask array, read when needed. None does so
         if they would fill over a sixteenth of the memory. A Zarr array is always lazy.
     header_rows : int, optional
         How many lines stand above a table's samples, for when the table does not show it.
@@ -119,7 +119,7 @@ def write(
     """Write in the format that the extension names. An old file stays whole until the new one is.
 
     Samples that a format cannot hold are an error. Whatever else it cannot keep of a record is
-    named in a warning. Lazy data goes to TIFF, NPY and Zarr piece by piece.
+    named in a warning. Lazy data goes to TIFF, NPY, FITS and Zarr piece by piece.
 
     Parameters
     ----------
@@ -173,7 +173,7 @@ def save(
         return done
 
     kind, record = format_of(path), _with_gaps_stored(path, without_stale_labels(record))
-    writer = getattr(module_of(kind), kind.writer)
+    writer = module_of(kind).write
     if lazy.is_lazy(record.data) and not kind.streams:
         with naming(path, "it could not be written"):
             Reading().check_size(record.data.shape, 2 * record.data.dtype.itemsize)
@@ -183,8 +183,7 @@ def save(
     else:
         with replacing(path) as draft, naming(path, "it could not be written"):
             kept = writer(draft, record, run) if kind.streams else writer(draft, record)
-    if kept is not None:
-        warn_of_losses(path, record, kept)
+    warn_of_losses(path, record, kept)
     return also
 
 

@@ -9,9 +9,9 @@ from spectral.core import lazy
 
 
 class Format(NamedTuple):
-    """A format, whose module has ``read(path, reading)`` and a writer.
+    """A format, whose module has ``read(path, reading)`` and ``write(path, record)``.
 
-    The writer takes ``(path, record)`` and returns the facts that it kept (see `_losses`). If it
+    The writer returns the facts that it kept (see `_losses`). If it
     `streams`, it takes lazy data too, and a third argument that runs delayed work (see `_pieces`).
     """
 
@@ -19,7 +19,6 @@ class Format(NamedTuple):
     module: str
     extensions: tuple[str, ...]
     signatures: tuple[bytes, ...] = ()
-    writer: str = "write"
     streams: bool = False
     extra: tuple[str, str] | None = None  # the extra to install, and the package that it brings
 

@@ -1,6 +1,7 @@
 """Turning a record's axes with their labels, and finding where its source's axes have gone."""
 
 import dataclasses
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from spectral.labelled.record import Record
 
 # By EXIF or TIFF orientation: whether the rows and the columns run backwards, once upright.
 _FLIPS = {2: (1,), 3: (0, 1), 4: (0,), 6: (1,), 7: (0, 1), 8: (0,)}
+_XMP_ORIENTATION = re.compile(rb'(tiff:Orientation(?:="|>))[2-8]')
 
 
 def labels_of(record: Record, field: str) -> tuple[Any, ...]:
@@ -64,6 +66,10 @@ def upright(record: Record, orientation: int, rows: int = 0) -> Record:
         for axis, along in enumerate(placement_of(record))
     )
 
+    metadata: dict[str, Any] = record.metadata | {"placement": placement}
+    if "xmp" in metadata:
+        metadata["xmp"] = _XMP_ORIENTATION.sub(rb"\g<1>1", metadata["xmp"])
+
     def flip(array: Any) -> Any:
         array = np.flip(array, flipped)
         return array if lazy.is_lazy(array) else np.ascontiguousarray(array)
@@ -71,7 +77,7 @@ def upright(record: Record, orientation: int, rows: int = 0) -> Record:
     return dataclasses.replace(
         record,
         data=flip(record.data),
-        metadata=record.metadata | {"placement": placement},
+        metadata=metadata,
         given_mask=None if record.given_mask is None else flip(record.given_mask),
     )
 

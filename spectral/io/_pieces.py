@@ -21,10 +21,24 @@ Region = tuple[slice, ...]
 Run = Callable[[Any], Any]  # computes delayed work, and returns its result
 
 PIECE_BYTES = 2**24
+_LEAST_RUN_BYTES = 2**10
 
 
 def piece_shape(shape: Shape, itemsize: int) -> Shape:
-    """Return the largest piece within `PIECE_BYTES` that is one run of an array in C order."""
+    """Choose pieces within `PIECE_BYTES`, if possible slabs that are cut along one axis.
+
+    A filter holds as many layers across that axis as its window covers. So where the layers of the
+    first axis are large, a longer axis is cut, though a piece is then many runs of the file.
+    """
+    total = math.prod(shape) * itemsize
+    cut = 0
+    if total and total // shape[0] > PIECE_BYTES // 4:
+        runs = [math.prod(shape[axis + 1 :]) * itemsize for axis in range(len(shape))]
+        cut = max(
+            range(len(shape)), key=lambda axis: shape[axis] * (runs[axis] >= _LEAST_RUN_BYTES)
+        )
+    if total and (layers := PIECE_BYTES * shape[cut] // total):
+        return (*shape[:cut], min(layers, shape[cut]), *shape[cut + 1 :])
     room, sides = PIECE_BYTES // itemsize, []
     for side in reversed(shape):
         sides.append(max(1, min(side, room)))

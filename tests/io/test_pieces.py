@@ -64,6 +64,17 @@ def test_a_lazy_npy_is_the_same_and_can_replace_itself(order, rng):
     np.testing.assert_array_equal(np.load("a.npy"), data + 1)
 
 
+def test_a_stack_of_large_planes_is_cut_along_its_rows(monkeypatch, rng):
+    monkeypatch.setattr(_pieces, "PIECE_BYTES", 2**15)
+    data = make_image(rng, (2, 40, 256), "f4")
+    np.save("a.npy", data)
+    tifffile.imwrite("a.tif", data, compression="zlib", rowsperstrip=4)
+    for name in "a.npy", "a.tif":
+        lazy = io.read(name, lazy=True).data
+        assert lazy.chunksize == (2, 16, 256)
+        np.testing.assert_array_equal(lazy, data)
+
+
 @settings(max_examples=25)
 @given(
     st.tuples(st.integers(1, 4), st.integers(3, 9), st.integers(3, 11)),

@@ -67,6 +67,15 @@ def test_a_level_has_its_own_scale_and_a_crop_moves_the_translation(rng):
     assert (scale["scale"], shift["translation"]) == ([1, 1, 0.5], [0, 11, 21])
 
 
+def test_a_store_that_was_cut_and_turned_is_not_moved_again():
+    record = Record(np.ones((8, 9, 2), "u1"), 2, axes="yxc", spacing=(2, 3, None))
+    io.write("a.ome.zarr", cut(record, slice(1, None), slice(4, None)))
+    io.write("b.zarr", io.read("a.ome.zarr"))
+    for name in "a.ome.zarr", "b.zarr":
+        [level] = zarr.open_group(name).attrs["ome"]["multiscales"][0]["datasets"]
+        assert level["coordinateTransformations"][1]["translation"] == [0, 2, 12]
+
+
 def test_an_image_with_labels_is_not_replaced(rng):
     image("in.zarr", make_image(rng, (2, 8, 10), "u2"), 2)
     zarr.open_group("in.zarr").create_group("labels")

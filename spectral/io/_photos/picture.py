@@ -1,6 +1,5 @@
 """What PNG and JPEG have in common."""
 
-import re
 import warnings
 from typing import Any
 
@@ -11,7 +10,6 @@ from spectral.io._geometry import labels_of, upright
 from spectral.labelled.record import Record, white_of
 from spectral.system.arrays import Array
 
-_XMP_ORIENTATION = re.compile(rb'(tiff:Orientation(?:="|>))[2-8]')
 EXIF_MARK = b"Exif\0\0"
 
 
@@ -20,8 +18,6 @@ def record_of(data: Array, metadata: dict[str, Any]) -> Record:
     orientation = 1
     if "exif" in metadata:
         orientation, metadata["exif"] = _without_orientation(metadata["exif"])
-    if "xmp" in metadata and orientation != 1:
-        metadata["xmp"] = _XMP_ORIENTATION.sub(rb"\g<1>1", metadata["xmp"])
     axes = ("y", "x", "c")[: data.ndim]
     record = upright(Record(data, 2 if data.ndim == 3 else None, None, metadata, axes), orientation)
     record.metadata.pop("placement", None)  # nothing here is tied to the stored rows

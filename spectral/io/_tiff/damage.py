@@ -2,9 +2,11 @@
 
 import math
 import struct
+from pathlib import Path
 from typing import Any
 
 import imagecodecs
+import numpy as np
 from tifffile import COMPRESSION, TIFF
 
 # These give a row of bytes, whose length shows whether it is whole. Picture codecs do not.
@@ -52,24 +54,24 @@ def _check_extents(page: Any) -> None:
     layout, size = page.keyframe, page.parent.filehandle.size
     if min(len(page.dataoffsets), len(page.databytecounts)) < math.prod(layout.chunked):
         raise ValueError("it is damaged: it lists too few strips or tiles")
+    count = math.prod(layout.chunked)
+    starts, lengths = (np.array(each[:count]) for each in (page.dataoffsets, page.databytecounts))
+    if (starts + lengths > size).any():
+        raise ValueError("it is cut short")
     # GDAL and slide scanners leave out what is empty.
     sparse = layout.is_tiled or any(code in layout.tags for code in _GDAL_TAGS)
-    for index, (start, count) in enumerate(
-        zip(page.dataoffsets, page.databytecounts, strict=False)
-    ):
-        if start + count > size:
-            raise ValueError("it is cut short")
-        if not (start and count):
-            if start or not sparse:
-                raise ValueError(f"it is damaged: strip or tile {index} is empty")
-        elif layout.compression == COMPRESSION.NONE:
-            _check_length(layout, index, count)
+    empty = (starts == 0) | (lengths == 0)
+    if (empty & (starts > 0) if sparse else empty).any():
+        raise ValueError("it is damaged: a strip or tile is empty")
+    if layout.compression == COMPRESSION.NONE and not layout.is_subsampled:
+        for index in np.flatnonzero(~empty & (lengths < _size(layout, *layout.decode(None, 0)[2]))):
+            _check_length(layout, int(index), int(lengths[index]))
 
 
 def check_contents(series: Any) -> None:
     """Refuse a series with a compressed strip or tile that unpacks to too little."""
     for page in series if series.keyframe.compression in _BYTE_CODECS else ():
-        with open(page.parent.filehandle.path, "rb") as file:  # noqa: PTH123
+        with Path(page.parent.filehandle.path).open("rb") as file:
             extents = zip(page.dataoffsets, page.databytecounts, strict=False)
             for index, (start, count) in enumerate(extents):
                 file.seek(start)
@@ -89,15 +91,14 @@ def _check_length(layout: Any, index: int, length: int) -> None:
     if layout.is_subsampled or index >= math.prod(layout.chunked):
         return
     _, (_, _, top, left, _), (depth, rows, columns, samples) = layout.decode(None, index)
+    # Some writers cut a tile at the picture's edge.
+    height, width = min(rows, layout.imagelength - top), min(columns, layout.imagewidth - left)
+    least, cut = (_size(layout, depth, height, side, samples) for side in (columns, width))
+    if length < least and length != cut:
+        raise ValueError(f"it is damaged: strip or tile {index} has {length:,} of {least:,} bytes")
+
+
+def _size(layout: Any, depth: int, rows: int, columns: int, samples: int) -> int:
     bits = layout.bitspersample
     pixel_bits = bits * samples if isinstance(bits, int) else sum(bits)
-
-    def size(rows: int, columns: int) -> int:
-        return depth * rows * math.ceil(columns * pixel_bits / 8)
-
-    # Some writers cut a tile at the picture's edge.
-    inside = min(rows, layout.imagelength - top), min(columns, layout.imagewidth - left)
-    if length < size(inside[0], columns) and length != size(*inside):
-        raise ValueError(
-            f"it is damaged: strip or tile {index} has {length:,} of {size(rows, columns):,} bytes"
-        )
+    return depth * rows * math.ceil(columns * pixel_bits / 8)

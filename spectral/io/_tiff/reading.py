@@ -32,7 +32,7 @@ def read(path: Path, reading: Reading) -> Record:
         record = _described(*_joined(series, in_pieces), page)
         if masks:
             record = _masked(record, _joined(masks, in_pieces)[0])
-        left_out = tags.unread(page) + ["the previews"] * previews
+        left_out = tags.unread(page) + ["the previews"] * previews + geo.files_beside(path)
         record.metadata.update({"left_out": left_out} if left_out else {})
         for dialect in plain, imagej, ome, geo, gdal:
             record = dialect.described(record, file, page)

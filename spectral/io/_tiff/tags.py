@@ -1,5 +1,6 @@
 """What any TIFF page may say in its own tags: resolution, profile and text."""
 
+import re
 from typing import Any
 
 from tifffile import PHOTOMETRIC
@@ -28,6 +29,7 @@ _KNOWN = {
     *(50838, 50839),
     *(32995, 32996, 32997, 32998, 50674),
 }
+_DIALECT = re.compile(r'^(ImageJ=|SCIFIO=|shape=|\{.*"shape":)|OME>\s*$', re.DOTALL)
 _POSITION = (286, 287)
 _CONVERTED = (PHOTOMETRIC.SEPARATED, PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB)
 
@@ -62,7 +64,8 @@ def unread(page: Any) -> list[str]:
 def options(metadata: dict[str, Any], described: bool) -> tuple[dict[str, Any], set[str]]:
     """Return tifffile's options for some metadata, and the facts that they keep.
 
-    If the page is `described`, a dialect has taken the place of its description.
+    If the page is `described`, a dialect has taken the place of its description. Text that a
+    reader would take for a dialect is left out too.
     """
     text, kept = dict(metadata.get("text", {})), {"icc_profile", "xmp", "resolution"}
     found: dict[str, Any] = {"iccprofile": metadata.get("icc_profile"), "extratags": []}
@@ -72,7 +75,7 @@ def options(metadata: dict[str, Any], described: bool) -> tuple[dict[str, Any], 
         found["extratags"].append((_XMP, "B", len(xmp), xmp, True))
     if "Software" in text:
         found["software"] = text.pop("Software").encode()
-    if "Description" in text and not described:
+    if "Description" in text and not (described or _DIALECT.search(text["Description"])):
         found["description"] = text.pop("Description").encode()
     for keyword, code in _TEXT.items():
         if keyword in text and code != _DESCRIPTION:

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 import tempfile
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -173,4 +172,4 @@ def _encoded(strip: Any, options: dict[str, Any]) -> bytes:
     if bits := options.get("bitspersample"):
         return bytes(imagecodecs.packints_encode(strip, bits, runlen=strip.shape[1]))
     strip = np.packbits(strip, axis=1) if strip.dtype.kind == "b" else strip
-    return zlib.compress(strip, _LEVEL) if options.get("compression") else strip.tobytes()
+    return bytes(imagecodecs.deflate_encode(strip, _LEVEL) if options.get("compression") else strip)

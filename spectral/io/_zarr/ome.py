@@ -136,7 +136,8 @@ def attributes(record: Record, version: int) -> tuple[dict[str, Any], set[str]]:
         for name, unit in [*zip(names, units, strict=True)][skipped:]
     ]
     scale = np.array([step or 1.0 for step in spacing])
-    translation = _translation(record, scale)[skipped:]
+    origin = inherited(record, record.metadata.get("translation", ()), 0)
+    translation = (shift_of(record) + origin)[skipped:]
     shift = [{"type": "translation", "translation": translation}] if any(translation) else []
     datasets = [
         {
@@ -164,13 +165,13 @@ def _unit(unit: str | None) -> dict[str, str]:
     return {"unit": name} if name else {}
 
 
-def _translation(record: Record, scale: Any) -> list[float]:
-    """Return where the first sample lies. A flipped image fills the same box as before."""
+def shift_of(record: Record) -> Any:
+    """Return how far a record has moved from its source. A flipped one fills the same box."""
     corners = [
         min(along.start, along.start + along.step * (side - 1))
         for along, side in zip(placement_of(record), record.data.shape, strict=True)
     ]
-    return (scale * corners + inherited(record, record.metadata.get("translation", ()), 0)).tolist()
+    return np.array([step or 1.0 for step in labels_of(record, "spacing")]) * corners
 
 
 def _display(record: Record) -> tuple[dict[str, Any], set[str]]:

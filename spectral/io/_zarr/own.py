@@ -87,7 +87,9 @@ def _encoded(value: Any) -> Any:
             return {key: _encoded(each) for key, each in value.items()}
         case dict():
             return {"$dict": [_encoded(list(pair)) for pair in value.items()]}
-        case np.ndarray() if value.dtype.kind not in "OV":
+        case np.ndarray() if value.dtype.kind == "T":
+            return {"$strings": value.tolist()}
+        case np.ndarray() if value.dtype.kind in "biufcmMSU":
             return {"$array": _encoded([value.dtype.str, list(value.shape), value.tobytes()])}
     raise TypeError(f"JSON cannot hold a {type(value).__name__}")
 
@@ -104,6 +106,8 @@ def _decoded(value: Any) -> Any:
             return tuple(_decoded(items))
         case {"$dict": pairs}:
             return dict(_decoded(pairs))
+        case {"$strings": texts}:
+            return np.array(texts, np.dtypes.StringDType())
         case {"$array": [dtype, shape, content]}:
             return np.frombuffer(_decoded(content), dtype).reshape(shape).copy()
         case dict():

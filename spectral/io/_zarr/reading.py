@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import zarr
 from spectral.core import checks
 from spectral.io._shared import Reading
 from spectral.io._zarr import conventions, ome, own
-from spectral.labelled.placement import Along
+from spectral.labelled.placement import placement_of
 from spectral.labelled.record import Record, without_stale_labels
 
 _MARKERS = ("zarr.json", ".zarray", ".zgroup")
@@ -46,7 +47,37 @@ def read(path: Path, _: Reading) -> Record:
         _leave_out(record, node, [name])
         if node.attrs:
             record.metadata.setdefault("left_out", []).append("the group's attributes")
+    if len(record.metadata.get("placement", ())) == record.data.ndim:
+        _refer_to_first_source(record)
+    else:
+        record.metadata.pop("placement", None)
     return without_stale_labels(record)
+
+
+def _refer_to_first_source(record: Record) -> None:
+    """Restate what a store says of each axis for the file that it was cut from.
+
+    Our attribute keeps that file's georeferencing and the like, and the record's place in it.
+    """
+    at = {along.axis: axis for axis, along in enumerate(placement_of(record))}
+    count = max((axis + 1 for axis in at if axis is not None), default=0)
+    if "image" in record.metadata["zarr"]:
+        moved = record.metadata.pop("translation", 0) - ome.shift_of(record)
+        record.metadata.update({"translation": moved.tolist()} if moved.any() else {})
+    _restate(
+        record, lambda values, blank: [values[at[n]] if n in at else blank for n in range(count)]
+    )
+
+
+def _restate(record: Record, change: Callable[[Any, Any], list[Any]]) -> None:
+    """Change each list that has a value for every axis, given the value that says nothing."""
+    metadata, storage = record.metadata, record.metadata["zarr"]
+    lists = [(metadata, "dimension_names", None), (metadata, "translation", 0)]
+    for holder, key, blank in [*lists, (storage, "chunks", 1), (storage, "shards", 1)]:
+        if holder.get(key):
+            holder[key] = change(holder[key], blank)
+    if "pyramid" in metadata:
+        metadata["pyramid"] = [(path, change(steps, 1)) for path, steps in metadata["pyramid"]]
 
 
 def _plain(array: Any) -> Record:
@@ -94,11 +125,10 @@ def _positions(group: Any) -> Record:
         ):
             first.metadata.pop("translation", None)
             first.metadata.setdefault("left_out", []).append("the translation of each position")
-        placement = (Along(None), *map(Along, range(first.data.ndim)))
+        _restate(first, lambda values, blank: [blank, *values])
         first = dataclasses.replace(
             conventions.named(first, ["p", *(first.axes or ())]),
             data=dask.array.stack([each.data for each in images]),
-            metadata=first.metadata | {"placement": placement},
             spacing=first.spacing and (None, *first.spacing),
             units=first.units and (None, *first.units),
         )

@@ -77,6 +77,20 @@ def test_the_spacing_is_the_transforms(crs, unit):
     assert (record.axes, record.spacing, record.units) == (("y", "x"), (20, 30), (unit, unit))
 
 
+def test_a_map_that_was_cut_keeps_its_place_by_way_of_zarr():
+    create(NUMBERED).close()
+    io.write("a.zarr", cut(io.read("in.tif"), slice(2, None)))
+    io.write("out.tif", io.read("a.zarr"))
+    with rasterio.open("out.tif") as after:
+        assert after.xy(0, 0) == rasterio.transform.xy(NORTH_UP, 2, 0)
+
+
+def test_a_world_file_is_named():
+    create(NUMBERED, tfw=True).close()
+    with pytest.warns(UserWarning, match="cannot keep what in.tfw says"):
+        io.write("out.tif", io.read("in.tif"))
+
+
 def test_data_cut_by_hand_is_not_given_a_wrong_place():
     create(NUMBERED).close()
     record = io.read("in.tif")

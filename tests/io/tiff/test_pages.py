@@ -106,6 +106,13 @@ def test_twelve_bit_jpeg_in_a_tiff():
     assert (record.metadata["bits"], np.unique(record.data).tolist()) == (12, [3000])
 
 
+@pytest.mark.parametrize("words", ["ImageJ=1\nslices=9", "<OME></OME>", '{"shape": [9]}'])
+def test_text_does_not_pass_for_a_dialect(words):
+    with pytest.warns(UserWarning, match="cannot keep the text"):
+        io.write("a.tif", Record(np.ones((4, 5), "u1"), metadata={"text": {"Description": words}}))
+    assert io.read("a.tif").data.shape == (4, 5)
+
+
 def test_text_and_attributes_are_kept_and_unknown_tags_are_named():
     options = {"description": "Été".encode(), "metadata": {"gain": 2}}
     tags = [(315, "s", 0, "Ada"), (65000, "H", 1, 7)]

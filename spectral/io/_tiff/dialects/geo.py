@@ -5,6 +5,8 @@ are brought up to date, so that each pixel stays where it was on the ground.
 """
 
 import math
+import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -48,6 +50,14 @@ def described(record: Record, file: Any, page: Any) -> Record:
     unit = _UNITS.get(keys.get(_ANGULAR_UNIT, _DEGREE) if angular else keys.get(_LINEAR_UNIT, 0))
     steps = {name: (math.hypot(*matrix[:2, axis]), unit) for axis, name in enumerate("xy")}
     return sampled(record, steps)
+
+
+def files_beside(path: Path) -> list[str]:
+    """Name the files in which GDAL would find more about a map. They are not read."""
+    names = [path.stem + end for end in (".tfw", ".prj")] + [
+        path.name + end for end in (".aux.xml", ".msk")
+    ]
+    return [f"what {name} says" for name in names if os.access(path.with_name(name), os.F_OK)]
 
 
 def _keys(geo: dict[str, Any]) -> dict[int, int]:
