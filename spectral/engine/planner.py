@@ -16,6 +16,7 @@ from spectral.engine.methods.method import Method, Setting, UnsuitableError
 from spectral.engine.methods.separable import Separable
 from spectral.engine.problem import Problem
 from spectral.engine.promises.combined_kernels import Combined
+from spectral.engine.promises.omitting import only_skips_nans
 from spectral.engine.promises.tile_filters import linear, needs_digits
 from spectral.engine.stages import stages_of
 from spectral.system import resources
@@ -69,7 +70,7 @@ def _quickest(routes: Iterable[Route]) -> Route:
 def _in_one_sweep(problem: Problem, kind: type[Method]) -> Route:
     parts = [linear(problem, method) for method in _methods(problem, kind, Layout(problem.window))]
     method, seconds = parts[0].method, costs.current().seconds
-    block, layout = method.block(), method.layout()
+    block, layout = parts[0].block(), method.layout()
     tile_filter: TileFilter = parts[0]
     each = Work()
     if problem.combination is not None:
@@ -126,7 +127,7 @@ def _methods(problem: Problem, kind: type[Method], layout: Layout) -> list[Metho
     kernels = [kernel.arranged(layout.axes) for kernel in problem.kernels]
 
     def too_coarse(method: Method) -> bool:
-        smears = problem.omits and not method.local
+        smears = problem.omits and not method.local and not only_skips_nans(problem)
         return method.dtype == FLOAT64 or smears or needs_digits(problem, method)
 
     # Exact sums need only enough digits, whatever the types.

@@ -234,6 +234,17 @@ def where_nonzero(_: Any, condition: VectorType, values: VectorType) -> Any:
 
 
 @intrinsic
+def where_number(_: Any, condition: VectorType, values: VectorType) -> Any:
+    """Return `values` in the lanes where `condition` is not NaN, and 0 in the rest."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        is_number = builder.fcmp_ordered("ord", arguments[0], arguments[0])
+        return builder.select(is_number, arguments[1], ir.Constant(arguments[1].type, None))
+
+    return values(condition, values), emit
+
+
+@intrinsic
 def all_within(_: Any, vector: VectorType, level: Any) -> Any:
     """Tell whether no lane is NaN, or has a magnitude over `level`."""
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import ndimage
 
 import spectral
 from spectral.system import resources
@@ -170,3 +171,21 @@ def test_a_dask_array_too_large_to_fill_says_why(gappy, monkeypatch):
         with pytest.raises(ValueError, match="whole of each filtered axis"):
             function(large)
     assert spectral.gaussian_filter(large, 2, nan_policy="preserve").chunks == large.chunks
+
+
+@pytest.mark.parametrize(("sigma", "method"), [(1, "auto"), (9, "separable"), (9, "fft")])
+@pytest.mark.parametrize("policy", ["omit", "preserve"])
+@pytest.mark.parametrize("hole", [0, 150])
+def test_a_large_image_with_gaps_keeps_the_promises(sigma, method, policy, hole, rng):
+    image = rng.random((700, 800), np.float32)
+    image[:300], image[650, 700] = 1, -3.4e38
+    image[rng.random(image.shape) < 0.02] = image[400 : 400 + hole, 100 : 100 + hole] = nan
+    image[470, 170] = 0.5
+    result = spectral.gaussian_filter(image, sigma, method=method, nan_policy=policy)
+    sums, used = (
+        ndimage.gaussian_filter(part.astype(float), sigma)
+        for part in (np.nan_to_num(image), ~np.isnan(image))
+    )
+    expected = sums / np.where(np.isnan(image) if policy == "preserve" else used == 0, nan, used)
+    np.testing.assert_allclose(result[:600], expected[:600], rtol=0, atol=1e-5)
+    assert 0 <= np.nanmin(result[:600]) < np.nanmax(result) <= 1

@@ -99,7 +99,7 @@ class Layout:
             cuts.append(slice(place * side, min((place + 1) * side, total)))
         return tuple(cuts[::-1])
 
-    def block(self, itemsize: int, max_outputs: float = math.inf) -> Shape:
+    def block(self, itemsize: float, max_outputs: float = math.inf) -> Shape:
         """Choose a block of outputs whose inputs fit the cache, with long rows and little overlap.
 
         The choice ignores the thread count, so that results do too.

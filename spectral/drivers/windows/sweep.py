@@ -50,6 +50,13 @@ class TileFilter(ABC):
         """Filter a tile that lies in `rows`. Return False if it needs `apply` after all."""
         return False
 
+    def skip_nans(self, tile: Array, out: Array, keeps_gaps: bool) -> bool:
+        """Filter a tile without its NaNs, if it has a quicker way than `apply_omitting`.
+
+        An output is NaN where nothing was left, or with `keeps_gaps` where its own sample is.
+        """
+        return False
+
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
         """Filter a tile without its `missing` samples. Return where no sample was left."""
         raise NotImplementedError(f"{type(self).__name__} was planned without missing samples")
@@ -143,6 +150,9 @@ class Sweep:
 
     def _filter_loaded(self, arrays: Arrays, place: TileBounds, result: Array) -> None:
         tile = self._load(arrays.source, place)
+        only_nans = self.omit_nan and arrays.out_mask is None and not place.shrunk
+        if only_nans and self.filter.skip_nans(tile, result, self.keeps_gaps):
+            return
         missing = self._missing(arrays.source_mask, tile, place)
         if missing is None:
             self.filter.apply(tile, result)

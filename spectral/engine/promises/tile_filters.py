@@ -7,19 +7,18 @@ from collections.abc import Callable
 import numpy as np
 
 from spectral.core import dtypes
-from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.drivers.windows.streaming import Frame
 from spectral.drivers.windows.sweep import TileFilter
 from spectral.engine.costs import Work
-from spectral.engine.methods.direct import Direct
 from spectral.engine.methods.method import Method
 from spectral.engine.problem import Problem
 from spectral.engine.promises.digits import Digits
 from spectral.engine.promises.guard import Guarded
+from spectral.engine.promises.omitting import Omitting
 from spectral.system.arrays import Array, Shape
 
-# With less than this share of the weights left, float64 rounding from afar would show.
-_WEAK_SHARE = {FLOAT32: 1e-8, FLOAT64: 4e-3}
+# Gaps rule out a sweep for each axis, so a volume gets larger tiles, which overlap less.
+_MOST_OVERLAP, _LARGER = 2.5, 8
 
 
 class Linear(TileFilter):
@@ -36,6 +35,14 @@ class Linear(TileFilter):
             dtypes.complex_of(method.dtype) if is_complex else method.dtype
         )
         self.weighs_own_sample = method.weights.is_nonnegative and _has_own_weight(method)
+
+    def block(self) -> Shape:
+        """Return the block of outputs that suits it."""
+        block, layout = self.method.block(), self.method.setting.layout
+        overlap = math.prod(layout.extended(block)) / math.prod(block)
+        if self._problem.omit_nan and self.method.local and overlap > _MOST_OVERLAP:
+            return layout.block(self.tile_dtype.itemsize / _LARGER)
+        return block
 
     def work(self, block: Shape, tile_bytes: int) -> Work:
         """Count the work of one tile."""
@@ -63,52 +70,16 @@ class Linear(TileFilter):
         if self._divisor != 1:
             out /= self._divisor
 
+    def skip_nans(self, tile: Array, out: Array, keeps_gaps: bool) -> bool:
+        is_float = self._problem.source_dtype.kind == "f"
+        return is_float and self._omitting.skip_nans(tile, out, keeps_gaps)
+
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
-        """Scale the sum over the samples left by (all weights) / (their weights)."""
-        method, parts = self.method, self.method.setting.parts
-        samples = np.where(missing, 0, tile).view(method.dtype)
-        present = np.repeat(~missing, parts, axis=-1).astype(method.dtype)
-        out, used = out.view(method.dtype), np.empty(out.view(method.dtype).shape, method.dtype)
-        self._sum(samples, out)
-        method(present, used)
-        if self._rounds and method.exact_up_to() >= 1:
-            np.rint(out, out=out)
-            np.rint(used, out=used)
-        elif not method.local:
-            self._mend_weak(samples, present, out, used)
-
-        empty: Array = (used <= 0) & (method.weights.count > 0)
-        used[used <= 0] = 1
-        with np.errstate(over="ignore", invalid="ignore"):
-            if self._problem.whole:  # an exact product and one division: halves stay halves
-                out[...] = (
-                    out.astype(float) * method.weights.total / (used.astype(float) * self._divisor)
-                )
-            else:
-                out *= method.weights.total / used
-        return empty[..., ::parts]
-
-    def _mend_weak(self, samples: Array, present: Array, out: Array, used: Array) -> None:
-        """Redo directly the outputs with so little weight left that rounding would drown it."""
-        weights = self.method.weights
-        threshold = _WEAK_SHARE[self._problem.precision] * weights.total
-        weak = used < threshold
-        used[weak] = 0
-        if weights.smallest > 2 * threshold or not weak.any():
-            return
-        places = np.nonzero(weak & Guarded(self.method).reaches(present, out.shape))
-        if places[0].size:
-            box = tuple(slice(along.min(), along.max() + 1) for along in places)
-            reaches = np.subtract(samples.shape, out.shape)
-            inputs = tuple(
-                slice(cut.start, cut.stop + far) for cut, far in zip(box, reaches, strict=True)
-            )
-            self._direct(samples[inputs], out[box])
-            self._direct(present[inputs], used[box])
+        return self._omitting(tile, missing, out)
 
     @functools.cached_property
-    def _direct(self) -> Method:
-        return Direct(self.method.weights, self.method.setting._replace(dtype=self.method.dtype))
+    def _omitting(self) -> Omitting:
+        return Omitting(self._problem, self.method, self._sum)
 
 
 class WideLinear(Linear):
