@@ -41,6 +41,11 @@ def memory_bytes() -> int:
         import psutil
 
         limits.append(psutil.virtual_memory().total)
+    with contextlib.suppress(ImportError):  # Windows has no `ulimit -v`
+        import resource
+
+        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            limits.append(cap)
     for group in _control_groups("memory"):
         limits += _numbers(group, "memory.max", "memory.limit_in_bytes")
     return min(limits)

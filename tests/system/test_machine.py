@@ -1,6 +1,7 @@
 """Other systems, tried by taking away what they lack."""
 
 import os
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -73,6 +74,11 @@ def test_the_tightest_control_group_counts(machine, own, files, cores, memory):
     assert (resources.core_count(), resources.memory_bytes()) == (cores, memory)
 
 
+def test_a_cap_on_the_address_space_counts(machine, monkeypatch):
+    monkeypatch.setattr(pytest.importorskip("resource"), "getrlimit", lambda _: (GB, 2 * GB))
+    assert resources.memory_bytes() == GB
+
+
 def test_macos_has_no_affinity(machine, monkeypatch):
     monkeypatch.delattr(psutil.Process, "cpu_affinity")
     monkeypatch.delattr(os, "sched_getaffinity", raising=False)
@@ -82,6 +88,7 @@ def test_macos_has_no_affinity(machine, monkeypatch):
 def test_windows_filters_large_volumes_and_has_limits(machine, monkeypatch):
     for name in "sysconf", "sched_getaffinity", "posix_fallocate", "fork":
         monkeypatch.delattr(os, name, raising=False)
+    monkeypatch.setitem(sys.modules, "resource", None)
     smooth = spectral.gaussian_filter(np.full((256,) * 3, 3, "f4"), 8)
     assert np.abs(smooth - 3).max() < 3e-5
     with pytest.raises(ValueError, match="cannot fit in memory"):
