@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import spectral
-from spectral.system import resources
 from tests import reference
 from tests.cases import geometries, make_kernel, seeds
 
@@ -164,8 +163,7 @@ def test_an_integer_result_shows_gaps_by_its_mask(kernel):
     assert (out == 9).all()
 
 
-def test_a_dask_array_too_large_to_fill_says_why(gappy, monkeypatch):
-    monkeypatch.setattr(resources, "memory_bytes", lambda: 10**9)
+def test_a_dask_array_too_large_to_fill_says_why():
     large = da.zeros((10**4, 10**4), chunks=2500, dtype="f4")
     for function in spectral.fill_gaps, functools.partial(spectral.laplace, nan_policy="preserve"):
         with pytest.raises(ValueError, match="whole of each filtered axis"):

@@ -75,6 +75,16 @@ def test_an_unwritable_cache_costs_only_speed(tmp_path):
     )
 
 
+def test_the_package_loads_without_what_windows_lacks():
+    prelude = """
+import os, psutil, sys
+for name in "sysconf", "sched_getaffinity", "fork", "register_at_fork", "posix_fallocate":
+    vars(os).pop(name, None)
+sys.modules["resource"] = None
+"""
+    assert run("check('fft'); check('direct'); print('ok')", prelude + PRELUDE) == "ok"
+
+
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork here")
 def test_a_forked_child_can_filter():
     script = """
@@ -119,6 +129,12 @@ def test_loops_stay_inside_their_buffers(processor):
                         expected = call(part.copy(), *arguments)
                         out = fenced(expected * 0, at_end)
                         assert (call(part, *arguments, out=out) == expected).all()
+                    if dtype == "f4":
+                        part[::7, ::5] = np.nan
+                        for kernel in np.ones((3, 3)), np.eye(3):
+                            out = fenced(part, at_end)
+                            s.convolve(part, kernel, nan_policy="preserve", out=out)
+                            assert (np.isnan(out) == np.isnan(part)).all()
             for columns in 511, 512, 513, 1400:  # wide enough to be read where they lie
                 wide = fenced(np.tile(image, 2)[:9, :columns], at_end)
                 check("direct", wide, side=3)

@@ -13,7 +13,8 @@ from spectral.system import resources
 from spectral.system.arrays import Array, DType, Shape
 
 _BYTES_PER_GAP = 400  # what solving for one takes, in N-D
-_LARGEST_SLICE = 1 / 32  # of the memory, as several tasks run at once
+# Chunks are joined into slices up to this size and share of the memory: several run at once.
+_SLICE_BYTES, _SLICE_SHARE = 2**28, 1 / 32
 
 
 def has_nan(source: Array, mask: Array | None) -> bool:
@@ -104,7 +105,7 @@ def _filled_lazily(image: Any, axes: Shape, dtype: DType, otherwise: Callable[[]
     whole = image
     if any(len(image.chunks[axis]) > 1 for axis in axes):
         needed = math.prod(image.shape[axis] for axis in axes) * dtype.itemsize
-        if needed > _LARGEST_SLICE * resources.memory_bytes():
+        if needed > min(_SLICE_BYTES, _SLICE_SHARE * resources.memory_bytes()):
             raise resources.TooLargeError(
                 "filling gaps needs the whole of each filtered axis at once, as a hole may have "
                 f"any size, and that is {resources.format_bytes(needed)} of this Dask array; "
