@@ -100,6 +100,9 @@ def test_twelve_bit_white_is_white_in_a_png(quietly):
     quietly("in.tif out.png negative")
     with Image.open("out.png") as file:
         assert np.asarray(file).tolist() == [[65535, 0]]
+    quietly("in.tif out.png --dtype uint16")
+    with Image.open("out.png") as file:
+        assert np.asarray(file).tolist() == [[0, 4095]]
 
 
 def test_a_packed_store_keeps_its_fill_out_of_the_mean(quietly):

@@ -90,7 +90,8 @@ def _dialect(record: Record, wants_ome: bool) -> Layout:
     needs_more = any(record.spacing or ()) or (
         metadata.get("channel_names") and not has_samples(record)
     )
-    suits = source or (needs_more and "geotiff" not in metadata and ome.holds_spacing(record))
+    needs_plain = "geotiff" in metadata or record.given_mask is not None
+    suits = source or (needs_more and not needs_plain and ome.holds_spacing(record))
     if (wants_ome or suits) and (layout := ome.layout(record)):
         return layout
     if wants_ome:

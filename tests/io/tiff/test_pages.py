@@ -83,10 +83,12 @@ def test_a_thumbnail_that_is_not_marked_is_skipped_with_a_warning(rng):
 
 def test_a_stack_keeps_its_mask(rng):
     gaps = rng.random((3, 5, 6)) < 0.3
-    io.write("a.tif", Record(data := make_image(rng, gaps.shape, "u1"), mask=gaps))
+    labels = {"axes": "zyx", "spacing": (2, 1, 1), "units": ["um"] * 3}
+    io.write("a.tif", Record(data := make_image(rng, gaps.shape, "u1"), mask=gaps, **labels))
     record = io.read("a.tif")
     np.testing.assert_array_equal(record.data, data)
     np.testing.assert_array_equal(record.mask, gaps)
+    assert record.spacing == (2, 1, 1)
 
 
 @pytest.mark.parametrize(
