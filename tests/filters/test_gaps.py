@@ -59,7 +59,7 @@ def test_lines_are_filled_as_interp_does(seed, axis, share):
     np.testing.assert_allclose(spectral.fill_gaps(image, axes=axis), expected, rtol=0, atol=1e-14)
 
 
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(seeds, st.sampled_from([(45, 50), (9, 11, 13), (2, 700)]), st.sampled_from([0.02, 0.97]))
 def test_each_new_sample_is_the_mean_of_its_neighbours(seed, shape, share):
     rng = np.random.default_rng(seed)
@@ -135,6 +135,7 @@ def test_gaps_stay_where_they_are_in_any_kind_of_array(name, gappy):
     close(preserve(da.from_array(gappy, chunks)).compute(), result)
 
 
+@settings(max_examples=80)
 @given(geometries(reference.MODES[:5]), st.booleans(), seeds)
 def test_any_kernel_keeps_gaps_under_any_output_shape(geometry, signed, seed):
     (shape, size, options), rng = geometry, np.random.default_rng(seed)

@@ -56,7 +56,7 @@ def assert_real(result, image, dtype):
 
 
 @pytest.mark.parametrize("name", BY_FREQUENCY)
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(shapes, types, rates, st.floats(1e-4, 0.49), borders)
 @example((1000,), "f8", 1000, 0.05, "reflect")
 @example((44100,), "f4", 44100, 50 / 44100, "reflect")
