@@ -11,6 +11,7 @@ from astropy.wcs import WCS
 import spectral
 from spectral import io
 from spectral.io import Record, _pieces
+from tests.io.moves import cut
 
 SKY = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRVAL1": 150.0, "CRVAL2": 2.0}
 SKY |= {"CRPIX1": 4.5, "CRPIX2": 2.0, "RADESYS": "ICRS"}
@@ -70,11 +71,9 @@ def test_the_header_and_the_other_extensions_come_back(name, lazy):
 @pytest.mark.parametrize("steps", [(1, 1), (-1, 1), (1, -1), (-1, -1)])
 def test_a_pixel_keeps_its_place_on_the_sky(cards, steps):
     record = io.read(saved(IMAGE, SKY | cards))
-    data = IMAGE[3 :: steps[0], 2 :: steps[1]]
-    placement = {"placement": ((0, 3, steps[0]), (1, 2, steps[1]))}
-    io.write(
-        "out.fits", dataclasses.replace(record, data=data, metadata=record.metadata | placement)
-    )
+    moved = cut(record, np.s_[3 :: steps[0]], np.s_[2 :: steps[1]])
+    io.write("out.fits", moved)
+    data = moved.data
     old, new = (WCS(fits.getheader(name), fix=False) for name in ("in.fits", "out.fits"))
     np.testing.assert_allclose(
         new.all_pix2world(*np.indices(data.shape)[::-1], 0),

@@ -9,6 +9,7 @@ from nibabel.affines import apply_affine
 import spectral
 from spectral import io
 from spectral.io import Record
+from tests.io.moves import cut
 
 AFFINE = np.array([[0, -0.8, 0, 10], [2, 0, 0, -20], [0, 0, 3, 5], [0, 0, 0, 1]])
 SERIES = np.arange(360, dtype="i2").reshape(4, 5, 6, 3)
@@ -52,11 +53,7 @@ def test_all_that_a_file_says_comes_back(name, kind, order):
 
 def test_a_voxel_keeps_its_place_and_time():
     record = io.read(saved(SERIES))
-    placement = {"placement": ((0, 3, -1), (1, 1, 1), (2, 0, 1), (3, 2, 1))}
-    data = SERIES[::-1, 1:, :, 2:]
-    io.write(
-        "out.nii", dataclasses.replace(record, data=data, metadata=record.metadata | placement)
-    )
+    io.write("out.nii", cut(record, *np.s_[::-1, 1:, :, 2:]))
     header = loaded("out.nii").header
     for affine in header.get_sform(), header.get_qform():
         np.testing.assert_allclose(

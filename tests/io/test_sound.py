@@ -10,6 +10,7 @@ import soundfile
 from spectral import io
 from spectral.io import Record
 from spectral.io._sound import wav
+from tests.io.moves import cut
 
 FRAMES, RATE = 600, 48000
 GUID = bytes.fromhex("0100000000001000800000aa00389b71")
@@ -65,13 +66,6 @@ def labels(**texts):
     )
 
 
-def moved(record, data, start, step=1):
-    placement = (0, start, step), (1, 0, 1)
-    return dataclasses.replace(
-        record, data=data, metadata=record.metadata | {"placement": placement}
-    )
-
-
 @pytest.mark.parametrize("container", ["WAVEX", "RF64"])
 def test_every_chunk_comes_back(container, monkeypatch):
     extra = {
@@ -110,7 +104,7 @@ def test_markers_and_time_move_with_the_samples():
         )
     )
     with pytest.warns(UserWarning, match="cannot keep cue 97$"):
-        io.write("out.wav", moved(record, record.data[50:], 50))
+        io.write("out.wav", cut(record, np.s_[50:]))
     found = chunks_in("out.wav")
     assert [found[name] for name in (b"bext", b"cue ", b"adtl", b"smpl")] == [
         broadcast(1050),
@@ -119,7 +113,7 @@ def test_markers_and_time_move_with_the_samples():
         loop(50, 350),
     ]
     with pytest.warns(UserWarning, match="the broadcast chunk, the cues and loops"):
-        io.write("out.wav", moved(record, record.data[::-1], FRAMES - 1, -1))
+        io.write("out.wav", cut(record, np.s_[::-1]))
     assert set(chunks_in("out.wav")) == {b"fmt ", b"data"}
 
 

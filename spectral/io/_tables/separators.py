@@ -16,6 +16,7 @@ from spectral.system.arrays import Array
 TEXT = np.dtypes.StringDType()
 _QUOTED = re.compile(r'"[^"]*"')
 _TWO_WHOLE_NUMBERS = re.compile(r"\s*([-+\u2212]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?\s*")
+_PLAIN_COMMA = re.compile(r"\D,|,\D|,\d+[.,]")  # cannot be a decimal one
 _BLOCK_ROWS = 512  # few enough lists at a time that the garbage collector has little to do
 
 
@@ -28,7 +29,19 @@ def separator_of(lines: list[Line], decimal: str | None, tabbed: bool) -> str:
         above = [line for line in bare if line.number < numeric[0].number]
         if 2 * len(numeric) >= len(bare) - len(above):
             return _between_numbers(numeric, above, decimal, tabbed)
-    return _beside_words([line.text for line in bare if re.search(r"\d", line.text)], decimal)
+    separator = _beside_words([line.text for line in bare if re.search(r"\d", line.text)], decimal)
+    if separator == "," and not decimal and not any(_PLAIN_COMMA.search(s) for _, s in bare):
+        for number, text in bare:
+            if re.search(r" [-+]?\d+,\d+\s*$", text):
+                raise _two_or_one(number, text)
+    return separator
+
+
+def _two_or_one(number: int, text: str) -> ValueError:
+    return ValueError(
+        f"line {number}: {text.strip()!r} may be two columns, or one with a decimal comma; "
+        f"{DECIMAL_ADVICE}"
+    )
 
 
 def _beside_words(texts: list[str], decimal: str | None) -> str:
@@ -67,11 +80,7 @@ def _between_numbers(
         if not named and (
             above or "" in fractions or (set(wholes) == {"0"} and set(fractions) != {"0"})
         ):
-            number, text = next(line for line in lines if "," in line.text)
-            raise ValueError(
-                f"line {number}: {text.strip()!r} may be two columns, or one with a decimal "
-                f"comma; {DECIMAL_ADVICE}"
-            )
+            raise _two_or_one(*next(line for line in lines if "," in line.text))
     return ","
 
 

@@ -207,6 +207,7 @@ def test_numbers_with_units_are_not_passed_over_in_silence():
         ("t,v\n0,1\n1,ERR\n2,3\n", "line 3, column 2: 'ERR' is not a number"),
         ("t,a,b\n2024-01-01,ERR,ERR\n2024-01-02,1,2\n", "line 2, column 2: 'ERR'"),
         ("t,v\n2024-01-01,1\n2024-01-02,2\nsoon,3\n", "line 4, column 1: 'soon' is not a date"),
+        ("site v\nA 1,5\nB 2,5\n", "line 2: 'A 1,5' may be two columns"),
         ("site,v\nA,1\nB,2\nTotal,3\n", "line 4 is a row of 'Total'"),
         ("t,v\n0,1\n1,(2.5)\n2,(3)\n", r"line 3, column 2: '\(2.5\)'"),
         ("a,b\n1,2\na,b\n3,4\n5,6\n", "line 3, column 1.*header_rows=3"),
