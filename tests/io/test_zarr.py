@@ -10,6 +10,7 @@ import tifffile
 import xarray as xr
 import zarr
 
+import spectral
 from spectral import io
 from spectral.io import Record
 from spectral.io._zarr import writing
@@ -189,3 +190,15 @@ def test_the_first_version_of_our_attribute_is_migrated_and_a_later_one_refused(
     stored.attrs["spectral"] = {"version": 3}
     with pytest.raises(ValueError, match="has version 3"):
         io.read("new.zarr")
+
+
+def test_xarray_opens_floats_that_were_made_from_packed_integers():
+    heights = np.where(np.eye(8), np.nan, 20.0)
+    encoding = {"raw": {"dtype": "i2", "_FillValue": -999}}
+    xr.Dataset({"raw": (("y", "x"), heights)}).to_zarr(
+        "map.zarr", zarr_format=3, consolidated=False, encoding=encoding
+    )
+    smooth = spectral.apply(spectral.gaussian_filter, io.read("map.zarr/raw"), 1)
+    io.write("map.zarr/smooth", smooth)
+    found = xr.open_zarr("map.zarr", consolidated=False)["smooth"]
+    np.testing.assert_allclose(found, heights, rtol=1e-5)

@@ -2,7 +2,8 @@
 
 Bytes become lines (`text`), lines become cells (`separators`), and the samples are told from what
 surrounds them (`grid`, `headers`). Cells become values (`numbers`, `stamps`), and a time column
-gives the rate (`timing`). All that is not a sample is kept, for `writing` to put back.
+gives the rate (`labelled/time_columns.py`).
+All that is not a sample is kept, for `writing` to put back.
 """
 
 from spectral.io._tables.reading import read, read_weights

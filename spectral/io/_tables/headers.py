@@ -8,13 +8,13 @@ from typing import NamedTuple
 from spectral.io._tables import separators
 from spectral.io._tables.grid import Grid
 from spectral.io._tables.text import COMMENT
+from spectral.labelled.time_columns import SECONDS
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-%°].{0,3}|\w+/\w+\^?\d?|[pnuµμmckhMG]?(s|V|A|W|Hz|m|g|Pa|N|K|J|Ω|bar)|C|min|h"
     r"|(?i:(milli|micro|nano)?(sec(ond)?|volt|amp(ere)?|watt|met(er|re)|count)s?"
     r"|sequence|deg ?[cf]?|db\w?|rpm|ppm|psi|ts|rn)"
 )
-_UNIT_IN_A_NAME = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|(?:[_/,]| in | )\s*([^\W\d_]+))")
 _NAME_AMONG_SPACES = re.compile(r'"[^"]*"|\S+(?: [(\[#][^\s]*)?')
 _SETTING = re.compile(
     r"(?:(?P<rate>sampl\w*[ _]?(?:rate|freq\w*)|^\W*(?:rate|fs))"
@@ -25,19 +25,6 @@ _SETTING = re.compile(
 )
 _HERTZ = re.compile(r"([kKMG]?)(?i:hz|sa?/s|sps|samples/s\w*)?")
 _PREFIXES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
-SECONDS = {
-    name: seconds
-    for seconds, names in {
-        1e-9: "ns nsec nanos nanosecond nanoseconds",
-        1e-6: "us µs μs usec micros microsecond microseconds",
-        1e-3: "ms msec millis millisecond milliseconds",
-        1: "s sec secs second seconds sekunden",
-        60: "min mins minute minutes",
-        3600: "h hr hrs hour hours",
-        86400: "d day days",
-    }.items()
-    for name in names.split()
-}
 
 
 class Header(NamedTuple):
@@ -84,16 +71,6 @@ def _are_names(row: Header) -> bool:
 def _are_units(row: Header) -> bool:
     filled = [cell for cell in row.cells if cell]
     return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled)
-
-
-def quantity_and_unit(name: str, unit: str = "") -> tuple[str, str]:
-    """Take apart a name such as "Time (ms)" or "time_ms", unless a row of units gives its unit."""
-    if not unit and (match := _UNIT_IN_A_NAME.fullmatch(name)):
-        if match[2] is not None:
-            return match[1], match[2]
-        if match[3].lower() in SECONDS:
-            return match[1], match[3]
-    return name, unit.strip("()[] ")
 
 
 def stated_rate(grid: Grid, names: Header | None, units: Header | None) -> float | None:

@@ -8,11 +8,12 @@ import numpy as np
 
 from spectral.io._shared import Reading
 from spectral.io._tables import grid as grids
-from spectral.io._tables import headers, numbers, stamps, surroundings, timing
+from spectral.io._tables import headers, numbers, stamps, surroundings
 from spectral.io._tables.grid import Grid, Kind
 from spectral.io._tables.text import Text
-from spectral.io._tables.timing import Column, Sampling
+from spectral.labelled import time_columns
 from spectral.labelled.record import Record
+from spectral.labelled.time_columns import Column, Sampling
 from spectral.system.arrays import Array
 
 _EXACT = 2**53  # floats hold every whole number up to here
@@ -106,7 +107,7 @@ class _Table:
         sampling = self.sampling
         if sampling and sampling.rate and not (sampling.doubt and self._stated):
             return sampling.rate
-        return self._stated and timing.tidied(self._stated)
+        return self._stated and time_columns.tidied(self._stated)
 
     def _kind(self, index: int) -> Kind:
         cells = grids.spread(self.grid.cells[:, index])
@@ -135,7 +136,7 @@ class _Table:
             if all(map(str.isdigit, cells)):
                 start = int(cells[0])
                 elapsed[known] = [int(cell) - start for cell in cells]
-        return Column(index, *headers.quantity_and_unit(name, unit), elapsed, first)
+        return Column(index, *time_columns.quantity_and_unit(name, unit), elapsed, first)
 
     def _stamps(self, indices: list[int], order: str | None) -> list[Sampling]:
         """Put seconds in the columns of dates and times. A clock goes with the date before it."""
@@ -156,7 +157,7 @@ class _Table:
             example = next(iter(self.grid.cells[known, indices[0]].tolist()[:1]), "")
             if example and (seconds := stamps.seconds(fields, order, example)) is not None:
                 self.values[known, index] = seconds
-                found.append(timing.as_time(Column(index, "", "s", self.values[:, index], 0)))
+                found.append(time_columns.as_time(Column(index, "", "s", self.values[:, index], 0)))
         return found
 
     def _counting(
@@ -165,20 +166,20 @@ class _Table:
         """Return what each column that counts time or rows says of the sampling."""
         if chosen == "none":
             return []
-        found = dated + [each for each in map(timing.recognised, columns) if each]
+        found = dated + [each for each in map(time_columns.recognised, columns) if each]
         if chosen is not None:
             index = self._index_of(chosen)
             times = [each for each in dated if each.column.place == index]
-            times += [timing.as_time(each) for each in columns if each.place == index]
+            times += [time_columns.as_time(each) for each in columns if each.place == index]
             times = [each._replace(doubt=None) for each in times]
             if not times:
                 raise ValueError(f"time_column={chosen!r} (--time-column) holds no times")
             return times + [Sampling(each.column) for each in found]
         if found or not columns or columns[0].place or len(columns) < 2:
             return found
-        if guess := timing.guessed(columns[0]):
+        if guess := time_columns.guessed(columns[0]):
             return [guess]
-        self.doubts += filter(None, [timing.doubt_about(columns[0])])
+        self.doubts += filter(None, [time_columns.doubt_about(columns[0])])
         return []
 
     def _index_of(self, chosen: int | str) -> int:

@@ -33,7 +33,8 @@ def described(record: Record, array: Any) -> Record:
     metadata |= {key: said[name] for key, name in _PACKING.items() if name in said}
     if (nodata := _fill_value(array, said)) is not None:
         metadata["nodata"] = nodata
-        metadata["zarr"]["fill_as_number"] = isinstance(said.get(_FILL), int | float)
+        as_number = isinstance(said.get(_FILL), int | float)
+        metadata["zarr"]["fill_as_number"] = as_number and array.dtype.kind == "f"
     if not (names := dimensions_of(array)):
         return record
     if (axes := [_axis_name(name) for name in names]) != names:

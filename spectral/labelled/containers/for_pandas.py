@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from spectral.core import checks
-from spectral.labelled import gaps, placement, units
-from spectral.labelled.axes import role_of, spacing_of
+from spectral.labelled import gaps, placement, time_columns
+from spectral.labelled.axes import spacing_of
 from spectral.labelled.containers.adapter import Adapter
 from spectral.labelled.record import Record
+from spectral.labelled.time_columns import Column, Sampling
 from spectral.labelled.work import Work
 
 _NAME_AND_UNIT = re.compile(r"([^\W_]+)[\s_(\[/]*(\w+)?[)\]]?")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _ROWS = ("index", "rows")
 
 
@@ -24,14 +26,16 @@ class ForDataFrame(Adapter):
         return self.container
 
     @functools.cached_property
+    def _times(self) -> dict[int, Sampling]:
+        """The columns that count time or rows, by their places."""
+        found = (_sampling_of(place, each) for place, (_, each) in enumerate(self._frame.items()))
+        return {each.column.place: each for each in found if each}
+
+    @functools.cached_property
     def _signals(self) -> list[int]:
         """The places of the columns that are filtered."""
-        columns = (column for _, column in self._frame.items())
-        return [
-            place
-            for place, column in enumerate(columns)
-            if column.dtype.kind in "iufc" and not _time_unit(column)
-        ]
+        kinds = enumerate(dtype.kind for dtype in self._frame.dtypes)
+        return [place for place, kind in kinds if kind in "iufc" and place not in self._times]
 
     def record(self) -> Record:
         if not self._signals:
@@ -52,14 +56,9 @@ class ForDataFrame(Adapter):
         """Read the times from the index or a column, or else a plain step from the index."""
         index = self._frame.index
         index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-        for times in (index.to_series(), *(column for _, column in self._frame.items())):
-            if unit := _time_unit(times):
-                if times.dtype.kind in "mM":
-                    seconds = (times - times.min()) / pd.Timedelta(seconds=1)
-                else:
-                    seconds = (times - times.min()) * units.ratio(unit, "s")
-                step, uneven = spacing_of(seconds.to_numpy(float, na_value=np.nan))
-                return step, "s", uneven
+        for times in _sampling_of(0, index.to_series()), *self._times.values():
+            if times and times.unit == "s":
+                return times.step, "s", not times.even
         if index.dtype.kind not in "iuf" or index.equals(pd.RangeIndex(len(index))):
             return None, None, False
         step, uneven = spacing_of(index.to_numpy(float, na_value=np.nan))
@@ -99,7 +98,7 @@ class ForDataFrame(Adapter):
             return frame.iloc[int(along.start) : int(along.start) + length]
         grown = frame.reset_index(drop=True).reindex(placement.indices(along, length))
         for place, (_, column) in enumerate(frame.items()):
-            if _time_unit(column):
+            if place in self._times and column.dtype.kind != "O":
                 grown.isetitem(place, placement.cut(pd.Index(column), along, length))
         return grown.set_axis(
             pd.Index(placement.cut(frame.index, along, length), name=frame.index.name)
@@ -143,13 +142,17 @@ def _name_and_unit(label: Any) -> tuple[str | None, str | None]:
     return (match[1], match[2]) if match else (None, None)
 
 
-def _time_unit(column: Any) -> str | None:
-    """Return the unit of a column of times, or None for any other column."""
-    if column.dtype.kind in "mM":
-        return "s"
-    name, unit = _name_and_unit(column.name)
-    if column.dtype.kind not in "iuf" or not column.dropna().is_monotonic_increasing:
+def _sampling_of(place: int, column: Any) -> Sampling | None:
+    """Return what a column of times or counts says of the rows, as it would in a file."""
+    if column.dtype.kind == "O" and _ISO_DATE.match(str(next(iter(column.dropna()), ""))):
+        column = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
+    if column.dtype.kind not in "iufmM" or column.isna().all():
         return None
-    if role_of(name) == "t" and unit is None:
-        return "s"
-    return unit if units.is_time(unit) and role_of(name) == "t" else None
+    first = column.dropna().iloc[0]
+    if column.dtype.kind in "mM":
+        seconds = ((column - first) / pd.Timedelta(seconds=1)).to_numpy(float, na_value=np.nan)
+        return time_columns.as_time(Column(place, "", "s", seconds, 0))
+    label = column.name.strip() if isinstance(column.name, str) else "?"
+    elapsed = (column - column.min()).to_numpy(float, na_value=np.nan)
+    name, unit = time_columns.quantity_and_unit(label)
+    return time_columns.recognised(Column(place, name, unit, elapsed, float(first)))

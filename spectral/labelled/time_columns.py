@@ -1,14 +1,30 @@
 """Which columns count time or rows, and the rate that they give."""
 
+import math
 import re
 from typing import NamedTuple
 
 import numpy as np
 
-from spectral.io._tables.headers import SECONDS
 from spectral.system.arrays import Array
 
-_TIME = re.compile(r"(^|[\W_])(t|ts|(date|up)?time(stamp)?s?|zeit\w*|temps|tiempo|elapsed|epoch)$")
+SECONDS = {
+    name: seconds
+    for seconds, names in {
+        1e-9: "ns nsec nanos nanosecond nanoseconds",
+        1e-6: "us µs μs usec micros microsecond microseconds",
+        1e-3: "ms msec millis millisecond milliseconds",
+        1: "s sec secs second seconds sekunden",
+        60: "min mins minute minutes",
+        3600: "h hr hrs hour hours",
+        86400: "d day days",
+    }.items()
+    for name in names.split()
+}
+_UNIT_IN_A_NAME = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|(?:[_/,]| in | )\s*([^\W\d_]+))")
+_TIME = re.compile(
+    r"(^|[\W_])(t|ts|(date|up)?time(stamp)?s?|stamps?|zeit\w*|temps|tiempo|elapsed|epoch)$"
+)
 _TIME_FIRST = re.compile(r"(time(stamp)?|elapsed|epoch|unix)[\W_]")
 _COUNTER = re.compile(
     r"(sample|record|row|frame|point|scan|seq(uence)?|index|idx)s?[\W_]*(no|nr|num(ber)?|id)?\.?"
@@ -43,6 +59,16 @@ class Sampling(NamedTuple):
     @property
     def rate(self) -> float | None:
         return tidied(1 / self.step) if self.step and self.unit == "s" else None
+
+
+def quantity_and_unit(name: str, unit: str = "") -> tuple[str, str]:
+    """Take apart a name such as "Time (ms)" or "time_ms", unless a row of units gives its unit."""
+    if not unit and (match := _UNIT_IN_A_NAME.fullmatch(name)):
+        if match[2] is not None:
+            return match[1], match[2]
+        if match[3].lower() in SECONDS:
+            return match[1], match[3]
+    return name, unit.strip("()[] ")
 
 
 def tidied(rate: float) -> float:
@@ -84,7 +110,8 @@ def recognised(column: Column) -> Sampling | None:
     named = _TIME.search(name) or _TIME_FIRST.match(name)
     in_time_units = unit in SECONDS or (not unit and len(name) > 1 and name in SECONDS)
     leads = column.place == 0 and (name == "s" or (not name and _epoch_unit(column)))
-    if (in_time_units and (named or column.place == 0)) or leads:
+    says_seconds = not unit and SECONDS.get(name, math.inf) <= 1 and _step(column.elapsed)[1]
+    if (in_time_units and (named or column.place == 0)) or leads or says_seconds:
         return as_time(column)
     if named and name != "t" and unit and not re.search("utc|unix|epoch", unit):
         return Sampling(column)  # in a unit of its own, such as frames
