@@ -6,7 +6,7 @@ from typing import Any
 
 from spectral.core import checks, dtypes
 from spectral.labelled import calls
-from spectral.labelled.arguments import IMAGES, KERNELS
+from spectral.labelled.arguments import IMAGES, KERNELS, meaning_of
 from spectral.labelled.axes import with_channel_axis
 from spectral.labelled.containers import adapter_for
 from spectral.labelled.containers.adapter import ForArray
@@ -49,7 +49,7 @@ def apply(function: Callable[..., Any], data: Any, /, *args: Any, **options: Any
         raise TypeError("apply makes a new container, so it takes no out=; call the plain function")
     adapter = adapter_for(data) or ForArray(data)
     arguments = {
-        key: _as_work(key, adapter.argument(key, value))
+        key: _as_work(key, adapter.argument(meaning_of(function, key), value))
         for key, value in _by_name(function, args, options).items()
     }
     record = adapter.record()

@@ -22,6 +22,7 @@ IMAGES = ("reference", "background", "template")
 _LEAST_WHOLE = {"size": 1, "segment": 1, "radius": 0}  # lengths that are counts of samples
 _LENGTHS = ("sigma", "sigmas", "length", *_LEAST_WHOLE)
 _FREQUENCIES = ("cutoff", "frequency", "frequencies", "width", "low", "high")
+_NO_RATE = "the sampling rate is missing; give fs= (--rate), or use cycles per sample"
 
 
 @functools.lru_cache(256)
@@ -48,14 +49,14 @@ def sampled(
 ) -> dict[str, Any]:
     """Fill in `fs` for the filtered axes, and turn amounts with units into plain numbers."""
     result = dict(arguments)
-    if function.__module__ != "spectral.noise":  # whose sigma is a level
-        for key in result.keys() & _LENGTHS:
-            if has_unit(result[key]):
-                result[key] = (
-                    [_lengths(key, each, axes) for each in result[key]]
-                    if key == "sigmas"
-                    else _lengths(key, result[key], axes)
-                )
+    for key in result:
+        if meaning_of(function, key) in _LENGTHS and has_unit(value := result[key]):
+            several = key == "sigmas"
+            result[key] = (
+                [_lengths(key, each, axes) for each in value]
+                if several
+                else _lengths(key, value, axes)
+            )
     if "fs" in parameters(function):
         rates = None if "fs" in result else _rates(axes)
         for key in result.keys() & _FREQUENCIES:
@@ -72,6 +73,11 @@ def sampled(
                     "choose axes= that are alike, or give fs=1 to use cycles per sample"
                 )
     return result
+
+
+def meaning_of(function: Callable[..., Any], key: str) -> str:
+    """Return the name that other functions give an argument: the sigma of noise is no length."""
+    return "level" if key == "sigma" and function.__module__ == "spectral.noise" else key
 
 
 def has_unit(value: Any) -> bool:
@@ -128,9 +134,6 @@ def _frequencies(key: str, value: Any, unit: str | None) -> Any:
         example = "50Hz" if units.is_time(unit) else f"2/{unit}"
         raise ValueError(f"{key}={value!s} is not a frequency for this data, such as {example}")
     return amount.value * ratio
-
-
-_NO_RATE = "the sampling rate is missing; give fs= (--rate), or use cycles per sample"
 
 
 def _refuse_past_nyquist(key: str, value: Any) -> None:

@@ -3,12 +3,15 @@
 import json
 from pathlib import Path
 
+import nibabel
 import numpy as np
 import pytest
 import rasterio
 import soundfile
 import tifffile
 import zarr
+from astropy.io import fits
+from astropy.wcs import WCS
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage, signal
 
@@ -186,6 +189,23 @@ def test_a_rate_may_be_a_fraction_and_its_lack_is_named(command):
     assert command("filter in.csv out.csv butterworth:0.1:mode=wrap --rate 0.5") == QUIET
     assert_allclose(np.loadtxt("out.csv", delimiter=","), tones * 0.5**0.5, atol=1e-9)
     assert "the sampling rate is missing" in command("filter in.csv out.csv notch:50:2").err
+
+
+def test_the_sky_and_the_scanner_stay_in_place(command, rng):
+    sky = WCS(naxis=2)
+    sky.wcs.ctype, sky.wcs.cdelt = ["RA---TAN", "DEC--TAN"], [-1e-3, 1e-3]
+    fits.writeto("in.fits", rng.random((9, 12)), sky.to_header())
+    assert command("filter in.fits out.fits convolve:box:3x5:shape=valid") == QUIET
+    moved = WCS(fits.getheader("out.fits"))
+    assert_allclose(moved.pixel_to_world_values(0, 0), sky.pixel_to_world_values(2, 1))
+
+    scan = nibabel.Nifti1Image(rng.random((6, 7, 8, 2)), np.diag([1, 2, 4, 1]))
+    scan.header.set_xyzt_units("mm", "sec")
+    scan.to_filename("in.nii.gz")
+    assert command("filter in.nii.gz results/ gaussian:2mm --format nii") == QUIET
+    smooth = nibabel.load("results/in.nii")
+    assert_allclose(smooth.get_fdata(), ndimage.gaussian_filter(scan.get_fdata(), (2, 1, 0.5, 0)))
+    assert_array_equal(smooth.affine, scan.affine)
 
 
 @pytest.mark.parametrize("step", ["gaussian:1", "laplace", "equalize"])

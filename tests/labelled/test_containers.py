@@ -137,6 +137,14 @@ def test_quantities_are_converted_and_keep_their_unit():
     assert_allclose(holed.unmasked.value[:2], 1)
 
 
+def test_a_length_is_not_taken_for_a_level():
+    heights = np.zeros(5000) * u.m
+    with pytest.raises(ValueError, match="give it in samples"):
+        apply(spectral.gaussian_filter, heights, 2 * u.m)
+    noisy = apply(spectral.noise.gaussian, heights + 0.5 * u.m, 2 * u.cm, rng=1)
+    assert noisy.std().to_value("m") == pytest.approx(0.02, rel=0.05)
+
+
 def test_an_exposure_keeps_its_mask_header_and_place_on_the_sky(rng):
     wcs = WCS(naxis=2)
     wcs.wcs.ctype, wcs.wcs.cdelt = ["RA---TAN", "DEC--TAN"], [-1 / 3600, 2 / 3600]

@@ -9,12 +9,13 @@ from astropy.nddata import CCDData
 from astropy.utils.masked import Masked
 
 from spectral.labelled import gaps, results
+from spectral.labelled.arguments import IMAGES
 from spectral.labelled.containers.adapter import Adapter
 from spectral.labelled.record import Record, warn_lost
 from spectral.labelled.work import Work
 
 _LEVELS = (
-    *("background", "reference", "template", "cval", "sigma_range"),
+    *(*IMAGES, "cval", "sigma_range"),
     *("level", "low", "high", "in_range", "limits", "bins", "points"),
 )
 
@@ -34,18 +35,16 @@ class ForQuantity(Adapter):
             return [self.argument(key, each) for each in value]
         if key == "fs" and isinstance(value, units.Quantity):
             return value.to_value("Hz")
-        if not isinstance(value, units.Quantity | CCDData):
+        if key not in _LEVELS or not isinstance(value, units.Quantity | CCDData):
             return value
         unit = self.container.unit
-        if key not in _LEVELS and not (key == "sigma" and value.unit.is_equivalent(unit)):
-            return value
         if not value.unit.is_equivalent(unit):
             raise ValueError(
                 f"{key} is in {value.unit} and the data in {unit}; convert one of them"
             )
         if isinstance(value, CCDData):
             return value.convert_unit_to(unit)
-        return value.to(unit) if value.ndim > 0 and key in _LEVELS[:3] else value.to_value(unit)
+        return value.to(unit) if value.ndim > 0 and key in IMAGES else value.to_value(unit)
 
     def rebuilt(self, work: Work, power: int) -> Any:
         unit, (values, holes) = self.container.unit**power, gaps.split(work.data)
