@@ -18,8 +18,8 @@ from spectral.core import lazy
 from spectral.io import Record
 from spectral.io.internal import format_of
 from spectral.labelled import calls, moves, units
-from spectral.labelled.arguments import IMAGES, KERNELS, parameters
-from spectral.labelled.axes import filtered
+from spectral.labelled.arguments import IMAGES, KERNELS, has_unit, parameters
+from spectral.labelled.axes import SPACE, filtered
 from spectral.labelled.work import Work
 from spectral.system.arrays import Array
 
@@ -160,6 +160,22 @@ def apply(step: Word, work: Work, workers: int | None) -> Work:
     if step.function in (flip, flop):
         return step.function(work, **step.arguments)
     arguments = dict(step.arguments)
+    _warn_of_bare_frequencies(step, work)
     if "workers" in parameters(step.function) and not lazy.is_lazy(work.data):
         arguments["workers"] = workers  # for lazy data, Dask's threads are the workers
     return calls.call(step.function, work, arguments).in_levels()
+
+
+def _warn_of_bare_frequencies(step: Word, work: Work) -> None:
+    """In a picture, a bare frequency is as likely to be meant in cycles per sample."""
+    given = step.arguments
+    if "fs" not in parameters(step.function) or "fs" in given or any(map(has_unit, given.values())):
+        return
+    axes = [work.axes[axis] for axis in filtered(work.axes, given.get("axes"))]
+    if all(axis.rate and axis.role in SPACE for axis in axes):
+        unit = axes[-1].unit or "unit of length"
+        warnings.warn(
+            f"{step.text}: the file has a pixel size, so frequencies are in cycles per {unit}; "
+            "write them with their unit, or add fs=1 for cycles per sample",
+            stacklevel=1,
+        )

@@ -217,3 +217,13 @@ def test_a_file_that_is_large_for_the_memory_gives_the_same_result(command, rng,
     monkeypatch.setattr(resources, "memory_bytes", lambda: 10 * data.nbytes)
     assert command(f"filter in.npy pieces.npy {step}") == QUIET
     assert_allclose(np.load("pieces.npy"), np.load("whole.npy"), atol=1e-12)
+
+
+def test_a_bare_frequency_on_a_calibrated_picture_gets_a_warning(command):
+    cells = np.ones((20, 20), "f4")
+    spectral.io.write(
+        "cells.tif", spectral.io.Record(cells, axes="yx", spacing=(0.5, 0.5), units=("um", "um"))
+    )
+    assert "cycles per um" in command("filter cells.tif out.tif butterworth:0.1").err
+    for step in "butterworth:0.1/um", "butterworth:0.1:fs=1":
+        assert "cycles per" not in command(f"filter cells.tif out.tif {step}").err
