@@ -16,7 +16,7 @@ from spectral.engine.problem import Blend
 from spectral.kernels import Kernel
 from spectral.system.arrays import Array, DType
 
-_REMEMBERED_BYTES = 2**20
+_REMEMBERED_BYTES = 2**17
 
 
 @foreign.keeps_channels_apart

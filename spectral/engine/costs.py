@@ -10,44 +10,44 @@ from typing import Any
 from spectral.native import machine
 from spectral.system import cache
 
-# Nanoseconds for one unit of each kind of work, as `calibrate` fitted them on an AMD EPYC (Zen 5).
-# The FFT's prices also choose its tiles, so they are adjusted by racing those.
+# Nanoseconds for one unit of each kind of work, as `calibrate` fitted them on an AMD EPYC (Zen 3).
+# The FFT's prices also choose its tiles, so they are held near what racing those gave.
 # Vector work is counted in the machine's own vectors, so the figures carry to other widths.
 SHIPPED = {
-    "sweep": 2900.0,  # one pass over the arrays
-    "tile": 2710.0,
-    "step": 1430.0,  # one call of a loop
-    "load_byte": 0.0107,
-    "load_row": 13.8,
-    "load_border": 0.214,  # a sample outside the ends of a row
-    "store_byte": 0.0124,  # of a result that is converted
-    "memory_byte": 0.00747,  # of arrays too large for the cache
-    "cold_row": 21.8,  # a short row from such an array
-    "between_byte": 0.0225,  # of a whole array between sweeps
-    "cache_byte": 0.00753,  # of a partial result
-    "stencil_block": 2.75,
-    "stencil_run": 0.483,
-    "shared_tap": 0.58,
-    "grouped_tap": 0.748,
-    "lone_tap": 1.28 if machine.VECTOR_BYTES == 64 else 0.77,  # a narrow load spans fewer lines
-    "box_down": 1.93,
-    "box_across": 4.24,
-    "lane_point": 6.0,  # entering, multiplying and leaving
-    "lane_turn": 3.0,
-    "lane_pass": 2.0,
-    "lane_row": 8.0,
-    "lane_twist": 3.0,
-    "lane_long": 0.8,
-    "lane_spill": 2.5,
-    "fftw_byte": 0.25,
-    "fftw_pass": 0.06,
-    "fftw_threes": 0.3,
-    "fftw_call": 40000.0,
-    "fftw_long": 0.03,
-    "fftw_spill": 0.05,
-    "guard_byte": 0.0503,
-    "contended_step": 21800.0,  # waiting for the GIL
-    "handoff": 38900.0,  # waking other threads
+    "sweep": 5700.0,  # one pass over the arrays
+    "tile": 5640.0,
+    "step": 7930.0,  # one call of a loop
+    "load_byte": 0.0167,
+    "load_row": 28.4,
+    "load_border": 0.358,  # a sample outside the ends of a row
+    "store_byte": 0.0286,  # of a result that is converted
+    "memory_byte": 0.0155,  # of arrays too large for the cache
+    "cold_row": 46.2,  # a short row from such an array
+    "between_byte": 0.0448,  # of a whole array between sweeps
+    "cache_byte": 0.0144,  # of a partial result
+    "stencil_block": 5.21,
+    "stencil_run": 1.15,
+    "shared_tap": 0.968,
+    "grouped_tap": 1.49,
+    "lone_tap": 2.14 if machine.VECTOR_BYTES == 64 else 1.29,  # a narrow load spans fewer lines
+    "box_down": 3.13,
+    "box_across": 5.48,
+    "lane_point": 7.88,  # entering, multiplying and leaving
+    "lane_turn": 3.84,
+    "lane_pass": 1.78,
+    "lane_row": 10.3,
+    "lane_twist": 4.42,
+    "lane_long": 1.01,
+    "lane_spill": 3.17,
+    "fftw_byte": 0.495,
+    "fftw_pass": 0.0582,
+    "fftw_threes": 0.605,
+    "fftw_call": 36000.0,
+    "fftw_long": 0.049,
+    "fftw_spill": 0.0992,
+    "guard_byte": 0.152,
+    "contended_step": 46500.0,  # waiting for the GIL
+    "handoff": 70000.0,  # waking other threads
 }
 
 

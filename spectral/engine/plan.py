@@ -21,7 +21,7 @@ from spectral.kernels.internal import weights_of
 from spectral.system import resources
 from spectral.system.arrays import Array, Shape
 
-_MANY_KEPT, _ONE_KEPT = 2**18, 2**23  # weights
+_MANY_KEPT, _FEW_KEPT = 2**15, 2**23  # weights
 _CHOICES = [name for name in METHODS if name != "fftw"]  # "fft" takes FFTW where that is quicker
 
 
@@ -168,7 +168,7 @@ def _plan(
     return Plan(Request(source, kernel, method, options, convolve))
 
 
-_recent, _latest = remember_recent(_plan), remember_recent(_plan, 1)
+_recent, _latest = remember_recent(_plan), remember_recent(_plan, 2)
 
 
 def _memory(kernel: Kernel | Blend) -> Callable[..., Plan]:
@@ -176,7 +176,7 @@ def _memory(kernel: Kernel | Blend) -> Callable[..., Plan]:
     size = math.prod(kernel.shape)
     if size <= _MANY_KEPT or isinstance(kernel, Blend) or len(weights_of(kernel).parts) > 1:
         return _recent
-    return _latest if size <= _ONE_KEPT else _plan
+    return _latest if size <= _FEW_KEPT else _plan
 
 
 def make_job(

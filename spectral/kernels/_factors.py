@@ -10,7 +10,7 @@ from spectral.system.arrays import Array
 
 Factors: TypeAlias = tuple[Array, ...]
 
-_SAMPLED_SIDE = 24
+_FEWEST_SAMPLED = 2**13
 
 
 def outer(factors: Sequence[Array]) -> Array:
@@ -20,9 +20,10 @@ def outer(factors: Sequence[Array]) -> Array:
 
 def plainly_not_rank_one(weights: Array, allowance: float) -> bool:
     """Tell from a sample of many weights that any factors would be off by over `allowance`."""
-    if weights.size < _SAMPLED_SIDE**3:
+    if weights.size < _FEWEST_SAMPLED:
         return False
-    sample = weights[tuple(slice(None, None, -(-side // _SAMPLED_SIDE)) for side in weights.shape)]
+    count = int(weights.size**0.25 / 2)  # the allowance grows with the size, so the sample must
+    sample = weights[tuple(slice(None, None, -(-side // count)) for side in weights.shape)]
     sample = sample.squeeze()
     rounding = 1e-12 * np.abs(sample * 1.0).sum()
     # The sum of an error's magnitudes is at least that of its singular values.

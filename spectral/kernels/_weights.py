@@ -1,10 +1,11 @@
 """A kernel's weights as the engine handles them: dense, as 1-D factors, or both."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,11 +15,23 @@ from spectral.kernels._factors import Factors, outer, plainly_not_rank_one, rank
 from spectral.system.arrays import Array, DType
 
 _MAX_DENOMINATOR = 2**20
-_OF_ANY_FORM = {"magnitude", "count", "smallest", "is_nonnegative"}
+_T = TypeVar("_T")
+
+
+def _of_any_form(measure: Callable[["Weights"], _T]) -> functools.cached_property[_T]:
+    """Mark a fact that turning the weights does not change, so it is measured only once."""
+
+    @functools.wraps(measure)
+    def find(self: "Weights") -> _T:
+        return getattr(self._original, measure.__name__) if self._original else measure(self)
+
+    return functools.cached_property(find)
 
 
 class Weights:
     """Checked weights. With factors, the dense array is made only if something asks for it."""
+
+    _original: "Weights | None" = None
 
     def __init__(self, dense: Array | None = None, factors: Factors | None = None) -> None:
         self._dense = dense
@@ -36,39 +49,48 @@ class Weights:
             self._dense = outer(self.parts)
         return self._dense
 
-    @functools.cached_property
+    @_of_any_form
     def total(self) -> float:
         """The sum of real weights."""
         return math.prod(float(part.sum(dtype=float)) for part in self.parts)
 
-    @functools.cached_property
+    @_of_any_form
     def magnitude(self) -> float:
         """The sum of the magnitudes."""
-        return math.prod(float(_sizes(part).sum()) for part in self.parts)
+        if self.is_nonnegative:
+            return abs(self.total)
+        return math.prod(float(np.abs(part * 1.0).sum()) for part in self.parts)
 
-    @functools.cached_property
+    @_of_any_form
     def count(self) -> int:
         """The number of non-zero weights."""
+        if self.dtype.kind != "c" and all(low > 0 for low, _ in self._ends):
+            return math.prod(self.shape)
         return math.prod(int(np.count_nonzero(part != 0)) for part in self.parts)
 
-    @functools.cached_property
+    @_of_any_form
     def smallest(self) -> float:
         """The least magnitude that is not zero."""
         sizes = (np.abs(part * 1.0) for part in self.parts)
         return math.prod(float(size.min(where=size > 0, initial=np.inf)) for size in sizes)
 
-    @functools.cached_property
+    @_of_any_form
     def is_nonnegative(self) -> bool:
         """Whether every weight is real and none is below zero."""
         if self.dtype.kind == "c":
             return False
-        lows, highs = ([float(end(part)) for part in self.parts] for end in (np.min, np.max))
-        return bool(outer([np.sign(ends) for ends in zip(lows, highs, strict=True)]).min() >= 0)
+        signs = ([(end > 0) - (end < 0) for end in ends] for ends in self._ends)
+        return min(map(math.prod, itertools.product(*signs))) >= 0
 
-    @functools.cached_property
+    @_of_any_form
     def is_uniform(self) -> bool:
         """Whether all weights are equal."""
-        return all((part == part.flat[0]).all() for part in self.parts)
+        return all(low == high for low, high in self._ends)
+
+    @functools.cached_property
+    def _ends(self) -> list[tuple[Any, Any]]:
+        """The least and the greatest of each part."""
+        return [(part.min().item(), part.max().item()) for part in self.parts]
 
     def is_mean(self, dtype: DType) -> bool:
         """Tell whether no weight is negative and they sum to 1, as nearly as a type can tell."""
@@ -82,9 +104,9 @@ class Weights:
         return self._alike(change(self.dense) if len(self.parts) == 1 else None, factors)
 
     def _alike(self, dense: Array | None, factors: Factors | None) -> "Weights":
-        """Return the same weights in another form, with what is known of them already."""
+        """Return the same weights in another form."""
         other = Weights(dense, factors)
-        vars(other).update({name: vars(self)[name] for name in vars(self).keys() & _OF_ANY_FORM})
+        other._original = self._original or self
         return other
 
     def arranged(self, axes: Sequence[int | None]) -> "Weights":
@@ -123,11 +145,6 @@ class Weights:
         if len(numerators) == 1:
             return Weights(numerators[0]), denominator
         return Weights(factors=tuple(numerators)), denominator
-
-
-def _sizes(part: Array) -> Array:
-    """Return magnitudes as floats, without a copy if those are the weights."""
-    return part if part.dtype.kind == "f" and part.min() >= 0 else np.abs(part * 1.0)
 
 
 def _as_fraction(values: Array) -> tuple[Array, int] | None:

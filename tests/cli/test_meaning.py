@@ -15,6 +15,7 @@ from astropy.wcs import WCS
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage, signal
 
+import spectral
 from spectral.system import resources
 
 QUIET = (0, "", "")

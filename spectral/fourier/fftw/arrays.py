@@ -10,7 +10,7 @@ from spectral.fourier.fftw import plans
 from spectral.system import scratch, threads
 from spectral.system.arrays import Array, Index, Shape
 
-_BATCH_BYTES = 2**18  # two buffers of this size stay in the second cache
+_BATCH_BYTES = 2**19  # smaller ones suit the cache better, but threads then wait for the GIL
 _FEWEST_TURNED = 16  # lines: fewer would use too little of each page that they cross
 _COMPILED_SAMPLES = 2**15  # a smaller array is not worth waiting for the compiler
 

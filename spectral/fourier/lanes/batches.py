@@ -1,6 +1,7 @@
 """Taking the lines of a whole array through strips, a batch at a time, on the pool."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -12,7 +13,8 @@ from spectral.fourier.lanes.schedules import lane_count
 from spectral.system import scratch, threads
 from spectral.system.arrays import Array, DType, Index, Shape
 
-_BATCH_BYTES = 2**19
+_BATCH_BYTES = 2**18, 2**20  # the least and the most; between them, a share of the array
+_BATCHES = 16
 _ALIKE = 16  # channels whose peaks are within this ratio can share their rounding
 
 Step = Callable[[Array, Index], None]
@@ -105,7 +107,9 @@ class Lines(NamedTuple):
         """Cut the other axes. A batch extends along the lanes and one more, so it can be viewed."""
         others = [axis for axis in range(len(shape)) if axis not in (self.axis, self.lane_axis)]
         others.sort(key=shape.__getitem__)
-        count = max(1, _BATCH_BYTES // (room * 2 * lane_count(self.dtype) * self.dtype.itemsize))
+        share = math.prod(shape) * self.dtype.itemsize // _BATCHES
+        size = min(max(share, _BATCH_BYTES[0]), _BATCH_BYTES[1])
+        count = max(1, size // (room * 2 * lane_count(self.dtype) * self.dtype.itemsize))
         padded = -(-shape[self.lane_axis] // self.width) * self.width
         inner = blocks((*(shape[axis] for axis in others[-1:]), padded), count * self.width)
         outer = blocks(tuple(shape[axis] for axis in others[:-1]), 1)

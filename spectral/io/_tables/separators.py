@@ -16,6 +16,7 @@ from spectral.system.arrays import Array
 TEXT = np.dtypes.StringDType()
 _QUOTED = re.compile(r'"[^"]*"')
 _TWO_WHOLE_NUMBERS = re.compile(r"\s*([-+\u2212]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?\s*")
+_ONE_NUMBER = re.compile(r"\s*[-+\u2212]?\d+([.,]\d*)?([eE][-+]?\d+)?\s*")
 _PLAIN_COMMA = re.compile(r"\D,|,\D|,\d+[.,]")  # cannot be a decimal one
 _BLOCK_ROWS = 512  # few enough lists at a time that the garbage collector has little to do
 
@@ -45,12 +46,16 @@ def _two_or_one(number: int, text: str) -> ValueError:
 
 
 def _beside_words(texts: list[str], decimal: str | None) -> str:
-    """Take the mark that most of the later rows have the same number of."""
-    texts = [_QUOTED.sub("0", text) for text in texts[len(texts) // 2 :]]
+    """Of the marks that most later rows have equally often, take one that frees most numbers."""
+    texts = [_QUOTED.sub("0", text) for text in texts[min(len(texts) // 2, len(texts) - 2) :]]
+    freed = {}
     for mark in "\t;|" if decimal == "," else "\t;|,":
         counts = collections.Counter(text.count(mark) for text in texts)
         if 10 * counts.pop(0, 0) <= len(texts) < 2 * max(counts.values(), default=0):
-            return mark
+            cells = (cell for text in texts for cell in text.split(mark))
+            freed[mark] = sum(bool(_ONE_NUMBER.fullmatch(cell)) for cell in cells)
+    if freed:
+        return max(freed, key=freed.__getitem__)
     return "," if decimal != "," and any('"' in text or "," in text for text in texts) else " "
 
 

@@ -291,3 +291,9 @@ def test_what_pandas_writes_is_read_and_given_back(rows, dialect):
     assert (record.sample_rate, record.metadata["passed"]) == (50, (0, 2))
     io.write("out.csv", record)
     pd.testing.assert_frame_equal(pd.read_csv("out.csv", **style), pd.read_csv("in.csv", **style))
+
+
+def test_a_semicolon_in_every_note_does_not_separate():
+    frame = pd.DataFrame({"level": [0.5, 0.25, 4], "note": ["on;off", "a;b", "c;d"]})
+    frame.to_csv("in.csv", index=False)
+    assert io.read("in.csv").data[:, 0].tolist() == [0.5, 0.25, 4]

@@ -17,7 +17,7 @@ from spectral.fourier.overlap_save import Limits
 from spectral.kernels.internal import Weights, dilate
 from spectral.system.arrays import Array, DType, Shape
 
-_SHARED_BYTES = 2**20  # a smaller block is over before other threads can join in
+_SHARED_BYTES = 2**21  # a smaller block is over before other threads can join in
 
 
 class Fft(Method):

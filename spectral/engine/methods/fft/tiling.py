@@ -18,10 +18,10 @@ from spectral.fourier.overlap_save import Blocks
 from spectral.native.machine import FFTW_HAS_VECTORS
 from spectral.system.arrays import Array, DType, Shape
 
-TILE_BYTES = 2**20  # small blocks are grouped up to this, so that Python's share stays small
+TILE_BYTES = 2**21  # small blocks are grouped up to this, so that Python's share stays small
 _CACHED_BYTES = 2**18  # a larger block, with its spectrum, leaves the second cache
 _CACHED_LINE_BYTES = 2**15  # and a longer line leaves the first
-_MOST_BYTES = 10 * 2**20  # for a block, unless the kernel needs more
+_MOST_BYTES = 4 * 2**20, 10 * 2**20  # for a block of a plane, and of a volume, if the kernel fits
 _LONGEST_IN_KERNELS, _ALWAYS_TRIED = 16, 1024  # a side beyond both is never worth its passes
 _UNFILTERED_VECTORS = (4, 8, 16, 32)  # the widths of a block whose rows are not filtered
 _MEMORY = {"lanes": 1.0, "fftw": 1.5}  # FFTW does not work in place
@@ -77,9 +77,10 @@ def best_tiling(extents: tuple[Extent, ...], dtype: DType, lanes: bool, costs: C
     """Return the cheapest tiling by FFTW or, if they are allowed, by the `lanes`."""
     families = [_by_fftw(extents, dtype), *(_by_lanes(extents, dtype) if lanes else ())]
     sizes = [math.prod(f.sides, start=_MEMORY[f.transform] * dtype.itemsize) for f in families]
-    room = max(_MOST_BYTES, 2 * min(np.min(size) for size in sizes))
+    filtered = sum(extent.size > 1 for extent in extents)
+    room = max(_MOST_BYTES[filtered > 2], 2 * min(np.min(size) for size in sizes))
     kernel_bytes = math.prod(extent.size for extent in extents) * dtype.itemsize
-    room_for_one = max(room, 3 ** sum(extent.size > 1 for extent in extents) * kernel_bytes)
+    room_for_one = max(room, 3**filtered * kernel_bytes)
     choices = []
     for family, size in zip(families, sizes, strict=True):
         counts = (-(-e.outputs // e.hops(n)) for e, n in zip(extents, family.sides, strict=True))
