@@ -14,6 +14,7 @@ from spectral.system.arrays import Array, Shape
 _BLOCK_BINS = 2**16
 _ROUNDING = 1e-9  # gains at opposite frequencies that differ by less were meant to be alike
 _EVEN_ENOUGH = 1e-13  # along one axis, to be taken for alike within the accuracy contract
+_PROBES = slice(None, 2), slice(-3, -1), slice(-1, None)  # parts of a grid of five bins a side
 
 
 class Symmetry(NamedTuple):
@@ -92,9 +93,6 @@ class Gain(NamedTuple):
                     uneven = max(uneven, np.abs(gains - signed[0].real).max())
                     unreal = max(unreal, _mismatch(gains, opposite.conj(), bins, grid))
         return Symmetry(unreal <= _ROUNDING * peak, uneven <= _EVEN_ENOUGH * peak)
-
-
-_PROBES = slice(None, 2), slice(-3, -1), slice(-1, None)
 
 
 def _frequencies(bins: Array, length: int, rate: float) -> Array:
