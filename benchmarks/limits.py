@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import os
 import subprocess
 import sys
 import tempfile
@@ -150,6 +151,9 @@ def command_overhead() -> float:
         source, target = Path(folder, "in.tif"), Path(folder, "out.tif")
         tifffile.imwrite(source, photograph((3000, 4000, 3), "uint8"))
 
+        # An installed package has its bytecode, even where the environment forbids writing any.
+        installed = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+
         def by_library() -> None:
             tifffile.imwrite(
                 target,
@@ -162,6 +166,7 @@ def command_overhead() -> float:
             subprocess.run(
                 [sys.executable, "-m", "spectral", "filter", source, target, "gaussian:2"],
                 check=True,
+                env=installed,
             )
 
         by_library()

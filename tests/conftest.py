@@ -16,7 +16,7 @@ def small_tiles(request):
             patch.setattr(tiling, "TILE_BYTES", 2048)
             patch.setattr(jobs, "_BAND_BYTES", 64)
             free = dict.fromkeys(
-                ["sweep", "tile", "step", "fftw_call", "handoff", "contended_step"], 0
+                ["sweep", "tile", "step", "fft_tile", "fftw_call", "handoff", "contended_step"], 0
             )
             patch.setattr(costs, "_adopted", [costs.Costs(costs.SHIPPED | free, False)])
         yield

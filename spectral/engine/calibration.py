@@ -20,7 +20,7 @@ from spectral.system.arrays import Shape
 
 _DEADLINE_SECONDS = 24  # leaves time for the trial in hand, and the fit
 _LONGEST_TRIAL_SECONDS = 0.03
-_PULL = 0.15  # toward the shipped costs, for what the trials cannot tell apart
+_PULL = 0.3  # toward the shipped costs, for what the trials cannot tell apart
 
 
 @dataclass(frozen=True)

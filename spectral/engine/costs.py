@@ -16,7 +16,7 @@ from spectral.system import cache
 SHIPPED = {
     "sweep": 5700.0,  # one pass over the arrays
     "tile": 5640.0,
-    "step": 7930.0,  # one call of a loop
+    "step": 4500.0,  # one call of a loop
     "load_byte": 0.0167,
     "load_row": 28.4,
     "load_border": 0.358,  # a sample outside the ends of a row
@@ -32,9 +32,10 @@ SHIPPED = {
     "lone_tap": 2.14 if machine.VECTOR_BYTES == 64 else 1.29,  # a narrow load spans fewer lines
     "box_down": 3.13,
     "box_across": 5.48,
-    "lane_point": 7.88,  # entering, multiplying and leaving
+    "fft_tile": 12000.0,  # Python's share
+    "lane_point": 7.4,  # entering, multiplying and leaving
     "lane_turn": 3.84,
-    "lane_pass": 1.78,
+    "lane_pass": 1.4,
     "lane_row": 10.3,
     "lane_twist": 4.42,
     "lane_long": 1.01,
@@ -46,7 +47,7 @@ SHIPPED = {
     "fftw_long": 0.049,
     "fftw_spill": 0.0992,
     "guard_byte": 0.152,
-    "contended_step": 46500.0,  # waiting for the GIL
+    "contended_step": 35000.0,  # waiting for the GIL
     "handoff": 70000.0,  # waking other threads
 }
 

@@ -14,10 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.core import checks, lazy
-from spectral.io import _tables
 from spectral.io._formats import ZARR, checked_format, extension_of, format_of, module_of
 from spectral.io._losses import warn_of_losses
-from spectral.io._shared import MAX_SAMPLES, Reading, stored_gap
+from spectral.io._shared import DATE_ORDERS, MAX_SAMPLES, Reading, stored_gap
 from spectral.kernels import Kernel
 from spectral.labelled.record import Record, without_stale_labels
 from spectral.system import resources
@@ -76,7 +75,7 @@ def read(
         lazy=lazy,
         header_rows=None if header_rows is None else checks.count("header_rows", header_rows),
         time_column=time_column,
-        dates=None if dates is None else checks.choice("dates", dates, _tables.DATE_ORDERS),
+        dates=None if dates is None else checks.choice("dates", dates, DATE_ORDERS),
         hdu=hdu,
     )
     return load(Path(path), reading)
@@ -102,9 +101,9 @@ def read_kernel(
     Kernel([[0.25, 0.5 , 0.25]])
     """
     path = Path(path)
-    if checked_format(path).module == "_tables":
+    if (kind := checked_format(path)).module == "_tables":
         with naming(path, "it is not a readable text table"):
-            return Kernel(_tables.read_weights(path, _reading(max_samples, decimal)))
+            return Kernel(module_of(kind).read_weights(path, _reading(max_samples, decimal)))
     weights = read(path, max_samples=max_samples).data
     with naming(path, "it holds no kernel"):
         return Kernel(weights)

@@ -130,9 +130,10 @@ def at_depth(work: Work, dtype: np.dtype[Any], scale: tuple[Any, Any]) -> tuple[
     """Round colour and alpha into a type with the grey `scale`. Count the samples clipped."""
     (black, white), clipped = scale, 0
     if dtypes.is_integer(dtype):
-        values, holes = gaps.split(work.data)
+        values, holes = gaps.split(work.data) if work.has_gaps else (work.data, None)
         outside = (values < black - 0.5) | (values > white + 0.5)
-        clipped = (outside & ~holes if work.has_gaps else outside).sum()
+        outside = outside if holes is None else outside & ~holes
+        clipped = np.count_nonzero(outside) if type(outside) is np.ndarray else outside.sum()
         if scale != dtypes.integer_range(dtype):
             work = work.with_data(work.data.clip(black, white))
     work = work.converted(dtype)

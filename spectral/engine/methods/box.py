@@ -46,7 +46,7 @@ class Box(Method):
                 work += Work(cache_byte=2 * math.prod(shape) * self.dtype.itemsize)
             vectors = math.prod(shape) / (lanes if out_shape[-1] >= lanes else 2)
             work += Work(step=1, box_across=vectors)
-        return work
+        return work + Work(step=1)  # choosing and borrowing for the passes
 
     def __call__(self, tile: Array, out: Array) -> None:
         reduce_box(SUM, tile, out, self.setting.step, self._scales)

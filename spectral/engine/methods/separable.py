@@ -74,7 +74,7 @@ class Separable(Method):
                 shape = _swapped((*out_shape[: axis + 1], *tile_shape[axis + 1 :]), axis)
                 work += stencil.work(shape)
                 if self._fuses(axis, out_shape):
-                    work += Work(step=-1)
+                    work += Work(step=-2)  # one call does both, with no stack of terms
                 else:
                     work += Work(cache_byte=math.prod(shape) * self.dtype.itemsize)
         return work

@@ -71,7 +71,7 @@ class Stencil:
             vectors, grouped = blocks * ROW_REGISTERS / 4, self._row[2]
             return Work(
                 step=1,
-                stencil_block=vectors,
+                stencil_block=vectors / 2,  # with no patches to test for, and little to fetch
                 grouped_tap=vectors * grouped,
                 lone_tap=vectors * (taps - grouped),
             )

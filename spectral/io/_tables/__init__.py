@@ -7,7 +7,6 @@ All that is not a sample is kept, for `writing` to put back.
 """
 
 from spectral.io._tables.reading import read, read_weights
-from spectral.io._tables.stamps import ORDERS as DATE_ORDERS
 from spectral.io._tables.writing import write
 
-__all__ = ["DATE_ORDERS", "read", "read_weights", "write"]
+__all__ = ["read", "read_weights", "write"]

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from spectral.io._shared import DATE_ORDERS
 from spectral.system.arrays import Array
 
-ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 DAY = 86400
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
@@ -116,7 +116,7 @@ def seconds(fields: Fields, order: str | None, example: str) -> Array | None:
     if not has_date(fields):
         wholes = {"": np.unwrap(clock, period=DAY) if np.max(clock) < DAY else clock}
     else:
-        orders = [order] if order else list(ORDERS) if "a" in fields else ["day-first"]
+        orders = [order] if order else list(DATE_ORDERS) if "a" in fields else ["day-first"]
         dates = {name: _days(fields, name) for name in orders}
         wholes = {name: days * DAY + clock for name, days in dates.items() if days is not None}
     part = np.ravel(get["fraction"])
@@ -129,7 +129,7 @@ def _days(fields: Fields, order: str) -> Array | None:
     get: Fields = collections.defaultdict(int, fields)
     year, month, day = (
         get[name] + get["abc"[place]]
-        for name, place in zip(("year", "month", "day"), ORDERS[order], strict=True)
+        for name, place in zip(("year", "month", "day"), DATE_ORDERS[order], strict=True)
     )
     year = np.where(year < 100, (year + 31) % 100 + 1969, year)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")

@@ -99,7 +99,13 @@ def best_tiling(extents: tuple[Extent, ...], dtype: DType, lanes: bool, costs: C
     work = Work({kind: chosen(count) for kind, count in family.work.items()})
     tile = _grouped(extents, hops, TILE_BYTES // (math.prod(sides) * dtype.itemsize))
     count = math.prod(-(-side // hop) for side, hop in zip(tile, hops, strict=True))
-    return Tiling(family.transform, blocks, tile, work * count + Work(step=1), work * _KERNEL_SHARE)
+    return Tiling(
+        family.transform,
+        blocks,
+        tile,
+        work * count + Work(step=1, fft_tile=1),
+        work * _KERNEL_SHARE,
+    )
 
 
 def _by_lanes(extents: Sequence[Extent], dtype: DType) -> Iterator[_Family]:
