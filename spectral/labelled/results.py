@@ -128,7 +128,8 @@ def _inserted(data: Array, place: int, channel: Array, axis: int) -> Array:
 
 def at_depth(work: Work, dtype: np.dtype[Any], scale: tuple[Any, Any]) -> tuple[Work, Any]:
     """Round colour and alpha into a type with the grey `scale`. Count the samples clipped."""
-    (black, white), clipped = scale, 0
+    black, white = scale
+    clipped: Any = 0
     if dtypes.is_integer(dtype):
         values, holes = gaps.split(work.data) if work.has_gaps else (work.data, None)
         outside = (values < black - 0.5) | (values > white + 0.5)
