@@ -186,7 +186,7 @@ def response_of_a_file(run):
 def plan(run):
     printed = run()
     assert "2048x2048 float32 with a 65x65 kernel" in printed
-    times = re.findall(r"(\w+) +([\d.]+) (us|ms|s)( +<- chosen)?", printed)
+    times = re.findall(r"(\w+) +([\d.]+) (us|ms|s)(?: by \w+)?( +<- chosen)?", printed)
     seconds = {
         name: float(n) * {"us": 1e-6, "ms": 1e-3, "s": 1}[unit] for name, n, unit, _ in times
     }

@@ -104,7 +104,7 @@ def test_scaled_samples_are_real_values_and_are_packed_again_if_they_fit():
 def test_the_planes_of_a_cube_are_kept_apart():
     cube = np.zeros((2, 4, 4), "f4") + np.float32([1000, 0])[:, None, None]
     record = io.read(saved(cube, SKY | CD | {"CTYPE3": "FREQ"}))
-    np.testing.assert_array_equal(spectral.apply(spectral.mean_filter, record, 3).data, cube)
+    np.testing.assert_array_equal(spectral.apply(spectral.maximum_filter, record, 3).data, cube)
 
 
 def test_one_of_several_images_is_chosen():

@@ -19,6 +19,7 @@ from spectral.native.machine import FFTW_HAS_VECTORS
 from spectral.system.arrays import Array, DType, Shape
 
 TILE_BYTES = 2**21  # small blocks are grouped up to this, so that Python's share stays small
+_FEWEST_TILES = 4  # a job of about one such tile is still cut up, to share among threads
 _CACHED_BYTES = 2**18  # a larger block, with its spectrum, leaves the second cache
 _CACHED_LINE_BYTES = 2**15  # and a longer line leaves the first
 _MOST_BYTES = 4 * 2**20, 10 * 2**20  # for a block of a plane, and of a volume, if the kernel fits
@@ -26,6 +27,7 @@ _LONGEST_IN_KERNELS, _ALWAYS_TRIED = 16, 1024  # a side beyond both is never wor
 _UNFILTERED_VECTORS = (4, 8, 16, 32)  # the widths of a block whose rows are not filtered
 _MEMORY = {"lanes": 1.0, "fftw": 1.5}  # FFTW does not work in place
 _KERNEL_SHARE = 0.5  # of a block's work: the kernel goes only one way
+_FFTW_LINES = 8  # it slows as if it held this many lines in the first cache
 _SCALAR_FFTW = 3  # how many times longer FFTW takes without vectors
 
 
@@ -38,7 +40,7 @@ class Extent(NamedTuple):
     zeros: int = 0  # at both ends: a block that spans the axis lets the two wrap onto each other
 
     def sides(self, multiple: int) -> Array:
-        """List the sides worth trying: for each count of blocks, the shortest that is quick."""
+        """List the quick sides, from one a little over the kernel to one that spans the axis."""
         spanning = length_from(max(self.outputs + self.size - 1 - self.zeros, self.size), multiple)
         longest = min(spanning, max(_LONGEST_IN_KERNELS * self.size, _ALWAYS_TRIED * self.step))
         side, found = self.size + max(self.size // 8, self.step) - 1, []
@@ -97,7 +99,7 @@ def best_tiling(extents: tuple[Extent, ...], dtype: DType, lanes: bool, costs: C
     hops = tuple(int(extent.hops(side)) for extent, side in zip(extents, sides, strict=True))
     blocks = Blocks(sides, hops, _folded_width(sides[-1], dtype) if family.folded else 0)
     work = Work({kind: chosen(count) for kind, count in family.work.items()})
-    tile = _grouped(extents, hops, TILE_BYTES // (math.prod(sides) * dtype.itemsize))
+    tile = _grouped(extents, hops, math.prod(sides) * dtype.itemsize)
     count = math.prod(-(-side // hop) for side, hop in zip(tile, hops, strict=True))
     return Tiling(
         family.transform,
@@ -155,17 +157,17 @@ def _by_fftw(extents: Sequence[Extent], dtype: DType) -> _Family:
     )
     lengths = [n for n, e in zip([*sides[:-1], sides[-1] // 2], extents, strict=True) if e.size > 1]
     size = math.prod(sides, start=1.0) * dtype.itemsize
-    passes = sum(map(np.vectorize(effort, [float]), lengths)) * (
-        1 if FFTW_HAS_VECTORS else _SCALAR_FFTW
+    passes = sum(map(np.vectorize(effort, [float]), lengths))
+    long_lines = sum(
+        _doublings(_FFTW_LINES * 2 * dtype.itemsize * n, _CACHED_LINE_BYTES) for n in lengths
     )
     work = Work(
         fftw_byte=size * max(len(lengths), 1),
-        fftw_pass=size * passes,
-        # Only where leading axes are filtered does each block take calls of its own.
+        fftw_pass=size * passes * (1 if FFTW_HAS_VECTORS else _SCALAR_FFTW),
         fftw_threes=size * sum(n % 9 == 0 for n in lengths),  # it guesses badly for these
+        # Only where leading axes are filtered does each block take calls of its own.
         fftw_call=len(lengths) * np.where(len(lengths) > 1, 1, size / TILE_BYTES),
-        fftw_long=size
-        * sum(_doublings(16 * dtype.itemsize * n, _CACHED_LINE_BYTES) for n in lengths),
+        fftw_long=size * long_lines,
         fftw_spill=size * _doublings(size, _CACHED_BYTES),
     )
     return _Family("fftw", sides, work)
@@ -194,11 +196,12 @@ def _folded_width(length: int, dtype: DType) -> int:
     return lanes * next(n for n in range(min(widest, squares), 0, -1) if squares % n == 0)
 
 
-def _grouped(extents: Sequence[Extent], hops: Shape, room: int) -> Shape:
-    """Return the outputs of a tile of up to `room` blocks, taken along the rows first."""
-    tile = []
-    for extent, hop in zip(extents[::-1], hops[::-1], strict=True):
-        count = -(-extent.outputs // hop)
+def _grouped(extents: Sequence[Extent], hops: Shape, block_bytes: int) -> Shape:
+    """Return the outputs of a tile of several blocks, taken along the rows first."""
+    counts = [-(-extent.outputs // hop) for extent, hop in zip(extents, hops, strict=True)]
+    most, tile = TILE_BYTES // block_bytes, []
+    room = min(most, max(math.prod(counts), most) // _FEWEST_TILES)
+    for extent, hop, count in reversed(list(zip(extents, hops, counts, strict=True))):
         taken = -(-count // -(-count // max(room, 1)))  # in equal shares
         tile.append(min(taken * hop, extent.outputs))
         room //= taken
