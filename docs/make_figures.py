@@ -1,5 +1,6 @@
 """Redraw the figures in docs/figures, but for the benchmarks' own: ``make figures``."""
 
+import dataclasses
 import functools
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,9 @@ def overview() -> Any:
     left, right = row(2, height=4.2)
     pair = {"box 5": kernels.box(5), "Gaussian σ = 1.4": kernels.gaussian(1.4)}
     plot.response(pair, db=True, ax=left)
-    return plot.crossover(spectral.crossover((512, 512)), ax=right)
+    runs = [spectral.crossover((512, 512)) for _ in range(5)]  # the least of each is the quietest
+    times = {name: np.min([run.times[name] for run in runs], axis=0) for name in runs[0].times}
+    return plot.crossover(dataclasses.replace(runs[0], times=times), ax=right)
 
 
 def box_gaussian() -> Any:
