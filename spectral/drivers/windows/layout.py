@@ -4,8 +4,6 @@ import copy
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from spectral.core.window import Span, Window
 from spectral.system.arrays import Array, Shape
 
@@ -72,12 +70,6 @@ class Layout:
         """Return the shape of a block in the array's own axes."""
         sides = (*block[self.axes.count(None) :], self.channels)
         return tuple(sides[self._order.index(axis)] for axis in range(len(self._order)))
-
-    def unview(self, tile: Array) -> Array:
-        """View a tile with the array's own axes."""
-        arranged = tile.reshape(*tile.shape[:-1], -1, self.channels)
-        sides = arranged.shape[self.axes.count(None) :][: len(self._order)]
-        return arranged.reshape(sides).transpose(np.argsort(self._order))
 
     def merged(self, shape: Sequence[int]) -> Shape:
         """Return a shape with the channels merged into the columns."""
