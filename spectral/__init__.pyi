@@ -1,4 +1,5 @@
 from . import analysis as analysis
+from . import gains as gains
 from . import io as io
 from . import kernels as kernels
 from . import noise as noise

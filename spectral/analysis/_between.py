@@ -5,6 +5,8 @@ crossings and dips as weights. But on a grid this fine, a polynomial through the
 is right to rounding.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from spectral.system.arrays import Array
@@ -47,3 +49,14 @@ class Between:
             tried = shifts + 0.5**halving * np.array([[0], [-1], [1]])
             shifts = np.choose((sign * self.at(tried)).argmax(axis=0), tried)
         return self._indices + shifts, self.at(shifts)
+
+
+class Exactly(Between):
+    """The same for a function of the index, which is cheap to call and need not be smooth."""
+
+    def __init__(self, function: Callable[[Array], Array], indices: Array) -> None:
+        self._function, self._indices = function, indices
+
+    def at(self, shifts: Array) -> Array:
+        """Return the magnitudes at fractions of a step from the indices."""
+        return np.abs(self._function(self._indices + shifts))

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.analysis._profile import principal
-from spectral.analysis._spectra import frequency_response
+from spectral.analysis._profile import Profile, principal
+from spectral.analysis._spectra import Response, frequency_response
 from spectral.core import checks
+from spectral.gains import Gain
+from spectral.gains.internal import Curve, curve_of, in_own_units
 from spectral.kernels import Kernel
 from spectral.kernels.internal import weights_of
 from spectral.system.arrays import Array
@@ -26,7 +28,7 @@ _KINDS = {
 
 @dataclass(frozen=True)
 class Description:
-    """What a kernel does. Print it for a table. A figure that does not exist is None.
+    """What a kernel or gain does. Print it for a table. A figure that does not exist is None.
 
     In N-D, `kind`, `cutoff`, `first_null` and `sidelobe_db` are read along `direction`. If zero
     frequency passes, that is the axis with the lowest cutoff. If not, it is the axis with the
@@ -47,8 +49,9 @@ class Description:
         Gaussian's truncation, counts as neither lobes nor nulls.
     noise_gain : float
         The sum of squared weights: what the variance of white noise is multiplied by.
-    rank : int
+    rank : int or None
         The fewest separable terms in 2-D. Beyond, the greatest rank of any axis against the rest.
+        None for a gain of several axes.
     linear_phase : bool
         Whether the weights are symmetric or antisymmetric, so that all frequencies shift alike.
     anisotropy : float or None
@@ -69,7 +72,7 @@ class Description:
     first_null: float | None
     sidelobe_db: float | None
     noise_gain: float
-    rank: int
+    rank: int | None
     linear_phase: bool
     anisotropy: float | None
     direction: tuple[float, ...]
@@ -78,14 +81,14 @@ class Description:
         return table({"": self})
 
 
-def describe(kernel: ArrayLike | Kernel, *, fs: float = 1.0) -> Description:
+def describe(kernel: ArrayLike | Kernel | Gain, *, fs: float = 1.0) -> Description:
     """Measure a kernel's frequency response. `Description` defines each figure.
 
     Parameters
     ----------
-    kernel : array_like or Kernel
+    kernel : array_like, Kernel or Gain
     fs : float
-        The sampling rate. By default, frequencies are in cycles per sample.
+        The sampling rate. By default, frequencies are in cycles per sample, or in a gain's units.
 
     Examples
     --------
@@ -101,28 +104,70 @@ def describe(kernel: ArrayLike | Kernel, *, fs: float = 1.0) -> Description:
     anisotropy    none
     direction     1
     """
+    if isinstance(kernel, Gain):
+        return _describe_gain(kernel, checks.positive("fs", fs))
     kernel, fs = Kernel(kernel), checks.positive("fs", fs)
     weights, profile = weights_of(kernel), principal(kernel)
     parts = [part * 1.0 for part in weights.parts]
-    kind = _KINDS.get((bool(profile.passing[0]), len(profile.edges)), "other")
-    edges = [edge * fs for edge in profile.edges]
-    null, sidelobe = profile.first_null(weights.smallest), profile.sidelobe()
     total = math.prod(part.sum().item() for part in parts)
     real, imag = (
         part if abs(part) > 1e-15 * weights.magnitude else 0.0 for part in (total.real, total.imag)
     )
     return Description(
-        kind=kind,
+        **_along_line(profile, fs, weights.smallest),
         dc_gain=complex(real, imag) if imag else real,
-        cutoff=None if kind == "other" else edges[0] if len(edges) == 1 else (edges[0], edges[1]),
-        first_null=None if null is None else null * fs,
-        sidelobe_db=None if sidelobe is None else 20 * math.log10(sidelobe),
         noise_gain=math.prod(float(np.sum(np.abs(part) ** 2)) for part in parts),
         rank=min(map(_rank, parts)),
         linear_phase=all(map(_has_linear_phase, parts)),
-        anisotropy=_anisotropy(kernel) if kernel.ndim > 1 else None,
-        direction=tuple((profile.direction + 0.0).tolist()),
+        anisotropy=_anisotropy(frequency_response(kernel), max(kernel.shape)),
     )
+
+
+def _describe_gain(gain: Gain, fs: float) -> Description:
+    curve, profile = curve_of(gain), principal(gain)
+    # The line is in cycles per sample, and each axis may have its own rate.
+    heading = profile.direction * in_own_units(gain, fs)
+    rate = float(np.linalg.norm(heading))
+    return Description(
+        **_along_line(profile, rate, 0) | {"direction": tuple((heading / rate + 0.0).tolist())},
+        dc_gain=float(profile.values[0].real),
+        noise_gain=_mean_power(curve),
+        rank=1 if curve.ndim == 1 else None,
+        linear_phase=_turns_steadily(profile.values),
+        anisotropy=_anisotropy(frequency_response(gain), 1 / curve.narrowest),
+    )
+
+
+def _along_line(profile: Profile, fs: float, smallest_weight: float) -> dict[str, Any]:
+    """Return the figures that are read off a profile."""
+    kind = _KINDS.get((bool(profile.passing[0]), len(profile.edges)), "other")
+    edges = tuple(edge * fs for edge in profile.edges)
+    null, sidelobe = profile.first_null(smallest_weight), profile.sidelobe()
+    return {
+        "kind": kind,
+        "cutoff": None if kind == "other" else edges[0] if len(edges) == 1 else edges,
+        "first_null": None if null is None else null * fs,
+        "sidelobe_db": None if sidelobe is None else 20 * math.log10(sidelobe),
+        "direction": tuple((profile.direction + 0.0).tolist()),
+    }
+
+
+def _mean_power(curve: Curve) -> float:
+    """Average the squared gain over points that crowd round zero, where gains do most work."""
+    count = max(int(2 ** (20 / curve.ndim)), 2)
+    even = (2 * np.arange(count) + 1) / count - 1
+    powers = np.abs(curve(*np.ix_(*[even * np.abs(even) / 2] * curve.ndim))) ** 2
+    for _ in range(curve.ndim):
+        powers = np.average(powers, axis=0, weights=np.abs(even))
+    return float(powers)
+
+
+def _turns_steadily(values: Array) -> bool:
+    """Tell whether evenly spaced values have a linear phase, but for changes of sign."""
+    steps = values[1:] * values[:-1].conj()
+    usual = steps[np.abs(steps).argmax()]
+    drift = np.abs((steps * usual.conj()).imag).sum()
+    return bool(drift <= 1e-12 * len(steps) * abs(usual) ** 2)
 
 
 def table(descriptions: dict[str, Description]) -> str:
@@ -162,16 +207,18 @@ def _has_linear_phase(weights: Array) -> bool:
     return bool(np.abs(weights - factor * turned).max() <= 1e-9 * np.abs(weights).max())
 
 
-def _anisotropy(kernel: Kernel) -> float:
-    if kernel.ndim == 2:
+def _anisotropy(response: Response, reach: float) -> float | None:
+    if (ndim := len(response.fs)) == 1:
+        return None
+    if ndim == 2:
         turns = np.radians(np.arange(0, 360, 5))
         directions = np.column_stack([np.sin(turns), np.cos(turns)])
     else:
         # The axes, every diagonal of two of them, and the main diagonals.
-        steps = np.array(list(itertools.product([-1.0, 0, 1], repeat=kernel.ndim)))
-        directions = steps[np.isin(np.count_nonzero(steps, axis=1), [1, 2, kernel.ndim])]
+        steps = np.array(list(itertools.product([-1.0, 0, 1], repeat=ndim)))
+        directions = steps[np.isin(np.count_nonzero(steps, axis=1), [1, 2, ndim])]
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     # Long kernels do their work close to zero, so the radii crowd there.
-    radii = np.append(np.geomspace(0.05 / max(kernel.shape), 0.5, 32), np.linspace(0, 0.5, 33))
-    gains = np.abs(frequency_response(kernel).at(*np.multiply.outer(directions.T, radii)))
+    radii = np.append(np.geomspace(0.05 / reach, 0.5, 32), np.linspace(0, 0.5, 33))
+    gains = np.abs(response.at(*np.multiply.outer(directions.T, radii * min(response.fs))))
     return float(np.ptp(gains, axis=0).max() / (gains.max() or 1))

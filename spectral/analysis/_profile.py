@@ -5,8 +5,11 @@ import math
 
 import numpy as np
 
-from spectral.analysis._between import Between
+from spectral.analysis._between import Between, Exactly
 from spectral.analysis._spectra import frequency_response
+from spectral.core import checks
+from spectral.gains import Gain
+from spectral.gains.internal import Curve, Notches, curve_of
 from spectral.kernels import Kernel
 from spectral.kernels.internal import weights_of
 from spectral.system.arrays import Array
@@ -14,16 +17,15 @@ from spectral.system.arrays import Array
 HALF_POWER = math.sqrt(0.5)
 # A Gaussian cut at 4 sigma ripples just below this, which is its truncation and not its shape.
 _FLOOR = 1e-4
+_GAIN_STEPS = 2**12, 2**21  # the fewest and the most along a line
 
 
 class Profile:
     """The response from zero frequency to the Nyquist limit, in one direction."""
 
     def __init__(self, kernel: Kernel, direction: Array) -> None:
-        self.direction = direction / np.linalg.norm(direction)
-        self.axis = int(np.abs(direction).argmax()) if np.count_nonzero(direction) == 1 else None
+        limit = self._aim(direction)
         if self.axis is None:
-            limit = 0.5 / np.abs(self.direction).max()
             self.frequencies = np.linspace(0, limit, max(512, 8 * sum(kernel.shape)) + 1)
             self.values = frequency_response(kernel).at(*np.outer(self.direction, self.frequencies))
         else:
@@ -31,18 +33,31 @@ class Profile:
             self.frequencies = np.linspace(0, 0.5, count + 1)
             bins = count + int(self.direction[self.axis]) * np.arange(count + 1)
             self.values = frequency_response(line, 2 * count).values.take(bins, mode="wrap")
+        self._measure()
+
+    def _aim(self, direction: Array) -> float:
+        """Set the line, and return the distance along it to the Nyquist limit."""
+        self.direction = direction / np.linalg.norm(direction)
+        self.axis = int(np.abs(direction).argmax()) if np.count_nonzero(direction) == 1 else None
+        return 0.5 / np.abs(self.direction).max()
+
+    def _measure(self) -> None:
         self.magnitude = np.abs(self.values)
         self.peak = float(self.magnitude.max())
         passes_zero = self.magnitude[0] >= HALF_POWER * self.peak
         self.level = float(self.magnitude[0]) if passes_zero else self.peak
         """The gain of the pass band: that at zero frequency, if it passes."""
-        self.passing = self.magnitude >= HALF_POWER * self.level
+
+    @functools.cached_property
+    def passing(self) -> Array:
+        """Whether each frequency has half power or more."""
+        return self.magnitude >= HALF_POWER * self.level
 
     @functools.cached_property
     def edges(self) -> list[float]:
         """The frequencies where the response crosses half power."""
         indices = np.flatnonzero(np.diff(self.passing))
-        near = Between(self.values, indices)
+        near = self._near(indices)
         places = near.crossings(HALF_POWER * self.level, self.passing[indices])
         return (places * self.frequencies[1]).tolist()
 
@@ -52,7 +67,7 @@ class Profile:
         highest_before = np.maximum.accumulate(self.magnitude)
         dips = self._turning_points(-1)
         beside = np.minimum(highest_before[dips], highest_after[dips])
-        places, depths = Between(self.values, dips).turning_points(-1)
+        places, depths = self._near(dips).turning_points(-1)
         if (nulls := places[(beside > _FLOOR * self.peak) & (depths < 1e-5 * beside)]).size:
             return float(nulls[0] * self.frequencies[1])
         vanishes = self.magnitude[-1] < min(1e-12 * self.peak, 1e-3 * smallest_weight)
@@ -69,13 +84,52 @@ class Profile:
         index = max(lobes, key=self.magnitude.__getitem__)
         height = self.magnitude[index]
         if index not in ends:
-            _, [height] = Between(self.values, np.array([index])).turning_points(1)
+            _, [height] = self._near(np.array([index])).turning_points(1)
         return float(height / self.level) if height > _FLOOR * self.peak else None
+
+    def _near(self, indices: Array) -> Between:
+        return Between(self.values, indices)
 
     def _turning_points(self, sign: int) -> Array:
         """Return the indices of the peaks (for 1) or the dips (for -1)."""
         slopes = np.diff(sign * self.magnitude)
         return np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] <= 0)) + 1
+
+
+class GainProfile(Profile):
+    """The same for a gain, whose own values serve between the samples."""
+
+    def __init__(self, curve: Curve, direction: Array) -> None:
+        self._curve, limit = curve, self._aim(direction)
+        count = int(np.clip(16 / curve.narrowest, *_GAIN_STEPS))
+        self.frequencies = np.linspace(0, limit, count + 1)
+        self.values = self._at(np.arange(count + 1)).astype(complex)
+        self._measure()
+        if self.magnitude[0] < self.level < 1 < self.level / HALF_POWER:
+            self.level = 1.0  # a high-pass that is still on its way there at Nyquist
+
+    def first_null(self, smallest_weight: float = 0) -> float | None:
+        """Return the lowest frequency above zero with no gain. A tail that fades away has none."""
+        before, after = self.magnitude[:-1], self.magnitude[1:]
+        cliffs = np.flatnonzero((after == 0) & (before > HALF_POWER * self.level))
+        ends = self._near(cliffs[:1]).crossings(_FLOOR * self.peak, np.array(True))
+        nulls = [super().first_null(before[-1]), *(ends * self.frequencies[1])]
+        return min((float(null) for null in nulls if null is not None), default=None)
+
+    def _near(self, indices: Array) -> Between:
+        return Exactly(self._at, indices)
+
+    def _at(self, steps: Array) -> Array:
+        return self._curve(*np.multiply.outer(self.direction * self.frequencies[1], steps))
+
+
+def along_axis(filter_: Kernel | Gain, axis: int) -> Profile:
+    """Return the response along an axis."""
+    ndim = filter_.ndim or 1
+    unit = np.eye(ndim)[checks.axis("axis", axis, ndim)]
+    if isinstance(filter_, Gain):
+        return GainProfile(curve_of(filter_), unit)
+    return Profile(filter_, unit)
 
 
 def projection(kernel: Kernel, axis: int) -> Array:
@@ -90,8 +144,10 @@ def projection(kernel: Kernel, axis: int) -> Array:
     )
 
 
-def principal(kernel: Kernel) -> Profile:
+def principal(kernel: Kernel | Gain) -> Profile:
     """Choose the line: the axis that is filtered most, or else the line through the peak."""
+    if isinstance(kernel, Gain):
+        return _principal_of_gain(curve_of(kernel))
     units = np.eye(kernel.ndim)[::-1]
     profiles = [
         Profile(kernel, sign * unit)
@@ -104,6 +160,14 @@ def principal(kernel: Kernel) -> Profile:
         return min(profiles, key=lambda profile: round(min(profile.edges, default=1), 9))
     off_axis = strongest.peak < (0.01 if np.abs(place).max() > 0.499 else 0.95) * peak
     return Profile(kernel, place) if off_axis else strongest
+
+
+def _principal_of_gain(curve: Curve) -> Profile:
+    """Choose the line through the first notch, if there is one."""
+    notches = [term.centres(curve.ndim)[0] for term in curve.terms if isinstance(term, Notches)]
+    lines = [centre for centre in notches[:1] if curve.ndim > 1 and centre.any()]
+    profiles = [GainProfile(curve, line) for line in lines or np.eye(curve.ndim)[::-1]]
+    return min(profiles, key=lambda profile: round(min(profile.edges, default=1), 9))
 
 
 def _peak(kernel: Kernel) -> tuple[Array, float]:

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 from spectral.analysis._transforms import at_points, on_grid
 from spectral.core import checks
 from spectral.fourier import fftw
+from spectral.gains import Gain
+from spectral.gains.internal import curve_of, in_own_units
 from spectral.kernels import Kernel
 from spectral.kernels.internal import outer, taper, weights_of
 from spectral.system import resources
 from spectral.system.arrays import Array, Shape
 
 Rate = float | Sequence[float]
-
-_COMPILED_SAMPLES = 2**15
 
 
 class RadialProfile(NamedTuple):
@@ -111,10 +111,7 @@ class _Transform(ABC):
             raise ValueError(
                 f"group_delay is defined in 1-D only, and this has {len(self.fs)} axes"
             )
-        samples, centre = self._line()
-        ramp = (np.arange(len(samples)) - centre).reshape(-1, *[1] * (samples.ndim - 1))
-        audible = self.magnitude > 1e-10 * self.magnitude.max()
-        moments = on_grid(samples * ramp, self._lengths, (centre,))
+        audible, moments = self.magnitude > 1e-10 * self.magnitude.max(), self._moments()
         return np.where(audible, (moments / np.where(audible, self.values, 1)).real, np.nan)
 
     def __repr__(self) -> str:
@@ -127,8 +124,8 @@ class _Transform(ABC):
     def _at(self, frequencies: list[Array]) -> Array: ...
 
     @abstractmethod
-    def _line(self) -> tuple[Array, int]:
-        """Return the samples of a 1-D transform, and the index that phase is measured from."""
+    def _moments(self) -> Array:
+        """In 1-D, return the transform of the samples times their places."""
 
 
 class Response(_Transform):
@@ -162,8 +159,32 @@ class Response(_Transform):
         ]
         return np.prod(values, axis=0)
 
-    def _line(self) -> tuple[Array, int]:
-        return self._parts[0], _centres(self._parts[0])[0]
+    def _moments(self) -> Array:
+        return _moments(self._parts[0], self._lengths, _centres(self._parts[0]))
+
+
+class GainResponse(Response):
+    """The response of a gain, which has no weights to transform."""
+
+    def __init__(self, gain: Gain, lengths: Shape, fs: Rate) -> None:
+        _Transform.__init__(self, lengths, fs)
+        self._gain, self._curve = gain, curve_of(gain, len(lengths))
+
+    def at(self, *frequencies: ArrayLike) -> Any:
+        """Return the exact complex value at any frequency: one number or array per axis."""
+        if len(frequencies) != len(self.fs) and frequencies and len(set(self.fs)) == 1:
+            return GainResponse(self._gain, (1,) * len(frequencies), self.fs[0]).at(*frequencies)
+        return super().at(*frequencies)
+
+    def _on_grid(self) -> Array:
+        return self._at(np.ix_(*map(np.divide, self.frequencies, self.fs)))
+
+    def _at(self, frequencies: Sequence[Array]) -> Array:
+        return self._curve(*frequencies).astype(complex)
+
+    def _moments(self) -> Array:
+        line, step = self.frequencies[0] / self.fs[0], 1e-4 * self._curve.narrowest
+        return 1j * (self._at([line + step]) - self._at([line - step])) / (4 * np.pi * step)
 
 
 class Spectrum(_Transform):
@@ -202,7 +223,7 @@ class Spectrum(_Transform):
 
     def _by_lanes(self, magnitude: bool) -> Array | None:
         """Use the quicker transform, if the data is large enough to be worth compiling for."""
-        if self._samples.size < _COMPILED_SAMPLES:
+        if self._samples.size < fftw.COMPILED_SAMPLES:
             return None
         from spectral.fourier.spectra import centred_spectrum
 
@@ -215,12 +236,12 @@ class Spectrum(_Transform):
     def _at(self, frequencies: list[Array]) -> Array:
         return at_points(self._samples, frequencies, (0,) * len(self._axes))
 
-    def _line(self) -> tuple[Array, int]:
-        return self._samples, 0
+    def _moments(self) -> Array:
+        return _moments(self._samples, self._lengths, (0,))
 
 
 def frequency_response(
-    kernel: ArrayLike | Kernel, n: int | Sequence[int] = 512, *, fs: Rate = 1.0
+    kernel: ArrayLike | Kernel | Gain, n: int | Sequence[int] = 512, *, fs: Rate = 1.0
 ) -> Response:
     """Return what convolving with a kernel does to each frequency, in 1-D to N-D.
 
@@ -229,11 +250,12 @@ def frequency_response(
 
     Parameters
     ----------
-    kernel : array_like or Kernel
+    kernel : array_like, Kernel or Gain
     n : int or sequence of int
         Grid points per axis. The grid is computed when first used; in 3-D, give a smaller `n`.
+        A gain that suits any number of axes has one, unless `n` has more.
     fs : float or sequence of float
-        The sampling rate.
+        The sampling rate. A gain brings its own.
 
     Returns
     -------
@@ -247,6 +269,10 @@ def frequency_response(
     >>> abs(response.at(0, [0, 0.1, 0.2])).round(3)
     array([1.   , 0.647, 0.   ])
     """
+    if isinstance(kernel, Gain):
+        ndim = len(np.asarray(n)) if checks.is_sequence(n) else curve_of(kernel).ndim
+        lengths = checks.per_axis("n", n, ndim, checks.side)
+        return GainResponse(kernel, lengths, in_own_units(kernel, fs))
     kernel = Kernel(kernel)
     return Response(kernel, checks.per_axis("n", n, kernel.ndim, checks.side), fs)
 
@@ -315,6 +341,11 @@ def _window_weights(window: Any, shape: Shape) -> Array:
 
 def _centres(weights: Array) -> Shape:
     return tuple(side // 2 for side in weights.shape)
+
+
+def _moments(samples: Array, lengths: Shape, centres: Shape) -> Array:
+    ramp = (np.arange(len(samples)) - centres[0]).reshape(-1, *[1] * (samples.ndim - 1))
+    return on_grid(samples * ramp, lengths, centres)
 
 
 def decibels(magnitude: Array) -> Array:

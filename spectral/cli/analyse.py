@@ -19,7 +19,7 @@ from spectral.io.internal import format_of
 def response(
     context: Context,
     kernels: Annotated[
-        list[str], Argument(help="Kernels, such as box:5, lowpass:0.1:31 or a file.")
+        list[str], Argument(help="Kernels or gains, such as box:5, butterworth:0.1 or a file.")
     ],
     output: Figure = None,
     ndim: Annotated[int | None, Option(help="The kernels' number of axes.  [default: 2]")] = None,
@@ -29,7 +29,7 @@ def response(
     decimal: Decimal = None,
     as_json: Json = False,
 ) -> None:
-    """Describe what kernels do to each frequency.
+    """Describe what kernels or gains do to each frequency.
 
     Example: spectral response box:5 gaussian:1.4 -o out.png
     """
@@ -38,7 +38,7 @@ def response(
     terminal.check_figure_path(output)
     if (source := context.get_parameter_source("fs")) and source.name == "DEFAULT":
         fs = _own_rate(kernels)
-    made = {text: words.kernel(text, ndim, fs, decimal) for text in kernels}
+    made = {text: words.kernel_or_gain(text, ndim, fs, decimal) for text in kernels}
     described = {text: spectral.analysis.describe(kernel, fs=fs) for text, kernel in made.items()}
     if as_json:
         plain = {text: dataclasses.asdict(each) | {"fs": fs} for text, each in described.items()}
@@ -72,3 +72,4 @@ def _rate_of(text: str) -> float | None:
 
 
 terminal.list_in_help(response, "Kernels", [words.usage(*each) for each in words.KERNELS.items()])
+terminal.list_in_help(response, "Gains", [words.usage(*each) for each in words.GAINS.items()])

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import math
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -47,7 +48,6 @@ def _find_steps() -> dict[str, Callable[..., Any]]:
         if name not in ("plot", "io", "apply")
     }
     public |= {f"noise_{name}": getattr(spectral.noise, name) for name in spectral.noise.__all__}
-    del public["frequency"]  # its argument is a function
     found = {
         name: function
         for name, function in public.items()
@@ -60,7 +60,7 @@ def _find_steps() -> dict[str, Callable[..., Any]]:
 
 STEPS = _find_steps()
 _SUPPLIED = ("channel_axis", "out", "dtype", "workers")  # by the command, not by a step's words
-_OTHER_FILES = ("mask", "table", "target", "points", "frequencies")
+_OTHER_FILES = ("mask", "table", "target", "points", "frequencies", "transfer")
 
 
 def help_lines() -> list[str]:
@@ -78,6 +78,7 @@ def help_lines() -> list[str]:
 def parse(texts: list[str], reader: Reader) -> list[Word]:
     """Read and check the steps, and the files that they name, before any work."""
     steps = [words.parse(text, STEPS, "step", 1, _SUPPLIED, ["axes"]) for text in texts]
+    steps = list(map(_by_frequency_if_gain, steps))
     for step in steps:
         with words.blamed_on(step.text):
             if step.name in moves.STACKING and step is not steps[-1]:
@@ -86,6 +87,16 @@ def parse(texts: list[str], reader: Reader) -> list[Word]:
                 step.arguments[key] = _loaded(key, value, reader)
             _rehearse(step)
     return steps
+
+
+def _by_frequency_if_gain(step: Word) -> Word:
+    """Let ``convolve`` take a gain, as ``response`` does."""
+    given = dict(step.arguments)
+    is_gain = getattr(given.get("kernel"), "func", None) in words.GAINS.values()
+    if step.name != "convolve" or not is_gain:
+        return step
+    given["transfer"] = given.pop("kernel")
+    return Word(step.text, "frequency", spectral.frequency_filter, given)
 
 
 def _loaded(key: str, value: Any, reader: Reader) -> Any:
@@ -105,6 +116,8 @@ def _loaded(key: str, value: Any, reader: Reader) -> Any:
 def _rehearse(step: Word) -> None:
     """Run a step on nothing, which checks its arguments. Some kind of input must suit it."""
     arguments = {key: _without_units(value) for key, value in step.arguments.items()}
+    if isinstance(arguments.get("transfer"), np.ndarray):
+        arguments["transfer"] = spectral.gains.ideal(0.5)  # only the input has the array's shape
     kinds = [(2, "u1"), (1, "f4"), (3, "u1"), (2, "i8"), (2, "f4"), (4, "u1")]
     if (axes := arguments.pop("axes", None)) is not None:
         kinds = [(np.size(axes), dtype) for _, dtype in kinds]
@@ -161,6 +174,7 @@ def apply(step: Word, work: Work, workers: int | None) -> Work:
         return step.function(work, **step.arguments)
     arguments = dict(step.arguments)
     _warn_of_bare_frequencies(step, work)
+    _warn_of_another_rate(step, work)
     if "workers" in parameters(step.function) and not lazy.is_lazy(work.data):
         arguments["workers"] = workers  # for lazy data, Dask's threads are the workers
     return calls.call(step.function, work, arguments).in_levels()
@@ -168,10 +182,12 @@ def apply(step: Word, work: Work, workers: int | None) -> Work:
 
 def _warn_of_bare_frequencies(step: Word, work: Work) -> None:
     """In a picture, a bare frequency is as likely to be meant in cycles per sample."""
-    given = step.arguments
-    if "fs" not in parameters(step.function) or "fs" in given or any(map(has_unit, given.values())):
+    function, given = _with_frequencies(step)
+    if "fs" not in parameters(function) or "fs" in given or any(map(has_unit, given.values())):
         return
-    axes = [work.axes[axis] for axis in filtered(work.axes, given.get("axes"))]
+    if function is spectral.frequency_filter:  # with an array of gains
+        return
+    axes = [work.axes[axis] for axis in filtered(work.axes, step.arguments.get("axes"))]
     if all(axis.rate and axis.role in SPACE for axis in axes):
         unit = axes[-1].unit or "unit of length"
         warnings.warn(
@@ -179,3 +195,27 @@ def _warn_of_bare_frequencies(step: Word, work: Work) -> None:
             "write them with their unit, or add fs=1 for cycles per sample",
             stacklevel=1,
         )
+
+
+def _warn_of_another_rate(step: Word, work: Work) -> None:
+    """A filter for one rate acts at other frequencies on a signal of another."""
+    stated = _with_frequencies(step)[1].get("fs", 1)
+    axes = [work.axes[axis] for axis in filtered(work.axes, step.arguments.get("axes"))]
+    if stated == 1 or not isinstance(stated, int | float) or len(axes) > 1:
+        return
+    if (
+        (own := axes[0].rate)
+        and axes[0].unit == "s"
+        and not math.isclose(own, stated, rel_tol=1e-6)
+    ):
+        warnings.warn(
+            f"{step.text}: the file's rate is {own:.10g} Hz, so each frequency acts at "
+            f"{own / stated:.4g} times its value; leave out fs={stated:.10g} to have them in Hz",
+            stacklevel=1,
+        )
+
+
+def _with_frequencies(step: Word) -> tuple[Callable[..., Any], dict[str, Any]]:
+    """Return the call that would hold a step's frequencies: its kernel's or gain's, or its own."""
+    recipes = (each for each in step.arguments.values() if isinstance(each, functools.partial))
+    return next(((each.func, each.keywords) for each in recipes), (step.function, step.arguments))

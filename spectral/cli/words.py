@@ -1,6 +1,7 @@
 """Turning command-line words into values."""
 
 import contextlib
+import dataclasses
 import difflib
 import functools
 import inspect
@@ -9,10 +10,11 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from spectral import io, kernels
+from spectral import gains, io, kernels
 from spectral.cli.paths import names_file
 from spectral.core.options import LinearKeywords
 from spectral.drivers.points.picture import GreyKeywords
+from spectral.gains import Gain
 from spectral.kernels import Kernel
 from spectral.labelled import arguments
 from spectral.system.arrays import Shape
@@ -22,6 +24,12 @@ KERNELS = {
     for name in kernels.__all__
     if name not in ("Kernel", "from_response")
 }
+GAINS = {
+    f"{name}_gain" if name in KERNELS else name: getattr(gains, name)
+    for name in gains.__all__
+    if name != "Gain"
+}
+FILTERS = KERNELS | GAINS
 _COLON = re.compile(r":(?!(?<=[:=,\\][A-Za-z]:)[\\/])")  # but not a drive letter's
 _NAMED = re.compile(r"(\w+)=(.*)", re.DOTALL)
 
@@ -100,8 +108,11 @@ def _sorted(groups: list[str], first: str | None) -> tuple[dict[str, Any], list[
     bare: list[Any] = []
     while groups:
         key, value = _key_and_value(groups.pop(0))
-        if (key or (None if bare else first)) in arguments.KERNELS and _is_name(value):
-            make = KERNELS.get(value.replace("-", "_"))
+        role = key or (None if bare else first)
+        if role in (*arguments.KERNELS, "transfer") and _is_name(value):
+            if role == "transfer" and f"{value}_gain" in GAINS:
+                value += "_gain"
+            make = FILTERS.get(value.replace("-", "_"))
             own = (None, *(arguments.parameters(make) if make else ()))
             while groups and _key_and_value(groups[0])[0] in own:
                 value += f":{groups.pop(0)}"
@@ -158,9 +169,9 @@ def _value(text: Any) -> Any:
     return {"true": True, "false": False, "none": None}.get(text.lower(), text)
 
 
-def recipe(text: str) -> functools.partial[Kernel]:
+def recipe(text: str) -> functools.partial[Any]:
     """Read a word such as ``gaussian:1.4``, whose axes and rate may not be known yet."""
-    word = parse(text, KERNELS, "kernel")
+    word = parse(text, FILTERS, "kernel")
     return functools.partial(word.function, **word.arguments)
 
 
@@ -168,6 +179,14 @@ def kernel(
     text: str, ndim: int | None = None, fs: float = 1.0, decimal: str | None = None
 ) -> Kernel:
     """Make the kernel that a word such as ``gaussian:1.4`` or ``weights.csv`` names."""
+    made = kernel_or_gain(text, ndim, fs, decimal)
+    if isinstance(made, Gain):
+        raise ValueError(f"{text} is a gain, and has no weights; use one of {', '.join(KERNELS)}")
+    return made
+
+
+def kernel_or_gain(text: str, ndim: int | None, fs: float, decimal: str | None) -> Kernel | Gain:
+    """The same, or a gain such as ``butterworth:0.1``. Like a kernel, it keeps no rate."""
     if names_file(text):
         read = io.read_kernel(text, decimal=decimal)
         return arguments.fitted(read, ndim or max(1, sum(side > 1 for side in read.shape)))
@@ -175,7 +194,8 @@ def kernel(
     accepted = arguments.parameters(make.func)
     shared = {key: value for key, value in {"ndim": ndim, "fs": fs}.items() if key in accepted}
     with blamed_on(text):
-        return make.func(**shared | make.keywords)
+        made = make.func(**shared | make.keywords)
+    return dataclasses.replace(made, fs=1.0) if isinstance(made, Gain) else made
 
 
 @contextlib.contextmanager

@@ -1,24 +1,20 @@
 """Filters that are defined by their gain at each frequency."""
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from spectral import gains
 from spectral.core import checks, foreign
 from spectral.core.options import LinearKeywords, Options
 from spectral.drivers.gaps import preserving
 from spectral.engine.frequency import filtering
-from spectral.engine.frequency.gain import Gain
+from spectral.engine.frequency.transfer import Known, Probed, Transfer
 from spectral.filters.call import Call
+from spectral.gains import Gain
+from spectral.gains.internal import curve_of, rate_for
 from spectral.system.arrays import Array
-
-_KINDS = ("lowpass", "highpass", "bandpass", "bandstop")
-_HALF_POWER_EXPONENT = math.log(1 - 0.5**0.5)
-_NO_DEPTH = -50  # lost beside 1; lower exponents only send the processor down its slow path
 
 
 @foreign.keeps_channels_apart
@@ -52,7 +48,11 @@ def frequency_filter(
     array([5., 1., 2., 3., 4.])
     """
     call = Call(image, options)
-    return _apply(call, Gain(transfer, call.per_axis("fs", fs, checks.positive)))
+    rates = call.per_axis("fs", fs, checks.positive)
+    if isinstance(transfer, Gain):
+        rate_for(transfer, rates)
+        return _apply_gain(call, transfer)
+    return _apply(call, Probed(transfer, rates))
 
 
 @foreign.keeps_channels_apart
@@ -89,35 +89,8 @@ def butterworth(
     >>> spectral.butterworth(wave, 0.1, mode="wrap").max().round(4)
     np.float64(0.7071)
     """
-    call, order = Call(image, options), checks.positive("order", order)
-    rates = call.per_axis("fs", fs, checks.positive)
-    finest = max(rates)
-    if checks.choice("kind", kind, _KINDS).startswith("band"):
-        if not checks.is_sequence(cutoff) or np.size(cutoff) != 2:
-            raise ValueError(
-                f"cutoff={checks.show(cutoff)} must be a pair (low, high) for kind={kind!r}"
-            )
-        low, high = checks.band(*np.ravel(cutoff), finest)  # type: ignore[call-arg]
-    else:
-        low, high = 0, checks.frequency("cutoff", cutoff, finest)
-    gain = _Butterworth(low, high, order if kind in ("lowpass", "bandpass") else -order)
-    narrowest = min(high - low, low or high) / max(order, 1)
-    return _apply(call, Gain(gain, tuple(rate / finest for rate in rates), narrowest, even=True))
-
-
-@dataclass(frozen=True)
-class _Butterworth:
-    low: float  # 0 but for a band
-    high: float
-    power: float  # negative if the band, or all below `high`, is stopped
-
-    def __call__(self, *grids: Array) -> Array:
-        low, high, power = self.low, self.high, self.power
-        squared = sum(_compact(grid) ** 2 for grid in grids)
-        inside = squared * (high - low) ** 2 if low else high**2
-        outside = (squared - low * high) ** 2 if low else squared
-        ratio = outside / inside if power > 0 else inside / outside
-        return 1 / np.sqrt(1 + ratio ** abs(power))
+    call = Call(image, options)
+    return _apply_gain(call, gains.butterworth(cutoff, order, kind=kind, fs=fs, ndim=call.ndim))
 
 
 @foreign.keeps_channels_apart
@@ -154,49 +127,14 @@ def notch(
     array([3., 3., 3.])
     """
     call = Call(image, options)
-    rates = call.per_axis("fs", fs, checks.positive)
-    centres = checks.array("frequencies", np.atleast_1d(frequencies))
-    centres = centres[:, None] if call.ndim == centres.ndim == 1 else np.atleast_2d(centres)
-    if centres.ndim != 2 or centres.shape[1] != call.ndim or not centres.size:
-        raise foreign.AxisCountError(
-            f"frequencies has shape {np.shape(frequencies)}; "
-            f"give one or more, with {call.ndim} components each"
-        )
-    for components, rate in zip(centres.T, rates, strict=True):
-        for component in components[components != 0].tolist():
-            checks.frequency("frequencies", abs(checks.real("frequencies", component)), rate)
-    twins = np.concatenate([centres, -1.0 * centres]) / rates
-    points = set(map(tuple, np.where(twins == 0.5, -0.5, twins).tolist()))  # Nyquist is its own
-    widths = tuple(checks.positive("width", width) / rate for rate in rates)
-    gain = _Notches(tuple(sorted(points)), widths)
-    return _apply(call, Gain(gain, (1.0,) * call.ndim, min(widths), even=call.ndim == 1))
+    return _apply_gain(call, gains.notch(frequencies, width, fs=fs, ndim=call.ndim))
 
 
-@dataclass(frozen=True)
-class _Notches:
-    points: tuple[tuple[float, ...], ...]
-    widths: tuple[float, ...]
-
-    def __call__(self, *grids: Array) -> Array:
-        total = np.ones(())
-        for point in self.points:
-            total = total * (1 - math.prod(map(_dip, grids, point, self.widths)))
-        return total
+def _apply_gain(call: Call, gain: Gain) -> Array:
+    return _apply(call, Known(curve_of(gain, call.ndim)))
 
 
-def _dip(grid: Array, centre: float, width: float) -> Array:
-    """Return the depth of a notch along one axis. Frequencies a whole cycle apart are the same."""
-    offsets = _compact(grid) - centre
-    gaps = offsets - np.rint(offsets)  # exact, so that twins stay alike
-    return np.exp(np.maximum(_HALF_POWER_EXPONENT * (2 * gaps / width) ** 2, _NO_DEPTH))
-
-
-def _compact(grid: Array) -> Array:
-    """Drop the repeats from a broadcast grid."""
-    return grid[tuple(slice(None) if stride else slice(1) for stride in grid.strides)]
-
-
-def _apply(call: Call, gain: Gain) -> Array:
+def _apply(call: Call, gain: Transfer) -> Array:
     def run(image: Array, options: Options, out: Any) -> Array:
         return filtering.apply(image, gain, call.method, options, out)
 

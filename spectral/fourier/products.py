@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from spectral.fourier import fftw
 from spectral.fourier.lanes import line_loops
 from spectral.fourier.lanes.batches import Lines
 from spectral.fourier.lanes.lines import Axis, basis
@@ -145,6 +146,5 @@ class Product:
 def _multiply(strips: Array, gains: Array, is_complex: bool) -> None:
     if is_complex:
         line_loops.multiply(strips, gains)
-        return
-    with np.errstate(invalid="ignore", over="ignore"):
-        strips[:, : gains.shape[1]] *= gains
+    else:
+        fftw.multiply(strips[:, : gains.shape[1]], gains)

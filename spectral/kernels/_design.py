@@ -9,12 +9,16 @@ import numpy as np
 from spectral.core import checks
 from spectral.core.window import check_size
 from spectral.fourier import fftw
+from spectral.gains import Gain
+from spectral.gains.internal import curve_of, rate_for
 from spectral.kernels._grid import impulse, offsets, shape_of
 from spectral.kernels._kernel import Kernel
 from spectral.kernels._spectra import evaluate, taper
 from spectral.system.arrays import Array, Shape
 
 Size = int | Sequence[int]
+
+_MOST_POINTS = 2**20
 
 
 def lowpass(
@@ -115,9 +119,10 @@ def from_response(
 
     Parameters
     ----------
-    function : callable
-        The wanted gain. With one argument it gets the distance from zero frequency, which makes
-        a circular kernel. With one argument per axis it gets a grid of signed frequencies each.
+    function : Gain or callable
+        One of `spectral.gains`, or a function that returns the wanted gain. With one argument it
+        gets the distance from zero frequency, which makes a circular kernel. With one argument
+        per axis it gets a grid of signed frequencies each.
     size : int or sequence of int
         The side.
     window : str, tuple or None
@@ -129,10 +134,18 @@ def from_response(
     >>> float(abs(spectral.analysis.frequency_response(kernel).at(0.06, 0.08)).round(2))
     0.61
     """
+    if isinstance(function, Gain) and ndim is None and not checks.is_sequence(size):
+        ndim = function.ndim
     shape, fs = shape_of(size, ndim), checks.positive("fs", fs)
     # A grid much finer than the kernel keeps the ideal response's tails from folding back.
     fineness = {1: 32, 2: 8}.get(len(shape), 2)
     lengths = tuple(max(fineness * side, 4 * fineness) | 1 for side in shape)
+    if isinstance(function, Gain):
+        rate_for(function, fs)
+        function, fs = curve_of(function, len(shape)), 1.0
+        # Its tails are as long as its finest feature is narrow, however short the kernel.
+        enough = int(min(8 / function.narrowest, _MOST_POINTS ** (1 / len(shape)))) | 1
+        lengths = tuple(max(length, enough) for length in lengths)
     check_size("size", lengths)
     grids = np.ix_(*(np.fft.fftfreq(length, 1 / fs) for length in lengths))
     if not _takes_one_argument(function):

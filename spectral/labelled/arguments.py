@@ -22,6 +22,7 @@ IMAGES = ("reference", "background", "template")
 _LEAST_WHOLE = {"size": 1, "segment": 1, "radius": 0}  # lengths that are counts of samples
 _LENGTHS = ("sigma", "sigmas", "length", *_LEAST_WHOLE)
 _FREQUENCIES = ("cutoff", "frequency", "frequencies", "width", "low", "high")
+_GAIN_LEVELS = ("homomorphic", "emphasis")  # whose `low` and `high` are no frequencies
 _NO_RATE = "the sampling rate is missing; give fs= (--rate), or use cycles per sample"
 
 
@@ -59,7 +60,7 @@ def sampled(
             )
     if "fs" in parameters(function):
         rates = None if "fs" in result else _rates(axes)
-        for key in result.keys() & _FREQUENCIES:
+        for key in [key for key in result if meaning_of(function, key) in _FREQUENCIES]:
             if has_unit(result[key]):
                 unit = "s" if "fs" in result else rates and axes[-1].unit
                 result[key] = _frequencies(key, result[key], unit or None)
@@ -77,6 +78,8 @@ def sampled(
 
 def meaning_of(function: Callable[..., Any], key: str) -> str:
     """Return the name that other functions give an argument: the sigma of noise is no length."""
+    if key in ("low", "high") and getattr(function, "__name__", "") in _GAIN_LEVELS:
+        return "gain"
     return "level" if key == "sigma" and function.__module__ == "spectral.noise" else key
 
 

@@ -108,12 +108,14 @@ def _plain(key: str, value: Any, work: Work, along: Shape, is_chosen: bool) -> A
         if key in IMAGES:
             return companion(value, work, is_template=key == "template")
         value = value.source.data
-    if key not in KERNELS or value is None:
+    if key not in (*KERNELS, "transfer") or value is None:
         return value
     if isinstance(value, functools.partial):  # a kernel that waits for the axes and their sampling
         options = sampled(value.func, value.keywords, [work.axes[axis] for axis in along])
         defaults = {"ndim": len(along)} if "ndim" in parameters(value.func) else {}
         value = value.func(**defaults | options)
+    if key == "transfer":
+        return value
     kernel = Kernel(value)
     spans_all = not is_chosen and kernel.ndim == len(along) + len(_others(work, along))
     return kernel if spans_all else fitted(kernel, len(along))

@@ -9,14 +9,16 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from spectral import analysis, kernels
-from spectral.analysis.internal import HALF_POWER, Profile, angles, decibels, principal
+from spectral.analysis.internal import HALF_POWER, Profile, along_axis, angles, decibels, principal
 from spectral.core import checks
+from spectral.gains import Gain
+from spectral.gains.internal import in_own_units
 from spectral.kernels import Kernel
 from spectral.plot._axes import curve_style, legend, panel, panels
 from spectral.plot._maps import frequency_label, frequency_map, gain_label, label_phase
 from spectral.system.arrays import Array
 
-Weights = ArrayLike | Kernel
+Weights = ArrayLike | Kernel | Gain
 _FLOOR_DB = -80.0
 
 _MOST_MARKS = 40  # more would hide the curve, as on a room's response
@@ -36,14 +38,14 @@ def response(
 
     Parameters
     ----------
-    kernels : kernel or dict
-        One kernel, or several by label, overlaid.
+    kernels : kernel, gain or dict
+        One kernel or gain, or several by label, overlaid.
     db : bool
         Show the gain in decibels, down to `floor` below the highest peak.
     phase : bool
         Add a panel for the phase. The result, and `ax`, is then two Axes.
     fs : float
-        The sampling rate.
+        The sampling rate. By default it is the gains' own, if there are any.
     axis : int, optional
         For N-D kernels, the axis to follow. The default is the line that
         `spectral.analysis.describe` reads its figures along.
@@ -56,13 +58,16 @@ def response(
     >>> ax = spectral.plot.response({"box": k.box(5), "Gaussian": k.gaussian(1.4)}, db=True)
     >>> ax.figure.savefig("response.png")
     """
-    fs = checks.positive("fs", fs)
-    if isinstance(kernels, list | tuple) and any(isinstance(each, Kernel) for each in kernels):
-        kernels = {f"kernel {number}": each for number, each in enumerate(kernels, 1)}
+    if isinstance(kernels, list | tuple) and any(isinstance(k, Kernel | Gain) for k in kernels):
+        kernels = {
+            each if isinstance(each, Gain) else f"kernel {number}": each
+            for number, each in enumerate(kernels, 1)
+        }
     labelled = kernels if isinstance(kernels, Mapping) else {"": kernels}
     if not labelled:
         raise ValueError("kernels is empty; give at least one")
-    profiles = {str(label): _profile(Kernel(each), axis) for label, each in labelled.items()}
+    fs = _rate(labelled.values(), fs)
+    profiles = {str(label): _profile(each, axis) for label, each in labelled.items()}
     axes = panels(ax, 2, (6.4, 2.8), rows=2, sharex=True) if phase else panels(ax, 1, (6.4, 4.2))
     peak = max(profile.peak for profile in profiles.values()) or 1
     scale = decibels if db else np.asarray
@@ -124,6 +129,7 @@ def response_map(
     --------
     >>> ax = spectral.plot.response_map(spectral.kernels.gabor(0.2, angle=30))
     """
+    fs = _rate([kernel], fs)
     lines, values = _plane(kernel, 256, fs)
     ax = panel(ax, (5.6, 4.4))
     gain = np.abs(values)
@@ -153,6 +159,7 @@ def surface(
     >>> spectral.plot.surface(spectral.kernels.box(5)).name
     '3d'
     """
+    fs = _rate([kernel], fs)
     (rows, columns), values = _plane(kernel, 96, fs)
     ax = panel(ax, (6, 4.8), subplot_kw={"projection": "3d"})
     if ax.name != "3d":
@@ -218,10 +225,20 @@ def gaussian_duality(sigmas: Iterable[float] = (1, 2, 4), *, ax: Any = None) -> 
     return axes
 
 
-def _profile(kernel: Kernel, axis: int | None) -> Profile:
-    if axis is None:
-        return principal(kernel)
-    return Profile(kernel, np.eye(kernel.ndim)[checks.axis("axis", axis, kernel.ndim)])
+def _rate(filters: Iterable[Weights], fs: float) -> float:
+    """Return the one sampling rate to draw at."""
+    rates = {in_own_units(each, checks.positive("fs", fs)) for each in filters} - {1}
+    if len(rates) > 1 or any(isinstance(rate, tuple) for rate in rates):
+        raise ValueError(
+            f"the gains have several sampling rates ({', '.join(sorted(map(str, rates)))}); "
+            "plot them apart, or choose one with fs="
+        )
+    return rates.pop() if rates else 1.0
+
+
+def _profile(weights: Weights, axis: int | None) -> Profile:
+    kernel = weights if isinstance(weights, Gain) else Kernel(weights)
+    return principal(kernel) if axis is None else along_axis(kernel, axis)
 
 
 def _direction(profile: Profile) -> str:
@@ -234,10 +251,9 @@ def _direction(profile: Profile) -> str:
 
 
 def _plane(weights: Weights, points: int, fs: float) -> tuple[tuple[Array, ...], Array]:
-    kernel = Kernel(weights)
-    if kernel.ndim < 2:
+    kernel = weights if isinstance(weights, Gain) else Kernel(weights)
+    if isinstance(kernel, Kernel) and kernel.ndim < 2:
         raise ValueError("the kernel is 1-D, so it has no frequency plane; use plot.response")
-    result = analysis.frequency_response(
-        kernel, [1] * (kernel.ndim - 2) + [points + 1] * 2, fs=checks.positive("fs", fs)
-    )
+    sides = [1] * ((kernel.ndim or 2) - 2) + [points + 1] * 2
+    result = analysis.frequency_response(kernel, sides, fs=fs)
     return result.frequencies[-2:], result.values.reshape(result.values.shape[-2:])

@@ -19,6 +19,7 @@ from tests.cases import REAL_TYPES, geometries, make_image, seeds
 MODULES = [
     spectral,
     spectral.kernels,
+    spectral.gains,
     spectral.analysis,
     spectral.plot,
     spectral.io,

@@ -16,9 +16,9 @@ from spectral.core import borders, checks, dtypes, lazy
 from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.engine import convolution
-from spectral.engine.frequency.gain import Gain
 from spectral.engine.frequency.kernels import finer_grid, short_kernel, whole_kernel
 from spectral.engine.frequency.spectrum_job import BYTES_PER_BIN, SpectrumJob, require_memory
+from spectral.engine.frequency.transfer import Known, Transfer
 from spectral.engine.planner import METHODS
 from spectral.fourier.lanes.long_lines import can_transform
 from spectral.system.arrays import Array, Shape
@@ -26,7 +26,7 @@ from spectral.system.arrays import Array, Shape
 _PERIODIC = ("wrap", "reflect", "mirror")
 
 
-def apply(image: Array, gain: Gain, method: str, options: Options, out: Array | None) -> Array:
+def apply(image: Array, gain: Transfer, method: str, options: Options, out: Array | None) -> Array:
     """Filter a checked image."""
     axes = options.filtered_axes(image.ndim)
     modes = options.modes(len(axes))
@@ -37,7 +37,7 @@ def apply(image: Array, gain: Gain, method: str, options: Options, out: Array | 
         )
     if lazy.is_lazy(image):
         on_chunk = functools.partial(apply, gain=gain, method=method, options=options, out=None)
-        return _apply_lazily(image, axes, on_chunk, out)
+        return apply_lazily(image, axes, on_chunk, out)
     grid = tuple(borders.period(image.shape[a], mode) for a, mode in zip(axes, modes, strict=True))
     source, sampled = Source.of(image), finer_grid(grid, [mode not in _PERIODIC for mode in modes])
     convolve = functools.partial(
@@ -46,11 +46,11 @@ def apply(image: Array, gain: Gain, method: str, options: Options, out: Array | 
     omits = source.masked or options.checked_nan_policy() == "omit" or "shrink" in modes
     if method in ("auto", "fft", "fftw") and not omits and image.size:
         centred, quick = not np.any(options.origin), method == "fftw" or can_transform(grid)
-        if gain.narrowest is not None and centred:
+        if isinstance(gain, Known) and centred:
             tolerance = (
                 dtypes.ACCURACY[dtypes.linear_result(image.dtype, False, options.dtype)[1]] / 10
             )
-            kernel = short_kernel(gain, gain.narrowest, grid, tolerance)
+            kernel = short_kernel(gain, grid, tolerance)
             # Only for finite data, or a NaN would not spread as far as it does by the other ways.
             if kernel is not None and _is_finite(image) and _is_finite(options.cval):
                 return convolve(kernel)
@@ -69,9 +69,10 @@ def _is_finite(values: Any) -> bool:
         return values.dtype.kind not in "fc" or bool(np.isfinite(values.sum()))
 
 
-def _apply_lazily(
+def apply_lazily(
     image: Any, axes: Shape, filter_chunk: Callable[[Array], Array], out: Any
 ) -> Array:
+    """Filter each chunk of a Dask array, which must be whole along `axes`."""
     lazy.refuse_out(out)
     if any(len(image.chunks[axis]) > 1 for axis in axes):
         raise ValueError(

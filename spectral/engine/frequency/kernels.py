@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spectral.engine.frequency.gain import Gain
+from spectral.engine.frequency.transfer import Known, Transfer
 from spectral.fourier import fftw
 from spectral.kernels import Kernel
 from spectral.system.arrays import Array, Shape
@@ -25,13 +25,13 @@ def finer_grid(grid: Shape, open_ended: Sequence[bool]) -> Shape:
     return tuple(n * finer if end else n for n, end in zip(grid, open_ended, strict=True))
 
 
-def whole_kernel(gain: Gain, grid: Shape, sampled: Shape, workers: int) -> Kernel:
+def whole_kernel(gain: Transfer, grid: Shape, sampled: Shape, workers: int) -> Kernel:
     """Return the weights over one period of a grid, from the gains `sampled` on one as fine."""
-    remember = gain.narrowest is not None and math.prod(grid) <= _MOST_REMEMBERED
+    remember = isinstance(gain, Known) and math.prod(grid) <= _MOST_REMEMBERED
     return (_last_kernel if remember else _kernel)(gain, grid, sampled, workers)
 
 
-def _kernel(gain: Gain, grid: Shape, sampled: Shape, workers: int) -> Kernel:
+def _kernel(gain: Transfer, grid: Shape, sampled: Shape, workers: int) -> Kernel:
     weights = _centred_weights(gain, sampled, workers)
     for axis, (length, fine) in enumerate(zip(grid, sampled, strict=True)):
         if fine > length:
@@ -47,12 +47,12 @@ _last_kernel = functools.lru_cache(1)(_kernel)
 
 
 @functools.lru_cache(16)
-def short_kernel(gain: Gain, narrowest: float, grid: Shape, tolerance: float) -> Kernel | None:
+def short_kernel(gain: Known, grid: Shape, tolerance: float) -> Kernel | None:
     """Return the middle of the kernel, if the rest sums to under `tolerance` and it is far smaller.
 
-    It is sought on coarser grids, which are still fine enough for the gain's `narrowest` feature.
+    It is sought on coarser grids, which are still fine enough for the gain's narrowest feature.
     """
-    side = 2 ** math.ceil(math.log2(_BINS_IN_A_FEATURE / narrowest))
+    side = 2 ** math.ceil(math.log2(_BINS_IN_A_FEATURE / gain.curve.narrowest))
     most = min(_MOST_TRIED, _SHARE_TRIED * math.prod(grid))
     while side <= min(grid) / 2 and side ** len(grid) <= most:
         weights = _centred_weights(gain, (side,) * len(grid), 1)
@@ -70,7 +70,7 @@ def short_kernel(gain: Gain, narrowest: float, grid: Shape, tolerance: float) ->
     return None
 
 
-def _centred_weights(gain: Gain, grid: Shape, workers: int) -> Array:
+def _centred_weights(gain: Transfer, grid: Shape, workers: int) -> Array:
     gains, real = gain.on_whole(grid)
     weights = fftw.transform(gains, tuple(range(len(grid))), inverse=True, workers=workers)
     return np.fft.fftshift(weights.real if real else weights) / math.prod(grid)

@@ -15,7 +15,7 @@ from spectral.core.window import Source
 from spectral.drivers import copying, outputs
 from spectral.drivers.windows.jobs import Job
 from spectral.drivers.windows.sweep import Arrays
-from spectral.engine.frequency.gain import Gain
+from spectral.engine.frequency.transfer import Known, Survey, Transfer
 from spectral.fourier import fftw
 from spectral.fourier.lanes.lines import Axis
 from spectral.fourier.lanes.long_lines import can_transform
@@ -25,6 +25,7 @@ from spectral.system.arrays import Array, DType, Shape
 
 BYTES_PER_BIN = 64  # of a grid that is held whole
 _HELD_ARRAYS = 5  # the input, the result, and three times as much to work in
+_MOST_SINGLE_GAIN = 2.0**20  # with a peak past this or its inverse, float32 might leave its range
 
 
 def require_memory(count: int, shape: Shape) -> None:
@@ -40,7 +41,7 @@ class SpectrumJob(Job):
     """Multiplies the spectrum of one period of an extended array."""
 
     def __init__(
-        self, gain: Gain, grid: Shape, method: str, source: Source, options: Options
+        self, gain: Transfer, grid: Shape, method: str, source: Source, options: Options
     ) -> None:
         placed = window.place(source, grid, options, flipped=True)
         self._workers = options.thread_limit()
@@ -52,14 +53,16 @@ class SpectrumJob(Job):
         spans = [placed.spans[filtered[turn]] for turn in turns]
         self._axes = tuple(Axis(s.length, s.mode, (s.size - 1) // 2 - s.lead) for s in spans)
         require_memory(_HELD_ARRAYS * math.prod(source.shape) * precision.itemsize, source.shape)
-        self._product = None
-        if method != "fftw" and can_transform(grid):
-            make = _product if gain.narrowest is None else _remembered_product
-            self._product = make(gain, grid, turns, self._axes, precision)
-        is_complex = source.dtype.kind == "c"
-        if self._product is None:
+        survey = gain.survey(grid) if method != "fftw" and can_transform(grid) else None
+        is_complex, self._product = source.dtype.kind == "c", None
+        if survey and survey.real:
+            precision = _wide_enough(precision, survey.peak)
+            make = _remembered_product if isinstance(gain, Known) else _product
+            self._product = make(gain, survey, grid, turns, self._axes, precision)
+        else:
             require_memory(BYTES_PER_BIN * math.prod(grid), source.shape)
             gains, real = gain.on_whole(grid)
+            precision = _wide_enough(precision, np.abs(gains).max())
             self._gains = gains.transpose(turns).astype(dtypes.complex_of(precision))
             is_complex = is_complex or not real
         dtype = dtypes.linear_result(source.dtype, is_complex, options.dtype)[0]
@@ -71,7 +74,7 @@ class SpectrumJob(Job):
             self._filtered_level = level if is_complex else level.real
         super().__init__(placed, [], dtype, options.checked_nan_policy())
 
-    def _gain_at_zero(self, gain: Gain, grid: Shape) -> complex:
+    def _gain_at_zero(self, gain: Transfer, grid: Shape) -> complex:
         if self._product is None:
             return complex(self._gains.flat[0])
         return complex(gain.at(np.ix_(*[[0]] * len(grid)), grid).item())
@@ -132,19 +135,22 @@ class SpectrumJob(Job):
             np.multiply(kept if out.dtype.kind == "c" else kept.real, scale / count, out=out)
 
 
+def _wide_enough(precision: DType, peak: float) -> DType:
+    return precision if 1 / _MOST_SINGLE_GAIN <= peak <= _MOST_SINGLE_GAIN else dtypes.FLOAT64
+
+
 def _product(
-    gain: Gain, grid: Shape, turns: Shape, axes: tuple[Axis, ...], precision: DType
-) -> Product | None:
-    """Prepare for real transforms, if the gain allows. `turns` gives each axis's place in it."""
-    if not gain.is_pointwise(grid) or not (symmetry := gain.symmetry(grid)).real:
-        return None
-    own_size = symmetry.even and all(axis.mode != "constant" for axis in axes)
-    lock = threading.Lock() if gain.narrowest is None else contextlib.nullcontext()  # ours are safe
+    gain: Transfer, survey: Survey, grid: Shape, turns: Shape, axes: tuple[Axis, ...],
+    precision: DType,
+) -> Product:  # fmt: skip
+    """Prepare for real transforms. `turns` gives each axis's place in the gain."""
+    own_size = survey.even and all(axis.mode != "constant" for axis in axes)
+    lock = contextlib.nullcontext() if isinstance(gain, Known) else threading.Lock()
 
     def gains(bins: Sequence[Array]) -> Array:
         ordered = [bins[turns.index(place)] for place in range(len(turns))]
         with lock:
-            if symmetry.even:
+            if survey.even:
                 return gain.at(ordered, grid).real
             return gain.for_real_kernel(ordered, grid)
 

@@ -12,7 +12,7 @@ from spectral.system.arrays import Array, Index, Shape
 
 _BATCH_BYTES = 2**19  # smaller ones suit the cache better, but threads then wait for the GIL
 _FEWEST_TURNED = 16  # lines: fewer would use too little of each page that they cross
-_COMPILED_SAMPLES = 2**15  # a smaller array is not worth waiting for the compiler
+COMPILED_SAMPLES = 2**15  # a smaller array is not worth waiting for the compiler
 
 
 def transform(values: Array, axes: Shape, *, inverse: bool = False, workers: int = 1) -> Array:
@@ -37,7 +37,7 @@ def along(
     most = max(_BATCH_BYTES // (length * lines.itemsize), fewest)
     batches = blocks(tuple(leading), -(-math.prod(leading) // -(-math.prod(leading) // most)))
     count = lines[batches[0]].size // length
-    compiled = fewest > 1 and array.size >= _COMPILED_SAMPLES and array.itemsize == 8
+    compiled = fewest > 1 and array.size >= COMPILED_SAMPLES and array.itemsize == 8
     copy = _turn if compiled and count == lines[batches[0]].shape[-2] else np.copyto
     spread = None if gains is None else np.broadcast_to(gains, lines.shape)
 

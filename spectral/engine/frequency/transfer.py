@@ -3,11 +3,13 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spectral.core.blocks import blocks
+from spectral.gains.internal import Curve
 from spectral.kernels.internal import evaluate
 from spectral.system.arrays import Array, Shape
 
@@ -17,22 +19,42 @@ _EVEN_ENOUGH = 1e-13  # along one axis, to be taken for alike within the accurac
 _PROBES = slice(None, 2), slice(-3, -1), slice(-1, None)  # parts of a grid of five bins a side
 
 
-class Symmetry(NamedTuple):
+class Survey(NamedTuple):
     real: bool  # the gain at -f is the conjugate of that at f, so the kernel is real
     even: bool  # it is real, and alike at f and -f along each axis alone
+    peak: float
 
 
-class Gain(NamedTuple):
-    """A function of one grid of frequencies for each axis, whose sampling rates are `fs`.
+@dataclass(frozen=True)
+class Known:
+    """One of `spectral.gains`. It never changes, so what is made from it can be remembered."""
 
-    Our own never change, have real kernels, and know their `narrowest` feature, in cycles per
-    sample. A user's might do anything, so it is sampled in full and nothing is remembered of it.
+    curve: Curve
+
+    def at(self, bins: Sequence[Array], grid: Shape) -> Array:
+        """Return the gains at some bins of a grid, given as arrays that broadcast together."""
+        return self.curve(*map(_frequencies, bins, grid))
+
+    for_real_kernel = at
+
+    def on_whole(self, grid: Shape) -> tuple[Array, bool]:
+        """Return every gain, and whether the kernel is real."""
+        return self.at(np.ix_(*map(np.arange, grid)), grid), True
+
+    def survey(self, grid: Shape) -> Survey:
+        """Return what a `Probed` gain must be sampled for."""
+        return Survey(True, self.curve.even, self.curve.peak)
+
+
+@dataclass(frozen=True, eq=False)
+class Probed:
+    """A user's function of one grid of frequencies for each axis, whose sampling rates are `fs`.
+
+    It might do anything, so it is sampled in full and nothing is remembered of it.
     """
 
     function: Callable[..., Any]
     fs: tuple[float, ...]
-    narrowest: float | None = None
-    even: bool = False  # if that is known
 
     def at(self, bins: Sequence[Array], grid: Shape) -> Array:
         """Return the gains at some bins of a grid, given as arrays that broadcast together."""
@@ -43,8 +65,6 @@ class Gain(NamedTuple):
 
     def for_real_kernel(self, bins: Sequence[Array], grid: Shape) -> Array:
         """Return the part of the gains that a real kernel has. Nyquist is its own opposite."""
-        if self.narrowest is not None:
-            return self.at(bins, grid)
         opposite = [-each % length for each, length in zip(bins, grid, strict=True)]
         return (self.at(bins, grid) + self.at(opposite, grid).conj()) / 2
 
@@ -52,16 +72,12 @@ class Gain(NamedTuple):
         """Return every gain, from one call, and whether the kernel is real."""
         bins = np.ix_(*map(np.arange, grid))
         gains = self.at(bins, grid)
-        if self.narrowest is not None:
-            return gains, True
         opposite = np.roll(np.flip(gains), 1, tuple(range(len(grid)))).conj()
         real = _mismatch(gains, opposite, bins, grid) <= _ROUNDING * np.abs(gains).max()
         return (gains + opposite) / 2 if real else gains, bool(real)
 
-    def is_pointwise(self, grid: Shape) -> bool:
+    def _is_pointwise(self, grid: Shape) -> bool:
         """Tell whether it can be sampled in blocks. One that scales by its own peak cannot."""
-        if self.narrowest is not None:
-            return True
         lines = [np.unique(np.linspace(0, length - 1, 5).astype(int)) for length in grid]
         try:
             whole = self.at(np.ix_(*lines), grid)
@@ -73,10 +89,10 @@ class Gain(NamedTuple):
             for part, cut in zip(parts, _PROBES, strict=True)
         )
 
-    def symmetry(self, grid: Shape) -> Symmetry:
-        """Compare the gains at every sign of each frequency, a block at a time."""
-        if self.even:
-            return Symmetry(True, True)
+    def survey(self, grid: Shape) -> Survey | None:
+        """Compare the gains at every sign of each frequency, if they can be had in blocks."""
+        if not self._is_pointwise(grid):
+            return None
         halves = [np.arange(length // 2 + 1) for length in grid]
         peak = unreal = uneven = 0.0
         for region in blocks(tuple(map(len, halves)), _BLOCK_BINS):
@@ -92,10 +108,13 @@ class Gain(NamedTuple):
                     peak = max(peak, np.abs(gains).max())
                     uneven = max(uneven, np.abs(gains - signed[0].real).max())
                     unreal = max(unreal, _mismatch(gains, opposite.conj(), bins, grid))
-        return Symmetry(unreal <= _ROUNDING * peak, uneven <= _EVEN_ENOUGH * peak)
+        return Survey(unreal <= _ROUNDING * peak, uneven <= _EVEN_ENOUGH * peak, peak)
 
 
-def _frequencies(bins: Array, length: int, rate: float) -> Array:
+Transfer = Known | Probed
+
+
+def _frequencies(bins: Array, length: int, rate: float = 1.0) -> Array:
     """Return what `np.fft.fftfreq` has at bins from ``-length // 2`` up to `length`."""
     return np.where(2 * bins < length, bins, bins - length) * (1 / (length * (1 / rate)))
 

@@ -1,0 +1,202 @@
+"""The `Gain` value: a product of terms, with the sampling rate that its frequencies refer to."""
+
+import dataclasses
+import functools
+import math
+import numbers
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spectral.core import checks
+from spectral.core.foreign import AxisCountError
+from spectral.system.arrays import Array
+
+Rate = float | Sequence[float]
+
+
+class Term(ABC):
+    """One factor of a gain, in cycles per sample. It never changes, and its kernel is real."""
+
+    @abstractmethod
+    def __call__(self, grids: Sequence[Array]) -> Array:
+        """Return finite values, for one array of frequencies per axis. They broadcast together."""
+
+    @property
+    @abstractmethod
+    def narrowest(self) -> float:
+        """The width of its finest feature."""
+
+    @property
+    def peak(self) -> float:
+        """Roughly its greatest size."""
+        return 1.0
+
+    def is_even(self, ndim: int) -> bool:
+        """Tell whether it is real, and alike at f and -f along each axis alone."""
+        return True
+
+
+@dataclass(frozen=True)
+class _Level(Term):
+    value: float
+    narrowest = math.inf
+
+    def __call__(self, grids: Sequence[Array]) -> Array:
+        return np.array(self.value)
+
+    @property
+    def peak(self) -> float:
+        return abs(self.value)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A gain on a known number of axes, in cycles per sample: what the engine works with."""
+
+    terms: tuple[Term, ...]
+    ndim: int
+
+    def __call__(self, *grids: Array) -> Array:
+        with np.errstate(all="ignore"):
+            values = functools.reduce(operator.mul, (term(grids) for term in self.terms))
+        shape = np.broadcast(*grids).shape
+        return values if values.shape == shape else np.broadcast_to(values, shape)
+
+    @property
+    def narrowest(self) -> float:
+        """The width of its finest feature. Kernels in a row add their lengths."""
+        return 1 / max(sum(1 / max(term.narrowest, 1e-300) for term in self.terms), 1)
+
+    @property
+    def peak(self) -> float:
+        """Roughly the most that it can be."""
+        return math.prod(term.peak for term in self.terms)
+
+    @property
+    def even(self) -> bool:
+        """Whether it is real, and alike at f and -f along each axis alone."""
+        return all(term.is_even(self.ndim) for term in self.terms)
+
+
+@dataclass(frozen=True, repr=False)
+class Gain:
+    """A transfer function. The functions of `spectral.gains` make one. Immutable.
+
+    Call it with one frequency, or array of them, per axis. Multiply it by a number, or by another
+    gain for the two filters in a row.
+
+    Attributes
+    ----------
+    fs : float or tuple of float
+        The sampling rate that its frequencies refer to.
+
+    Examples
+    --------
+    >>> gain = spectral.gains.butterworth(100, fs=1000) * spectral.gains.notch(50, 2, fs=1000)
+    >>> gain([0, 50, 100]).round(3)
+    array([1.   , 0.   , 0.707])
+    """
+
+    _terms: tuple[Term, ...]
+    fs: float | tuple[float, ...]
+    _axis_counts: tuple[int, ...] | None  # those that it suits, the likeliest first; None for any
+    _text: str = dataclasses.field(compare=False)
+
+    __array_ufunc__ = None  # so that NumPy's numbers leave a product to us
+
+    @property
+    def ndim(self) -> int | None:
+        """The number of axes, or None if it suits any."""
+        return self._axis_counts[0] if self._axis_counts else None
+
+    def __call__(self, *frequencies: ArrayLike) -> Any:
+        curve = curve_of(self, len(frequencies))
+        rates = np.broadcast_to(self.fs, curve.ndim)
+        grids = [np.divide(f, rate) for f, rate in zip(frequencies, rates, strict=True)]
+        shape = np.broadcast(*grids).shape
+        return np.array(curve(*np.atleast_1d(*grids, 0)[:-1])).reshape(shape)[()]
+
+    def __mul__(self, other: "Gain | float") -> "Gain":
+        if isinstance(other, numbers.Real):
+            other = Gain((_Level(checks.real("the factor", other)),), 1.0, None, f"{other:g}")
+        if not isinstance(other, Gain):
+            return NotImplemented
+        counts = self._axis_counts or other._axis_counts
+        if counts and other._axis_counts:
+            counts = tuple(count for count in counts if count in other._axis_counts)
+        if counts == ():
+            raise ValueError(
+                f"{self} is for {_axes(self.ndim)} and {other} for {other.ndim}; "
+                "only gains for as many axes can be multiplied"
+            )
+        fs = rate_for(other, self.fs)
+        return Gain(self._terms + other._terms, fs, counts, f"{self} * {other}")
+
+    __rmul__ = __mul__
+
+    def __array__(self, *_: Any, **__: Any) -> Array:
+        raise TypeError(
+            f"{self} is a gain, and has no weights; apply it with spectral.frequency_filter, "
+            "or make a kernel of it with spectral.kernels.from_response"
+        )
+
+    def __repr__(self) -> str:
+        return self._text
+
+
+def curve_of(gain: Gain, ndim: int | None = None) -> Curve:
+    """Return a gain on so many axes: by default its own number, or else one."""
+    ndim = (gain.ndim or 1) if ndim is None else ndim
+    if not ndim or (gain._axis_counts and ndim not in gain._axis_counts):
+        raise AxisCountError(
+            f"{gain} is for {_axes(gain.ndim or 1)}, not {ndim}; "
+            "choose what to filter with axes=, or give a gain for that many"
+        )
+    return Curve(gain._terms, ndim)
+
+
+def in_own_units(gain: Any, fs: Any) -> Any:
+    """Return the rate to show frequencies at: `fs`, or a gain's own in place of the default."""
+    return gain.fs if isinstance(gain, Gain) and _is_default(fs) else fs
+
+
+def rate_for(gain: Gain, fs: Any) -> Any:
+    """Return whichever of a gain's rate and `fs` is stated. If both are, they must agree."""
+    if _is_default(fs) or _is_default(gain.fs):
+        return in_own_units(gain, fs)
+    sizes = {np.size(fs), np.size(gain.fs)} - {1}
+    if len(sizes) > 1 or not np.allclose(fs, gain.fs, rtol=1e-9, atol=0):
+        raise ValueError(
+            f"{gain} is for another sampling rate than fs={checks.show(fs)}; make it with that rate"
+        )
+    return gain.fs
+
+
+def sampling(fs: Any, ndim: Any) -> tuple[tuple[float, ...], tuple[int] | None]:
+    """Check a gain's options. Return one rate or one per axis, and any count of axes."""
+    if ndim is None and not checks.is_sequence(fs):
+        return (checks.positive("fs", fs),), None
+    count = max(len(fs), 1) if ndim is None else checks.integer("ndim", ndim, minimum=1)
+    return checks.per_axis("fs", fs, count, checks.positive), (count,)
+
+
+def named(
+    name: str, arguments: str, term: Term, rates: tuple[float, ...], counts: tuple[int, ...] | None
+) -> Gain:
+    """Return the gain of one term, which prints as the call that made it."""
+    fs = rates[0] if len(set(rates)) == 1 else rates
+    return Gain((term,), fs, counts, f"{name}({arguments}{f', fs={fs}' if fs != 1 else ''})")
+
+
+def _is_default(fs: Any) -> bool:
+    return all(rate == 1 for rate in (fs if checks.is_sequence(fs) else [fs]))
+
+
+def _axes(count: int | None) -> str:
+    return f"{count} {'axis' if count == 1 else 'axes'}"

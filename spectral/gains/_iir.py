@@ -1,0 +1,105 @@
+"""The gains of recursive filters."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spectral.core import checks
+from spectral.gains._gain import Gain, Term, named, sampling
+from spectral.system.arrays import Array
+
+_Polynomial = tuple[float, ...]  # in powers of one sample's delay
+
+
+def iir(
+    b: ArrayLike | None = None,
+    a: ArrayLike | None = None,
+    *,
+    sos: ArrayLike | None = None,
+    fs: float = 1.0,
+) -> Gain:
+    """Return the gain and phase of a stable recursive filter, along one axis.
+
+    Under ``mode="constant"``, `spectral.frequency_filter` then does what `scipy.signal.lfilter`
+    or `sosfilt` does, if the filter's response dies away within the signal's length.
+
+    Parameters
+    ----------
+    b, a : array_like
+        The real coefficients of the numerator and the denominator, which is 1 by default.
+    sos : array_like
+        Second-order sections, six numbers each, in their place. High orders need these.
+    fs : float
+        The sampling rate.
+
+    Examples
+    --------
+    >>> abs(spectral.gains.iir([0.5], [1, -0.5])([0, 0.5])).round(3)
+    array([1.   , 0.333])
+    """
+    if (b is None) == (sos is None) or (b is None and a is not None):
+        raise TypeError("give the coefficients either as b and a, or as sos=")
+    if sos is None:
+        sections = [(_coefficients("b", b), _coefficients("a", 1 if a is None else a))]
+        text = ", ".join(map(checks.show, sections[0]))
+    else:
+        rows = checks.array("sos", sos)
+        if rows.size % 6 or rows.shape[1:] not in ((), (6,)):
+            raise ValueError(f"sos has shape {rows.shape}; give six numbers for each section")
+        flat = _coefficients("sos", rows.ravel())
+        sections = [(flat[at : at + 3], flat[at + 3 : at + 6]) for at in range(0, len(flat), 6)]
+        text = f"sos={checks.show(rows.tolist())}"
+    name = "a" if sos is None else "sos"
+    if not all(below[0] for _, below in sections):
+        raise ValueError(f"{name} has a denominator that starts with 0; it usually starts with 1")
+    term = _Sections(tuple(sections))
+    if term.radius >= 1:
+        advice = "give a stable filter" + (", as sos= if its order is high" if sos is None else "")
+        raise ValueError(
+            f"{name} has a pole of radius {term.radius:.6g}, so its output never settles; {advice}"
+        )
+    return named("iir", text, term, *sampling(fs, 1))
+
+
+def _coefficients(name: str, values: ArrayLike | None) -> _Polynomial:
+    line = checks.array(name, np.atleast_1d(np.asarray(values)))
+    if line.ndim != 1 or not line.size:
+        raise ValueError(f"{name} has shape {line.shape}; give a flat list of coefficients")
+    return tuple(checks.real(name, value) for value in line.tolist())
+
+
+@dataclass(frozen=True)
+class _Sections(Term):
+    sections: tuple[tuple[_Polynomial, _Polynomial], ...]
+
+    def __call__(self, grids: Sequence[Array]) -> Array:
+        delay, total = np.exp(-2j * np.pi * grids[0]), np.ones(())
+        for above, below in self.sections:
+            total = total * np.polyval(above[::-1], delay) / np.polyval(below[::-1], delay)
+        return total
+
+    @functools.cached_property
+    def _poles(self) -> Array:
+        return np.concatenate([np.roots(below) for _, below in self.sections])
+
+    @property
+    def radius(self) -> float:
+        """That of the outermost pole."""
+        return float(np.abs(self._poles).max(initial=0))
+
+    @property
+    def narrowest(self) -> float:
+        taps = sum(len(above) + len(below) for above, below in self.sections)
+        return min((1 - self.radius) / math.pi, 1 / taps)
+
+    @functools.cached_property
+    def peak(self) -> float:  # type: ignore[override]
+        tried = np.append(np.linspace(0, 0.5, 257), np.angle(self._poles) / (2 * np.pi))
+        return float(np.abs(self([tried])).max())
+
+    def is_even(self, ndim: int) -> bool:
+        return False

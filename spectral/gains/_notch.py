@@ -1,0 +1,91 @@
+"""Gains that take out single frequencies."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spectral.core import checks
+from spectral.core.foreign import AxisCountError
+from spectral.gains._gain import Gain, Rate, Term, named, sampling
+from spectral.gains._radial import UPTURNED_EXPONENT, bell
+from spectral.system.arrays import Array
+
+
+def notch(frequencies: ArrayLike, width: float, *, fs: Rate = 1.0, ndim: int | None = None) -> Gain:
+    """Return a gain that is 0 at some frequencies and at their opposites, and 1 away from them.
+
+    Each notch is an upturned Gaussian.
+
+    Parameters
+    ----------
+    frequencies : array_like
+        One frequency or several, each with a signed component per axis, as
+        `spectral.analysis.spectrum` shows them. A flat list is several frequencies of a signal,
+        or one of an image, according to what it is applied to.
+    width : float
+        The distance between a notch's half-power points.
+    fs : float or sequence of float
+        The sampling rate.
+    ndim : int, optional
+        The number of axes. By default a flat list is analysed as a signal's, if all are positive.
+
+    Examples
+    --------
+    >>> spectral.gains.notch([50, 150], 2, fs=1000)([50, 51, 100]).round(3)
+    array([0.   , 0.707, 1.   ])
+    """
+    rates, counts = sampling(fs, ndim)
+    given = checks.array("frequencies", np.atleast_1d(frequencies))
+    readings = [given.shape[1]] if given.ndim > 1 else [1, given.size]
+    if given.ndim > 2 or not given.size or (counts and counts[0] not in readings):
+        raise AxisCountError(
+            f"frequencies has shape {np.shape(frequencies)}; "
+            f"give one or more, with {counts[0] if counts else 'as many'} components each"
+        )
+    for component, rate in np.broadcast(given, rates):
+        if component:
+            checks.frequency("frequencies", abs(checks.real("frequencies", component)), rate)
+    if given.ndim == 1 and (given <= 0).any():
+        readings.reverse()
+    widths = tuple(checks.positive("width", width) / rate for rate in rates)
+    term = Notches(tuple((given / rates).ravel().tolist()), widths)
+    text = f"{checks.show(given.tolist())}, {width}"
+    return named("notch", text, term, rates, counts or tuple(readings))
+
+
+@dataclass(frozen=True)
+class Notches(Term):
+    """Upturned Gaussians, in pairs."""
+
+    components: tuple[float, ...]  # of each frequency in turn
+    widths: tuple[float, ...]  # one for all axes, or one for each
+
+    def centres(self, ndim: int) -> Array:
+        """Return the frequencies as rows, without their twins."""
+        return np.reshape(self.components, (-1, ndim))
+
+    def __call__(self, grids: Sequence[Array]) -> Array:
+        centres = self.centres(len(grids))
+        twins = np.concatenate([centres, -centres])
+        points = set(map(tuple, np.where(twins == 0.5, -0.5, twins).tolist()))  # Nyquist is its own
+        widths, total = np.broadcast_to(self.widths, len(grids)), np.ones(())
+        for point in sorted(points):
+            total = total * (1 - math.prod(map(_dip, grids, point, widths)))
+        return total
+
+    @property
+    def narrowest(self) -> float:
+        return min(self.widths)
+
+    def is_even(self, ndim: int) -> bool:
+        return bool((np.count_nonzero(self.centres(ndim), axis=1) <= 1).all())
+
+
+def _dip(grid: Array, centre: float, width: float) -> Array:
+    """Return the depth of a notch along one axis. Frequencies a whole cycle apart are the same."""
+    offsets = grid - centre
+    gaps = offsets - np.rint(offsets)  # exact, so that twins stay alike
+    return bell(UPTURNED_EXPONENT * (2 * gaps / width) ** 2)

@@ -1,0 +1,200 @@
+"""Gains that depend only on the distance from zero frequency."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spectral.core import checks
+from spectral.gains._gain import Gain, Rate, Term, named, sampling
+from spectral.system.arrays import Array
+
+Cutoff = float | tuple[float, float]
+
+UPTURNED_EXPONENT = math.log(1 - 0.5**0.5)  # 1 - exp(this) has half power
+_BELL_EXPONENT = math.log(0.5**0.5)
+_LEAST_EXPONENT = -80  # lower ones only send the processor down its slow path
+_ON_THE_EDGE = 1 + 1e-12  # a frequency that is the cutoff but for rounding
+_KINDS = ("lowpass", "highpass", "bandpass", "bandstop")
+
+
+def ideal(
+    cutoff: Cutoff, *, kind: str = "lowpass", fs: Rate = 1.0, ndim: int | None = None
+) -> Gain:
+    """Return a gain of 1 in the pass band and 0 outside it. Edges ring far and wide under it.
+
+    A low-pass or band-pass keeps the cutoff itself. The arguments are those of `butterworth`.
+
+    Examples
+    --------
+    >>> spectral.gains.ideal(0.1)([0.05, 0.1, 0.15])
+    array([1., 1., 0.])
+    """
+    rates, counts = sampling(fs, ndim)
+    term = _Ideal(*_band(cutoff, kind, rates))
+    return named("ideal", f"{cutoff}, kind={kind!r}", term, rates, counts)
+
+
+def gaussian(
+    cutoff: Cutoff, *, kind: str = "lowpass", fs: Rate = 1.0, ndim: int | None = None
+) -> Gain:
+    """Return a Gaussian gain with half power at `cutoff`. The low-pass does not ring.
+
+    A high-pass or band-stop is an upturned Gaussian, also with half power at `cutoff`.
+    The arguments are those of `butterworth`.
+
+    Examples
+    --------
+    >>> spectral.gains.gaussian(0.1)([0, 0.1, 0.2]).round(3)
+    array([1.   , 0.707, 0.25 ])
+    """
+    rates, counts = sampling(fs, ndim)
+    term = _Gaussian(*_band(cutoff, kind, rates))
+    return named("gaussian", f"{cutoff}, kind={kind!r}", term, rates, counts)
+
+
+def butterworth(
+    cutoff: Cutoff,
+    order: float = 2,
+    *,
+    kind: str = "lowpass",
+    fs: Rate = 1.0,
+    ndim: int | None = None,
+) -> Gain:
+    """Return a Butterworth gain with no phase shift, alike in every direction.
+
+    The low-pass is ``1 / sqrt(1 + (f / cutoff)**(2 * order))``.
+
+    Parameters
+    ----------
+    cutoff : float or (float, float)
+        In cycles per sample, or in the units of `fs`. A band has two.
+    order : float
+        Higher is steeper, and rings more.
+    kind : {"lowpass", "highpass", "bandpass", "bandstop"}
+    fs : float or sequence of float
+        The sampling rate.
+    ndim : int, optional
+        The number of axes. By default it filters any number, and is analysed along one.
+
+    Examples
+    --------
+    >>> spectral.gains.butterworth(0.1, 4)(0.06, 0.08).round(3)
+    np.float64(0.707)
+    """
+    order, (rates, counts) = checks.positive("order", order), sampling(fs, ndim)
+    term = _Butterworth(*_band(cutoff, kind, rates), order)
+    return named("butterworth", f"{cutoff}, {order:g}, kind={kind!r}", term, rates, counts)
+
+
+def emphasis(
+    cutoff: float, low: float, high: float, *, fs: Rate = 1.0, ndim: int | None = None
+) -> Gain:
+    """Return a gain that goes from `low` at zero frequency to `high` well past `cutoff`.
+
+    It is ``low + (high - low) * gaussian(cutoff, kind="highpass")``.
+
+    Examples
+    --------
+    >>> spectral.gains.emphasis(0.05, 0.5, 2)([0, 0.05, 0.5]).round(3)
+    array([0.5  , 1.561, 2.   ])
+    """
+    levels, (rates, counts) = (
+        (checks.real("low", low), checks.real("high", high)),
+        sampling(fs, ndim),
+    )
+    term = _Emphasis(*_band(cutoff, "highpass", rates), *levels)
+    return named("emphasis", f"{cutoff}, {low}, {high}", term, rates, counts)
+
+
+def _band(cutoff: Any, kind: str, rates: tuple[float, ...]) -> tuple[float, float, bool, Any]:
+    """Return the fields of a `_Radial`, in cycles per sample of the finest axis."""
+    finest = max(rates)
+    if checks.choice("kind", kind, _KINDS).startswith("band"):
+        if not checks.is_sequence(cutoff) or np.size(cutoff) != 2:
+            raise ValueError(
+                f"cutoff={checks.show(cutoff)} must be a pair (low, high) for kind={kind!r}"
+            )
+        inner, outer = checks.band(*np.ravel(cutoff), finest)  # type: ignore[call-arg]
+    else:
+        inner, outer = 0, checks.frequency("cutoff", cutoff, finest)
+    scales = tuple(rate / finest for rate in rates) if min(rates) < finest else ()
+    return inner, outer, kind.endswith("pass") and kind != "highpass", scales
+
+
+@dataclass(frozen=True)
+class _Radial(Term):
+    """A ring of frequencies, or a disc if `inner` is 0, that `passes` or is stopped."""
+
+    inner: float
+    outer: float
+    passes: bool
+    scales: tuple[float, ...]  # of each axis, if their rates differ
+
+    @property
+    def narrowest(self) -> float:
+        return min(self.outer - self.inner, self.inner or self.outer)
+
+    def _remoteness(self, grids: Sequence[Array]) -> Array:
+        """Return a new array that is 0 amid the band and 1 at its edges, and grows as a square."""
+        scales = self.scales or (1,) * len(grids)
+        squares = (
+            (grid * scale / self.outer) ** 2 for grid, scale in zip(grids, scales, strict=True)
+        )
+        squared = functools.reduce(np.add, squares)
+        if not self.inner:
+            return squared
+        ratio = self.inner / self.outer
+        return (squared - ratio) ** 2 / (squared * (1 - ratio) ** 2)
+
+
+@dataclass(frozen=True)
+class _Ideal(_Radial):
+    def __call__(self, grids: Sequence[Array]) -> Array:
+        return ((self._remoteness(grids) <= _ON_THE_EDGE) == self.passes) * 1.0
+
+
+@dataclass(frozen=True)
+class _Gaussian(_Radial):
+    def __call__(self, grids: Sequence[Array]) -> Array:
+        exponents = self._remoteness(grids)
+        exponents *= _BELL_EXPONENT if self.passes else UPTURNED_EXPONENT
+        return bell(exponents) if self.passes else 1 - bell(exponents)
+
+
+@dataclass(frozen=True)
+class _Emphasis(_Gaussian):
+    low: float
+    high: float
+
+    def __call__(self, grids: Sequence[Array]) -> Array:
+        return self.low + (self.high - self.low) * super().__call__(grids)
+
+    @property
+    def peak(self) -> float:
+        return max(abs(self.low), abs(self.high))
+
+
+@dataclass(frozen=True)
+class _Butterworth(_Radial):
+    order: float
+
+    def __call__(self, grids: Sequence[Array]) -> Array:
+        values = self._remoteness(grids)
+        if not self.passes:
+            np.reciprocal(values, out=values)
+        values **= self.order
+        values += 1
+        return np.reciprocal(np.sqrt(values, out=values), out=values)
+
+    @property
+    def narrowest(self) -> float:
+        return super().narrowest / max(self.order, 1)
+
+
+def bell(exponents: Array) -> Array:
+    """Replace exponents that are 0 or less by their exponentials."""
+    return np.exp(np.maximum(exponents, _LEAST_EXPONENT, out=exponents), out=exponents)
