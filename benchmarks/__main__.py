@@ -13,16 +13,16 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from importlib import metadata
-from pathlib import Path
 
 import spectral
 from benchmarks import accuracy, cases, footprint, fourier_cases, large, limits, race, regret
 from benchmarks.cases import Case
+from benchmarks.field import racing, report
+from benchmarks.page import PAGE, table, threads_named, write
 from spectral.engine.plan import format_seconds
 from spectral.native import machine
 from spectral.system import resources
 
-PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 PACKAGES = ["numpy", "numba", "pyfftw", "scipy", "opencv-python-headless", "diplib", "scikit-image"]
 _HEADLINES = (
     "dense (5|15|63)², float32|255 taps|worth`, default border$|Gaussian σ [28], f|mean 63|"
@@ -35,18 +35,8 @@ CASES = [
     *cases.rank(),
     *cases.histogram(),
 ]
+FIELD_SEED, FIELD_JOBS = 1000, 300  # tune on other seeds
 THREADS = sorted({1, resources.core_count()})
-
-
-def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
-
-
-def write(name: str, text: str) -> None:
-    """Replace the block of the page that is marked with `name`."""
-    start, end = f"<!-- {name} -->\n", f"<!-- end {name} -->"
-    before, rest = PAGE.read_text("utf-8").split(start)
-    PAGE.write_text(f"{before}{start}{text}\n{end}{rest.split(end)[1]}", "utf-8")
 
 
 def races(listed: Sequence[Case]) -> str:
@@ -64,7 +54,7 @@ def races(listed: Sequence[Case]) -> str:
         rows.append(row)
     header = ["case", "floor / goal"]
     for threads in THREADS:
-        header += [f"ours, {threads} thread{'s' * (threads > 1)}", "against the fastest peer"]
+        header += [f"ours, {threads_named(threads)}", "against the fastest peer"]
     return table(header, rows)
 
 
@@ -133,6 +123,7 @@ def _group(name: str) -> Callable[[], str]:
 
 PARTS: dict[str, Callable[[], str | None]] = {
     **{case.group: _group(case.group) for case in CASES},
+    "field": lambda: report.tables(racing.draw(FIELD_SEED, FIELD_JOBS), THREADS),
     "avx2": avx2,
     "crossover": crossover,
     "limits": lambda: table(

@@ -1,8 +1,10 @@
 """Timing us and the peers in turn."""
 
+import contextlib
+import functools
 import statistics
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 from unittest import mock
 
@@ -62,17 +64,21 @@ def check(case: Case) -> None:
         raise SystemExit(f"{case.name}: our result is off by {error:g}")
 
 
+@contextlib.contextmanager
+def on_threads(count: int) -> Iterator[None]:
+    """Hold every library to a count of threads. We are told that there are no more cores."""
+    cv2.setNumThreads(count)
+    diplib.SetNumberOfThreads(count)
+    cores = functools.cache(lambda: count)  # a mock's own time would show in small calls
+    with scipy.fft.set_workers(count), mock.patch.object(resources, "core_count", cores):
+        yield
+
+
 def race(case: Case, threads: int) -> Result:
     """Time one case with the same thread count for everyone."""
     image = case.load()
-    cv2.setNumThreads(threads)
-    diplib.SetNumberOfThreads(threads)
-    # `spectrum` takes no thread count, so we are told that there are no more cores than this.
     peers = {name: lambda peer=peer: peer(image) for name, peer in case.peers.items()}
-    with (
-        scipy.fft.set_workers(threads),
-        mock.patch.object(resources, "core_count", return_value=threads),
-    ):
+    with on_threads(threads):
         heats = in_turn(peers, rounds=1)
         case.ours(image, threads)
         ours = {"ours": lambda: case.ours(image, threads)}
