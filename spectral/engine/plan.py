@@ -103,6 +103,34 @@ class Plan:
             return self._job(image, out)
         return jobs.run(functools.partial(make_job, kernel, method, convolve), image, options, out)
 
+    def adjoint(self, y: ArrayLike, *, out: Array | None = None) -> Array:
+        """Apply the transpose to an array shaped like the result. Complex weights are conjugated.
+
+        The border must be "reflect", "mirror", "nearest", "wrap" or zeros. The result is floating
+        point, with the precision of the plan or of `y`, whichever is greater.
+
+        Examples
+        --------
+        >>> spectral.plan((4,), [1, 2, 3], mode="nearest").adjoint([1, 0, 0, 0])
+        array([5., 1., 0., 0.])
+        """
+        from spectral.engine.adjoint import LinearMap
+
+        return LinearMap(self._request).adjoint(y, out)
+
+    def as_operator(self) -> Any:
+        """Return a `scipy.sparse.linalg.LinearOperator` on arrays flattened in C order.
+
+        Examples
+        --------
+        >>> spectral.plan((3,), [1, 2], shape="valid").as_operator() @ np.eye(3)
+        array([[2., 1., 0.],
+               [0., 2., 1.]])
+        """
+        from spectral.engine.adjoint import LinearMap
+
+        return LinearMap(self._request).as_operator()
+
     def _route(self, name: str) -> Route | str:
         """Return a method's best route, or the reason that it has none."""
         if name not in self._routes:
