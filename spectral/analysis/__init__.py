@@ -12,20 +12,32 @@ from spectral.analysis._spectra import (
     frequency_response,
     spectrum,
 )
+from spectral.analysis._welch.peaks import Peak
+from spectral.analysis._welch.power import PowerSpectrum, RadialPower, power_spectrum
+from spectral.analysis._welch.response import MeasuredResponse, measure_response
+from spectral.analysis._welch.spectrogram import Spectrogram, spectrogram
 from spectral.analysis._width import GaussianWidth, cascade_sigma, gaussian_width, sigma_for_cutoff
 
 __all__ = [
     "Description",
     "GaussianWidth",
     "Identification",
+    "MeasuredResponse",
+    "Peak",
+    "PowerSpectrum",
+    "RadialPower",
     "RadialProfile",
     "Response",
+    "Spectrogram",
     "Spectrum",
     "cascade_sigma",
     "describe",
     "frequency_response",
     "gaussian_width",
     "identify",
+    "measure_response",
+    "power_spectrum",
     "sigma_for_cutoff",
+    "spectrogram",
     "spectrum",
 ]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.analysis._transforms import at_points, on_grid
-from spectral.core import checks
+from spectral.core import checks, foreign
 from spectral.fourier import fftw
 from spectral.gains import Gain
 from spectral.gains.internal import curve_of, in_own_units
@@ -299,7 +299,8 @@ def spectrum(
     fs : float or sequence of float
         The sampling rate.
     axes, channel_axis : optional
-        Transform these axes, or all but that one. The others come last in `values`.
+        Transform these axes, or all but that one, which by default is a `Record`'s own. The others
+        come last in `values`.
 
     Returns
     -------
@@ -312,7 +313,9 @@ def spectrum(
     >>> abs(s.frequencies[0][s.power.argmax()])
     np.float64(50.0)
     """
-    data = checks.array("data", data)
+    if axes is None and channel_axis is None:
+        channel_axis = foreign.channel_axis_of(data)
+    data = checks.array("data", foreign.in_colour(data))
     chosen = checks.filtered_axes(data.ndim, axes, channel_axis)
     if data.size == 0:
         raise ValueError(f"data is empty (shape {data.shape}), so it has no spectrum")

@@ -48,9 +48,9 @@ class LineTransform:
             before, chirp, after = _by_chirps(before, after, inverse)
             length, inverse = len(chirp.places), False
         elif inverse:
-            before = Mix(*(table[_frequencies(length)] for table in before))
+            before = Mix(*(table[scrambled_frequencies(length)] for table in before))
         else:
-            after = after._replace(places=np.argsort(_frequencies(length))[after.places])
+            after = after._replace(places=np.argsort(scrambled_frequencies(length))[after.places])
         odd = schedules.odd_radix(length)
         self._spare_points = length + odd
         passes = schedules.schedule((length,), dtype)
@@ -73,7 +73,7 @@ def _odd_waves(radix: int, dtype: DType) -> Array:
     )
 
 
-def _frequencies(length: int) -> Array:
+def scrambled_frequencies(length: int) -> Array:
     """Return the frequency that the passes leave in each point."""
     return np.rint(-length * schedules.roots(length)).astype(int) % length
 
@@ -85,7 +85,7 @@ def _by_chirps(before: Mix, after: Mix, inverse: bool) -> tuple[Mix, Mix, Mix]:
     squares = np.arange(length) ** 2 % (2 * length)
     wave = schedules.phasors(squares / (2 * length) * (1 if inverse else -1))
     kernel = np.concatenate([wave, np.zeros(padded - 2 * length + 1), wave[:0:-1]]).conj()
-    gains = np.fft.fft(kernel)[_frequencies(padded)] / padded
+    gains = np.fft.fft(kernel)[scrambled_frequencies(padded)] / padded
     spare = (0, padded - length), (0, 0)
     return (
         Mix(*(np.pad(table, spare) for table in before.scaled(wave[:, None]))),

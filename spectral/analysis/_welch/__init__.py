@@ -1,0 +1,1 @@
+"""Calibrated spectra, from the periodograms of overlapping segments."""

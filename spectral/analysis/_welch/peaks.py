@@ -1,0 +1,99 @@
+"""Finding tones, and placing them between bins.
+
+A tone leaves the shape of the window's own spectrum. So the ratio of its two highest bins tells how
+far it is from the highest, and that tells how much of its height was missed.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spectral.analysis._welch.segments import Segments
+from spectral.core import dtypes
+from spectral.system.arrays import Array
+
+_OFFSETS = np.linspace(0, 0.5, 65)  # in bins
+_GROUPS = 1024  # a longer window is summed in groups, which leaves its main lobe as it is
+
+
+class Peak(NamedTuple):
+    """A tone. Its frequency is a number, or in N-D one per axis; its amplitude, one per channel.
+
+    Examples
+    --------
+    >>> peak = spectral.analysis.power_spectrum(np.cos(np.arange(999))).peaks()[0]
+    >>> round(2 * np.pi * peak.frequency, 3), round(peak.amplitude, 3)
+    (1.0, 1.0)
+    """
+
+    frequency: Any
+    amplitude: Any
+
+
+class _Lobe:
+    """The main lobe of a window along one axis."""
+
+    def __init__(self, weights: Array) -> None:
+        starts = np.arange(0, len(weights), -(-len(weights) // _GROUPS))
+        turns = np.outer([_OFFSETS, 1 - _OFFSETS], starts / len(weights))
+        gains = np.abs(np.exp(-2j * np.pi * turns) @ np.add.reduceat(weights, starts))
+        near, far = np.split(gains / gains[0], 2)
+        self.heights, self._ratios = near, np.maximum.accumulate(far / near)
+
+    def fit(self, below: Array, middle: Array, above: Array) -> tuple[Array, Array]:
+        """Return a tone's offset from the middle of three magnitudes, and its gain there."""
+        ratios = np.maximum(below, above) / np.where(middle > 0, middle, np.inf)
+        offsets = np.interp(ratios, self._ratios, _OFFSETS)
+        offsets[(below == above) | (ratios > 1 + 1e-3)] = 0  # no peak in this channel
+        return offsets * np.sign(above - below), np.interp(offsets, _OFFSETS, self.heights)
+
+
+def strongest(squares: Array, segments: Segments, fs: tuple[float, ...], count: int) -> list[Peak]:
+    """Return the highest peaks of a centred spectrum of squared amplitudes."""
+    lengths = np.array(segments.lengths)
+    squares = squares.reshape(*lengths, -1)
+    places = _summits(squares.sum(axis=-1), segments)
+    magnitudes = np.sqrt(squares[*places.T])
+    amplitudes, offsets = magnitudes.copy(), []
+    for axis, step in enumerate(np.eye(len(lengths), dtype=int)):
+        below, above = (np.sqrt(squares[*((places + n * step) % lengths).T]) for n in (-1, 1))
+        offset, gain = _Lobe(segments.window.along(axis)).fit(below, magnitudes, above)
+        amplitudes /= gain
+        offsets.append(offset[np.arange(len(places)), magnitudes.argmax(axis=-1)])
+    bins = places - lengths // 2
+    if segments.real:
+        amplitudes[(2 * bins % lengths).any(axis=-1)] *= 2
+
+    peaks: list[Peak] = []
+    taken = np.empty((0, len(lengths)), int)
+    for number in np.argsort(-(amplitudes**2).sum(axis=-1), kind="stable"):
+        if len(peaks) == count:
+            break
+        if ((taken - bins[number] + 1) % lengths <= 2).all(axis=-1).any():
+            continue  # the other half of a flat top, or a mirror image
+        taken = np.vstack([taken, bins[number], *[-bins[number]] * segments.real])
+        cycles = (bins[number] + [offset[number] for offset in offsets]) / lengths
+        cycles[cycles < -0.5] += 1
+        if segments.real:
+            cycles *= np.sign(cycles[bins[number] != 0][-1])
+        frequency = tuple((cycles * fs + 0.0).tolist())
+        amplitude = amplitudes[number].reshape(segments.channels)
+        peaks.append(
+            Peak(
+                frequency if len(fs) > 1 else frequency[0],
+                amplitude if segments.channels else float(amplitude),
+            )
+        )
+    return peaks
+
+
+def _summits(power: Array, segments: Segments) -> Array:
+    """Return the indices of the local maxima, but for zero frequency and mere rounding."""
+    highest = power
+    for axis in range(power.ndim):
+        beside = np.maximum(np.roll(highest, 1, axis), np.roll(highest, -1, axis))
+        highest = np.maximum(highest, beside)
+    rounding = 1e-14 if dtypes.precision(segments.dtype) == dtypes.FLOAT32 else 1e-24
+    found = (power == highest) & (power > rounding * power.max())
+    found[tuple(length // 2 for length in power.shape)] = False
+    return np.argwhere(found)

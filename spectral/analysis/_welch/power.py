@@ -1,0 +1,293 @@
+"""Welch's power spectrum, and the numbers that can be read from it."""
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spectral.analysis._welch import sweeps
+from spectral.analysis._welch.peaks import Peak, strongest
+from spectral.analysis._welch.results import (
+    Estimate,
+    Shared,
+    checked_counts,
+    power_decibels,
+    worker_count,
+)
+from spectral.analysis._welch.segments import (
+    Segments,
+    channels_first,
+    cut,
+    mirrored,
+    power_of_two,
+    working_type,
+)
+from spectral.core import checks
+from spectral.system.arrays import Array
+
+
+class RadialPower(NamedTuple):
+    """For each ring: its mean distance from zero, its mean density, and its share of the power.
+
+    Examples
+    --------
+    >>> rings = spectral.analysis.power_spectrum(np.indices((8, 8)).sum(0) % 2).radial()
+    >>> rings.power.sum().round(3)
+    np.float64(0.25)
+    """
+
+    frequencies: Array
+    density: Array
+    power: Array
+
+
+class PowerSpectrum(Estimate):
+    """How the variance of some data is spread over frequency. `power_spectrum` makes one.
+
+    Read a tone from `peaks` or `amplitude`, and noise from `density` or `band_power`.
+
+    Examples
+    --------
+    >>> p = spectral.analysis.power_spectrum(3 * np.sin(np.arange(4096) * np.pi / 4))
+    >>> p.amplitude.max().round(3), p.band_power(0.1, 0.15).round(3), p.segments
+    (np.float64(3.0), np.float64(4.5), 15)
+    """
+
+    density: Array
+    """Squared units per unit of frequency, with the channels last. Its integral is the variance."""
+    segments: Any
+    """How many segments were averaged: a number, or one for each channel."""
+    _average: str
+
+    @property
+    def db(self) -> Array:
+        """The density in decibels: ``10 * log10(density)``."""
+        return power_decibels(self.density)
+
+    @property
+    def amplitude(self) -> Array:
+        """The amplitude of the tone that would fill each bin, if it lay on that bin."""
+        amplitude = np.sqrt(self._squares())
+        if self._segments.real:  # half of a real tone is in its mirror image
+            amplitude *= 2
+            amplitude[self._segments.unmirrored()] /= 2
+        return amplitude
+
+    @property
+    def bandwidth(self) -> float:
+        """The width (or area) of the band whose noise falls in one bin."""
+        window = self._segments.window
+        return math.prod(self.fs) * window.energy / window.total**2
+
+    def channel(self, *index: int) -> "PowerSpectrum":
+        """Return the spectrum of one channel, given its index on each axis of channels."""
+        shape = self._segments.channels
+        if len(index) != len(shape):
+            raise ValueError(f"the channels have shape {shape}; give one index for each axis")
+        for at, count in zip(index, shape, strict=True):
+            if not -count <= checks.integer("channel", at) < count:
+                raise ValueError(f"channel {at} is out of range; use 0 to {count - 1}")
+        if not shape:
+            return self
+        number, one = np.ravel_multi_index(index, shape, "wrap"), copy.copy(self)
+        one.density, one.segments = self.density[..., *index], int(self.segments[index])
+        one.unit = self.unit[number] if isinstance(self.unit, tuple) else self.unit
+        one.channel_names = self.channel_names and (self.channel_names[number],)
+        one._segments = copy.copy(self._segments)
+        one._segments.channels = ()
+        return one
+
+    def peaks(self, count: int = 5) -> list[Peak]:
+        """Return the strongest tones, but for zero frequency and the mirror images of real data.
+
+        They are placed between bins by the window's own shape. That takes a tone to stand clear of
+        others, and of zero and Nyquist, by the window's width: three bins for Hann's.
+        """
+        squares = self._squares()
+        if self._segments.one_sided:
+            squares = mirrored(squares, self.segment)
+        return strongest(squares, self._segments, self.fs, checks.count("count", count))
+
+    def band_power(self, low: float, high: float) -> Any:
+        """Return each channel's variance between two frequencies, or in N-D between two radii.
+
+        A bin at an edge counts in part, so adjoining bands add up. `high` may be infinite.
+        """
+        signed = len(self.fs) == 1 and not self._segments.real
+        top = math.hypot(*self.fs) / 2
+        low = checks.real("low", low) if signed else checks.nonnegative("low", low)
+        high = math.inf if high == math.inf else checks.real("high", high)
+        if low >= high:
+            raise ValueError(f"low={low:g} must be less than high={high:g}")
+        if low >= top or high <= -top:
+            hint = " (they are in cycles per sample unless fs= is given)" * (set(self.fs) == {1})
+            raise ValueError(
+                f"the band from {low:g} to {high:g} is past the highest frequency, {top:g}{hint}"
+            )
+        radii, steps = self._radii(), self._steps()
+        spans = np.sqrt(sum((f * s) ** 2 for f, s in zip(self._grids(), steps, strict=True)))
+        widths = np.divide(spans, radii, out=np.full(radii.shape, min(steps)), where=radii > 0)
+        centres = self.frequencies[0] if signed else radii
+        starts, ends = ((centres + side * widths).clip(-top * signed, top) for side in (-0.5, 0.5))
+        shares = (ends.clip(low, high) - starts.clip(low, high)) / (ends - starts)
+        return np.tensordot(shares, self.density, shares.ndim)[()] * math.prod(steps)
+
+    def radial(self) -> RadialPower:
+        """Gather the bins into rings (shells in 3-D) one bin wide, out to the corners."""
+        steps, radii = self._steps(), self._radii().ravel()
+        width = max((s for s, n in zip(steps, self.segment, strict=True) if n > 1), default=1)
+        rings = np.rint(radii / width).astype(int)
+        order, counts = np.argsort(rings, kind="stable"), np.bincount(rings)
+        counts = counts[counts > 0]
+        distances, sums = (
+            np.add.reduceat(values[order], counts.cumsum() - counts)
+            for values in (radii, self.density.reshape(-1, *self._segments.channels))
+        )
+        return RadialPower(distances / counts, (sums.T / counts).T, sums * math.prod(steps))
+
+    def interval(self, confidence: float = 0.95) -> tuple[Array, Array]:
+        """Return the lower and upper densities that hold the true one, for Gaussian noise."""
+        if not 0 < checks.real("confidence", confidence) < 1:
+            raise ValueError(f"confidence={confidence:g} must be between 0 and 1, such as 0.95")
+        independent, bounds = self.segments / _redundancy(self._segments), []
+        for share in (1 + confidence) / 2, (1 - confidence) / 2:
+            bound = self.density / self._quantile(share, independent, parts=2)
+            if self._segments.real:  # these bins have no imaginary part
+                ends = self._segments.unmirrored()
+                bound[ends] = self.density[ends] / self._quantile(share, independent, parts=1)
+            bounds.append(bound)
+        return bounds[0], bounds[1]
+
+    def _quantile(self, share: float, independent: Any, parts: int) -> Any:
+        """Return the ratio to the truth that a share of all estimates stay under."""
+        from scipy import special
+
+        count, shape = np.maximum(independent, 1), parts / 2
+        if self._average == "mean":
+            return special.gammaincinv(count * shape, share) / (count * shape)
+        rank = special.betaincinv((count + 1) / 2, (count + 1) / 2, share)
+        return special.gammaincinv(shape, rank) / (shape * _median_bias(self.segments))
+
+    def _squares(self) -> Array:
+        """Return the squared amplitude of the complex wave that would fill each bin."""
+        squares = self.density * self.bandwidth
+        if self._segments.one_sided:
+            squares /= 2
+            squares[self._segments.unmirrored()] *= 2
+        return squares
+
+    def _steps(self) -> list[float]:
+        return [rate / length for rate, length in zip(self.fs, self.segment, strict=True)]
+
+    def _grids(self) -> tuple[Array, ...]:
+        return np.ix_(*self.frequencies)
+
+    def _radii(self) -> Array:
+        return np.sqrt(sum(grid**2 for grid in self._grids()))
+
+
+def _redundancy(segments: Segments) -> float:
+    """Return how many overlapping segments are worth one that is independent."""
+    from scipy import signal
+
+    result = 1.0
+    for axis, (hop, count) in enumerate(zip(segments.hops, segments.grid, strict=True)):
+        weights = segments.window.along(axis)
+        shared = signal.fftconvolve(weights, weights[::-1])[len(weights) - 1 :: hop][:count]
+        pairs = 1 - np.arange(len(shared)) / count
+        result *= 2 * pairs @ (shared / shared[0]) ** 2 - 1
+    return result
+
+
+def _median_bias(counts: Array) -> Array:
+    """Return the median of so many powers of noise, on average, over their mean."""
+    from scipy import special
+
+    odd = counts - 1 + counts % 2
+    return special.digamma(odd + 1) - special.digamma((odd + 1) // 2)
+
+
+def _usual_length(side: int, axes: int) -> int:
+    """Resolve finely, but leave some 15 segments to average."""
+    if axes == 1:
+        return power_of_two(side / 8, 256, 2**16)
+    return power_of_two(side / 4, 64, 256) if axes == 2 else power_of_two(side / 2, 16, 32)
+
+
+def power_spectrum(
+    data: ArrayLike,
+    *,
+    fs: float | Sequence[float] = 1.0,
+    segment: int | Sequence[int] | None = None,
+    overlap: float | Sequence[float] = 0.5,
+    window: Any = "hann",
+    detrend: str | bool | None = "constant",
+    average: str = "mean",
+    axes: int | Sequence[int] | None = None,
+    channel_axis: int | None = None,
+    **options: Unpack[Shared],
+) -> PowerSpectrum:
+    """Return the calibrated spectrum of a signal, image or volume, by Welch's method.
+
+    Real 1-D data has the one-sided spectrum of `scipy.signal.welch`. Any other is two-sided and
+    centred. A segment with a NaN, infinite or masked sample is left out of its channel's average.
+
+    Parameters
+    ----------
+    data : array_like
+        It may be a memory map or a Dask array of any size.
+    fs : float or sequence of float
+        The sampling rate.
+    segment : int or sequence of int, optional
+        The length of the pieces that are averaged. Longer ones resolve finer, and more of them are
+        steadier. The default is a power of two: for a signal, about an eighth of it.
+    overlap : float
+        The fraction of a segment that the next one shares.
+    window : str, tuple or array_like
+        A name for `scipy.signal.get_window`, None, or the weights of a segment.
+    detrend : {"constant", "linear", None}
+        What to take from each segment first: its mean, its best line or plane, or nothing.
+    average : {"mean", "median"}
+        The median ignores bursts. It is scaled to be right for noise, so tones read too high, and
+        it reads long data several times.
+    axes, channel_axis : optional
+        Transform these axes, or all but that one. The others come last in the result.
+    dtype : optional
+        "float64" transforms narrower samples in double precision, to see over 130 dB down.
+    workers : int, optional
+        The most threads to use.
+    unit, frequency_unit, channel_names : optional
+        Labels for plots, such as "V" and "Hz". `spectral.apply` fills them in, as it does `fs`.
+
+    Returns
+    -------
+    PowerSpectrum
+        With `frequencies`, `density`, `db`, `amplitude`, `segments`, `peaks()`, `band_power()`,
+        `radial()`, `interval()` and `channel()`.
+
+    Examples
+    --------
+    >>> volts = 1.5 * np.sin(2 * np.pi * 50.3 * np.arange(10_000) / 1000)
+    >>> tone = spectral.analysis.power_spectrum(volts, fs=1000).peaks()[0]
+    >>> round(tone.frequency, 2), round(tone.amplitude, 3)
+    (50.3, 1.5)
+    """
+    samples, count = channels_first("data", data, axes, channel_axis)
+    dtype, workers = working_type([samples], options.get("dtype")), worker_count(options)
+    segments = cut(samples.shape, count, dtype, _usual_length, segment, overlap, window, detrend)
+    result = PowerSpectrum(segments, fs, options)
+    result._average = checks.choice("average", average, ("mean", "median"))
+    if average == "mean":
+        (powers,), counts = sweeps.summed([samples], segments, workers)
+        result.segments = divisor = checked_counts(counts, segments)
+    else:
+        powers, counts = sweeps.medians(samples, segments, workers)
+        result.segments, divisor = checked_counts(counts, segments), _median_bias(counts)
+    scale = (1 + segments.one_sided) / (segments.window.energy * math.prod(result.fs))
+    result.density = segments.arranged(powers) * (scale / divisor)
+    if segments.one_sided:
+        result.density[segments.unmirrored()] /= 2
+    return result

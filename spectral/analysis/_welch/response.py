@@ -1,0 +1,150 @@
+"""What a filter did, measured from data before and after it."""
+
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spectral.analysis._spectra import angles
+from spectral.analysis._welch import sweeps
+from spectral.analysis._welch.results import (
+    Estimate,
+    Shared,
+    checked_counts,
+    power_decibels,
+    worker_count,
+)
+from spectral.analysis._welch.segments import channels_first, cut, power_of_two, working_type
+from spectral.core import foreign, lazy
+from spectral.system.arrays import Array
+
+
+class MeasuredResponse(Estimate):
+    """A filter's gain and phase, and how far to trust them. `measure_response` makes one.
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).normal(size=1000)
+    >>> h = spectral.analysis.measure_response(noise, -2 * noise, segment=4)
+    >>> h.magnitude.round(3), h.coherence.round(3)
+    (array([2., 2., 2.]), array([1., 1., 1.]))
+    """
+
+    values: Array
+    """The cross density over the input's, with the channels last. It is NaN where that is zero."""
+    coherence: Array
+    """The share of the output's power that a linear filter of the input explains, from 0 to 1."""
+    segments: Any
+    """How many segments were averaged. Unrelated data has a coherence of about one over this."""
+
+    @property
+    def magnitude(self) -> Array:
+        """The gains."""
+        return np.abs(self.values)
+
+    @property
+    def db(self) -> Array:
+        """The gains in decibels."""
+        return power_decibels(self.magnitude**2)
+
+    @property
+    def phase(self) -> Array:
+        """The angles in radians, in (-pi, pi]. A delay makes them fall with frequency."""
+        return np.where(np.isnan(self.values), np.nan, angles(np.nan_to_num(self.values)))
+
+
+def _usual_length(side: int, axes: int) -> int:
+    """Leave some 30 segments or more, as coherence means little with few."""
+    if axes == 1:
+        return power_of_two(side / 16, 16, 2**16)
+    return power_of_two(side / 4, 8, 256 if axes == 2 else 32)
+
+
+def measure_response(
+    before: ArrayLike,
+    after: ArrayLike,
+    *,
+    fs: float | Sequence[float] = 1.0,
+    segment: int | Sequence[int] | None = None,
+    overlap: float | Sequence[float] = 0.5,
+    window: Any = "hann",
+    detrend: str | bool | None = "constant",
+    axes: int | Sequence[int] | None = None,
+    channel_axis: int | None = None,
+    **options: Unpack[Shared],
+) -> MeasuredResponse:
+    """Tell what a filter did to each frequency, from data before and after it, in 1-D to N-D.
+
+    Noise that was added afterwards lowers the coherence, but does not bias the gain. A segment
+    should be several times as long as the filter and its delay. The options, and the layout of the
+    result, are those of `power_spectrum`. A single channel on one side serves for all on the other.
+
+    Returns
+    -------
+    MeasuredResponse
+        With `frequencies`, `values`, `magnitude`, `db`, `phase`, `coherence` and `segments`.
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).normal(size=20_000)
+    >>> h = spectral.analysis.measure_response(noise, np.convolve(noise, [0.5, 0.5], "same"))
+    >>> h.frequencies[0][::256], h.magnitude[::256].round(2)
+    (array([0.  , 0.25, 0.5 ]), array([1.  , 0.71, 0.  ]))
+    """
+    if axes is None and channel_axis is None:
+        channel_axis = foreign.channel_axis_of(before)
+        channel_axis = foreign.channel_axis_of(after) if channel_axis is None else channel_axis
+    first, count = channels_first("before", before, axes, channel_axis)
+    second, _ = channels_first("after", after, axes, channel_axis)
+    sources = _alike(first, second, count)
+    dtype, shape = working_type(sources, options.get("dtype")), sources[0].shape
+    segments = cut(shape, count, dtype, _usual_length, segment, overlap, window, detrend)
+    result = MeasuredResponse(segments, fs, options)
+    totals, counts = sweeps.summed(sources, segments, worker_count(options))
+    result.segments = checked_counts(counts, segments)
+    if not totals[0].any():
+        raise ValueError("before is flat, so it shows nothing of a filter; use noise or a sweep")
+    into, out, cross = map(segments.arranged, (*totals[:2], totals[2] + 1j * totals[3]))
+    result.values = np.divide(cross, into, out=np.full_like(cross, np.nan), where=into > 0)
+    explained = np.nan_to_num(result.magnitude) * np.abs(cross)
+    result.coherence = np.divide(explained, out, out=np.zeros_like(out), where=out > 0).clip(0, 1)
+    return result
+
+
+def _alike(before: Array, after: Array, count: int) -> list[Array]:
+    """Return two arrays in one shape, and both lazy if either is."""
+    if before.ndim != after.ndim or before.shape[-count:] != after.shape[-count:]:
+        raise ValueError(
+            f"before has shape {before.shape} and after {after.shape}, with any channels first; "
+            "cut them to the same samples"
+        )
+    shape = tuple(map(max, before.shape, after.shape))
+    if any(
+        n not in (1, most) for n, most in zip(before.shape + after.shape, shape * 2, strict=True)
+    ):
+        raise ValueError(
+            f"before has channels of shape {before.shape[:-count]} and after "
+            f"{after.shape[:-count]}; give as many of each, or just one"
+        )
+    sources = [before, after]
+    if chunked := any(map(lazy.is_lazy, sources)):
+        import dask.array
+
+        sources = [
+            each if lazy.is_lazy(each) else dask.array.from_array(each, name=False)
+            for each in sources
+        ]
+    return [each if each.shape == shape else _spread(each, shape, chunked) for each in sources]
+
+
+def _spread(data: Array, shape: tuple[int, ...], chunked: bool) -> Array:
+    """Repeat single channels, without a copy if the data is in memory."""
+    if chunked:
+        for axis, length in enumerate(shape):
+            data = data if data.shape[axis] == length else data[*[slice(None)] * axis, [0] * length]
+        return data
+    values = np.broadcast_to(data, shape)
+    if not np.ma.is_masked(data):
+        return values
+    return np.ma.MaskedArray(values, np.broadcast_to(np.ma.getmask(data), shape))

@@ -1,0 +1,80 @@
+"""What the calibrated results have in common: their bins, and the names of things."""
+
+from collections.abc import Sequence
+from typing import Any, TypedDict
+
+import numpy as np
+
+from spectral.analysis._welch.segments import Segments, shown
+from spectral.core import checks
+from spectral.system import resources
+from spectral.system.arrays import Array
+
+
+class Shared(TypedDict, total=False):
+    """The options that `power_spectrum` describes, beyond its own."""
+
+    dtype: Any
+    workers: int | None
+    unit: str | Sequence[str | None] | None
+    frequency_unit: str | None
+    channel_names: Sequence[str] | None
+
+
+class Estimate:
+    """The bins and labels of something that is measured from segments."""
+
+    def __init__(self, segments: Segments, fs: Any, options: Shared) -> None:
+        checks.keywords(options, Shared.__optional_keys__)
+        self.fs = checks.per_axis("fs", fs, len(segments.lengths), checks.positive)
+        """The sampling rate on each axis."""
+        self.frequencies = segments.frequencies(self.fs)
+        """One ascending array per axis."""
+        self.segment = segments.lengths
+        """The length of a segment on each axis."""
+        count, unit = int(np.prod(segments.channels)), options.get("unit")
+        if checks.is_sequence(unit):
+            unit = _per_channel("unit", unit, count)
+            unit = unit[0] if len(set(unit)) == 1 else unit
+        self.unit = unit
+        """The unit of the samples, or one for each channel if they differ, or None."""
+        self.frequency_unit = options.get("frequency_unit")
+        """Such as "Hz" or "cycles/um", or None."""
+        names = options.get("channel_names")
+        self.channel_names = None if names is None else _per_channel("channel_names", names, count)
+        """A name for each channel, in C order, or None."""
+        self._segments = segments
+
+    def __repr__(self) -> str:
+        channels = self._segments.channels
+        also = f", in {shown(channels)} channels" if channels else ""
+        return f"<{type(self).__name__} from segments of {shown(self.segment)}{also}>"
+
+
+def _per_channel(name: str, values: Any, count: int) -> tuple[Any, ...]:
+    if not checks.is_sequence(values) or len(values) != count:
+        raise ValueError(f"{name}={checks.show(values)} must have one for each of {count} channels")
+    return tuple(None if each is None else str(each) for each in values)
+
+
+def worker_count(options: Shared) -> int:
+    """Return how many threads to use."""
+    workers = options.get("workers")
+    return resources.core_count() if workers is None else checks.side("workers", workers)
+
+
+def checked_counts(counts: Array, segments: Segments) -> Any:
+    """Return how many segments each channel has left, which must be some."""
+    if not counts.all():
+        place = np.argwhere(counts == 0)[0].tolist()
+        where = f" of channel {shown(tuple(place))}" if place else ""
+        raise ValueError(
+            f"every segment{where} has a gap (a NaN, infinite or masked sample); use a segment "
+            f"shorter than {shown(segments.lengths)}, or spectral.fill_gaps"
+        )
+    return counts if counts.ndim else int(counts)
+
+
+def power_decibels(power: Array) -> Array:
+    """Return powers in decibels. Zeros read as the least that their type can hold."""
+    return 10 * np.log10(np.maximum(power, np.finfo(power.dtype).tiny))

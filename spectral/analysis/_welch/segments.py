@@ -1,0 +1,206 @@
+"""How data is cut into segments, and what that implies for bins and their scale."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from spectral.core import checks, dtypes, foreign
+from spectral.fourier.periodograms import Periodograms
+from spectral.kernels.internal import outer, taper
+from spectral.system import resources
+from spectral.system.arrays import Array, DType, Index, Shape
+
+_KEPT_SAMPLES = 2**17  # the tables of larger windows are not remembered
+_BYTES_A_SAMPLE = 64  # that one segment needs on its way
+
+
+class Window:
+    """The weights of a segment, and what is taken from it first."""
+
+    def __init__(self, weights: Array, detrend: str | None) -> None:
+        self.weights, self.detrend = weights, detrend
+        self.total, self.energy = float(weights.sum()), float((weights**2).sum())
+        self._ways: dict[DType, Periodograms] = {}
+
+    def periodograms(self, dtype: DType) -> Periodograms:
+        """Return the way to powers for samples of a float or complex type."""
+        if dtype not in self._ways:
+            self._ways[dtype] = Periodograms(self.weights, self.detrend, dtype)
+        return self._ways[dtype]
+
+    def along(self, axis: int) -> Array:
+        """Return the weights on one axis, summed over the others."""
+        return self.weights.sum(tuple(set(range(self.weights.ndim)) - {axis}))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Window, (self.weights, self.detrend)  # the tables suit this processor alone
+
+
+class Segments:
+    """The segments of an array that has its channels first, and `lengths` for its last axes."""
+
+    def __init__(self, shape: Shape, window: Window, hops: Shape, dtype: DType) -> None:
+        self.window, self.hops, self.dtype = window, hops, dtype
+        self.lengths: Shape = window.weights.shape
+        self.channels, sides = shape[: -len(hops)], shape[-len(hops) :]
+        self.grid = tuple(
+            (side - length) // hop + 1
+            for side, length, hop in zip(sides, self.lengths, hops, strict=True)
+        )
+        self.real = dtype.kind != "c"
+        self.one_sided = self.real and len(hops) == 1
+
+    @property
+    def periodograms(self) -> Periodograms:
+        return self.window.periodograms(self.dtype)
+
+    def of(self, shape: Shape, dtype: DType | None = None) -> "Segments":
+        """Return the like segments of another array, or in another type."""
+        return Segments(shape, self.window, self.hops, self.dtype if dtype is None else dtype)
+
+    def samples_of(self, region: Index) -> Index:
+        """Return the part of the array that holds a region of channels and segments."""
+        count = len(self.channels)
+        cuts = zip(region[count:], self.grid, self.hops, self.lengths, strict=True)
+        return *region[:count], *(
+            slice(cut.start * hop, (min(cut.stop, end) - 1) * hop + length)
+            for cut, end, hop, length in cuts
+        )
+
+    def frequencies(self, fs: tuple[float, ...]) -> tuple[Array, ...]:
+        """Return the frequencies of the bins on each axis."""
+        if self.one_sided:
+            return (np.arange(self.lengths[0] // 2 + 1) * fs[0] / self.lengths[0],)
+        return tuple((np.arange(n) - n // 2) * f / n for n, f in zip(self.lengths, fs, strict=True))
+
+    def unmirrored(self) -> tuple[Any, ...]:
+        """Index the bins of real data that are their own mirror images: zero and Nyquist."""
+        if self.one_sided:
+            return ([0] if self.lengths[0] % 2 else [0, -1],)
+        return np.ix_(*([n // 2] if n % 2 else [0, n // 2] for n in self.lengths))
+
+    def arranged(self, values: Array) -> Array:
+        """Put the channels last, after all the bins that the user is to see."""
+        count = len(self.channels)
+        values = values.transpose(*range(count, values.ndim), *range(count))
+        return values if self.one_sided or not self.real else mirrored(values, self.lengths)
+
+
+def mirrored(half: Array, lengths: Shape) -> Array:
+    """Return the centred spectrum of real data, from the upper half of the last of `lengths`."""
+    *leading, last = lengths
+    opposite = half[np.ix_(*((n // 2 * 2 - np.arange(n)) % n for n in leading))].conj()
+    before = (slice(None),) * len(leading)
+    parts = opposite[*before, :0:-1], half[*before, : (last + 1) // 2]
+    return np.concatenate(parts, len(leading))
+
+
+def channels_first(name: str, value: Any, axes: Any, channel_axis: Any) -> tuple[Array, int]:
+    """Return the samples with the transformed axes last, and how many those are."""
+    data = checks.image(name, value)
+    if axes is None and channel_axis is None:
+        channel_axis = foreign.channel_axis_of(value)
+    chosen = checks.filtered_axes(data.ndim, axes, channel_axis)
+    if data.size == 0:
+        raise ValueError(f"{name} is empty (shape {data.shape}), so it has no spectrum")
+    return data.transpose(*(n for n in range(data.ndim) if n not in chosen), *chosen), len(chosen)
+
+
+def working_type(sources: list[Array], wanted: Any) -> DType:
+    """Return the float or complex type that the sources are transformed in."""
+    precisions = [dtypes.precision(each.dtype) for each in sources]
+    if wanted is not None:
+        if (dtype := dtypes.parse("dtype", wanted)) not in (dtypes.FLOAT32, dtypes.FLOAT64):
+            raise TypeError(f"dtype={dtype} cannot hold a spectrum; use float32 or float64")
+        precisions.append(dtype)
+    precision = max(precisions, key=lambda each: each.itemsize)
+    is_complex = any(each.dtype.kind == "c" for each in sources)
+    return dtypes.complex_of(precision) if is_complex else precision
+
+
+def cut(
+    shape: Shape, count: int, dtype: DType, usual: Callable[[int, int], int],
+    segment: Any, overlap: Any, window: Any, detrend: Any,
+) -> Segments:  # fmt: skip
+    """Check the options for the last `count` axes. A side's `usual` segment is the default."""
+    sides = shape[-count:]
+    is_named = not checks.is_sequence(window) or (len(window) and isinstance(window[0], str))
+    if segment is not None:
+        lengths = checks.per_axis("segment", segment, count, checks.side)
+    elif is_named or np.ndim(window) != count:
+        lengths = tuple(min(side, usual(side, count)) for side in sides)
+    else:
+        lengths = np.shape(window)
+    if any(length > side for length, side in zip(lengths, sides, strict=True)):
+        hint = ", or say which axis has channels by channel_axis=" * (count > 1)
+        raise ValueError(
+            f"segment={shown(lengths)} is longer than the data, which has {shown(sides)} samples; "
+            f"use a shorter one{hint}"
+        )
+    if math.prod(lengths) == 1 and math.prod(sides) > 1:
+        raise ValueError("segment=1 holds no frequency but zero; use 2 or more samples")
+    if _BYTES_A_SAMPLE * math.prod(lengths) > resources.memory_bytes():
+        raise resources.TooLargeError(
+            f"segment={shown(lengths)} cannot fit in memory; use a shorter one"
+        )
+    shares = checks.per_axis("overlap", overlap, count, _share)
+    hops = tuple(max(1, n - int(n * f + 1e-9)) for n, f in zip(lengths, shares, strict=True))
+    detrend = _trend(detrend)
+    if not is_named:
+        return Segments(shape, _given_window(window, lengths, detrend), hops, dtype)
+    is_kept = isinstance(window, str) and math.prod(lengths) <= _KEPT_SAMPLES
+    make = _kept_window if is_kept else _named_window
+    return Segments(shape, make(window, lengths, detrend), hops, dtype)
+
+
+def shown(lengths: Shape) -> str:
+    """Write one length, or one for each axis."""
+    return str(lengths[0] if len(lengths) == 1 else lengths)
+
+
+def power_of_two(most: float, least: int, greatest: int) -> int:
+    """Return the last power of two up to `most`, within some bounds."""
+    return min(max(2 ** int(math.log2(max(most, 1))), least), greatest)
+
+
+def _share(name: str, value: Any) -> float:
+    if not 0 <= (share := checks.real(name, value)) < 1:
+        raise ValueError(
+            f"{name}={checks.show(value)} must be a fraction of a segment, from 0 to under 1, "
+            "such as 0.5"
+        )
+    return share
+
+
+def _trend(value: Any) -> str | None:
+    if value is None or value is False:
+        return None
+    name = checks.choice("detrend", value, ("constant", "linear", "none"))
+    return None if name == "none" else name
+
+
+def _named_window(name: Any, lengths: Shape, detrend: str | None) -> Window:
+    name = tuple(name) if isinstance(name, list) else name
+    return _window(outer([taper(name, length, periodic=True) for length in lengths]), detrend)
+
+
+_kept_window = functools.lru_cache(8)(_named_window)
+
+
+def _given_window(value: Any, lengths: Shape, detrend: str | None) -> Window:
+    weights = checks.array("window", value)
+    if weights.shape != lengths or weights.dtype.kind == "c":
+        raise ValueError(
+            f"window has {weights.dtype} weights of shape {weights.shape}; "
+            f"a segment needs real ones of shape {lengths}"
+        )
+    return _window(np.array(weights, float), detrend)
+
+
+def _window(weights: Array, detrend: str | None) -> Window:
+    if not (np.isfinite(weights).all() and weights.sum() > 0):
+        raise ValueError("window must have finite weights, with a sum above 0")
+    return Window(weights / np.abs(weights).max(), detrend)

@@ -1,0 +1,86 @@
+"""How a signal's spectrum changes with time."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spectral.analysis._welch import sweeps
+from spectral.analysis._welch.results import Estimate, Shared, power_decibels, worker_count
+from spectral.analysis._welch.segments import channels_first, cut, power_of_two, working_type
+from spectral.system.arrays import Array
+
+
+class Spectrogram(Estimate):
+    """The density of each segment of a signal. `spectrogram` makes one.
+
+    Examples
+    --------
+    >>> s = spectral.analysis.spectrogram(np.ones((400, 2)), segment=100, channel_axis=1)
+    >>> s.density.shape, s.times[:3]
+    ((51, 7, 2), array([ 50., 100., 150.]))
+    """
+
+    times: Array
+    """The centre of each segment, from the first sample."""
+    density: Array
+    """Squared units per unit of frequency, shaped (frequencies, times, channels...)."""
+
+    @property
+    def db(self) -> Array:
+        """The density in decibels: ``10 * log10(density)``."""
+        return power_decibels(self.density)
+
+
+def _usual_length(side: int, _axes: int) -> int:
+    """Give about as many frequencies as times."""
+    return power_of_two(3 * math.sqrt(side), 16, 4096)
+
+
+def spectrogram(
+    signal: ArrayLike,
+    *,
+    fs: float = 1.0,
+    segment: int | None = None,
+    overlap: float = 0.5,
+    window: Any = "hann",
+    detrend: str | bool | None = "constant",
+    axes: int | Sequence[int] | None = None,
+    channel_axis: int | None = None,
+    **options: Unpack[Shared],
+) -> Spectrogram:
+    """Return the power density of each segment of a signal, as `power_spectrum` scales it.
+
+    The options are those of `power_spectrum`, and `axes` names the one axis of time. A segment with
+    a gap is NaN. The density is float32 for samples that are no wider, unless their squares need
+    more range. That of a Dask array is lazy.
+
+    Returns
+    -------
+    Spectrogram
+        With `times`, `frequencies`, `density` and `db`.
+
+    Examples
+    --------
+    >>> t = np.arange(3000) / 1000
+    >>> s = spectral.analysis.spectrogram(np.sin(100 * np.pi * t**2), fs=1000, segment=200)
+    >>> s.times[[4, 9, 19]], s.frequencies[0][s.density.argmax(axis=0)][[4, 9, 19]]
+    (array([0.5, 1. , 2. ]), array([ 50., 100., 200.]))
+    """
+    samples, count = channels_first("signal", signal, axes, channel_axis)
+    if count > 1:
+        raise ValueError(
+            f"a spectrogram runs along one axis, but signal has {count} to transform; "
+            "name the axis of channels by channel_axis=, or that of time by axes="
+        )
+    dtype = working_type([samples], options.get("dtype"))
+    segments = cut(samples.shape, 1, dtype, _usual_length, segment, overlap, window, detrend)
+    result = Spectrogram(segments, fs, options)
+    (rate,), (length,), (hop,) = result.fs, segments.lengths, segments.hops
+    result.times = (np.arange(segments.grid[0]) * hop + length / 2) / rate
+    gain = 1 / (segments.window.energy * rate)
+    powers = sweeps.each(samples, segments, gain, worker_count(options))
+    result.density = powers.transpose(powers.ndim - 1, powers.ndim - 2, *range(powers.ndim - 2))
+    return result

@@ -1,0 +1,309 @@
+"""Going through all the segments of an array, a block at a time: on the pool, or by Dask.
+
+Blocks do not depend on the thread count, and are added up in order, so neither does a result.
+"""
+
+import functools
+import itertools
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from spectral.analysis._welch.segments import Segments
+from spectral.core import dtypes, lazy
+from spectral.core.blocks import blocks
+from spectral.system import resources, scratch, threads
+from spectral.system.arrays import Array, DType, Index, Shape
+
+_T = TypeVar("_T")
+
+# The bytes of segments in a block: as they lie, copied, and with NumPy's temporaries.
+_VIEWED_BYTES, _COPIED_BYTES, _NUMPY_BYTES = 2**24, 2**22, 2**20
+_FULL_LANES = 16
+_WAITING_BYTES = 2**23  # of results that are yet to be added up
+_LAZY_SAMPLES = 2**22  # smaller chunks are joined
+_MEDIAN_BYTES = 48 * 2**20
+_SINGLE_RANGE = 1e-9, 1e9  # the squares of other samples, or of their noise, could leave float32
+
+
+class _Sweep:
+    """The blocks of some arrays in memory, which have one shape."""
+
+    def __init__(self, sources: list[Array], segments: Segments) -> None:
+        self._sources, self._segments = sources, segments
+        self.way, count = segments.periodograms, math.prod(segments.grid)
+        self.by_lanes = self.way.suits_lanes(math.prod(segments.channels), count)
+        self._peaks = np.zeros((len(sources), *segments.channels))
+        if not self.by_lanes or self.way.detrend == "linear":
+            room = _NUMPY_BYTES
+        else:
+            is_viewed = len(segments.grid) == 1 and all(map(self._is_ready, sources))
+            room = _VIEWED_BYTES if is_viewed else _COPIED_BYTES
+        most = max(1, room // (self.way.weights.size * segments.dtype.itemsize))
+        least = _FULL_LANES if self.by_lanes else 1
+        together = max(1, min(math.prod(segments.channels), most // min(count, least)))
+        parts = -(-count // max(least, most // together))
+        run = -(-count // (parts * least)) * least
+        self.regions = [
+            (*channels, *place)
+            for place in blocks(segments.grid, run)
+            for channels in blocks(segments.channels, together)
+        ]
+
+    def load(self, region: Index) -> tuple[Shape, list[Array]]:
+        """Return the shape of a region's channels, and its segments from each source."""
+        parts = [each[self._segments.samples_of(region)] for each in self._sources]
+        channels = parts[0].shape[: len(self._segments.channels)]
+        return channels, [self._cut(part, f"block {n}") for n, part in enumerate(parts)]
+
+    def note(self, region: Index, sizes: Array) -> None:
+        """Remember the largest segment in each channel."""
+        peaks = self._peaks[:, *region[: len(self._segments.channels)]]
+        np.fmax(peaks, np.fmax.reduce(sizes, axis=-1).reshape(peaks.shape), out=peaks)
+
+    def needs_double(self) -> bool:
+        """Tell, at the end, whether float32 had too little range for some channel."""
+        if dtypes.precision(self._segments.dtype) == dtypes.FLOAT64:
+            return False
+        levels = self._peaks / self.way.weights.size
+        return bool(
+            ((levels > _SINGLE_RANGE[1]) | (levels < _SINGLE_RANGE[0]) & (levels > 0)).any()
+        )
+
+    def _is_ready(self, part: Array) -> bool:
+        """Tell whether the loops can read some samples where they lie."""
+        is_plain = type(part) is np.ndarray and part.flags.aligned
+        return is_plain and part.dtype == self._segments.dtype and part.strides[-1] == part.itemsize
+
+    def _cut(self, part: Array, name: str) -> Array:
+        segments, lengths = self._segments, self._segments.lengths
+        samples = part if self._is_ready(part) else self._converted(part, name)
+        samples = samples.reshape(-1, *samples.shape[-len(lengths) :])
+        steps = samples.strides[1:]
+        strides = (samples.strides[0], *map(int.__mul__, steps, segments.hops), *steps)
+        shape = (len(samples), *segments.of(samples.shape).grid, *lengths)
+        windows = np.lib.stride_tricks.as_strided(samples, shape, strides)
+        return windows.reshape(len(samples), -1, *lengths)
+
+    def _converted(self, part: Array, name: str) -> Array:
+        values = np.ma.getdata(part)
+        if dtypes.is_integer(values.dtype) and values.itemsize == 8 and self.way.detrend:
+            axes = tuple(range(-len(self._segments.lengths), 0))  # float64 would round an offset
+            values = (values - np.ma.filled(part.min(axes, keepdims=True), 0)).view(np.uint64)
+        samples = scratch.borrow(name, (part.size,), self._segments.dtype).reshape(part.shape)
+        samples[...] = values
+        if np.ma.is_masked(part):
+            samples[np.ma.getmask(part)] = np.nan
+        return samples
+
+
+def _in_order(
+    task: Callable[[Index], _T], regions: list[Index], result_bytes: int, workers: int
+) -> Iterator[tuple[Index, _T]]:
+    """Run a task on the pool, for as many regions at a time as there is room for."""
+    results: dict[int, _T] = {}
+
+    def run(number: int) -> None:
+        with np.errstate(invalid="ignore", over="ignore"):  # gaps are found from their results
+            results[number] = task(regions[number])
+
+    wave = max(workers, _WAITING_BYTES // result_bytes)
+    for first in range(0, len(regions), wave):
+        numbers = range(first, min(first + wave, len(regions)))
+        threads.for_each(run, numbers, min(workers, len(numbers)))
+        yield from ((regions[number], results.pop(number)) for number in numbers)
+
+
+def _doubled(segments: Segments, shape: Shape) -> Segments:
+    return segments.of(shape, np.result_type(segments.dtype, float))
+
+
+def summed(sources: list[Array], segments: Segments, workers: int) -> tuple[Array, Array]:
+    """Return `Periodograms.summed` over all the segments, and each channel's count of them."""
+    bins, terms, depth = segments.periodograms.bins, len(sources) ** 2, len(segments.channels)
+    _check_room((terms, *segments.channels, *segments.lengths), dtypes.FLOAT64)
+    totals, counts = np.zeros((terms, *segments.channels, *bins)), np.zeros(segments.channels, int)
+    if lazy.is_lazy(sources[0]):
+        for region, (sums, kept) in _lazily(_summed_chunk, sources, segments, totals.nbytes):
+            totals[:, *region[:depth]] += sums
+            counts[region[:depth]] += kept
+        return totals, counts
+
+    sweep = _Sweep(sources, segments)
+
+    def add_up(region: Index) -> tuple[Array, Array]:
+        channels, parts = sweep.load(region)
+        sums, sizes = sweep.way.summed(parts, sweep.by_lanes)
+        return sums.reshape(terms, *channels, *bins), sizes
+
+    most = totals[:, *sweep.regions[0][:depth]].nbytes + _VIEWED_BYTES // math.prod(bins)
+    for region, (sums, sizes) in _in_order(add_up, sweep.regions, most, workers):
+        kept = np.isfinite(sizes).all(axis=0).sum(axis=-1)
+        totals[:, *region[:depth]] += sums
+        counts[region[:depth]] += kept.reshape(sums.shape[1 : 1 + depth])
+        sweep.note(region, sizes)
+    if sweep.needs_double():
+        return summed(sources, _doubled(segments, sources[0].shape), workers)
+    return totals, counts
+
+
+def _summed_chunk(segments: Segments, *chunks: Array) -> tuple[Array, Array]:
+    return summed(list(chunks), segments.of(chunks[0].shape), 1)
+
+
+def each(source: Array, segments: Segments, gain: float, workers: int) -> Array:
+    """Return the powers of a signal's segments times a gain, shaped (channels..., times, bins).
+
+    With one side, all bins but zero and Nyquist are doubled. A lazy signal gives a lazy result.
+    """
+    if lazy.is_lazy(source):
+        return _each_lazily(source, segments, gain)
+    shape = (*segments.channels, *segments.grid, *segments.periodograms.bins)
+    _check_room(shape, dtypes.precision(segments.dtype))
+    result, sweep = np.empty(shape, dtypes.precision(segments.dtype)), _Sweep([source], segments)
+
+    def fill(region: Index) -> Array:
+        (part,), target = sweep.load(region)[1], result[region]
+        out = target.reshape(*part.shape[:2], -1)  # a view, as blocks are cut in C order
+        sizes = sweep.way.each(part, gain * (1 + segments.real), out, sweep.by_lanes)
+        for end in segments.unmirrored()[0] if segments.real else ():
+            out[..., end] /= 2
+        return sizes
+
+    for region, sizes in _in_order(fill, sweep.regions, _VIEWED_BYTES // shape[-1] + 1, workers):
+        sweep.note(region, sizes)
+    if not sweep.needs_double():
+        return result
+    return each(source, _doubled(segments, source.shape), gain, workers)
+
+
+def medians(source: Array, segments: Segments, workers: int) -> tuple[Array, Array]:
+    """Return each bin's median power, and each channel's count of segments.
+
+    A median needs all its terms at once. So long data is read once for each band of bins that fits.
+    """
+    bins, count = segments.periodograms.bins, math.prod(segments.grid)
+    _check_room((*segments.channels, *segments.lengths), dtypes.FLOAT64)
+    result = np.empty((*segments.channels, math.prod(bins)))
+    counts = np.zeros(segments.channels, int)
+    room = _MEDIAN_BYTES // (count * dtypes.precision(segments.dtype).itemsize)
+    for *channels, band in blocks(result.shape, max(1, room)):
+        part, place = source[(*channels, ...)], tuple(channels)
+        result[*place, band], counts[place] = _medians(part, segments.of(part.shape), band, workers)
+    return result.reshape(*segments.channels, *bins), counts
+
+
+def _medians(source: Array, segments: Segments, band: slice, workers: int) -> tuple[Array, Array]:
+    powers = _band(source, segments, band, workers)
+    rows = powers.reshape(math.prod(segments.channels), -1, math.prod(segments.grid))
+    counts = np.count_nonzero(~np.isnan(rows[:, 0]), axis=-1)
+    threads.for_each(lambda block: rows[block].sort(), blocks(rows.shape[:2], 64), workers)
+    lower, upper = (rows[np.arange(len(rows)), :, n // 2] for n in (counts - 1, counts))
+    middles = (lower.astype(float) + upper) / 2  # gaps are sorted last
+    return middles.reshape(*segments.channels, -1), counts.reshape(segments.channels)
+
+
+def _band(source: Array, segments: Segments, band: slice, workers: int) -> Array:
+    """Return the powers in a band of flat bins, shaped (channels..., bins, grid...)."""
+    bins, depth = math.prod(segments.periodograms.bins), len(segments.channels)
+    shape = (*segments.channels, len(range(bins)[band]), *segments.grid)
+    result = np.empty(shape, dtypes.precision(segments.dtype))
+    if lazy.is_lazy(source):
+        task = functools.partial(_band_of_chunk, band)
+        for region, powers in _lazily(task, [source], segments, result.nbytes // 64):
+            result = result.astype(np.result_type(result, powers), copy=False)
+            result[*region[:depth], :, *region[depth:]] = powers
+        return result
+
+    sweep = _Sweep([source], segments)
+
+    def fill(region: Index) -> Array:
+        (part,), target = sweep.load(region)[1], result[*region[:depth], :, *region[depth:]]
+        out = scratch.borrow("powers", (math.prod(part.shape[:2]) * bins,), result.dtype)
+        out = out.reshape(*part.shape[:2], bins)
+        sizes = sweep.way.each(part, 1.0, out, sweep.by_lanes)
+        target[...] = out[..., band].mT.reshape(target.shape)
+        return sizes
+
+    for region, sizes in _in_order(fill, sweep.regions, _VIEWED_BYTES // bins + 1, workers):
+        sweep.note(region, sizes)
+    if not sweep.needs_double():
+        return result
+    return _band(source, _doubled(segments, source.shape), band, workers)
+
+
+def _band_of_chunk(band: slice, segments: Segments, chunk: Array) -> Array:
+    return _band(chunk, segments.of(chunk.shape), band, 1)
+
+
+def _check_room(shape: Shape, dtype: DType) -> None:
+    if (needed := math.prod(shape) * dtype.itemsize) > resources.memory_bytes():
+        raise resources.TooLargeError(
+            f"the result would take {resources.format_bytes(needed)}, which cannot fit in memory; "
+            "take part of the data at a time, or use less overlap"
+        )
+
+
+def _chunk_cuts(array: Any, segments: Segments) -> list[list[slice]]:
+    """Cut channels and segments as the chunks are cut: a segment goes where it starts."""
+    hops, ends = (1,) * len(segments.channels) + segments.hops, segments.channels + segments.grid
+    cuts, samples = [], math.prod(array.chunksize)
+    for sizes, hop, end in reversed(list(zip(array.chunks, hops, ends, strict=True))):
+        joined = min(len(sizes), max(1, _LAZY_SAMPLES // samples))
+        samples *= joined
+        starts = list(itertools.accumulate(sizes, initial=0))[::joined]
+        edges = sorted({min(-(-start // hop), end) for start in starts} | {end})
+        cuts.append(list(itertools.starmap(slice, itertools.pairwise(edges))))
+    return cuts[::-1]
+
+
+def _delayed(
+    task: Callable[..., Any], sources: list[Any], segments: Segments, region: Index
+) -> Any:
+    import dask
+
+    parts = (each[segments.samples_of(region)].rechunk(-1) for each in sources)
+    chunks = [part.to_delayed(optimize_graph=False).item() for part in parts]
+    return dask.delayed(functools.partial(task, segments), pure=False)(*chunks)
+
+
+def _lazily(
+    task: Callable[..., _T], sources: list[Any], segments: Segments, result_bytes: int
+) -> Iterator[tuple[Index, _T]]:
+    """Run ``task(segments, *chunks)`` by Dask, for as many regions at a time as there is room."""
+    import dask
+
+    regions = list(itertools.product(*_chunk_cuts(sources[0], segments)))
+    wave = max(resources.core_count(), 4 * _WAITING_BYTES // max(result_bytes, 1))
+    for first in range(0, len(regions), wave):
+        some = regions[first : first + wave]
+        with lazy.under_way(*(_delayed(task, sources, segments, each) for each in some)) as started:
+            yield from zip(some, dask.compute(*started), strict=True)
+
+
+def _each_lazily(source: Any, segments: Segments, gain: float) -> Any:
+    import dask.array
+
+    cuts, dtype = _chunk_cuts(source, segments), dtypes.precision(segments.dtype)
+    task = functools.partial(_each_of_chunk, gain)
+
+    def nested(region: Index) -> Any:
+        if len(region) < len(cuts):
+            return [nested((*region, cut)) for cut in cuts[len(region)]]
+        shape = (*(cut.stop - cut.start for cut in region), *segments.periodograms.bins)
+        return [dask.array.from_delayed(_delayed(task, [source], segments, region), shape, dtype)]
+
+    return dask.array.block(nested(()))
+
+
+def _each_of_chunk(gain: float, segments: Segments, chunk: Array) -> Array:
+    powers = each(chunk, segments.of(chunk.shape), gain, 1)
+    dtype = dtypes.precision(segments.dtype)
+    if powers.dtype != dtype:
+        warnings.warn(
+            "some densities may be beyond the range of float32; give dtype='float64'", stacklevel=1
+        )
+    return powers.astype(dtype, copy=False)

@@ -1,0 +1,133 @@
+"""Periodograms with one segment in each lane. `fourier.periodograms` says what they return."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spectral.core import dtypes
+from spectral.fourier.lanes import schedules, segment_loops
+from spectral.fourier.lanes.lines import scrambled_frequencies
+from spectral.native.machine import VECTOR_BYTES
+from spectral.system import scratch
+from spectral.system.arrays import Array, DType, Shape
+
+_LARGEST_STRIP_BYTES = 2**23
+_NO_TOTALS = np.empty((0, 0))
+
+
+class Tables(NamedTuple):
+    """What the loops need. A row of `pairs` has the offsets of two points, and of their bins."""
+
+    window: Array
+    steps: Array
+    twiddles: Array
+    pairs: Array
+    waves: Array
+    real: bool
+    centre: bool
+
+
+def can_transform(lengths: Shape, real: bool) -> bool:
+    """Tell whether the lanes serve for segments of a shape."""
+    sides = _packed(lengths, real)
+    return 2 * VECTOR_BYTES * math.prod(sides) <= _LARGEST_STRIP_BYTES and all(
+        schedules.radices(side) is not None and schedules.odd_radix(side) == 1 for side in sides
+    )
+
+
+def _packed(lengths: Shape, real: bool) -> Shape:
+    """Return a segment's shape in points. Real samples pair up, if their rows are even."""
+    return (*lengths[:-1], lengths[-1] // 2) if real and lengths[-1] % 2 == 0 else lengths
+
+
+class LaneSegments:
+    """The way from segments of one shape and type, less their means if `centre`, to powers."""
+
+    def __init__(self, weights: Array, centre: bool, dtype: DType) -> None:
+        self._precision = precision = dtypes.precision(dtype)
+        self._lanes = schedules.lane_count(precision)
+        real, sides = dtype.kind != "c", _packed(weights.shape, dtype.kind != "c")
+        paired = sides != weights.shape
+        self._source = precision if paired else dtypes.complex_of(precision)
+        lines = [np.arange(length) - length // 2 for length in weights.shape]
+        if real:
+            lines[-1] = np.arange(weights.shape[-1] // 2 + 1)
+        self._shape = tuple(map(len, lines))
+        low, high, waves, bins = (_untangling if paired else _picking)(lines, sides)
+        self._slots = np.empty(math.prod(self._shape), np.intp)
+        self._slots[bins.ravel()] = np.arange(bins.size)
+        self._tables = tuple(
+            Tables(
+                (weights.ravel() / 2 if paired else weights.repeat(2)).astype(precision),
+                *schedules.schedule(sides, precision),
+                (np.column_stack([2 * low, 2 * high, bins]) * self._lanes).astype(np.int32, "C"),
+                waves.astype(dtypes.complex_of(precision)).view(precision),
+                paired,
+                centre,
+            )
+        )
+        self._samples, self._bins = 2 * math.prod(sides), bins.size
+
+    def summed(self, sources: list[Array]) -> tuple[Array, Array]:
+        rows, terms = [self._rows(each) for each in sources], len(sources) ** 2
+        channels, count = rows[0].shape[:2]
+        sizes = np.empty((len(rows), channels, count + self._lanes), self._precision)
+        totals = np.zeros((channels, self._bins * terms))
+        strip, sums = self._buffer("strips", self._samples), self._buffer("sums", totals.shape[1])
+        sums[...] = 0
+        if len(rows) == 1:
+            segment_loops.powers(*rows, self._tables, strip, sums, sizes[0], totals, sums, 0.0)
+        else:
+            other = self._buffer("line", self._samples)
+            segment_loops.products(*rows, self._tables, strip, other, sums, sizes, totals)
+        totals = totals.reshape(channels, -1, terms).take(self._slots, 1).transpose(2, 0, 1)
+        return totals.reshape(terms, channels, *self._shape), sizes[..., :count]
+
+    def each(self, segments: Array, gain: float, out: Array) -> Array:
+        rows = self._rows(segments)
+        sizes = np.empty((len(rows), rows.shape[1] + self._lanes), self._precision)
+        strip, sums = self._buffer("strips", self._samples), self._buffer("sums", self._bins)
+        segment_loops.powers(rows, self._tables, strip, sums, sizes, _NO_TOTALS, out, gain)
+        return sizes[:, : rows.shape[1]]
+
+    def _rows(self, segments: Array) -> Array:
+        rows = segments.astype(self._source, copy=False).reshape(*segments.shape[:2], -1)
+        if rows.strides[-1] != rows.itemsize:
+            rows = rows.copy()
+        return rows.view(self._precision)
+
+    def _buffer(self, name: str, vectors: int) -> Array:
+        return scratch.borrow(name, (vectors * self._lanes,), self._precision)
+
+
+_Pairs = tuple[Array, Array, Array, Array]
+
+
+def _places(lines: list[Array], sides: Shape) -> Array:
+    """Return the point in which the passes leave each frequency of a grid."""
+    orders = [
+        np.argsort(scrambled_frequencies(side))[line % side]
+        for line, side in zip(lines, sides, strict=True)
+    ]
+    return np.ravel_multi_index(np.ix_(*orders), sides).ravel()
+
+
+def _picking(lines: list[Array], sides: Shape) -> _Pairs:
+    """Each bin is one point. They are taken two at a time, in the order that they lie in."""
+    places = _places(lines, sides)
+    bins = np.resize(np.argsort(places), (-(-len(places) // 2), 2))
+    return places[bins[:, 0]], places[bins[:, 1]], np.zeros(0), bins
+
+
+def _untangling(lines: list[Array], sides: Shape) -> _Pairs:
+    """Two opposite points hold a bin, and the one as far from the other end of the half."""
+    shape, half = tuple(map(len, lines)), sides[-1]
+    places = _places(lines, sides)
+    opposites = [(len(line) // 2 - line) % len(line) for line in lines[:-1]]
+    partners = np.ravel_multi_index(np.ix_(*opposites, half - lines[-1]), shape).ravel()
+    firsts = np.flatnonzero(np.arange(len(partners)) <= partners)
+    firsts = firsts[np.argsort(places[firsts])]
+    waves = -1j * schedules.phasors(-(firsts % (half + 1)) / (2 * half))
+    bins = np.column_stack([firsts, partners[firsts]])
+    return places[firsts], places[partners[firsts]], waves, bins
