@@ -1,19 +1,30 @@
-"""Straight-line code for a network of comparisons between vectors.
+"""Routines that run a network of comparisons along rows, with one sample in each vector lane.
 
-It is emitted as LLVM directly, which compiles thousands of steps in the time Numba takes for tens.
+They are written as LLVM and go straight to its code generator, which compiles hundreds of steps
+in the time that Numba takes for one line. A compiled loop runs one through `run_routine`.
 """
 
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import llvmlite
+import llvmlite.binding as llvm
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
-from spectral.native.machine import INTEGERS_COMPARE_FASTER
-from spectral.native.vector import VectorType, compare, lane_bits
-from spectral.native.view import address
+from spectral.native import fingerprint, machine
+from spectral.native.vector import lane_bits
+from spectral.native.view import ViewType
+from spectral.system import cache
+from spectral.system.arrays import DType
+from spectral.system.scratch import LINE_BYTES
 
-_STEPS_TO_PAY_FOR_A_KEY = 6
+_FLAG, _BYTE, _INT, _WORD = map(ir.IntType, (1, 8, 32, 64))
+_ROUTINE = ir.FunctionType(_FLAG, [_WORD.as_pointer(), _WORD])
+_UNROLL, _MOST_UNROLLED_STEPS = 4, 12
 
 
 class Network(NamedTuple):
@@ -24,92 +35,167 @@ class Network(NamedTuple):
     outputs: tuple[int, ...]
 
 
-def _flip_negatives(builder: Any, bits: Any) -> Any:
-    """Turn the bits of floats into integers that are in the same order, or turn them back."""
-    signs = builder.ashr(bits, ir.Constant(bits.type, bits.type.element.width - 1))
-    magnitude = ir.Constant(bits.type, 2 ** (bits.type.element.width - 1) - 1)
-    return builder.xor(bits, builder.and_(signs, magnitude))
+@intrinsic
+def run_routine(_: Any, routine: Any, rows: ViewType, size: Any) -> Any:
+    """Run the routine at an address over `size` bytes, or one vector if that is more.
+
+    `rows` has the address of each input, of each output, and of a row to fetch meanwhile.
+    A network without steps is a copy, and tells whether it saw a NaN.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        function = builder.inttoptr(values[0], _ROUTINE.as_pointer())
+        return builder.call(function, [builder.extract_value(values[1], 0), values[2]])
+
+    return types.boolean(types.int64, rows, types.int64), emit
+
+
+@functools.cache
+def routines(
+    design: Callable[..., Sequence[Network]], arguments: tuple[Any, ...], dtype: DType, keyed: bool
+) -> tuple[int, ...]:
+    """Return the address of a routine for each network of ``design(*arguments)``.
+
+    If `keyed`, the networks run in a row, and floats pass through them as integers.
+    """
+    target = llvmlite.__version__, machine.NAME, machine.FEATURES
+    name = "network-" + fingerprint.of(_module, design, arguments, dtype.str, keyed, target)[:24]
+    with global_compiler_lock:
+        processor, engine = _compiler()
+        if not engine.get_function_address(f"{name}-0"):
+            if not (code := cache.read(f"loops/{name}")):
+                module = _module(name, design(*arguments), dtype, keyed)
+                code = processor.emit_object(llvm.parse_assembly(str(module)))
+                cache.write(f"loops/{name}", code)
+            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            engine.finalize_object()
+        addresses: list[int] = []
+        while address := engine.get_function_address(f"{name}-{len(addresses)}"):
+            addresses.append(address)
+    return tuple(addresses)
+
+
+@functools.cache
+def _compiler() -> tuple[Any, Any]:
+    """Return what makes machine code, and what holds it for the life of the process."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    reloc = "static" if target.name.startswith("x86") else "default"
+    processor = target.create_target_machine(machine.NAME, machine.FEATURES, 1, reloc, jit=True)
+    return processor, llvm.create_mcjit_compiler(llvm.parse_assembly(""), processor)
+
+
+def _module(name: str, networks: Sequence[Network], dtype: DType, keyed: bool) -> Any:
+    module = ir.Module()
+    module.triple = llvm.get_process_triple()
+    for number, network in enumerate(networks):
+        flips = keyed and number == 0, keyed and number == len(networks) - 1
+        function = ir.Function(module, _ROUTINE, f"{name}-{number}")
+        _Writer(function, network, "i" if keyed else dtype.kind, 8 * dtype.itemsize, flips).write()
+    return module
+
+
+class _Writer:
+    """Emits one routine. `flips` says whether its inputs become keys, and its outputs floats."""
+
+    def __init__(
+        self, function: Any, network: Network, kind: str, bits: int, flips: tuple[bool, bool]
+    ) -> None:
+        self._network, self._kind, self._flips = network, kind, flips
+        floats = {32: ir.FloatType(), 64: ir.DoubleType()}
+        element = floats[bits] if kind == "f" else ir.IntType(bits)
+        self._vector = ir.VectorType(element, 8 * machine.VECTOR_BYTES // bits)
+        self._builder = builder = ir.IRBuilder(function.append_basic_block())
+        table, self._size = function.args
+        self._rows = [
+            builder.inttoptr(builder.load(builder.gep(table, [_WORD(i)])), _BYTE.as_pointer())
+            for i in range(network.inputs + len(network.outputs) + 1)
+        ]
+        self._found_nan = _FLAG(0)
+
+    def write(self) -> None:
+        builder, width, start = self._builder, machine.VECTOR_BYTES, _WORD(0)
+        if len(self._network.steps) <= _MOST_UNROLLED_STEPS:
+            # So light a loop is bound by its counting and by stores that straddle cache lines.
+            target = builder.ptrtoint(self._rows[-2], _WORD)
+            start = builder.and_(builder.neg(target), _WORD(width - 1))
+            self._loop(_WORD(0), start, 1)
+            start = self._loop(start, builder.sub(self._size, _WORD(_UNROLL * width - 1)), _UNROLL)
+        self._loop(start, self._size, 1)
+        builder.ret(self._found_nan)
+
+    def _loop(self, start: Any, stop: Any, vectors: int) -> Any:
+        """Emit a loop over blocks that begin before `stop`. Return where the next would begin."""
+        builder, width = self._builder, machine.VECTOR_BYTES
+        last = _pick(builder, "i", ">", builder.sub(self._size, _WORD(width)), _WORD(0))
+        entry = builder.block
+        head, body, end = (builder.append_basic_block() for _ in range(3))
+        builder.branch(head)
+        builder.position_at_end(head)
+        at, found_nan = builder.phi(_WORD), builder.phi(_FLAG)
+        builder.cbranch(builder.icmp_signed("<", at, stop), body, end)
+        builder.position_at_end(body)
+        x = at if vectors > 1 else _pick(builder, "i", "<", at, last)  # overlap at a row's end
+        places = [builder.add(x, _WORD(n * width)) for n in range(vectors)]
+        for place in places[:: LINE_BYTES // width]:
+            self._fetch(place)
+        results = [self._run_network(place) for place in places]
+        seen = found_nan
+        if self._kind == "f" and not self._network.steps:
+            seen = builder.or_(seen, _any_nan(builder, results))
+        at.add_incoming(start, entry)
+        at.add_incoming(builder.add(at, _WORD(vectors * width)), body)
+        found_nan.add_incoming(self._found_nan, entry)
+        found_nan.add_incoming(seen, body)
+        builder.branch(head)
+        builder.position_at_end(end)
+        self._found_nan = found_nan
+        return at
+
+    def _fetch(self, x: Any) -> None:
+        shape = ir.FunctionType(ir.VoidType(), [_BYTE.as_pointer(), _INT, _INT, _INT])
+        fetch = cgutils.get_or_insert_function(self._builder.module, shape, "llvm.prefetch.p0")
+        place = self._builder.gep(self._rows[-1], [x])
+        self._builder.call(fetch, [place, _INT(0), _INT(2), _INT(1)])  # read, level 2, data
+
+    def _run_network(self, x: Any) -> Any:
+        """Emit the work on one vector of each row. Return the last output."""
+        builder, network = self._builder, self._network
+        values: dict[int, Any] = {}
+
+        def place(row: int) -> Any:
+            return builder.bitcast(builder.gep(self._rows[row], [x]), self._vector.as_pointer())
+
+        def value(number: int) -> Any:
+            if number not in values:  # load as late as possible, to spare registers
+                samples = builder.load(place(number), align=1)
+                values[number] = _flip_negatives(builder, samples) if self._flips[0] else samples
+            return values[number]
+
+        for number, (relation, left, right) in enumerate(network.steps, network.inputs):
+            values[number] = _pick(builder, self._kind, relation, value(left), value(right))
+        for row, result in enumerate(list(map(value, network.outputs)), network.inputs):
+            stored = _flip_negatives(builder, result) if self._flips[1] else result
+            builder.store(stored, place(row), align=1)
+        return stored
 
 
 def _any_nan(builder: Any, vectors: list[Any]) -> Any:
     """Test two vectors with each comparison."""
-    found = ir.IntType(vectors[0].type.count)(0)
-    for pair in zip(vectors[::2], [*vectors[1::2], vectors[-1]], strict=False):
-        found = builder.or_(found, lane_bits(builder, builder.fcmp_unordered("uno", *pair)))
-    return builder.icmp_unsigned("!=", found, found.type(0))
+    pairs = zip(vectors[::2], [*vectors[1::2], vectors[-1]], strict=False)
+    flags = functools.reduce(builder.or_, (builder.fcmp_unordered("uno", *pair) for pair in pairs))
+    bits = lane_bits(builder, flags)
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
 
 
-def emitter(network: Network, *, first: bool = True, last: bool = True, width: int = 0) -> Any:
-    """Make ``run(source, at, offsets, out, to, apart, like)`` for compiled loops.
+def _pick(builder: Any, kind: str, relation: str, left: Any, right: Any) -> Any:
+    """Emit the lesser or the greater of two values of a NumPy `kind`."""
+    compare = {"f": builder.fcmp_ordered, "i": builder.icmp_signed, "u": builder.icmp_unsigned}
+    return builder.select(compare[kind](relation, left, right), left, right)
 
-    Input ``i`` is the vector at ``source[at + offsets[i]]``, and output ``j`` is stored at
-    ``out[to + j * apart]``. If the inputs are a grid of some `width`, then `offsets` is just the
-    pair of distances down and across. Of networks that run in a row, the `first` tells whether an
-    input had a NaN, and only the `last` stores samples: the others may store floats as keys.
-    """
-    alone_and_short = (
-        first and last and len(network.steps) < _STEPS_TO_PAY_FOR_A_KEY * network.inputs
-    )
-    worth_keys = INTEGERS_COMPARE_FASTER and not alone_and_short
 
-    @intrinsic
-    def run(
-        _: Any, source: Any, at: Any, offsets: Any, out: Any, to: Any, apart: Any, like: Any
-    ) -> Any:
-        index = types.int64
-
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            as_keys = like.is_float and worth_keys
-            kind = (
-                VectorType(types.Integer.from_bitwidth(like.dtype.bitwidth), like.lanes)
-                if as_keys
-                else like
-            )
-            vector, word = context.get_value_type(kind), ir.IntType(64)
-            loaded: dict[int, Any] = {}
-            values: dict[int, Any] = {}
-
-            def place(view: int, offset: Any) -> Any:
-                return address(
-                    context, builder, (signature.args[view], index), (arguments[view], offset)
-                )
-
-            def offset_of(number: int) -> Any:
-                if width:
-                    steps = (builder.extract_value(arguments[2], axis) for axis in (0, 1))
-                    return builder.add(*map(builder.mul, steps, map(word, divmod(number, width))))
-                entry = builder.load(place(2, word(number)))
-                entry.set_metadata("invariant.load", builder.module.add_metadata([]))
-                return entry
-
-            def value(number: int) -> Any:
-                if number not in values:  # load as late as possible, to spare registers
-                    offset = builder.add(arguments[1], offset_of(number))
-                    pointer = builder.bitcast(place(0, offset), vector.as_pointer())
-                    values[number] = raw = builder.load(pointer, align=1)
-                    loaded[number] = builder.bitcast(raw, context.get_value_type(like))
-                    if as_keys and first:
-                        values[number] = _flip_negatives(builder, raw)
-                return values[number]
-
-            for number, (relation, left, right) in enumerate(network.steps, network.inputs):
-                pair = value(left), value(right)
-                values[number] = builder.select(compare(builder, kind, relation, *pair), *pair)
-            results = [value(number) for number in network.outputs]
-            if as_keys and last:
-                results = [_flip_negatives(builder, result) for result in results]
-            for number, result in enumerate(results):
-                offset = builder.add(arguments[4], builder.mul(arguments[5], word(number)))
-                builder.store(
-                    result, builder.bitcast(place(3, offset), vector.as_pointer()), align=1
-                )
-
-            if not (first and like.is_float):
-                return ir.IntType(1)(0)
-            for number in range(network.inputs):
-                value(number)
-            return _any_nan(builder, list(loaded.values()))
-
-        return types.boolean(source, index, offsets, out, index, index, like), emit
-
-    return run
+def _flip_negatives(builder: Any, bits: Any) -> Any:
+    """Turn the bits of floats into integers that are in the same order, or turn them back."""
+    signs = builder.ashr(bits, ir.Constant(bits.type, bits.type.element.width - 1))
+    return builder.xor(bits, builder.lshr(signs, ir.Constant(bits.type, 1)))

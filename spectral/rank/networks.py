@@ -1,7 +1,5 @@
 """Designing networks of comparisons that pick one rank, from Batcher's odd-even merge."""
 
-import functools
-
 import numpy as np
 
 from spectral.native.comparators import Network
@@ -82,31 +80,26 @@ class _Builder:
         )
 
 
-@functools.lru_cache(64)
+def candidates(height: int, width: int, rank: int) -> range:
+    """Return the places in a sorted column that can hold a window's `rank`."""
+    return range(max(0, height - (height * width - rank)), min(rank + 1, height))
+
+
 def design(height: int, width: int, rank: int) -> tuple[Network, Network]:
     """Return a network that sorts one column, and one that picks `rank` from `width` of those.
 
-    The first yields only the places in a column that can hold the answer. The second takes those,
-    column by column.
+    The first yields only the `candidates`. The second takes those, column by column.
     """
-    lowest = max(0, height - (height * width - rank))
-    column = _Builder(height)
-    places = column.places(list(range(height)), lowest, min(rank + 1, height))
-    task = len(places), width, rank - lowest * width
-    candidates = (_pruned(way(*task), *task) for way in (_by_merging, _by_rows))
-    return column.finish(places), min(candidates, key=lambda network: len(network.steps))
+    kept, column = candidates(height, width, rank), _Builder(height)
+    places = column.places(list(range(height)), kept.start, kept.stop)
+    task = len(places), width, rank - kept.start * width
+    ways = (_pruned(way(*task), *task) for way in (_by_merging, _by_rows))
+    return column.finish(places), min(ways, key=lambda network: len(network.steps))
 
 
-def stacked(height: int, width: int, rank: int, count: int) -> Network:
-    """Return one network for `count` windows, each a row below the last. Its inputs are rows."""
-    sort_row, pick = design(width, height, rank)
-    builder = _Builder((height + count - 1) * width)
-    rows = [
-        builder.run(sort_row, list(range(y * width, (y + 1) * width)))
-        for y in range(height + count - 1)
-    ]
-    windows = ([wire for row in rows[y : y + height] for wire in row] for y in range(count))
-    return builder.finish([builder.run(pick, wires)[0] for wires in windows])
+def for_samples(count: int, rank: int) -> tuple[Network]:
+    """Return the one network that picks `rank` from samples in no order."""
+    return design(count, 1, rank)[:1]
 
 
 def _by_merging(height: int, width: int, rank: int) -> Network:

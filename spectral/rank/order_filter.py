@@ -53,7 +53,7 @@ class OrderFilter(one_algorithm.PricedFilter):
         self.weighs_own_sample = bool(footprint[layout.centre])
         self._sliding = BySliding(footprint, layout.channels)
         self.tile_dtype = self.out_dtype = dtype
-        ranks = sorted(set(map(int, statistic.ranks(self._count, self._count))))
+        self._ranks = ranks = sorted(set(map(int, statistic.ranks(self._count, self._count))))
         self._selectors = [self._selector(rank, dtype) for rank in ranks]
         self.nanoseconds = sum(selector.nanoseconds for selector in self._selectors)
         if (
@@ -63,10 +63,10 @@ class OrderFilter(one_algorithm.PricedFilter):
         ):
             self.out_dtype = FLOAT64  # where the mean of two samples is exact
         plain = len(ranks) == 1 and self.out_dtype == dtype
-        self._streamed = self._selectors[0].network if plain else None
+        self._streamed = self._selectors[0].program if plain else None
 
     def streams(self, out_shape: Shape) -> bool:
-        return self._streamed is not None and self._streamed.streams(out_shape)
+        return self._streamed is not None
 
     def stream(self, rows: Array, frame: Frame, out: Array) -> bool:
         return self._streamed is not None and not self._streamed(rows, out, frame)
@@ -81,6 +81,14 @@ class OrderFilter(one_algorithm.PricedFilter):
             out[self._reaches(np.isnan(tile), out)] = np.nan
 
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
+        if self._ranks in ([0], [self._count - 1]):
+            loser = _bounds(tile.dtype)[int(self._ranks == [0])]
+            self.apply(np.where(missing, loser, tile), out)
+        else:
+            self._pick_among_the_rest(tile, missing, out)
+        return ~self._reaches(~missing, out)
+
+    def _pick_among_the_rest(self, tile: Array, missing: Array, out: Array) -> None:
         touched = self._reaches(missing, out)
         # Sorting a window costs far more than a step of the slide, so it must be for few.
         if np.count_nonzero(touched) * (self._count + 8) * 8 < out.size * (
@@ -95,7 +103,6 @@ class OrderFilter(one_algorithm.PricedFilter):
             _settle(results, out)
         if tile.dtype.kind == "f" and (spoilers := np.isnan(tile) & ~missing).any():
             out[self._reaches(spoilers, out)] = np.nan
-        return ~self._reaches(~missing, out)
 
     def _sort_windows(self, tile: Array, missing: Array, chosen: Array, out: Array) -> None:
         places = np.nonzero(chosen)
@@ -103,9 +110,8 @@ class OrderFilter(one_algorithm.PricedFilter):
             np.nonzero(dilate(self._footprint, self._layout.channels)), tile.shape
         )
         picks = np.ravel_multi_index(places, tile.shape)[:, None] + taps
-        greatest = np.inf if tile.dtype.kind == "f" else np.iinfo(tile.dtype).max
         gaps = missing.take(picks)
-        windows = np.sort(np.where(gaps, tile.dtype.type(greatest), tile.take(picks)))
+        windows = np.sort(np.where(gaps, _bounds(tile.dtype)[1], tile.take(picks)))
         counts = len(taps) - gaps.sum(axis=1)
         values = np.empty(len(windows), out.dtype)
         _settle(
@@ -136,6 +142,11 @@ class OrderFilter(one_algorithm.PricedFilter):
     def _rank_tables(self) -> list[Array]:
         tables = self._statistic.ranks(np.arange(self._count + 1), self._count)
         return [table.clip(0).astype(np.int32) for table in tables]
+
+
+def _bounds(dtype: DType) -> Array:
+    """Return the least and the greatest value of a type."""
+    return np.array((-np.inf, np.inf) if dtype.kind == "f" else dtypes.integer_range(dtype), dtype)
 
 
 def _settle(results: list[Array], out: Array) -> None:

@@ -108,7 +108,7 @@ def test_any_input_matches_the_reference(
         ("f4", (3, 3, 3), 13, "network"),
         ("i2", (1, 21), 3, "network"),
         ("u1", (11, 11), 60, "network"),
-        ("f4", (3, 5), 0, "network"),
+        ("f4", (3, 5), 0, "chords"),
         ("u1", (6, 6), 9, "network"),
         ("u1", (15, 15), 112, "columns"),
         ("i1", (20, 33), 7, "columns"),
@@ -116,19 +116,20 @@ def test_any_input_matches_the_reference(
         ("u1", (128, 5), 300, "sliding"),
         ("f4", (15, 15), 112, "sliding"),
         ("i8", (7, 9, 7), 50, "sliding"),
-        *((dtype, (6, 19), rank, "runs") for dtype in ["u1", "i2", "f4", "u8"] for rank in (0, -1)),
-        ("f8", (3, 4, 5), -1, "runs"),
-        ("f4", (1, 200), 0, "runs"),
-        *(("f4", (14, width), -1, "runs") for width in (2, 4, 5, 16, 17, 64, 65)),
+        *(
+            (dtype, (6, 19), rank, "chords")
+            for dtype in ["u1", "i2", "f4", "u8"]
+            for rank in (0, -1)
+        ),
+        ("f8", (3, 4, 5), -1, "chords"),
+        ("f4", (1, 200), 0, "chords"),
+        *(("f4", (14, width), -1, "chords") for width in (2, 4, 5, 16, 17, 64, 65)),
     ],
 )
 def test_each_algorithm_equals_sorting(dtype, size, rank, algorithm, rng, monkeypatch):
-    used, run, network = set(), selector.Selector.__call__, selector.ByNetwork.__call__
+    used, make = set(), selector.Selector.__init__
     monkeypatch.setattr(
-        selector.Selector, "__call__", lambda self, *a: used.add(self.algorithm) or run(self, *a)
-    )
-    monkeypatch.setattr(
-        selector.ByNetwork, "__call__", lambda *a: used.add("network") or network(*a)
+        selector.Selector, "__init__", lambda self, *a: make(self, *a) or used.add(self.algorithm)
     )
     for channels in 1, 3:
         image = awkward(
@@ -140,6 +141,38 @@ def test_each_algorithm_equals_sorting(dtype, size, rank, algorithm, rng, monkey
         np.testing.assert_array_equal(result, by_sorting(image, np.ones((*size, 1), bool), rank))
     # The choice depends on the width of the processor's vectors.
     assert algorithm in used or selector.VECTOR_BYTES < 64
+
+
+@given(
+    st.sampled_from([(1, 300), (70, 1), (40, 45), (3, 80), (4, 11, 12)]),
+    st.sampled_from(["u1", "f4"]),
+    st.sampled_from([1, 3]),
+    st.sampled_from([0, 0.03, 0.5, 0.97]),
+    seeds,
+)
+def test_extremes_over_large_footprints_equal_sorting(limits, dtype, channels, dents, seed):
+    rng = np.random.default_rng(seed)
+    size = rng.integers(1, np.add(limits, 1))
+    places = np.indices(size).T / size - rng.random(len(size))
+    footprint = (rng.random() > np.linalg.norm(places, axis=-1).T) & (rng.random(size) >= dents)
+    footprint.flat[seed % footprint.size] = True
+    image = make_image(rng, (*rng.integers(1, [3, 12, 70][-len(size) :]), channels), dtype)
+    for function, rank in (spectral.minimum_filter, 0), (spectral.maximum_filter, -1):
+        np.testing.assert_array_equal(
+            function(image, footprint=footprint, channel_axis=-1),
+            by_sorting(image, footprint[..., None], rank),
+        )
+
+
+@pytest.mark.parametrize("mode", ["reflect", "wrap", "constant"])
+@pytest.mark.parametrize("columns", [4097, 8192, 8195, 20_001])
+def test_rows_of_several_strips(rng, mode, columns):
+    image, options = make_image(rng, (5, columns), "f4"), {"mode": mode, "cval": 3}
+    for name, size in ("median_filter", 3), ("maximum_filter", (2, 700)):
+        np.testing.assert_array_equal(
+            getattr(spectral, name)(image, size, **options),
+            getattr(ndimage, name)(image, size, **options),
+        )
 
 
 def test_the_largest_column_histogram_does_not_overflow():

@@ -17,9 +17,8 @@ from spectral.engine.methods.method import Method
 from spectral.engine.promises.guard_loops import lift, stamp
 from spectral.kernels.internal import Weights, dilate
 from spectral.native.machine import VECTOR_BYTES
-from spectral.native.reductions.boxes import reduce_box
 from spectral.native.reductions.magnitudes import count_levels, extremes
-from spectral.native.reductions.sliding import MAXIMUM
+from spectral.rank.by_chords import reduce_box
 from spectral.system import scratch
 from spectral.system.arrays import Array, Shape
 
@@ -93,7 +92,8 @@ class Guarded:
         if weights.count < math.prod(weights.shape) or not whole:
             return _count(self._support, marked, out_shape) > 0
         reached = np.empty(out_shape, np.uint8)
-        reduce_box(MAXIMUM, marked.astype(np.uint8, order="C"), reached, self._method.setting.step)
+        marks = marked.astype(np.uint8, order="C")
+        reduce_box(marks, reached, self._method.setting.step, greatest=True)
         return reached.view(bool)
 
     def _lift_outliers(self, layers: _Layers) -> None:

@@ -2,7 +2,6 @@
 
 from spectral.native.machine import VECTOR_BYTES
 from spectral.native.reductions.sliding import Scales, Sliding
-from spectral.native.reductions.widening import LONGEST_RUN
 from spectral.system import scratch
 from spectral.system.arrays import Array
 
@@ -17,9 +16,7 @@ def reduce_box(
         shape = (*out.shape[: axis + 1], *tile.shape[axis + 1 :])
         result = out if axis == axes[-1] else scratch.borrow(f"pass {turn % 2}", shape, tile.dtype)
         own = scales[0] if turn == 0 else 1.0, scales[1] if result is out else 1.0
-        if axis == last and loops.widen and _suits_widening(tile, result, step):
-            loops.widen(tile, result, step, scratch.borrow("band", (2, tile.shape[-1]), tile.dtype))
-        elif axis == last:
+        if axis == last:
             turned = scratch.borrow(
                 "turned", (tile.shape[-1] * VECTOR_BYTES // tile.itemsize,), tile.dtype
             )
@@ -27,8 +24,3 @@ def reduce_box(
         else:
             loops.down(tile.swapaxes(axis, -2), result.swapaxes(axis, -2), own)
         tile = result
-
-
-def _suits_widening(tile: Array, out: Array, step: int) -> bool:
-    reach = (tile.shape[-1] - out.shape[-1]) // step
-    return 0 < reach < LONGEST_RUN and out.shape[-1] * out.itemsize >= VECTOR_BYTES

@@ -1,4 +1,4 @@
-"""Sums and extremes over a sliding run of samples, at a cost that does not depend on its length.
+"""Sums over a sliding run of samples, at a cost that does not depend on its length.
 
 This is van Herk's scheme. Cut the axis into blocks as long as the run: each run is then the end
 of one block plus the start of the next. Nothing is ever subtracted, so nothing drifts, and a NaN
@@ -8,14 +8,11 @@ or a huge sample reaches only the runs that hold it.
 from typing import Any, NamedTuple
 
 from spectral.native.jit import Compiled, inline
-from spectral.native.reductions import widening
 from spectral.native.rows import plane_count, plane_start
 from spectral.native.shuffles import transpose
 from spectral.native.simd import (
     lanes,
     load,
-    maximum,
-    minimum,
     one_lane,
     prefetch,
     store,
@@ -35,7 +32,6 @@ class Sliding(NamedTuple):
 
     down: Compiled
     across: Compiled
-    widen: Compiled | None = None  # for extremes only
 
 
 @inline
@@ -151,11 +147,4 @@ def _add(first: Vector, second: Vector) -> Vector:
     return first + second
 
 
-@inline
-def _unscaled(vector: Vector, weight: float) -> Vector:
-    return vector
-
-
 SUM = _make("sum", _scale, _add)
-MINIMUM = _make("minimum", _unscaled, minimum)._replace(widen=widening.make("minimum", minimum))
-MAXIMUM = _make("maximum", _unscaled, maximum)._replace(widen=widening.make("maximum", maximum))

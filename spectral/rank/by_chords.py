@@ -1,0 +1,166 @@
+"""The minimum or maximum over any footprint, by chords, after Urbach and Wilkinson.
+
+The extreme down each kind of column in the footprint is found once for a whole row of windows,
+from that of a shorter column if there is one. A window then costs one comparison for each of its
+columns. A long run, down or across, is covered by a few shorter ones, which may overlap.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from spectral.native.comparators import Network, routines
+from spectral.rank.row_program import RowProgram, Stage, Term
+from spectral.system import scratch
+from spectral.system.arrays import Array, DType, Shape
+
+_MOST_TERMS = 8  # in one stage, so that their addresses stay in registers
+_MOST_PIECES = 8  # of a run; past this, it pays to make longer pieces first
+_GROWTH = 4
+_CANDIDATES = 4  # earlier columns that are tried as part of a later one
+
+Runs = list[tuple[int, int]]
+"""The start and the length of each."""
+Columns = dict[int, Runs]
+"""Where each kind of column lies. Its key has a bit for each row, and a gap after each plane."""
+
+
+def program(footprint: Array, greatest: bool, step: int, dtype: DType) -> RowProgram:
+    """Return the program for any footprint."""
+    return _Planner(footprint.shape, greatest, dtype).program(_columns(footprint), step)
+
+
+@functools.lru_cache(64)
+def box_program(size: Shape, greatest: bool, step: int, dtype: DType) -> RowProgram:
+    """Return the program for a rectangle of one plane."""
+    return _Planner(size, greatest, dtype).program({(1 << size[-2]) - 1: [(0, size[-1])]}, step)
+
+
+def reduce_box(tile: Array, out: Array, step: int, *, greatest: bool) -> bool:
+    """Fill `out` from boxes as large as it falls short of the tile. Tell whether that has a NaN."""
+    reaches = [inputs - outputs for inputs, outputs in zip(tile.shape, out.shape, strict=True)]
+    size = reaches[-2] + 1, reaches[-1] // step + 1
+    axes = [axis for axis in range(tile.ndim - 2) if reaches[axis]]
+    found_nan = False
+    for turn, axis in enumerate(axes):
+        shape = (*out.shape[: axis + 1], *tile.shape[axis + 1 :])
+        result = out if shape == out.shape else scratch.borrow(f"pass {turn % 2}", shape, out.dtype)
+        down = box_program((reaches[axis] + 1, 1), greatest, step, tile.dtype)
+        found_nan |= down(tile.swapaxes(axis, -2), result.swapaxes(axis, -2))
+        tile = result
+    if tile is not out:
+        found_nan |= box_program(size, greatest, step, tile.dtype)(tile, out)
+    return found_nan
+
+
+def _columns(footprint: Array) -> Columns:
+    *planes, height, width = footprint.shape
+    marks = np.zeros((width, math.prod(planes), height + 1), bool)
+    marks[..., :height] = footprint.reshape(-1, height, width).transpose(2, 0, 1)
+    packed = np.packbits(marks.reshape(width, -1), axis=1, bitorder="little")
+    columns: Columns = {}
+    start = 0
+    for column, alike in itertools.groupby(map(bytes, packed)):
+        length = len(list(alike))
+        if rows := int.from_bytes(column, "little"):
+            columns.setdefault(rows, []).append((start, length))
+        start += length
+    return columns
+
+
+def _chains(relation: str) -> list[Network]:
+    """Return a network for the extreme of each count of terms."""
+    return [
+        Network(
+            count,
+            tuple((relation, count + n - 2 if n > 1 else 0, n) for n in range(1, count)),
+            (2 * count - 2,),
+        )
+        for count in range(1, _MOST_TERMS + 1)
+    ]
+
+
+def _runs(bits: int) -> Iterator[tuple[int, int]]:
+    """Yield the start and the length of each run of ones."""
+    while bits:
+        lowest = bits & -bits
+        start, carried = lowest.bit_length() - 1, bits + lowest
+        yield start, (carried & -carried).bit_length() - 1 - start
+        bits &= carried
+
+
+def _starts(length: int, piece: int) -> list[int]:
+    """Return where the pieces lie that cover a run."""
+    return [*range(0, length - piece, piece), length - piece]
+
+
+class _Planner:
+    def __init__(self, size: Shape, greatest: bool, dtype: DType) -> None:
+        self._size, self._dtype, self._planes = size, dtype, math.prod(size[:-2])
+        self._last_row, self._reach = size[-2] - 1, size[-1] - 1
+        self._routines = routines(_chains, (">" if greatest else "<",), dtype, False)
+        self._stages: list[Stage] = []
+        self._made: dict[tuple[Term, ...], int] = {}
+
+    def program(self, columns: Columns, step: int) -> RowProgram:
+        kinds = sorted(columns, key=int.bit_count)
+        tabled: list[tuple[int, Term]] = []
+        window: list[Term] = []
+        for rows, following in zip(kinds, [*kinds[1:], 0], strict=True):
+            terms = self._column(rows, tabled[-_CANDIDATES:])
+            uses = sum(length for _, length in columns[rows]) + (rows & ~following == 0)
+            # The limit is for memory, and no chain of columns within columns comes near it.
+            if (uses - 1) * (len(terms) - 1) > 2 and len(tabled) < 2 * math.prod(self._size[:-1]):
+                terms = [(self._table(terms, self._last_row, self._reach), 0, 0)]
+                tabled.append((rows, terms[0]))
+            for term, run in itertools.product(terms, columns[rows]):
+                window = self._fewer([*window, *self._across(term, *run)], 0)
+        self._stages.append(Stage(self._routines[len(window) - 1], window, (), self._last_row, 0))
+        return RowProgram(self._stages, self._size, step, self._dtype)
+
+    def _column(self, rows: int, tabled: list[tuple[int, Term]]) -> list[Term]:
+        """Return the terms that cover some rows."""
+        terms = []
+        for part, term in reversed(tabled):
+            if part & ~rows == 0:
+                terms, rows = [term], rows & ~part
+                break
+        for start, length in _runs(rows):
+            terms += self._down(*divmod(start, self._last_row + 2), length)
+        return self._fewer(terms, self._reach)
+
+    def _down(self, table: int, top: int, length: int) -> list[Term]:
+        piece = 1
+        while length > _MOST_PIECES * piece:
+            parts = [(table, n * piece, 0) for n in range(_GROWTH)]
+            piece *= _GROWTH
+            table = self._table(parts, piece - 1, self._reach)
+        age = self._last_row - (top + length - 1)
+        return [(table, age + start, 0) for start in _starts(length, piece)]
+
+    def _across(self, term: Term, left: int, length: int) -> list[Term]:
+        (table, age, _), piece = term, 1
+        while length > _MOST_PIECES * piece:
+            parts = [(table, age, n * piece) for n in range(_GROWTH)]
+            piece *= _GROWTH
+            table, age = self._table(parts, self._last_row, self._reach + 1 - piece), 0
+        return [(table, age, left + start) for start in _starts(length, piece)]
+
+    def _fewer(self, terms: list[Term], spare_columns: int) -> list[Term]:
+        """Merge terms until one stage can take them."""
+        while len(terms) > _MOST_TERMS:
+            table = self._table(terms[:_MOST_TERMS], self._last_row, spare_columns)
+            terms = [(table, 0, 0), *terms[_MOST_TERMS:]]
+        return terms
+
+    def _table(self, terms: list[Term], first_row: int, spare_columns: int) -> int:
+        """Return the table of the extreme of some terms, adding a stage for it if it is new."""
+        key = *terms, (first_row, spare_columns, 0)
+        if key not in self._made:
+            self._made[key] = table = self._planes + len(self._stages)
+            routine = self._routines[len(terms) - 1]
+            self._stages.append(Stage(routine, terms, (table,), first_row, spare_columns))
+        return self._made[key]
