@@ -26,6 +26,11 @@ from .filters.gaps import fill_gaps as fill_gaps
 from .filters.matching import Match as Match
 from .filters.matching import find_matches as find_matches
 from .filters.matching import match_template as match_template
+from .filters.morphology import black_hat as black_hat
+from .filters.morphology import closing as closing
+from .filters.morphology import morphological_gradient as morphological_gradient
+from .filters.morphology import opening as opening
+from .filters.morphology import top_hat as top_hat
 from .filters.order import maximum_filter as maximum_filter
 from .filters.order import median_filter as median_filter
 from .filters.order import minimum_filter as minimum_filter

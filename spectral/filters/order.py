@@ -120,7 +120,7 @@ def minimum_filter(
     footprint: ArrayLike | None = None,
     **options: Unpack[WindowKeywords],
 ) -> Array:
-    """Return each window's least sample. For a rectangle, the time does not grow with its size.
+    """Return each window's least sample. For a rectangle, the time hardly grows with its size.
 
     The arguments are those of `median_filter`.
 
@@ -140,7 +140,7 @@ def maximum_filter(
     footprint: ArrayLike | None = None,
     **options: Unpack[WindowKeywords],
 ) -> Array:
-    """Return each window's greatest sample. For a rectangle, the time does not grow with its size.
+    """Return each window's greatest sample. For a rectangle, the time hardly grows with its size.
 
     The arguments are those of `median_filter`.
 
@@ -152,6 +152,27 @@ def maximum_filter(
     return _filter(image, size, footprint, options, lambda count: Statistic("rank", count - 1))
 
 
+def checked_window(
+    image: Array, size: Any, footprint: Any, options: Options
+) -> tuple[Shape, Array | None]:
+    """Return a window's shape, and its marks if it was given as a footprint."""
+    if (size is None) == (footprint is None):
+        raise ValueError("give the window as either size or footprint, such as size=3")
+    if isinstance(size, np.ndarray) and size.ndim > 1:
+        raise ValueError(f"size is an array of shape {size.shape}; pass that as footprint=")
+    if footprint is None:
+        shape = checks.per_axis("size", size, len(options.filtered_axes(image.ndim)), checks.side)
+        check_size("size", shape)
+        return shape, None
+    marks = checks.array("footprint", footprint)
+    check_size("footprint", marks.shape)
+    if not np.count_nonzero(marks):
+        raise ValueError(
+            f"footprint (shape {marks.shape}) is empty; mark at least one sample with True"
+        )
+    return marks.shape, marks.astype(bool, copy=False)
+
+
 def _filter(
     image: Any,
     size: Any,
@@ -160,25 +181,9 @@ def _filter(
     statistic: Callable[[int], Statistic],
 ) -> Array:
     image, options = checks.image("image", image), Options.of(keywords)
-    if (size is None) == (footprint is None):
-        raise ValueError("give the window as either size or footprint, such as size=3")
-    if isinstance(size, np.ndarray) and size.ndim > 1:
-        raise ValueError(f"size is an array of shape {size.shape}; pass that as footprint=")
-    if footprint is None:
-        shape = checks.per_axis("size", size, len(options.filtered_axes(image.ndim)), checks.side)
-        packed = None
-        check_size("size", shape)
-        count = math.prod(shape)
-    else:
-        marks = checks.array("footprint", footprint)
-        check_size("footprint", marks.shape)
-        shape = marks.shape
-        packed = np.packbits(marks != 0).tobytes()
-        count = int(np.count_nonzero(marks))
-        if count == 0:
-            raise ValueError(
-                f"footprint (shape {shape}) is empty; mark at least one sample with True"
-            )
+    shape, marks = checked_window(image, size, footprint, options)
+    packed = None if marks is None else np.packbits(marks).tobytes()
+    count = math.prod(shape) if marks is None else int(np.count_nonzero(marks))
     make = functools.partial(_job, shape, packed, statistic(count))
     return jobs.run(make, image, options, keywords.get("out"))
 

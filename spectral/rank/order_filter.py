@@ -8,8 +8,8 @@ import numpy as np
 
 from spectral.core import dtypes, window
 from spectral.core.dtypes import FLOAT64
-from spectral.core.options import Options
-from spectral.core.window import Source
+from spectral.core.options import OMITTING, Options
+from spectral.core.window import Source, Window
 from spectral.drivers.windows import jobs, one_algorithm
 from spectral.drivers.windows.layout import Layout
 from spectral.drivers.windows.streaming import Frame
@@ -172,6 +172,8 @@ def make_job(source: Source, footprint: Array, statistic: Statistic, options: Op
     placed = window.place(source, footprint.shape, options)
     result = dtypes.kept_result(source.dtype, options.dtype)
     dtype, placed = one_algorithm.comparable(source.dtype, result, placed)
+    if placed.uses("shrink") and not source.masked and options.nan_policy not in OMITTING:
+        placed = _without_shrinking(placed, footprint, statistic, options, dtype)
     axes = options.filtered_axes(len(source.shape))
     return one_algorithm.plan_job(
         placed,
@@ -181,3 +183,18 @@ def make_job(source: Source, footprint: Array, statistic: Statistic, options: Op
             one_algorithm.arrange(footprint, axes, layout), statistic, layout, dtype, result
         ),
     )
+
+
+def _without_shrinking(
+    placed: Window, footprint: Array, statistic: Statistic, options: Options, dtype: DType
+) -> Window:
+    """For an extreme whose windows are never empty, a constant that never wins is as good."""
+    count = int(np.count_nonzero(footprint))
+    ranks = set(map(int, statistic.ranks(count, count)))
+    centre = tuple(placed.spans[axis].centre for axis in options.filtered_axes(len(placed.spans)))
+    if ranks not in ({0}, {count - 1}) or not footprint[centre] or placed.uses("constant"):
+        return placed
+    spans = (
+        span._replace(mode="constant") if span.mode == "shrink" else span for span in placed.spans
+    )
+    return placed._replace(spans=tuple(spans), cval=_bounds(dtype)[int(0 in ranks)].item())

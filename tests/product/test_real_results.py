@@ -38,7 +38,8 @@ LINEAR = {
 }  # fmt: skip
 KEEPING = {
     "median_filter": [3], "rank_filter": [0, 3], "percentile_filter": [50, 3],
-    "minimum_filter": [3], "maximum_filter": [3],
+    "minimum_filter": [3], "maximum_filter": [3], "opening": [3], "closing": [3], "top_hat": [3],
+    "black_hat": [3], "morphological_gradient": [3],
 }  # fmt: skip
 PROMISED = {"u1": "f4", "f4": "f4", "f8": "f8"}
 

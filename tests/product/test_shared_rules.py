@@ -174,6 +174,7 @@ FILTERS = {
     ),
     "minimum": (spectral.minimum_filter, statistic(lambda v, _: min(v)), None, True),
     "maximum": (spectral.maximum_filter, statistic(lambda v, _: max(v)), None, True),
+    "range": (spectral.morphological_gradient, statistic(lambda v, _: max(v) - min(v)), None, True),
     "variance": (
         spectral.local_variance,
         statistic(lambda v, _: np.var(np.array(v, float))),
