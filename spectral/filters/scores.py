@@ -146,7 +146,7 @@ class Scorer:
 
     def _variances(self, data: Array, dtype: DType) -> Array:
         options = self._options._replace(dtype=dtype)
-        job = moments.make_job(self._mask.shape, False, True, Source.of(data), options)
+        job = moments.make_job(self._mask.shape, False, Source.of(data), options)
         return np.ascontiguousarray(job(data))
 
 

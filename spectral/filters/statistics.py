@@ -51,7 +51,7 @@ def _spread(image: Any, size: Any, keywords: WindowKeywords, root: bool) -> Arra
     sides = checks.per_axis("size", size, len(options.filtered_axes(image.ndim)), checks.side)
     check_size("size", sides)
     return jobs.run(
-        functools.partial(moments.make_job, sides, root, False), image, options, keywords.get("out")
+        functools.partial(moments.make_job, sides, root), image, options, keywords.get("out")
     )
 
 

@@ -1,19 +1,22 @@
 """Point maps: each sample's new level depends on its old level alone."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from spectral.core import checks, dtypes
+from spectral.drivers.points import selecting
 from spectral.drivers.points.channel import DISTRIBUTION, EXTENT, Channel
 from spectral.drivers.points.picture import GreyKeywords, Picture
-from spectral.drivers.points.pointwise import Curve
+from spectral.drivers.points.pointwise import COMPILED_SAMPLES, Curve, Formula, Loop
+from spectral.intensity import curve_loops
 from spectral.system.arrays import Array, DType
 
 _BOOL = np.dtype(bool)
+_LARGEST_HALF = 65504
 
 
 def stretch(
@@ -60,14 +63,20 @@ def stretch(
         raise ValueError(f"percentiles={percentiles} must lie from 0 to 100")
 
     def curve_for(channel: Channel) -> Curve:
-        ends = given or (_percentiles(channel, shares) if shares else channel.measure(EXTENT))
+        ends = given or (
+            selecting.percentiles(channel, shares) if shares else channel.measure(EXTENT)
+        )
         if not ends:
             raise channel.nothing_to_count()
         (low, high), (black, white) = ends, channel.limits
         if low == high:
-            if channel.mask is None and (not shares or len(channel.distribution.values) == 1):
+            if channel.mask is None and (not shares or _is_constant(channel)):
                 return lambda x: x
             return lambda x: np.where(x > low, *np.array([white, black], x.dtype))
+        dtype = channel.samples.dtype
+        if channel.samples.size >= COMPILED_SAMPLES and dtype.isnative and dtype.char in "bBhHiIfd":
+            line = curve_loops.line(low, high, black, white)
+            return line.tabulated(dtype) if dtype.itemsize == 1 else line
         return lambda x: (black + _above(x, low) * (white - black) / (high - low)).clip(
             black, white
         )
@@ -77,17 +86,10 @@ def stretch(
     )
 
 
-def _percentiles(channel: Channel, shares: tuple[float, float]) -> tuple[float, float] | None:
-    """Interpolate as `np.percentile` does, among the finite samples."""
-    values, counts = channel.distribution
-    values, ends = values[np.isfinite(values)].astype(float), counts[np.isfinite(values)].cumsum()
-    if not values.size:
-        return None
-    places = np.divide(shares, 100) * (ends[-1] - 1)
-    below, above = (
-        values[ends.searchsorted(whole(places), "right")] for whole in (np.floor, np.ceil)
-    )
-    return tuple((below + (above - below) * (places % 1)).tolist())
+def _is_constant(channel: Channel) -> bool:
+    if DISTRIBUTION.name in channel.known:  # as in a chunk, which is not the whole channel
+        return bool(np.count_nonzero(channel.distribution.counts) == 1)
+    return len(set(channel.extent(finite=False) or ())) == 1
 
 
 def _above(samples: Array, level: Any) -> Array:
@@ -134,7 +136,18 @@ def adjust_gamma(
     array([0. , 0.5, 1. ])
     """
     gamma, gain = checks.positive("gamma", gamma), checks.nonnegative("gain", gain)
-    return _bend(image, options, lambda level: gain * level**gamma)
+
+    def curve_for(channel: Channel) -> Curve:
+        channel.require_inside()
+        dtype, (black, white) = channel.samples.dtype, channel.limits
+        # NumPy has exact short cuts for these powers, whose results may be ties.
+        if dtype.isnative and dtype.char in "hHf" and gamma not in (0.5, 1, 2) and black < white:
+            power = curve_loops.power(gamma, gain, black, white)
+            by_table = dtype.kind != "f" and channel.samples.size > 2**16
+            return power.tabulated(dtype) if by_table else power
+        return _bent(channel, lambda level: level**gamma if gain == 1 else gain * level**gamma)
+
+    return Picture(image, options).map(curve_for)
 
 
 def adjust_log(
@@ -168,18 +181,33 @@ def adjust_exp(
     return _bend(image, options, lambda level: np.expm1(level * top) / np.expm1(top))
 
 
-def _bend(image: Any, options: GreyKeywords, shape: Callable[[Array], Array]) -> Array:
+def _bend(image: Any, options: GreyKeywords, shape: Formula) -> Array:
     """Apply a curve that is defined on [0, 1]."""
 
     def curve_for(channel: Channel) -> Curve:
         channel.require_inside()
-        black, white = channel.limits
-        span = white - black
-        return lambda x: (
-            black + span * shape((_above(x, black) / (span or 1)).clip(0, 1)).clip(0, 1)
-        )
+        return _bent(channel, shape)
 
     return Picture(image, options).map(curve_for)
+
+
+def _bent(channel: Channel, shape: Formula) -> Formula:
+    """Move a curve that is never negative from [0, 1] to the grey scale."""
+    black, white = channel.limits
+    span = white - black
+
+    def formula(samples: Array) -> Array:
+        levels = _above(samples, black)
+        if span not in (0, 1):
+            levels /= span
+        levels = shape(levels.clip(0, 1, out=levels))
+        np.minimum(levels, 1, out=levels)
+        if span != 1:
+            levels *= span
+        levels += black
+        return levels
+
+    return formula
 
 
 def piecewise_linear(image: ArrayLike, points: ArrayLike, **options: Unpack[GreyKeywords]) -> Array:
@@ -264,8 +292,16 @@ def threshold(image: ArrayLike, level: float, **options: Unpack[GreyKeywords]) -
     >>> spectral.threshold([1, 2, 3], 2)
     array([False, False,  True])
     """
-    bound = checks.level("level", level)
-    return Picture(image, options).map(lambda _: lambda x: _comparable(x) > bound, _BOOL)
+    bound, picture = checks.level("level", level), Picture(image, options)
+    dtype = picture.image.dtype
+    if dtype.kind == "f":
+        if abs(bound) > _LARGEST_HALF:  # it may overflow the samples' type
+            with np.errstate(over="ignore"):
+                bound = dtype.type(bound)
+    elif dtype.itemsize < 8:  # the same test, without converting the samples
+        bound = math.floor(bound)
+    above = Loop(lambda samples, out: np.greater(_comparable(samples), bound, out))
+    return picture.map_alike(above, _BOOL)
 
 
 def slice_levels(

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from spectral.core import checks, dtypes
 from spectral.drivers import copying
+from spectral.drivers.points import pointwise, searching, tables
 from spectral.drivers.points.channel import DISTRIBUTION, Channel, Distribution
 from spectral.drivers.points.picture import GreyKeywords, Picture
-from spectral.drivers.points.pointwise import Curve
+from spectral.drivers.points.pointwise import Curve, Table
 from spectral.native.jit import Compiled
 from spectral.native.view import View, extent
 from spectral.system.arrays import Array, DType
@@ -49,21 +50,30 @@ def equalize(
     checks.choice("method", method, _METHODS)
 
     def levels_for(channel: Channel) -> Levels | None:
-        if len(channel.distribution.values) == 1:
+        if np.count_nonzero(channel.distribution.counts) == 1:
             return None
-        stepped = method != "cdf" and dtypes.is_integer(channel.samples.dtype)
-        return functools.partial(_flat_steps if stepped else _flat, *channel.limits)
+        dtype = channel.samples.dtype
+        if method != "cdf" and dtypes.is_integer(dtype):
+            return functools.partial(_flat_steps, *channel.limits)
+        return functools.partial(_flat, dtype.newbyteorder("="), *channel.limits)
 
     return _reshape(Picture(image, options), levels_for, method, rng)
 
 
-def _flat(black: Any, white: Any, below: Array, total: int) -> Array:
-    levels = black + float(white - black) * below / total
+def _flat(dtype: DType, black: Any, white: Any, below: Array, total: int) -> Array:
     if isinstance(black, int) and max(-black, white) > 2**52:  # floats would miss such levels
         return _exact(
             black + (2 * (white - black) * below.astype(object) + total) // (2 * total), white
         )
+    levels = np.empty(len(below), dtype if dtype.char == "f" else float)
+    _place_shares(below, float(black), float(white - black), total, levels)
     return levels
+
+
+@Compiled
+def _place_shares(counts: View, black: float, span: float, total: int, out: View) -> None:
+    for i in range(extent(counts, 0)):
+        out[i] = black + span * counts[i] / total
 
 
 def _flat_steps(black: int, white: int, below: Array, total: int) -> Array:
@@ -114,7 +124,8 @@ def match_histogram(
         weights = _checked_target(target)
     else:
         shared = {name: options.get(name) for name in ("channel_axis", "workers")}
-        models = Picture(reference, shared, "reference").measure(DISTRIBUTION)
+        found = Picture(reference, shared, "reference").measure(DISTRIBUTION)
+        models = [each.occupied() for each in found]
         if len(models) != picture.channel_count:
             raise ValueError(
                 f"reference has {len(models)} channels and the image {picture.channel_count}; "
@@ -175,24 +186,52 @@ def _weighted_levels(weights: Array, channel: Channel) -> Distribution:
 
 
 def _matched(wanted: Distribution, method: str, below: Array, total: int) -> Array:
-    shares = wanted.counts.cumsum() / wanted.counts.sum()
-    if method == "cdf":
-        bounds = (shares[:-1] + shares[1:]) / 2
-    else:
-        bounds = (np.rint(shares * total) / total if method == "spread" else shares)[:-1]
+    counts = wanted.counts
+    bounds = (counts.cumsum() if counts.dtype.kind == "f" else _running(counts)[1:]) / counts.sum()
+    if method == "spread":
+        bounds = np.rint(bounds * total) / total
     places = np.empty(len(below), np.intp)
-    _count_less(np.append(bounds + _TIE, np.inf), below / total, places)
+    _count_less(bounds, method == "cdf", below, total, places)
     return wanted.values.take(places)
 
 
 @Compiled
-def _count_less(bounds: View, keys: View, out: View) -> None:
-    """Count the bounds under each key, by merging: both ascend, and the bounds end in infinity."""
-    passed = done = 0
-    while done < extent(keys, 0):
-        out[done] = passed
-        less = bounds[passed] < keys[done]
-        passed, done = passed + less, done + 1 - less
+def _count_less(bounds: View, halfway: bool, counts: View, total: int, out: View) -> None:
+    """Count the bounds under each share ``counts / total``, by merging, as both ascend.
+
+    The last bound is never passed. The others are first moved `halfway` to the next, in place.
+    """
+    last = extent(bounds, 0) - 1
+    for i in range(last):
+        bounds[i] = ((bounds[i] + bounds[i + 1]) / 2 if halfway else bounds[i]) + _TIE
+    bounds[last] = np.inf
+    passed = 0
+    for i in range(extent(counts, 0)):
+        share = counts[i] / total
+        # A few steps at once spare most of the branches, which are as good as random.
+        passed += (
+            (bounds[passed] < share)
+            + (bounds[min(passed + 1, last)] < share)
+            + (bounds[min(passed + 2, last)] < share)
+        )
+        while bounds[passed] < share:
+            passed += 1
+        out[i] = passed
+
+
+def _running(counts: Array) -> Array:
+    """Return the totals before each count, and after the last."""
+    totals = np.empty(len(counts) + 1, np.int64)
+    _accumulate(counts, totals)
+    return totals
+
+
+@Compiled
+def _accumulate(counts: View, totals: View) -> None:
+    totals[0] = total = 0
+    for i in range(extent(counts, 0)):
+        total += counts[i]
+        totals[i + 1] = total
 
 
 def _reshape(
@@ -235,17 +274,14 @@ def _curve(channel: Channel, levels: Levels | None) -> Curve:
     if levels is None:
         return lambda x: x
     values, counts = channel.distribution
-    table = levels(np.append(0, counts.cumsum()), int(counts.sum()))
+    below = _running(counts)
+    table = pointwise.stored(levels(below, int(below[-1])), values.dtype.newbyteorder("="))
 
     if dtypes.is_small(values.dtype):
-        low, high = dtypes.integer_range(values.dtype)
-        by_level = table.repeat(np.diff(values.astype(int), prepend=low, append=high + 1))
-        return lambda samples: by_level.take(np.subtract(samples, low, dtype=int))
+        entries = np.empty(len(values), table.dtype)
+        entries[tables.ascending(channel.samples.dtype)[0]] = table[1:]
+        return Table(entries)
+    if channel.samples.size >= pointwise.COMPILED_SAMPLES and values.dtype.char != "e":
+        return searching.steps(pointwise.plain(values), table)
 
-    def curve(samples: Array) -> Array:
-        order = samples.argsort(axis=None)  # searching in order keeps a large table in the cache
-        result = np.empty(samples.size, table.dtype)
-        result[order] = table[values.searchsorted(samples.ravel()[order], "right")]
-        return result.reshape(samples.shape)
-
-    return curve
+    return lambda samples: table[values.searchsorted(samples, "right")]

@@ -1,6 +1,8 @@
 """Histograms and their moments."""
 
 import functools
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,13 +11,29 @@ from numpy.typing import ArrayLike
 
 from spectral.core import checks, dtypes
 from spectral.drivers.points import pointwise
-from spectral.drivers.points.channel import EXTENT, RANGE, Channel, Limits, Measure, widest
+from spectral.drivers.points.channel import (
+    DISTRIBUTION,
+    EXTENT,
+    RANGE,
+    Channel,
+    Limits,
+    Measure,
+    widest,
+)
 from spectral.drivers.points.picture import Picture
+from spectral.native.jit import Compiled
+from spectral.native.simd import lanes, load, maximum, minimum, store, zeros
+from spectral.native.view import View, extent
 from spectral.system.arrays import Array
 
 _DEFAULT_BINS = 256
 _MOST_LEVELS = 2**16  # a wider range of integers is binned
 _MOST_BINS = 2**24
+_BLOCK_SAMPLES, _BATCH = 2**19, 512
+_NEARLY_HALF = 0.5 - 1e-9  # with this taken off, rounding goes down, and whole numbers stay
+
+Tally = tuple[Array, int]
+"""The counts, and how many samples fell outside them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,26 +128,25 @@ def histogram(
     low, high = _range(picture)
 
     if bins is None and whole and high - low < _MOST_LEVELS:
-        levels = np.arange(high - low + 1, dtype=np.uint64 if high >= 2**63 else np.int64) + low
-        edges = np.append(levels - 0.5, high + 0.5)
-        count = functools.partial(_count_levels, low=low, high=high)
+        levels = np.arange(low, high + 1, dtype=np.uint64 if high >= 2**63 else np.int64)
+        edges = np.arange(low - 0.5, high + 1) if abs(low) < 2**50 else _rounded_edges(levels)
+        count = functools.partial(_count_levels, low, high)
     else:
         edges = _edges(bins, low - whole / 2, high + whole / 2)
         levels = edges[:-1] / 2 + edges[1:] / 2
-        count = functools.partial(_count_bins, edges=edges)
-    totals = Measure("counts", functools.partial(_total, count=count, size=len(levels)), sum)
-    counts = np.array(picture.measure(totals)).reshape(-1, len(levels) + 1)
-    if not counts.size or not counts[:, :-1].any(axis=1).all():
+        count = functools.partial(_count_bins, edges, not checks.is_sequence(bins))
+    found = picture.measure(Measure("counts", count, _merged))
+    if not found or not all(np.count_nonzero(counts) for counts, _ in found):
         raise ValueError(
             "image has nothing left to count: "
             "it is empty, or all NaN, masked out or outside the limits"
         )
-    return Histogram(
-        levels,
-        counts[0, :-1] if channel_axis is None else counts[:, :-1],
-        edges,
-        int(counts[:, -1].sum()),
-    )
+    counts = found[0][0] if channel_axis is None else np.stack([each for each, _ in found])
+    return Histogram(levels, counts, edges, int(sum(outside for _, outside in found)))
+
+
+def _rounded_edges(levels: Array) -> Array:
+    return np.append(levels - 0.5, levels[-1] + 0.5)
 
 
 def _range(picture: Picture) -> Limits:
@@ -163,28 +180,70 @@ def _edges(bins: Any, low: float, high: float) -> Array:
     return edges
 
 
-def _total(channel: Channel, count: Any, size: int) -> Array:
-    """Return a channel's counts, with that of the samples outside last."""
-
-    def tally(values: Array) -> Array:
-        weights = None
-        if dtypes.is_small(values.dtype):
-            values, weights = pointwise.levels(values.dtype), pointwise.count(values)
-        counts = count(values.ravel(), weights).astype(np.int64)
-        return np.append(counts, (values.size if weights is None else weights.sum()) - counts.sum())
-
-    return sum(channel.gather(tally), np.zeros(size + 1, np.int64))
+def _merged(parts: Sequence[Tally]) -> Tally:
+    return sum((counts for counts, _ in parts[1:]), parts[0][0]), sum(rest for _, rest in parts)
 
 
-def _count_levels(values: Array, weights: Array | None, low: int, high: int) -> Array:
-    values = values.astype(np.uint64 if high >= 2**63 else np.int64)
-    inside = (values >= low) & (values <= high)
-    return np.bincount(
-        (values[inside] - low).astype(int),
-        None if weights is None else weights[inside],
-        high - low + 1,
-    )
+def _count_levels(low: int, high: int, channel: Channel) -> Tally:
+    if channel.samples.dtype.kind != "b" and dtypes.is_small(channel.samples.dtype):
+        levels, counts = channel.measure(DISTRIBUTION)
+        inside = counts[low - int(levels[0]) : high + 1 - int(levels[0])]
+        return inside, 0 if len(inside) == len(counts) else counts.sum() - inside.sum()
+
+    def tally(values: Array) -> Tally:
+        row = values.astype(np.uint64 if high >= 2**63 else np.int64).ravel()
+        inside = row[(row >= low) & (row <= high)]
+        inside -= low
+        return np.bincount(inside.view(np.int64), minlength=high - low + 1), row.size - inside.size
+
+    return _merged(channel.gather(tally) or [tally(channel.samples)])
 
 
-def _count_bins(values: Array, weights: Array | None, edges: Array) -> Array:
-    return np.histogram(values.astype(float), edges, weights=weights)[0]
+def _count_bins(edges: Array, even: bool, channel: Channel) -> Tally:
+    dtype, span = channel.samples.dtype, float(edges[-1]) - float(edges[0])
+    if dtypes.is_small(dtype):
+        levels, weights = channel.measure(DISTRIBUTION)
+        counts = np.histogram(levels.astype(float), edges, weights=weights)[0]
+        return counts, weights.sum() - counts.sum()
+
+    def by_sorting(values: Array) -> Tally:
+        counts = np.histogram(values.astype(float), edges)[0]
+        return counts, values.size - counts.sum()
+
+    def by_scaling(values: Array) -> Tally:
+        counts, guesses = np.zeros(len(edges) - 1, np.int64), np.zeros(_BATCH, np.int32)
+        return counts, _tally_even_bins(pointwise.plain(values), edges, guesses, counts)
+
+    large = channel.samples.size >= pointwise.COMPILED_SAMPLES
+    if even and large and dtype.char != "e" and 1e-290 < span < math.inf:
+        block = max(_BLOCK_SAMPLES, 16 * len(edges))
+        return _merged(channel.gather(by_scaling, nans=True, block=block))
+    return _merged(channel.gather(by_sorting) or [by_sorting(channel.samples)])
+
+
+@Compiled
+def _tally_even_bins(samples: View, edges: View, guesses: View, counts: View) -> int:
+    """Count as `np.histogram` does, and return how many numbers lie outside the edges."""
+    last, outside = extent(counts, 0) - 1, 0
+    low, high = edges[0], edges[last + 1]
+    scale = (last + 1) / (high - low)
+    zero, count = zeros(edges, 2), extent(samples, 0)
+    for start in range(0, count, _BATCH):
+        batch = min(_BATCH, count - start)
+        for i in range(0, batch - lanes(zero) + 1, lanes(zero)):
+            places = (load(samples, start + i, zero) - low) * scale - _NEARLY_HALF
+            store(guesses, i, minimum(maximum(places, zero), zero + last))
+        for i in range(batch):
+            sample, place = np.float64(samples[start + i]), guesses[i]
+            if edges[place] <= sample < edges[place + 1]:
+                counts[place] += 1
+            elif low <= sample <= high:  # the edges decide what rounding leaves in doubt
+                place = min(int((sample - low) * scale), last)
+                while sample < edges[place]:
+                    place -= 1
+                while sample >= edges[place + 1] and place < last:
+                    place += 1
+                counts[place] += 1
+            else:
+                outside += sample == sample
+    return outside

@@ -1,17 +1,22 @@
 """Local variance, without the cancellation of ``mean(x**2) - mean(x)**2``.
 
-Each place carries a count, a mean and a sum of squared deviations. These merge exactly, by
-Chan's formula, so van Herk's scheme applies. Flat data gives exactly 0.
+Deviations are taken from a sample of the window itself, so flat data gives exactly 0. Whole
+windows share such a sample (`anchored.py`). Where some are missing, each place carries a count, a
+mean and a sum of squared deviations. These merge by Chan's formula, so van Herk's scheme applies.
 """
+
+from typing import Any
 
 import numpy as np
 
 from spectral.core import dtypes, window
-from spectral.core.dtypes import FLOAT64
+from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.core.options import Options, remember_recent
 from spectral.core.window import Source
+from spectral.drivers import copying
 from spectral.drivers.windows import jobs, one_algorithm
 from spectral.drivers.windows.layout import Layout
+from spectral.local import anchored
 from spectral.local.moments_loops import begin, finish, merge_down, turn
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType, Shape
@@ -20,22 +25,27 @@ from spectral.system.arrays import Array, DType, Shape
 class Variance(one_algorithm.PricedFilter):
     """The population variance over a rectangle, or its root."""
 
-    nanoseconds = 4.0
+    nanoseconds = 2.5
     weighs_own_sample = True
+    footprint_bytes = 8
 
     def __init__(self, layout: Layout, root: bool, dtype: DType) -> None:
         self._layout, self._root = layout, root
         self.tile_dtype = self.out_dtype = dtype
-        self.footprint_bytes = 2 * dtype.itemsize
+        self._anchors = max(layout.size) <= anchored.LONGEST_SIDE[dtype]
 
     def apply(self, tile: Array, out: Array) -> None:
-        self._measure(tile, None, out)
+        if self._anchors and out.shape[-1] >= anchored.NARROWEST:
+            anchored.measure(tile, out, self._layout.channels, self._root)
+        else:
+            self._measure(tile, None, out)
 
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
         return self._measure(np.where(missing, 0, tile), missing, out) == 0
 
     def _measure(self, tile: Array, missing: Array | None, out: Array) -> Array:
         """Fill `out`, and return the count in each window."""
+        tile = tile.astype(FLOAT64, order="C")
         state = scratch.borrow("moments", (4, *tile.shape), tile.dtype)
         begin(tile, state)
         if missing is not None:
@@ -55,7 +65,8 @@ class Variance(one_algorithm.PricedFilter):
             wanted = slice(0 if missing is not None else 1, 2)
             turn(turned[wanted, ..., : out.shape[-1], :], state[wanted])
         count = 0.0 if missing is not None else float(np.prod(self._layout.size))
-        finish(state, out, count, self._root)
+        finish(state, state[1], count, self._root)
+        copying.store(state[1], out)
         return state[0]
 
 
@@ -68,15 +79,22 @@ def _merge(state: Array, axis: int, count: int) -> Array:
     return moved[..., :count, :].swapaxes(axis, -2)
 
 
+def _is_single(value: Any) -> bool:
+    with np.errstate(over="ignore"):
+        return bool(float(FLOAT32.type(value)) == value)
+
+
 @remember_recent
-def make_job(size: Shape, root: bool, narrow: bool, source: Source, options: Options) -> jobs.Job:
-    """Plan a local variance. If the squares are known to be `narrow`, it may work in float32."""
+def make_job(size: Shape, root: bool, source: Source, options: Options) -> jobs.Job:
+    """Plan a local variance."""
     dtypes.require_real("image", source.dtype)
     placed = window.place(source, size, options)
     result, precision = dtypes.linear_result(source.dtype, False, options.dtype)
+    if placed.uses("constant") and not _is_single(placed.cval):
+        precision = FLOAT64
     return one_algorithm.plan_job(
         placed,
         options,
         result,
-        lambda layout: Variance(layout, root, precision if narrow else FLOAT64),
+        lambda layout: Variance(layout, root, precision),
     )

@@ -1,5 +1,6 @@
 """One channel of an image or of a chunk, and the measurements that intensity maps need of it."""
 
+import copy
 import dataclasses
 import functools
 import math
@@ -9,11 +10,12 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from spectral.core import dtypes
-from spectral.core.window import Source
-from spectral.drivers.points import pointwise
+from spectral.drivers.points import pointwise, tables
 from spectral.drivers.points.pointwise import Curve
+from spectral.native.jit import Compiled
+from spectral.native.view import View, extent
 from spectral.system import resources
-from spectral.system.arrays import Array, DType, Shape
+from spectral.system.arrays import Array, Index, Shape
 
 Limits = tuple[Any, Any]
 _T = TypeVar("_T")
@@ -31,10 +33,17 @@ class Measure(NamedTuple):
 
 
 class Distribution(NamedTuple):
-    """The distinct values among some samples, ascending, and how often each occurs."""
+    """Ascending values, and how often each occurs. A small type lists all its levels."""
 
     values: Array
     counts: Array
+
+    def occupied(self) -> "Distribution":
+        """Return this without the levels that do not occur."""
+        if not dtypes.is_small(self.values.dtype):
+            return self
+        kept = (self.counts > 0).nonzero()[0]
+        return Distribution(self.values.take(kept), self.counts.take(kept))
 
 
 @dataclasses.dataclass(eq=False)
@@ -76,7 +85,7 @@ class Channel:
     def distribution(self) -> Distribution:
         """The samples that count, of which there must be some."""
         found: Distribution = self.measure(DISTRIBUTION)
-        if not found.values.size:
+        if not np.count_nonzero(found.counts):
             raise self.nothing_to_count()
         return found
 
@@ -94,26 +103,30 @@ class Channel:
         chosen = self.counted(region, masked=masked)
         return self.samples[region] if chosen is None else self.samples[region][chosen]
 
-    def gather(self, take: Callable[[Array], _T], *, masked: bool = True) -> list[_T]:
-        """Measure the samples that count, some at a time."""
-        return pointwise.gather(
-            lambda region: take(self.values(region, masked=masked)), self.samples, self.workers
-        )
+    def gather(
+        self, take: Callable[[Array], _T], *, masked: bool = True, nans: bool = False, **size: int
+    ) -> list[_T]:
+        """Measure the samples that count, some at a time. With `nans`, `take` may get those too."""
+        channel = self
+        if not self.samples.flags.c_contiguous:
+            channel = copy.copy(self)
+            channel.samples, channel.hidden, channel.mask = pointwise.in_memory_order(
+                self.samples, self.hidden, self.mask
+            )
+        whole = nans and self.hidden is None and (self.mask is None or not masked)
+
+        def measure(region: Index) -> _T:
+            return take(channel.samples[region] if whole else channel.values(region, masked=masked))
+
+        return pointwise.gather(measure, channel.samples, self.workers, **size)
 
     def extent(self, *, masked: bool = True, finite: bool = True) -> Limits | None:
         """Return the least and greatest of these samples, or None if there are none."""
-        return widest(self.gather(functools.partial(_ends, finite=finite), masked=masked))
+        return widest(self.gather(lambda values: _ends(values, finite), masked=masked, nans=True))
 
     def write(self, curve: Curve, out: Array) -> None:
         """Pass the samples through a curve."""
-
-        def passing_nan(samples: Array) -> Array:
-            return np.where(np.isnan(samples), np.nan, curve(samples))
-
-        floats = self.samples.dtype.kind == out.dtype.kind == "f"
-        order = Source.of(self.samples).order()
-        samples, out = self.samples.transpose(order), out.transpose(order)
-        pointwise.apply(passing_nan if floats else curve, samples, out, self.workers)
+        pointwise.apply(curve, self.samples, out, self.workers)
 
     def require_inside(self) -> None:
         """Refuse samples outside the grey scale."""
@@ -136,38 +149,58 @@ class Channel:
 
 
 def _ends(values: Array, finite: bool) -> Limits | None:
-    ends = (values.min().item(), values.max().item()) if values.size else None
-    if ends and finite and not all(map(math.isfinite, ends)):
-        return _ends(values[np.isfinite(values)], finite)
-    return ends
+    if not values.size:
+        return None
+    row = pointwise.plain(values)
+    low, high = np.minimum.reduce(row).item(), np.maximum.reduce(row).item()
+    if math.isnan(low) or (finite and (math.isinf(low) or math.isinf(high))):
+        return _ends(row[np.isfinite(row) if finite else ~np.isnan(row)], finite)
+    return low, high
 
 
 def widest(ranges: Sequence[Limits | None]) -> Limits | None:
     """Return the range that holds all of these."""
+    if len(ranges) == 1:
+        return ranges[0]
     found = [each for each in ranges if each]
     return (min(low for low, _ in found), max(high for _, high in found)) if found else None
 
 
 def _distribution(channel: Channel) -> Distribution:
     dtype = channel.samples.dtype
-    if not dtypes.is_small(dtype):
+    if dtypes.is_small(dtype):
+        order, levels = tables.ascending(dtype)
+        first, *rest = channel.gather(tables.count, nans=True) or [np.zeros(len(levels))]
+        counts = first.astype(np.int64)
+        for part in rest:
+            counts += part
+        return Distribution(levels, counts[order])
+    if channel.samples.size < pointwise.COMPILED_SAMPLES or dtype.char == "e":
         return Distribution(*np.unique(channel.values(), return_counts=True))
-    counts = sum(channel.gather(pointwise.count), np.zeros(256**dtype.itemsize, np.int64))
-    order, levels = _ascending(dtype)
-    counts = counts.take(order)
-    occupied = np.flatnonzero(counts > 0)
-    return Distribution(levels.take(occupied), counts.take(occupied))
+    values = np.concatenate(channel.gather(pointwise.plain, nans=True))
+    values.sort()
+    if dtype.kind == "f":
+        values = values[: values.searchsorted(values.dtype.type(np.inf), "right")]  # NaN is last
+    counts = np.empty(len(values), np.int64)
+    distinct = _count_runs(values, counts) if len(values) else 0
+    return Distribution(values[:distinct], counts[:distinct])
 
 
-@functools.cache
-def _ascending(dtype: DType) -> tuple[Array, Array]:
-    """Return the order that sorts the levels of a small type, and the sorted levels."""
-    levels = pointwise.levels(dtype).astype(dtype.newbyteorder("="))
-    order = levels.argsort(kind="stable")
-    return order, levels[order]
+@Compiled
+def _count_runs(values: View, counts: View) -> int:
+    """Keep one of each run of equal values, in place. Return how many are left."""
+    last, start, previous = 0, 0, values[0]
+    for i in range(extent(values, 0)):
+        value = values[i]
+        new = value != previous
+        last, start, previous = last + new, start + new * (i - start), value
+        values[last], counts[last] = value, i + 1 - start
+    return last + 1
 
 
 def _merge_distributions(parts: Sequence[Distribution]) -> Distribution:
+    if dtypes.is_small(parts[0].values.dtype):
+        return Distribution(parts[0].values, np.sum([part.counts for part in parts], axis=0))
     values, places = np.unique(np.concatenate([part.values for part in parts]), return_inverse=True)
     if len(values) > _MOST_MERGED_VALUES:
         raise resources.TooLargeError(

@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.core import checks, dtypes, lazy
-from spectral.core.options import Options
 from spectral.drivers import outputs
+from spectral.drivers.points import pointwise
 from spectral.drivers.points.channel import DISTRIBUTION, RANGE, Channel, Limits, Measure
 from spectral.drivers.points.pointwise import Curve
+from spectral.system import resources
 from spectral.system.arrays import Array, DType, Shape
+
+_SMALL_SAMPLES = 2**21  # such a result fits in any memory
 
 Prepare = Callable[[Channel], Callable[[Array], None]]
 """Checks and measures a channel, and returns what will write its result into an array."""
@@ -35,21 +38,23 @@ class Picture:
     """
 
     def __init__(self, image: Any, keywords: Mapping[str, Any], name: str = "image") -> None:
-        checks.keywords(keywords, GreyKeywords.__optional_keys__)
+        if keywords:
+            checks.keywords(keywords, GreyKeywords.__optional_keys__)
         self.image, self._name = checks.image(name, image), name
         dtypes.require_real(name, self.image.dtype)
-        self.is_lazy = lazy.is_lazy(self.image)
-        self._out, axis = keywords.get("out"), keywords.get("channel_axis")
-        checks.filtered_axes(self.image.ndim, None, axis)
-        self.channel_axis = (
-            None if axis is None else checks.axis("channel_axis", axis, self.image.ndim)
-        )
-        self.channel_count = 1 if axis is None else self.image.shape[axis]
+        self._is_plain = type(self.image) is np.ndarray
+        self.is_lazy = not self._is_plain and lazy.is_lazy(self.image)
+        self._out, self.channel_count = keywords.get("out"), 1
+        self.channel_axis: int | None = None
+        if (axis := keywords.get("channel_axis")) is not None:
+            checks.filtered_axes(self.image.ndim, None, axis)
+            self.channel_axis = checks.axis("channel_axis", axis, self.image.ndim)
+            self.channel_count = self.image.shape[axis]
         self.limits = _check_limits(keywords.get("limits"), self.image.dtype)
-        workers = keywords.get("workers")
-        self._workers = Options(
-            workers=1 if self.is_lazy and workers is None else workers
-        ).thread_limit()
+        if (workers := keywords.get("workers")) is None:
+            self._workers = 1 if self.is_lazy else resources.core_count()
+        else:
+            self._workers = checks.integer("workers", workers, minimum=1)
         self.mask = None if keywords.get("mask") is None else self._full_mask(keywords["mask"])
 
     @property
@@ -63,28 +68,21 @@ class Picture:
     ) -> list[Channel]:
         """Return the channels of an image in memory, or of one chunk of a `whole`."""
         image = self.image
-        hidden = np.ma.getmaskarray(image) if np.ma.isMaskedArray(image) else None
-        place = [corner or (0,) * image.ndim, whole or image.shape]
-        corner, whole = (
-            tuple(n for axis, n in enumerate(each) if axis != self.channel_axis) for each in place
-        )
-        parts = zip(*map(self._split, (np.asarray(image), hidden, self.mask, *extras)), strict=True)
+        corner, whole = corner or (0,) * image.ndim, whole or image.shape
+        arrays = np.asarray(image), self._hidden(), self.mask, *extras
+        parts: Any = [arrays]
+        if (axis := self.channel_axis) is not None:
+            corner, whole = (each[:axis] + each[axis + 1 :] for each in (corner, whole))
+            parts = zip(*map(self._split, arrays), strict=True)
+        shared = self.limits, self._workers, corner, whole
         return [
-            Channel(
-                self._name,
-                index,
-                samples,
-                hidden,
-                mask,
-                rest,
-                self.limits,
-                self._workers,
-                corner,
-                whole,
-                {},
-            )
+            Channel(self._name, index, samples, hidden, mask, rest, *shared, {})
             for index, (samples, hidden, mask, *rest) in enumerate(parts)
         ]
+
+    def _hidden(self) -> Array | None:
+        masked = not self._is_plain and np.ma.isMaskedArray(self.image)
+        return np.ma.getmaskarray(self.image) if masked else None
 
     def measure(self, measure: Measure) -> list[Any]:
         """Return a fact about each channel, now."""
@@ -103,6 +101,14 @@ class Picture:
         return self.fill(
             lambda channel: functools.partial(channel.write, curve_for(channel)), dtype, needs
         )
+
+    def map_alike(self, curve: Curve, dtype: DType) -> Array:
+        """Pass all channels through one curve, which needs nothing measured."""
+        if not (self._is_plain and self._out is None):
+            return self.map(lambda _: curve, dtype)
+        result = self._room(dtype)
+        pointwise.apply(curve, self.image, result, self._workers)
+        return result
 
     def fill(
         self,
@@ -127,20 +133,28 @@ class Picture:
             outputs.check_out(out, image.shape, out.dtype if same else dtype)
         writers = [prepare(channel) for channel in channels if image.size]
         direct = out is not None and not outputs.overlap(image, out)
-        result = np.asarray(out) if direct else outputs.spare_like(image, dtype, out)
+        result = np.asarray(out) if direct else self._room(dtype)
         for write, slot in zip(writers, self._split(result), strict=False):
             write(slot)
-        hidden = np.ma.getmaskarray(image).copy() if np.ma.isMaskedArray(image) else None
+        hidden = self._hidden()
+        hidden = None if hidden is None else hidden.copy()
         if hidden is not None and dtype.kind == image.dtype.kind:
             np.copyto(result, image, where=hidden, casting="unsafe")
         if out is not None and not direct:
             np.copyto(out, result)
         return outputs.deliver(result if out is None else out, hidden)
 
+    def _room(self, dtype: DType) -> Array:
+        """Return an array for the result, laid out as the image is."""
+        if self.image.size <= _SMALL_SAMPLES and self.image.flags.c_contiguous:
+            return np.empty(self.image.shape, dtype)
+        return outputs.spare_like(self.image, dtype, self._out)
+
     def _split(self, array: Any) -> list[Any]:
         if self.channel_axis is None or array is None:
             return [array] * self.channel_count
-        return list(np.moveaxis(array, self.channel_axis, 0))
+        before = (slice(None),) * self.channel_axis
+        return [array[(*before, index)] for index in range(self.channel_count)]
 
     def _full_mask(self, value: Any) -> Array:
         """Return a mask of the image's shape. One without channels serves for all."""

@@ -1,127 +1,123 @@
-"""The driver for work on single samples: mapping and counting, a block at a time."""
+"""The driver for work on single samples: mapping and measuring, a block at a time."""
 
+import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from spectral.core import dtypes
 from spectral.core.blocks import blocks
 from spectral.drivers import copying
-from spectral.native import lookup
-from spectral.native.jit import Compiled
-from spectral.native.view import View, extent
+from spectral.drivers.points import tables
 from spectral.system import threads
 from spectral.system.arrays import Array, DType, Index
 
-Curve = Callable[[Array], Array]
-"""Takes samples in their own type, and returns what each becomes."""
+COMPILED_SAMPLES = 2**14
+"""A smaller job is left to NumPy where that gives the same, rather than wait for the compiler."""
 
 _T = TypeVar("_T")
-_CURVE_SAMPLES, _LOOP_SAMPLES = 2**16, 2**21
-_PAIRED_SAMPLES = 2**20  # from here on, it pays to take 8-bit samples two at a time
+_FORMULA_SAMPLES, _LOOP_SAMPLES = 2**16, 2**21
 
 
-def levels(dtype: DType) -> Array:
-    """Return every value of a small type, in the order of its bits."""
-    if dtype.kind == "b":
-        return np.arange(256) > 0
-    return np.arange(256**dtype.itemsize, dtype=f"u{dtype.itemsize}").view(dtype)
+class Table(NamedTuple):
+    """What each of the `tables.levels` of a small type becomes."""
+
+    entries: Array
+
+
+class Loop(NamedTuple):
+    """Fills a `plain` row of results from one of samples, which may be the same row."""
+
+    fill: Callable[[Array, Array], Any]
+    block: int = _LOOP_SAMPLES  # the most samples in a row
+
+    def tabulated(self, dtype: DType) -> Table:
+        """Return the same map from a small type to itself, as a table."""
+        entries = np.empty(256**dtype.itemsize, dtype)
+        self.fill(tables.levels(dtype), entries)
+        return Table(entries)
+
+
+Formula = Callable[[Array], Array]
+"""Takes samples in their own type, and returns what each becomes. It need not mind NaN."""
+Curve = Formula | Table | Loop
 
 
 def apply(curve: Curve, image: Array, out: Array, workers: int) -> None:
     """Write `curve` of each sample, rounded and saturated. `out` may be `image` itself."""
-    if not dtypes.is_small(image.dtype) or image.size < 256**image.itemsize:
+    if isinstance(curve, Loop):
+        fill, block = functools.partial(_fill_by_loop, curve.fill), curve.block
+    elif isinstance(curve, Table):
+        entries = stored(curve.entries, out.dtype)
+        fill, block = functools.partial(tables.look_up, entries), _LOOP_SAMPLES
+    elif dtypes.is_small(image.dtype) and image.size >= 256**image.itemsize:
+        with np.errstate(all="ignore"):
+            table = Table(curve(tables.levels(image.dtype)))
+        return apply(table, image, out, workers)
+    else:
+        fill, block = functools.partial(_fill_by_formula, curve), _FORMULA_SAMPLES
 
-        def compute(region: Index) -> None:
-            with np.errstate(all="ignore"):
-                copying.store(curve(image[region]), out[region])
+    image, out = in_memory_order(image, out)
+    if image.size <= block:
+        return fill(image, out)
+    regions = blocks(image.shape, block)
+    threads.for_each(lambda at: fill(image[at], out[at]), regions, min(workers, len(regions)))
+    return None
 
-        threads.for_each(compute, *_shared(image, _CURVE_SAMPLES, workers))
-        return
 
-    table = np.empty(256**image.itemsize, out.dtype)
+def stored(values: Array, dtype: DType) -> Array:
+    """Return a row in another type, rounded and saturated."""
+    if values.dtype == dtype:
+        return values
+    result = np.empty(len(values), dtype)
+    copying.store(values[None], result[None])
+    return result
+
+
+def _fill_by_formula(formula: Formula, samples: Array, out: Array) -> None:
     with np.errstate(all="ignore"):
-        copying.store(curve(levels(image.dtype)), table)
-    fill = _table_reader(_bits(table), image.size)
-
-    def look_up(region: Index) -> None:
-        samples, target = np.ascontiguousarray(image[region]), out[region]
-        result = (
-            target
-            if target.flags.c_contiguous and target.flags.aligned
-            else np.empty(target.shape, out.dtype)
-        )
-        fill(_bits(samples), _bits(result))
-        if result is not target:
-            target[...] = result
-
-    threads.for_each(look_up, *_shared(image, _LOOP_SAMPLES, workers))
+        values = formula(samples)
+        if samples.dtype.kind == out.dtype.kind == "f" and (gaps := np.isnan(samples)).any():
+            values = np.where(gaps, np.nan, values)
+        copying.store(values, out)
 
 
-def _table_reader(table: Array, count: int) -> Callable[[Array, Array], None]:
-    """Return what fills a row from a row of indices, for a job of `count` samples."""
-    if table.nbytes == 256 and lookup.AVAILABLE:
-        return lambda samples, out: lookup.look_up_bytes(samples, table, out)
-    if table.nbytes > 256 or count < _PAIRED_SAMPLES:
-        return lambda samples, out: _look_up(samples, table, out)
-    pairs = (table[:, None].astype(np.uint16) << 8 | table).ravel()
-
-    def fill(samples: Array, out: Array) -> None:
-        even = len(samples) // 2 * 2
-        _look_up(samples[:even].view(np.uint16), pairs, out[:even].view(np.uint16))
-        out[even:] = table[samples[even:]]
-
-    return fill
+def _fill_by_loop(fill: Callable[[Array, Array], Any], samples: Array, out: Array) -> None:
+    if out.flags.carray and out.dtype.isnative:
+        fill(plain(samples), out.ravel())
+    else:
+        result = np.empty(out.shape, out.dtype.newbyteorder("="))
+        fill(plain(samples), result.ravel())
+        out[...] = result
 
 
-def count(samples: Array) -> Array:
-    """Return how often each of the `levels` of a small type occurs among under 2**31 samples."""
-    bits = _bits(np.ascontiguousarray(samples))
-    if bits.itemsize == 1 and bits.size >= _PAIRED_SAMPLES // 2 and bits.size % 2 == 0:
-        pairs = count(bits.view(np.uint16)).reshape(256, 256)
-        return pairs.sum(axis=0, dtype=np.int32) + pairs.sum(axis=1, dtype=np.int32)
-    # Spreading over several tallies keeps a run of equal samples from waiting on one counter.
-    tallies = np.zeros((4 if bits.itemsize == 1 else 1, 256**bits.itemsize), np.int32)
-    _tally(bits, tallies)
-    return tallies.sum(axis=0, dtype=np.int32) if len(tallies) > 1 else tallies[0]
+def plain(samples: Array) -> Array:
+    """Return samples as one row that loops can read: contiguous, aligned and in native order."""
+    if samples.dtype.isnative and samples.flags.aligned:
+        return samples.ravel()
+    return samples.astype(samples.dtype.newbyteorder("="), order="C").ravel()
 
 
-def gather(measure: Callable[[Index], _T], image: Array, workers: int) -> list[_T]:
+def in_memory_order(first: Array, *others: Any) -> tuple[Any, ...]:
+    """Transpose arrays of one shape alike, so that the first is read as it lies. None passes."""
+    if first.flags.c_contiguous or 0 in first.strides:
+        return first, *others
+    order = sorted(range(first.ndim), key=lambda axis: -abs(first.strides[axis]))
+    return tuple(None if each is None else each.transpose(order) for each in (first, *others))
+
+
+def gather(
+    measure: Callable[[Index], _T], image: Array, workers: int, block: int = _LOOP_SAMPLES
+) -> list[_T]:
     """Return a measure of each block, in their own order so that sums do not vary."""
-    regions, workers = _shared(image, _LOOP_SAMPLES, workers)
+    if image.size <= block:
+        return [measure(())] if image.size else []
+    regions = blocks(image.shape, block)
     results: dict[int, _T] = {}
 
     def take(number: int) -> None:
         results[number] = measure(regions[number])
 
-    threads.for_each(take, range(len(regions)), workers)
+    threads.for_each(take, range(len(regions)), min(workers, len(regions)))
     return [results[number] for number in range(len(regions))]
-
-
-def _shared(image: Array, samples: int, workers: int) -> tuple[list[Index], int]:
-    regions = blocks(image.shape, samples)
-    return regions, max(1, min(workers, len(regions)))
-
-
-def _bits(array: Any) -> Array:
-    return array.reshape(-1).view(f"u{array.itemsize}")
-
-
-@Compiled
-def _look_up(samples: View, table: View, out: View) -> None:
-    for i in range(extent(samples, 0)):
-        out[i] = table[samples[i]]
-
-
-@Compiled
-def _tally(samples: View, tallies: View) -> None:
-    count, apart = extent(samples, 0), extent(tallies, 1) * (extent(tallies, 0) > 1)
-    for i in range(0, count - 3, 4):
-        a, b, c, d = samples[i], samples[i + 1], samples[i + 2], samples[i + 3]
-        tallies[a] += 1
-        tallies[apart + b] += 1
-        tallies[2 * apart + c] += 1
-        tallies[3 * apart + d] += 1
-    for i in range(count - count % 4, count):
-        tallies[samples[i]] += 1

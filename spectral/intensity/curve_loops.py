@@ -1,0 +1,74 @@
+"""Vector loops for the commonest curves. They work in float64, whatever the samples' type."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from spectral.drivers.points.pointwise import Loop
+from spectral.native.jit import Compiled, inline
+from spectral.native.logarithm import log2
+from spectral.native.simd import exp2, lanes, load, maximum, minimum, store, where_nonzero, zeros
+from spectral.native.vector import Vector
+from spectral.native.view import View, extent
+from spectral.system.arrays import Array
+
+_SPARE = 64  # samples, enough for any vector
+
+
+def line(low: float, high: float, black: float, white: float) -> Loop:
+    """Return the map of `low` to `black` and `high` to `white`, clipped beyond them."""
+    return _bound(_LINE, [low, white - black, high - low, black, white], 2**21)
+
+
+def power(gamma: float, gain: float, black: float, white: float) -> Loop:
+    """Return ``gain * level**gamma`` on a grey scale, to about 14 digits."""
+    return _bound(_POWER, [black, white - black, gamma, gain, 0], 2**18)
+
+
+def _bound(loop: Compiled, numbers: list[float], block: int) -> Loop:
+    terms = np.array(numbers, float)
+
+    def fill(samples: Array, out: Array) -> None:
+        loop(samples, terms, np.zeros(_SPARE, samples.dtype), out)
+
+    return Loop(fill, block)
+
+
+def _make(name: str, curve: Callable[..., Vector]) -> Compiled:
+    def map_row(samples: View, numbers: View, spare: View, out: View) -> None:
+        zero, count = zeros(numbers, 4), extent(samples, 0)
+        terms = numbers[0], numbers[1], numbers[2], numbers[3], numbers[4]
+        whole = count - count % lanes(zero)
+        for i in range(whole, count):
+            spare[i - whole] = samples[i]
+        for source, target, stop in (samples, out, whole), (spare, spare, lanes(zero)):
+            for i in range(0, stop, lanes(zero)):
+                store(target, i, curve(load(source, i, zero), terms, zero))
+        for i in range(whole, count):
+            out[i] = spare[i - whole]
+
+    return Compiled(map_row, name)
+
+
+@inline
+def _clipped(values: Vector, low: Vector, high: Vector) -> Vector:
+    return minimum(high, maximum(low, values))  # in this order, NaN passes
+
+
+@inline
+def _line(samples: Vector, terms: Any, zero: Vector) -> Vector:
+    low, rise, run, black, white = terms
+    return _clipped(black + (samples - low) * rise / run, zero + black, zero + white)
+
+
+@inline
+def _power(samples: Vector, terms: Any, zero: Vector) -> Vector:
+    black, span, gamma, gain, _ = terms
+    levels = _clipped((samples - black) / span, zero, zero + 1)
+    # `exp2` drops NaN, so it is put back.
+    bent = where_nonzero(levels, exp2(gamma * log2(levels))) + levels * 0
+    return black + span * minimum(zero + 1, gain * bent)
+
+
+_LINE, _POWER = _make("line", _line), _make("power", _power)
