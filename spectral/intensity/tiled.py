@@ -1,5 +1,6 @@
 """The curves of CLAHE: one for each tile, and a blend of the nearest for each sample."""
 
+import functools
 import itertools
 import math
 
@@ -16,6 +17,8 @@ from spectral.system.arrays import Array, Index, Shape
 
 _MOST_BINS = 256
 _BLOCK_SAMPLES = 2**17
+_WHOLE = slice(0, None)
+_ROUNDER = 1.5 * 2**23  # a float32 this large has no fraction
 _SLACK = 1e-3  # of a bin, so that rounding cannot push a level into the next
 
 
@@ -72,7 +75,7 @@ class _Tiling:
             tallies = counts[band[0] * len(across) :][: len(across)]
             for region in itertools.product(*band[1]):
                 samples, counted = channel.samples[region], channel.counted(region)
-                for block in blocks(samples.shape, 4 * _BLOCK_SAMPLES):
+                for block in _blocks(samples.shape, 4 * _BLOCK_SAMPLES):
                     bins = self._positions(samples[block])
                     bins = np.ceil(bins - _SLACK).astype(np.uint8) if self._binned else bins
                     if counted is not None:
@@ -102,7 +105,7 @@ class TiledCurves(_Tiling):
         self._curves = np.empty(
             (len(counts), self._bins + 1), dtypes.precision(channel.samples.dtype)
         )
-        for rows, _ in blocks(counts.shape, _BLOCK_SAMPLES):
+        for rows, _ in _blocks(counts.shape, _BLOCK_SAMPLES):
             curves = self._span * _clipped_cdf(counts[rows], clip_limit)
             self._curves[rows, :-1] = self._black + (curves if self._binned else np.rint(curves))
         self._curves[:, -1] = self._curves[:, -2]  # for interpolating at white
@@ -119,48 +122,60 @@ class TiledCurves(_Tiling):
         # For each row, the rows of tiles round it and their weights.
         nearby, weights = np.zeros(1, int), np.ones(1)
         for (first, share), count in zip(leading, self._grid, strict=False):
-            pair = np.stack([first, first + 1], axis=-1).clip(0, count - 1)
+            pair = _pairs(first, count)
             nearby = (nearby[..., None, :, None] * count + pair[:, None, :]).reshape(
                 *nearby.shape[:-1], len(first), -1
             )
             weights = (
-                weights[..., None, :, None] * np.stack([1 - share, share], axis=-1)[:, None, :]
+                weights[..., None, :, None] * np.array([1 - share, share]).T[:, None, :]
             ).reshape(nearby.shape)
         dtype, stride = self._curves.dtype, self._bins + 1
         weights = weights.astype(dtype)
         across = across.astype(dtype)
         curves = self._curves.reshape(-1, self._grid[-1] * stride)
-        places = np.stack([left, left + 1], axis=-1).clip(0, self._grid[-1] - 1).astype(
-            np.int32
-        ) * np.int32(stride)
+        places = (_pairs(left, self._grid[-1]) * stride).astype(np.int32, order="C")
+        # Blends of small integers cannot overflow, so the loop rounds those itself.
+        rounds = out.dtype.kind != "b" and dtypes.is_small(out.dtype)
+        kind = out.dtype.newbyteorder("=") if rounds else dtype
+        rounder = np.array([_ROUNDER * rounds], dtype)
 
         def blend(region: Index) -> None:
             block, rows = samples[region], region[:-1]
             positions = self._positions(block).reshape(-1, block.shape[-1])
-            result = scratch.borrow("result", positions.shape, dtype)
-            row = scratch.borrow("curves", curves.shape[1:], dtype)
+            result = scratch.borrow("result", positions.shape, kind)
+            row = scratch.borrow("curves", (curves.shape[1] + 1,), dtype)
             near = [np.ascontiguousarray(each[rows]) for each in (nearby, weights)]
-            _blend(positions, result, curves, *near, places[region[-1]], across[region[-1]], row)
+            columns = places[region[-1]], across[region[-1]]
+            _blend(positions, result, curves, *near, *columns, row, rounder)
             if block.dtype.kind == "f":
                 result[np.isnan(block).reshape(result.shape)] = np.nan
             copying.store(result.reshape(block.shape), out[region])
 
-        regions = blocks(samples.shape, _BLOCK_SAMPLES)
+        regions = _blocks(samples.shape, _BLOCK_SAMPLES)
         threads.for_each(blend, regions, min(workers, len(regions)))
+
+
+def _blocks(shape: Shape, samples: int) -> list[Index]:
+    return blocks(shape, samples) if math.prod(shape) > samples else [(_WHOLE,) * len(shape)]
+
+
+def _pairs(first: Array, count: int) -> Array:
+    """Return each tile beside the next, where those beyond the ends are the ends."""
+    return np.minimum(np.maximum(np.array([first, first + 1]), 0), count - 1).T
 
 
 def _pieces(length: int, count: int, side: int, corner: int, held: int) -> list[list[slice]]:
     """Return the stretches that each tile covers in a part of an axis, mirrored past its end."""
     tiles = []
     for start in range(0, count * side, side):
-        beyond = borders.source_positions(
-            np.arange(max(start, length), start + side), length, "mirror"
-        )
-        runs = np.split(beyond, np.flatnonzero(np.diff(beyond) != -1) + 1) if beyond.size else []
-        ends = [
-            (start, min(start + side, length)),
-            *((int(run[-1]), int(run[0]) + 1) for run in runs),
-        ]
+        ends = [(start, min(start + side, length))]
+        if start + side > length:
+            outside = np.arange(max(start, length), start + side)
+            for place in borders.source_positions(outside, length, "mirror").tolist():
+                if len(ends) > 1 and place == ends[-1][0] - 1:
+                    ends[-1] = place, ends[-1][1]
+                else:
+                    ends.append((place, place + 1))
         local = ((max(low - corner, 0), min(high - corner, held)) for low, high in ends)
         tiles.append([slice(low, high) for low, high in local if low < high])
     return tiles
@@ -169,7 +184,8 @@ def _pieces(length: int, count: int, side: int, corner: int, held: int) -> list[
 def _neighbours(start: int, length: int, side: int) -> tuple[Array, Array]:
     """Return the tile whose centre comes before each sample, and the share of the one after."""
     places = np.arange(start, start + length) / side - 0.5
-    return np.floor(places).astype(int), places % 1
+    before = np.floor(places)
+    return before.astype(int), places - before
 
 
 def _clipped_cdf(counts: Array, clip_limit: float) -> Array:
@@ -178,11 +194,17 @@ def _clipped_cdf(counts: Array, clip_limit: float) -> Array:
     if clip_limit:
         kept = np.minimum(counts, np.maximum(min(clip_limit, bins) * totals // bins, 1).astype(int))
         each, rest = np.divmod(totals - kept.sum(axis=1, keepdims=True), bins)
-        turn, gap = np.divmod(np.arange(bins), np.maximum(bins // np.maximum(rest, 1), 1))
-        counts = kept + each + ((gap == 0) & (turn < rest))
-    return np.where(
-        totals > 0, counts.cumsum(axis=1) / np.maximum(totals, 1), np.linspace(0, 1, bins)
-    )
+        counts = kept + each + _leftovers(bins)[rest[:, 0]]
+    shares = counts.cumsum(axis=1) / np.maximum(totals, 1)
+    return shares if totals.all() else np.where(totals > 0, shares, np.linspace(0, 1, bins))
+
+
+@functools.lru_cache(4)
+def _leftovers(bins: int) -> Array:
+    """Return which bins get one more sample, for each number of samples left over."""
+    rest = np.arange(bins)[:, None]
+    turn, gap = np.divmod(np.arange(bins), bins // np.maximum(rest, 1))
+    return (gap == 0) & (turn < rest)
 
 
 @Compiled
@@ -210,9 +232,11 @@ def _blend(
     places: View,
     across: View,
     row: View,
+    rounder: View,
 ) -> None:
     """For each row of samples, blend the curves to a row of tiles, then between two of those."""
-    corners, length, columns = extent(nearby, -1), extent(row, 0), extent(out, 1)
+    corners, length, columns = extent(nearby, -1), extent(curves, 1), extent(out, 1)
+    shift = rounder[0]
     for y in range(extent(out, 0)):
         for i in range(length):
             row[i] = 0
@@ -228,7 +252,8 @@ def _blend(
             right = places[2 * x + 1] + level
             first, second = row[left], row[right]
             value = first + across[x] * (second - first)
-            out[to + x] = value
             if part > 0:
                 above = row[left + 1] + across[x] * (row[right + 1] - row[left + 1])
-                out[to + x] = value + part * (above - value)
+                row[length] = value + part * (above - value)  # which rounds it to the curves' type
+                value = row[length]
+            out[to + x] = (value + shift) - shift

@@ -25,7 +25,7 @@ LONGEST_SIDE = {FLOAT32: 2**18, FLOAT64: 2**10}
 """Beyond these, an anchor that is an outlier would cost a result of each type its accuracy."""
 NARROWEST = _LANES = 2 * VECTOR_BYTES // FLOAT64.itemsize
 _ENTRY = 3 * _LANES  # a strip holds the state of one vector of columns, row after row
-_BAND_ROWS, _BAND_COLUMNS = 48, 192  # so that a band's state stays in the cache
+_BAND_ROWS, _BAND_COLUMNS = 24, 192  # so that a band's state stays in the cache
 
 
 def measure(tile: Array, out: Array, step: int, rooted: bool) -> None:

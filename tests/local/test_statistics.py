@@ -181,3 +181,18 @@ def test_backgrounds(rng):
 def test_bad_input_is_named(call, words):
     with pytest.raises((ValueError, TypeError), match=words):
         call(np.ones((4, 4)))
+
+
+@pytest.mark.parametrize(
+    ("shape", "size"),
+    [((70, 450), (15, 15)), ((3001,), (40,)), ((9, 30, 50), (4, 3, 5)), ((40, 230, 3), (5, 6, 1))],
+)
+@pytest.mark.parametrize(("dtype", "offset", "rtol"), [("f4", 1e5, 2e-7), ("f8", 1e12, 1e-13)])
+def test_deviation_of_wide_arrays_with_an_offset_and_spikes(shape, size, dtype, offset, rtol, rng):
+    steps = rng.integers(0, 9, shape) + 1e6 * (rng.random(shape) < 0.002)
+    steps.flat[[100, 2000]] = np.nan
+    padded = np.pad(steps, [(side // 2, (side - 1) // 2) for side in size], "symmetric")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, size)
+    expected = windows.std(axis=tuple(range(-len(size), 0)))
+    result = spectral.local_std((steps + offset).astype(dtype), size)
+    np.testing.assert_allclose(result, expected, rtol=rtol)

@@ -134,18 +134,14 @@ def _search(
     samples: View, values: View, entries: View, scale: Scale,
     cells: View, buckets: View, places: View, out: View,
 ) -> None:  # fmt: skip
-    like, line = zeros(values, 2), zeros(values, 1)
+    like = zeros(values, 2)
     last = extent(values, 0) - lanes(like)
     for start in range(0, extent(samples, 0), _BATCH):
         count = min(_BATCH, extent(samples, 0) - start)
         for i in range(count):
             places[i] = _bucket(samples[start + i], scale, cells)
-            prefetch(byte_address(buckets, places[i]), line)
         for i in range(count):
             places[i] = min(buckets[places[i]], last)
-            prefetch(byte_address(values, places[i]), line)
-            prefetch(byte_address(values, places[i] + lanes(like) - 1), line)
-            prefetch(byte_address(entries, places[i] + 2), line)
         for i in range(count):
             sample = samples[start + i]
             above = count_above(load(values, places[i], like), sample)
