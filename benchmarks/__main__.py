@@ -15,7 +15,17 @@ from collections.abc import Callable, Sequence
 from importlib import metadata
 
 import spectral
-from benchmarks import accuracy, cases, footprint, fourier_cases, large, limits, race, regret
+from benchmarks import (
+    accuracy,
+    cases,
+    footprint,
+    fourier_cases,
+    large,
+    limits,
+    point_cases,
+    race,
+    regret,
+)
 from benchmarks.cases import Case
 from benchmarks.field import racing, report
 from benchmarks.page import PAGE, table, threads_named, write
@@ -31,6 +41,7 @@ _HEADLINES = (
 CASES = [
     *cases.engine(),
     *fourier_cases.fourier(),
+    *point_cases.everyday(),
     *cases.linear(),
     *cases.rank(),
     *cases.histogram(),
