@@ -11,7 +11,7 @@ from matplotlib import cbook
 from PIL import Image
 
 import spectral
-from spectral import Kernel, kernels, plot
+from spectral import Kernel, gains, kernels, plot
 
 
 def row(count: int, width: float = 12, height: float = 3.6) -> Any:
@@ -70,6 +70,27 @@ def photograph() -> Any:
         return np.asarray(file.convert("L"))
 
 
+def ringing() -> Any:
+    lowpasses = {
+        "ideal": gains.ideal(0.04),
+        "Butterworth, order 4": gains.butterworth(0.04, 4),
+        "Gaussian": gains.gaussian(0.04),
+    }
+    figure = plt.figure(figsize=(12, 7.4), layout="constrained")
+    top, bottom = figure.subfigures(2, height_ratios=(4, 5))
+    curves, edges = top.subplots(1, 2)
+    plot.response(lowpasses, ax=curves).set(xlim=(0, 0.12), title="Gain")
+    places = np.arange(-500, 500)
+    for line, gain in zip(curves.lines, lowpasses.values(), strict=True):
+        style = {"color": line.get_color(), "linestyle": line.get_linestyle()}
+        edges.plot(places, spectral.frequency_filter(places >= 0, gain), **style)
+    edges.set(xlim=(-80, 80), xlabel="Distance from the edge (samples)", title="A step, filtered")
+    edges.grid(alpha=0.25)
+    image = photograph()[60:]
+    pictures = {name: spectral.frequency_filter(image, gain) for name, gain in lowpasses.items()}
+    return plot.compare(pictures, limits=(0, 255), ax=bottom.subplots(1, 3))[0]
+
+
 def denoising() -> Any:
     face, pictures = photograph()[120:320, 160:360], {}
     for name, noisy in {
@@ -120,7 +141,17 @@ def matching() -> Any:
     return axes[0]
 
 
-FIGURES = [overview, box_gaussian, duality, separability, cascading, denoising, contrast, matching]
+FIGURES = [
+    overview,
+    box_gaussian,
+    duality,
+    separability,
+    cascading,
+    ringing,
+    denoising,
+    contrast,
+    matching,
+]
 
 if __name__ == "__main__":
     for draw in FIGURES:

@@ -21,6 +21,7 @@ from .filters.edges import sharpen as sharpen
 from .filters.edges import unsharp_mask as unsharp_mask
 from .filters.frequency import butterworth as butterworth
 from .filters.frequency import frequency_filter as frequency_filter
+from .filters.frequency import homomorphic as homomorphic
 from .filters.frequency import notch as notch
 from .filters.gaps import fill_gaps as fill_gaps
 from .filters.matching import Match as Match

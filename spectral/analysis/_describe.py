@@ -127,10 +127,10 @@ def _describe_gain(gain: Gain, fs: float) -> Description:
     curve, profile = curve_of(gain), principal(gain)
     # The line is in cycles per sample, and each axis may have its own rate.
     heading = profile.direction * in_own_units(gain, fs)
-    rate = float(np.linalg.norm(heading))
+    rate, total = float(np.linalg.norm(heading)), float(profile.values[0].real)
     return Description(
         **_along_line(profile, rate, 0) | {"direction": tuple((heading / rate + 0.0).tolist())},
-        dc_gain=float(profile.values[0].real),
+        dc_gain=total if abs(total) > 1e-15 * profile.peak else 0.0,
         noise_gain=_mean_power(curve),
         rank=1 if curve.ndim == 1 else None,
         linear_phase=_turns_steadily(profile.values),

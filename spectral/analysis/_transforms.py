@@ -14,20 +14,27 @@ _BATCH_ELEMENTS = 2**20
 
 def on_grid(samples: Array, lengths: Shape, centres: Shape) -> Array:
     """Transform the leading axes onto zero-centred grids, with phase about `centres`."""
-    for axis, (length, centre) in enumerate(zip(lengths, centres, strict=True)):
-        if (samples.shape[axis], centre) != (length, 0):
-            # Samples a grid's length apart are alike at its frequencies, so folding loses nothing.
-            widths = [(0, 0)] * samples.ndim
-            widths[axis] = (-centre % length, (centre - samples.shape[axis]) % length)
-            padded = np.pad(samples, widths)
-            samples = padded.reshape(
-                *padded.shape[:axis], -1, length, *padded.shape[axis + 1 :]
-            ).sum(axis)
+    values = samples.astype(np.result_type(samples, float), copy=False)
     axes = tuple(range(len(lengths)))
-    values = fftw.transform(
-        samples.astype(np.result_type(samples, float), copy=False), axes, workers=core_count()
-    )
-    return np.fft.fftshift(values, axes)
+    # Where an axis grows, it is transformed before the later ones have grown.
+    groups = [axes] if samples.shape[: len(axes)] == lengths else [(axis,) for axis in axes]
+    for group in groups:
+        for axis in group:
+            values = _folded(values, axis, lengths[axis], centres[axis])
+        values = np.fft.fftshift(fftw.transform(values, group, workers=core_count()), group)
+    return values
+
+
+def _folded(samples: Array, axis: int, length: int, centre: int) -> Array:
+    """Wrap an axis round a grid. Samples its length apart are alike at its frequencies."""
+    if (samples.shape[axis], centre) == (length, 0):
+        return samples
+    folded = np.zeros((*samples.shape[:axis], length, *samples.shape[axis + 1 :]), samples.dtype)
+    lines, places = np.moveaxis(samples, axis, 0), np.moveaxis(folded, axis, 0)
+    for start in range(centre % length - length, len(lines), length):
+        part = lines[max(start, 0) : start + length]
+        places[max(-start, 0) :][: len(part)] += part
+    return folded
 
 
 def at_points(samples: Array, frequencies: Sequence[Array], centres: Shape) -> Array:

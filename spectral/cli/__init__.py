@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from spectral.cli import analyse, demo, engine, info, measure
+from spectral.cli import analyse, demo, design, engine, info, measure
 from spectral.cli.filter import filter_files
 from spectral.cli.terminal import BAD_INPUT, fail
 
@@ -19,6 +19,7 @@ app.command("filter")(filter_files)
 for _command in (
     info.info,
     analyse.response,
+    design.design,
     measure.spectrum,
     measure.histogram,
     measure.match,

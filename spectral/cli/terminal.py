@@ -77,6 +77,11 @@ def save_figure(figure: Any, path: Path) -> None:
     """Save a figure, and say so on standard error."""
     with replacing(path) as draft, warnings_about(path):
         figure.savefig(draft, dpi=150)
+    say_saved(path)
+
+
+def say_saved(path: Path) -> None:
+    """Name a file that was written, on standard error."""
     print(printable(f"Saved {path}"), file=sys.stderr)
 
 

@@ -1,7 +1,6 @@
 """Turning command-line words into values."""
 
 import contextlib
-import dataclasses
 import difflib
 import functools
 import inspect
@@ -15,6 +14,7 @@ from spectral.cli.paths import names_file
 from spectral.core.options import LinearKeywords
 from spectral.drivers.points.picture import GreyKeywords
 from spectral.gains import Gain
+from spectral.gains.internal import per_sample
 from spectral.kernels import Kernel
 from spectral.labelled import arguments
 from spectral.system.arrays import Shape
@@ -194,8 +194,7 @@ def kernel_or_gain(text: str, ndim: int | None, fs: float, decimal: str | None) 
     accepted = arguments.parameters(make.func)
     shared = {key: value for key, value in {"ndim": ndim, "fs": fs}.items() if key in accepted}
     with blamed_on(text):
-        made = make.func(**shared | make.keywords)
-    return dataclasses.replace(made, fs=1.0) if isinstance(made, Gain) else made
+        return per_sample(make.func(**shared | make.keywords))
 
 
 @contextlib.contextmanager

@@ -1,26 +1,29 @@
 """Filters that are defined by their gain at each frequency."""
 
+import functools
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral import gains
 from spectral.core import checks, foreign
 from spectral.core.options import LinearKeywords, Options
 from spectral.drivers.gaps import preserving
-from spectral.engine.frequency import filtering
-from spectral.engine.frequency.transfer import Known, Probed, Transfer
+from spectral.engine.frequency import filtering, logarithms, tables, tones
+from spectral.engine.frequency.transfer import Known, Probed
 from spectral.filters.call import Call
 from spectral.gains import Gain
-from spectral.gains.internal import curve_of, rate_for
+from spectral.gains.internal import Notches, curve_of, rate_for
 from spectral.system.arrays import Array
 
 
 @foreign.keeps_channels_apart
 def frequency_filter(
     image: ArrayLike,
-    transfer: Callable[..., Any],
+    transfer: Gain | Callable[..., Any] | ArrayLike,
     *,
     fs: float | Sequence[float] = 1.0,
     **options: Unpack[LinearKeywords],
@@ -33,11 +36,13 @@ def frequency_filter(
     Parameters
     ----------
     image : array_like
-    transfer : callable
-        Takes one grid of signed frequencies per filtered axis, and returns the gains. Real data
-        gives a real result if the gain at -f is the conjugate of that at f.
+    transfer : Gain, callable or array_like
+        One of `spectral.gains`; a function of one grid of signed frequencies per filtered axis;
+        on several axes, a function of the radius alone; or gains laid out as
+        `spectral.analysis.spectrum` lays out its values. Real data gives a real result if the
+        gain at -f is the conjugate of that at f.
     fs : float or sequence of float
-        The sampling rate. By default, frequencies are in cycles per sample.
+        The sampling rate, for a function. By default, frequencies are in cycles per sample.
     **options
         As for `convolve`. With ``mode="wrap"`` this is the plain product of DFTs.
 
@@ -52,7 +57,30 @@ def frequency_filter(
     if isinstance(transfer, Gain):
         rate_for(transfer, rates)
         return _apply_gain(call, transfer)
-    return _apply(call, Probed(transfer, rates))
+    if not callable(transfer):
+        return _run(call, tables.apply, tables.checked(transfer, call.image.shape, call.axes))
+    if call.ndim > 1 and _takes_only_radius(transfer, call.ndim):
+        transfer = functools.partial(_at_radius, transfer)
+    return _run(call, filtering.apply, Probed(transfer, rates))
+
+
+def _takes_only_radius(function: Callable[..., Any], ndim: int) -> bool:
+    """Tell whether a function has no room for a grid of each axis, but has for one."""
+    if isinstance(function, np.ufunc):
+        return function.nin == 1
+    return not _accepts(function, ndim) and _accepts(function, 1)
+
+
+def _accepts(function: Callable[..., Any], count: int) -> bool:
+    try:
+        inspect.signature(function).bind(*range(count))
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _at_radius(function: Callable[[Array], Any], *grids: Array) -> Any:
+    return function(np.sqrt(sum(grid**2 for grid in grids)))
 
 
 @foreign.keeps_channels_apart
@@ -118,7 +146,9 @@ def notch(
     fs : float or sequence of float
         The sampling rate. By default, frequencies are in cycles per sample.
     **options
-        As for `frequency_filter`.
+        As for `frequency_filter`. An ordinary border breaks a tone's phase, so some is left within
+        about ``1 / width`` of each edge. ``mode="shrink"`` judges each tone from the samples
+        inside, and removes it there too. It widens a notch to one cycle in the axis's length.
 
     Examples
     --------
@@ -130,12 +160,58 @@ def notch(
     return _apply_gain(call, gains.notch(frequencies, width, fs=fs, ndim=call.ndim))
 
 
+@foreign.keeps_channels_apart
+def homomorphic(
+    image: ArrayLike,
+    cutoff: float,
+    low: float = 0.5,
+    high: float = 2,
+    *,
+    fs: float | Sequence[float] = 1.0,
+    **options: Unpack[LinearKeywords],
+) -> Array:
+    """Even out lighting and sharpen detail, by `gains.emphasis` on the logarithm.
+
+    Lighting multiplies a scene and varies slowly, so it is a low frequency of the logarithm. Each
+    channel keeps its geometric mean, so the result is in the image's own units.
+
+    Parameters
+    ----------
+    image : array_like
+        Real, and not negative. A zero stays one, and its neighbours take it for the channel's
+        least positive sample.
+    cutoff : float
+        Parts lighting from detail. In cycles per sample, or in the units of `fs`.
+    low, high : float
+        The powers that contrasts of lighting, and of detail, are raised to.
+    fs : float or sequence of float
+        The sampling rate.
+    **options
+        As for `frequency_filter`.
+
+    Examples
+    --------
+    >>> lighting = 100 * 4 ** np.cos(2 * np.pi * np.arange(1000) / 1000)  # from 25 to 400
+    >>> even = spectral.homomorphic(lighting, 0.05, mode="wrap")
+    >>> round(float(even.min())), round(float(even.max()))
+    (50, 200)
+    """
+    call = Call(image, options)
+    gain = gains.emphasis(cutoff, low, high, fs=fs, ndim=call.ndim)
+    return _run(call, logarithms.apply, Known(curve_of(gain)))
+
+
 def _apply_gain(call: Call, gain: Gain) -> Array:
-    return _apply(call, Known(curve_of(gain, call.ndim)))
+    curve = curve_of(gain, call.ndim)
+    if "shrink" in call.modes and all(isinstance(term, Notches) for term in curve.terms):
+        return _run(call, tones.remove, curve.terms)
+    return _run(call, filtering.apply, Known(curve))
 
 
-def _apply(call: Call, gain: Transfer) -> Array:
+def _run(call: Call, apply: Callable[..., Array], what: Any) -> Array:
+    """Run one of the engine's filters, on filled gaps if they are to be preserved."""
+
     def run(image: Array, options: Options, out: Any) -> Array:
-        return filtering.apply(image, gain, call.method, options, out)
+        return apply(image, what, call.method, options, out)
 
     return preserving.filter_filled(run, call.image, call.options.hashable(), call.out)

@@ -161,6 +161,11 @@ def curve_of(gain: Gain, ndim: int | None = None) -> Curve:
     return Curve(gain._terms, ndim)
 
 
+def per_sample(value: Any) -> Any:
+    """Return a gain without its sampling rate, as a kernel is. Anything else is left as it is."""
+    return dataclasses.replace(value, fs=1.0) if isinstance(value, Gain) else value
+
+
 def in_own_units(gain: Any, fs: Any) -> Any:
     """Return the rate to show frequencies at: `fs`, or a gain's own in place of the default."""
     return gain.fs if isinstance(gain, Gain) and _is_default(fs) else fs

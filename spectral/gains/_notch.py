@@ -67,6 +67,10 @@ class Notches(Term):
         """Return the frequencies as rows, without their twins."""
         return np.reshape(self.components, (-1, ndim))
 
+    def widened(self, least: Sequence[float]) -> "Notches":
+        """Return these notches with at least a given width on each axis."""
+        return Notches(self.components, tuple(np.maximum(self.widths, least).tolist()))
+
     def __call__(self, grids: Sequence[Array]) -> Array:
         centres = self.centres(len(grids))
         twins = np.concatenate([centres, -centres])

@@ -15,6 +15,7 @@ from spectral.kernels._gaussians import (
 )
 from spectral.kernels._kernel import Kernel
 from spectral.kernels._smoothing import binomial, box, disk, motion
+from spectral.kernels._specified import design
 
 __all__ = [
     "Kernel",
@@ -23,6 +24,7 @@ __all__ = [
     "binomial",
     "box",
     "derivative",
+    "design",
     "difference_of_gaussians",
     "disk",
     "from_response",

@@ -1,6 +1,8 @@
 """Kernels designed from a cutoff or a wanted response, by the window method."""
 
 import inspect
+import math
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -19,6 +21,8 @@ from spectral.system.arrays import Array, Shape
 Size = int | Sequence[int]
 
 _MOST_POINTS = 2**20
+_LEAST_CENTRE_GAIN, _LEAST_EDGE_GAIN = 0.75, 0.35  # before scaling; they should be 1 and 0.5
+_TRIAL_BAND = 0.02, 0.04
 
 
 def lowpass(
@@ -76,15 +80,15 @@ def bandpass(
 ) -> Kernel:
     """Return a kernel that keeps frequencies between `low` and `high`. See `lowpass`.
 
+    Its gain is 1 midway between them, and it sums to 0. If `size` is too small to give the band
+    its edges, a warning names one that serves.
+
     Examples
     --------
     >>> spectral.analysis.describe(spectral.kernels.bandpass(0.1, 0.3, 31)).kind
     'bandpass'
     """
-    narrow, wide = (
-        _lowpass(edge, shape_of(size, ndim), window) for edge in checks.band(low, high, fs)
-    )
-    return Kernel(wide - narrow)
+    return Kernel(_bandpass(*checks.band(low, high, fs), shape_of(size, ndim), window))
 
 
 def bandstop(
@@ -104,7 +108,7 @@ def bandstop(
     'bandstop'
     """
     shape = _odd(shape_of(size, ndim))
-    return Kernel(impulse(shape) - np.asarray(bandpass(low, high, shape, window=window, fs=fs)))
+    return Kernel(impulse(shape) - _bandpass(*checks.band(low, high, fs), shape, window))
 
 
 def from_response(
@@ -183,6 +187,37 @@ def _odd(shape: Shape) -> Shape:
             f"size={even[0]} is even, which cannot pass the Nyquist frequency; use {even[0] + 1}"
         )
     return shape
+
+
+def _bandpass(low: float, high: float, shape: Shape, window: Any) -> Array:
+    weights, edge, centre = _unscaled_band(low, high, shape, window)
+    if centre < _LEAST_CENTRE_GAIN or edge < _LEAST_EDGE_GAIN:
+        size = shape[0] if len(set(shape)) == 1 else shape
+        warnings.warn(
+            f"size={size} is too small for this band, whose edges will be far from where they "
+            f"were asked for; use size={_size_for(min(high - low, low), window)} or more",
+            stacklevel=3,
+        )
+    return weights / centre if centre > 0 else weights
+
+
+def _unscaled_band(
+    low: float, high: float, shape: Shape, window: Any
+) -> tuple[Array, float, float]:
+    """Return weights, and their gains at `low` and at the centre, along the shortest axis."""
+    weights = _lowpass(high, shape, window) - _lowpass(low, shape, window)
+    axis = min(range(len(shape)), key=lambda axis: (shape[axis] == 1, shape[axis]))
+    line = np.moveaxis(weights, axis, 0).reshape(shape[axis], -1).sum(axis=1)
+    turns = np.outer([low, (low + high) / 2], np.arange(len(line)) - (len(line) - 1) / 2)
+    return weights, *np.cos(2 * np.pi * turns) @ line
+
+
+def _size_for(width: float, window: Any) -> int:
+    """Return an odd size with room to spare for a band, or a gap below it, of some width."""
+    size = 51
+    while size < 2000 and _unscaled_band(*_TRIAL_BAND, (size,), window)[2] < 0.99:
+        size += 4
+    return math.ceil(size * _TRIAL_BAND[0] / width) | 1
 
 
 def _lowpass(cutoff: float, shape: Shape, window: Any) -> Array:

@@ -4,16 +4,19 @@ from spectral.kernels._factors import Factors, outer, short_sum
 from spectral.kernels._gaussians import laplacian_terms
 from spectral.kernels._grid import impulse
 from spectral.kernels._kernel import weights_of
+from spectral.kernels._specified import bands_of, measured
 from spectral.kernels._spectra import evaluate, taper
 from spectral.kernels._weights import Weights, dilate
 
 __all__ = [
     "Factors",
     "Weights",
+    "bands_of",
     "dilate",
     "evaluate",
     "impulse",
     "laplacian_terms",
+    "measured",
     "outer",
     "short_sum",
     "taper",

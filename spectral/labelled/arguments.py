@@ -21,7 +21,8 @@ KERNELS = ("kernel", "weights", "footprint")
 IMAGES = ("reference", "background", "template")
 _LEAST_WHOLE = {"size": 1, "segment": 1, "radius": 0}  # lengths that are counts of samples
 _LENGTHS = ("sigma", "sigmas", "length", *_LEAST_WHOLE)
-_FREQUENCIES = ("cutoff", "frequency", "frequencies", "width", "low", "high")
+_EDGES = ("low", "high", "passband", "stopband")
+_FREQUENCIES = ("cutoff", "frequency", "frequencies", "width", *_EDGES)
 _GAIN_LEVELS = ("homomorphic", "emphasis")  # whose `low` and `high` are no frequencies
 _NO_RATE = "the sampling rate is missing; give fs= (--rate), or use cycles per sample"
 

@@ -12,6 +12,7 @@ import numpy as np
 from spectral.core import checks, dtypes, lazy
 from spectral.core.foreign import AxisCountError
 from spectral.drivers.points.channel import OVERSHOOT
+from spectral.gains.internal import per_sample
 from spectral.kernels import Kernel
 from spectral.labelled import alpha, axes, gaps, moves, reverb
 from spectral.labelled.arguments import IMAGES, KERNELS, companion, fitted, parameters, sampled
@@ -113,7 +114,7 @@ def _plain(key: str, value: Any, work: Work, along: Shape, is_chosen: bool) -> A
     if isinstance(value, functools.partial):  # a kernel that waits for the axes and their sampling
         options = sampled(value.func, value.keywords, [work.axes[axis] for axis in along])
         defaults = {"ndim": len(along)} if "ndim" in parameters(value.func) else {}
-        value = value.func(**defaults | options)
+        value = per_sample(value.func(**defaults | options))
     if key == "transfer":
         return value
     kernel = Kernel(value)

@@ -182,6 +182,15 @@ def response_of_a_file(run):
     assert_draws("response.png", BLUE, RED, GREEN)
 
 
+@checks("design 2000 3000 --fs 44100 --attenuation-db 80 -o lowpass.csv")
+def design(run):
+    printed, weights = run(), np.loadtxt("lowpass.csv")
+    gains = np.abs(np.fft.rfft(weights, RATE))
+    assert np.abs(20 * np.log10(gains[:2001])).max() < 0.1
+    assert gains[3000:].max() < 1e-4
+    assert float(row("attenuation", printed)[0]) == round(-20 * np.log10(gains[3000:].max()), 1)
+
+
 @checks("plan 2048x2048 gaussian:8")
 def plan(run):
     printed = run()

@@ -228,7 +228,7 @@ def test_unsharp_masking_and_high_boost(method, rng):
         (lambda x: spectral.butterworth(x, 0.1, kind="bandpass"), "must be a pair"),
         (lambda x: spectral.notch(x, [0.1, 0.2, 0.3], 0.01), "2 components each"),
         (lambda x: spectral.notch(x, (0, -0.6), 0.01), "past the Nyquist"),
-        (lambda x: spectral.frequency_filter(x, x), "transfer=.* must be a function"),
+        (lambda x: spectral.frequency_filter(x, 2), "transfer=.* must be a function"),
         (lambda x: spectral.frequency_filter(x, lambda u, v: 1 / u), "inf at frequency"),
     ],
 )

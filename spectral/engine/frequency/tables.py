@@ -1,0 +1,94 @@
+"""Gains given as an array: one for each frequency of the image's own spectrum.
+
+They define a kernel of the image's size. Under "wrap" the spectra are simply multiplied.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from spectral.core import checks, dtypes, lazy
+from spectral.core.foreign import AxisCountError
+from spectral.core.options import Options
+from spectral.drivers import outputs
+from spectral.engine import convolution
+from spectral.engine.frequency import filtering
+from spectral.engine.frequency.kernels import whole_kernel
+from spectral.engine.frequency.transfer import Probed
+from spectral.kernels import Kernel
+from spectral.system.arrays import Array, Shape
+
+_SINGLE_ROUNDING = 1e-6
+
+
+def checked(transfer: Any, shape: Shape, axes: Shape) -> Array:
+    """Return centred gains whose axes are the filtered ones, and perhaps then the others."""
+    if isinstance(transfer, Kernel) or not np.ndim(transfer):
+        raise TypeError(
+            f"transfer={checks.show(transfer)} must be a function of frequency, one of "
+            "spectral.gains, or an array of gains; for a kernel, use convolve"
+        )
+    table = checks.array("transfer", transfer)
+    own = tuple(shape[axis] for axis in axes)
+    whole = own + tuple(side for axis, side in enumerate(shape) if axis not in axes)
+    if table.shape not in (own, whole):
+        raise (ValueError if table.ndim == len(own) else AxisCountError)(
+            f"transfer has shape {table.shape}, but the filtered axes have {own}; "
+            "give one gain for each frequency, laid out as spectral.analysis.spectrum has them"
+        )
+    if np.ma.is_masked(table) or not np.isfinite(table).all():
+        raise ValueError("transfer has NaN, infinite or masked values; every gain must be finite")
+    return np.array(table)  # a lazy result must not see later changes
+
+
+def apply(image: Array, table: Array, method: str, options: Options, out: Any) -> Array:
+    """Filter a checked image by a `checked` table."""
+    axes = options.filtered_axes(image.ndim)
+    if not table.size:
+        return filtering.apply(image, Probed(lambda *_: 1, (1,) * len(axes)), method, options, out)
+    if table.ndim > len(axes):
+        return _apart(image, table, method, options, out)
+    modes = options.modes(len(axes))
+    gain = Probed(functools.partial(_look_up, _as_meant(table)), table.shape)
+    if set(modes) == {"wrap"} or "keep" in modes:
+        return filtering.apply(image, gain, method, options, out)
+    weights = np.asarray(whole_kernel(gain, table.shape, table.shape, options.thread_limit()))
+    for axis in np.flatnonzero(np.array(table.shape) % 2 == 0):
+        # Half a period away is as far on one side as on the other.
+        lines = np.moveaxis(weights, axis, 0)
+        weights = np.moveaxis(np.concatenate([lines[:1] / 2, lines[1:], lines[:1] / 2]), 0, axis)
+    return convolution.run(image, Kernel(weights), method, options, out, convolve=True)
+
+
+def _look_up(table: Array, *grids: Array) -> Array:
+    """Return the gains at frequencies in cycles per image."""
+    pairs = zip(grids, table.shape, strict=True)
+    return table[tuple(np.rint(grid).astype(int) + side // 2 for grid, side in pairs)]
+
+
+def _as_meant(table: Array) -> Array:
+    """Restore the symmetry of a real kernel, if only single-precision rounding has spoilt it."""
+    if table.dtype.kind not in "fc" or dtypes.precision(table.dtype) != dtypes.FLOAT32:
+        return table
+    shifts = [1 - side % 2 for side in table.shape]
+    opposite = np.roll(np.flip(table), shifts, tuple(range(table.ndim))).conj()
+    alike = np.abs(table - opposite) <= _SINGLE_ROUNDING * np.abs(table).max()
+    return np.where(alike, table / 2 + opposite / 2, table)
+
+
+def _apart(image: Array, table: Array, method: str, options: Options, out: Any) -> Array:
+    """Filter each slice along the table's last axis by its own gains."""
+    axes = options.filtered_axes(image.ndim)
+    axis = [axis for axis in range(image.ndim) if axis not in axes][table.ndim - len(axes) - 1]
+    parts = [
+        apply(
+            image[(*[slice(None)] * axis, slice(at, at + 1))], table[..., at], method, options, None
+        )
+        for at in range(table.shape[-1])
+    ]
+    masked = not lazy.is_lazy(image) and np.ma.isMaskedArray(image)
+    result = (np.ma.concatenate if masked else np.concatenate)(parts, axis)
+    if out is not None and not lazy.is_lazy(image):
+        outputs.check_out(out, result.shape, result.dtype)
+    return outputs.convert(result, result.dtype, out)

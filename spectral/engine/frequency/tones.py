@@ -1,0 +1,145 @@
+"""Notching right up to the edges, by carrying each tone on past them.
+
+Any ordinary border breaks a tone's phase, and a notch lets the break through. So near each end of
+each line the tones are fitted, with amplitudes that may drift, and the fit is continued outside.
+Only what it leaves over is reflected. Away from the edges, the result is the ordinary notch's.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from spectral.core import borders, dtypes, lazy
+from spectral.core.blocks import blocks
+from spectral.core.options import Options
+from spectral.drivers import outputs
+from spectral.engine.frequency import filtering
+from spectral.engine.frequency.spectrum_job import require_memory
+from spectral.engine.frequency.transfer import Known
+from spectral.fourier.lanes.schedules import length_from
+from spectral.gains.internal import Curve, Notches
+from spectral.system.arrays import Array
+
+# In units of 1 / width, which is twice the sigma of a notch's kernel.
+_REACH, _FITTED = 2.5, 1.25
+_SAMPLES_PER_WAVE = 4  # the fewest that are fitted, for each unknown
+_LEAST_NEW_POWERS = 0, 1e-3, 0.1  # that the level, tones and growth must add, to be fitted
+_BLOCK_VALUES = 2**19
+
+
+def remove(
+    image: Array, notches: Sequence[Notches], method: str, options: Options, out: Array | None
+) -> Array:
+    """Filter a checked image, of which some axes have the "shrink" border."""
+    axes = options.filtered_axes(image.ndim)
+    modes = options.modes(len(axes))
+    if lazy.is_lazy(image):
+        on_chunk = functools.partial(
+            remove, notches=notches, method=method, options=options, out=None
+        )
+        return filtering.apply_lazily(image, axes, on_chunk, out)
+    plain = options._replace(mode=tuple("wrap" if mode == "shrink" else mode for mode in modes))
+    if not image.size:
+        return filtering.apply(image, Known(Curve(tuple(notches), len(axes))), method, plain, out)
+    if np.ma.is_masked(image) or options.checked_nan_policy() == "omit":
+        raise ValueError(
+            "a notch has negative weights, so it cannot leave samples out; "
+            "use nan_policy='preserve' for an image with gaps"
+        )
+    dtype, precision = dtypes.linear_result(image.dtype, image.dtype.kind == "c", options.dtype)
+    if out is not None:
+        outputs.check_out(out, image.shape, dtype)
+    # No record tells apart tones that are closer than one cycle in its length.
+    least = [(mode == "shrink") / image.shape[axis] for axis, mode in zip(axes, modes, strict=True)]
+    notches = [each.widened(least) for each in notches]
+    centres = np.concatenate([each.centres(len(axes)) for each in notches])
+    widths = np.min([each.widths for each in notches], axis=0)
+
+    extended = np.asarray(image, np.result_type(precision, 1j if image.dtype.kind == "c" else 1.0))
+    inside = [slice(None)] * image.ndim
+    for axis, mode, frequencies, width in zip(axes, modes, centres.T, widths, strict=True):
+        if mode == "shrink":
+            length = image.shape[axis]
+            total = length_from(length + 2 * math.ceil(_REACH / width), 2)
+            require_memory(3 * extended.nbytes // length * total, image.shape)
+            extended = _continued(extended, axis, total, np.unique(np.abs(frequencies)), width)
+            inside[axis] = slice((total - length) // 2, (total + length) // 2)
+    gain = Known(Curve(tuple(notches), len(axes)))
+    result = filtering.apply(extended, gain, method, plain._replace(dtype=None), extended)[
+        tuple(inside)
+    ]
+    result = result.copy("K") if out is None and dtype == result.dtype else result
+    masked = np.ma.isMaskedArray(image)
+    return outputs.convert(np.ma.MaskedArray(result, False) if masked else result, dtype, out)
+
+
+def _continued(image: Array, axis: int, total: int, frequencies: Array, width: float) -> Array:
+    """Return an image amid `total` samples along one axis, with some tones going on outside it."""
+    length, before = image.shape[axis], (total - image.shape[axis]) // 2
+    result = np.empty_like(image, shape=(*image.shape[:axis], total, *image.shape[axis + 1 :]))
+    lines = np.moveaxis(result, axis, -1)
+    inner = lines[..., before : before + length]
+    inner[...] = np.moveaxis(image, axis, -1)
+    # Both ends are alike when each is seen from its edge.
+    ends = [
+        (inner, lines[..., :before][..., ::-1]),
+        (inner[..., ::-1], lines[..., before + length :]),
+    ]
+    waves = _Waves(frequencies, length, width)
+    with np.errstate(invalid="ignore", over="ignore"):
+        amounts = waves.fit([samples for samples, _ in ends])
+        for (cut,) in blocks((total - length - before,), waves.block):
+            steps = np.arange(total - length - before)[cut]
+            mirrored = borders.source_positions(steps, length, "reflect")
+            change = waves.at(-1 - steps) - waves.at(mirrored)
+            for (samples, outside), own in zip(ends, amounts, strict=True):
+                count = outside[..., cut].shape[-1]
+                outside[..., cut] = samples[..., mirrored[:count]] + own @ change[:, :count]
+    return result
+
+
+class _Waves:
+    """A level and some tones, each steady or growing evenly, at the start of a line."""
+
+    def __init__(self, frequencies: Array, length: int, width: float) -> None:
+        self._frequencies = frequencies[frequencies > 0]
+        count = 2 + 4 * len(self._frequencies)
+        self._fitted = min(length, max(round(_FITTED / width), _SAMPLES_PER_WAVE * count))
+        self.block = max(_BLOCK_VALUES // count, 1)
+
+    def at(self, places: Array) -> Array:
+        """Return each wave as a row. All have about the same power where they are fitted."""
+        offsets = places - (self._fitted - 1) / 2
+        angles = 2 * np.pi * np.multiply.outer(self._frequencies, offsets)
+        steady = np.vstack([np.full(len(places), 0.5**0.5), np.cos(angles), np.sin(angles)])
+        return np.vstack([steady, steady * (offsets * 5 / self._fitted)])
+
+    def fit(self, arrays: Sequence[Array]) -> Array:
+        """Return how much of each wave the lines of each array hold, by least squares."""
+        places = np.arange(self._fitted)
+        # The taper keeps the rest of the signal, which may be far stronger, out of the fit.
+        taper = np.sin(np.pi * (places + 0.5) / self._fitted) ** 2
+        overlaps = shares = np.zeros(())
+        for (cut,) in blocks(places.shape, self.block):
+            waves = self.at(places[cut])
+            weighted = (waves * taper[cut]).T
+            overlaps = overlaps + waves @ weighted
+            shares = shares + np.stack([each[..., places[cut]] @ weighted for each in arrays])
+        mixes = self._distinct_mixes(overlaps)
+        return shares @ mixes @ mixes.T
+
+    def _distinct_mixes(self, overlaps: Array) -> Array:
+        """Return orthonormal mixes of the waves, as columns: the level, tones, and then growth.
+
+        A mix that the earlier ones nearly explain would swell outside the fit, so it is left out.
+        """
+        mixes = np.zeros((len(overlaps), 0))
+        groups = np.split(np.eye(len(overlaps)), [1, len(overlaps) // 2], axis=1)
+        for group, least in zip(groups, _LEAST_NEW_POWERS, strict=True):
+            new = group - mixes @ (mixes.T @ overlaps @ group)
+            powers, turns = np.linalg.eigh(new.T @ overlaps @ new)
+            kept = powers > least * overlaps[0, 0]
+            mixes = np.hstack([mixes, new @ turns[:, kept] / np.sqrt(powers[kept])])
+        return mixes
