@@ -12,6 +12,7 @@ from .engine.convolution import plan as plan
 from .engine.crossover import Crossover as Crossover
 from .engine.crossover import crossover as crossover
 from .engine.plan import Plan as Plan
+from .engine.stream.stream import Stream as Stream
 from .filters.edges import gaussian_laplace as gaussian_laplace
 from .filters.edges import gradient as gradient
 from .filters.edges import gradient_magnitude as gradient_magnitude

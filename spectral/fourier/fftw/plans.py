@@ -37,11 +37,12 @@ class Rows:
     def transform(self, inverse: bool) -> None:
         """Transform every row."""
         if inverse not in self._plans:
-            self._plans[inverse] = _plan(*self.ends(inverse), inverse)
+            self._plans[inverse] = plan(*self.ends(inverse), inverse)
         self._plans[inverse].execute()
 
 
-def _plan(source: Array, target: Array, inverse: bool) -> Any:
+def plan(source: Array, target: Array, inverse: bool) -> Any:
+    """Plan the transform of each row. If one of the arrays is real, so is the transform."""
     with _planning:
         import pyfftw
 

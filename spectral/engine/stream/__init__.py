@@ -1,0 +1,1 @@
+"""Convolving a signal as it arrives, with no added delay."""

@@ -1,0 +1,83 @@
+"""The parts of a kernel that share a length: overlap-save, with a ring of past spectra."""
+
+import numpy as np
+
+from spectral.core import dtypes
+from spectral.engine.stream import loops
+from spectral.engine.stream.partition import Level
+from spectral.fourier.fftw import plans
+from spectral.native.machine import VECTOR_BYTES
+from spectral.system import scratch
+from spectral.system.arrays import Array, DType, Shape
+
+_INSTALMENT_BYTES = 2**18  # of gains; more products than this are spread over several ticks
+
+
+class LevelFilter:
+    """Each time a block of its length is complete, it adds its share of the next block's outputs.
+
+    `weights` has a row for each channel, or one for all. Time passes in steps of `tick` frames.
+    """
+
+    def __init__(
+        self, level: Level, weights: Array, channels: int, tick: int, dtype: DType
+    ) -> None:
+        length, lanes = level.length, VECTOR_BYTES // dtype.itemsize
+        self._length, self._lags = length, np.array(level.lags[::-1], np.int64)
+        size = 2 * (length + lanes)
+        self._samples = _zeros((channels, 2 * length), dtype)
+        self._spectrum, self._sums = (_zeros((channels, size), dtype) for _ in range(2))
+        self._spectra = _zeros((channels, level.lags[-1], size), dtype)
+        bins = self._spectrum.view(dtypes.complex_of(dtype))[:, : length + 1]
+        self._forward = plans.plan(self._samples, bins, inverse=False).execute
+        self._back = plans.plan(bins, self._samples, inverse=True).execute
+
+        gains = _zeros((len(weights), len(self._lags), size), dtype)
+        spectrum = np.zeros((len(weights), length + lanes), complex)
+        for part, lag in enumerate(self._lags):
+            np.fft.rfft(
+                weights[:, lag * length :][:, :length], 2 * length, out=spectrum[:, : length + 1]
+            )
+            vectors = spectrum.view(float).reshape(len(weights), -1, lanes, 2)
+            gains[:, part] = vectors.swapaxes(2, 3).reshape(len(weights), size)
+        self._gains = np.broadcast_to(gains, (channels, *gains.shape[1:]))
+
+        # All but the last part need only past spectra, so they can be multiplied ahead of time.
+        count = min(length // tick, len(self._lags), -(-self._gains.nbytes // _INSTALMENT_BYTES))
+        self._instalments = {
+            (n + 1) * (length // tick) // count * tick % length: (
+                n * len(self._lags) // count,
+                (n + 1) * len(self._lags) // count,
+            )
+            for n in range(count)
+        }
+
+    def tick(self, now: int, history: Array, pending: Array) -> None:
+        """Do what is due once `now` frames have passed."""
+        length = self._length
+        if (parts := self._instalments.get(now % length)) is None:
+            return
+        if complete := now % length == 0:
+            ring = history.shape[1] // 2
+            # Scaling on the way in keeps the largest floats from overflowing.
+            start, scale = ring + now % ring - 2 * length, 0.5 / length
+            loops.move(history, start, scale, self._samples, 0, 2 * length, False)
+            self._forward()
+        turn = -(-now // length)
+        loops.multiply(
+            self._spectra, turn, self._gains, self._lags, *parts, self._sums, self._spectrum
+        )
+        if complete:
+            self._back()
+            loops.move(self._samples, length, 1.0, pending, now % pending.shape[1], length, True)
+
+    def clear(self) -> None:
+        """Forget the past."""
+        self._spectra[...] = self._sums[...] = self._spectrum[...] = 0
+
+
+def _zeros(shape: Shape, dtype: DType) -> Array:
+    """Return aligned zeros, whose pages are touched now rather than in mid-stream."""
+    array = scratch.aligned(shape, dtype)
+    array[...] = 0
+    return array

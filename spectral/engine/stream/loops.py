@@ -1,0 +1,113 @@
+"""The loops of a stream. Each array has a row for each channel, padded to whole vectors."""
+
+from spectral.native.jit import Compiled
+from spectral.native.shuffles import evens, odds, zip_high, zip_low
+from spectral.native.simd import lanes, load, store, zeros
+from spectral.native.view import View, extent, pitch
+
+_GROUP_TAPS = 64  # summed apart, so that rounding does not build up
+
+
+@Compiled
+def advance(
+    block: View, start: int, count: int, now: int, delay: int,
+    history: View, ends: View, head: int, skipped: int, pending: View, sums: View, out: View,
+) -> None:  # fmt: skip
+    """Take `count` frames of a block from `start`, and write their outputs.
+
+    `history` is a ring, held twice over so that any stretch of it is unbroken. `ends` has the
+    direct taps, which skip some after the `head`. `pending` is a ring of what the levels add.
+    """
+    zero, ring, taps = zeros(history, 8), extent(history, 1) // 2, extent(ends, 1)
+    for channel in range(extent(history, 0)):
+        row, place = channel * pitch(history, 0), (now + delay) % ring
+        at, weights = start * extent(history, 0) + channel, channel * pitch(ends, 0)
+        for i in range(count):
+            sample = block[at + i * extent(history, 0)]
+            history[row + place] = history[row + ring + place] = sample
+            place = place + 1 if place + 1 < ring else 0
+
+        for i in range(0, count, lanes(zero)):
+            total, first = zero, 0
+            while first < taps:
+                stop = min(first + _GROUP_TAPS, head if first < head else taps)
+                newest, group = row + ring + now % ring + i - skipped * (first >= head), zero
+                for tap in range(first, stop):
+                    group += ends[weights + tap] * load(history, newest - tap, zero)
+                total, first = total + group, stop
+            store(sums, i, total)
+
+        due = channel * pitch(pending, 0) + now % extent(pending, 1)
+        for i in range(count):
+            out[at + i * extent(history, 0)] = sums[i] + pending[due + i]
+            pending[due + i] = 0
+
+
+@Compiled
+def move(source: View, at: int, scale: float, out: View, to: int, count: int, adds: bool) -> None:
+    """Copy a scaled stretch of each row, or add it to what is there."""
+    zero = zeros(out, 1)
+    for channel in range(extent(out, 0)):
+        start, target = channel * pitch(source, 0) + at, channel * pitch(out, 0) + to
+        for i in range(0, count, lanes(zero)):
+            before = load(out, target + i, zero) if adds else zero
+            store(out, target + i, before + scale * load(source, start + i, zero))
+
+
+@Compiled
+def multiply(
+    spectra: View, turn: int, gains: View, lags: View, first: int, stop: int,
+    sums: View, spectrum: View,
+) -> None:  # fmt: skip
+    """Add the products of some parts to `sums`, for the transform that is number `turn`.
+
+    `spectra` is a ring of transforms. It, `gains` and `sums` hold a vector of real parts, then
+    one of imaginary parts, and so on. With the last part, FFTW's `spectrum` joins the ring first,
+    and the sums then take its place.
+    """
+    zero, slots, size = zeros(sums, 1), extent(spectra, 1), extent(sums, 1)
+    half, finishes = lanes(zero), stop == extent(lags, 0)
+    for channel in range(extent(sums, 0)):
+        ring, to = channel * pitch(spectra, 0), channel * pitch(sums, 0)
+        row, newest = channel * pitch(spectrum, 0), ring + turn % slots * pitch(spectra, 1)
+        for i in range(0, size * finishes, 2 * half):
+            low, high = load(spectrum, row + i, zero), load(spectrum, row + i + half, zero)
+            store(spectra, newest + i, evens(low, high))
+            store(spectra, newest + i + half, odds(low, high))
+
+        for part in range(first, stop):
+            at = ring + (turn + slots + 1 - lags[part]) % slots * pitch(spectra, 1)
+            gain = channel * pitch(gains, 0) + part * pitch(gains, 1)
+            for i in range(0, size, 2 * half):
+                a, b = load(spectra, at + i, zero), load(spectra, at + i + half, zero)
+                c, d = load(gains, gain + i, zero), load(gains, gain + i + half, zero)
+                store(sums, to + i, load(sums, to + i, zero) + (a * c - b * d))
+                store(sums, to + i + half, load(sums, to + i + half, zero) + (a * d + b * c))
+
+        for i in range(0, size * finishes, 2 * half):
+            real, imaginary = load(sums, to + i, zero), load(sums, to + i + half, zero)
+            store(spectrum, row + i, zip_low(real, imaginary))
+            store(spectrum, row + i + half, zip_high(real, imaginary))
+            store(sums, to + i, zero)
+            store(sums, to + i + half, zero)
+
+
+@Compiled
+def confine(block: View, now: int, reach: int, means: View, strays: View, out: View) -> None:
+    """Undo the rounding that takes an output under 0, or a mean over 1, when no input is so.
+
+    `means` is 0 for a channel with a negative weight, 2 if they sum to at most 1, or else 1.
+    `strays` has the times of each channel's latest samples under 0 and over 1.
+    """
+    channels = extent(means, 0)
+    for channel in range(channels):
+        under, over = strays[2 * channel], strays[2 * channel + 1]
+        for i in range(extent(block, 0) if means[channel] else 0):
+            at, time = i * channels + channel, now + i
+            under, over = time if block[at] < 0 else under, time if block[at] > 1 else over
+            if time - under >= reach:
+                if out[at] < 0:
+                    out[at] = 0
+                elif out[at] > 1 and time - over >= reach and means[channel] == 2:
+                    out[at] = 1
+        strays[2 * channel], strays[2 * channel + 1] = under, over

@@ -1,0 +1,71 @@
+"""The state of a stream with a known number of channels."""
+
+import numpy as np
+
+from spectral.core import dtypes
+from spectral.engine import costs
+from spectral.engine.stream import loops, partition
+from spectral.engine.stream.levels import LevelFilter
+from spectral.system.arrays import Array, DType
+
+_DIRECT_TICK = 1024  # frames at a time, where there is no transform to wait for
+_OVERRUN = 128  # samples that the widest load or store may pass a row's end by
+
+
+class Running:
+    """Filters contiguous frames. `weights` has a row for each channel, or one for all."""
+
+    def __init__(self, weights: Array, channels: int, dtype: DType) -> None:
+        self.channels = channels
+        # Zeros at the ends are no part of the kernel's reach: those in front are a plain delay.
+        used = np.flatnonzero(weights.any(axis=0))
+        self._delay, stop = (int(used[0]), int(used[-1]) + 1) if used.size else (0, 0)
+        weights, self._reach = weights[:, self._delay : stop], stop
+        taps = weights.shape[1]
+
+        head, tail, levels = partition.cheapest(taps, channels, dtype, costs.current())
+        self.levels, self.direct_taps = levels, head + taps - tail
+        self._tick = levels[0].length if levels else _DIRECT_TICK
+        longest = levels[-1].length if levels else _DIRECT_TICK
+        self._filters = [LevelFilter(each, weights, channels, self._tick, dtype) for each in levels]
+        ring = (stop // longest + 2) * longest
+        self._history = np.zeros((channels, 2 * ring + _OVERRUN), dtype)[:, : 2 * ring]
+        self._pending = np.zeros((channels, longest), dtype)
+        ends = np.hstack([weights[:, :head], weights[:, tail:]]).astype(dtype, order="C")
+        ends = np.broadcast_to(ends, (channels, ends.shape[1]))
+        sums = np.zeros(self._tick + _OVERRUN, dtype)
+        self._state = self._delay, self._history, ends, head, tail - head, self._pending, sums
+
+        is_mean = weights.sum(axis=1) <= 1 + dtypes.ACCURACY[dtype] / 10
+        means = (weights >= 0).all(axis=1) * (1 + is_mean)
+        self._means = np.resize(means, channels) if means.any() else None
+        self._strays = np.zeros((channels, 2), np.int64)
+
+        # A rehearsal has every loop compiled and every transform run before the first block.
+        self.clear()
+        self.filter(np.zeros((longest, channels), dtype))
+        self.clear()
+
+    def filter(self, frames: Array) -> Array:
+        """Return the outputs for the next frames."""
+        out, total, tick = np.empty(frames.shape, frames.dtype), len(frames), self._tick
+        done, now = 0, self._now
+        while done < total:
+            count = min(total - done, tick - now % tick)
+            loops.advance(frames, done, count, now, *self._state, out)
+            done, now = done + count, now + count
+            if now % tick == 0:
+                for level in self._filters:
+                    level.tick(now, self._history, self._pending)
+        if self._means is not None:
+            loops.confine(frames, self._now, self._reach, self._means, self._strays, out)
+        self._now = now
+        return out
+
+    def clear(self) -> None:
+        """Forget the past."""
+        self._now = 0
+        self._history[...] = self._pending[...] = 0
+        self._strays[...] = -self._reach
+        for level in self._filters:
+            level.clear()
