@@ -25,6 +25,7 @@ from benchmarks import (
     point_cases,
     race,
     regret,
+    streaming,
 )
 from benchmarks.cases import Case
 from benchmarks.field import racing, report
@@ -45,6 +46,7 @@ CASES = [
     *cases.linear(),
     *cases.rank(),
     *cases.histogram(),
+    *streaming.restore(),
 ]
 FIELD_SEED, FIELD_JOBS = 1000, 300  # tune on other seeds
 THREADS = sorted({1, resources.core_count()})
@@ -135,6 +137,7 @@ def _group(name: str) -> Callable[[], str]:
 PARTS: dict[str, Callable[[], str | None]] = {
     **{case.group: _group(case.group) for case in CASES},
     "field": lambda: report.tables(racing.draw(FIELD_SEED, FIELD_JOBS), THREADS),
+    "streams": streaming.block_times,
     "avx2": avx2,
     "crossover": crossover,
     "limits": lambda: table(
