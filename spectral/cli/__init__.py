@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from spectral.cli import analyse, demo, design, engine, info, measure
+from spectral.cli import analyse, demo, design, engine, info, measure, spectra
 from spectral.cli.filter import filter_files
 from spectral.cli.terminal import BAD_INPUT, fail
 
@@ -20,7 +20,8 @@ for _command in (
     info.info,
     analyse.response,
     design.design,
-    measure.spectrum,
+    spectra.spectrum,
+    spectra.spectrogram,
     measure.histogram,
     measure.match,
     demo.demo,

@@ -8,47 +8,78 @@ from typing import Annotated
 from typer import Argument, Context, Option
 
 import spectral
-from spectral.cli import paths, terminal, words
-from spectral.cli.inputs import Decimal
+from spectral.cli import measured_response, paths, spectra, terminal, words
+from spectral.cli.inputs import Reader, reads_files
 from spectral.cli.output import SOUND
 from spectral.cli.terminal import Figure, Json
 from spectral.core import checks
 from spectral.io.internal import format_of
 
 
+@reads_files
 def response(
     context: Context,
+    reader: Reader,
     kernels: Annotated[
-        list[str], Argument(help="Kernels or gains, such as box:5, butterworth:0.1 or a file.")
-    ],
+        list[str] | None,
+        Argument(help="Kernels or gains, such as box:5, butterworth:0.1 or a file."),
+    ] = None,
     output: Figure = None,
     ndim: Annotated[int | None, Option(help="The kernels' number of axes.  [default: 2]")] = None,
     fs: Annotated[float, Option(help="The sampling rate in Hz, in place of the kernels'.")] = 1.0,
     db: Annotated[bool, Option("--db", help="Plot the gain in decibels.")] = False,
     phase: Annotated[bool, Option("--phase", help="Plot the phase too.")] = False,
-    decimal: Decimal = None,
+    log: spectra.Log = False,
+    before: Annotated[
+        Path | None, Option("--from", help="Measure a filter: a file that went into it.")
+    ] = None,
+    after: Annotated[Path | None, Option("--to", help="The file that came out of it.")] = None,
+    segment: spectra.Segment = None,
+    overlap: spectra.Overlap = 0.5,
+    window: spectra.Window = "hann",
+    axes: spectra.Axes = None,
     as_json: Json = False,
 ) -> None:
-    """Describe what kernels or gains do to each frequency.
+    """Describe what kernels or gains do to each frequency, or what a filter did to a file.
 
     Example: spectral response box:5 gaussian:1.4 -o out.png
+
+    Example: spectral response --from dry.wav --to wet.wav --db --log -o out.png
     """
     from spectral.analysis.internal import table
 
     terminal.check_figure_path(output)
-    if (source := context.get_parameter_source("fs")) and source.name == "DEFAULT":
-        fs = _own_rate(kernels)
-    made = {text: words.kernel_or_gain(text, ndim, fs, decimal) for text in kernels}
+    if (before is None) != (after is None) or not (kernels or before):
+        raise ValueError("give a kernel such as box:5, or both --from and --to")
+    is_stated = (source := context.get_parameter_source("fs")) and source.name != "DEFAULT"
+    measured, unit = None, "Hz"
+    if before and after:
+        options = spectra.settings(segment, overlap, window, axes)
+        if is_stated:
+            options |= {"fs": fs, "frequency_unit": "cycles/sample" if fs == 1 else unit}
+        measured = measured_response.measure(reader, before, after, options)
+        fs, ndim, unit = measured.fs[-1], ndim or len(measured.fs), str(measured.frequency_unit)
+    elif not is_stated:
+        fs = _own_rate(kernels or [])
+    made = {text: words.kernel_or_gain(text, ndim, fs, reader.decimal) for text in kernels or ()}
     described = {text: spectral.analysis.describe(kernel, fs=fs) for text, kernel in made.items()}
     if as_json:
         plain = {text: dataclasses.asdict(each) | {"fs": fs} for text, each in described.items()}
+        plain |= {"measured": measured_response.as_plain(measured)} if measured else {}
         print(json.dumps(plain, default=lambda number: [number.real, number.imag]))
     else:
-        print(table(described))
-        print("Frequencies are in", "cycles per sample." if fs == 1 else f"Hz, at fs={fs:.10g}.")
+        if measured:
+            measured_response.show(f"{before} to {after}", measured)
+        if described:
+            print(table(described))
+            print(
+                "Frequencies are in",
+                "cycles per sample." if fs == 1 else f"{unit}, at fs={fs:.10g}.",
+            )
     if output:
-        axes = spectral.plot.response(made, db=db, phase=phase, fs=fs)
-        terminal.save_figure((axes[0] if phase else axes).figure, output)
+        drawn, rate = ({"measured": measured, **made}, 1) if measured else (made, fs)
+        panels = spectral.plot.response(drawn, db=db, phase=phase, log=log, fs=rate)
+        terminal.save_figure((panels[0] if phase else panels).figure, output)
 
 
 def _own_rate(kernels: list[str]) -> float:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 import spectral
 from spectral.core import checks
@@ -18,6 +18,7 @@ from spectral.labelled.axes import with_channel_axis
 from spectral.labelled.record import guess_channels, measurements_of
 from spectral.labelled.work import Work
 
+File = Annotated[Path, Argument(help="An image, sound or table.")]
 Decimal = Annotated[
     str | None, Option(help="The decimal mark in tables, '.' or ',', where it is ambiguous.")
 ]

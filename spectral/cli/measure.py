@@ -1,7 +1,6 @@
-"""The commands that measure a file: spectrum, histogram and match."""
+"""The commands that measure a file: histogram and match."""
 
 import json
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,106 +9,13 @@ from typer import Argument, Option
 
 import spectral
 from spectral.cli import terminal, words
-from spectral.cli.inputs import Reader, reads_files
+from spectral.cli.inputs import File, Reader, reads_files
 from spectral.cli.terminal import Figure, Json
 from spectral.drivers.points.channel import EXTENT
 from spectral.drivers.points.picture import Picture
 from spectral.intensity.adaptive import MOMENTS
-from spectral.labelled import arguments, calls, gaps, units
-from spectral.labelled.axes import filtered
+from spectral.labelled import arguments, calls, gaps
 from spectral.labelled.work import Work
-
-File = Annotated[Path, Argument(help="An image, sound or table.")]
-_PEAKS = 5
-
-
-@reads_files
-def spectrum(
-    reader: Reader,
-    file: File,
-    output: Figure = None,
-    window: Annotated[str, Option(help="A SciPy window, or 'none'.")] = "hann",
-    as_json: Json = False,
-) -> None:
-    """List the strongest frequencies in a file, and plot its spectrum.
-
-    Example: spectral spectrum take.wav -o spectrum.png
-    """
-    terminal.check_figure_path(output)
-    with terminal.warnings_about(file):
-        record = reader.record(file)
-        with words.blamed_on(str(file)):
-            work = _without_gaps(reader.taken_apart(record))
-            options = {"window": None if window == "none" else window}
-            result = calls.call(spectral.analysis.spectrum, work, options)
-            unit, peaks = _frequency_unit(work), _peaks(result)
-    if as_json:
-        radial = {name: values.tolist() for name, values in result.radial()._asdict().items()}
-        print(
-            json.dumps(
-                {
-                    "file": str(file),
-                    "shape": work.data.shape,
-                    "unit": unit,
-                    "peaks": peaks,
-                    "radial": radial,
-                }
-            )
-        )
-    else:
-        print(terminal.printable(f"{file}: strongest frequencies ({unit})"))
-        for peak in peaks:
-            frequency = ", ".join(f"{part:.6g}" for part in peak["frequency"])
-            print(f"  {frequency:<{max(24, 15 * len(peak['frequency']))}}{peak['db']:6.1f} dB")
-    if output:
-        _save(_draw_spectrum(result, unit), file, output)
-
-
-def _draw_spectrum(result: "spectral.analysis.Spectrum", unit: str) -> Any:
-    """Plot it, with the unit that only the file knows."""
-    ax: Any = spectral.plot.spectrum(result)
-    for axis in ax.xaxis, ax.yaxis:
-        name, _, vague = axis.get_label_text().partition(" (")
-        if "cycles" in vague:
-            axis.set_label_text(f"{name} ({terminal.printable(unit)})", parse_math=False)
-            axis.get_major_formatter().set_powerlimits((-3, 6))
-    return ax
-
-
-def _without_gaps(work: Work) -> Work:
-    if not work.has_gaps:
-        return work
-    warnings.warn("its gaps were filled, to take the spectrum", stacklevel=1)
-    return calls.call(spectral.fill_gaps, work, {})
-
-
-def _frequency_unit(work: Work) -> str:
-    axes = [work.axes[number] for number in filtered(work.axes)]
-    if not all(axis.rate for axis in axes):
-        return "cycles/sample"
-    return "Hz" if units.ratio(axes[-1].unit, "s") == 1 else f"cycles/{axes[-1].unit or 'unit'}"
-
-
-def _peaks(result: "spectral.analysis.Spectrum") -> list[dict[str, Any]]:
-    """Find the highest local maxima, but for zero frequency and mirror images."""
-    shape = tuple(map(len, result.frequencies))
-    power = result.power.reshape(*shape, -1).mean(axis=-1)
-    highest = power == spectral.maximum_filter(power, 3, mode="wrap")
-    places = np.flatnonzero(highest & (power > 1e-20 * power.max()))
-    peaks: dict[tuple[float, ...], float] = {}
-    for place in places[np.argsort(-power.flat[places])[: 2 * _PEAKS + 1]]:
-        at = np.array(
-            [
-                line[i]
-                for line, i in zip(result.frequencies, np.unravel_index(place, shape), strict=True)
-            ]
-        )
-        if at.any():
-            peaks.setdefault(
-                tuple((at * np.sign(at[at != 0][-1]) + 0.0).tolist()),
-                10 * np.log10(power.flat[place]),
-            )
-    return [{"frequency": at, "db": float(level)} for at, level in list(peaks.items())[:_PEAKS]]
 
 
 @reads_files
@@ -146,7 +52,7 @@ def histogram(
             row = *figures[number, :3], figures[number, 3] ** 0.5
             print(f"{number:>7}{counts.sum():>12}" + "".join(f"{each:>13.6g}" for each in row))
     if output:
-        _save(spectral.plot.histogram(result), file, output)
+        terminal.save_titled(spectral.plot.histogram(result), file, output)
 
 
 def _figures(work: Work) -> Any:
@@ -209,7 +115,7 @@ def match(
             or "No match"
         )
     if output:
-        _save(_draw_matches(work, pattern.shape, found), file, output)
+        terminal.save_titled(_draw_matches(work, pattern.shape, found), file, output)
 
 
 def _read_whole(reader: Reader, path: Path) -> Work:
@@ -247,8 +153,3 @@ def _draw_matches(work: Work, size: tuple[int, ...], found: "list[spectral.Match
                 )
             )
     return ax
-
-
-def _save(ax: Any, file: Path, output: Path) -> None:
-    ax.set_title(terminal.printable(file.name), parse_math=False)
-    terminal.save_figure(ax.figure, output)

@@ -85,6 +85,12 @@ def say_saved(path: Path) -> None:
     print(printable(f"Saved {path}"), file=sys.stderr)
 
 
+def save_titled(ax: Any, file: Path, path: Path) -> None:
+    """Save the figure of some Axes, with a file's name over them."""
+    ax.set_title(printable(file.name), parse_math=False)
+    save_figure(ax.figure, path)
+
+
 def list_in_help(command: Callable[..., None], title: str, lines: Iterable[str]) -> None:
     """Add a list to a command's help, kept as it is laid out."""
     command.__doc__ = "\n".join(

@@ -98,7 +98,7 @@ def parse(
             f"{text}: {problems[0]}; write {usage(name, functions[name], skip, hidden)}"
         )
     return Word(
-        text, name, functions[name], {key: _value(item) for key, item in (values | named).items()}
+        text, name, functions[name], {key: value_of(item) for key, item in (values | named).items()}
     )
 
 
@@ -158,11 +158,12 @@ def usage(
     )
 
 
-def _value(text: Any) -> Any:
+def value_of(text: Any) -> Any:
+    """Read a number, several of them, a truth or None. Anything else stays as it is."""
     if not isinstance(text, str) or names_file(text):
         return text
     if "," in text or re.fullmatch(r"[\d.]+(x[\d.]+)+", text):
-        return tuple(map(_value, text.split("," if "," in text else "x")))
+        return tuple(map(value_of, text.split("," if "," in text else "x")))
     for kind in int, float:
         with contextlib.suppress(ValueError):
             return kind(text)

@@ -18,7 +18,7 @@ from spectral.labelled.work import Work
 from spectral.system.arrays import Array
 
 KERNELS = ("kernel", "weights", "footprint")
-IMAGES = ("reference", "background", "template")
+IMAGES = ("reference", "background", "template", "after")
 _LEAST_WHOLE = {"size": 1, "segment": 1, "radius": 0}  # lengths that are counts of samples
 _LENGTHS = ("sigma", "sigmas", "length", *_LEAST_WHOLE)
 _EDGES = ("low", "high", "passband", "stopband")
@@ -40,7 +40,7 @@ def parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
         ]
         if function is spectral.find_matches:
             keys = list(parameters(spectral.match_template))[2:]
-        elif function.__module__.startswith("spectral.plot"):
+        elif not keys and function.__module__.startswith("spectral.plot"):
             keys = ["channel_axis"]
         found |= {key: inspect.Parameter(key, each.KEYWORD_ONLY, default=None) for key in keys}
     return found

@@ -14,7 +14,7 @@ from spectral.core.foreign import AxisCountError
 from spectral.drivers.points.channel import OVERSHOOT
 from spectral.gains.internal import per_sample
 from spectral.kernels import Kernel
-from spectral.labelled import alpha, axes, gaps, moves, reverb
+from spectral.labelled import alpha, axes, gaps, moves, reverb, spectra
 from spectral.labelled.arguments import IMAGES, KERNELS, companion, fitted, parameters, sampled
 from spectral.labelled.work import Work
 from spectral.system.arrays import Array, Shape
@@ -52,6 +52,10 @@ def _call(
     name, accepted = name_of(function), parameters(function)
     if "nan_policy" in accepted or "fs" in accepted:
         _warn_if_uneven(work, along)
+    if "frequency_unit" in accepted:
+        given = spectra.labels(work, along, "fs" in given) | given
+    if isinstance(given.get("after"), Work):
+        spectra.require_same_sampling(work, given["after"])
     given = sampled(function, given, [work.axes[axis] for axis in along])
     work = _prepared(name, work, given)
     if reverb.is_wanted(name, given, along):

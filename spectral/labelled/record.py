@@ -29,8 +29,8 @@ class Record:
         Any of "alpha" (the last channel is opacity), "premultiplied", "bits" (where the type has
         more), "resolution" (x and y, per inch), "icc_profile", "columns" (a table's header),
         "nodata" (the value that marks a gap), "scale" and "offset" (a sample stands for
-        ``data * scale + offset``) and "passed" (the channels that filters leave alone), with
-        details that only one format reads.
+        ``data * scale + offset``), "passed" (the channels that filters leave alone) and "unit" (of
+        the values, for spectra), with details that only one format reads.
     axes : tuple or None
         A name for each axis: "x", "y", "z", "t", "c" (channel), "p" (position), or None.
     spacing, units : tuple or None

@@ -3,6 +3,7 @@
 from spectral.plot._crossover import crossover
 from spectral.plot._histogram import histogram
 from spectral.plot._pictures import compare, kernel, spectrum
+from spectral.plot._powers import power_spectrum, spectrogram
 from spectral.plot._responses import gaussian_duality, response, response_map, surface
 
 __all__ = [
@@ -11,8 +12,10 @@ __all__ = [
     "gaussian_duality",
     "histogram",
     "kernel",
+    "power_spectrum",
     "response",
     "response_map",
+    "spectrogram",
     "spectrum",
     "surface",
 ]

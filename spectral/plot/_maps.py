@@ -8,12 +8,13 @@ from matplotlib.axes import Axes
 
 from spectral.analysis.internal import angles, decibels
 from spectral.core import checks
+from spectral.plot._axes import PLAIN
 from spectral.system.arrays import Array
 
 
-def frequency_label(name: str, fs: float) -> str:
-    """Name a frequency axis. With a sampling rate, its unit is the user's."""
-    return f"{name} ({'cycles/sample' if fs == 1 else 'Hz, or cycles/unit'})"
+def frequency_label(name: str, fs: float, unit: str | None = None) -> str:
+    """Name a frequency axis. With a sampling rate but no `unit`, that is the user's."""
+    return f"{name} ({unit or ('cycles/sample' if fs == 1 else 'Hz, or cycles/unit')})"
 
 
 def gain_label(db: bool) -> str:
@@ -37,9 +38,9 @@ def colours(values: Array, sequential: str, slack: float = 1e-6) -> dict[str, An
     return {"cmap": sequential, "vmin": low, "vmax": high}
 
 
-def colour_bar(ax: Axes, image: Any, label: str) -> Any:
+def colour_bar(ax: Axes, image: Any, label: str, width: float = 0.045) -> Any:
     """Add a bar that is as tall as the image, whatever its aspect."""
-    return ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.045, 1)), label=label)
+    return ax.figure.colorbar(image, cax=ax.inset_axes((0.995 + width, 0, width, 1)), label=label)
 
 
 def frequency_map(
@@ -52,6 +53,7 @@ def frequency_map(
     phase: bool,
     floor: float,
     label: str,
+    unit: str | None = None,
 ) -> None:
     """Draw complex values on the frequency plane, with rows going down as in the image."""
     magnitude = np.abs(values)
@@ -67,15 +69,20 @@ def frequency_map(
         style = {"vmin": lowest, "vmax": shown.max()}
     else:
         shown, style = magnitude, {"vmin": 0}
-    (top, bottom), (left, right) = map(_edges, lines)
-    image = ax.imshow(shown, extent=(left, right, bottom, top), **style)
-    bar = colour_bar(ax, image, label)
+    bar = colour_bar(ax, plane_of_frequencies(ax, lines, shown, fs, unit, **style), label)
     if phase:
         label_phase(bar.ax.yaxis)
-    ax.set(
-        xlabel=frequency_label("Horizontal frequency", fs),
-        ylabel=frequency_label("Vertical frequency", fs),
-    )
+
+
+def plane_of_frequencies(
+    ax: Axes, lines: Sequence[Array], shown: Array, fs: float, unit: str | None, **style: Any
+) -> Any:
+    """Draw real values on the frequency plane, and return the image."""
+    (top, bottom), (left, right) = map(_edges, lines)
+    ax.set_xlabel(frequency_label("Horizontal frequency", fs, unit), **PLAIN)
+    ax.set_ylabel(frequency_label("Vertical frequency", fs, unit), **PLAIN)
+    ax.ticklabel_format(scilimits=(-3, 6))
+    return ax.imshow(shown, extent=(left, right, bottom, top), **style)
 
 
 def _edges(line: Array) -> tuple[float, float]:

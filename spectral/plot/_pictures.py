@@ -16,6 +16,7 @@ from spectral.analysis.internal import angles, decibels
 from spectral.core import checks, dtypes, foreign
 from spectral.kernels import Kernel
 from spectral.plot._axes import PLAIN, curve_style, legend, panel, panels
+from spectral.plot._curves import scale_frequencies, thinned
 from spectral.plot._maps import colour_bar, colours, frequency_label, frequency_map, label_phase
 from spectral.system.arrays import Array, Shape
 
@@ -82,6 +83,7 @@ def spectrum(
     *,
     db: bool = True,
     phase: bool = False,
+    log: bool = False,
     floor: float = -100.0,
     window: Any = None,
     fs: float = 1.0,
@@ -99,6 +101,8 @@ def spectrum(
         Show the magnitude in decibels, down to `floor` below the peak.
     phase : bool
         Show the phase instead.
+    log : bool
+        Space a signal's frequencies logarithmically.
     window, fs, channel_axis : optional
         As for `spectral.analysis.spectrum`. By default, up to 8 long columns or rows are channels,
         and so is a last axis of up to 4 in an image. To transform those too, pass a `Spectrum`.
@@ -112,12 +116,14 @@ def spectrum(
     if not isinstance(data, analysis.Spectrum):
         samples = checks.array("data", foreign.in_colour(data))
         if channel_axis is None:
-            channel_axis = _likely_channel_axis(data, samples.shape)
+            channel_axis = likely_channel_axis(data, samples.shape)
         data = analysis.spectrum(samples, window=window, fs=fs, channel_axis=channel_axis)
     lines = data.frequencies
     values = data.values.reshape(*map(len, lines), -1)
     label = "Magnitude (dB)" if db else "Magnitude"
     if len(lines) > 1:
+        if log:
+            raise ValueError("log=True is for signals; for an image, use plot.power_spectrum")
         values = values[tuple(len(line) // 2 for line in lines[:-2])]
         merged = values.mean(axis=-1) if phase else np.sqrt(np.mean(np.abs(values) ** 2, axis=-1))
         ax = panel(ax, (5.6, 4.4))
@@ -135,7 +141,7 @@ def spectrum(
     shown = angles(values) if phase else decibels(np.abs(values)) if db else np.abs(values)
     for index, curve in enumerate(shown.T):
         name = f"channel {index}" * (shown.shape[1] > 1)
-        ax.plot(frequencies, curve, linewidth=0.8, label=name, **curve_style(index))
+        ax.plot(*thinned(frequencies, curve, log), linewidth=0.8, label=name, **curve_style(index))
     ax.set(xlabel=frequency_label("Frequency", data.fs[0]), ylabel=label)
     if phase:
         label_phase(ax.yaxis)
@@ -144,12 +150,15 @@ def spectrum(
             max(shown.max() - abs(checks.real("floor", floor)), shown.min() - 4), shown.max() + 4
         )
     ax.margins(x=0.01)
+    if log:
+        scale_frequencies(ax, [frequencies], log)
     ax.grid(alpha=0.25)
     legend(ax, list(ax.lines))
     return ax
 
 
-def _likely_channel_axis(data: Any, shape: Shape) -> int | None:
+def likely_channel_axis(data: Any, shape: Shape) -> int | None:
+    """Return the data's own axis of channels, or one that is too short to be anything else."""
     if (own := foreign.channel_axis_of(data)) is not None:
         return own
     if len(shape) == 2 and min(shape) <= 8 and max(shape) >= 8 * min(shape):

@@ -235,6 +235,7 @@ def test_tones_at_the_ends_in_channels_and_in_complex_data():
     assert (one.unit, one.channel_names, one.segments) == ("V", ("u",), 6)
     assert_allclose(one.peaks()[0], [0.1, 1], rtol=1e-4)
     assert power_spectrum(np.full(999, 0.1)).peaks() == []
+    assert_allclose(power_spectrum(stereo[0] + np.arange(999) / 9).peaks()[0], [0.1, 1], rtol=0.01)
 
 
 @pytest.mark.parametrize(

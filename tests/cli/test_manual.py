@@ -11,7 +11,7 @@ import soundfile
 import tifffile
 import zarr
 from PIL import Image
-from scipy import ndimage
+from scipy import ndimage, signal
 
 import spectral
 
@@ -136,10 +136,34 @@ def info(run):
 @checks("spectrum take.wav -o spectrum.png")
 def spectrum(run):
     take()
-    heading, *peaks = run().splitlines()
+    heading, *channels = run().split("channel ")
     assert "Hz" in heading
-    assert {float(peak.split()[0]) for peak in peaks[:3]} == {50, 440, 1000}
+    for printed, note in zip(channels, ["440", "1000"], strict=True):
+        assert [line.split() for line in printed.splitlines()[1:3]] == [
+            [note, "0.4", "FS", "-8.0", "dBFS"],
+            ["50", "0.2", "FS", "-14.0", "dBFS"],
+        ]
     assert_draws("spectrum.png", BLUE, RED)
+
+
+@checks("spectrogram take.wav --segment 100ms --log -o spectrogram.png")
+def spectrogram(run):
+    take()
+    rows = np.array(re.findall(r"^ +([\d.]+) +([\d.]+) +([\d.]+) FS", run(), re.MULTILINE), float)
+    assert rows[:, 1].tolist() == [440] * 10 + [1000] * 10
+    np.testing.assert_allclose(rows[:, 2], np.hypot(0.4, 0.2) / 2**0.5, rtol=1e-3)
+    assert_draws("spectrogram.png", "FCFDBF", "000004")
+
+
+@checks("response --from dry.wav --to wet.wav --db --log -o measured.png")
+def measured_response(run):
+    dry = np.random.default_rng(0).normal(0, 0.1, 3 * RATE)
+    sides = [signal.sosfilt(signal.butter(4, f, fs=RATE, output="sos"), dry) for f in (500, 4000)]
+    soundfile.write("dry.wav", dry, RATE)
+    soundfile.write("wet.wav", np.pad(np.transpose(sides), [(0, 999), (0, 0)]), RATE)
+    edges = re.findall(r"half power at (.*)", run())
+    assert list(map(float, edges)) == pytest.approx([500, 4000], rel=0.01)
+    assert_draws("measured.png", BLUE, RED)
 
 
 @checks("histogram scan.tif --json")

@@ -95,5 +95,7 @@ def _summits(power: Array, segments: Segments) -> Array:
         highest = np.maximum(highest, beside)
     rounding = 1e-14 if dtypes.precision(segments.dtype) == dtypes.FLOAT32 else 1e-24
     found = (power == highest) & (power > rounding * power.max())
-    found[tuple(length // 2 for length in power.shape)] = False
+    # Detrending digs a hole at zero, whose rim is no tone. Without a taper, one could lie there.
+    rim = int(bool(segments.window.detrend) and np.ptp(segments.window.weights) > 0)
+    found[tuple(slice(max(n // 2 - rim, 0), n // 2 + rim + 1) for n in power.shape)] = False
     return np.argwhere(found)

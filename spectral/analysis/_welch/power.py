@@ -14,6 +14,7 @@ from spectral.analysis._welch.results import (
     Estimate,
     Shared,
     checked_counts,
+    names_of,
     power_decibels,
     worker_count,
 )
@@ -104,7 +105,8 @@ class PowerSpectrum(Estimate):
         """Return the strongest tones, but for zero frequency and the mirror images of real data.
 
         They are placed between bins by the window's own shape. That takes a tone to stand clear of
-        others, and of zero and Nyquist, by the window's width: three bins for Hann's.
+        others, and of zero and Nyquist, by the window's width: three bins for Hann's. A drift is
+        no tone, so under a taper and detrending, the bins next to zero are passed over too.
         """
         squares = self._squares()
         if self._segments.one_sided:
@@ -291,3 +293,17 @@ def power_spectrum(
     if segments.one_sided:
         result.density[segments.unmirrored()] /= 2
     return result
+
+
+def channels_of(spectrum: PowerSpectrum) -> dict[str, PowerSpectrum]:
+    """Return each channel's spectrum by its name."""
+    places = np.ndindex(spectrum._segments.channels)
+    return {
+        name: spectrum.channel(*at) for name, at in zip(names_of(spectrum), places, strict=True)
+    }
+
+
+def rounded(peak: Peak, spectrum: PowerSpectrum) -> list[float]:
+    """Return the parts of a peak's frequency, to about a hundredth of a bin."""
+    pairs = zip(np.atleast_1d(peak.frequency).tolist(), spectrum._steps(), strict=True)
+    return [round(part, 2 - round(math.log10(step))) + 0.0 for part, step in pairs]

@@ -55,10 +55,10 @@ class MeasuredResponse(Estimate):
 
 
 def _usual_length(side: int, axes: int) -> int:
-    """Leave some 30 segments or more, as coherence means little with few."""
+    """Leave 25 segments or more, as coherence means little with few."""
     if axes == 1:
         return power_of_two(side / 16, 16, 2**16)
-    return power_of_two(side / 4, 8, 256 if axes == 2 else 32)
+    return power_of_two(side / 3, 8, 256 if axes == 2 else 32)
 
 
 def measure_response(

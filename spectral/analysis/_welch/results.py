@@ -21,6 +21,10 @@ class Shared(TypedDict, total=False):
     channel_names: Sequence[str] | None
 
 
+class NoSegmentError(ValueError):
+    """Every segment of some channel has a gap."""
+
+
 class Estimate:
     """The bins and labels of something that is measured from segments."""
 
@@ -68,7 +72,7 @@ def checked_counts(counts: Array, segments: Segments) -> Any:
     if not counts.all():
         place = np.argwhere(counts == 0)[0].tolist()
         where = f" of channel {shown(tuple(place))}" if place else ""
-        raise ValueError(
+        raise NoSegmentError(
             f"every segment{where} has a gap (a NaN, infinite or masked sample); use a segment "
             f"shorter than {shown(segments.lengths)}, or spectral.fill_gaps"
         )
@@ -78,3 +82,19 @@ def checked_counts(counts: Array, segments: Segments) -> Any:
 def power_decibels(power: Array) -> Array:
     """Return powers in decibels. Zeros read as the least that their type can hold."""
     return 10 * np.log10(np.maximum(power, np.finfo(power.dtype).tiny))
+
+
+def names_of(result: Estimate) -> list[str]:
+    """Return a different name for each channel. A lone one with no name has none."""
+    places = list(np.ndindex(result._segments.channels))
+    names = list(result.channel_names or ())
+    if len(set(names)) == len(places):
+        return names
+    numbered = [f"channel {shown(place)}" for place in places] if len(places) > 1 else [""]
+    return [f"{a} ({b})" for a, b in zip(names, numbered, strict=True)] if names else numbered
+
+
+def units_of(result: Estimate) -> list[str | None]:
+    """Return each channel's unit."""
+    unit = result.unit
+    return list(unit) if isinstance(unit, tuple) else [unit] * len(names_of(result))

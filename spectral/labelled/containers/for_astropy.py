@@ -22,11 +22,11 @@ _LEVELS = (
 
 class ForQuantity(Adapter):
     def record(self) -> Record:
-        values = self.container.value
+        values, said = self.container.value, {"unit": str(self.container.unit)}
         return (
-            Record(values.unmasked, mask=values.mask)
+            Record(values.unmasked, metadata=said, mask=values.mask)
             if isinstance(values, Masked)
-            else Record(values)
+            else Record(values, metadata=said)
         )
 
     def argument(self, key: str, value: Any) -> Any:
@@ -39,6 +39,8 @@ class ForQuantity(Adapter):
             return value
         unit = self.container.unit
         if not value.unit.is_equivalent(unit):
+            if key == "after":  # a sensor's gain has a unit
+                return value
             raise ValueError(
                 f"{key} is in {value.unit} and the data in {unit}; convert one of them"
             )
@@ -57,13 +59,15 @@ class ForCCDData(ForQuantity):
     def record(self) -> Record:
         image = self.container
         mask = None if image.mask is None else np.broadcast_to(image.mask, image.shape).astype(bool)
-        wcs = image.wcs
+        wcs, said = image.wcs, {"unit": str(image.unit)}
         if getattr(wcs, "naxis", None) != image.ndim or not wcs.has_celestial:
-            return Record(image.data, mask=mask)
+            return Record(image.data, metadata=said, mask=mask)
         names = [{wcs.wcs.lng: "x", wcs.wcs.lat: "y"}.get(axis, "p") for axis in range(image.ndim)]
         steps = np.linalg.norm(wcs.pixel_scale_matrix, axis=0).tolist()
         unit_names = [str(unit) or None for unit in wcs.wcs.cunit]
-        return Record(image.data, None, None, {}, names[::-1], steps[::-1], unit_names[::-1], mask)
+        return Record(
+            image.data, None, None, said, names[::-1], steps[::-1], unit_names[::-1], mask
+        )
 
     def rebuilt(self, work: Work, power: int) -> Any:
         image, record = self.container, results.record_of(work)

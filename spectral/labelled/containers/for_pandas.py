@@ -49,7 +49,7 @@ class ForDataFrame(Adapter):
         else:
             data = signals.to_numpy(dtype)
         step, unit, uneven = self._sampling()
-        metadata = {"uneven": (0,) if uneven else ()}
+        metadata = {"uneven": (0,) if uneven else (), "columns": list(map(str, signals.columns))}
         return Record(data, 1, None, metadata, ("t", "c"), (step, None), (unit, None))
 
     def _sampling(self) -> tuple[float | None, str | None, bool]:
@@ -124,7 +124,10 @@ class ForSeries(ForDataFrame):
     def record(self) -> Record:
         table = super().record()
         step, unit, _ = self._sampling()
-        return Record(table.data[:, 0], None, None, table.metadata, "t", [step], [unit])
+        metadata = table.metadata | {
+            "unit": time_columns.quantity_and_unit(str(self.container.name))[1] or None
+        }
+        return Record(table.data[:, 0], None, None, metadata, "t", [step], [unit])
 
     def rebuilt(self, work: Work, power: int) -> Any:
         data, rows = gaps.as_nan(work.data), work.data.ndim - 1

@@ -28,7 +28,10 @@ class ForDataArray(Adapter):
         names, spacing, unit_names, uneven = zip(*map(self._describe, array.dims), strict=True)
         metadata = {key: array.attrs[cf] for cf, key in _ATTRIBUTES.items() if cf in array.attrs}
         metadata["uneven"] = tuple(np.flatnonzero(uneven).tolist())
+        metadata["unit"] = array.attrs.get("units")
         channel = next((axis for axis, name in enumerate(names) if role_of(name) == "c"), None)
+        if channel is not None and array.dims[channel] in array.coords:
+            metadata["channel_names"] = list(map(str, array.coords[array.dims[channel]].values))
         return Record(array.data, channel, None, metadata, names, spacing, unit_names)
 
     def _describe(self, dim: Any) -> tuple[str, float | None, str | None, bool]:

@@ -1,0 +1,64 @@
+"""A measured response along one line, with the fields that a kernel's `Profile` has."""
+
+import numpy as np
+
+from spectral.analysis._profile import HALF_POWER
+from spectral.analysis._welch.response import MeasuredResponse
+from spectral.analysis._welch.results import names_of
+from spectral.core import checks
+from spectral.system.arrays import Array
+
+COHERENT = 0.5
+"""Under this, more of the output is something else than is the filtered input."""
+
+_MOST_EDGES = 8  # more are the estimate's own scatter
+
+
+class MeasuredProfile:
+    """One channel, from zero frequency along an axis. A complex signal has both sides."""
+
+    def __init__(self, response: MeasuredResponse, axis: int, channel: int) -> None:
+        ndim = len(response.fs)
+        self.axis = axis = checks.axis("axis", axis, ndim)
+        self.direction, length = np.eye(ndim)[axis], response.segment[axis]
+        self.frequencies = response.frequencies[axis] / response.fs[axis]
+        place: list[int | slice | Array] = [side // 2 for side in response.segment]
+        place[axis] = slice(None)
+        if ndim > 1:
+            steps = np.arange(length // 2 + 1)
+            self.frequencies, place[axis] = steps / length, (length // 2 + steps) % length
+        self.values, self.coherence = (
+            each.reshape(*each.shape[:ndim], -1)[*place, channel]
+            for each in (response.values, response.coherence)
+        )
+        self.magnitude = np.abs(self.values)
+        trusted = self.coherence >= min(COHERENT, self.coherence.max())
+        self._places, self._gains = (
+            self.frequencies[trusted],
+            np.nan_to_num(self.magnitude[trusted]),
+        )
+        self.peak = float(self._gains.max())
+        passing = self._gains[self._gains >= HALF_POWER * self.peak]
+        self.level = float(np.percentile(passing, 90))
+        """The gain of the pass band. The very highest would be that of the noise."""
+
+    @property
+    def edges(self) -> list[float]:
+        """The frequencies where the coherent part of the response crosses half power."""
+        excess = self._gains - HALF_POWER * self.level
+        clear = np.flatnonzero(np.abs(excess) > 0.05 * self.level)  # so scatter crosses once
+        turns = np.flatnonzero(np.diff(excess[clear] > 0))
+        edges = []
+        for start, stop in zip(clear[turns], clear[turns + 1], strict=True):
+            at = start + np.flatnonzero(np.diff(excess[start : stop + 1] > 0))
+            shares = excess[at] / (excess[at] - excess[at + 1])
+            edges.append(float(np.mean(self._places[at] + shares * np.diff(self._places)[at])))
+        return edges if len(edges) <= _MOST_EDGES else []
+
+
+def profiles_of(response: MeasuredResponse, axis: int | None = None) -> dict[str, MeasuredProfile]:
+    """Return each channel's profile by its name. The default axis is the last."""
+    return {
+        name: MeasuredProfile(response, -1 if axis is None else axis, number)
+        for number, name in enumerate(names_of(response))
+    }

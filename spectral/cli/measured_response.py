@@ -1,0 +1,98 @@
+"""``spectral response --from A --to B``: what a filter did, from the files before and after it."""
+
+import dataclasses
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import spectral
+from spectral.cli import spectra, terminal, words
+from spectral.cli.inputs import Reader
+from spectral.labelled.axes import filtered
+from spectral.labelled.spectra import require_same_sampling
+from spectral.labelled.work import Work
+
+_ROWS = 12
+
+
+def measure(
+    reader: Reader, before: Path, after: Path, options: dict[str, Any]
+) -> "spectral.analysis.MeasuredResponse":
+    """Read two files, and measure the response between them."""
+    from spectral.analysis.internal import COHERENT
+
+    works = []
+    for path in before, after:
+        with terminal.warnings_about(path):
+            record = reader.record(path, lazy=None)
+            with words.blamed_on(str(path)):
+                works.append(reader.taken_apart(record))
+    with terminal.warnings_about(after), words.blamed_on(f"{before} and {after}"):
+        first, second = _common_part(*works)
+        result = spectra.averaged(spectral.analysis.measure_response, first, options, after=second)
+        if np.min(result.segments) < 4:
+            warnings.warn("so few segments say little; try a shorter --segment", stacklevel=1)
+        elif np.mean(result.coherence > COHERENT) < 0.02:
+            warnings.warn(
+                f"little of it follows from {before}; if it is delayed, try a longer --segment",
+                stacklevel=1,
+            )
+    return result
+
+
+def _common_part(before: Work, after: Work) -> list[Work]:
+    """Cut two signals to one length, as a filter may leave a tail."""
+    require_same_sampling(before, after)
+    pair = [(work, filtered(work.axes)) for work in (before, after)]
+    lengths = {work.data.shape[along[0]] for work, along in pair}
+    if len(lengths) == 1 or any(len(along) > 1 for _, along in pair):
+        return [before, after]
+    warnings.warn(f"the lengths differ, so the first {min(lengths):,} are compared", stacklevel=1)
+    return [
+        dataclasses.replace(work, data=work.data[*[slice(None)] * along[0], : min(lengths)])
+        for work, along in pair
+    ]
+
+
+def as_plain(result: "spectral.analysis.MeasuredResponse") -> dict[str, Any]:
+    """Return each channel's response along the last axis, for JSON."""
+    from spectral.analysis.internal import profiles_of
+
+    profiles, rate = profiles_of(result), result.fs[-1]
+    channels = [
+        {
+            "name": name or None,
+            "half_power": [edge * rate for edge in each.edges],
+            "magnitude": spectra.plain(each.magnitude),
+            "phase": spectra.plain(np.angle(each.values)),
+            "coherence": each.coherence.tolist(),
+        }
+        for name, each in profiles.items()
+    ]
+    return {
+        "unit": result.frequency_unit,
+        "segment": result.segment,
+        "frequencies": (next(iter(profiles.values())).frequencies * rate).tolist(),
+        "channels": channels,
+    }
+
+
+def show(label: str, result: "spectral.analysis.MeasuredResponse") -> None:
+    """Print the response at a few frequencies: a signal's in equal ratios, an image's in steps."""
+    facts = as_plain(result)
+    frequencies, line = facts["frequencies"], ", along the last axis" * (len(result.fs) > 1)
+    spread = np.geomspace if frequencies[0] == 0 and not line else np.linspace
+    rows = np.unique(spread(min(1, len(frequencies) - 1), len(frequencies) - 1, _ROWS).round())
+    heading = f"{label}: the response in {facts['unit']}{line}"
+    print(terminal.printable(f"{heading}, from segments of {spectra.shown(result.segment)}"))
+    for name, each in spectra.listed({each["name"]: each for each in facts["channels"]}):
+        edges = ", ".join(f"{edge:.4g}" for edge in each["half_power"])
+        summary = f"half power at {edges}" if edges else "no clear half-power point"
+        print(terminal.printable(f"{name}: {summary}" if name else summary))
+        print(f"{'frequency':>14}{'gain (dB)':>12}{'phase (deg)':>14}{'coherence':>12}")
+        for at in rows.astype(int):
+            gain, phase = each["magnitude"][at], each["phase"][at]
+            figures = f"{20 * np.log10(gain):>z12.2f}{np.degrees(phase):>z14.1f}" if gain else "-"
+            print(f"{frequencies[at]:>14.6g}{figures:>26}{each['coherence'][at]:>12.3f}")

@@ -1,0 +1,83 @@
+"""What a record tells the calibrated analyses: its units, and the names of its channels."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from spectral.labelled import units
+from spectral.labelled.axes import Axis
+from spectral.labelled.time_columns import quantity_and_unit
+from spectral.labelled.work import Work
+from spectral.system.arrays import Shape
+
+FULL_SCALE = "FS"
+"""The unit of sound."""
+
+_CARD = 80
+_FITS_UNIT = re.compile(r"BUNIT   = +'([^']*)'")
+
+
+def labels(work: Work, along: Shape, has_own_rate: bool) -> dict[str, Any]:
+    """Return the options that name things. A rate of the caller's own is in an unknown unit."""
+    names, column_units = _channels(work)
+    others = [axis for axis in range(work.data.ndim) if axis not in along]
+    options = {"unit": _unit(work.source.metadata)}
+    if not has_own_rate:
+        options["frequency_unit"] = frequency_unit([work.axes[axis] for axis in along])
+    if others == [work.channel_axis]:
+        return options | {"channel_names": names, "unit": column_units or options["unit"]}
+    return options
+
+
+def frequency_unit(axes: Sequence[Axis]) -> str:
+    """Return the unit of the frequencies along some axes."""
+    if not all(axis.rate for axis in axes):
+        return "cycles/sample"
+    return "Hz" if units.ratio(axes[-1].unit, "s") == 1 else f"cycles/{axes[-1].unit or 'unit'}"
+
+
+def require_same_sampling(before: Work, after: Work) -> None:
+    """Refuse to compare data at two rates."""
+    for first, second in zip(before.axes, after.axes, strict=False):
+        if first.rate and second.rate and first.role != "c":
+            rate = second.rate * (units.ratio(first.unit, second.unit) or 1)
+            if not math.isclose(first.rate, rate, rel_tol=1e-4):
+                raise ValueError(
+                    f"before has {first.rate:g} samples per {first.unit or 'unit'} and after "
+                    f"{rate:g}; resample one of them"
+                )
+
+
+def _unit(metadata: dict[str, Any]) -> str | None:
+    if "subtype" in metadata:
+        return FULL_SCALE
+    header = metadata.get("fits_header") or ""
+    cards = (_FITS_UNIT.match(header, at) for at in range(0, len(header), _CARD))
+    return metadata.get("unit") or next((card[1].strip() or None for card in cards if card), None)
+
+
+def _channels(work: Work) -> tuple[Any, Any]:
+    """Return the name and unit of each channel that is measured, where there are any."""
+    metadata, axis = work.source.metadata, work.channel_axis
+    if axis is None:
+        return None, None
+    total = work.source.data.shape[axis]
+    kept = np.setdiff1d(range(total), metadata.get("passed") or ())[: work.data.shape[axis]]
+    names, stated = (
+        [str(row[n] or "").strip() for n in kept]
+        if row and len(row) > kept[-1]
+        else [""] * len(kept)
+        for row in (
+            metadata.get("columns") or metadata.get("channel_names"),
+            metadata.get("column_units"),
+        )
+    )
+    if "columns" in metadata:
+        names, stated = map(list, zip(*map(quantity_and_unit, names, stated), strict=True))
+    return (
+        [name or f"channel {n}" for n, name in enumerate(names)] if any(names) else None,
+        [unit or None for unit in stated] if any(stated) else None,
+    )
