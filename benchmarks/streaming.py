@@ -59,15 +59,18 @@ def restore() -> Iterator[Case]:
 
 
 def block_times() -> str:
-    """Time every block of a new stream by the clock, the first included."""
+    """Time every block of a new stream. The clock also counts waits for a busy machine."""
     rows = []
     for taps, frames, channels in _SETTINGS:
         stream, times = spectral.Stream(reverb(taps), channels=channels), []
         shape = (_SECONDS * RATE // frames, frames, channels)
         for block in np.random.default_rng(5).random(shape, np.float32) - 0.5:
-            start = time.perf_counter()
+            start, used = time.perf_counter(), time.thread_time()
             stream(block)
-            times.append(time.perf_counter() - start)
-        figures = frames / RATE, *np.percentile(times, [50, 99.9, 100])
+            times.append((time.perf_counter() - start, time.thread_time() - used))
+        figures = frames / RATE, np.median(times, axis=0)[0], *np.max(times, axis=0)
         rows.append([f"{taps:,}", str(channels), str(frames), *map(format_seconds, figures)])
-    return table(["taps", "channels", "block", "which lasts", "median", "99.9%", "worst"], rows)
+    return table(
+        ["taps", "channels", "block", "which lasts", "median", "worst", "worst, in processor time"],
+        rows,
+    )

@@ -70,7 +70,7 @@ def stretch(
             raise channel.nothing_to_count()
         (low, high), (black, white) = ends, channel.limits
         if low == high:
-            if channel.mask is None and (not shares or _is_constant(channel)):
+            if channel.mask is None and (not shares or channel.is_constant()):
                 return lambda x: x
             return lambda x: np.where(x > low, *np.array([white, black], x.dtype))
         dtype = channel.samples.dtype
@@ -84,12 +84,6 @@ def stretch(
     return Picture(image, options).map(
         curve_for, needs=[] if given else [DISTRIBUTION if shares else EXTENT]
     )
-
-
-def _is_constant(channel: Channel) -> bool:
-    if DISTRIBUTION.name in channel.known:  # as in a chunk, which is not the whole channel
-        return bool(np.count_nonzero(channel.distribution.counts) == 1)
-    return len(set(channel.extent(finite=False) or ())) == 1
 
 
 def _above(samples: Array, level: Any) -> Array:

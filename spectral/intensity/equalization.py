@@ -10,19 +10,17 @@ from numpy.typing import ArrayLike
 
 from spectral.core import checks, dtypes
 from spectral.drivers import copying
-from spectral.drivers.points import pointwise, searching, tables
+from spectral.drivers.points import pointwise, ranking, tables
 from spectral.drivers.points.channel import DISTRIBUTION, Channel, Distribution
 from spectral.drivers.points.picture import GreyKeywords, Picture
 from spectral.drivers.points.pointwise import Curve, Table
+from spectral.drivers.points.ranking import Levels
 from spectral.native.jit import Compiled
 from spectral.native.view import View, extent
 from spectral.system.arrays import Array, DType
 
 _METHODS = ("cdf", "scan", "spread")
 _TIE = 1e-13  # cumulative fractions this close are equal but for rounding
-
-Levels = Callable[[Array, int], Array]
-"""Takes ascending counts of samples at or below, and the total; returns the new levels."""
 
 
 def equalize(
@@ -50,7 +48,7 @@ def equalize(
     checks.choice("method", method, _METHODS)
 
     def levels_for(channel: Channel) -> Levels | None:
-        if np.count_nonzero(channel.distribution.counts) == 1:
+        if channel.is_constant():
             return None
         dtype = channel.samples.dtype
         if method != "cdf" and dtypes.is_integer(dtype):
@@ -139,8 +137,8 @@ def match_histogram(
 
     def levels_for(channel: Channel) -> Levels:
         wanted = _weighted_levels(weights, channel) if from_weights else models[channel.index]
-        _ = channel.distribution  # refuses a channel with nothing to count
-        return functools.partial(_matched, wanted, method)
+        channel.is_constant()  # refuses a channel with nothing to count
+        return _matching(wanted, method)
 
     return _reshape(picture, levels_for, method, rng)
 
@@ -185,27 +183,33 @@ def _weighted_levels(weights: Array, channel: Channel) -> Distribution:
     return Distribution(levels[weights > 0], weights[weights > 0])
 
 
-def _matched(wanted: Distribution, method: str, below: Array, total: int) -> Array:
+def _matching(wanted: Distribution, method: str) -> Levels:
     counts = wanted.counts
-    bounds = (counts.cumsum() if counts.dtype.kind == "f" else _running(counts)[1:]) / counts.sum()
-    if method == "spread":
-        bounds = np.rint(bounds * total) / total
-    places = np.empty(len(below), np.intp)
-    _count_less(bounds, method == "cdf", below, total, places)
-    return wanted.values.take(places)
+    shares = (counts.cumsum() if counts.dtype.kind == "f" else _running(counts)[1:]) / counts.sum()
+
+    @functools.cache
+    def bounds_for(total: int) -> Array:
+        """Return the share at which each level gives way to the next."""
+        bounds = np.rint(shares * total) / total if method == "spread" else shares.copy()
+        if method == "cdf":
+            bounds[:-1] += shares[1:]
+            bounds /= 2
+        bounds += _TIE
+        bounds[-1] = np.inf
+        return bounds
+
+    def levels(below: Array, total: int) -> Array:
+        bounds, places = bounds_for(total), np.empty(len(below), np.intp)
+        _count_less(bounds, int(bounds.searchsorted(below[0] / total)), below, total, places)
+        return wanted.values.take(places)
+
+    return levels
 
 
 @Compiled
-def _count_less(bounds: View, halfway: bool, counts: View, total: int, out: View) -> None:
-    """Count the bounds under each share ``counts / total``, by merging, as both ascend.
-
-    The last bound is never passed. The others are first moved `halfway` to the next, in place.
-    """
+def _count_less(bounds: View, passed: int, counts: View, total: int, out: View) -> None:
+    """Count the bounds under each ``counts / total``, by merging from those already `passed`."""
     last = extent(bounds, 0) - 1
-    for i in range(last):
-        bounds[i] = ((bounds[i] + bounds[i + 1]) / 2 if halfway else bounds[i]) + _TIE
-    bounds[last] = np.inf
-    passed = 0
     for i in range(extent(counts, 0)):
         share = counts[i] / total
         # A few steps at once spare most of the branches, which are as good as random.
@@ -237,12 +241,18 @@ def _accumulate(counts: View, totals: View) -> None:
 def _reshape(
     picture: Picture, levels_for: Callable[[Channel], Levels | None], method: str, rng: Any
 ) -> Array:
+    is_lazy = picture.is_lazy  # a task must not hold the picture, which has the whole graph
+
+    def prepare(channel: Channel) -> Callable[[Array], None]:
+        levels = levels_for(channel)
+        if levels is not None and not is_lazy and ranking.serves(channel):
+            return functools.partial(ranking.write, channel, levels)
+        return functools.partial(channel.write, _curve(channel, levels))
+
     if method != "spread":
         if rng is not None:
             checks.generator(rng)  # unused, but a bad one is still refused
-        return picture.map(
-            lambda channel: _curve(channel, levels_for(channel)), needs=[DISTRIBUTION]
-        )
+        return picture.fill(prepare, needs=[DISTRIBUTION])
     generator = checks.generator(rng)
     if picture.is_lazy:
         raise ValueError(
@@ -281,7 +291,11 @@ def _curve(channel: Channel, levels: Levels | None) -> Curve:
         entries = np.empty(len(values), table.dtype)
         entries[tables.ascending(channel.samples.dtype)[0]] = table[1:]
         return Table(entries)
-    if channel.samples.size >= pointwise.COMPILED_SAMPLES and values.dtype.char != "e":
-        return searching.steps(pointwise.plain(values), table)
 
-    return lambda samples: table[values.searchsorted(samples, "right")]
+    def curve(samples: Array) -> Array:
+        order = samples.argsort(axis=None)  # searching in order keeps a large table in the cache
+        result = np.empty(samples.size, table.dtype)
+        result[order] = table[values.searchsorted(samples.ravel()[order], "right")]
+        return result.reshape(samples.shape)
+
+    return curve

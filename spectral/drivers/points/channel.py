@@ -89,6 +89,14 @@ class Channel:
             raise self.nothing_to_count()
         return found
 
+    def is_constant(self) -> bool:
+        """Tell whether the samples that count are all alike. There must be some."""
+        if dtypes.is_small(self.samples.dtype) or DISTRIBUTION.name in self.known:
+            return bool(np.count_nonzero(self.distribution.counts) == 1)
+        if (ends := self.extent(finite=False)) is None:
+            raise self.nothing_to_count()
+        return bool(ends[0] == ends[1])
+
     def counted(self, region: Any = ..., *, masked: bool = True) -> Array | None:
         """Return which samples of a block count, or None if all do."""
         chosen = [self.mask[region]] if masked and self.mask is not None else []

@@ -54,17 +54,22 @@ def _widest(channel: Channel) -> Bracket:
     return limits.min, limits.max
 
 
-@functools.cache
+@functools.lru_cache(16)
 def _fractions(count: int) -> Array:
     return np.sort(np.random.default_rng(0).random(count))
 
 
-def _brackets(channel: Channel, shares: Sequence[float]) -> list[Bracket]:
-    if not (size := channel.samples.size):
-        return [_widest(channel)] * len(shares)
-    places = (_fractions(min(2 ** (size // 64).bit_length(), _MOST_DRAWN)) * size).astype(np.intp)
+def draw(channel: Channel) -> Array:
+    """Return a small random draw of the finite samples that count, in order."""
+    size = channel.samples.size
+    count = min(2 ** (size // 64).bit_length(), _MOST_DRAWN, size)
+    places = (_fractions(count) * size).astype(np.intp)
     drawn = channel.values(np.unravel_index(places, channel.samples.shape))
-    drawn = np.sort(drawn[np.isfinite(drawn)])
+    return np.sort(drawn[np.isfinite(drawn)])
+
+
+def _brackets(channel: Channel, shares: Sequence[float]) -> list[Bracket]:
+    drawn = draw(channel)
     least, most = _widest(channel)
 
     def bracket(share: float) -> Bracket:
