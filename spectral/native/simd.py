@@ -79,6 +79,12 @@ def one_lane(_: Any, view: ViewType) -> Any:
     return VectorType(view.dtype, 1)(view), _emit_zero
 
 
+@intrinsic(prefer_literal=True)
+def some_lanes(_: Any, view: ViewType, count: Any) -> Any:
+    """Return a zero vector of the view's element type with a constant count of lanes."""
+    return VectorType(view.dtype, count.literal_value)(view, count), _emit_zero
+
+
 @intrinsic
 def as_wide(_: Any, view: ViewType, like: VectorType) -> Any:
     """Return a zero vector of the view's element type, with as many lanes as `like`."""

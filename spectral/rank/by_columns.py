@@ -1,83 +1,113 @@
 """Large rectangles on 8-bit data: column histograms, after Perreault and Hebert.
 
-Each column keeps a cumulative histogram, and a window's is the sum of its columns'. All 256
-levels are updated at once in vectors, so the time depends on neither the window nor the data.
+Each column keeps a cumulative histogram of 16 bands of levels, and one of the 16 levels in each
+band. A window's are the sums of its columns', but those of a band are brought up to date only
+when the answer lies in it. So the time hardly depends on the window.
 """
 
 import numpy as np
 
-from spectral.native.jit import Compiled
-from spectral.native.machine import VECTOR_BYTES
+from spectral.native.jit import Compiled, inline
 from spectral.native.rows import plane_count, plane_start
-from spectral.native.simd import as_wide, convert, count_above, load, store, zeros
+from spectral.native.simd import count_above, load, some_lanes, store
+from spectral.native.vector import Vector
 from spectral.native.view import View, extent, pitch
 from spectral.system import scratch
 from spectral.system.arrays import Array, Shape
 
-_LEVELS = 256
-_REGISTERS = _LEVELS // VECTOR_BYTES
+_BINS = 16
 _STRIP = 512  # outputs in a row; their columns stay in the level-2 cache
-_STEPS = np.repeat(np.array([0, 1], np.int8), _LEVELS)
-_INT8 = np.dtype(np.int8)
+_STEPS = np.repeat(np.array([0, 1], np.uint8), _BINS)
+_UINT8, _INT16, _INT64 = map(np.dtype, (np.uint8, np.int16, np.int64))
 
 
 def serves(size: Shape) -> bool:
     """Tell whether the counts of a rectangle fit: 8 bits for a column, and 16 for the window."""
     *planes, height, width = size
-    return max(planes, default=1) == 1 and 1 < height < 2**7 and height * width < 2**15
+    return max(planes, default=1) == 1 and 1 < height < 2**8 and height * width < 2**15
 
 
 def select(tile: Array, out: Array, step: int, rank: int) -> None:
     """Fill `out` with one rank of each window."""
-    height = tile.shape[-2] - out.shape[-2] + 1
     width = (tile.shape[-1] - out.shape[-1]) // step + 1
-    columns = scratch.borrow("columns", ((max(_STRIP, 4 * width) + width) * _LEVELS,), _INT8)
-    counter = np.empty(0, np.uint8 if height * width < 2**8 else np.int16)
-    lowest = -128 if tile.dtype.kind == "i" else 0
-    _slide(tile, out, step, rank, lowest, _STEPS, columns, counter)
+    _slide(
+        tile.view(_UINT8), out.view(_UINT8), step, rank, 128 * (tile.dtype.kind == "i"), _STEPS,
+        scratch.borrow("columns", (_BINS + 1, (max(_STRIP, 4 * width) + width) * _BINS), _UINT8),
+        scratch.borrow("windows", ((_BINS + 2) * _BINS,), _INT16),
+        scratch.borrow("updated", (_BINS,), _INT64),
+    )  # fmt: skip
+
+
+@inline
+def _step(steps: View, first: int, like: Vector) -> Vector:
+    """Return ones from bin `first` on."""
+    return load(steps, _BINS - first, like)
 
 
 @Compiled
 def _slide(
-    tile: View,
-    out: View,
-    step: int,
-    rank: int,
-    lowest: int,
-    steps: View,
-    columns: View,
-    counter: View,
-) -> None:
-    """Fill `out`, counting each window in the type of `counter`."""
-    narrow = zeros(columns, _REGISTERS)
-    wide = as_wide(counter, narrow)
-    rows, down, out_down = extent(out, -2), pitch(tile, -2), pitch(out, -2)
-    height, width = extent(tile, -2) - rows + 1, (extent(tile, -1) - extent(out, -1)) // step + 1
-    outputs, strip = extent(out, -1) // step, extent(columns, 0) // _LEVELS - width
-    origin = _LEVELS + lowest  # a sample's cumulative histogram is steps[origin - sample :]
-    for plane in range(plane_count(out)):
-        for channel in range(step):
-            for left in range(0, outputs, strip):
-                count = min(strip, outputs - left) + width - 1
-                at = plane_start(tile, plane, out) + left * step + channel
-                to = plane_start(out, plane, out) + (left - width + 1) * step + channel
-                for x in range(count):
-                    # Between rows, a column lacks its newest sample.
-                    column = narrow
-                    for y in range(height - 1):
-                        column += load(steps, origin - tile[at + y * down + x * step], narrow)
-                    store(columns, x * _LEVELS, column)
-                for y in range(rows):
-                    window = wide
-                    for x in range(count):
-                        top = at + y * down + x * step
-                        column = load(columns, x * _LEVELS, narrow)
-                        column += load(steps, origin - tile[top + (height - 1) * down], narrow)
-                        if y > 0:
-                            column -= load(steps, origin - tile[top - down], narrow)
-                        store(columns, x * _LEVELS, column)
-                        if x >= width:
-                            column -= load(columns, (x - width) * _LEVELS, narrow)
-                        window += convert(column, wide)
-                        if x >= width - 1:
-                            out[to + y * out_down + x * step] = origin - count_above(window, rank)
+    tile: View, out: View, step: int, rank: int, sign_bit: int, steps: View, columns: View,
+    windows: View, updated: View,
+) -> None:  # fmt: skip
+    """Fill `out`. `columns` and `windows` have the histograms of each band, then that of all.
+
+    `updated` has the window at which each band's was last right.
+    """
+    narrow, wide = some_lanes(columns, _BINS), some_lanes(windows, _BINS)
+    down, band_down, outputs = pitch(tile, -2), pitch(columns, 0), extent(out, -1) // step
+    height = extent(tile, -2) - extent(out, -2) + 1
+    width = extent(tile, -1) // step - outputs + 1
+    strip, coarse = extent(columns, 1) // _BINS - width, _BINS * band_down
+    strips, totals = (outputs + strip - 1) // strip, (_BINS + 1) * _BINS
+    windows[totals - 1] = 0  # the count below the first band
+    for part in range(plane_count(out) * strips * step):
+        plane, left = part // step // strips, part // step % strips * strip
+        count = strip if left + strip < outputs else outputs - left
+        at = plane_start(tile, plane, out) + left * step + part % step
+        to = plane_start(out, plane, out) + left * step + part % step
+        for band in range(_BINS + 1):
+            for x in range(count + width):
+                store(columns, band * band_down + x * _BINS, narrow)
+        for y in range(extent(tile, -2)):
+            for x in range(count + width - 1):
+                new = tile[at + y * down + x * step] ^ sign_bit
+                bands = load(columns, coarse + x * _BINS, narrow) + _step(steps, new >> 4, narrow)
+                fine = (new >> 4) * band_down + x * _BINS
+                store(columns, fine, load(columns, fine, narrow) + _step(steps, new & 15, narrow))
+                if y >= height:
+                    old = tile[at + (y - height) * down + x * step] ^ sign_bit
+                    bands -= _step(steps, old >> 4, narrow)
+                    fine = (old >> 4) * band_down + x * _BINS
+                    levels = load(columns, fine, narrow) - _step(steps, old & 15, narrow)
+                    store(columns, fine, levels)
+                store(columns, coarse + x * _BINS, bands)
+            if y < height - 1:
+                continue
+
+            window = wide
+            for x in range(width - 1):
+                window += load(columns, coarse + x * _BINS, wide)
+            for band in range(_BINS):
+                updated[band] = -width
+            for x in range(count):
+                window += load(columns, coarse + (x + width - 1) * _BINS, wide)
+                band = _BINS - count_above(window, rank)
+                store(windows, totals, window)
+                window -= load(columns, coarse + x * _BINS, wide)
+                fine, last, within = band * band_down, updated[band], wide
+                if 2 * (x - last) > width:
+                    for column in range(x, x + width):
+                        within += load(columns, fine + column * _BINS, wide)
+                else:
+                    within = load(windows, band * _BINS, wide)
+                    while True:
+                        within += load(columns, fine + (last + width) * _BINS, wide)
+                        within -= load(columns, fine + last * _BINS, wide)
+                        last += 1
+                        if last == x:
+                            break
+                store(windows, band * _BINS, within)
+                updated[band] = x
+                level = _BINS - count_above(within, rank - windows[totals + band - 1])
+                out[to + x * step] = band * _BINS + level ^ sign_bit
+            to += pitch(out, -2)

@@ -6,10 +6,12 @@ window's rim, and the answer is found by counting flags from where the last one 
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from spectral.rank import ranking
 from spectral.rank.sliding_loops import WORD, slide_blocks
 from spectral.system import scratch
 from spectral.system.arrays import Array, Shape
@@ -35,13 +37,23 @@ class BySliding:
 
     def __init__(self, footprint: Array, step: int) -> None:
         self._footprint, self._step = footprint, step
-        self._tour = functools.lru_cache(8)(self._plan_tour)
-        self._tables = functools.lru_cache(8)(self._place)
 
     @functools.cached_property
     def rim(self) -> int:
         """How many samples change in a step along the best axis."""
-        return 2 * min(map(len, self._faces.values()))
+        marks, count = self._footprint, int(np.count_nonzero(self._footprint))
+        if count == marks.size:
+            return 2 * count // max(marks.shape)
+        lines = (marks.swapaxes(0, axis) for axis in range(marks.ndim))
+        return 2 * (count - max(int(np.count_nonzero(each[1:] & each[:-1])) for each in lines))
+
+    @functools.cached_property
+    def _tour(self) -> Callable[[Shape], _Tour]:
+        return functools.lru_cache(8)(self._plan_tour)
+
+    @functools.cached_property
+    def _tables(self) -> Callable[..., tuple[_Tour, Array, Array, Array]]:
+        return functools.lru_cache(8)(self._place)
 
     def __call__(self, tile: Array, out: Array, ranks: Array, missing: Array | None = None) -> None:
         """Fill `out` with rank ``ranks[count]`` of each window's `count` samples, if it has any."""
@@ -52,14 +64,12 @@ class BySliding:
             out.shape, tile.strides, out.strides, missing_strides, tile.itemsize
         )
         count = math.prod(tour.extended)
-        bits = np.dtype(f"u{tile.itemsize}")
-        sign = {"u": 0, "i": 1, "f": 2}[tile.dtype.kind]
+        keys, items, tallies = ranking.buffers(count, count, tile.dtype)
         slide_blocks(
-            tile.view(bits), out.view(bits), sign, _NOTHING_MISSING if missing is None else missing,
-            *tables, tour.stops, tour.rims, ranks,
-            scratch.borrow("keys", (count,), bits),
-            scratch.borrow("orders", (3, count), _INT32),
-            scratch.borrow("tallies", (tile.itemsize * 256,), _INT32),
+            tile.view(keys.dtype), out.view(keys.dtype), ranking.SIGNS[tile.dtype.kind],
+            _NOTHING_MISSING if missing is None else missing,
+            *tables, tour.stops, tour.rims, ranks, keys, items, tallies,
+            scratch.borrow("ordinals", (count,), _INT32),
             scratch.borrow("flags", (count + 2 * WORD,), _UINT8),
         )  # fmt: skip
 

@@ -7,15 +7,14 @@ import numpy as np
 
 from spectral.native.machine import VECTOR_BYTES
 from spectral.native.reductions.magnitudes import extremes
-from spectral.rank import by_chords, by_columns, by_network
+from spectral.rank import by_chords, by_columns, by_network, by_pivots
 from spectral.rank.by_sliding import BySliding
 from spectral.rank.row_program import RowProgram
 from spectral.system.arrays import Array, DType
 
-# A network is compiled for each window, which takes too long past this size, and is not worth
-# starting for fewer outputs than this.
-MAX_OPERATIONS = 2700
-_FEWEST_NETWORK_OUTPUTS = 4096
+_FEWEST_OUTPUTS = 4096  # to be worth compiling more than the one loop that serves every window
+_MOST_OPERATIONS = 2000  # a network is compiled for each window, which takes too long past this
+_CACHED_OPERATIONS = 900  # and past this it outgrows the registers and the instruction cache
 
 
 class Selector:
@@ -24,28 +23,19 @@ class Selector:
     def __init__(
         self, sliding: BySliding, footprint: Array, step: int, rank: int, dtype: DType, outputs: int
     ) -> None:
-        self._sliding, self._step, self._rank = sliding, step, rank
+        self._sliding, self._footprint, self._step, self._rank = sliding, footprint, step, rank
         self._count = count = int(np.count_nonzero(footprint))
-        size, lanes = footprint.shape, VECTOR_BYTES / dtype.itemsize
         self.program: RowProgram | None = None
         """The whole algorithm, if it is one that can read a tile where it lies."""
         if rank in (0, count - 1):
-            self.algorithm = "chords"
             if count < footprint.size:
                 self.program = by_chords.program(footprint, rank > 0, step, dtype)
-            elif count == size[-2] * size[-1]:
-                self.program = by_chords.box_program(size[-2:], rank > 0, step, dtype)
+            elif count == math.prod(footprint.shape[-2:]):
+                self.program = by_chords.box_program(footprint.shape[-2:], rank > 0, step, dtype)
             operations = self.program.operations if self.program else 10 + 3 * math.log2(count)
-            self.nanoseconds = 0.3 * operations / lanes
-            return
-
-        # Rough nanoseconds for each output.
-        estimates = {"sliding": 18 + 3 * dtype.itemsize + 0.6 * sliding.rim}
-        if count == footprint.size and dtype.itemsize == 1 and by_columns.serves(size):
-            estimates["columns"] = 600 / VECTOR_BYTES
-        operations = by_network.operations(size, count)
-        if operations <= MAX_OPERATIONS and outputs >= _FEWEST_NETWORK_OUTPUTS:
-            estimates["network"] = 0.16 * operations / lanes
+            estimates = {"chords": 0.4 * operations * dtype.itemsize / VECTOR_BYTES}
+        else:
+            estimates = self._estimates(dtype, outputs)
         self.algorithm = min(estimates, key=estimates.__getitem__)
         self.nanoseconds = estimates[self.algorithm]
         if self.algorithm == "network":
@@ -59,9 +49,30 @@ class Selector:
             return by_chords.reduce_box(tile, out, self._step, greatest=self._rank > 0)
         if self.algorithm == "columns":
             by_columns.select(tile, out, self._step, self._rank)
+        elif self.algorithm == "pivots":
+            self._pivots(tile, out)
         else:
             self._sliding(tile, out, self._ranks)
         return tile.dtype.kind == "f" and math.isnan(extremes(tile)[0])
+
+    def _estimates(self, dtype: DType, outputs: int) -> dict[str, float]:
+        """Return rough nanoseconds for each output, by each algorithm that serves."""
+        size, count, itemsize = self._footprint.shape, self._count, dtype.itemsize
+        estimates = {"sliding": 22 + 3 * itemsize + 2.0 * self._sliding.rim}
+        if count == math.prod(size) and itemsize == 1 and by_columns.serves(size):
+            estimates["columns"] = 16
+        if outputs < _FEWEST_OUTPUTS:
+            return estimates
+        if by_pivots.serves(self._footprint, count):
+            estimates["pivots"] = 22 + 4 * itemsize + 0.3 * max(size)
+        if (operations := by_network.operations(size, count)) <= _MOST_OPERATIONS:
+            each = 0.15 * max(1, operations / _CACHED_OPERATIONS)
+            estimates["network"] = each * operations * itemsize / VECTOR_BYTES
+        return estimates
+
+    @functools.cached_property
+    def _pivots(self) -> by_pivots.ByPivots:
+        return by_pivots.ByPivots(self._footprint, self._step, self._rank)
 
     @functools.cached_property
     def _ranks(self) -> Array:

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 import spectral
-from spectral.rank import networks, selector
+from spectral.rank import by_pivots, networks, selector
 from tests import reference
 from tests.cases import DISGUISES, REAL_TYPES, digits, disguise, geometries, make_image, seeds
 
@@ -107,14 +107,16 @@ def test_any_input_matches_the_reference(
         ("u2", (4, 7), 20, "network"),
         ("f4", (3, 3, 3), 13, "network"),
         ("i2", (1, 21), 3, "network"),
-        ("u1", (11, 11), 60, "network"),
+        ("u1", (9, 9), 40, "network"),
         ("f4", (3, 5), 0, "chords"),
         ("u1", (6, 6), 9, "network"),
         ("u1", (15, 15), 112, "columns"),
         ("i1", (20, 33), 7, "columns"),
-        ("u1", (127, 5), 300, "columns"),
-        ("u1", (128, 5), 300, "sliding"),
-        ("f4", (15, 15), 112, "sliding"),
+        ("u1", (255, 5), 300, "columns"),
+        ("u1", (256, 5), 300, "sliding"),
+        ("f4", (15, 15), 112, "pivots"),
+        ("i2", (14, 40), 1, "pivots"),
+        ("f8", (33, 12), 390, "pivots"),
         ("i8", (7, 9, 7), 50, "sliding"),
         *(
             (dtype, (6, 19), rank, "chords")
@@ -140,7 +142,7 @@ def test_each_algorithm_equals_sorting(dtype, size, rank, algorithm, rng, monkey
         result = spectral.rank_filter(image, rank, size, channel_axis=-1)
         np.testing.assert_array_equal(result, by_sorting(image, np.ones((*size, 1), bool), rank))
     # The choice depends on the width of the processor's vectors.
-    assert algorithm in used or selector.VECTOR_BYTES < 64
+    assert algorithm in used or (algorithm == "network" and selector.VECTOR_BYTES < 32)
 
 
 @given(
@@ -180,6 +182,28 @@ def test_the_largest_column_histogram_does_not_overflow():
         image = np.zeros((3, 5), np.uint8)
         assert (spectral.rank_filter(image, -2, size) == 0).all()
         assert (spectral.rank_filter(image + 255, 1, size) == 255).all()
+
+
+@pytest.mark.parametrize("radius", [7.5, 15, 48, 100])
+@pytest.mark.parametrize("levels", [2, 60_000])
+def test_large_discs_equal_sorting_across_blocks(rng, radius, levels):
+    image = np.add.outer(np.arange(330), np.arange(290)) * 50 + rng.integers(9000, size=(330, 290))
+    image = (image % levels).astype("u2")
+    disc = np.asarray(spectral.kernels.disk(radius)) > 0
+    windows = sliding_window_view(np.pad(image, int(radius), "symmetric"), disc.shape)
+    places = tuple(rng.integers(image.shape, size=(150, 2)).T)
+    ranked = np.sort(windows[places][:, disc])
+    for rank in 1, ranked.shape[1] // 2, -2:
+        result = spectral.rank_filter(image, rank, footprint=disc)
+        np.testing.assert_array_equal(result[places], ranked[:, rank])
+
+
+def test_only_true_discs_are_taken_for_them():
+    disc = np.asarray(spectral.kernels.disk(9)) > 0
+    dented, cropped = disc.copy(), disc[1:-1, 1:-1]
+    dented[3, 9] = False
+    for footprint, served in (disc, True), (dented, False), (cropped, False), (disc[1:], False):
+        assert by_pivots.serves(footprint, footprint.sum()) == served
 
 
 @pytest.mark.parametrize("dtype", ["u1", "f4"])

@@ -1,0 +1,80 @@
+"""Large discs and rectangles: a pivot for each column of outputs, after Weiss (2025).
+
+A block's places are sorted by their samples, and cut into segments of 64. Each column of outputs
+keeps a pivot between two segments, and the count of its window's samples below that. A step down
+updates the counts of many columns in one vector. The answer is then a few segments away, and the
+places of a segment are tested against the window's outline all at once.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from spectral.native.regions import COUNT
+from spectral.rank import ranking
+from spectral.rank.pivot_loops import COLUMNS, GRID, follow_pivots
+from spectral.system import scratch
+from spectral.system.arrays import Array
+
+_MOST_SIDE = 201  # or a block would be nearly all overlap
+_MOST_SAMPLES = 2**15 - 1
+_INT16, _UINT16 = np.dtype(np.int16), np.dtype(np.uint16)
+
+
+def serves(footprint: Array, count: int) -> bool:
+    """Tell whether a footprint is a rectangle or a disc, in one plane, that fits a block."""
+    height, width = footprint.shape[-2:]
+    fits = max(height, width) <= _MOST_SIDE and count <= _MOST_SAMPLES
+    if not fits or height == 1 or footprint.size > height * width:
+        return False
+    return count == footprint.size or _disc_limit(footprint) > 0
+
+
+def _disc_limit(footprint: Array) -> int:
+    """Return the least squared distance outside a disc, or 0 for any other footprint."""
+    height, width = footprint.shape[-2:]
+    if height != width or width % 2 == 0:
+        return 0
+    squares = np.arange(-(width // 2), width // 2 + 1) ** 2
+    distances, marks = squares[:, None] + squares, footprint.reshape(height, width)
+    limit = int(distances[marks].max()) + 1
+    return limit if limit <= (width // 2 + 1) ** 2 and marks[distances < limit].all() else 0
+
+
+class ByPivots:
+    """Picks one rank, over a footprint that `serves` accepts."""
+
+    def __init__(self, footprint: Array, step: int, rank: int) -> None:
+        self._footprint, self._step, self._rank = footprint, step, rank
+
+    def __call__(self, tile: Array, out: Array) -> None:
+        """Fill `out`."""
+        height, width = self._footprint.shape[-2:]
+        rows = _block_side(out.shape[-2], height, 1)
+        columns = _block_side(out.shape[-1] // self._step, width, COLUMNS)
+        count, places = (rows + height - 1) * (columns + width - 1), (rows + height) * GRID
+        keys, items, tallies = ranking.buffers(count, places - GRID, tile.dtype)
+        follow_pivots(
+            tile.view(keys.dtype), out.view(keys.dtype), ranking.SIGNS[tile.dtype.kind], self._step,
+            self._rank, rows, columns, *self._outline, keys, items, tallies,
+            scratch.borrow("places", (count + COUNT,), _UINT16),
+            scratch.borrow("segments", (places,), _INT16),
+            scratch.borrow("pivots", (2 * COLUMNS,), _INT16),
+        )  # fmt: skip
+
+    @functools.cached_property
+    def _outline(self) -> tuple[Array, int]:
+        """The first and the last place of each of the window's columns, and a disc's limit."""
+        marks = self._footprint.reshape(self._footprint.shape[-2:])
+        tops, bottoms = marks.argmax(axis=0), len(marks) - 1 - marks[::-1].argmax(axis=0)
+        ends = np.stack([tops, bottoms], axis=1) * GRID + np.arange(len(tops))[:, None]
+        return ends[marks.any(axis=0)].ravel(), 0 if marks.all() else _disc_limit(marks)
+
+
+def _block_side(outputs: int, side: int, multiple: int) -> int:
+    """Choose a side for the blocks: larger ones sort less twice, but search further."""
+    room = GRID + 1 - side
+    wanted = min(math.ceil(10 * math.sqrt(side) / multiple), room // multiple) * multiple
+    even = -(-outputs // -(-outputs // wanted))
+    return min(-(-even // multiple) * multiple, outputs)

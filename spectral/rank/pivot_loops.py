@@ -1,0 +1,111 @@
+"""The loop that follows a pivot down each column of outputs. Samples arrive as their raw bits."""
+
+from spectral.native.bits import bit_count, nth_bit
+from spectral.native.jit import Compiled, inline
+from spectral.native.regions import COUNT, in_box, in_disc
+from spectral.native.rows import plane_count, plane_start
+from spectral.native.simd import at_most, load, some_lanes, store
+from spectral.native.view import View, extent, pitch
+from spectral.rank.ranking import bits_of, index_of, key_of, sort
+
+GRID = 256  # a place in a block is y * GRID + x
+COLUMNS = 32  # of outputs, that go down together
+
+
+@inline
+def _start(segments: View, corner: int, ends: View, pivots: View) -> None:
+    """Give all columns the first one's pivot, and count their windows' samples below it."""
+    below = like = some_lanes(segments, COLUMNS)
+    pivot = like + pivots[0]
+    for i in range(0, extent(ends, 0), 2):
+        place = corner + ends[i]
+        while place <= corner + ends[i + 1]:
+            below += at_most(load(segments, place, like), pivot - 1)
+            place += GRID
+    store(pivots, 0, pivot)
+    store(pivots, COLUMNS, below)
+
+
+@inline
+def _step_down(segments: View, corner: int, ends: View, pivots: View) -> None:
+    """Bring the counts up to date, for windows that have just moved down to `corner`."""
+    like = some_lanes(segments, COLUMNS)
+    highest, below = load(pivots, 0, like) - 1, load(pivots, COLUMNS, like)
+    for i in range(0, extent(ends, 0), 2):
+        below += at_most(load(segments, corner + ends[i + 1], like), highest)
+        below -= at_most(load(segments, corner + ends[i] - GRID, like), highest)
+    store(pivots, COLUMNS, below)
+
+
+@inline
+def _find(
+    places: View, pivots: View, x: int, rank: int, corner: int, diagonal: int, disc_limit: int
+) -> int:
+    """Return the place of a rank in column `x`'s window, and move that column's pivot beside it."""
+    below = pivots[COLUMNS + x]
+    back = -(below > rank)  # as a mask, since the direction cannot be foreseen
+    segment = pivots[x] + back
+    while True:
+        if disc_limit:
+            members = in_disc(places, segment * COUNT, corner + diagonal // 2, disc_limit)
+        else:
+            members = in_box(places, segment * COUNT, corner, diagonal)
+        found = bit_count(members)
+        below -= found & back
+        if (rank - below | below + found - 1 - rank) >= 0:
+            break
+        below += found & ~back
+        segment += back | 1
+    bit = nth_bit(members, rank - below)
+    past = bit // (COUNT // 2)
+    pivots[x], pivots[COLUMNS + x] = segment + past, below + found * past
+    return places[segment * COUNT + bit]
+
+
+@Compiled
+def follow_pivots(
+    tile: View, out: View, sign: int, step: int, rank: int, rows: int, columns: int, ends: View,
+    disc_limit: int, keys: View, items: View, tallies: View, places: View, segments: View,
+    pivots: View,
+) -> None:  # fmt: skip
+    """Fill `out` in blocks of `rows` by `columns`. `sign` is from `ranking.SIGNS`.
+
+    `places` lists a block's by rank, and `segments` says for each where it is in that list.
+    `pivots` holds those, and then their counts.
+    """
+    down, out_down = pitch(tile, -2), pitch(out, -2)
+    all_rows, all_columns = extent(out, -2), extent(out, -1) // step
+    reach_down, reach = extent(tile, -2) - all_rows, extent(tile, -1) // step - all_columns
+    across, diagonal = (all_columns + columns - 1) // columns, reach_down * GRID + reach
+    blocks = (all_rows + rows - 1) // rows * across * step
+    for number in range(plane_count(out) * blocks):
+        plane, block = number // blocks, number % blocks // step
+        top, left = block // across * rows, block % across * columns
+        height = rows if top + rows < all_rows else all_rows - top
+        width = columns if left + columns < all_columns else all_columns - left
+        at = plane_start(tile, plane, out) + top * down + left * step + number % step
+        to = plane_start(out, plane, out) + top * out_down + left * step + number % step
+
+        count = 0
+        for y in range(height + reach_down):
+            for x in range(width + reach):
+                keys[y * GRID + x] = key_of(tile[at + y * down + x * step], sign, keys)
+                items[count + x] = y * GRID + x
+            count += width + reach
+        ranked = sort(keys, count, items, tallies)
+        for i in range(count):
+            place = index_of(items, ranked + i)
+            places[i], segments[place] = place, i // COUNT
+        for i in range(count, count + COUNT):
+            places[i] = GRID * GRID - 1  # in no window, unless the block is whole segments
+
+        pivots[0] = count // COUNT * rank // ((reach_down + 1) * (reach + 1))
+        for first in range(0, width, COLUMNS):
+            _start(segments, first, ends, pivots)
+            for y in range(height):
+                corner = y * GRID + first
+                if y:
+                    _step_down(segments, corner, ends, pivots)
+                for x in range(COLUMNS if first + COLUMNS < width else width - first):
+                    place = _find(places, pivots, x, rank, corner + x, diagonal, disc_limit)
+                    out[to + y * out_down + (first + x) * step] = bits_of(keys[place], sign, keys)
