@@ -200,7 +200,7 @@ def test_large_discs_equal_sorting_across_blocks(rng, radius, levels):
 
 def test_only_true_discs_are_taken_for_them():
     disc = np.asarray(spectral.kernels.disk(9)) > 0
-    dented, cropped = disc.copy(), disc[1:-1, 1:-1]
+    dented, cropped = disc.copy(), disc[2:-2, 2:-2]
     dented[3, 9] = False
     for footprint, served in (disc, True), (dented, False), (cropped, False), (disc[1:], False):
         assert by_pivots.serves(footprint, footprint.sum()) == served
