@@ -23,8 +23,8 @@ from benchmarks import (
     large,
     limits,
     point_cases,
-    rank_cases,
     race,
+    rank_cases,
     regret,
     streaming,
 )
