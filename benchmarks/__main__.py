@@ -26,6 +26,7 @@ from benchmarks import (
     race,
     rank_cases,
     regret,
+    restoration_cases,
     streaming,
 )
 from benchmarks.cases import Case
@@ -48,6 +49,7 @@ CASES = [
     *cases.linear(),
     *cases.rank(),
     *cases.histogram(),
+    *restoration_cases.restoration(),
     *streaming.restore(),
 ]
 FIELD_SEED, FIELD_JOBS = 1000, 300  # tune on other seeds

@@ -141,6 +141,30 @@ def matching() -> Any:
     return axes[0]
 
 
+def restoration() -> Any:
+    psf, crop = kernels.disk(4), np.s_[130:310, 170:350]
+    sharp = photograph()[crop]
+    image = spectral.noise.gaussian(spectral.convolve(photograph(), psf)[crop], 0.5, rng=0)
+    restore = functools.partial(spectral.richardson_lucy, image, psf, 25, accelerate=True)
+    pictures = {
+        "A crop, out of focus": image,
+        "richardson_lucy": restore(),
+        'The same, with mode="constant"': restore(mode="constant"),
+        "wiener": spectral.wiener(image, psf),
+    }
+    top, bottom = plt.subplots(2, 4, figsize=(13, 6.6), layout="constrained")[1]
+    rim = np.pad(np.zeros(np.subtract(sharp.shape, 16), bool), 8, constant_values=True)
+    for above, ax, (title, picture) in zip(top, bottom, pictures.items(), strict=True):
+        above.imshow(picture, cmap="gray", vmin=0, vmax=255)
+        above.set(title=title, xticks=[], yticks=[])
+        errors = picture - sharp
+        edges, middle = (np.sqrt(np.mean(errors[part] ** 2)) for part in (rim, ~rim))
+        shown = ax.imshow(errors, cmap="RdBu_r", vmin=-60, vmax=60)
+        ax.set(title=f"RMS: edges {edges:.1f}, middle {middle:.1f}", xticks=[], yticks=[])
+    plt.colorbar(shown, ax=bottom, label="Error, in grey levels", extend="both")
+    return top[0]
+
+
 FIGURES = [
     overview,
     box_gaussian,
@@ -151,6 +175,7 @@ FIGURES = [
     denoising,
     contrast,
     matching,
+    restoration,
 ]
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import spectral
-from spectral.cli import output, words
+from spectral.cli import output, terminal, words
 from spectral.cli.inputs import Reader
 from spectral.cli.words import Word
 from spectral.core import lazy
@@ -59,7 +59,8 @@ def _find_steps() -> dict[str, Callable[..., Any]]:
 
 
 STEPS = _find_steps()
-_SUPPLIED = ("channel_axis", "out", "dtype", "workers")  # by the command, not by a step's words
+# By the command, not by a step's words.
+_SUPPLIED = ("channel_axis", "out", "dtype", "workers", "callback")
 _OTHER_FILES = ("mask", "table", "target", "points", "frequencies", "transfer")
 
 
@@ -177,7 +178,11 @@ def apply(step: Word, work: Work, workers: int | None) -> Work:
     _warn_of_another_rate(step, work)
     if "workers" in parameters(step.function) and not lazy.is_lazy(work.data):
         arguments["workers"] = workers  # for lazy data, Dask's threads are the workers
-    return calls.call(step.function, work, arguments).in_levels()
+    if "callback" not in parameters(step.function) or lazy.is_lazy(work.data) or not work.data.size:
+        return calls.call(step.function, work, arguments).in_levels()
+    count = arguments.get("iterations", parameters(step.function)["iterations"].default)
+    with terminal.ticking(step.name, count) as tick:
+        return calls.call(step.function, work, arguments | {"callback": tick}).in_levels()
 
 
 def _warn_of_bare_frequencies(step: Word, work: Work) -> None:

@@ -36,6 +36,18 @@ def progress(description: str) -> Callable[[Sequence[Any]], Iterable[Any]]:
     )
 
 
+@contextlib.contextmanager
+def ticking(description: str, count: int) -> Iterator[Callable[..., object] | None]:
+    """Yield a function that moves a bar on by one, or None if there is no terminal to show it."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    steps: Any = progress(description)(range(count))
+    with contextlib.closing(steps):
+        next(steps)
+        yield lambda *_: next(steps, None)
+
+
 def fail(error: Exception) -> None:
     """Report an error on one line."""
     message = str(error)

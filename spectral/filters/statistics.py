@@ -148,7 +148,7 @@ def subtract_background(
 
     if background is not None:
         background = foreign.in_unit(foreign.unit_of(image), "background", background)
-        level = _broadcastable(background, samples, settings.channel_axis)
+        level = checked_background(background, samples, settings.channel_axis)
         working = np.result_type(working, level.dtype)
         in_the_way = out is not None and not lazy.is_lazy(level) and outputs.overlap(level, out)
         slot = None if in_the_way or np.ma.isMaskedArray(level) else room(working)
@@ -168,7 +168,8 @@ def subtract_background(
     return outputs.convert(difference, dtype, out)
 
 
-def _broadcastable(background: Any, image: Array, channel_axis: Any) -> Array:
+def checked_background(background: Any, image: Array, channel_axis: Any) -> Array:
+    """Return a background that broadcasts to the image. A grey one serves for each channel."""
     if np.isscalar(background) or getattr(background, "ndim", None) == 0:
         background = foreign.as_array(background).reshape(1)
     check = checks.image if lazy.is_lazy(image) else checks.array

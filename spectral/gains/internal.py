@@ -1,6 +1,15 @@
 """What higher floors use of this package, beyond its public names. Not for users."""
 
-from spectral.gains._gain import Curve, curve_of, in_own_units, per_sample, rate_for
+from spectral.gains._gain import Curve, Term, curve_of, in_own_units, named, per_sample, rate_for
 from spectral.gains._notch import Notches
 
-__all__ = ["Curve", "Notches", "curve_of", "in_own_units", "per_sample", "rate_for"]
+__all__ = [
+    "Curve",
+    "Notches",
+    "Term",
+    "curve_of",
+    "in_own_units",
+    "named",
+    "per_sample",
+    "rate_for",
+]

@@ -17,7 +17,7 @@ from spectral.labelled.axes import Axis
 from spectral.labelled.work import Work
 from spectral.system.arrays import Array
 
-KERNELS = ("kernel", "weights", "footprint")
+KERNELS = ("kernel", "weights", "footprint", "psf")
 IMAGES = ("reference", "background", "template", "after")
 _LEAST_WHOLE = {"size": 1, "segment": 1, "radius": 0}  # lengths that are counts of samples
 _LENGTHS = ("sigma", "sigmas", "length", *_LEAST_WHOLE)

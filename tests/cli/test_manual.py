@@ -125,6 +125,30 @@ def on_a_cluster(run):
     assert np.abs(zarr.open_array("out.zarr")[...] - expected).max() < 0.51
 
 
+@checks(
+    "filter stack.tif sharp.tif richardson_lucy:psf.tif:30:background=100:accelerate=true "
+    "--dtype float32"
+)
+def beads(run):
+    scene, psf = np.zeros((24, 96, 96)), np.zeros((15, 11, 11))
+    scene[12, 30, 40] = scene[10, 70, 20] = psf[7, 5, 5] = 1e6
+    light, psf = (ndimage.gaussian_filter(each, (2, 1.3, 1.3)) for each in (scene, psf))
+    tifffile.imwrite("stack.tif", np.random.default_rng(0).poisson(light + 100).astype("u2"))
+    tifffile.imwrite("psf.tif", psf.round().astype("u2"))
+    run()
+    fluxes = 27 * ndimage.uniform_filter(tifffile.imread("sharp.tif"), 3)[scene > 0]
+    assert fluxes == pytest.approx(1e6, rel=0.05)
+
+
+@checks("filter photo.png sharp.png wiener:disk:4")
+def out_of_focus(run):
+    sharp = ndimage.median_filter(scan()[:400, :500], 5).astype(float)
+    blurred = ndimage.convolve(sharp, np.asarray(spectral.kernels.disk(4))).round()
+    Image.fromarray(blurred.astype("u1")).save("photo.png")
+    run()
+    assert np.std(picture("sharp.png") - sharp) < 0.75 * np.std(blurred - sharp)
+
+
 @checks("info scan.tif")
 def info(run):
     scan()
