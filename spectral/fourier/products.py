@@ -12,9 +12,9 @@ from spectral.fourier import fftw
 from spectral.fourier.lanes import line_loops
 from spectral.fourier.lanes.batches import Lines
 from spectral.fourier.lanes.lines import Axis, basis
-from spectral.fourier.lanes.long_lines import folded_line, is_long
+from spectral.fourier.lanes.long_lines import can_transform, folded_line, is_long
 from spectral.system import scratch
-from spectral.system.arrays import Array, DType, Index
+from spectral.system.arrays import Array, DType, Index, Shape
 
 Gains = Callable[[Sequence[Array]], Array]
 """Takes the bins of each axis, as arrays that broadcast together, and returns the gains there."""
@@ -27,22 +27,27 @@ class Product:
     """Gains whose value at -f is the conjugate of that at f, for arrays of one shape.
 
     If they are `even`, that is real and alike at f and -f along each axis alone, the transforms
-    are of the array's own size and work in place. Gains are asked for a batch at a time, and
-    remembered as far as there is room.
+    are of the array's own size and work in place. Gains are asked for a batch at a time. Once
+    they have been wanted twice, they are remembered as far as there is room.
     """
 
     def __init__(self, axes: Sequence[Axis], gains: Gains, even: bool, dtype: DType) -> None:
         self._axes, self._gains, self._even, self._dtype = axes, gains, even, dtype
-        self._remembered: dict[object, tuple[Array, bool]] = {}
+        self._remembered: dict[object, tuple[Array, bool] | None] = {}
 
     def __call__(self, source: Array, out: Array, workers: int) -> None:
         """Fill `out`, which has the working type and may be `source`."""
-        if is_long(tuple(axis.period for axis in self._axes)):
-            self._filter_long_lines(source, out, workers)
-        elif len(self._axes) == 1:
-            self._filter_lines(*np.atleast_2d(source, out), workers)
+        periods, [axis, *_] = tuple(axis.period for axis in self._axes), self._axes
+        by_cosines = self._even and axis.mode == "reflect" and not axis.shift
+        if not is_long(periods):
+            many = self._filter_lines if len(periods) == 1 else self._filter_planes
+            many(*np.atleast_2d(source, out), workers)
+        elif not can_transform((axis.length,) if by_cosines else periods):
+            self._filter_prime_lines(source, out, by_cosines)
+        elif by_cosines:
+            self._filter_long_cosines(source, out, workers)
         else:
-            self._filter_planes(source, out, workers)
+            self._filter_long_lines(source, out, workers)
 
     def _filter_lines(self, source: Array, out: Array, workers: int) -> None:
         # A real kernel filters both parts of a complex line alike, so nothing need be untangled.
@@ -50,7 +55,9 @@ class Product:
         lines = Lines.of([source], -1, 1, self._dtype)
         one_strip = Lines(1, 0, False, self._dtype)
         shape = one_strip.width, len(own.bins)
-        table, is_complex = self._table(None, one_strip, shape, lambda: [own.bins], np.inf)
+        table, is_complex = self._table(
+            None, one_strip, shape, lambda: self._gains([own.bins]), np.inf
+        )
 
         def step(strips: Array, _: Index) -> None:
             own.forward(strips)
@@ -93,7 +100,9 @@ class Product:
             sides[-count] = len(first.bins)
             key = str(region[-count:]), *sides, lines
             first.forward(strips)
-            _multiply(strips, *self._table(key, lines, tuple(sides), bins, room))
+            _multiply(
+                strips, *self._table(key, lines, tuple(sides), lambda: self._gains(bins()), room)
+            )
             first.backward(strips)
 
         lines.run(parts, step, parts, workers, len(first.bins))
@@ -104,43 +113,100 @@ class Product:
             )
 
     def _filter_long_lines(self, source: Array, out: Array, workers: int) -> None:
-        length, _, shift = axis = self._axes[0]
+        [axis] = self._axes
         folded = folded_line(axis.period, self._dtype, bounded=True)
         work = folded.allocate()
         period, room = work.reshape(-1)[: axis.period], _HELD_INPUTS * out.nbytes - work.nbytes
 
         def multiply(strips: Array, region: Index) -> None:
-            shape = len(range(folded.half)[region[0]]), folded.shape[1]
-            table = self._table(
-                region[0].start, folded.rows, shape, lambda: [folded.bins(region)], room
-            )
-            _multiply(strips, *table)
+            def gains() -> Array:
+                return self._gains([folded.bins(region, signed=True)])
+
+            _multiply(strips, *self._table(region[0].start, folded.rows, None, gains, room))
 
         for line in np.ndindex(source.shape[:-1]):
-            period[:length] = source[line]
-            period[length:] = period[:length][::-1][axis.mode == "mirror" :][: axis.period - length]
-            period[axis.filled :] = 0
+            _extend(source[line], period, axis)
             folded.filter(work, multiply, workers)
-            start = shift % axis.period
-            ahead = min(length, axis.period - start)
-            out[line][:ahead], out[line][ahead:] = period[start:][:ahead], period[: length - ahead]
+            _crop(period, out[line], axis)
+
+    def _filter_long_cosines(self, source: Array, out: Array, workers: int) -> None:
+        """Makhoul's way: transform every other sample of the period, and delay the spectrum.
+
+        The real part at k is then cosine k, and the imaginary part is cosine ``length - k``.
+        """
+        length = self._axes[0].length
+        folded = folded_line(length, self._dtype, bounded=True)
+        work = folded.allocate()
+        evens, odds = np.split(work.reshape(-1)[:length], [(length + 1) // 2])
+        room = _HELD_INPUTS * out.nbytes - work.nbytes
+
+        def multiply(strips: Array, region: Index) -> None:
+            def gains() -> tuple[Array, Array]:
+                bins = folded.bins(region, signed=False)
+                return self._gains([bins]), self._gains([bins - length])
+
+            folded.delay(strips, region, backward=False)
+            _multiply(strips, *self._table(region[0].start, folded.rows, None, gains, room))
+            folded.delay(strips, region, backward=True)
+
+        for line in np.ndindex(source.shape[:-1]):
+            evens[...], odds[::-1] = source[line][::2], source[line][1::2]
+            folded.filter(work, multiply, workers)
+            out[line][::2], out[line][1::2] = evens, odds[::-1]
+
+    def _filter_prime_lines(self, source: Array, out: Array, by_cosines: bool) -> None:
+        """Leave lines that cannot be folded to SciPy, which plans such lengths sooner than FFTW."""
+        from scipy import fft
+
+        [axis] = self._axes
+        period = np.empty(axis.length if by_cosines else axis.period, self._dtype)
+        gains = self._gains([np.arange(axis.length if by_cosines else axis.period // 2 + 1)])
+        scale = 2.0 ** (axis.period.bit_length() + 2)  # exact, and keeps the sums in range
+        for line in np.ndindex(source.shape[:-1]):
+            _extend(source[line], period, axis)
+            with np.errstate(all="ignore"):
+                period /= scale
+                spectrum = (fft.dct if by_cosines else fft.rfft)(period, overwrite_x=True)
+                spectrum *= gains
+                result = (fft.idct if by_cosines else fft.irfft)(spectrum, n=len(period))
+                result *= scale
+            _crop(result, out[line], axis)
 
     def _table(
-        self, key: object, lines: Lines, shape: tuple[int, ...],
-        bins: Callable[[], Sequence[Array]], room: float,
+        self, key: object, lines: Lines, shape: Shape | None,
+        evaluate: Callable[[], Array | tuple[Array, Array]], room: float,
     ) -> tuple[Array, bool]:  # fmt: skip
-        """Return a batch's gains as strips, and whether they are complex."""
-        if key in self._remembered:
-            return self._remembered[key]
-        gains = self._gains(bins())
-        is_complex = gains.dtype.kind == "c"
-        parts = [gains.real, gains.imag] if is_complex else [gains] * (2 - lines.paired)
-        parts = [np.broadcast_to(part.astype(self._dtype), shape) for part in parts]
-        table = lines.gather(parts, shape[lines.axis], "gains")
-        held = sum(each.nbytes for each, _ in list(self._remembered.values()))
-        if held + table.nbytes <= room + _ALWAYS_ROOM:
-            self._remembered[key] = (table := table.copy()), is_complex
+        """Return a batch's gains as strips, and whether they are complex.
+
+        A pair of real gains is for the real parts and the imaginary parts.
+        """
+        if found := self._remembered.get(key):
+            return found
+        gains = evaluate()
+        is_complex = not isinstance(gains, tuple) and gains.dtype.kind == "c"
+        if not isinstance(gains, tuple):
+            gains = (gains.real, gains.imag) if is_complex else (gains, gains)
+        parts = [part.astype(self._dtype, copy=False) for part in gains[: 2 - lines.paired]]
+        parts = [np.broadcast_to(part, shape) if shape else part for part in parts]
+        table = lines.gather(parts, parts[0].shape[lines.axis], "gains")
+        held = sum(each[0].nbytes for each in list(self._remembered.values()) if each)
+        keeps = key in self._remembered and held + table.nbytes <= room + _ALWAYS_ROOM
+        self._remembered[key] = (table.copy(), is_complex) if keeps else None
         return table, is_complex
+
+
+def _extend(line: Array, period: Array, axis: Axis) -> None:
+    """Fill a period, or as much of it as there is room for."""
+    length = axis.length
+    period[:length] = line
+    period[length:] = period[:length][::-1][axis.mode == "mirror" :][: len(period) - length]
+    period[axis.filled :] = 0
+
+
+def _crop(period: Array, out: Array, axis: Axis) -> None:
+    start = axis.shift % axis.period
+    ahead = min(axis.length, axis.period - start)
+    out[:ahead], out[ahead:] = period[start:][:ahead], period[: axis.length - ahead]
 
 
 def _multiply(strips: Array, gains: Array, is_complex: bool) -> None:

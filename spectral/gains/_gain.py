@@ -37,6 +37,11 @@ class Term(ABC):
         """Roughly its greatest size."""
         return 1.0
 
+    @property
+    def gentle(self) -> bool:
+        """Whether it keeps float32's accuracy at frequencies that are rounded to float32."""
+        return False
+
     def is_even(self, ndim: int) -> bool:
         """Tell whether it is real, and alike at f and -f along each axis alone."""
         return True
@@ -77,6 +82,11 @@ class Curve:
     def peak(self) -> float:
         """Roughly the most that it can be."""
         return math.prod(term.peak for term in self.terms)
+
+    @property
+    def gentle(self) -> bool:
+        """Whether it may be evaluated in float32."""
+        return all(term.gentle for term in self.terms)
 
     @property
     def even(self) -> bool:

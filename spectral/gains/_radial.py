@@ -18,6 +18,8 @@ UPTURNED_EXPONENT = math.log(1 - 0.5**0.5)  # 1 - exp(this) has half power
 _BELL_EXPONENT = math.log(0.5**0.5)
 _LEAST_EXPONENT = -80  # lower ones only send the processor down its slow path
 _ON_THE_EDGE = 1 + 1e-12  # a frequency that is the cutoff but for rounding
+_LEAST_SINGLE_CUTOFF = 1e-15  # so that squares stay within float32
+_MOST_PRODUCTS_POWER = 64
 _KINDS = ("lowpass", "highpass", "bandpass", "bandstop")
 
 
@@ -140,11 +142,10 @@ class _Radial(Term):
 
     def _remoteness(self, grids: Sequence[Array]) -> Array:
         """Return a new array that is 0 amid the band and 1 at its edges, and grows as a square."""
-        scales = self.scales or (1,) * len(grids)
-        squares = (
-            (grid * scale / self.outer) ** 2 for grid, scale in zip(grids, scales, strict=True)
-        )
-        squared = functools.reduce(np.add, squares)
+        pairs = zip(grids, self.scales or (1,) * len(grids), strict=True)
+        squares = [grid * (scale / self.outer) for grid, scale in pairs]
+        squares = [np.square(each, out=each) for each in squares]
+        squared = functools.reduce(np.add, sorted(squares, key=np.size))
         if not self.inner:
             return squared
         ratio = self.inner / self.outer
@@ -163,6 +164,10 @@ class _Gaussian(_Radial):
         exponents = self._remoteness(grids)
         exponents *= _BELL_EXPONENT if self.passes else UPTURNED_EXPONENT
         return bell(exponents) if self.passes else 1 - bell(exponents)
+
+    @property
+    def gentle(self) -> bool:
+        return not self.inner and self.outer > _LEAST_SINGLE_CUTOFF
 
 
 @dataclass(frozen=True)
@@ -186,13 +191,26 @@ class _Butterworth(_Radial):
         values = self._remoteness(grids)
         if not self.passes:
             np.reciprocal(values, out=values)
-        values **= self.order
+        values = _raised(values, self.order)
         values += 1
         return np.reciprocal(np.sqrt(values, out=values), out=values)
 
     @property
     def narrowest(self) -> float:
         return super().narrowest / max(self.order, 1)
+
+    @property
+    def gentle(self) -> bool:
+        return not self.inner and self.outer > _LEAST_SINGLE_CUTOFF and 1 <= self.order <= 8
+
+
+def _raised(values: Array, power: float) -> Array:
+    """Raise values that may be overwritten: by products where it can, which are far quicker."""
+    if power % 1 or power > _MOST_PRODUCTS_POWER:
+        return np.power(values, power, out=values)
+    if power % 2:
+        return values if power == 1 else values * _raised(np.square(values), power // 2)
+    return _raised(np.square(values, out=values), power // 2)
 
 
 def bell(exponents: Array) -> Array:

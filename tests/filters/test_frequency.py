@@ -290,3 +290,27 @@ def test_any_type_and_size_of_sample_beside_a_constant(dtype, size, cval, rng):
     expected = spectral.butterworth(image.astype(float), 0.05, mode="constant", cval=cval)
     result = spectral.butterworth(image, 0.05, mode="constant", cval=cval)
     reference.assert_within_contract(result, expected, [1], size)
+
+
+@pytest.mark.parametrize("shape", [(20_001,), (16_411,), (130, 97)])  # folded, prime, a plane
+@pytest.mark.parametrize(
+    ("cutoff", "order"), [(1e-4, 1), (0.3, 3), (0.01, 7), (0.2, 2.5), (0.1, 60)]
+)
+def test_our_own_gains_keep_single_precision(shape, cutoff, order, rng):
+    def gain(*grids):
+        return (1 + (sum(grid**2 for grid in grids) / cutoff**2) ** order) ** -0.5
+
+    image = rng.uniform(-3e38, 3e38, shape).astype("f4") / 4
+    for mode in "reflect", "wrap":
+        expected = by_numpy(image, gain, mode, range(image.ndim))
+        for _ in range(3):  # the gains are made, then kept, then found
+            result = spectral.butterworth(image, cutoff, order=order, mode=mode)
+            reference.assert_within_contract(result, expected, [1], 3e38 / 4)
+
+
+@pytest.mark.parametrize("length", [20_001, 16_411])
+@pytest.mark.parametrize("mode", ["reflect", "wrap"])
+def test_an_origin_shifts_a_long_line(length, mode, rng):
+    line = rng.random(length)
+    moved, still = (spectral.butterworth(line, 0.3, mode=mode, origin=n) for n in (2, 0))
+    np.testing.assert_allclose(moved[:-2], still[2:], atol=1e-12)

@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spectral
-from spectral.analysis import _spectra
 from spectral.fourier import fftw
 from tests.cases import DISGUISES, disguise, make_image, seeds
 
@@ -31,7 +30,7 @@ def test_the_lanes_give_the_whole_spectrum(shape, dtype, layout, seed):
     data = make_image(rng, shape, dtype)
     axes = tuple(rng.permutation(len(shape))[: rng.integers(len(shape)) + 1].tolist())
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_spectra, "_COMPILED_SAMPLES", 0)
+        patch.setattr(fftw, "COMPILED_SAMPLES", 0)
         found = spectral.analysis.spectrum(disguise(data, layout), axes=axes)
         assert_close(found.magnitude, np.abs(centred(data, axes)))
         assert_close(found.values, centred(data, axes))

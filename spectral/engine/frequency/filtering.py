@@ -20,7 +20,6 @@ from spectral.engine.frequency.kernels import finer_grid, short_kernel, whole_ke
 from spectral.engine.frequency.spectrum_job import BYTES_PER_BIN, SpectrumJob, require_memory
 from spectral.engine.frequency.transfer import Known, Transfer
 from spectral.engine.planner import METHODS
-from spectral.fourier.lanes.long_lines import can_transform
 from spectral.system.arrays import Array, Shape
 
 _PERIODIC = ("wrap", "reflect", "mirror")
@@ -45,7 +44,7 @@ def apply(image: Array, gain: Transfer, method: str, options: Options, out: Arra
     )
     omits = source.masked or options.checked_nan_policy() == "omit" or "shrink" in modes
     if method in ("auto", "fft", "fftw") and not omits and image.size:
-        centred, quick = not np.any(options.origin), method == "fftw" or can_transform(grid)
+        centred = not np.count_nonzero(options.origin)
         if isinstance(gain, Known) and centred:
             tolerance = (
                 dtypes.ACCURACY[dtypes.linear_result(image.dtype, False, options.dtype)[1]] / 10
@@ -56,8 +55,7 @@ def apply(image: Array, gain: Transfer, method: str, options: Options, out: Arra
                 return convolve(kernel)
         # A kernel of twice the array meets each sample once, so a constant can pad one period.
         pads = centred and sampled == grid and _is_finite(options.cval)
-        has_period = all(mode in _PERIODIC or (pads and mode == "constant") for mode in modes)
-        if has_period and (quick or not _is_finite(image)):
+        if all(mode in _PERIODIC or (pads and mode == "constant") for mode in modes):
             return SpectrumJob(gain, grid, method, source, options)(image, out)
     require_memory(BYTES_PER_BIN * math.prod(grid), image.shape)
     return convolve(whole_kernel(gain, grid, sampled, options.thread_limit()))

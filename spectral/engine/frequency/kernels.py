@@ -52,9 +52,12 @@ def short_kernel(gain: Known, grid: Shape, tolerance: float) -> Kernel | None:
 
     It is sought on coarser grids, which are still fine enough for the gain's narrowest feature.
     """
-    side = 2 ** math.ceil(math.log2(_BINS_IN_A_FEATURE / gain.curve.narrowest))
-    most = min(_MOST_TRIED, _SHARE_TRIED * math.prod(grid))
-    while side <= min(grid) / 2 and side ** len(grid) <= most:
+    most = min(min(grid) / 2, min(_MOST_TRIED, _SHARE_TRIED * math.prod(grid)) ** (1 / len(grid)))
+    least = _BINS_IN_A_FEATURE / gain.curve.narrowest
+    if least <= most:
+        least = max(least, 2 * _reach_of_kink(gain, tolerance))
+    side = 2 ** math.ceil(math.log2(least))
+    while side <= most:
         weights = _centred_weights(gain, (side,) * len(grid), 1)
         offsets = np.ix_(*[np.abs(np.arange(side) - side // 2)] * len(grid))
         sizes = np.abs(weights)
@@ -68,6 +71,18 @@ def short_kernel(gain: Known, grid: Shape, tolerance: float) -> Kernel | None:
             return Kernel(middle)
         side *= 2
     return None
+
+
+def _reach_of_kink(gain: Known, tolerance: float) -> float:
+    """Return how far a kernel reaches for its gain's slope at Nyquist, where that turns back.
+
+    A slope s leaves weights of ``s / (2 * (pi * n)**2)``.
+    """
+    curve, step = gain.curve, 1e-4 * gain.curve.narrowest
+    if not curve.even:
+        return 0
+    ends = curve(np.array([0.5 - step, 0.5]), *[np.zeros(1)] * (curve.ndim - 1))
+    return float(abs(ends[1] - ends[0])) / step / (math.pi**2 * tolerance)
 
 
 def _centred_weights(gain: Transfer, grid: Shape, workers: int) -> Array:

@@ -1,6 +1,5 @@
 """Multiplying the spectrum of a whole array by a gain."""
 
-import contextlib
 import functools
 import math
 import threading
@@ -18,7 +17,6 @@ from spectral.drivers.windows.sweep import Arrays
 from spectral.engine.frequency.transfer import Known, Survey, Transfer
 from spectral.fourier import fftw
 from spectral.fourier.lanes.lines import Axis
-from spectral.fourier.lanes.long_lines import can_transform
 from spectral.fourier.products import Product
 from spectral.system import resources
 from spectral.system.arrays import Array, DType, Shape
@@ -53,7 +51,7 @@ class SpectrumJob(Job):
         spans = [placed.spans[filtered[turn]] for turn in turns]
         self._axes = tuple(Axis(s.length, s.mode, (s.size - 1) // 2 - s.lead) for s in spans)
         require_memory(_HELD_ARRAYS * math.prod(source.shape) * precision.itemsize, source.shape)
-        survey = gain.survey(grid) if method != "fftw" and can_transform(grid) else None
+        survey = gain.survey(grid) if method != "fftw" else None
         is_complex, self._product = source.dtype.kind == "c", None
         if survey and survey.real:
             precision = _wide_enough(precision, survey.peak)
@@ -145,10 +143,12 @@ def _product(
 ) -> Product:  # fmt: skip
     """Prepare for real transforms. `turns` gives each axis's place in the gain."""
     own_size = survey.even and all(axis.mode != "constant" for axis in axes)
-    lock = contextlib.nullcontext() if isinstance(gain, Known) else threading.Lock()
+    lock = threading.Lock()
 
     def gains(bins: Sequence[Array]) -> Array:
         ordered = [bins[turns.index(place)] for place in range(len(turns))]
+        if isinstance(gain, Known):
+            return gain.at(ordered, grid, precision)
         with lock:
             if survey.even:
                 return gain.at(ordered, grid).real

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spectral.core.blocks import blocks
+from spectral.core.dtypes import FLOAT64
 from spectral.gains.internal import Curve
 from spectral.kernels.internal import evaluate
-from spectral.system.arrays import Array, Shape
+from spectral.system.arrays import Array, DType, Shape
 
 _BLOCK_BINS = 2**16
 _ROUNDING = 1e-9  # gains at opposite frequencies that differ by less were meant to be alike
@@ -31,11 +32,10 @@ class Known:
 
     curve: Curve
 
-    def at(self, bins: Sequence[Array], grid: Shape) -> Array:
-        """Return the gains at some bins of a grid, given as arrays that broadcast together."""
-        return self.curve(*map(_frequencies, bins, grid))
-
-    for_real_kernel = at
+    def at(self, bins: Sequence[Array], grid: Shape, precision: DType = FLOAT64) -> Array:
+        """Return the gains at some bins of a grid, good enough for work in some precision."""
+        dtype = precision if self.curve.gentle else FLOAT64
+        return self.curve(*(_frequencies(*pair, 1, dtype) for pair in zip(bins, grid, strict=True)))
 
     def on_whole(self, grid: Shape) -> tuple[Array, bool]:
         """Return every gain, and whether the kernel is real."""
@@ -114,9 +114,11 @@ class Probed:
 Transfer = Known | Probed
 
 
-def _frequencies(bins: Array, length: int, rate: float = 1.0) -> Array:
+def _frequencies(bins: Array, length: int, rate: float, dtype: DType = FLOAT64) -> Array:
     """Return what `np.fft.fftfreq` has at bins from ``-length // 2`` up to `length`."""
-    return np.where(2 * bins < length, bins, bins - length) * (1 / (length * (1 / rate)))
+    if 2 * int(bins.max(initial=0)) >= length:
+        bins = np.where(2 * bins < length, bins, bins - length)
+    return np.multiply(bins, 1 / (length * (1 / rate)), dtype=dtype)
 
 
 def _mismatch(gains: Array, opposite: Array, bins: Sequence[Array], grid: Shape) -> float:

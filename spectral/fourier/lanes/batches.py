@@ -1,5 +1,6 @@
 """Taking the lines of a whole array through strips, a batch at a time, on the pool."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -13,7 +14,7 @@ from spectral.fourier.lanes.schedules import lane_count
 from spectral.system import scratch, threads
 from spectral.system.arrays import Array, DType, Index, Shape
 
-_BATCH_BYTES = 2**18, 2**20  # the least and the most; between them, a share of the array
+_BATCH_BYTES = 2**19, 2**20  # the least and the most; between them, a share of the array
 _BATCHES = 16
 _ALIKE = 16  # channels whose peaks are within this ratio can share their rounding
 
@@ -66,7 +67,7 @@ class Lines(NamedTuple):
                 for lines, slots in self._pieces(target[region], strips, part):
                     turning.copy(slots, lines)
 
-        regions = self._batches(sources[0].shape, room)
+        regions = _batches(self, sources[0].shape, room)
         threads.for_each(run_batch, regions, max(1, min(workers, len(regions) // 2)))
 
     def gather(self, parts: Sequence[Array], room: int, name: str) -> Array:
@@ -103,19 +104,22 @@ class Lines(NamedTuple):
             pieces.append((lines[:, None, -rest:].mT, slots[:, groups:, :, :rest]))
         return pieces
 
-    def _batches(self, shape: Shape, room: int) -> list[Index]:
-        """Cut the other axes. A batch extends along the lanes and one more, so it can be viewed."""
-        others = [axis for axis in range(len(shape)) if axis not in (self.axis, self.lane_axis)]
-        others.sort(key=shape.__getitem__)
-        share = math.prod(shape) * self.dtype.itemsize // _BATCHES
-        size = min(max(share, _BATCH_BYTES[0]), _BATCH_BYTES[1])
-        count = max(1, size // (room * 2 * lane_count(self.dtype) * self.dtype.itemsize))
-        padded = -(-shape[self.lane_axis] // self.width) * self.width
-        inner = blocks((*(shape[axis] for axis in others[-1:]), padded), count * self.width)
-        outer = blocks(tuple(shape[axis] for axis in others[:-1]), 1)
-        order = np.argsort([*others, self.lane_axis, self.axis]).tolist()
-        cuts = ((*a, *b, slice(None)) for a, b in itertools.product(outer, inner))
-        return [tuple(cut[place] for place in order) for cut in cuts]
+
+@functools.lru_cache(32)
+def _batches(lines: Lines, shape: Shape, room: int) -> list[Index]:
+    """Cut the other axes. A batch extends along the lanes and one more, so it can be viewed."""
+    axis, lane_axis, _, dtype = lines
+    others = [each for each in range(len(shape)) if each not in (axis, lane_axis)]
+    others.sort(key=shape.__getitem__)
+    share = math.prod(shape) * dtype.itemsize // _BATCHES
+    size = min(max(share, _BATCH_BYTES[0]), _BATCH_BYTES[1])
+    count = max(1, size // (room * 2 * lane_count(dtype) * dtype.itemsize))
+    padded = -(-shape[lane_axis] // lines.width) * lines.width
+    inner = blocks((*(shape[each] for each in others[-1:]), padded), count * lines.width)
+    outer = blocks(tuple(shape[each] for each in others[:-1]), 1)
+    order = list(map([*others, lane_axis, axis].index, range(len(shape))))
+    cuts = ((*a, *b, slice(None)) for a, b in itertools.product(outer, inner))
+    return [tuple(cut[place] for place in order) for cut in cuts]
 
 
 def _are_alike(lines: Array) -> bool:

@@ -27,9 +27,17 @@ class Mix(NamedTuple):
 
     @classmethod
     def of(cls, *terms: tuple[Array, Array | complex]) -> "Mix":
-        places = np.stack([places for places, _ in terms], axis=1)
-        weights = [np.broadcast_to(weights, len(places)) for _, weights in terms]
-        return cls(places, np.stack(weights, axis=1).astype(complex))
+        shape = len(terms[0][0]), len(terms)
+        mix = cls(np.empty(shape, int), np.empty(shape, complex))
+        for column, term in enumerate(terms):
+            mix.places[:, column], mix.weights[:, column] = term
+        return mix
+
+    def padded(self, length: int) -> "Mix":
+        """Return a longer mix, whose other points are 0."""
+        mix = Mix(*(np.zeros((length, table.shape[1]), table.dtype) for table in self))
+        mix.places[: len(self.places)], mix.weights[: len(self.places)] = self
+        return mix
 
     def scaled(self, factors: Array | complex) -> "Mix":
         return Mix(self.places, self.weights * factors)
@@ -63,6 +71,7 @@ class LineTransform:
         transform_lines(strips, spare, *self._tables)
 
 
+@functools.lru_cache(32)
 def _odd_waves(radix: int, dtype: DType) -> Array:
     """Tabulate the cosines and sines of a DFT of odd length, but for the symmetric ones."""
     steps = np.arange(1, radix // 2 + 1)
@@ -73,6 +82,7 @@ def _odd_waves(radix: int, dtype: DType) -> Array:
     )
 
 
+@functools.lru_cache(16)
 def scrambled_frequencies(length: int) -> Array:
     """Return the frequency that the passes leave in each point."""
     return np.rint(-length * schedules.roots(length)).astype(int) % length
@@ -80,18 +90,21 @@ def scrambled_frequencies(length: int) -> Array:
 
 def _by_chirps(before: Mix, after: Mix, inverse: bool) -> tuple[Mix, Mix, Mix]:
     """Bluestein's way: a DFT of any length is a convolution, which may be of a quick length."""
-    length = len(before.places)
-    padded = schedules.length_from(2 * length - 1)
-    squares = np.arange(length) ** 2 % (2 * length)
-    wave = schedules.phasors(squares / (2 * length) * (1 if inverse else -1))
-    kernel = np.concatenate([wave, np.zeros(padded - 2 * length + 1), wave[:0:-1]]).conj()
-    gains = np.fft.fft(kernel)[scrambled_frequencies(padded)] / padded
-    spare = (0, padded - length), (0, 0)
+    wave, gains = (each.conj() if inverse else each for each in _chirp(len(before.places)))
     return (
-        Mix(*(np.pad(table, spare) for table in before.scaled(wave[:, None]))),
-        Mix.of((np.arange(padded), gains)),
+        before.scaled(wave[:, None]).padded(len(gains)),
+        Mix.of((np.arange(len(gains)), gains)),
         after.scaled(wave[after.places]),
     )
+
+
+@functools.lru_cache(2)
+def _chirp(length: int) -> tuple[Array, Array]:
+    """Return the wave for the way forward, and the scrambled spectrum of its kernel."""
+    padded = schedules.length_from(2 * length - 1)
+    wave = schedules.phasors(np.arange(length) ** 2 % (2 * length) / (-2 * length))
+    kernel = np.concatenate([wave, np.zeros(padded - 2 * length + 1), wave[:0:-1]]).conj()
+    return wave, np.fft.fft(kernel)[scrambled_frequencies(padded)] / padded
 
 
 class Axis(NamedTuple):
@@ -141,7 +154,7 @@ def centred_halves(length: int, dtype: DType) -> LineTransform:
     return LineTransform(_pick(np.arange(length)), parts, False, dtype)
 
 
-@functools.lru_cache(16)
+@functools.lru_cache(32)
 def basis(kind: str, axis: Axis, dtype: DType, bounded: bool = True) -> Basis:
     """Return an axis's transforms.
 

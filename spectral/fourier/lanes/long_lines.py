@@ -16,6 +16,7 @@ from spectral.fourier.lanes.lines import Axis, basis
 from spectral.system.arrays import Array, DType, Index, Shape
 
 _LONG, _WIDEST, _FEWEST_ROWS = 2**14, 2**16, 8
+_CACHED_POINTS = 2**13  # a strip this long has left the cache, and takes twice the time
 
 
 def is_long(periods: Shape) -> bool:
@@ -33,11 +34,21 @@ def folding(length: int) -> tuple[int, int] | None:
     """Return the rows and columns to fold a line into, or None if its length is nearly prime."""
     choices = np.arange(max(_FEWEST_ROWS, -(-length // _WIDEST)), math.isqrt(length) + 1)
     shapes = [(rows, length // rows) for rows in choices[length % choices == 0].tolist()]
+    return min(reversed(shapes), key=_effort, default=None)
 
-    def by_chirps(shape: Shape) -> int:
-        return sum(schedules.radices(side) is None for side in shape)
 
-    return min(reversed(shapes), key=by_chirps, default=None)
+def _effort(shape: Shape) -> float:
+    """Return the cost of a folding for each point, roughly. A few rows leave lanes empty."""
+    half = shape[0] // 2 + 1
+    return _line_effort(shape[0]) + _line_effort(shape[1]) * max(_FEWEST_ROWS / half, 1)
+
+
+def _line_effort(length: int) -> float:
+    by_chirps = schedules.radices(length) is None
+    points = schedules.length_from(2 * length - 1) if by_chirps else length
+    odd = schedules.odd_radix(points)
+    passes = (schedules.effort(points // odd) + odd // 4) * (1 + by_chirps) * points / length
+    return passes * (1 + points / _CACHED_POINTS)
 
 
 class FoldedLine:
@@ -55,9 +66,22 @@ class FoldedLine:
         """Return room for the real parts of the spectrum, above the imaginary parts."""
         return np.empty((2 * self.half, self.shape[1]), self.rows.dtype)
 
-    def bins(self, region: Index) -> Array:
-        """Return the frequencies in some rows of the spectrum."""
-        return np.arange(self.half)[region[0], None] + self.shape[0] * np.arange(self.shape[1])
+    def bins(self, region: Index, signed: bool) -> Array:
+        """Return the frequencies in some rows of the spectrum, from 0 up or on both sides of it."""
+        rows, columns = self.shape
+        across = np.arange(columns, dtype=np.int32 if rows * columns < 2**30 else np.int64)
+        across[(columns + 1) // 2 :] -= columns * signed
+        return np.arange(self.half, dtype=across.dtype)[region[0], None] + rows * across
+
+    def delay(self, strips: Array, region: Index, backward: bool) -> None:
+        """Delay some rows of the spectrum by a quarter of a sample, or undo that."""
+        twist_lines(strips, self._delays[region[0].start // self.rows.width :], backward)
+
+    @functools.cached_property
+    def _delays(self) -> Array:
+        rows, columns = self.shape
+        steps, starts = np.full(self.half, -0.25 / columns), np.arange(self.half) / (rows * columns)
+        return waves.twists(steps, columns, self.rows.dtype, -0.25 * starts)
 
     def forward(self, work: Array, finish: Step, workers: int) -> None:
         """Replace the line that `work` starts with by its spectrum, with a last step on that."""
