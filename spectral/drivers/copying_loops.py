@@ -9,26 +9,13 @@ _AHEAD = 1024  # elements; the processor does not foresee the jump to the next r
 
 
 @inline
-def _position(source: View, outside: View, axis: int, index: int) -> int:
-    """Return the offset along an axis of the sample that stands for `index`."""
-    length = extent(source, axis)
+def _position(outside: View, axis: int, index: int, length: int) -> int:
+    """Return the sample that stands for `index` along an axis."""
     if index < 0:
-        index = outside[axis * pitch(outside, 0) + extent(outside, 1) + index]
-    elif index >= length:
-        index = outside[axis * pitch(outside, 0) + index - length]
-    return index * pitch(source, axis)
-
-
-@inline
-def _extend(
-    source: View, row: int, column_pitch: int, outside: View, entry: int,
-    tile: View, to: int, count: int, channels: int,
-) -> None:  # fmt: skip
-    """Copy the `count` columns of a row that `outside` lists from `entry` on."""
-    for channel in range(channels if count else 0):
-        at = row + channel * pitch(source, -1)
-        for x in range(count):
-            tile[to + x * channels + channel] = source[at + outside[entry + x] * column_pitch]
+        return outside[axis * pitch(outside, 0) + extent(outside, 1) + index]
+    if index >= length:
+        return outside[axis * pitch(outside, 0) + index - length]
+    return index
 
 
 @Compiled
@@ -46,21 +33,23 @@ def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
     stop = max(min(extent(source, last) - left, columns), first)
     count = (stop - first) * channels
     before = last * pitch(outside, 0) + extent(outside, 1) + left
-    after = last * pitch(outside, 0) + left + stop - extent(source, last)
+    after = last * pitch(outside, 0) + left - extent(source, last)
+    top, height, down = corner[last - 1], extent(source, last - 1), pitch(source, last - 1)
     like = zeros(tile, 1)
-    ahead = pitch(source, last - 1) * (1 + _AHEAD // max(count, 1)) if count < _AHEAD else _AHEAD
+    ahead = down * (1 + _AHEAD // max(count, 1)) if count < _AHEAD else _AHEAD
     packed = column_pitch == channels and (channels == 1 or channel_pitch == 1)
 
     for plane in range(plane_count(tile)):
         source_plane, rest = 0, plane
         for axis in range(last - 2, -1, -1):
-            source_plane += _position(
-                source, outside, axis, corner[axis] + rest % extent(tile, axis)
+            index = corner[axis] + rest % extent(tile, axis)
+            source_plane += _position(outside, axis, index, extent(source, axis)) * pitch(
+                source, axis
             )
             rest //= extent(tile, axis)
         to = plane_start(tile, plane, tile)
         for y in range(extent(tile, -2)):
-            row = source_plane + _position(source, outside, last - 1, corner[last - 1] + y)
+            row = source_plane + _position(outside, last - 1, top + y, height) * down
             inside, target = row + (left + first) * column_pitch, to + first * channels
             if packed and count >= lanes(like):
                 # Aligned in the tile, but for the ends.
@@ -73,9 +62,12 @@ def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
                     at = inside + channel * channel_pitch
                     for x in range(stop - first):
                         tile[target + x * channels + channel] = source[at + x * column_pitch]
-            _extend(source, row, column_pitch, outside, before, tile, to, first, channels)
-            end, beyond = to + stop * channels, columns - stop
-            _extend(source, row, column_pitch, outside, after, tile, end, beyond, channels)
+            for channel in range(channels):
+                at, start = row + channel * channel_pitch, to + channel
+                for x in range(first):
+                    tile[start + x * channels] = source[at + outside[before + x] * column_pitch]
+                for x in range(stop, columns):
+                    tile[start + x * channels] = source[at + outside[after + x] * column_pitch]
             to += row_pitch
 
 

@@ -7,7 +7,6 @@ compiled anew.
 """
 
 import contextlib
-import functools
 import os
 import pickle
 import sys
@@ -20,14 +19,12 @@ import numpy as np
 from numba.core import compiler, config, registry, serialize, types
 from numba.core.compiler_lock import global_compiler_lock
 
-from spectral.native import fingerprint, machine, vector  # noqa: F401 (counts in fingerprints)
+from spectral.native import fingerprint, lean, machine, vector  # noqa: F401 (counts in fingerprints)
 from spectral.native.view import ViewType
 from spectral.system import cache
 
 fingerprint.include_this_module()
 
-# Loops allocate nothing and raise nothing, so they need no reference counts or checks.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "boundscheck": False}
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 # Those of Numba's settings that change the machine code.
 _SETTINGS = (
@@ -44,51 +41,14 @@ if hasattr(os, "register_at_fork"):
     )
 
 
-class _HelperCompiler(compiler.Compiler):
-    """Leaves a helper to be optimised within its caller, once, where its constants are known."""
-
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
-        with contextlib.suppress(AttributeError, TypeError):
-            library = self.state.targetctx.codegen().create_library(function.__qualname__)
-            library._optimize_final_module = functools.partial(_keep_for_callers, library)
-            self.state.library = library
-        return super().compile_extra(function)
-
-
-def _keep_for_callers(library: Any) -> None:
-    """Set a helper's raw code aside for linking, and make no machine code of it.
-
-    Besides the time that takes, callers in this process would be bound to that slow copy.
-    """
-    with contextlib.suppress(AttributeError):
-        library._shared_module = library._final_module.clone()
-        for module, linkage in (
-            (library._shared_module, "linkonce_odr"),
-            (library._final_module, "available_externally"),
-        ):
-            for function in module.functions:
-                if not function.is_declaration and function.linkage.name != "internal":
-                    function.linkage = linkage
-
-
 def inline(function: Callable[..., Any]) -> Any:
     """Mark a helper that only compiled loops call."""
-    return _helper(function, forceinline=True)
+    return lean.helper(function, forceinline=True)
 
 
 def outline(function: Callable[..., Any]) -> Any:
     """Mark a helper that is too long to be copied into each caller."""
-    return _helper(function)
-
-
-def _helper(function: Callable[..., Any], **options: bool) -> Any:
-    helper = numba.njit(
-        no_cpython_wrapper=True, pipeline_class=_HelperCompiler, **options, **_OPTIONS
-    )(function)
-    # Numba would compile it again for each constant that it is passed.
-    if resolve := getattr(helper, "get_call_template", None):
-        helper.get_call_template = lambda args, kws: resolve(tuple(map(types.unliteral, args)), kws)
-    return helper
+    return lean.helper(function)
 
 
 class Compiled:
@@ -123,9 +83,7 @@ class Compiled:
             with contextlib.suppress(Exception):
                 context = registry.cpu_target.target_context
                 return compiler.CompileResult._rebuild(context, *pickle.loads(stored))
-        dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-        dispatcher.compile(signature)
-        result = dispatcher.overloads[signature]
+        result = lean.compile_loop(function, signature)
         with contextlib.suppress(Exception):
             cache.write(name, serialize.dumps(result._reduce()))
         return result

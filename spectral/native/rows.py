@@ -1,28 +1,54 @@
 """Walking the rows of views, inside compiled loops.
 
 A view here has two or more axes. The last two make a *plane*; all before them count planes.
+Every loop uses these, so they are written straight in LLVM, which is far quicker to compile.
 """
 
-from spectral.native.jit import inline
-from spectral.native.view import View, axis_count, extent, pitch
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+from spectral.native.view import ViewType, emit_axis_count, emit_extent, emit_pitch
+
+_INDEX = ir.IntType(64)
 
 
-@inline
-def plane_count(view: View) -> int:
-    count = 1
-    for axis in range(axis_count(view) - 2):
-        count *= extent(view, axis)
-    return count
+@intrinsic
+def plane_count(_: Any, view: ViewType) -> Any:
+    """Return the number of planes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        count = cgutils.alloca_once_value(builder, _INDEX(1))
+        leading = builder.sub(emit_axis_count(builder, values[0]), _INDEX(2))
+        with cgutils.for_range(builder, leading) as axes:
+            side = emit_extent(builder, values[0], axes.index)
+            builder.store(builder.mul(builder.load(count), side), count)
+        return builder.load(count)
+
+    return types.int64(view), emit
 
 
-@inline
-def plane_start(view: View, plane: int, counted: View) -> int:
+@intrinsic
+def plane_start(_: Any, view: ViewType, plane: Any, counted: ViewType) -> Any:
     """Return the offset in `view` of the place that is plane number `plane` in `counted`.
 
     Axes are matched from the end, so `view` may have more in front.
     """
-    offset = 0
-    for axis in range(-3, -axis_count(counted) - 1, -1):
-        offset += plane % extent(counted, axis) * pitch(view, axis)
-        plane //= extent(counted, axis)
-    return offset
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        offset, rest = (
+            cgutils.alloca_once_value(builder, start) for start in (_INDEX(0), values[1])
+        )
+        own, leading = (builder.sub(emit_axis_count(builder, v), _INDEX(2)) for v in values[::2])
+        with cgutils.for_range(builder, leading) as axes:
+            back, number = builder.add(axes.index, _INDEX(1)), builder.load(rest)
+            side = emit_extent(builder, values[2], builder.sub(leading, back))
+            stride = emit_pitch(builder, view, values[0], builder.sub(own, back))
+            step = builder.mul(builder.urem(number, side), stride)
+            builder.store(builder.add(builder.load(offset), step), offset)
+            builder.store(builder.udiv(number, side), rest)
+        return builder.load(offset)
+
+    return types.int64(view, types.int64, counted), emit

@@ -9,7 +9,7 @@ import operator
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import types
 from numba.extending import (
     NativeValue,
     intrinsic,
@@ -29,6 +29,7 @@ View: TypeAlias = Any
 
 _INDEX = ir.IntType(64)
 _BYTE = ir.IntType(8)
+_DATA, _NDIM, _SHAPE, _STRIDES = range(4)
 
 
 class ViewType(types.Type):
@@ -62,17 +63,25 @@ def _unbox(kind: ViewType, array: Any, unboxing: Any) -> Any:
 def address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     """Emit the address of ``view[offset]``, where those two lead an intrinsic's arguments."""
     offset = context.cast(builder, values[1], kinds[1], types.int64)
-    return builder.gep(builder.extract_value(values[0], 0), [offset])
+    return builder.gep(builder.extract_value(values[0], _DATA), [offset])
 
 
-def _axis_entry(context: Any, builder: Any, signature: Any, values: Any, field: str) -> Any:
-    view = cgutils.create_struct_proxy(signature.args[0])(context, builder, values[0])
-    axis = builder.select(
-        builder.icmp_signed("<", values[1], _INDEX(0)),
-        builder.add(values[1], builder.sext(view.ndim, _INDEX)),
-        values[1],
-    )
-    return builder.load(builder.gep(getattr(view, field), [axis]))
+def emit_axis_count(builder: Any, view: Any) -> Any:
+    return builder.sext(builder.extract_value(view, _NDIM), _INDEX)
+
+
+def emit_extent(builder: Any, view: Any, axis: Any) -> Any:
+    return builder.load(builder.gep(builder.extract_value(view, _SHAPE), [axis]))
+
+
+def emit_pitch(builder: Any, kind: ViewType, view: Any, axis: Any) -> Any:
+    stride = builder.load(builder.gep(builder.extract_value(view, _STRIDES), [axis]))
+    return builder.ashr(stride, _INDEX((kind.dtype.bitwidth // 8).bit_length() - 1))
+
+
+def _from_the_front(builder: Any, view: Any, axis: Any) -> Any:
+    counted_back = builder.icmp_signed("<", axis, _INDEX(0))
+    return builder.select(counted_back, builder.add(axis, emit_axis_count(builder, view)), axis)
 
 
 @intrinsic
@@ -90,7 +99,7 @@ def axis_count(_: Any, view: ViewType) -> Any:
     """Return the number of axes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.sext(builder.extract_value(values[0], 1), _INDEX)
+        return emit_axis_count(builder, values[0])
 
     return types.int64(view), emit
 
@@ -100,7 +109,7 @@ def extent(_: Any, view: ViewType, axis: Any) -> Any:
     """Return the length of an axis, which may count from the end."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _axis_entry(context, builder, signature, values, "shape")
+        return emit_extent(builder, values[0], _from_the_front(builder, *values))
 
     return types.int64(view, types.int64), emit
 
@@ -110,8 +119,7 @@ def pitch(_: Any, view: ViewType, axis: Any) -> Any:
     """Return the stride of an axis in elements."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        stride = _axis_entry(context, builder, signature, values, "strides")
-        return builder.sdiv(stride, _INDEX(view.dtype.bitwidth // 8))
+        return emit_pitch(builder, view, values[0], _from_the_front(builder, *values))
 
     return types.int64(view, types.int64), emit
 

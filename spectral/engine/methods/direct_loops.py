@@ -95,10 +95,15 @@ def _courses(
     return reads, course(out, row + 4 * pitch(out, -2), extent(out, -1), like)
 
 
-@inline
-def _sweep(
-    tile: View, out: View, runs: Runs, weights: View, patching: Patching, zero: Vector
-) -> None:
+@Compiled
+def correlate_runs(tile: View, out: View, runs: Runs, weights: View, patching: Patching) -> None:
+    """Fill `out` with weighted sums of `tile`.
+
+    Each row of `runs` holds a run's offset in the tile, its height and the index of its first
+    weight. A row of height zero ends a group; groups are summed apart, to keep rounding small.
+    `out` must be `WIDE` vectors wide, and have four rows if `tile` is read in place.
+    """
+    zero = zeros(tile, WIDE)
     rows, columns, out_down = extent(out, -2), extent(out, -1), pitch(out, -2)
     run_count, quarters = extent(runs[0], 0), 4 * is_cold(tile, patching)
     if rows >= 4:
@@ -132,21 +137,6 @@ def _sweep(
                     store(out, to + 2 * out_apart, c)
                     store(out, to + 3 * out_apart, d)
                     first = stop
-
-
-@Compiled
-def correlate_runs(tile: View, out: View, runs: Runs, weights: View, patching: Patching) -> None:
-    """Fill `out` with weighted sums of `tile`.
-
-    Each row of `runs` holds a run's offset in the tile, its height and the index of its first
-    weight. A row of height zero ends a group; groups are summed apart, to keep rounding small.
-    `out` must be a vector wide, or have four rows of `WIDE` vectors if `tile` is read in place.
-    """
-    wide, narrow = zeros(tile, WIDE), zeros(tile, 1)
-    if extent(out, -1) >= lanes(wide):
-        _sweep(tile, out, runs, weights, patching, wide)
-    else:
-        _sweep(tile, out, runs, weights, patching, narrow)
 
 
 @Compiled

@@ -25,6 +25,7 @@ from spectral.system.arrays import Array, DType, Shape
 # Rounding grows with the length of a sum, so long ones are taken in groups. Two levels of
 # these lengths keep float32 inside the accuracy contract whatever the data.
 SINGLE_PRECISION_TAPS = 6000
+_BLOCK_BYTES = WIDE * VECTOR_BYTES
 _GROUP_TAPS = {FLOAT32: 128, FLOAT64: 4096}
 # Shuffles beat loads only where every unaligned load spans two cache lines.
 _MAX_SHUFFLED_STEP = 4 if VECTOR_BYTES == scratch.LINE_BYTES else 0
@@ -51,7 +52,7 @@ class Stencil:
     def __call__(self, tile: Array, out: Array, frame: Frame | None = None) -> None:
         if self._takes_row_loop(out.shape):
             self._row_loops[0](tile, out, self._row)
-        elif out.shape[-1] * out.itemsize < VECTOR_BYTES:
+        elif out.shape[-1] * out.itemsize < _BLOCK_BYTES:
             self._widened(tile, out)
         else:
             runs, patches = self._placed(tile, frame)
@@ -100,8 +101,8 @@ class Stencil:
         self._row_loops[1](tile, out, self._row, runs, first._tables[2], band, patches)
 
     def _widened(self, tile: Array, out: Array) -> None:
-        """Correlate rows that are shorter than a vector, with zeros to fill it."""
-        spare = VECTOR_BYTES // out.itemsize - out.shape[-1]
+        """Correlate rows that are shorter than a block, with zeros to fill it."""
+        spare = _BLOCK_BYTES // out.itemsize - out.shape[-1]
         padded = np.zeros((*tile.shape[:-1], tile.shape[-1] + spare), self._dtype)
         padded[..., :-spare] = tile
         result = np.empty((*out.shape[:-1], out.shape[-1] + spare), self._dtype)
