@@ -1,5 +1,6 @@
 """Border modes: which sample stands in for a position outside the array."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,23 @@ def check_mode(name: str, value: Any) -> str:
 def period(length: int, mode: str) -> int:
     """Return after how many samples a border makes an axis repeat. If it never does, twice it."""
     return max(1, {"wrap": length, "mirror": 2 * length - 2}.get(mode, 2 * length))
+
+
+def beyond(length: int, mode: str, after: int, before: int) -> tuple[Sequence[int], Sequence[int]]:
+    """Return the samples that stand for so many positions after an axis, and before it.
+
+    These are `source_positions`, without NumPy's delay for the few that most windows need.
+    """
+    if mode not in ("reflect", "mirror", "wrap"):
+        return [length - 1] * after, [0] * before
+    if max(after, before) >= length:
+        ends = np.arange(length, length + after), np.arange(-before, 0)
+        return tuple(source_positions(end, length, mode).tolist() for end in ends)
+    if mode == "wrap":
+        return range(after), range(length - before, length)
+    skipped = int(mode == "mirror")
+    last = length - 1 - skipped
+    return range(last, last - after, -1), range(before - 1 + skipped, skipped - 1, -1)
 
 
 def source_positions(positions: Array, length: int, mode: str) -> Array:

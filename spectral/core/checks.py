@@ -13,6 +13,7 @@ from spectral.core import foreign, lazy
 from spectral.system.arrays import Array, Shape
 
 _T = TypeVar("_T")
+_SINGLE = frozenset([int, float, str, type(None)])
 
 
 def show(value: object) -> str:
@@ -98,6 +99,8 @@ def integer(name: str, value: Any, minimum: int | None = None) -> int:
 
 def real(name: str, value: Any) -> float:
     """Return `value` as a finite float."""
+    if type(value) is float and math.isfinite(value):
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if not isinstance(value, numbers.Real):
@@ -109,6 +112,8 @@ def real(name: str, value: Any) -> float:
 
 def is_sequence(value: Any) -> bool:
     """Tell several values from one."""
+    if type(value) in _SINGLE:  # the usual case, and asking an abstract class is slow
+        return False
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)
@@ -138,6 +143,8 @@ def axis(name: str, value: Any, ndim: int) -> int:
 
 def filtered_axes(ndim: int, axes: Any, channel_axis: Any) -> Shape:
     """Return the axes to filter, in order."""
+    if axes is None and channel_axis is None:
+        return tuple(range(ndim))
     channel = None if channel_axis is None else axis("channel_axis", channel_axis, ndim)
     if axes is None:
         chosen = tuple(number for number in range(ndim) if number != channel)

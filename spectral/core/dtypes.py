@@ -1,5 +1,6 @@
 """The type rule: what a filter returns, and how a result is rounded into a narrower type."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,7 @@ def linear_result(source: DType, is_complex: bool, wanted: Any) -> tuple[DType, 
         )
     if result.kind == "b":
         raise TypeError("dtype=bool (or out's) cannot hold a sum; use an integer or float type")
-    return result, np.result_type(least, precision(result))
+    return result, max(least, precision(result))
 
 
 def kept_result(source: DType, wanted: Any) -> DType:
@@ -85,6 +86,7 @@ def is_small(dtype: DType) -> bool:
     return is_integer(dtype) and dtype.itemsize <= 2
 
 
+@functools.cache
 def integer_range(dtype: DType) -> tuple[int, int]:
     """Return the least and greatest value of a bool or integer type."""
     if dtype.kind == "b":

@@ -54,6 +54,8 @@ class Options(NamedTuple):
     @classmethod
     def of(cls, keywords: Mapping[str, Any], *, linear: bool = False) -> "Options":
         """Pick out the options from the keywords that a filter was given."""
+        if not keywords:
+            return _DEFAULTS
         checks.keywords(keywords, (LinearKeywords if linear else WindowKeywords).__optional_keys__)
         options = cls(**{name: value for name, value in keywords.items() if name in cls._fields})
         return options.for_out(keywords.get("out"))
@@ -89,13 +91,16 @@ class Options(NamedTuple):
         return Options(*map(_frozen, self))
 
 
+_DEFAULTS = Options()
+
+
 def _frozen(value: Any) -> Any:
     if checks.is_sequence(value):
         return tuple(value)
     return value.item() if isinstance(value, np.ndarray) else value
 
 
-def remember_recent(make: Callable[..., _T], count: int = 16) -> Callable[..., _T]:
+def remember_recent(make: Callable[..., _T], count: int = 64) -> Callable[..., _T]:
     """Keep the last few results of a planning function whose last argument is `Options`."""
     recent = functools.lru_cache(count)(make)
 

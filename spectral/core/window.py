@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spectral.core import borders, checks, foreign
-from spectral.core.options import Options
+from spectral.core.options import Options, remember_recent
 from spectral.system.arrays import Array, DType, Shape
 from spectral.system.resources import TooLargeError
 
@@ -28,6 +28,11 @@ class Span(NamedTuple):
     def trail(self) -> int:
         """How far the last window reaches past the end."""
         return self.outputs - self.lead + self.size - 1 - self.length
+
+    @property
+    def crosses(self) -> bool:
+        """Whether a window reaches past either end."""
+        return self.lead > 0 or self.trail > 0
 
     def constants(self) -> int:
         """Return how many of the inputs at each end are a constant border, at the lesser end."""
@@ -54,19 +59,19 @@ class Window(NamedTuple):
 
     @property
     def shape(self) -> Shape:
-        return tuple(span.length for span in self.spans)
+        return tuple([span.length for span in self.spans])
 
     @property
     def out_shape(self) -> Shape:
-        return tuple(span.outputs for span in self.spans)
+        return tuple([span.outputs for span in self.spans])
 
     @property
     def size(self) -> Shape:
-        return tuple(span.size for span in self.spans)
+        return tuple([span.size for span in self.spans])
 
     def uses(self, mode: str) -> bool:
         """Tell whether some window crosses a border of this mode."""
-        return any(span.mode == mode and max(span.lead, span.trail) > 0 for span in self.spans)
+        return mode in [span.mode for span in self.spans if span.mode == mode and span.crosses]
 
     def part(self, region: tuple[slice, ...]) -> "Window":
         """Return the window of one block of the outputs."""
@@ -78,6 +83,10 @@ class Window(NamedTuple):
     def fitting(self) -> tuple[slice, ...]:
         """Return the block of outputs that is computed, not copied."""
         return tuple(span.fitting() for span in self.spans)
+
+    def computed(self) -> "Window":
+        """Return the window of that block."""
+        return self.part(self.fitting()) if self.uses("keep") else self
 
 
 class Source(NamedTuple):
@@ -94,6 +103,8 @@ class Source(NamedTuple):
         """Describe a checked array. Of a lazy one, only the shape and type are known."""
         if not isinstance(image, np.ndarray):
             return cls(image.shape, image.dtype)
+        if type(image) is np.ndarray and image.base is None:
+            return cls(image.shape, image.dtype, image.strides)
         masked = type(image) is not np.ndarray and bool(np.ma.is_masked(image))
         return cls(image.shape, image.dtype, image.strides, masked, mapped_file(image) is not None)
 
@@ -102,7 +113,7 @@ class Source(NamedTuple):
         axes, strides = range(len(self.shape)), self.strides
         if strides is None or 0 in strides:
             return tuple(axes)
-        return tuple(sorted(axes, key=lambda axis: -abs(strides[axis])))
+        return tuple(sorted(axes, key=[-abs(stride) for stride in strides].__getitem__))
 
 
 def mapped_file(array: Any) -> Any:
@@ -126,13 +137,41 @@ def place(source: Source, size: Shape, options: Options, *, flipped: bool = Fals
 
     A `flipped` window is a convolution's: its origin and its even centre lean the other way.
     """
-    axes = options.filtered_axes(len(source.shape))
-    _check_axis_count(source, size, axes, options)
+    return _placed(source, size, flipped, options)
+
+
+@remember_recent
+def _placed(source: Source, size: Shape, flipped: bool, options: Options) -> Window:
+    ndim = len(source.shape)
+    _check_axis_count(source, size, options.filtered_axes(ndim), options)
+    reaches, cval = _reaches(ndim, source.dtype, size, flipped, options)
+    spans = [
+        Span(length, length, *reach) for length, reach in zip(source.shape, reaches, strict=True)
+    ]
+    if options.shape != "same":
+        spans = [_reshaped(span, options.shape, axis) for axis, span in enumerate(spans)]
+    if options.part:
+        spans = [
+            span._replace(outputs=n, lead=lead)
+            for span, (n, lead) in zip(spans, options.part, strict=True)
+        ]
+    return Window(tuple(spans), source.order(), cval)
+
+
+@remember_recent
+def _reaches(
+    ndim: int, dtype: DType, size: Shape, flipped: bool, options: Options
+) -> tuple[list[tuple[Any, ...]], Any]:
+    """Check what holds for any lengths. Return the rest of each axis's `Span`, and `cval`."""
+    axes = options.filtered_axes(ndim)
     out_shape = checks.choice("shape", options.shape, borders.OUTPUT_SHAPES)
     modes = options.modes(len(axes))
     origins = checks.per_axis("origin", options.origin, len(axes), checks.integer)
-
-    spans = [Span(length, length) for length in source.shape]
+    if out_shape == "full" and "keep" in modes:
+        raise ValueError(
+            "mode='keep' has nothing to copy outside the input; use another mode with shape='full'"
+        )
+    reaches: list[tuple[Any, ...]] = [()] * ndim
     for axis, side, mode, origin in zip(axes, size, modes, origins, strict=True):
         if not -(side // 2) <= origin <= (side - 1) // 2:
             raise ValueError(
@@ -140,21 +179,12 @@ def place(source: Source, size: Shape, options: Options, *, flipped: bool = Fals
                 f"use {-(side // 2)} to {(side - 1) // 2}"
             )
         lead = (side - 1) // 2 - origin if flipped else side // 2 + origin
-        spans[axis] = _reshaped(Span(*spans[axis][:2], side, lead, mode, lead), out_shape, axis)
-    if options.part:
-        spans = [
-            span._replace(outputs=n, lead=lead)
-            for span, (n, lead) in zip(spans, options.part, strict=True)
-        ]
-    return Window(tuple(spans), source.order(), _check_cval(options.cval, source.dtype))
+        reaches[axis] = side, lead, mode, lead
+    return reaches, _check_cval(options.cval, dtype)
 
 
 def _reshaped(span: Span, out_shape: str, axis: int) -> Span:
-    if out_shape == "full" and span.mode == "keep":
-        raise ValueError(
-            "mode='keep' has nothing to copy outside the input; use another mode with shape='full'"
-        )
-    if out_shape == "same" or span.length == 0:
+    if span.length == 0:
         return span
     if out_shape == "full":
         return span._replace(outputs=span.length + span.size - 1, lead=span.size - 1)

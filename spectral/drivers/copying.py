@@ -1,6 +1,5 @@
 """Moving samples between arrays of any type and strides and the tiles that methods see."""
 
-import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,16 +12,12 @@ from spectral.system.arrays import Array, DType
 
 def outside_table(spans: Sequence[Span]) -> Array:
     """Tabulate the samples that stand for positions outside each axis, as `load` wants them."""
-    after = max(0, *(span.trail for span in spans))
-    before = max(0, *(span.lead for span in spans))
-    table = np.zeros((len(spans), after + before), np.int64)
-    for row, span in zip(table, spans, strict=True):
-        if span.mode == "constant":  # any sample will do, as the driver overwrites it
-            continue
-        ends, starts = np.arange(span.trail), np.arange(-span.lead, 0)
-        row[ends] = borders.source_positions(span.length + ends, span.length, span.mode)
-        row[starts] = borders.source_positions(starts, span.length, span.mode)
-    return table
+    after, before = max(0, *[span.trail for span in spans]), max(0, *[span.lead for span in spans])
+    table: list[int] = []
+    for span in spans:
+        ends, starts = borders.beyond(span.length, span.mode, after, before)
+        table += (*ends, *starts)
+    return np.array(table, np.int64).reshape(len(spans), after + before)
 
 
 def load(source: Array, corner: Array, outside: Array, tile: Array) -> None:
@@ -35,13 +30,6 @@ def load(source: Array, corner: Array, outside: Array, tile: Array) -> None:
         load_tile(source, corner, outside, tile)
     else:
         _load_with_numpy(source, corner, outside, tile)
-
-
-@functools.cache
-def compile_loader(dtype: DType) -> None:
-    """Have `load` ready beside a loop that reads in place, so that no larger kernel must wait."""
-    nowhere = np.zeros((2, 1), np.int64)
-    load_tile(np.zeros((1, 1, 1), dtype), nowhere, nowhere, np.empty((1, 1), dtype))
 
 
 def _loops_can_read(array: Array) -> bool:

@@ -76,14 +76,18 @@ def allocate(shape: Shape, dtype: DType, order: Shape) -> Array:
     try:
         if count > resources.memory_bytes():
             raise MemoryError
-        if list(order) == sorted(order):
+        if order == tuple(range(len(order))):
             return np.empty(shape, dtype)
-        return np.empty([shape[axis] for axis in order], dtype).transpose(np.argsort(order))
+        return np.empty([shape[axis] for axis in order], dtype).transpose(_inverse(order))
     except MemoryError:
         raise resources.TooLargeError(
             f"the result, of shape {shape} and type {dtype}, needs {resources.format_bytes(count)} "
             "and cannot fit in memory; pass a memory-mapped array as out=, or filter a part"
         ) from None
+
+
+def _inverse(order: Shape) -> list[int]:
+    return sorted(range(len(order)), key=order.__getitem__)
 
 
 def spare(shape: Shape, dtype: DType, order: Shape, out: Any) -> Array:
@@ -94,7 +98,7 @@ def spare(shape: Shape, dtype: DType, order: Shape, out: Any) -> Array:
             if hasattr(os, "posix_fallocate"):  # or a full disk would kill the process later
                 os.posix_fallocate(file.fileno(), 0, count)
             mapped = np.memmap(file, dtype, "w+", shape=tuple(shape[axis] for axis in order))
-            return np.asarray(mapped).transpose(np.argsort(order))
+            return np.asarray(mapped).transpose(_inverse(order))
     return allocate(shape, dtype, order)
 
 

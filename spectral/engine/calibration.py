@@ -12,7 +12,7 @@ import numpy as np
 from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.drivers.windows import jobs
-from spectral.engine import costs, planner
+from spectral.engine import costs, planner, pricing, routes
 from spectral.engine.costs import Work
 from spectral.engine.problem import pose
 from spectral.engine.timing import Progress, best_time, sample_kernel
@@ -124,11 +124,12 @@ def measure(trial: Trial) -> tuple[Work, float] | None:
     kernel = sample_kernel(trial.structure, trial.size)
     options = Options(dtype=trial.dtype, workers=trial.workers)
     problem, window = pose(Source(image.shape, image.dtype), kernel, options, convolve=True)
-    route = planner.best_route(problem, trial.method)
-    if route.seconds > _LONGEST_TRIAL_SECONDS:
+    quote = pricing.best_quote(problem, planner.METHODS[trial.method])
+    if quote.seconds > _LONGEST_TRIAL_SECONDS:
         return None
-    job = jobs.Job(window, route.sweeps, image.dtype, options.nan_policy)
-    return route.work, best_time(lambda: job(image), 0.01)
+    sweeps = [each.sweep for each in routes.follow(problem, quote.route)]
+    job = jobs.Job(window, sweeps, image.dtype, options.nan_policy)
+    return quote.work, best_time(lambda: job(image), 0.01)
 
 
 def fit(timings: Sequence[tuple[Work, float]]) -> dict[str, float]:

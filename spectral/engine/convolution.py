@@ -1,22 +1,22 @@
 """`convolve`, `correlate` and `plan`."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from spectral.core import checks, dtypes, foreign
 from spectral.core.options import Options
 from spectral.core.window import Source
-from spectral.drivers.windows import jobs
+from spectral.drivers.windows import repeats
+from spectral.drivers.windows.repeats import Checked
 from spectral.engine.plan import Plan, Request, cached, make_job
 from spectral.engine.problem import Blend
 from spectral.kernels import Kernel
-from spectral.system.arrays import Array, DType
+from spectral.system.arrays import Array
 
-_REMEMBERED_BYTES = 2**17
+repeats.trust(Kernel)
 
 
 @foreign.keeps_channels_apart
@@ -184,19 +184,15 @@ def run(
     image: Any, kernel: Any, method: str, options: Options, out: Any, *, convolve: bool
 ) -> Array:
     """Plan a job, or find its plan, and run it."""
+    return repeats.run(_checked, image, {"out": out}, kernel, method, convolve, *options)
+
+
+def _checked(
+    image: Any, keywords: Mapping[str, Any], kernel: Any, method: str, convolve: bool, *options: Any
+) -> Checked:
     make = functools.partial(make_job, _as_kernel(kernel), method, convolve)
-    return jobs.run(make, checks.image("image", image), options.for_out(out), out)
+    return Checked(make, checks.image("image", image), Options(*options).for_out(keywords["out"]))
 
 
 def _as_kernel(kernel: Any) -> Kernel | Blend:
-    if isinstance(kernel, (Kernel, Blend)):
-        return kernel
-    weights = checks.array("kernel", kernel)
-    if weights.nbytes > _REMEMBERED_BYTES or type(weights) is not np.ndarray:
-        return Kernel(weights)
-    return _kernel_from_bytes(weights.tobytes(), weights.dtype, weights.shape)
-
-
-@functools.lru_cache(16)
-def _kernel_from_bytes(content: bytes, dtype: DType, shape: tuple[int, ...]) -> Kernel:
-    return Kernel(np.frombuffer(content, dtype).reshape(shape))
+    return kernel if isinstance(kernel, Kernel | Blend) else Kernel(kernel)

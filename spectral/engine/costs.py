@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from spectral.drivers.windows import repeats
 from spectral.native import machine
 from spectral.system import cache
 
@@ -96,5 +97,6 @@ def _saved_or_shipped() -> Costs:
 
 def adopt(nanoseconds: Mapping[str, float], save: bool) -> Path | None:
     """Use these costs from now on. Return the file that they were saved in, if any."""
+    repeats.forget()
     _adopted[:] = [Costs(nanoseconds, calibrated=True)]
     return cache.write(_entry(), json.dumps(nanoseconds).encode()) if save else None

@@ -2,27 +2,27 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.core import checks, dtypes
-from spectral.core.options import Options, remember_recent
+from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.drivers.windows import jobs
 from spectral.engine import costs, planner
-from spectral.engine.methods.method import UnsuitableError
-from spectral.engine.planner import METHODS, Route
+from spectral.engine.planner import METHODS
+from spectral.engine.pricing import Quote
 from spectral.engine.problem import Blend, pose
 from spectral.kernels import Kernel
-from spectral.kernels.internal import weights_of
 from spectral.system import resources
 from spectral.system.arrays import Array, Shape
+from spectral.system.memory import Recent
 
-_MANY_KEPT, _FEW_KEPT = 2**15, 2**23  # weights
-_CHOICES = [name for name in METHODS if name != "fftw"]  # "fft" takes FFTW where that is quicker
+_KEPT_BYTES, _PLAN_BYTES = 2**26, 2**17  # for all recent plans, and for one beside its weights
+_CHOICES = ("auto", *METHODS)
 
 
 class Request(NamedTuple):
@@ -50,16 +50,18 @@ class Plan:
 
     def __init__(self, request: Request) -> None:
         source, kernel, method, options, convolve = self._request = request
-        checks.choice("method", method, ["auto", *METHODS])
-        self._problem, window = pose(source, kernel, options, convolve=convolve)
-        self._routes: dict[str, Route | str] = {}
-        self._method = self._cheapest() if method == "auto" else method
-        route = self._route(self._method)
-        if isinstance(route, str):
-            usable = ", ".join(map(repr, ["auto", *self.costs]))
-            raise ValueError(f"method={method!r} cannot serve: {route}; use one of {usable}")
-        self._transform = route.transform
-        self._job = jobs.Job(window, route.sweeps, self._problem.result_dtype, options.nan_policy)
+        checks.choice("method", method, _CHOICES)
+        problem, window = pose(source, kernel, options, convolve=convolve)
+        self._method, passes, self._quotes = planner.choose(problem, method)
+        self._outputs = math.prod(problem.window.out_shape)
+        self._transform, self._held_bytes = None, _PLAN_BYTES
+        for each in passes:
+            if transform := each.parts[0].method.transform:
+                self._transform = transform
+                self._held_bytes += each.tile_bytes * len(each.parts)  # the kernel's spectrum
+        self._held_bytes += sum([part.nbytes for part in problem.kernels[0].parts])
+        sweeps = [each.sweep for each in passes]
+        self._job = jobs.Job(window, sweeps, problem.result_dtype, options.nan_policy)
 
     @property
     def method(self) -> str:
@@ -74,8 +76,11 @@ class Plan:
     @property
     def costs(self) -> Mapping[str, float]:
         """Estimated seconds for each method that could, and for "fft" by "fftw" alone."""
-        routes = {name: self._route(name) for name in METHODS}
-        return {name: route.seconds for name, route in routes.items() if isinstance(route, Route)}
+        quotes = {name: self._quotes[name] for name in METHODS}
+        scale = self._outputs / max(math.prod(self._quotes.problem.window.out_shape), 1)
+        return {
+            name: scale * each.seconds for name, each in quotes.items() if isinstance(each, Quote)
+        }
 
     def __call__(self, image: ArrayLike, *, out: Array | None = None) -> Array:
         """Filter an array of the planned shape and type, into `out` if it is given."""
@@ -131,28 +136,6 @@ class Plan:
 
         return LinearMap(self._request).as_operator()
 
-    def _route(self, name: str) -> Route | str:
-        """Return a method's best route, or the reason that it has none."""
-        if name not in self._routes:
-            try:
-                self._routes[name] = planner.best_route(self._problem, name)
-            except UnsuitableError as reason:
-                self._routes[name] = str(reason)
-        return self._routes[name]
-
-    def _cheapest(self) -> str:
-        least = {name: planner.least_seconds(self._problem, name) for name in _CHOICES}
-        estimates: dict[str, float] = {}
-        for name in sorted(least, key=least.__getitem__):
-            if estimates and least[name] > min(estimates.values()):
-                break
-            if isinstance(route := self._route(name), Route):
-                estimates[name] = route.seconds
-        if not estimates:
-            reasons = "; ".join(f"{name}: {reason}" for name, reason in self._routes.items())
-            raise resources.TooLargeError(f"no method can serve ({reasons}); use a smaller kernel")
-        return min(_CHOICES, key=lambda name: estimates.get(name, math.inf))
-
     def __reduce__(self) -> tuple[Any, ...]:
         return Plan, (self._request,)
 
@@ -163,11 +146,12 @@ class Plan:
         lines = [f"Convolve {self._subject()} -> {_sides(self._job.shape)} {self._job.dtype}"]
         mark = "  <- chosen" if self._request.method == "auto" else "  <- forced"
         for name in METHODS:
-            if isinstance(route := self._route(name), str):
-                lines.append(f"  {name:<10} ruled out: {route}")
+            if isinstance(quote := self._quotes[name], str):
+                lines.append(f"  {name:<10} ruled out: {quote}")
             else:
-                time = format_seconds(route.seconds)
-                by = f" by {route.transform}" if name == "fft" and route.transform else ""
+                time = format_seconds(self.costs[name])
+                transform = self._transform if name == self._method else quote.transform
+                by = f" by {transform}" if name == "fft" and transform else ""
                 lines.append(f"  {name:<10} {time:>8}{by}{mark * (name == self._method)}")
         for number, sweep in enumerate(self._job.sweeps, 1):
             label = f"Pass {number}: " if len(self._job.sweeps) > 1 else ""
@@ -184,34 +168,35 @@ class Plan:
         return f"{_sides(source.shape)} {source.dtype} with a {_sides(kernel.shape)} kernel"
 
 
+_recent = Recent[Plan](_KEPT_BYTES)
+
+
 def cached(request: Request) -> Plan:
-    """Return a plan, reusing one of the last few if it fits."""
-    source, kernel, method, options, convolve = request
-    return _memory(kernel)(costs.current(), source, kernel, method, convolve, options)
+    """Return a plan, reusing a recent one if it fits."""
+    key = costs.current(), resources.core_count(), request
+    try:
+        plan = _recent.get(key)
+    except TypeError:  # either an option is a list, or it is bad and the checks will name it
+        frozen = request._replace(options=request.options.hashable())
+        return cached(frozen) if _can_hash(frozen) else Plan(request)
+    if plan is None and (plan := Plan(request))._held_bytes <= 4 * _KEPT_BYTES:
+        _recent.keep(key, plan, plan._held_bytes)
+    return plan
 
 
-def _plan(
-    _: costs.Costs, source: Source, kernel: Any, method: str, convolve: bool, options: Options
-) -> Plan:
-    return Plan(Request(source, kernel, method, options, convolve))
-
-
-_recent, _latest = remember_recent(_plan), remember_recent(_plan, 2)
-
-
-def _memory(kernel: Kernel | Blend) -> Callable[..., Plan]:
-    """A plan holds its kernel's spectrum, so fewer of the large ones are kept."""
-    size = math.prod(kernel.shape)
-    if size <= _MANY_KEPT or isinstance(kernel, Blend) or len(weights_of(kernel).parts) > 1:
-        return _recent
-    return _latest if size <= _FEW_KEPT else _plan
+def _can_hash(request: Request) -> bool:
+    try:
+        hash(request)
+    except TypeError:
+        return False
+    return True
 
 
 def make_job(
     kernel: Kernel | Blend, method: str, convolve: bool, source: Source, options: Options
 ) -> jobs.Job:
     """Plan a job for the driver."""
-    return _memory(kernel)(costs.current(), source, kernel, method, convolve, options)._job
+    return cached(Request(source, kernel, method, options, convolve))._job
 
 
 def format_seconds(seconds: float) -> str:

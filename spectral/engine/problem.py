@@ -1,9 +1,6 @@
 """A checked linear job, and the arithmetic that will keep its promises."""
 
-import dataclasses
 from typing import Literal, NamedTuple
-
-import numpy as np
 
 from spectral.core import dtypes, window
 from spectral.core.dtypes import FLOAT64
@@ -37,8 +34,7 @@ class Whole(NamedTuple):
     signed: bool = True
 
 
-@dataclasses.dataclass(frozen=True)
-class Problem:
+class Problem(NamedTuple):
     """Correlations to compute, with real kernels of one shape that lie along the array's axes."""
 
     window: Window
@@ -47,25 +43,17 @@ class Problem:
     source_dtype: DType
     result_dtype: DType
     precision: DType
+    tolerance: float  # how far weights may be off, relative to their magnitude
     whole: Whole | None
     omit_nan: bool
     masked: bool
+    omits: bool  # whether samples may be left out, for either reason or at a border
     mapped: bool
     threads: int
 
     @property
-    def omits(self) -> bool:
-        """Whether samples may be left out."""
-        return self.omit_nan or self.masked or self.window.uses("shrink")
-
-    @property
     def exact(self) -> bool:
         return self.whole is not None and self.whole.exact
-
-    @property
-    def tolerance(self) -> float:
-        """How far weights may be off, relative to their magnitude: a fifth of the contract."""
-        return dtypes.ACCURACY[FLOAT64 if self.exact or self.omits else self.precision] / 5
 
 
 def pose(
@@ -88,26 +76,45 @@ def pose(
         )
     is_complex = blend is None and "c" in (source.dtype.kind, kernels[0].dtype.kind)
     result_dtype, precision = dtypes.linear_result(source.dtype, is_complex, options.dtype)
+    computed = everything.computed()
+    omit_nan = omit_nan and (source.dtype.kind in "fc" or everything.cval != everything.cval)
+    omits = omit_nan or source.masked or computed.uses("shrink")
+    if not all(_fits_float32(weights, omits) for weights in kernels):
+        precision = FLOAT64
+
+    combination, whole = blend.combination if blend else None, None
+    if kernels[0].dtype.kind == "c":
+        dense = kernels[0].dense if convolve else kernels[0].dense.conj()
+        kernels, combination = (
+            [Weights(part.copy()) for part in (dense.real, dense.imag)],
+            "complex",
+        )
+    elif combination is None and dtypes.is_integer(source.dtype):
+        kernels[0], whole = _as_integers(kernels[0], computed, source.dtype, result_dtype, omits)
+    exact = whole is not None and whole.exact
+    tolerance = (
+        dtypes.ACCURACY[FLOAT64 if exact or omits else precision] / 5
+    )  # leaves room to round
+    axes = options.filtered_axes(len(source.shape))
+    places = [axes.index(axis) if axis in axes else None for axis in range(len(source.shape))]
+    kernels = [each if exact else each.as_floats() for each in kernels]
+    kernels = [each.factored(tolerance).arranged(places) for each in kernels]
     problem = Problem(
-        window=everything.part(everything.fitting()),
-        kernels=(),
-        combination=blend.combination if blend else None,
+        window=computed,
+        kernels=tuple([each.flipped() for each in kernels] if convolve else kernels),
+        combination=combination,
         source_dtype=source.dtype,
         result_dtype=result_dtype,
         precision=precision,
-        whole=None,
-        omit_nan=omit_nan and (source.dtype.kind in "fc" or everything.cval != everything.cval),
+        tolerance=tolerance,
+        whole=whole,
+        omit_nan=omit_nan,
         masked=source.masked,
+        omits=omits,
         mapped=source.mapped,
         threads=options.thread_limit(),
     )
-    if not all(_fits_float32(weights, problem.omits) for weights in kernels):
-        problem = dataclasses.replace(problem, precision=FLOAT64)
-
-    axes = options.filtered_axes(len(source.shape))
-    places = [axes.index(axis) if axis in axes else None for axis in range(len(source.shape))]
-    turn = np.flip if convolve else np.conj
-    return _with_kernels(problem, [each.arranged(places).map(turn) for each in kernels]), everything
+    return problem, everything
 
 
 def _fits_float32(kernel: Weights, omits: bool) -> bool:
@@ -116,47 +123,36 @@ def _fits_float32(kernel: Weights, omits: bool) -> bool:
     return in_range or kernel.count == 0
 
 
-def _with_kernels(problem: Problem, kernels: list[Weights]) -> Problem:
-    if kernels[0].dtype.kind == "c":
-        kernels = [Weights(part.copy()) for part in (kernels[0].dense.real, kernels[0].dense.imag)]
-        problem = dataclasses.replace(problem, combination="complex")
-    elif problem.combination is None:
-        kernels[0], whole = _as_integers(problem, kernels[0])
-        problem = dataclasses.replace(problem, whole=whole)
-    if not problem.exact:
-        kernels = [each.map(lambda part: part.astype(float, copy=False)) for each in kernels]
-    return dataclasses.replace(
-        problem, kernels=tuple(each.factored(problem.tolerance) for each in kernels)
-    )
-
-
-def _as_integers(problem: Problem, kernel: Weights) -> tuple[Weights, Whole | None]:
+def _as_integers(
+    kernel: Weights, placed: Window, source: DType, result: DType, omits: bool
+) -> tuple[Weights, Whole | None]:
     """Find whether the sums are integers, or can be made so to settle how halves are rounded."""
-    cval = problem.window.cval if problem.window.uses("constant") else 0
-    if not dtypes.is_integer(problem.source_dtype) or not isinstance(cval, int):
+    cval = placed.cval if placed.uses("constant") else 0
+    if not isinstance(cval, int) or (fraction := kernel.as_fraction()) is None:
         return kernel, None
-    numerator, divisor = kernel.as_fraction() or (kernel, 0)
-    low, high = dtypes.integer_range(problem.source_dtype)
-    exact = dtypes.is_integer(problem.result_dtype)
+    numerator, divisor = fraction
+    low, high = dtypes.integer_range(source)
+    exact = dtypes.is_integer(result)
     whole = Whole(max(-low, high, abs(cval)), exact, divisor, signed=max(high, cval) < 2**63)
-    least, most = dtypes.integer_range(np.dtype(np.int64 if whole.signed else np.uint64))
+    least, most = (-(2**63), 2**63 - 1) if whole.signed else (0, 2**64 - 1)
     shares_a_type = least <= min(cval, low) and cval <= most
     if divisor == 1:
         if exact and not shares_a_type:
             raise ValueError(
-                f"cval={cval} and {problem.source_dtype} samples share no 64-bit integer type; "
+                f"cval={cval} and {source} samples share no 64-bit integer type; "
                 "use a cval that the image could hold, or a float dtype"
             )
         return numerator, whole
-    halves = divisor % 2 == 0 or problem.omits
-    if divisor and exact and halves and divisor * numerator.magnitude < 2**60 and shares_a_type:
+    halves = divisor % 2 == 0 or omits
+    if exact and halves and divisor * numerator.magnitude < 2**60 and shares_a_type:
         return numerator, whole
     return kernel, None
 
 
 def _check_can_omit(kernel: Weights, omit_nan: bool, masked: bool, everything: Window) -> None:
-    shrinks = any(span.mode == "shrink" for span in everything.spans)
-    if not (omit_nan or masked or shrinks) or kernel.is_nonnegative:
+    if kernel.is_nonnegative:
+        return
+    if not (omit_nan or masked or "shrink" in [span.mode for span in everything.spans]):
         return
     if masked:
         cause, advice = "a masked image", "use nan_policy='preserve', or fill_gaps first"

@@ -1,6 +1,5 @@
 """Splitting a separable problem into one problem for each axis, or for a last pair of axes."""
 
-import dataclasses
 import math
 
 from spectral.core.dtypes import FLOAT32, FLOAT64, complex_of
@@ -65,9 +64,10 @@ def stages_of(problem: Problem, last: int) -> list[Problem]:
             span if a in group or (span.size == 1 and not stages) else Span(length, length)
             for a, (span, length) in enumerate(zip(window.spans, shape, strict=True))
         ]
-        stage = dataclasses.replace(
-            problem,
-            window=window._replace(spans=tuple(spans), cval=cval),
+        own = window._replace(spans=tuple(spans), cval=cval)
+        stage = problem._replace(
+            window=own,
+            omits=own.uses("shrink"),
             kernels=(weights,),
             source_dtype=source_dtype,
             result_dtype=problem.result_dtype if final else between,

@@ -10,8 +10,10 @@ from spectral.core import checks, dtypes, lazy
 from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.drivers import outputs
+from spectral.drivers.windows import repeats
+from spectral.drivers.windows.repeats import Checked
 from spectral.engine import convolution
-from spectral.engine.plan import Plan, Request, cached
+from spectral.engine.plan import Plan, Request, cached, make_job
 from spectral.engine.problem import Blend
 from spectral.kernels import Kernel
 from spectral.system.arrays import Array
@@ -76,7 +78,30 @@ class Call:
         return outputs.deliver(out, np.ma.getmask(result) if np.ma.isMaskedArray(result) else None)
 
 
-@functools.lru_cache(16)
+def run_kernel(
+    make: Callable[..., Kernel | Blend],
+    image: Any,
+    keywords: Mapping[str, Any],
+    *arguments: Any,
+    convolve: bool = False,
+) -> Array:
+    """Filter with the kernel that ``make(call, *arguments)`` checks and returns."""
+    return repeats.run(_checked, image, keywords, make, convolve, *arguments)
+
+
+def _checked(
+    image: Any,
+    keywords: Mapping[str, Any],
+    make: Callable[..., Kernel | Blend],
+    convolve: bool,
+    *arguments: Any,
+) -> Checked:
+    call = Call(image, keywords)
+    planner = functools.partial(make_job, make(call, *arguments), call.method, convolve)
+    return Checked(planner, call.image, call.options)
+
+
+@functools.lru_cache(64)
 def remembered(make: Callable[..., _T], *arguments: Any) -> _T:
     """Make a kernel from checked arguments, or find the one that was just made."""
     return make(*arguments)

@@ -17,7 +17,7 @@ from spectral.drivers import outputs
 from spectral.drivers.gaps import preserving
 from spectral.engine import convolution
 from spectral.engine.problem import Blend
-from spectral.filters.call import Call, remembered
+from spectral.filters.call import Call, remembered, run_kernel
 from spectral.filters.smoothing import Sigma, spread
 from spectral.kernels import Kernel
 from spectral.kernels.internal import impulse, laplacian_terms
@@ -83,11 +83,14 @@ def gradient_magnitude(
     >>> spectral.gradient_magnitude(3 * rows + 4 * columns, normalize=True)[2, 2]
     np.float64(5.0)
     """
-    call = Call(image, options)
+    return run_kernel(_lengths, image, options, operator, norm, normalize, convolve=True)
+
+
+def _lengths(call: Call, operator: Any, norm: Any, normalize: Any) -> Blend:
     if checks.real("norm", norm) not in (1, 2):
         raise ValueError(f"norm={norm} is not supported; use 2 or 1")
     operators = remembered(_same_shape, _operators(operator, normalize, call.ndim))
-    return call.run(Blend(operators, "euclidean" if norm == 2 else "taxicab"), convolve=True)
+    return Blend(operators, "euclidean" if norm == 2 else "taxicab")
 
 
 @foreign.keeps_channels_apart
@@ -103,8 +106,7 @@ def laplace(
     >>> spectral.laplace([0, 0, 1, 0, 0])
     array([ 0.,  1., -2.,  1.,  0.])
     """
-    call = Call(image, options)
-    return call.run(remembered(_laplacian, bool(diagonals), call.ndim))
+    return run_kernel(_laplacian_for, image, options, diagonals)
 
 
 @foreign.keeps_channels_apart
@@ -145,7 +147,7 @@ def sharpen(
     array([ 2.,  2., -1.,  8.,  5.,  5.])
     """
     call = Call(image, options)
-    laplacian = remembered(_laplacian, bool(diagonals), call.ndim)
+    laplacian = _laplacian_for(call, diagonals)
     return _run_sum(call, checks.real("gain", gain), ((-1, laplacian),))
 
 
@@ -205,7 +207,7 @@ def _run_sum(call: Call, gain: float, terms: Terms) -> Array:
         {"keep", "shrink"} & set(call.modes)
         or options.nan_policy == "omit"
         or (lazy.is_masked(image) and options.nan_policy != "preserve")
-        or np.any(options.origin)
+        or any(call.per_axis("origin", options.origin, checks.integer))
     )
     if math.prod(terms[0][1].shape) <= _MOST_DENSE_WEIGHTS or not plain:
         return call.run(remembered(_summed, gain, terms))
@@ -256,6 +258,10 @@ def _summed(gain: float, terms: Terms) -> Kernel:
             gain * impulse(terms[0][1].shape),
         )
     )
+
+
+def _laplacian_for(call: Call, diagonals: Any) -> Kernel:
+    return remembered(_laplacian, bool(diagonals), call.ndim)
 
 
 def _laplacian(diagonals: bool, ndim: int) -> Kernel:

@@ -1,7 +1,7 @@
 """Means and Gaussians."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -11,9 +11,9 @@ from spectral import kernels
 from spectral.core import checks, dtypes, foreign
 from spectral.core.options import LinearKeywords
 from spectral.engine.plan import Plan
-from spectral.filters.call import Call, remembered
+from spectral.filters.call import Call, remembered, run_kernel
 from spectral.kernels import Kernel
-from spectral.kernels.internal import weights_of
+from spectral.kernels.internal import kernel_of, upright_gaussian, weights_of
 from spectral.system.arrays import Array
 
 Size = int | Sequence[int]
@@ -38,8 +38,7 @@ def mean_filter(image: ArrayLike, size: Size, **options: Unpack[LinearKeywords])
     >>> spectral.mean_filter([3, 9, 4, 52, 3, 8], 3, mode="nearest", dtype=int)
     array([ 5,  5, 22, 20, 21,  6])
     """
-    call = Call(image, options)
-    return call.run(remembered(kernels.box, call.per_axis("size", size, checks.side)))
+    return run_kernel(_sized, image, options, kernels.box, size)
 
 
 @foreign.keeps_channels_apart
@@ -53,8 +52,11 @@ def binomial_filter(image: ArrayLike, size: Size, **options: Unpack[LinearKeywor
     >>> spectral.binomial_filter([0, 0, 16, 0, 0], 3)
     array([0., 4., 8., 4., 0.])
     """
-    call = Call(image, options)
-    return call.run(remembered(kernels.binomial, call.per_axis("size", size, checks.side)))
+    return run_kernel(_sized, image, options, kernels.binomial, size)
+
+
+def _sized(call: Call, make: Callable[..., Kernel], size: Any) -> Kernel:
+    return remembered(make, call.per_axis("size", size, checks.side))
 
 
 @foreign.keeps_channels_apart
@@ -116,9 +118,12 @@ def gaussian_filter(
     >>> spectral.gaussian_filter(ramp, 2, order=1)[48:52].round(12)
     array([1., 1., 1., 1.])
     """
-    call = Call(image, options)
+    return run_kernel(_gaussian, image, options, sigma, order, truncate, radius)
+
+
+def _gaussian(call: Call, sigma: Any, order: Any, truncate: Any, radius: Any) -> Kernel:
     orders = call.per_axis("order", order, checks.count)
-    return call.run(remembered(_turned_gaussian, *spread(call, sigma, truncate, radius), orders))
+    return remembered(_turned_gaussian, *spread(call, sigma, truncate, radius), orders)
 
 
 def spread(
@@ -132,9 +137,11 @@ def spread(
     )
 
 
-def _turned_gaussian(sigmas: Sigma, truncate: float, radii: Any, orders: Size) -> Kernel:
-    factors = weights_of(kernels.gaussian(sigmas, orders, truncate, radii)).parts
-    return Kernel.from_factors(*map(np.flip, factors))
+def _turned_gaussian(
+    sigmas: Sequence[float], truncate: float, radii: Any, orders: Sequence[int]
+) -> Kernel:
+    kernel = upright_gaussian(sigmas, truncate, radii, orders)
+    return kernel_of(weights_of(kernel).flipped()) if any(orders) else kernel
 
 
 @foreign.keeps_channels_apart

@@ -1,6 +1,7 @@
 """Finding the 1-D factors of a kernel from its weights."""
 
 import functools
+import itertools
 from collections.abc import Sequence
 from typing import TypeAlias
 
@@ -10,7 +11,7 @@ from spectral.system.arrays import Array
 
 Factors: TypeAlias = tuple[Array, ...]
 
-_FEWEST_SAMPLED = 2**13
+_FEWEST_SAMPLED = 10  # on each side
 
 
 def outer(factors: Sequence[Array]) -> Array:
@@ -18,16 +19,18 @@ def outer(factors: Sequence[Array]) -> Array:
     return functools.reduce(np.multiply.outer, factors)
 
 
-def plainly_not_rank_one(weights: Array, allowance: float) -> bool:
-    """Tell from a sample of many weights that any factors would be off by over `allowance`."""
-    if weights.size < _FEWEST_SAMPLED:
-        return False
-    count = int(weights.size**0.25 / 2)  # the allowance grows with the size, so the sample must
-    sample = weights[tuple(slice(None, None, -(-side // count)) for side in weights.shape)]
-    sample = sample.squeeze()
-    rounding = 1e-12 * np.abs(sample * 1.0).sum()
-    # The sum of an error's magnitudes is at least that of its singular values.
-    return bool(np.linalg.svdvals(sample.reshape(len(sample), -1))[1:].sum() > allowance + rounding)
+def sampled_residues(weights: Array) -> list[float]:
+    """Return, for 0 and more separable terms, an error that the best sum of them cannot beat.
+
+    The sum of an error's magnitudes is at least that of its singular values, in any sample.
+    """
+    sides = [side for side in weights.shape if side > 1]
+    if len(sides) < 2:
+        return []
+    count = max(_FEWEST_SAMPLED, int(weights.size**0.25 / 2))  # as the allowance grows with size
+    sample = weights.reshape(sides)[tuple(slice(None, None, side // count or 1) for side in sides)]
+    values = np.linalg.svd(sample.reshape(len(sample), -1), compute_uv=False).tolist()
+    return list(itertools.accumulate(reversed(values)))[::-1]
 
 
 def rank_one(weights: Array, tolerance: float) -> Factors | None:

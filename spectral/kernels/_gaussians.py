@@ -10,7 +10,8 @@ import numpy as np
 from spectral.core import checks
 from spectral.core.window import check_size
 from spectral.kernels._grid import axis_count, direction, offsets
-from spectral.kernels._kernel import Kernel
+from spectral.kernels._kernel import Kernel, kernel_of
+from spectral.kernels._weights import Weights
 from spectral.system.arrays import Array, Shape
 
 _MAX_ORDER = 10  # past this, sampled derivatives are lost in rounding
@@ -57,23 +58,32 @@ def gaussian(
     count = axis_count(ndim, sigma, order, radius)
     sigmas = checks.per_axis("sigma", sigma, count, checks.nonnegative)
     orders = checks.per_axis("order", order, count, checks.count)
-    if max(orders) > _MAX_ORDER:
-        raise ValueError(f"order={max(orders)} is too high to sample; use {_MAX_ORDER} or less")
+    truncate, radii = _checked_reach(truncate, radius, count)
     if not checks.real("angle", angle):
-        radii = _radii(sigmas, orders, truncate, radius)
-        return Kernel.from_factors(*map(_sampled, sigmas, orders, radii))
+        return upright_gaussian(sigmas, truncate, radii, orders)
 
     if count != 2 or 0 in sigmas:
         raise ValueError(f"angle={angle} turns only a 2-D kernel whose sigmas are both above 0")
+    _check_orders(orders)
     down, right = direction(angle)
     spreads = [math.hypot(sigmas[0] * a, sigmas[1] * b) for a, b in ((right, down), (down, right))]
-    rows, columns = offsets("sigma", _shape(_radii(spreads, [sum(orders)] * 2, truncate, radius)))
+    rows, columns = offsets("sigma", _shape(_radii(spreads, [sum(orders)] * 2, truncate, radii)))
     turned = (
         (rows * right - columns * down) / sigmas[0],
         (rows * down + columns * right) / sigmas[1],
     )
     weights = _differentiated(np.exp(-(turned[0] ** 2 + turned[1] ** 2) / 2), turned, orders)
     return Kernel(weights / (sigmas[0] ** orders[0] * sigmas[1] ** orders[1]))
+
+
+def upright_gaussian(
+    sigmas: Sequence[float], truncate: float, radii: Sequence[int | None], orders: Sequence[int]
+) -> Kernel:
+    """Return `gaussian` at no angle, from arguments that are checked and given for each axis."""
+    _check_orders(orders)
+    axes = list(zip(sigmas, orders, _radii(sigmas, orders, truncate, radii), strict=True))
+    lines = {axis: _sampled(*axis) for axis in set(axes)}
+    return kernel_of(Weights(factors=tuple([lines[axis] for axis in axes])))
 
 
 def integer_gaussian(
@@ -137,7 +147,7 @@ def laplacian_of_gaussian(
 def laplacian_terms(sigmas: Sequence[float], truncate: float, radius: object) -> list[Kernel]:
     """Return the second derivative along each axis that is smoothed, or along all if none is."""
     orders = [2 if sigma or not any(sigmas) else 0 for sigma in sigmas]
-    radii = _radii(sigmas, orders, truncate, radius)
+    radii = _radii(sigmas, orders, *_checked_reach(truncate, radius, len(sigmas)))
     return [gaussian(sigmas, each, radius=radii) for each in np.diag(orders).tolist() if any(each)]
 
 
@@ -213,11 +223,22 @@ def _shape(radii: Sequence[int]) -> Shape:
     return tuple(2 * radius + 1 for radius in radii)
 
 
+def _check_orders(orders: Sequence[int]) -> None:
+    if max(orders) > _MAX_ORDER:
+        raise ValueError(f"order={max(orders)} is too high to sample; use {_MAX_ORDER} or less")
+
+
+def _checked_reach(
+    truncate: float, radius: object, count: int
+) -> tuple[float, Sequence[int | None]]:
+    return checks.nonnegative("truncate", truncate), checks.per_axis(
+        "radius", radius, count, checks.optional_count
+    )
+
+
 def _radii(
-    sigmas: Sequence[float], orders: Sequence[int], truncate: float, radius: object
+    sigmas: Sequence[float], orders: Sequence[int], truncate: float, given: Sequence[int | None]
 ) -> Shape:
-    truncate = checks.nonnegative("truncate", truncate)
-    given = checks.per_axis("radius", radius, len(sigmas), checks.optional_count)
     radii = []
     for sigma, order, wanted in zip(sigmas, orders, given, strict=True):
         least = (order + 1) // 2
@@ -228,15 +249,15 @@ def _radii(
         radii.append(
             max(int(min(truncate * sigma + 0.5, 2**62)), least) if wanted is None else wanted
         )
-    check_size("radius" if any(given) else "sigma", (sum(_shape(radii)),))
+    check_size("radius" if any(given) else "sigma", (2 * sum(radii) + len(radii),))
     return tuple(radii)
 
 
 def _sampled(sigma: float, order: int, radius: int) -> Array:
     places = np.arange(-radius, radius + 1.0)
     if order == 0:
-        heights = np.exp(-0.5 * (places / max(sigma, 1e-100)) ** 2)
-        return heights / heights.sum()
+        heights = np.exp(places * places * (-0.5 / min(max(sigma, 1e-100), 1e100) ** 2))
+        return heights / np.add.reduce(heights)
     weights = np.zeros(len(places))
     if sigma >= _NARROW:
         scaled = places / sigma

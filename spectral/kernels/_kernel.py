@@ -12,6 +12,7 @@ from spectral.core.window import check_size
 from spectral.kernels._factors import Factors
 from spectral.kernels._weights import Weights
 from spectral.system.arrays import Array, Shape
+from spectral.system.memory import once
 
 _FACTOR_TOLERANCE = 1e-13
 
@@ -63,9 +64,7 @@ class Kernel:
         if not math.isfinite(peak):
             raise ValueError("the product of the factors is not finite; scale them down")
         dtype = np.result_type(*lines, 1.0 if peak >= 2**63 else 1)
-        kernel = cls.__new__(cls)
-        kernel.__dict__["_weights"] = Weights(factors=tuple(line.astype(dtype) for line in lines))
-        return kernel
+        return kernel_of(Weights(factors=tuple(line.astype(dtype) for line in lines)), cls)
 
     @property
     def shape(self) -> Shape:
@@ -114,14 +113,25 @@ class Kernel:
     def __hash__(self) -> int:
         return self._hash
 
-    @functools.cached_property
+    @once
     def _hash(self) -> int:
-        return hash((self.shape, self._weights.magnitude))
+        weights = self._weights
+        return hash((weights.shape, *[part.item(0) for part in weights.parts], weights.magnitude))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__["_weights"] = state["_weights"]  # a stored hash may be of another version
 
     def __repr__(self) -> str:
         if math.prod(self.shape) > 100:
             return f"<Kernel of shape {self.shape}, {self.dtype}>"
         return f"Kernel({np.array2string(self._weights.dense, separator=', ', prefix='Kernel(')})"
+
+
+def kernel_of(weights: Weights, kind: type[Kernel] = Kernel) -> Kernel:
+    """Return a kernel of weights that need no checks, and that nothing else will change."""
+    kernel = kind.__new__(kind)
+    kernel.__dict__["_weights"] = weights
+    return kernel
 
 
 def weights_of(kernel: Kernel) -> Weights:
@@ -134,15 +144,16 @@ def _checked(name: str, value: Any) -> Array:
     if weights.size == 0:
         raise ValueError(f"{name} is empty (shape {weights.shape}); give at least one weight")
     check_size(name, weights.shape)
-    if np.ma.is_masked(weights):
+    if type(weights) is not np.ndarray and np.ma.is_masked(weights):
         raise ValueError(f"{name} has masked weights; fill them first, as with {name}.filled(0)")
     weights = np.asarray(weights)
-    if not (finite := np.isfinite(weights)).all():
+    if np.count_nonzero(finite := np.isfinite(weights)) < weights.size:
         place = tuple(map(int, np.unravel_index(finite.argmin(), weights.shape)))
         raise ValueError(f"{name} has {weights[place]} at {place}; every weight must be finite")
     if weights.dtype.kind in "fc":
         return weights.astype(complex if weights.dtype.kind == "c" else float, order="C")
-    return weights.astype(np.uint64 if int(weights.max()) >= 2**63 else np.int64, order="C")
+    too_large = weights.dtype.kind == "u" and int(weights.max()) >= 2**63
+    return weights.astype(np.uint64 if too_large else np.int64, order="C")
 
 
 def _read_only(array: Array) -> Array:

@@ -1,45 +1,44 @@
 """A kernel's weights as the engine handles them: dense, as 1-D factors, or both."""
 
-import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
-from fractions import Fraction
-from typing import Any, TypeVar
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spectral.core.dtypes import ACCURACY
 from spectral.core.window import check_size
-from spectral.kernels._factors import Factors, outer, plainly_not_rank_one, rank_one
+from spectral.kernels._factors import Factors, outer, rank_one, sampled_residues
+from spectral.kernels._fractions import as_fraction
 from spectral.system.arrays import Array, DType
+from spectral.system.memory import once
 
-_MAX_DENOMINATOR = 2**20
-_T = TypeVar("_T")
+_FEW = 64  # Python measures so few weights sooner than NumPy can be called
+_ONE = np.ones(1)
 
 
-def _of_any_form(measure: Callable[["Weights"], _T]) -> functools.cached_property[_T]:
-    """Mark a fact that turning the weights does not change, so it is measured only once."""
+class _Measures(NamedTuple):
+    """What no turning of the weights changes. `Weights` says what each is."""
 
-    @functools.wraps(measure)
-    def find(self: "Weights") -> _T:
-        return getattr(self._original, measure.__name__) if self._original else measure(self)
-
-    return functools.cached_property(find)
+    total: float
+    magnitude: float
+    count: int
+    is_nonnegative: bool
+    is_uniform: bool
+    least: float  # the smallest weight, if all are above zero
 
 
 class Weights:
     """Checked weights. With factors, the dense array is made only if something asks for it."""
 
-    _original: "Weights | None" = None
-
     def __init__(self, dense: Array | None = None, factors: Factors | None = None) -> None:
         self._dense = dense
         self.factors = factors
         self.parts: tuple[Array, ...] = (factors or ()) if dense is None else (dense,)
-        """The arrays whose outer product defines the weights."""
-        self.shape = tuple(side for part in self.parts for side in part.shape)
-        self.dtype = np.result_type(*self.parts)
+        """The arrays whose outer product defines the weights. They are all of one type."""
+        self.shape = tuple(map(len, self.parts)) if dense is None else dense.shape
+        self.dtype = self.parts[0].dtype
 
     @property
     def dense(self) -> Array:
@@ -49,55 +48,78 @@ class Weights:
             self._dense = outer(self.parts)
         return self._dense
 
-    @_of_any_form
+    @property
     def total(self) -> float:
         """The sum of real weights."""
-        return math.prod(float(part.sum(dtype=float)) for part in self.parts)
+        return self._measures.total
 
-    @_of_any_form
+    @property
     def magnitude(self) -> float:
         """The sum of the magnitudes."""
-        if self.is_nonnegative:
-            return abs(self.total)
-        return math.prod(float(np.abs(part * 1.0).sum()) for part in self.parts)
+        return self._measures.magnitude
 
-    @_of_any_form
+    @property
     def count(self) -> int:
         """The number of non-zero weights."""
-        if self.dtype.kind != "c" and all(low > 0 for low, _ in self._ends):
-            return math.prod(self.shape)
-        return math.prod(int(np.count_nonzero(part != 0)) for part in self.parts)
+        return self._measures.count
 
-    @_of_any_form
-    def smallest(self) -> float:
-        """The least magnitude that is not zero."""
-        sizes = (np.abs(part * 1.0) for part in self.parts)
-        return math.prod(float(size.min(where=size > 0, initial=np.inf)) for size in sizes)
-
-    @_of_any_form
+    @property
     def is_nonnegative(self) -> bool:
         """Whether every weight is real and none is below zero."""
-        if self.dtype.kind == "c":
-            return False
-        signs = ([(end > 0) - (end < 0) for end in ends] for ends in self._ends)
-        return min(map(math.prod, itertools.product(*signs))) >= 0
+        return self._measures.is_nonnegative
 
-    @_of_any_form
+    @property
     def is_uniform(self) -> bool:
         """Whether all weights are equal."""
-        return all(low == high for low, high in self._ends)
+        return self._measures.is_uniform
 
-    @functools.cached_property
-    def _ends(self) -> list[tuple[Any, Any]]:
-        """The least and the greatest of each part."""
-        return [(part.min().item(), part.max().item()) for part in self.parts]
+    @once
+    def _measures(self) -> _Measures:
+        total = magnitude = least = 1.0
+        count, is_uniform, signs = 1, True, []
+        for part in self.parts:
+            low, high, own_total, own_magnitude, own_count = _measured(part)
+            total, magnitude, count = (
+                total * own_total,
+                magnitude * own_magnitude,
+                count * own_count,
+            )
+            is_uniform = is_uniform and low == high
+            least *= max(low, 0)
+            signs.append(((low > 0) - (low < 0), (high > 0) - (high < 0)))
+        is_nonnegative = min(map(math.prod, itertools.product(*signs))) >= 0
+        return _Measures(
+            total, magnitude, count, is_nonnegative and self.dtype.kind != "c", is_uniform, least
+        )
+
+    @once
+    def smallest(self) -> float:
+        """The least magnitude that is not zero."""
+        if self._measures.least > 0:
+            return self._measures.least
+        sizes = (np.abs(part * 1.0) for part in self.parts)
+        return math.prod(float(size.min(where=size > 0, initial=np.inf)) for size in sizes)
 
     def is_mean(self, dtype: DType) -> bool:
         """Tell whether no weight is negative and they sum to 1, as nearly as a type can tell."""
         return self.is_nonnegative and abs(self.total - 1) <= ACCURACY[dtype] / 50
 
-    def map(self, change: Callable[[Array], Array]) -> "Weights":
-        """Apply a change that commutes with the outer product and keeps sizes, such as a flip."""
+    def zeros(self) -> Hashable:
+        """Return what tells apart kernels of one shape whose zeros lie differently."""
+        if self.count == math.prod(self.shape):
+            return None
+        return tuple((part != 0).tobytes() for part in self.parts)
+
+    def flipped(self) -> "Weights":
+        """Return the weights reversed along every axis."""
+        return self._changed(lambda part: part[(slice(None, None, -1),) * part.ndim])
+
+    def as_floats(self) -> "Weights":
+        """Return real weights in float64."""
+        return self if self.dtype.kind == "f" else self._changed(lambda part: part.astype(float))
+
+    def _changed(self, change: Callable[[Array], Array]) -> "Weights":
+        """Apply a change that commutes with the outer product and keeps values."""
         if self.factors is None:
             return self._alike(change(self.dense), None)
         factors = tuple(map(change, self.factors))
@@ -106,62 +128,88 @@ class Weights:
     def _alike(self, dense: Array | None, factors: Factors | None) -> "Weights":
         """Return the same weights in another form."""
         other = Weights(dense, factors)
-        other._original = self._original or self
+        other.__dict__["_measures"] = self._measures
+        if "_residues" in self.__dict__:
+            other.__dict__["_residues"] = self._residues
         return other
 
     def arranged(self, axes: Sequence[int | None]) -> "Weights":
         """Reorder the axes. None adds one of length 1; an axis left out must have length 1."""
+        own = range(len(self.shape))
+        if list(axes) == list(own):
+            return self
         dense = factors = None
+        dropped = [axis for axis in own if axis not in axes]
         if len(self.parts) == 1:
             kept = [axis for axis in axes if axis is not None]
-            dropped = [axis for axis in range(len(self.shape)) if axis not in kept]
             shape = [1 if axis is None else self.shape[axis] for axis in axes]
             dense = self.dense.transpose(kept + dropped).reshape(shape)
         if self.factors is not None:
-            one = np.ones(1, self.dtype)
+            one = _ONE.astype(self.dtype, copy=False)
             lines = [one if axis is None else self.factors[axis] for axis in axes]
-            scale = math.prod(line[0] for axis, line in enumerate(self.factors) if axis not in axes)
+            scale = math.prod([self.factors[axis][0] for axis in dropped])
             factors = (*lines[:-1], lines[-1] * scale if scale != 1 else lines[-1])
         return self._alike(dense, factors)
 
     def factored(self, tolerance: float) -> "Weights":
         """Return these weights, with their factors if they have rank 1 within `tolerance`."""
-        if self.factors is not None or plainly_not_rank_one(self.dense, tolerance * self.magnitude):
+        if self.factors is not None or self.plainly_needs_over(1, tolerance):
             return self
-        return self._alike(self.dense, rank_one(self.dense, tolerance))
+        factors = rank_one(self.dense, tolerance)
+        return self if factors is None else self._alike(self.dense, factors)
+
+    def plainly_needs_over(self, terms: int, tolerance: float) -> bool:
+        """Tell at a glance that no sum of so many separable terms is within `tolerance`."""
+        if self.factors is not None or len(self._residues) <= terms:
+            return False
+        return self._residues[terms] > (tolerance + 1e-12) * self.magnitude
+
+    @once
+    def _residues(self) -> list[float]:
+        return sampled_residues(self.dense)
 
     def as_fraction(self) -> tuple["Weights", int] | None:
         """Return integer weights and their common denominator, or None if it is not small."""
         if self.dtype.kind != "f":
             return None if self.dtype.kind == "c" else (self, 1)
+        return self._fraction
+
+    @once
+    def _fraction(self) -> tuple["Weights", int] | None:
         numerators, denominator = [], 1
         for part in self.parts:
-            if (found := _as_fraction(part)) is None:
+            if (found := as_fraction(part)) is None:
                 return None
             numerators.append(found[0])
             denominator *= found[1]
-        if math.prod(float(np.abs(part).max()) for part in numerators) >= 2**63:
+        if self.magnitude * denominator >= 2**62 and (
+            math.prod(float(np.abs(part).max()) for part in numerators) >= 2**63
+        ):
             return None
         if len(numerators) == 1:
             return Weights(numerators[0]), denominator
         return Weights(factors=tuple(numerators)), denominator
 
 
-def _as_fraction(values: Array) -> tuple[Array, int] | None:
-    denominator = 1
-    while denominator <= _MAX_DENOMINATOR and np.abs(values).max() * denominator < 2**63:
-        scaled = values * denominator
-        whole = np.rint(scaled)
-        slack = 0 if denominator == 1 else 2.0**-50
-        misfits = np.abs(scaled - whole) > slack * np.abs(scaled)
-        if not misfits.any():
-            return whole.astype(np.int64), denominator
-        misfit: Any = scaled.flat[misfits.argmax()]
-        factor = Fraction(misfit).limit_denominator(_MAX_DENOMINATOR).denominator
-        if factor == 1:
-            break
-        denominator *= factor
-    return None
+def _measured(part: Array) -> tuple[Any, Any, float, float, int]:
+    """Return the least and greatest of some weights, their sum and magnitude, and the count."""
+    if part.dtype.kind == "c":
+        return (
+            0,
+            int((part != part.flat[0]).any()),
+            0,
+            float(np.abs(part).sum()),
+            int(np.count_nonzero(part)),
+        )
+    if part.size <= _FEW:
+        values = part.ravel().tolist()
+        low, total = min(values), float(sum(values))
+        magnitude = total if low >= 0 else float(sum(map(abs, values)))
+        return low, max(values), total, magnitude, len(values) - values.count(0)
+    low, total = part.min().item(), float(part.sum(dtype=float))
+    magnitude = total if low >= 0 else float(np.abs(part * 1.0).sum())
+    count = part.size if low > 0 else int(np.count_nonzero(part != 0))
+    return low, part.max().item(), total, magnitude, count
 
 
 def dilate(weights: Array, step: int) -> Array:

@@ -1,9 +1,9 @@
 """What higher floors use of this package, beyond its public names. Not for users."""
 
 from spectral.kernels._factors import Factors, outer, short_sum
-from spectral.kernels._gaussians import laplacian_terms
+from spectral.kernels._gaussians import laplacian_terms, upright_gaussian
 from spectral.kernels._grid import impulse
-from spectral.kernels._kernel import weights_of
+from spectral.kernels._kernel import kernel_of, weights_of
 from spectral.kernels._specified import bands_of, measured
 from spectral.kernels._spectra import evaluate, taper
 from spectral.kernels._weights import Weights, dilate
@@ -15,10 +15,12 @@ __all__ = [
     "dilate",
     "evaluate",
     "impulse",
+    "kernel_of",
     "laplacian_terms",
     "measured",
     "outer",
     "short_sum",
     "taper",
+    "upright_gaussian",
     "weights_of",
 ]

@@ -1,8 +1,8 @@
 """Numba's compiler, without the work that our loops do not need.
 
-They use no arrays, strings, closures or exceptions, and count no references. Their vectors are
-written out, so LLVM has nothing to vectorise. All this leans on Numba's private parts, and whatever
-has changed there is left to run as Numba would have it.
+They use no arrays, strings, closures or exceptions, and count no references, and LLVM need only
+optimise them once. All this leans on Numba's private parts, and whatever has changed there is left
+to run as Numba would have it.
 """
 
 import contextlib
@@ -51,7 +51,7 @@ class _LoopCompiler(compiler.Compiler):
         """Optimise a loop with all its helpers, once."""
         try:
             tuning = llvm.create_pipeline_tuning_options(speed_level=min(int(config.OPT), 2))
-            tuning.loop_vectorization = tuning.loop_unrolling = tuning.loop_interleaving = False
+            tuning.loop_vectorization = bool(config.LOOP_VECTORIZE)
             builder = llvm.create_pass_builder(library._codegen._tm, tuning)
         except (AttributeError, TypeError):
             type(library)._optimize_final_module(library)

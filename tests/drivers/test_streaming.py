@@ -10,7 +10,7 @@ from scipy import ndimage
 
 import spectral
 from spectral.drivers import copying
-from spectral.engine import costs, planner
+from spectral.engine import costs, pricing
 from tests import reference
 
 MODES = ["reflect", "mirror", "nearest", "wrap", "constant"]
@@ -120,7 +120,7 @@ def test_a_nan_reaches_its_own_windows(image, place):
 def test_an_exact_mean_is_divided_after_a_streamed_last_sweep(rng, monkeypatch):
     cheap_sweeps = costs.SHIPPED | {"between_byte": -1}
     monkeypatch.setattr(costs, "_adopted", [costs.Costs(cheap_sweeps, False)])
-    monkeypatch.setattr(planner, "_axis_by_axis", functools.partial(planner._axis_by_axis, last=2))
+    monkeypatch.setattr(pricing, "_axis_by_axis", functools.partial(pricing._axis_by_axis, last=2))
     pixels, kernel = (
         rng.integers(0, 256, (12, 30, 1200), np.uint8),
         spectral.kernels.binomial((9, 3, 3)),

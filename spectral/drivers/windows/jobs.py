@@ -43,9 +43,14 @@ class Job:
         self.shape = window.out_shape
         self._refuses_nan = nan_policy == "raise"
         self._computed = window.fitting() if window.uses("keep") else None
+        self._is_plain = len(sweeps) == 1 and self._computed is None and not self._refuses_nan
 
     def __call__(self, image: Array, out: Any = None) -> Array:
         """Filter a checked array of the planned shape and type."""
+        if out is None and self._is_plain and type(image) is np.ndarray:
+            out = outputs.allocate(self.shape, self.dtype, self.window.order)
+            self.sweeps[0].run(Arrays(image, out))
+            return out
         source, mask = image, None
         if type(image) is not np.ndarray:
             source = np.asarray(image)

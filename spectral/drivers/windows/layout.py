@@ -1,16 +1,19 @@
 """How the axes of an array are arranged for tile loops, and how it is cut into tiles."""
 
 import copy
+import functools
 import math
 from collections.abc import Sequence
 
 from spectral.core.window import Span, Window
+from spectral.drivers import copying
 from spectral.system.arrays import Array, Shape
 
 TILE_BYTES = 2**20  # near the cache, yet long enough that Python's share of the time is small
 _SHORT_ROW = 16  # elements; a shorter row cannot fill a vector
 _ROW_START = 4096  # elements: so strong is the preference for whole rows, which stream best
 _FEWEST_OUTPUTS = 512
+_ADDED = Span(1, 1)
 
 
 class Layout:
@@ -25,7 +28,7 @@ class Layout:
         trivial = [axis for axis in window.order if spans[axis][:3] == (1, 1, 1)]
         axes = [axis for axis in window.order if axis not in trivial]
         channel_axes = [axes.pop()] if _interleaves([spans[axis] for axis in axes]) else []
-        self.channels = math.prod(spans[axis].length for axis in channel_axes)
+        self.channels = spans[channel_axes[0]].length if channel_axes else 1
         if axes and spans[axes[-1]].outputs * self.channels < _SHORT_ROW:
             longest = max(axes, key=lambda axis: spans[axis].outputs)
             if spans[longest].outputs >= 4 * _SHORT_ROW:
@@ -35,17 +38,22 @@ class Layout:
         added = (None,) * max(0, 2 - len(axes))
         self.axes: tuple[int | None, ...] = (*added, *axes)
         """For each axis of a tile, the array's axis, or None for one that was added."""
-        self.spans = tuple(Span(1, 1) if axis is None else spans[axis] for axis in self.axes)
-        self.size = tuple(span.size for span in self.spans)
-        self.centre = tuple(span.centre for span in self.spans)
+        self.spans = tuple([_ADDED if axis is None else spans[axis] for axis in self.axes])
+        self.outputs = tuple([span.outputs for span in self.spans])
+        """The arranged shape of the output."""
+        self.size = tuple([span.size for span in self.spans])
+        self.centre = tuple([span.centre for span in self.spans])
         """The place in a window of the sample that it belongs to."""
         self._order = (*axes, *channel_axes)
         self._new_axes = (*added, ...) if channel_axes else (*added, ..., None)
+        self._as_it_is = self._order == tuple(range(len(self.axes))) and not channel_axes
+        self._blocks: dict[tuple[float, float], Shape] = {}
 
-    @property
-    def outputs(self) -> Shape:
-        """The arranged shape of the output."""
-        return tuple(span.outputs for span in self.spans)
+    @staticmethod
+    @functools.lru_cache(256)
+    def of(window: Window) -> "Layout":
+        """Return the layout of a window: the same one, with all that it has worked out."""
+        return Layout(window)
 
     def part(self, axis: int, start: int, stop: int) -> "Layout":
         """Return this arrangement for a range of the outputs along one of the array's axes."""
@@ -54,17 +62,27 @@ class Layout:
             span.part(start, stop) if number == axis else span
             for number, span in zip(self.axes, self.spans, strict=True)
         )
+        part.outputs, part._blocks = tuple(span.outputs for span in part.spans), {}
         return part
 
     def shortened(self, counts: Sequence[int]) -> "Layout":
         """Return this arrangement for tiles that lack some inputs at the end of each axis."""
+        if not any(counts):
+            return self
         short = copy.copy(self)
+        short._blocks = {}
         short.size = tuple(size - count for size, count in zip(self.size, counts, strict=True))
         return short
 
     def view(self, array: Array) -> Array:
         """Arrange an array that has the window's axes."""
         return array.transpose(self._order)[self._new_axes]
+
+    def rows(self, array: Array) -> Array | None:
+        """Arrange it with its channels merged, or return None if loops cannot take it so."""
+        if self._as_it_is and array.strides[-1] == array.itemsize:
+            return array if array.dtype.isnative and array.flags.aligned else None
+        return copying.merge_channels(self.view(array))
 
     def restore(self, block: Shape) -> Shape:
         """Return the shape of a block in the array's own axes."""
@@ -77,25 +95,22 @@ class Layout:
 
     def extended(self, block: Sequence[int]) -> Shape:
         """Return the shape of the inputs that a block of outputs looks at."""
-        return tuple(side + size - 1 for side, size in zip(block, self.size, strict=True))
+        return tuple([side + size - 1 for side, size in zip(block, self.size, strict=True)])
 
     def tile_count(self, block: Shape) -> int:
         """Return how many blocks cover the output."""
-        return math.prod(-(-total // side) for total, side in zip(self.outputs, block, strict=True))
-
-    def region(self, block: Shape, number: int) -> tuple[slice, ...]:
-        """Return one of the blocks that cover the output, counting in C order."""
-        cuts = []
-        for total, side in zip(self.outputs[::-1], block[::-1], strict=True):
-            number, place = divmod(number, -(-total // side))
-            cuts.append(slice(place * side, min((place + 1) * side, total)))
-        return tuple(cuts[::-1])
+        return math.prod([-(-n // side) for n, side in zip(self.outputs, block, strict=True)])
 
     def block(self, itemsize: float, max_outputs: float = math.inf) -> Shape:
         """Choose a block of outputs whose inputs fit the cache, with long rows and little overlap.
 
         The choice ignores the thread count, so that results do too.
         """
+        if (key := (itemsize, max_outputs)) not in self._blocks:
+            self._blocks[key] = self._halved(*key)
+        return self._blocks[key]
+
+    def _halved(self, itemsize: float, max_outputs: float) -> Shape:
         usual = TILE_BYTES / itemsize / self.channels
         # A small job still gets a few tiles to share out.
         usual = min(usual, max(math.prod(self.outputs) / 3, usual / 3))
@@ -110,7 +125,8 @@ class Layout:
             slow = math.prod(block) * self.channels > max(max_outputs, _FEWEST_OUTPUTS)
             if not (crowded or slow):
                 break
-            axis = max(range(len(block)), key=lambda axis: (block[axis] - 1) / overlap[axis])
+            spare = [(side - 1) / cost for side, cost in zip(block, overlap, strict=True)]
+            axis = spare.index(max(spare))
             block[axis] = -(-block[axis] // 2)
         for axis, multiple in (-2, 4), (-1, 64):
             if block[axis] > multiple:

@@ -35,10 +35,10 @@ def plan_job(
 ) -> jobs.Job:
     """Return the job that runs a filter, made for the layout, over a placed window."""
     nan_policy, threads = options.checked_nan_policy(), options.thread_limit()
-    computed = window.part(window.fitting())
+    computed = window.computed()
     if 0 in computed.out_shape:
         return jobs.Job(window, [], dtype, nan_policy)
-    layout = Layout(computed)
+    layout = Layout.of(computed)
     tile_filter = make(layout)
     itemsize = max(tile_filter.tile_dtype.itemsize, tile_filter.footprint_bytes)
     each = tile_filter.nanoseconds + 0.03 * itemsize

@@ -31,21 +31,27 @@ class Frame(NamedTuple):
     @classmethod
     def of(cls, layout: Layout, fill: Array) -> "Frame":
         """Return the frame of a layout's first tile."""
-        spans, steps = layout.spans[-2:], (1, layout.channels)
-        after = np.arange(max(0, *(span.trail for span in spans)) * layout.channels)
-        before = np.arange(-max(0, *(span.lead for span in spans)) * layout.channels, 0)
-        places = np.empty((2, 1 + len(after) + len(before)), np.int64)
-        for row, span, step in zip(places, spans, steps, strict=True):
-            outside, channel = np.divmod(np.append(after + span.length * step, before), step)
-            inside = borders.source_positions(outside, span.length, span.mode) * step + channel
-            row[0], row[1:] = -span.lead * step, _CONSTANT if span.mode == "constant" else inside
-        return cls(places, fill)
+        rows, columns = layout.spans[-2:]
+        after, before = max(0, rows.trail, columns.trail), max(0, rows.lead, columns.lead)
+        places, channels = [], layout.channels
+        for span, step, times in (rows, 1, channels), (columns, channels, 1):
+            ends, starts = borders.beyond(span.length, span.mode, after * times, before * times)
+            outside = [*ends, *starts]
+            if span.mode == "constant":
+                outside = [_CONSTANT] * (len(outside) * step)
+            elif step > 1:
+                outside = [place * step + channel for place in outside for channel in range(step)]
+            places.append([-span.lead * step, *outside])
+        return cls(np.array(places, np.int64), fill)
 
     def moved(self, rows: int, columns: int) -> "Frame":
         """Return the frame of a tile further on."""
+        if rows == columns == 0:
+            return self
         places = self.places.copy()
-        places[:, 0] += rows, columns
-        return self._replace(places=places)
+        places[0, 0] += rows
+        places[1, 0] += columns
+        return Frame(places, self.fill)
 
 
 def patching(tile: Array, frame: Frame | None, inputs: Shape) -> Patching:

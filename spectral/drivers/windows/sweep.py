@@ -13,11 +13,11 @@ from spectral.core.window import Window
 from spectral.drivers import copying
 from spectral.drivers.windows.layout import Layout, own_samples
 from spectral.drivers.windows.streaming import Frame
-from spectral.drivers.windows.tile_bounds import TileBounds, locate
-from spectral.system import resources, scratch, threads
+from spectral.drivers.windows.tile_bounds import REMEMBERED_TILES, TileBounds, Tiles
+from spectral.system import scratch, threads
 from spectral.system.arrays import Array, DType, Index, Shape
+from spectral.system.memory import once
 
-_REMEMBERED_TILES = 2048
 _TALLEST = 4  # usual tiles in one that is streamed
 _BOOL = np.dtype(bool)
 
@@ -76,7 +76,7 @@ class Arrays(NamedTuple):
         return self._replace(out=self.out[region], out_mask=out_mask)
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(eq=False)
 class Sweep:
     """A tile filter bound to a window, ready to run on any arrays of that geometry."""
 
@@ -87,48 +87,42 @@ class Sweep:
     threads: int = 1
     omit_nan: bool = False
     keeps_gaps: bool = False  # an output is missing if its own sample is
-    _located: dict[int, TileBounds] = dataclasses.field(
-        default_factory=dict, init=False, repr=False
-    )
+
+    def __post_init__(self) -> None:
+        self._tiles = Tiles.of(self.layout, self.block)
+        self._frames: dict[int, Frame] = {}
 
     def run(self, arrays: Arrays) -> None:
         """Fill the output, which must not overlap the source."""
-        view = self.layout.view
-        source, out, source_mask, out_mask = arrays
-        arranged = Arrays(
-            view(source),
-            view(out),
-            None if source_mask is None else view(source_mask),
-            None if out_mask is None else view(out_mask),
-        )
-        source_rows = None
-        if self._streams and source_mask is None and source.dtype == self.filter.tile_dtype:
-            source_rows = copying.merge_channels(arranged.source)
-        out_rows = copying.merge_channels(arranged.out)
-        copies = source_rows is None or out_rows is None or out.dtype != self.filter.out_dtype
-        sweep = self if copies else self._in_tall_tiles
-        task = functools.partial(sweep._filter_tile, arranged, source_rows, out_rows)
-        threads.for_each(task, sweep._tiles, self.threads)
+        source, out, source_mask, _ = arrays
+        source_rows, out_rows, sweep = None, self.layout.rows(out), self
+        if source.dtype == self.filter.tile_dtype and source_mask is None and self._streams:
+            source_rows = self.layout.rows(source)
+        if len(self._tiles.numbers) == 1:
+            self._filter_tile(arrays, source_rows, out_rows, 0)
+            return
+        if source_rows is not None and out_rows is not None and out.dtype == self.filter.out_dtype:
+            sweep = self._in_tall_tiles or self
+        task = functools.partial(sweep._filter_tile, arrays, source_rows, out_rows)
+        threads.for_each(task, sweep._tiles.numbers, self.threads)
 
-    @functools.cached_property
+    @once
     def _streams(self) -> bool:
         return not self.omit_nan and self.filter.streams(self.layout.merged(self.block))
 
-    @functools.cached_property
-    def _in_tall_tiles(self) -> "Sweep":
+    @once
+    def _in_tall_tiles(self) -> "Sweep | None":
         """The same in fewer calls, if its tiles are streamed and so need not fit the cache."""
         *planes, rows, columns = self.block
-        times = min(_TALLEST, len(self._tiles) // (2 * resources.core_count()))
+        times = min(_TALLEST, len(self._tiles.numbers) // (2 * self.threads - 1))
         if times < 2 or math.prod(self.layout.size[:-2]) > 1 or self.window.uses("shrink"):
-            return self
+            return None
         return dataclasses.replace(self, block=(*planes, times * rows, columns))
 
     def _filter_tile(
         self, arrays: Arrays, source_rows: Array | None, out_rows: Array | None, number: int
     ) -> None:
-        place = self._located.get(number) or self._locate(number)
-        if number < _REMEMBERED_TILES:
-            self._located[number] = place
+        place = self._tiles.bounds(number)
         rows = None if out_rows is None else out_rows[place.row_region]
         if rows is not None and rows.dtype == self.filter.out_dtype:
             result = rows
@@ -137,19 +131,28 @@ class Sweep:
 
         if (
             source_rows is None
-            or place.frame is None
-            or not self.filter.stream(source_rows[place.planes], place.frame, result)
+            or (frame := self._frames.get(number) or self._frame(number, place)) is None
+            or not self.filter.stream(source_rows[place.planes], frame, result)
         ):
             self._filter_loaded(arrays, place, result)
         if rows is None:
-            copying.store(
-                copying.split_channels(result, self.layout.channels), arrays.out[place.region]
-            )
+            out = self.layout.view(arrays.out)[place.region]
+            copying.store(copying.split_channels(result, self.layout.channels), out)
         elif result is not rows:
             copying.store(result, rows)
 
+    def _frame(self, number: int, place: TileBounds) -> Frame | None:
+        """Return how the filter finds a tile where it lies, if it can."""
+        if place.planes is None or place.shrunk or not self.filter.streams(place.out_shape):
+            return None
+        cval = self.window.cval if self.window.uses("constant") else 0
+        frame = self._tiles.frame(place, cval, self.filter.tile_dtype)
+        if number < REMEMBERED_TILES:
+            self._frames[number] = frame
+        return frame
+
     def _filter_loaded(self, arrays: Arrays, place: TileBounds, result: Array) -> None:
-        tile = self._load(arrays.source, place)
+        tile = self._load(self.layout.view(arrays.source), place)
         only_nans = self.omit_nan and arrays.out_mask is None and not place.shrunk
         if only_nans and self.filter.skip_nans(tile, result, self.keeps_gaps):
             return
@@ -160,7 +163,7 @@ class Sweep:
         empty = self.filter.apply_omitting(tile, missing, result)
         if self.keeps_gaps:
             empty = own_samples(missing, result, self.layout.merged(self.layout.centre))
-        _mark(empty, result, arrays, place.region)
+        self._mark(empty, result, arrays, place.region)
 
     def _load(self, source: Array, place: TileBounds) -> Array:
         if place.stretch is not None and source.dtype == self.filter.tile_dtype:
@@ -168,7 +171,7 @@ class Sweep:
             if tile is not None:
                 return tile
         tile = scratch.borrow("tile", place.shape, self.filter.tile_dtype)
-        copying.load(source, place.corner, self._outside, tile)
+        copying.load(source, place.corner, self._tiles.outside, tile)
         for part in place.constant:
             tile[part] = self.window.cval
         return tile
@@ -181,7 +184,7 @@ class Sweep:
         if mask is None:
             missing[...] = False
         else:
-            copying.load(mask, place.corner, self._outside, missing)
+            copying.load(self.layout.view(mask), place.corner, self._tiles.outside, missing)
             for part in place.constant:
                 missing[part] = False
         for part in place.shrunk:
@@ -190,36 +193,14 @@ class Sweep:
             missing |= np.isnan(tile)
         return missing if missing.any() else None
 
-    @functools.cached_property
-    def _outside(self) -> Array:
-        return copying.outside_table(self.layout.spans)
-
-    @functools.cached_property
-    def _frame(self) -> Frame:
-        copying.compile_loader(self.filter.tile_dtype)
-        cval = self.window.cval if self.window.uses("constant") else 0
-        return Frame.of(self.layout, np.array([cval], self.filter.tile_dtype))
-
-    @functools.cached_property
-    def _tiles(self) -> range:
-        return range(self.layout.tile_count(self.block))
-
-    def _locate(self, number: int) -> TileBounds:
-        place = locate(self.layout, self.block, number)
-        plain = self._streams and place.planes is not None and not place.shrunk
-        if not (plain and self.filter.streams(place.out_shape)):
-            return place
-        rows, columns = place.row_region[-2:]
-        return place._replace(frame=self._frame.moved(rows.start, columns.start))
-
-
-def _mark(empty: Array, result: Array, arrays: Arrays, region: Index) -> None:
-    """Show the outputs that had no sample: by the mask if there is one, and as NaN if possible."""
-    if not empty.any():
-        return
-    holds_nan = not dtypes.is_integer(arrays.out.dtype)
-    if arrays.out_mask is not None:
-        arrays.out_mask[region] = copying.split_channels(empty, arrays.out.shape[-1])
-    elif not holds_nan:
-        raise copying.no_room_for_nan(arrays.out.dtype)
-    result[empty] = np.nan if holds_nan else 0
+    def _mark(self, empty: Array, result: Array, arrays: Arrays, region: Index) -> None:
+        """Show the outputs that had no sample: by the mask if any, and as NaN if possible."""
+        if not empty.any():
+            return
+        holds_nan = not dtypes.is_integer(arrays.out.dtype)
+        if arrays.out_mask is not None:
+            marks = self.layout.view(arrays.out_mask)
+            marks[region] = copying.split_channels(empty, self.layout.channels)
+        elif not holds_nan:
+            raise copying.no_room_for_nan(arrays.out.dtype)
+        result[empty] = np.nan if holds_nan else 0

@@ -1,56 +1,128 @@
-"""Where a tile lies, in the input and in the output."""
+"""Where the tiles of a sweep lie, in the input and in the output. No weights come into it."""
 
-import math
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from spectral.drivers import copying
 from spectral.drivers.windows.layout import Layout
 from spectral.drivers.windows.streaming import Frame
-from spectral.system.arrays import Array, Index, Shape
+from spectral.system.arrays import Array, DType, Index, Shape
+from spectral.system.memory import once
+
+REMEMBERED_TILES = 512
+
+
+class Cut(NamedTuple):
+    """One axis of a tile."""
+
+    outputs: slice
+    count: int  # of the outputs
+    start: int  # of the inputs, which may lie outside the array
+    side: int
+    inputs: slice | None  # if they are all inside
+    constant: tuple[Index, ...]  # the parts of the tile beyond borders of each kind
+    shrunk: tuple[Index, ...]
 
 
 class TileBounds(NamedTuple):
     """All that a sweep needs to load and store one tile."""
 
-    corner: Array  # of its inputs, which may lie outside the array
+    corner: Array  # of its inputs
     shape: Shape
     stretch: Index | None  # where they are, if they are part of one row and need no copy
     planes: Index | None  # where they are along all axes but the last two, if inside on those
     region: Index  # of the output
     row_region: Index  # the same, with channels merged into columns
     out_shape: Shape
-    constant: list[Index]  # the parts of the tile beyond borders of each kind
-    shrunk: list[Index]
-    frame: Frame | None = None  # if the filter reads it where it lies in those planes
+    constant: tuple[Index, ...]
+    shrunk: tuple[Index, ...]
 
 
-def locate(layout: Layout, usual: Shape, number: int) -> TileBounds:
-    """Return the place of one of the tiles that blocks of a `usual` shape make."""
-    region = layout.region(usual, number)
-    block = [cut.stop - cut.start for cut in region]
-    corner = [cut.start - span.lead for cut, span in zip(region, layout.spans, strict=True)]
-    sides = layout.extended(block)
-    beyond: dict[str, list[Index]] = {"constant": [], "shrink": []}
-    for axis, (start, side, span) in enumerate(zip(corner, sides, layout.spans, strict=True)):
-        step = layout.channels if axis == len(sides) - 1 else 1
-        for low, high in (0, -start), (max(span.length - start, 0), side):
-            if low < high and span.mode in beyond:
-                beyond[span.mode].append((*[slice(None)] * axis, slice(low * step, high * step)))
-    inputs = tuple(slice(start, start + side) for start, side in zip(corner, sides, strict=True))
-    inside = [
-        cut.start >= 0 and cut.stop <= span.length
-        for cut, span in zip(inputs, layout.spans, strict=True)
-    ]
-    columns = slice(region[-1].start * layout.channels, region[-1].stop * layout.channels)
-    return TileBounds(
-        np.array(corner, np.int64),
-        layout.merged(sides),
-        inputs if all(inside) and math.prod(sides[:-1]) == 1 else None,
-        inputs[:-2] if all(inside[:-2]) else None,
-        region,
-        (*region[:-1], columns),
-        layout.merged(block),
-        beyond["constant"],
-        beyond["shrink"],
-    )
+class Tiles:
+    """The tiles that blocks of one shape make of a layout, counted in C order."""
+
+    def __init__(self, layout: Layout, block: Shape) -> None:
+        self._layout, self._block = layout, block
+        self._counts = [
+            -(-total // side) for total, side in zip(layout.outputs, block, strict=True)
+        ]
+        self.numbers = range(layout.tile_count(block))
+        self._cuts: dict[tuple[int, int], Cut] = {}
+        self._bounds: dict[int, TileBounds] = {}
+        self._frames: dict[Any, Frame] = {}
+
+    @staticmethod
+    @functools.lru_cache(256)
+    def of(layout: Layout, block: Shape) -> "Tiles":
+        """Return the tiles, with all that has been worked out about them."""
+        return Tiles(layout, block)
+
+    def bounds(self, number: int) -> TileBounds:
+        """Return the place of a tile."""
+        place = self._bounds.get(number)
+        if place is None:
+            place = self._located(number)
+            if number < REMEMBERED_TILES:
+                self._bounds[number] = place
+        return place
+
+    @once
+    def outside(self) -> Array:
+        """The border, as the loader wants it."""
+        return copying.outside_table(self._layout.spans)
+
+    def frame(self, place: TileBounds, cval: Any, dtype: DType) -> Frame:
+        """Return how a tile is found where it lies."""
+        if (cval, dtype) not in self._frames:
+            self._frames[cval, dtype] = Frame.of(self._layout, np.array([cval], dtype))
+        rows, columns = place.row_region[-2:]
+        return self._frames[cval, dtype].moved(rows.start, columns.start)
+
+    def _located(self, number: int) -> TileBounds:
+        cuts = []
+        for axis in range(len(self._block) - 1, -1, -1):
+            number, place = divmod(number, self._counts[axis])
+            cuts.append(self._cuts.get((axis, place)) or self._cut(axis, place))
+        region, block, corner, sides, inputs, constant, shrunk = zip(*cuts[::-1], strict=True)
+        merged, channels = self._layout.merged, self._layout.channels
+        columns = slice(region[-1].start * channels, region[-1].stop * channels)
+        return TileBounds(
+            np.array(corner, np.int64),
+            merged(sides),
+            inputs if max(sides[:-1]) == 1 and None not in inputs else None,
+            None if None in inputs[:-2] else inputs[:-2],
+            region,
+            (*region[:-1], columns),
+            merged(block),
+            sum(constant, ()),
+            sum(shrunk, ()),
+        )
+
+    def _cut(self, axis: int, place: int) -> Cut:
+        layout, first = self._layout, place * self._block[axis]
+        span = layout.spans[axis]
+        count = min(self._block[axis], span.outputs - first)
+        start, side = first - span.lead, count + layout.size[axis] - 1
+        inside = start >= 0 and start + side <= span.length
+        beyond: tuple[Index, ...] = ()
+        if span.mode in ("constant", "shrink"):
+            step = layout.channels if axis == len(self._block) - 1 else 1
+            beyond = tuple(
+                (*[slice(None)] * axis, slice(low * step, high * step))
+                for low, high in ((0, -start), (max(span.length - start, 0), side))
+                if low < high
+            )
+        cut = Cut(
+            slice(first, first + count),
+            count,
+            start,
+            side,
+            slice(start, start + side) if inside else None,
+            beyond if span.mode == "constant" else (),
+            beyond if span.mode == "shrink" else (),
+        )
+        if place < REMEMBERED_TILES:
+            self._cuts[axis, place] = cut
+        return cut

@@ -1,6 +1,5 @@
 """Box sums: equal weights, at a cost that does not depend on their number."""
 
-import functools
 import math
 
 from spectral.core.dtypes import FLOAT64
@@ -11,6 +10,7 @@ from spectral.native.machine import VECTOR_BYTES
 from spectral.native.reductions.boxes import reduce_box
 from spectral.native.reductions.sliding import SUM, Scales
 from spectral.system.arrays import Array, Shape
+from spectral.system.memory import once
 
 _SINGLE_PRECISION_SIDES = 300  # longer running sums could round past the accuracy contract
 
@@ -51,7 +51,7 @@ class Box(Method):
     def __call__(self, tile: Array, out: Array) -> None:
         reduce_box(SUM, tile, out, self.setting.step, self._scales)
 
-    @functools.cached_property
+    @once
     def _scales(self) -> Scales:
         weights = self.weights
         if not weights.is_mean(self.dtype):

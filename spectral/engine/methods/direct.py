@@ -1,6 +1,5 @@
 """Direct correlation: one multiply-add for each non-zero weight."""
 
-import functools
 import math
 
 import numpy as np
@@ -12,6 +11,7 @@ from spectral.engine.methods.method import Method, Setting, require_dense
 from spectral.engine.methods.stencils import SINGLE_PRECISION_TAPS, Stencil, least_work
 from spectral.kernels.internal import Weights
 from spectral.system.arrays import Array, DType, Shape
+from spectral.system.memory import once
 
 # Short tiles share out evenly and let Ctrl-C through; very short ones are mostly overlap.
 _USUAL_PRODUCTS, _MOST_PRODUCTS, _FEWEST_OUTPUTS = 2**24, 2**32, 2**14
@@ -60,7 +60,7 @@ class Direct(Method):
     def stream(self, rows: Array, frame: Frame, out: Array) -> None:
         self.stencil(rows, out, frame)
 
-    @functools.cached_property
+    @once
     def stencil(self) -> Stencil:
         """The weights, laid out for the loops."""
         return Stencil(self.weights.dense, self.setting.step, self.dtype)

@@ -1,6 +1,5 @@
 """Separable correlation: one 1-D pass per axis, for a kernel of rank 1 or a short sum of such."""
 
-import functools
 import math
 
 import numpy as np
@@ -13,6 +12,7 @@ from spectral.engine.methods.stencils import SINGLE_PRECISION_TAPS, Stencil, lea
 from spectral.kernels.internal import Factors, Weights, short_sum
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType, Shape
+from spectral.system.memory import once
 
 _MAX_TERMS = 8
 _MAX_SEARCHED = 2**22  # weights; past this, the search would outlast the saving
@@ -31,7 +31,9 @@ class Separable(Method):
         self._axes = self._axes or [len(weights.shape) - 1]
         self.local = weights.factors is not None
         self._terms = [weights.factors] if weights.factors else self._find_terms()
-        self._magnitude = sum(Weights(factors=term).magnitude for term in self._terms)
+        self._magnitude = weights.magnitude
+        if not self.local:
+            self._magnitude = sum(Weights(factors=term).magnitude for term in self._terms)
         if self._magnitude > _MAX_CANCELLATION[FLOAT64] * weights.magnitude:
             raise UnsuitableError("its separable terms cancel, which would cost accuracy")
         if (
@@ -50,9 +52,9 @@ class Separable(Method):
         weights = self.weights
         if math.prod(weights.shape) > _MAX_SEARCHED:
             raise UnsuitableError("the kernel is not of rank 1, and too large to search for terms")
-        # At full rank any kernel is a sum of terms, but not a short one.
-        most = min(_MAX_TERMS, max(2, math.prod(weights.shape) // max(weights.shape) - 1))
-        terms = short_sum(weights.dense, self.setting.tolerance * weights.magnitude, most)
+        most, tolerance, terms = most_terms(weights.shape), self.setting.tolerance, None
+        if not weights.plainly_needs_over(most, tolerance):
+            terms = short_sum(weights.dense, tolerance * weights.magnitude, most)
         if terms is None:
             raise UnsuitableError(f"the kernel is not of rank 1, nor a sum of up to {most} such")
         return terms or [tuple(np.zeros(side) for side in weights.shape)]
@@ -118,7 +120,7 @@ class Separable(Method):
         leading, last = self._stencils
         return axis == len(out_shape) - 2 and last.can_follow(leading[0][-1], out_shape)
 
-    @functools.cached_property
+    @once
     def _stencils(self) -> tuple[list[list[Stencil]], Stencil]:
         """Return each term's leading passes, as columns, and the last pass over all terms."""
         ndim, final = len(self.weights.shape), self._axes[-1]
@@ -136,6 +138,11 @@ class Separable(Method):
             ending = lines[final] * scale
             endings.append(ending.reshape(column if final < ndim - 1 else (*column[:-2], 1, -1)))
         return leading, Stencil(np.stack(endings), self.setting.step, self.dtype)
+
+
+def most_terms(shape: Shape) -> int:
+    """Return how many terms are sought. At full rank any kernel is a sum, but not a short one."""
+    return min(_MAX_TERMS, max(2, math.prod(shape) // max(shape) - 1))
 
 
 def early_gain(line: Array, is_mean: bool) -> float:
