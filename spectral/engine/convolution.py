@@ -4,6 +4,7 @@ import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from spectral.core import checks, dtypes, foreign
@@ -11,10 +12,13 @@ from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.drivers.windows import repeats
 from spectral.drivers.windows.repeats import Checked
-from spectral.engine.plan import Plan, Request, cached, make_job
+from spectral.engine.drafts import Request, make_job
+from spectral.engine.plan import Plan
 from spectral.engine.problem import Blend
 from spectral.kernels import Kernel
-from spectral.system.arrays import Array
+from spectral.system.arrays import Array, DType
+
+_REMEMBERED_BYTES = 2**17
 
 repeats.trust(Kernel)
 
@@ -177,22 +181,38 @@ def plan(
     if input_dtype is not None:
         source = source._replace(dtype=dtypes.parse("input_dtype", input_dtype))
     options = Options(mode, cval, axes, channel_axis, origin, nan_policy, dtype, workers, shape)
-    return cached(Request(source, _as_kernel(kernel), method, options.hashable(), convolve=True))
+    return Plan(Request(source, _as_kernel(kernel), method, options.hashable(), convolve=True))
 
 
 def run(
     image: Any, kernel: Any, method: str, options: Options, out: Any, *, convolve: bool
 ) -> Array:
     """Plan a job, or find its plan, and run it."""
-    return repeats.run(_checked, image, {"out": out}, kernel, method, convolve, *options)
+    return repeats.run(_checked, image, {"out": out}, kernel, method, convolve, options)
 
 
 def _checked(
-    image: Any, keywords: Mapping[str, Any], kernel: Any, method: str, convolve: bool, *options: Any
+    image: Any,
+    keywords: Mapping[str, Any],
+    kernel: Any,
+    method: str,
+    convolve: bool,
+    options: Options,
 ) -> Checked:
     make = functools.partial(make_job, _as_kernel(kernel), method, convolve)
-    return Checked(make, checks.image("image", image), Options(*options).for_out(keywords["out"]))
+    return Checked(make, checks.image("image", image), options.for_out(keywords["out"]))
 
 
 def _as_kernel(kernel: Any) -> Kernel | Blend:
-    return kernel if isinstance(kernel, Kernel | Blend) else Kernel(kernel)
+    if (
+        type(kernel) is np.ndarray
+        and kernel.nbytes <= _REMEMBERED_BYTES
+        and kernel.dtype.kind in "biufc"
+    ):
+        return _kernel_from_bytes(kernel.tobytes(), kernel.dtype, kernel.shape)
+    return kernel if isinstance(kernel, (Kernel, Blend)) else Kernel(kernel)
+
+
+@functools.lru_cache(16)
+def _kernel_from_bytes(content: bytes, dtype: DType, shape: tuple[int, ...]) -> Kernel:
+    return Kernel(np.ndarray(shape, dtype, content))

@@ -3,36 +3,20 @@
 import functools
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.core import checks, dtypes
-from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.drivers.windows import jobs
 from spectral.engine import costs, planner
+from spectral.engine.drafts import Request as Request  # pickles find it here
+from spectral.engine.drafts import draft, make_job
 from spectral.engine.planner import METHODS
 from spectral.engine.pricing import Quote
-from spectral.engine.problem import Blend, pose
-from spectral.kernels import Kernel
-from spectral.system import resources
 from spectral.system.arrays import Array, Shape
-from spectral.system.memory import Recent
-
-_KEPT_BYTES, _PLAN_BYTES = 2**26, 2**17  # for all recent plans, and for one beside its weights
-_CHOICES = ("auto", *METHODS)
-
-
-class Request(NamedTuple):
-    """Everything that decides a plan."""
-
-    source: Source
-    kernel: Kernel | Blend
-    method: str
-    options: Options
-    convolve: bool
 
 
 class Plan:
@@ -49,19 +33,8 @@ class Plan:
     """
 
     def __init__(self, request: Request) -> None:
-        source, kernel, method, options, convolve = self._request = request
-        checks.choice("method", method, _CHOICES)
-        problem, window = pose(source, kernel, options, convolve=convolve)
-        self._method, passes, self._quotes = planner.choose(problem, method)
-        self._outputs = math.prod(problem.window.out_shape)
-        self._transform, self._held_bytes = None, _PLAN_BYTES
-        for each in passes:
-            if transform := each.parts[0].method.transform:
-                self._transform = transform
-                self._held_bytes += each.tile_bytes * len(each.parts)  # the kernel's spectrum
-        self._held_bytes += sum([part.nbytes for part in problem.kernels[0].parts])
-        sweeps = [each.sweep for each in passes]
-        self._job = jobs.Job(window, sweeps, problem.result_dtype, options.nan_policy)
+        self._request, self._draft = request, draft(request)
+        self._method, self._job = self._draft.method, self._draft.job
 
     @property
     def method(self) -> str:
@@ -71,13 +44,13 @@ class Plan:
     @property
     def transform(self) -> str | None:
         """What transforms the tiles of the "fft" method: "lanes" or "fftw". Otherwise None."""
-        return self._transform
+        return next((each.transform for each in self._draft.passes if each.transform), None)
 
     @property
     def costs(self) -> Mapping[str, float]:
         """Estimated seconds for each method that could, and for "fft" by "fftw" alone."""
         quotes = {name: self._quotes[name] for name in METHODS}
-        scale = self._outputs / max(math.prod(self._quotes.problem.window.out_shape), 1)
+        scale = math.prod(self._draft.problem.window.out_shape) / max(self._quotes.outputs, 1)
         return {
             name: scale * each.seconds for name, each in quotes.items() if isinstance(each, Quote)
         }
@@ -136,6 +109,10 @@ class Plan:
 
         return LinearMap(self._request).as_operator()
 
+    @functools.cached_property
+    def _quotes(self) -> planner.Quotes:
+        return planner.quotes_behind(self._draft.problem, self._method)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Plan, (self._request,)
 
@@ -150,7 +127,7 @@ class Plan:
                 lines.append(f"  {name:<10} ruled out: {quote}")
             else:
                 time = format_seconds(self.costs[name])
-                transform = self._transform if name == self._method else quote.transform
+                transform = self.transform if name == self._method else quote.transform
                 by = f" by {transform}" if name == "fft" and transform else ""
                 lines.append(f"  {name:<10} {time:>8}{by}{mark * (name == self._method)}")
         for number, sweep in enumerate(self._job.sweeps, 1):
@@ -166,37 +143,6 @@ class Plan:
     def _subject(self) -> str:
         source, kernel = self._request.source, self._request.kernel
         return f"{_sides(source.shape)} {source.dtype} with a {_sides(kernel.shape)} kernel"
-
-
-_recent = Recent[Plan](_KEPT_BYTES)
-
-
-def cached(request: Request) -> Plan:
-    """Return a plan, reusing a recent one if it fits."""
-    key = costs.current(), resources.core_count(), request
-    try:
-        plan = _recent.get(key)
-    except TypeError:  # either an option is a list, or it is bad and the checks will name it
-        frozen = request._replace(options=request.options.hashable())
-        return cached(frozen) if _can_hash(frozen) else Plan(request)
-    if plan is None and (plan := Plan(request))._held_bytes <= 4 * _KEPT_BYTES:
-        _recent.keep(key, plan, plan._held_bytes)
-    return plan
-
-
-def _can_hash(request: Request) -> bool:
-    try:
-        hash(request)
-    except TypeError:
-        return False
-    return True
-
-
-def make_job(
-    kernel: Kernel | Blend, method: str, convolve: bool, source: Source, options: Options
-) -> jobs.Job:
-    """Plan a job for the driver."""
-    return cached(Request(source, kernel, method, options, convolve))._job
 
 
 def format_seconds(seconds: float) -> str:

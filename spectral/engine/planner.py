@@ -7,10 +7,11 @@ makes no difference.
 """
 
 import contextlib
+import functools
 import math
 from collections.abc import Hashable
 
-from spectral.core.window import Span
+from spectral.core.window import Span, Window
 from spectral.engine import costs, pricing
 from spectral.engine.methods.box import Box
 from spectral.engine.methods.direct import Direct
@@ -29,6 +30,7 @@ METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Direct, Separab
 _CHOICES = [name for name in METHODS if name != "fftw"]  # "fft" takes FFTW where that is quicker
 _KEPT_BITS = 3  # of a length, so there are four classes to an octave
 _MOST_SHARED = 2**15  # weights; with more, pricing is a small part of any job
+_MOST_IN_TINY = 27
 _QUOTES_BYTES = 2**13  # beside the weights
 
 
@@ -36,14 +38,14 @@ class Quotes:
     """What each method would take on a problem, found as it is asked for."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        self._problem, self.outputs = problem, math.prod(problem.window.out_shape)
         self._found: dict[str, Quote | str] = {}
 
     def __getitem__(self, name: str) -> Quote | str:
         """Return a method's best route, or the reason that it has none."""
         if name not in self._found:
             try:
-                self._found[name] = pricing.best_quote(self.problem, METHODS[name])
+                self._found[name] = pricing.best_quote(self._problem, METHODS[name])
             except UnsuitableError as reason:
                 self._found[name] = str(reason)
         return self._found[name]
@@ -51,7 +53,9 @@ class Quotes:
     @once
     def cheapest(self) -> str | None:
         """The method to take, if any can serve."""
-        least = {name: pricing.least_seconds(self.problem, METHODS[name]) for name in _CHOICES}
+        least = {name: pricing.least_seconds(self._problem, METHODS[name]) for name in _CHOICES}
+        if any(map(_is_tiny, self._problem.kernels)):
+            del least[Separable.name]
         estimates: dict[str, float] = {}
         for name in sorted(least, key=least.__getitem__):
             if estimates and least[name] > min(estimates.values()):
@@ -64,27 +68,47 @@ class Quotes:
 _recent = Recent[Quotes](2**23)
 
 
-def choose(problem: Problem, method: str) -> tuple[str, list[Pass], Quotes]:
-    """Return the method that will run, its passes, and the quotes that the choice rests on."""
-    if (held := sum([part.size for part in problem.kernels[0].parts])) <= _MOST_SHARED:
-        spans = tuple(map(_rounded, problem.window.spans))
-        if (quotes := _recent.get(key := _likeness(problem, spans))) is None:
-            quotes = Quotes(problem._replace(window=problem.window._replace(spans=spans)))
-            _recent.keep(key, quotes, _QUOTES_BYTES + 16 * held)
+def choose(problem: Problem, method: str) -> tuple[str, list[Pass]]:
+    """Return the method that will run, and its passes."""
+    if shared := _shared(problem, method):
         with contextlib.suppress(UnsuitableError):  # at a limit, the problem itself decides
-            return _by(quotes, problem, method)
-    quotes = Quotes(problem)
+            return _by(shared, problem, method)
+    own = Quotes(problem)
     try:
-        return _by(quotes, problem, method)
+        return _by(own, problem, method)
     except UnsuitableError as reason:
-        raise _refusal(quotes, method, reason) from None
+        raise _refusal(own, method, reason) from None
 
 
-def _by(quotes: Quotes, problem: Problem, method: str) -> tuple[str, list[Pass], Quotes]:
+def quotes_behind(problem: Problem, chosen: str) -> Quotes:
+    """Return the quotes that explain a choice."""
+    shared = _shared(problem, Separable.name)
+    return shared if shared and isinstance(shared[chosen], Quote) else Quotes(problem)
+
+
+def _shared(problem: Problem, method: str) -> Quotes | None:
+    """Return the quotes for all problems like this one."""
+    placed, kernels, *settings = problem
+    if kernels[0].stored > _MOST_SHARED:
+        return None
+    alike = rounded(placed)
+    structures = [
+        structure(each, problem.tolerance, method) or each.dense.tobytes() for each in kernels
+    ]
+    # Exact sums may take more digits, but their result is the same by every method.
+    digits = int(kernels[0].magnitude).bit_length() if problem.exact else 0
+    key = costs.current(), alike, digits, *structures, *settings
+    if (quotes := _recent.get(key)) is None:
+        quotes = Quotes(problem._replace(window=alike))
+        _recent.keep(key, quotes, _QUOTES_BYTES + 16 * kernels[0].stored)
+    return quotes
+
+
+def _by(quotes: Quotes, problem: Problem, method: str) -> tuple[str, list[Pass]]:
     name = quotes.cheapest if method == "auto" else method
     if name is None or isinstance(quote := quotes[name], str):
         raise UnsuitableError(name and quotes[name])
-    return name, follow(problem, quote.route), quotes
+    return name, follow(problem, quote.route)
 
 
 def _refusal(quotes: Quotes, method: str, reason: UnsuitableError) -> ValueError:
@@ -97,26 +121,28 @@ def _refusal(quotes: Quotes, method: str, reason: UnsuitableError) -> ValueError
     )
 
 
-def _rounded(span: Span) -> Span:
-    """Shorten an axis by up to a fifth, to a length that many share."""
-    length, outputs, *rest = span
-    shorter = min(length, outputs)
-    cut = shorter % (1 << max(shorter.bit_length() - _KEPT_BITS, 0))
-    return Span(length - cut, outputs - cut, *rest)
+@functools.lru_cache(64)
+def rounded(placed: Window) -> Window:
+    """Shorten each axis by up to a fifth, to a length that many share."""
+    spans = []
+    for length, outputs, *rest in placed.spans:
+        shorter = min(length, outputs)
+        cut = shorter % (1 << max(shorter.bit_length() - _KEPT_BITS, 0))
+        spans.append(Span(length - cut, outputs - cut, *rest))
+    return Window(tuple(spans), placed.order, placed.cval)
 
 
-def _likeness(problem: Problem, spans: tuple[Span, ...]) -> Hashable:
-    """Return all that a problem's prices depend on."""
-    window, kernels, *settings = problem
-    structures = [_structure(kernel, problem) for kernel in kernels]
-    return costs.current(), spans, window.order, window.cval == 0, *structures, *settings
+def structure(kernel: Weights, tolerance: float, method: str) -> Hashable:
+    """Return all that a method's price asks of the weights, or None if only a search will tell."""
+    terms = 0
+    if kernel.factors is None and len(kernel.shape) > 1:
+        may_sum = method == Separable.name or (method == "auto" and not _is_tiny(kernel))
+        terms = most_terms(kernel.shape) if may_sum else 1
+        if not kernel.plainly_needs_over(terms, tolerance):
+            return None
+    return terms, len(kernel.parts), kernel.is_uniform, kernel.zeros()
 
 
-def _structure(kernel: Weights, problem: Problem) -> Hashable:
-    if kernel.factors is None and not kernel.plainly_needs_over(
-        most_terms(kernel.shape), problem.tolerance
-    ):
-        return kernel.dense.tobytes()  # it may be a sum of terms, which only a search will tell
-    # Exact sums may take more digits, but their result is the same by every method.
-    digits = int(kernel.magnitude).bit_length() if problem.exact else 0
-    return len(kernel.parts), kernel.factors is None, kernel.is_uniform, kernel.zeros(), digits
+def _is_tiny(kernel: Weights) -> bool:
+    """Tell whether a kernel has no factors, and too few weights to gain by a sum of terms."""
+    return kernel.factors is None and kernel.stored <= _MOST_IN_TINY

@@ -61,7 +61,7 @@ def _quickest(quotes: Iterable[Quote]) -> Quote:
 
 
 def _in_one_sweep(problem: Problem, kind: type[Method]) -> Quote:
-    sweep, parts, tile_bytes = one_pass(problem, Leg(kind))
+    _, sweep, parts, tile_bytes = one_pass(problem, Leg(kind))
     method, seconds = parts[0].method, costs.current().seconds
     each = _moving(problem, sweep)
     if isinstance(sweep.filter, Combined):

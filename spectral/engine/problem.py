@@ -1,5 +1,6 @@
 """A checked linear job, and the arithmetic that will keep its promises."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from spectral.core import dtypes, window
@@ -12,6 +13,8 @@ from spectral.kernels.internal import Weights, weights_of
 from spectral.system.arrays import DType, Shape
 
 Combination = Literal["complex", "euclidean", "taxicab"]
+_WEIGHTS_SHARE = 0.2  # of the error that the contract allows
+LOOSEST_TOLERANCE = _WEIGHTS_SHARE * max(dtypes.ACCURACY.values())
 
 
 class Blend(NamedTuple):
@@ -39,6 +42,7 @@ class Problem(NamedTuple):
 
     window: Window
     kernels: tuple[Weights, ...]
+    places: tuple[int | None, ...]  # for each axis, the user's kernel's own
     combination: Combination | None
     source_dtype: DType
     result_dtype: DType
@@ -54,6 +58,11 @@ class Problem(NamedTuple):
     @property
     def exact(self) -> bool:
         return self.whole is not None and self.whole.exact
+
+    def with_kernel(self, kernel: Weights, convolve: bool) -> "Problem":
+        """Return the same problem for other weights, which `pose` would treat alike."""
+        oriented = _oriented(kernel.as_floats(), self.tolerance, self.places, convolve)
+        return Problem(self.window, (oriented,), *self[2:])
 
 
 def pose(
@@ -79,7 +88,7 @@ def pose(
     computed = everything.computed()
     omit_nan = omit_nan and (source.dtype.kind in "fc" or everything.cval != everything.cval)
     omits = omit_nan or source.masked or computed.uses("shrink")
-    if not all(_fits_float32(weights, omits) for weights in kernels):
+    if not all(fits_float32(weights, omits) for weights in kernels):
         precision = FLOAT64
 
     combination, whole = blend.combination if blend else None, None
@@ -92,16 +101,14 @@ def pose(
     elif combination is None and dtypes.is_integer(source.dtype):
         kernels[0], whole = _as_integers(kernels[0], computed, source.dtype, result_dtype, omits)
     exact = whole is not None and whole.exact
-    tolerance = (
-        dtypes.ACCURACY[FLOAT64 if exact or omits else precision] / 5
-    )  # leaves room to round
+    tolerance = _WEIGHTS_SHARE * dtypes.ACCURACY[FLOAT64 if exact or omits else precision]
     axes = options.filtered_axes(len(source.shape))
-    places = [axes.index(axis) if axis in axes else None for axis in range(len(source.shape))]
+    places = tuple(axes.index(axis) if axis in axes else None for axis in range(len(source.shape)))
     kernels = [each if exact else each.as_floats() for each in kernels]
-    kernels = [each.factored(tolerance).arranged(places) for each in kernels]
     problem = Problem(
         window=computed,
-        kernels=tuple([each.flipped() for each in kernels] if convolve else kernels),
+        kernels=tuple(_oriented(each, tolerance, places, convolve) for each in kernels),
+        places=places,
         combination=combination,
         source_dtype=source.dtype,
         result_dtype=result_dtype,
@@ -117,7 +124,14 @@ def pose(
     return problem, everything
 
 
-def _fits_float32(kernel: Weights, omits: bool) -> bool:
+def _oriented(
+    kernel: Weights, tolerance: float, places: Sequence[int | None], convolve: bool
+) -> Weights:
+    arranged = kernel.factored(tolerance).arranged(places)
+    return arranged.flipped() if convolve else arranged
+
+
+def fits_float32(kernel: Weights, omits: bool) -> bool:
     """Tell whether the weights are well in range. With omissions, even the least may count."""
     in_range = 1e-12 < kernel.magnitude < 1e12 and not (omits and kernel.smallest < 1e-30)
     return in_range or kernel.count == 0

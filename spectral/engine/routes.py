@@ -34,9 +34,14 @@ class Route(NamedTuple):
 class Pass(NamedTuple):
     """A sweep, and the method that it runs for each kernel."""
 
+    leg: Leg
     sweep: Sweep
     parts: list[Linear]
     tile_bytes: int
+
+    @property
+    def transform(self) -> str | None:
+        return self.parts[0].method.transform
 
 
 def follow(problem: Problem, route: Route) -> list[Pass]:
@@ -52,10 +57,29 @@ def follow(problem: Problem, route: Route) -> list[Pass]:
 def one_pass(problem: Problem, leg: Leg) -> Pass:
     """Return the sweep that solves a whole problem."""
     parts = [linear(problem, method) for method in _methods(problem, leg.kind)]
-    block, layout = parts[0].block(), parts[0].method.layout()
-    tile_filter: TileFilter = parts[0]
-    if problem.combination is not None:
-        tile_filter = Combined(parts, problem.combination)
+    tile_filter = Combined(parts, problem.combination) if problem.combination else parts[0]
+    return _tiled(problem, leg, tile_filter, parts, parts[0].method.layout())
+
+
+def for_other_lengths(like: Pass, problem: Problem) -> Pass:
+    """Return a pass that keeps the filter of another, unless that was fitted to its lengths."""
+    layout, old = Layout.of(problem.window), like.sweep.layout
+    if like.transform or layout.axes != old.axes or layout.channels != old.channels:
+        return one_pass(problem, like.leg)
+    return _tiled(problem, like.leg, like.sweep.filter, like.parts, layout)
+
+
+def for_other_weights(like: Pass, problem: Problem) -> Pass:
+    """Return a pass that keeps the tiles of another, whose one kernel had the same structure."""
+    method = like.parts[0].method.with_weights(problem.kernels[0].arranged(like.sweep.layout.axes))
+    part = Linear(problem, method)
+    return Pass(like.leg, like.sweep.with_filter(part), [part], like.tile_bytes)
+
+
+def _tiled(
+    problem: Problem, leg: Leg, tile_filter: TileFilter, parts: list[Linear], layout: Layout
+) -> Pass:
+    block = parts[0].block(layout)
     tile_bytes = (
         math.prod(layout.extended(block)) * layout.channels * tile_filter.tile_dtype.itemsize
     )
@@ -66,7 +90,7 @@ def one_pass(problem: Problem, leg: Leg) -> Pass:
     if tile_bytes > _CROWDING_BYTES:
         threads = min(threads, room)
     sweep = Sweep(problem.window, layout, block, tile_filter, threads, problem.omit_nan)
-    return Pass(sweep, parts, tile_bytes)
+    return Pass(leg, sweep, parts, tile_bytes)
 
 
 def _methods(problem: Problem, kind: type[Method]) -> list[Method]:

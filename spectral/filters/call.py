@@ -13,7 +13,8 @@ from spectral.drivers import outputs
 from spectral.drivers.windows import repeats
 from spectral.drivers.windows.repeats import Checked
 from spectral.engine import convolution
-from spectral.engine.plan import Plan, Request, cached, make_job
+from spectral.engine.drafts import Request, make_job
+from spectral.engine.plan import Plan
 from spectral.engine.problem import Blend
 from spectral.kernels import Kernel
 from spectral.system.arrays import Array
@@ -43,7 +44,7 @@ class Call:
 
     def plan(self, kernel: Kernel | Blend, *, convolve: bool = False) -> Plan:
         """Plan a correlation, whose centre and origin are those of SciPy's window filters."""
-        return cached(Request(Source.of(self.image), kernel, self.method, self.options, convolve))
+        return Plan(Request(Source.of(self.image), kernel, self.method, self.options, convolve))
 
     def run(self, kernel: Kernel | Blend, *, convolve: bool = False) -> Array:
         """Filter the image, as `plan` would."""

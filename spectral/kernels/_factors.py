@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Sequence
 from typing import TypeAlias
 
@@ -17,6 +18,17 @@ _FEWEST_SAMPLED = 10  # on each side
 def outer(factors: Sequence[Array]) -> Array:
     """Return the kernel that 1-D factors make."""
     return functools.reduce(np.multiply.outer, factors)
+
+
+def residue_of_four(weights: Array) -> float:
+    """Return an error that no factors can beat, judged from the corners of one rectangle."""
+    row, column = (
+        weights.size // len(weights) * (len(weights) // 2),
+        weights.size // len(weights) // 2,
+    )
+    a, b, c, d = (weights.item(place) for place in (0, column, row, row + column))
+    size = math.hypot(abs(a), abs(b), abs(c), abs(d))
+    return abs(a / size * d - b / size * c) if size else 0
 
 
 def sampled_residues(weights: Array) -> list[float]:

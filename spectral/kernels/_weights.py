@@ -9,7 +9,7 @@ import numpy as np
 
 from spectral.core.dtypes import ACCURACY
 from spectral.core.window import check_size
-from spectral.kernels._factors import Factors, outer, rank_one, sampled_residues
+from spectral.kernels._factors import Factors, outer, rank_one, residue_of_four, sampled_residues
 from spectral.kernels._fractions import as_fraction
 from spectral.system.arrays import Array, DType
 from spectral.system.memory import once
@@ -39,6 +39,11 @@ class Weights:
         """The arrays whose outer product defines the weights. They are all of one type."""
         self.shape = tuple(map(len, self.parts)) if dense is None else dense.shape
         self.dtype = self.parts[0].dtype
+
+    @property
+    def stored(self) -> int:
+        """The number of weights in the `parts`."""
+        return sum(self.shape) if len(self.parts) > 1 else self.parts[0].size
 
     @property
     def dense(self) -> Array:
@@ -101,8 +106,8 @@ class Weights:
         return math.prod(float(size.min(where=size > 0, initial=np.inf)) for size in sizes)
 
     def is_mean(self, dtype: DType) -> bool:
-        """Tell whether no weight is negative and they sum to 1, as nearly as a type can tell."""
-        return self.is_nonnegative and abs(self.total - 1) <= ACCURACY[dtype] / 50
+        """Tell whether no weight is negative and their total `sums_to_one`."""
+        return self.is_nonnegative and sums_to_one(self.total, dtype)
 
     def zeros(self) -> Hashable:
         """Return what tells apart kernels of one shape whose zeros lie differently."""
@@ -136,7 +141,7 @@ class Weights:
     def arranged(self, axes: Sequence[int | None]) -> "Weights":
         """Reorder the axes. None adds one of length 1; an axis left out must have length 1."""
         own = range(len(self.shape))
-        if list(axes) == list(own):
+        if tuple(axes) == tuple(own):
             return self
         dense = factors = None
         dropped = [axis for axis in own if axis not in axes]
@@ -160,9 +165,16 @@ class Weights:
 
     def plainly_needs_over(self, terms: int, tolerance: float) -> bool:
         """Tell at a glance that no sum of so many separable terms is within `tolerance`."""
-        if self.factors is not None or len(self._residues) <= terms:
+        if self.factors is not None:
             return False
-        return self._residues[terms] > (tolerance + 1e-12) * self.magnitude
+        allowance = (tolerance + 1e-12) * self.magnitude
+        if terms == 1 and self._least_residue > allowance:
+            return True
+        return len(self._residues) > terms and self._residues[terms] > allowance
+
+    @once
+    def _least_residue(self) -> float:
+        return residue_of_four(self.dense)
 
     @once
     def _residues(self) -> list[float]:
@@ -189,6 +201,11 @@ class Weights:
         if len(numerators) == 1:
             return Weights(numerators[0]), denominator
         return Weights(factors=tuple(numerators)), denominator
+
+
+def sums_to_one(total: float, dtype: DType) -> bool:
+    """Tell whether a sum of weights is 1, as nearly as a type can tell."""
+    return abs(total - 1) <= ACCURACY[dtype] / 50
 
 
 def _measured(part: Array) -> tuple[Any, Any, float, float, int]:

@@ -6,7 +6,7 @@ from spectral.kernels._grid import impulse
 from spectral.kernels._kernel import kernel_of, weights_of
 from spectral.kernels._specified import bands_of, measured
 from spectral.kernels._spectra import evaluate, taper
-from spectral.kernels._weights import Weights, dilate
+from spectral.kernels._weights import Weights, dilate, sums_to_one
 
 __all__ = [
     "Factors",
@@ -20,6 +20,7 @@ __all__ = [
     "measured",
     "outer",
     "short_sum",
+    "sums_to_one",
     "taper",
     "upright_gaussian",
     "weights_of",

@@ -9,7 +9,7 @@ from spectral.system.arrays import Array, DType, Shape
 
 LINE_BYTES = 64
 _KEPT_BYTES = 2**24  # a larger buffer is freed after use
-_KEPT_VIEWS = 128
+_KEPT_VIEWS = 512
 
 
 class _Store(threading.local):
@@ -55,7 +55,7 @@ def borrow(name: str, shape: Shape, dtype: DType) -> Array:
     buffer = _store.buffers.get(name)
     if buffer is None or buffer.size < count:
         buffer = aligned_bytes(count)
-    view = buffer[:count].view(dtype).reshape(sides)[..., : shape[-1]]
+    view = np.ndarray(sides, dtype, buffer)[..., : shape[-1]]
     if count <= _KEPT_BYTES:
         if buffer is not _store.buffers.get(name) or len(_store.views) > _KEPT_VIEWS:
             _store.views.clear()

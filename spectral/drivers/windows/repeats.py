@@ -83,13 +83,15 @@ class _MayChangeError(Exception):
 def _spelled(value: Any) -> Hashable:
     """Return a value with its types, since 3.0 equals 3 and may not pass the same checks."""
     kind = type(value)
-    if kind is tuple or kind is list:
+    if kind is tuple or kind is Options or kind is list:
         kinds = tuple(map(type, value))
-        return kinds, tuple(value if _immutable.issuperset(kinds) else map(_spelled, value))
-    if kind in _immutable or isinstance(value, np.dtype | np.number):
-        return value
+        if not _immutable.issuperset(kinds):
+            value = [item if type(item) in _immutable else _spelled(item) for item in value]
+        return kinds, *value
     if kind is np.ndarray and value.nbytes <= _MOST_BYTES and value.dtype.kind in "biufc":
         return value.shape, value.dtype, value.tobytes()
+    if isinstance(value, (np.dtype, np.number)):
+        return value
     raise _MayChangeError
 
 

@@ -92,6 +92,13 @@ class Sweep:
         self._tiles = Tiles.of(self.layout, self.block)
         self._frames: dict[int, Frame] = {}
 
+    def with_filter(self, other: TileFilter) -> "Sweep":
+        """Return the same sweep for a filter that takes the same tiles in the same way."""
+        sweep = object.__new__(Sweep)
+        sweep.__dict__.update(self.__dict__, filter=other)
+        sweep.__dict__.pop("_in_tall_tiles", None)
+        return sweep
+
     def run(self, arrays: Arrays) -> None:
         """Fill the output, which must not overlap the source."""
         source, out, source_mask, _ = arrays

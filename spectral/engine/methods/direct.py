@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from spectral.core.dtypes import FLOAT64
+from spectral.drivers.windows.layout import Layout
 from spectral.drivers.windows.streaming import Frame
 from spectral.engine.costs import Work
 from spectral.engine.methods.method import Method, Setting, require_dense
@@ -34,10 +35,10 @@ class Direct(Method):
     def least_work(cls, weights: Weights, dtype: DType) -> Work:
         return least_work(weights.count, dtype)
 
-    def block(self) -> Shape:
+    def block(self, layout: Layout) -> Shape:
         taps = max(self.weights.count, 1)
         outputs = max(_USUAL_PRODUCTS / taps, min(_FEWEST_OUTPUTS, _MOST_PRODUCTS / taps))
-        return self.setting.layout.block(self.dtype.itemsize * self.setting.parts, outputs)
+        return layout.block(self.dtype.itemsize * self.setting.parts, outputs)
 
     def work(self, block: Shape) -> Work:
         out_shape = self.setting.in_rows(block)

@@ -73,11 +73,14 @@ class Method(ABC):
 
     def with_weights(self, weights: Weights) -> Self:
         """Return the same method for other weights of the same shape."""
-        return type(self)(weights, self.setting._replace(dtype=self.dtype))
+        setting = self.setting
+        return type(self)(
+            weights, setting if setting.dtype == self.dtype else setting._replace(dtype=self.dtype)
+        )
 
-    def block(self) -> Shape:
+    def block(self, layout: Layout) -> Shape:
         """Return the block of outputs that suits the method best. Any other must work too."""
-        return self.setting.layout.block(self.dtype.itemsize * self.setting.parts)
+        return layout.block(self.dtype.itemsize * self.setting.parts)
 
     def layout(self) -> Layout:
         """Return the layout that tiles should be loaded by, for that `block`."""

@@ -127,8 +127,10 @@ class Separable(Method):
         column = (*[1] * (ndim - 2), -1, 1)
         leading, endings, is_mean = [], [], self.local and self.weights.is_mean(self.dtype)
         for term in self._terms:
-            lines = [line.astype(float) for line in term]
-            scale = math.prod(line[0] for axis, line in enumerate(lines) if axis not in self._axes)
+            lines = [line.astype(float, copy=False) for line in term]
+            scale = math.prod(
+                [line.item(0) for axis, line in enumerate(lines) if axis not in self._axes]
+            )
             passes = []
             for axis in self._axes[:-1]:
                 gain = early_gain(lines[axis], is_mean)
@@ -137,7 +139,7 @@ class Separable(Method):
             leading.append(passes)
             ending = lines[final] * scale
             endings.append(ending.reshape(column if final < ndim - 1 else (*column[:-2], 1, -1)))
-        return leading, Stencil(np.stack(endings), self.setting.step, self.dtype)
+        return leading, Stencil(np.array(endings), self.setting.step, self.dtype)
 
 
 def most_terms(shape: Shape) -> int:
@@ -151,7 +153,7 @@ def early_gain(line: Array, is_mean: bool) -> float:
     Each pass of a mean is made a mean. For the rest it is a signed power of two, which is exact.
     """
     if is_mean:
-        return float(line.sum())
+        return float(np.add.reduce(line))
     return math.copysign(2.0 ** math.frexp(np.abs(line).sum())[1], line.sum())
 
 

@@ -15,7 +15,7 @@ from spectral.engine.methods.direct_loops import (
     measure_runs,
 )
 from spectral.engine.methods.patterns import GROUP_TAPS, pattern_of
-from spectral.kernels.internal import Weights
+from spectral.kernels.internal import sums_to_one
 from spectral.native.machine import VECTOR_BYTES
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType, Shape
@@ -120,12 +120,13 @@ class Stencil:
 
 def _rounded(taps: Array, dtype: DType) -> Array:
     """Return weights, given in the order that they are added, in the working type."""
-    weights, tiny = Weights(taps), _TINY[dtype]
-    if taps.size and weights.smallest < tiny:
+    values, tiny = taps.tolist() or [0], _TINY[dtype]
+    least = min(values)
+    if least < tiny and min(map(abs, values)) < tiny:
         # A weight too small for the type must still pass an infinity on, and not be subnormal.
         taps = np.copysign(np.maximum(np.abs(taps), tiny), taps)
     rounded = taps.astype(dtype)
-    if taps.size and weights.is_mean(dtype):
+    if least > 0 and sums_to_one(sum(values), dtype):
         # Rounding is monotonic, so if flat ones stay within 1, so does any data that is.
         while (excess := _summed_in_groups(rounded) - 1) > 0:
             rounded[rounded.argmax()] -= excess

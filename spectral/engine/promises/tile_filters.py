@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from spectral.core import dtypes
+from spectral.drivers.windows.layout import Layout
 from spectral.drivers.windows.streaming import Frame
 from spectral.drivers.windows.sweep import TileFilter
 from spectral.engine.costs import Work
@@ -34,13 +35,15 @@ class Linear(TileFilter):
         self.tile_dtype = self.out_dtype = (
             dtypes.complex_of(method.dtype) if is_complex else method.dtype
         )
-        self.weighs_own_sample = method.weights.is_nonnegative and _has_own_weight(method)
 
-    def block(self) -> Shape:
+    @property
+    def weighs_own_sample(self) -> bool:  # type: ignore[override]
+        return self.method.weights.is_nonnegative and _has_own_weight(self.method)
+
+    def block(self, layout: Layout) -> Shape:
         """Return the block of outputs that suits it."""
-        block, layout = self.method.block(), self.method.setting.layout
-        overlap = math.prod(layout.extended(block)) / math.prod(block)
-        if self._problem.omit_nan and self.method.local and overlap > _MOST_OVERLAP:
+        block, has_gaps = self.method.block(layout), self._problem.omit_nan and self.method.local
+        if has_gaps and math.prod(layout.extended(block)) > _MOST_OVERLAP * math.prod(block):
             return layout.block(self.tile_dtype.itemsize / _LARGER)
         return block
 

@@ -41,20 +41,20 @@ class Fft(Method):
         self._tiling = best_tiling(tuple(extents), self.dtype, self._may_use_lanes, costs.current())
         self.transform = self._tiling.transform
         if math.prod(self._tiling.blocks.sides) * self.dtype.itemsize >= _SHARED_BYTES:
-            self.threads = max(1, setting.threads // layout.tile_count(self.block()))
+            self.threads = max(1, setting.threads // layout.tile_count(self.block(layout)))
 
     @classmethod
     def least_work(cls, weights: Weights, dtype: DType) -> Work:
         return Work(lane_point=1, lane_pass=2) * (1 / (2 * lane_count(dtype)))
 
-    def block(self) -> Shape:
+    def block(self, layout: Layout) -> Shape:
         *leading, columns = self._tiling.tile
         return (*leading, columns // self.setting.step)
 
     def layout(self) -> Layout:
         # A transform takes zeros past the tile's end unasked, so those need not be loaded.
         layout = self.setting.layout
-        spanned = zip(self._zeros, self.block(), layout.outputs, strict=True)
+        spanned = zip(self._zeros, self.block(layout), layout.outputs, strict=True)
         return layout.shortened([zeros * (side == outputs) for zeros, side, outputs in spanned])
 
     def exact_up_to(self) -> float:
