@@ -1,10 +1,13 @@
 """The loops that fill a tile from an array, and round a tile's result into one."""
 
-from spectral.native.jit import Compiled, inline
+from spectral.native.jit import Verbatim, inline
+from spectral.native.machine import VECTOR_BYTES
 from spectral.native.rows import plane_count, plane_start
 from spectral.native.simd import any_nan, lanes, load, one_lane, prefetch, store, zeros
 from spectral.native.view import View, axis_count, byte_address, extent, pitch
+from spectral.system.scratch import LINE_BYTES
 
+_REGISTERS = LINE_BYTES // VECTOR_BYTES
 _AHEAD = 1024  # elements; the processor does not foresee the jump to the next row of a narrow tile
 
 
@@ -18,7 +21,7 @@ def _position(outside: View, axis: int, index: int, length: int) -> int:
     return index
 
 
-@Compiled
+@Verbatim
 def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
     """Fill `tile` from `source`, shaped (..., rows, columns, channels), starting at `corner`.
 
@@ -35,7 +38,7 @@ def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
     before = last * pitch(outside, 0) + extent(outside, 1) + left
     after = last * pitch(outside, 0) + left - extent(source, last)
     top, height, down = corner[last - 1], extent(source, last - 1), pitch(source, last - 1)
-    like = zeros(tile, 1)
+    like = zeros(tile, _REGISTERS)
     ahead = down * (1 + _AHEAD // max(count, 1)) if count < _AHEAD else _AHEAD
     packed = column_pitch == channels and (channels == 1 or channel_pitch == 1)
 
@@ -71,18 +74,19 @@ def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
             to += row_pitch
 
 
-@Compiled
+@Verbatim
 def round_rows(values: View, out: View) -> bool:
     """Round floats into integers, half to even and saturating. Tell whether any was NaN."""
     columns = extent(out, -1)
-    wide, single = zeros(values, 1), one_lane(values)
-    whole = columns - columns % lanes(wide)
+    wide, single = zeros(values, 4), one_lane(values)
+    whole = columns if columns >= lanes(wide) else 0
     found_nan = False
     for plane in range(plane_count(out)):
         for y in range(extent(out, -2)):
             at = plane_start(values, plane, out) + y * pitch(values, -2)
             to = plane_start(out, plane, out) + y * pitch(out, -2)
-            for x in range(0, whole, lanes(wide)):
+            for block in range(0, whole, lanes(wide)):
+                x = min(block, whole - lanes(wide))
                 vector = load(values, at + x, wide)
                 found_nan |= any_nan(vector)
                 store(out, to + x, vector)

@@ -31,6 +31,8 @@ SHIPPED = {
     "shared_tap": 0.968,
     "grouped_tap": 1.49,
     "lone_tap": 2.14 if machine.VECTOR_BYTES == 64 else 1.29,  # a narrow load spans fewer lines
+    "integer_tap": 3.6,
+    "integer_byte": 0.07,  # of the type that sums are divided in
     "box_down": 3.13,
     "box_across": 5.48,
     "fft_tile": 12000.0,  # Python's share

@@ -97,7 +97,8 @@ def _shared(problem: Problem, method: str) -> Quotes | None:
     ]
     # Exact sums may take more digits, but their result is the same by every method.
     digits = int(kernels[0].magnitude).bit_length() if problem.exact else 0
-    key = costs.current(), alike, digits, *structures, *settings
+    integers = problem.integers()
+    key = costs.current(), alike, digits, integers and integers.kind, *structures, *settings
     if (quotes := _recent.get(key)) is None:
         quotes = Quotes(problem._replace(window=alike))
         _recent.keep(key, quotes, _QUOTES_BYTES + 16 * kernels[0].stored)

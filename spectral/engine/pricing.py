@@ -10,6 +10,8 @@ from spectral.engine import costs
 from spectral.engine.costs import Work
 from spectral.engine.methods.direct import Direct
 from spectral.engine.methods.fft.method import Fft
+from spectral.engine.methods.integers.arithmetic import RESULTS, UINT8, UINT16
+from spectral.engine.methods.integers.methods import IN_INTEGERS
 from spectral.engine.methods.method import Method, UnsuitableError
 from spectral.engine.methods.separable import Separable
 from spectral.engine.problem import Problem
@@ -36,7 +38,8 @@ class Quote(NamedTuple):
 
 def least_seconds(problem: Problem, kind: type[Method]) -> float:
     """Return a time that a method cannot beat. This is far quicker than finding its route."""
-    work = kind.least_work(problem.kernels[0], FLOAT32)
+    narrowest = UINT16 if problem.source_dtype == UINT8 else FLOAT32
+    work = kind.least_work(problem.kernels[0], narrowest)
     return costs.current().seconds(work) * math.prod(problem.window.out_shape) / problem.threads
 
 
@@ -45,7 +48,7 @@ def best_quote(problem: Problem, kind: type[Method]) -> Quote:
     if 0 in problem.window.out_shape:
         return Quote(Route(()), Work(), Work(), 0)
     quotes, reasons = [], []
-    for attempt in (_in_one_sweep, _axis_by_axis, _plane_by_plane):
+    for attempt in (_in_one_sweep, _in_integers, _axis_by_axis, _plane_by_plane):
         try:
             quotes.append(attempt(problem, kind))
         except UnsuitableError as reason:
@@ -79,6 +82,12 @@ def _in_one_sweep(problem: Problem, kind: type[Method]) -> Quote:
         seconds(alone + first_work + Work(sweep=1)),
         method.transform,
     )
+
+
+def _in_integers(problem: Problem, kind: type[Method]) -> Quote:
+    if kind.name not in IN_INTEGERS or problem.source_dtype not in RESULTS:
+        raise UnsuitableError
+    return _in_one_sweep(problem, IN_INTEGERS[kind.name])
 
 
 def _moving(problem: Problem, sweep: Sweep) -> Work:

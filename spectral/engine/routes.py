@@ -6,6 +6,7 @@ from typing import NamedTuple
 from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.drivers.windows.layout import Layout
 from spectral.drivers.windows.sweep import Sweep, TileFilter
+from spectral.engine.methods.integers.methods import InIntegers
 from spectral.engine.methods.method import Method, Setting, UnsuitableError
 from spectral.engine.problem import Problem
 from spectral.engine.promises.combined_kernels import Combined
@@ -106,6 +107,8 @@ def _methods(problem: Problem, kind: type[Method]) -> list[Method]:
     dtype = FLOAT32 if problem.exact and not problem.omits else problem.precision
     zero_border = problem.window.cval == 0 and not problem.omits
     setting = Setting(layout, dtype, problem.tolerance, parts, problem.threads, zero_border)
+    if issubclass(kind, InIntegers):
+        return [kind(kernels[0], setting._replace(integers=problem.integers()))]
     methods = [kind(kernel, setting) for kernel in kernels]
     if dtype == FLOAT32 and any(map(too_coarse, methods)):
         methods = [kind(kernel, setting._replace(dtype=FLOAT64)) for kernel in kernels]

@@ -59,6 +59,8 @@ class Compiled:
     apart the loops that one factory makes from different constants.
     """
 
+    _verbatim = False
+
     def __init__(self, function: Callable[..., Any], variant: str = "") -> None:
         function.__qualname__ += variant  # names the cache entry and the linker's symbol
         self._function = function
@@ -77,16 +79,27 @@ class Compiled:
 
     def _load_or_compile(self, signature: tuple[Any, ...]) -> Any:
         function = self._function
-        digest = fingerprint.of(function, function.__qualname__, str(signature), _compiler())
+        digest = fingerprint.of(
+            function, function.__qualname__, str(signature), self._verbatim, _compiler()
+        )
         name = f"loops/{function.__name__}-{digest[:24]}"
         if stored := cache.read(name):
             with contextlib.suppress(Exception):
                 context = registry.cpu_target.target_context
                 return compiler.CompileResult._rebuild(context, *pickle.loads(stored))
-        result = lean.compile_loop(function, signature)
+        result = lean.compile_loop(function, signature, self._verbatim)
         with contextlib.suppress(Exception):
             cache.write(name, serialize.dumps(result._reduce()))
         return result
+
+
+class Verbatim(Compiled):
+    """A loop whose vectors are all written out. LLVM neither unrolls nor vectorises it further.
+
+    That saves compiling, and spares short inner loops a preamble.
+    """
+
+    _verbatim = True
 
 
 def _compiler() -> str:

@@ -30,6 +30,8 @@ _NEEDLESS_PASSES = {
 
 
 class _LoopCompiler(compiler.Compiler):
+    reshapes_loops = True
+
     def define_pipelines(self) -> Any:
         pipelines = super().define_pipelines()
         with contextlib.suppress(AttributeError, TypeError):
@@ -46,12 +48,12 @@ class _LoopCompiler(compiler.Compiler):
             self.state.library = library
         return super().compile_extra(function)
 
-    @staticmethod
-    def finish(library: Any) -> None:
+    def finish(self, library: Any) -> None:
         """Optimise a loop with all its helpers, once."""
         try:
             tuning = llvm.create_pipeline_tuning_options(speed_level=min(int(config.OPT), 2))
-            tuning.loop_vectorization = bool(config.LOOP_VECTORIZE)
+            tuning.loop_vectorization = self.reshapes_loops and bool(config.LOOP_VECTORIZE)
+            tuning.loop_unrolling = tuning.loop_interleaving = self.reshapes_loops
             builder = llvm.create_pass_builder(library._codegen._tm, tuning)
         except (AttributeError, TypeError):
             type(library)._optimize_final_module(library)
@@ -59,9 +61,12 @@ class _LoopCompiler(compiler.Compiler):
             builder.getModulePassManager().run(library._final_module, builder)
 
 
+class _VerbatimCompiler(_LoopCompiler):
+    reshapes_loops = False
+
+
 class _HelperCompiler(_LoopCompiler):
-    @staticmethod
-    def finish(library: Any) -> None:
+    def finish(self, library: Any) -> None:
         """Set a helper's raw code aside for linking, and make no machine code of it.
 
         Besides the time that takes, callers in this process would be bound to that slow copy.
@@ -104,9 +109,10 @@ def helper(function: Callable[..., Any], **options: bool) -> Any:
     return dispatcher
 
 
-def compile_loop(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+def compile_loop(function: Callable[..., Any], signature: tuple[Any, ...], verbatim: bool) -> Any:
     """Compile a loop that runs without the GIL. The caller holds Numba's lock."""
-    dispatcher = numba.njit(nogil=True, pipeline_class=_LoopCompiler, **_OPTIONS)(function)
+    pipeline = _VerbatimCompiler if verbatim else _LoopCompiler
+    dispatcher = numba.njit(nogil=True, pipeline_class=pipeline, **_OPTIONS)(function)
     with _no_collecting(), _typing_remembered():
         dispatcher.compile(signature)
     return dispatcher.overloads[signature]
@@ -134,7 +140,9 @@ def _typing_remembered() -> Iterator[None]:
     resolve = context.resolve_function_type
 
     def remembered(function: Any, arguments: Any, keywords: Any) -> Any:
-        key = function, tuple(arguments), tuple(dict(keywords).items())
+        if keywords or not all(isinstance(each, types.Type) for each in arguments):
+            return resolve(function, arguments, keywords)
+        key = function, *arguments
         if _signatures.get(key) is None:
             _signatures[key] = resolve(function, arguments, keywords)
         return _signatures[key]

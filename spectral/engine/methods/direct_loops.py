@@ -16,7 +16,7 @@ from spectral.native.in_place import (
     next_inputs,
     stripe_at,
 )
-from spectral.native.jit import Compiled, inline
+from spectral.native.jit import Verbatim, inline
 from spectral.native.lookahead import Course, Share, course, fetch_share, fetch_whole
 from spectral.native.rows import plane_count, plane_start
 from spectral.native.shuffles import between
@@ -95,7 +95,7 @@ def _courses(
     return reads, course(out, row + 4 * pitch(out, -2), extent(out, -1), like)
 
 
-@Compiled
+@Verbatim
 def correlate_runs(tile: View, out: View, runs: Runs, weights: View, patching: Patching) -> None:
     """Fill `out` with weighted sums of `tile`.
 
@@ -139,7 +139,7 @@ def correlate_runs(tile: View, out: View, runs: Runs, weights: View, patching: P
                     first = stop
 
 
-@Compiled
+@Verbatim
 def measure_runs(
     tile: View, out: View, runs: Runs, weights: View, squared: bool, patching: Patching
 ) -> float:
@@ -191,7 +191,7 @@ Taps = tuple[View, View, int]
 
 
 @functools.cache
-def row_loops(step: int) -> tuple[Compiled, Compiled]:
+def row_loops(step: int) -> tuple[Verbatim, Verbatim]:
     """Make the loops for a kernel along the rows, whose weights are `step` apart.
 
     The first filters rows; the second runs a stencil down the columns too, through a band of four
@@ -258,4 +258,4 @@ def row_loops(step: int) -> tuple[Compiled, Compiled]:
                     coming = byte_address(tile, ahead + row * down) if cold else 0
                     along(band, row * band_down, out, to + row * out_down, taps, coming)
 
-    return Compiled(correlate_rows, str(step)), Compiled(correlate_both, str(step))
+    return Verbatim(correlate_rows, str(step)), Verbatim(correlate_both, str(step))

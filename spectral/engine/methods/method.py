@@ -2,13 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
 
 from spectral.core.dtypes import FLOAT32
 from spectral.core.window import MAX_ELEMENTS
 from spectral.drivers.windows.layout import Layout
 from spectral.drivers.windows.streaming import Frame
 from spectral.engine.costs import Work
+from spectral.engine.methods.integers.arithmetic import Arithmetic
 from spectral.fourier.overlap_save import Limits
 from spectral.kernels.internal import Weights
 from spectral.system.arrays import Array, DType, Shape
@@ -26,6 +30,16 @@ def require_dense(weights: Weights) -> None:
         raise UnsuitableError("the kernel has over 2**27 weights once its factors are multiplied")
 
 
+def widened(correlate: Callable[[Array, Array], None], tile: Array, out: Array, width: int) -> None:
+    """Correlate rows that are shorter than a loop's `width`, with zeros to fill it."""
+    spare = width - out.shape[-1]
+    padded = np.zeros((*tile.shape[:-1], tile.shape[-1] + spare), tile.dtype)
+    padded[..., :-spare] = tile
+    result = np.empty((*out.shape[:-1], width), out.dtype)
+    correlate(padded, result)
+    out[...] = result[..., :-spare]
+
+
 class Setting(NamedTuple):
     """The tiles that a method will be given."""
 
@@ -35,6 +49,7 @@ class Setting(NamedTuple):
     parts: int = 1  # real numbers in a sample: 2 for complex data
     threads: int = 1  # for the whole job
     zero_border: bool = False  # whether every tile has zeros beyond a "constant" border
+    integers: Arithmetic | None = None  # if integer lanes could hold the sums
 
     @property
     def step(self) -> int:

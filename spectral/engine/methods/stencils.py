@@ -14,6 +14,7 @@ from spectral.engine.methods.direct_loops import (
     correlate_runs,
     measure_runs,
 )
+from spectral.engine.methods.method import widened
 from spectral.engine.methods.patterns import GROUP_TAPS, pattern_of
 from spectral.kernels.internal import sums_to_one
 from spectral.native.machine import VECTOR_BYTES
@@ -43,7 +44,7 @@ class Stencil:
         if self._takes_row_loop(out.shape):
             self._pattern.row_loops[0](tile, out, self._row)
         elif out.shape[-1] * out.itemsize < _BLOCK_BYTES:
-            self._widened(tile, out)
+            widened(self, tile, out, _BLOCK_BYTES // out.itemsize)
         else:
             runs, patches = self._placed(tile, frame)
             correlate_runs(tile, out, runs, self._taps, patches)
@@ -88,15 +89,6 @@ class Stencil:
         band = scratch.borrow("band", (4, columns), self._dtype)
         runs, patches = first._placed(tile, frame)
         self._pattern.row_loops[1](tile, out, self._row, runs, first._taps, band, patches)
-
-    def _widened(self, tile: Array, out: Array) -> None:
-        """Correlate rows that are shorter than a block, with zeros to fill it."""
-        spare = _BLOCK_BYTES // out.itemsize - out.shape[-1]
-        padded = np.zeros((*tile.shape[:-1], tile.shape[-1] + spare), self._dtype)
-        padded[..., :-spare] = tile
-        result = np.empty((*out.shape[:-1], out.shape[-1] + spare), self._dtype)
-        self(padded, result)
-        out[...] = result[..., :-spare]
 
     def _placed(self, tile: Array, frame: Frame | None) -> tuple[tuple[Array, Array], Patching]:
         patches = patching(tile, frame, self._inputs)

@@ -11,6 +11,7 @@ from spectral.drivers.windows.layout import Layout
 from spectral.drivers.windows.streaming import Frame
 from spectral.drivers.windows.sweep import TileFilter
 from spectral.engine.costs import Work
+from spectral.engine.methods.integers.methods import InIntegers
 from spectral.engine.methods.method import Method
 from spectral.engine.problem import Problem
 from spectral.engine.promises.digits import Digits
@@ -109,6 +110,17 @@ class WideLinear(Linear):
         return (used == 0) & (total != 0)
 
 
+class NarrowLinear(Linear):
+    """The same for a method that reads and writes the arrays' own types."""
+
+    def __init__(self, problem: Problem, method: InIntegers) -> None:
+        super().__init__(problem, method)
+        self.tile_dtype, self.out_dtype = method.arithmetic.source, method.arithmetic.result
+
+    def apply(self, tile: Array, out: Array) -> None:
+        self.method(tile, out)
+
+
 def _has_own_weight(method: Method) -> bool:
     centre = iter(method.setting.layout.centre)
     return all(part[tuple(next(centre) for _ in part.shape)] for part in method.weights.parts)
@@ -116,6 +128,8 @@ def _has_own_weight(method: Method) -> bool:
 
 def linear(problem: Problem, method: Method) -> Linear:
     """Wrap a method for a problem."""
+    if isinstance(method, InIntegers):
+        return NarrowLinear(problem, method)
     if problem.whole and needs_digits(problem, method):
         return WideLinear(problem, method, problem.whole.signed)
     return Linear(problem, method)

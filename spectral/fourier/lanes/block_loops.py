@@ -13,7 +13,7 @@ from spectral.fourier.lanes.strips import (
     transform,
     twist,
 )
-from spectral.native.jit import Compiled, inline
+from spectral.native.jit import Verbatim, inline
 from spectral.native.shuffles import transpose
 from spectral.native.simd import lanes, load, maximum, minimum, prefetch, store, zeros
 from spectral.native.view import View, byte_address, extent, pitch
@@ -99,7 +99,7 @@ def _multiply(line: View, at: int, spectrum: View, gains: int, learning: bool) -
             store_point(line, at + x, product(point, load_point(spectrum, gains + x)))
 
 
-@Compiled
+@Verbatim
 def correlate_blocks(
     tile: View, out: View, work: View, line: View, spectrum: View,
     down: Schedule, last: Schedule, twists: View,

@@ -10,7 +10,7 @@ from spectral.fourier.lanes.strips import (
     transform,
     twist,
 )
-from spectral.native.jit import Compiled, inline, outline
+from spectral.native.jit import Verbatim, inline, outline
 from spectral.native.simd import absolute, lanes, maximum, minimum, root, store, zeros
 from spectral.native.view import View, extent, pitch
 
@@ -62,7 +62,7 @@ def _odd_pass(strip: View, points: int, waves: View, backward: bool) -> None:
             store_point(strip, at + high * apart, (real - turned_real, imag + turned_imag))
 
 
-@Compiled
+@Verbatim
 def transform_lines(
     strips: View, spare: View, before: Any, odd: View, passes: Schedule, backward: bool,
     chirp: Any, after: Any,
@@ -85,7 +85,7 @@ def transform_lines(
         _mix(spare, 0, strips, at, after[0], after[1])
 
 
-@Compiled
+@Verbatim
 def multiply(strips: View, gains: View) -> None:
     """Multiply by complex gains of the same shape."""
     for strip in range(extent(strips, 0)):
@@ -96,7 +96,7 @@ def multiply(strips: View, gains: View) -> None:
             )
 
 
-@Compiled
+@Verbatim
 def measure(strips: View) -> None:
     """Replace each real part by the magnitude, without overflow."""
     zero = zeros(strips, 1)
@@ -109,7 +109,7 @@ def measure(strips: View) -> None:
             store(strips, at, large * root(ratio * ratio + 1))
 
 
-@Compiled
+@Verbatim
 def twist_lines(strips: View, table: View, backward: bool) -> None:
     """Multiply each strip by the waves in its own row of a table, or by their conjugates."""
     for strip in range(extent(strips, 0)):

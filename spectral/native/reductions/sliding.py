@@ -7,7 +7,7 @@ or a huge sample reaches only the runs that hold it.
 
 from typing import Any, NamedTuple
 
-from spectral.native.jit import Compiled, inline
+from spectral.native.jit import Verbatim, inline
 from spectral.native.rows import plane_count, plane_start
 from spectral.native.shuffles import transpose
 from spectral.native.simd import (
@@ -30,8 +30,8 @@ Scales = tuple[float, float]
 class Sliding(NamedTuple):
     """The loops of one reduction."""
 
-    down: Compiled
-    across: Compiled
+    down: Verbatim
+    across: Verbatim
 
 
 @inline
@@ -134,7 +134,7 @@ def _make(name: str, weigh: Any, merge: Any) -> Sliding:
                     slide(turned, top, down, turned, top, down, count, size, scales, like)
                 _turn_back(turned, width, out, to, out_apart, like)
 
-    return Sliding(Compiled(slide_down, name), Compiled(slide_across, name))
+    return Sliding(Verbatim(slide_down, name), Verbatim(slide_across, name))
 
 
 @inline

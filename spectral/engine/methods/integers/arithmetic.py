@@ -1,0 +1,66 @@
+"""Which lanes can hold a kernel's sums, and how those then become results."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spectral.core import dtypes
+from spectral.core.dtypes import FLOAT32, FLOAT64
+from spectral.kernels.internal import Weights
+from spectral.native.whole_numbers import reciprocal
+from spectral.system.arrays import Array, DType
+
+UINT8, UINT16, INT16, INT32 = map(np.dtype, ("uint8", "uint16", "int16", "int32"))
+# Each pair of types is compiled apart, so only the usual ones are served.
+RESULTS = {UINT8: (UINT8, INT16, FLOAT32), UINT16: (UINT16, FLOAT32), INT16: (INT16, FLOAT32)}
+
+
+class Arithmetic(NamedTuple):
+    """The types of a job's samples, sums and results, and its weights as a fraction."""
+
+    source: DType
+    lanes: DType
+    result: DType
+    numerator: Weights
+    ending: Array
+    """The constants of `loops.py`, in the type that the division is done in."""
+
+    @property
+    def kind(self) -> tuple[DType, DType]:
+        """What its price depends on, beside the job's types."""
+        return self.lanes, self.ending.dtype
+
+
+def arithmetic_for(
+    weights: Weights, divisor: int, source: DType, result: DType
+) -> Arithmetic | None:
+    """Return the narrowest arithmetic that is exact, if there is any."""
+    if result not in RESULTS.get(source, ()) or not (fraction := weights.as_fraction()):
+        return None
+    numerator, divisor = fraction[0], fraction[1] * divisor
+    low, high = dtypes.integer_range(source)
+    gains = round(numerator.magnitude + numerator.total) // 2
+    losses = gains - round(numerator.total)
+    least, greatest = gains * low - losses * high, gains * high - losses * low
+    peak = max(-least, greatest, divisor)
+    if peak >= 2**31 or not numerator.count:
+        return None
+
+    bias = -(least // (2 * divisor)) * 2 * divisor  # keeps sums unsigned, and their parity as it is
+    lanes, top = UINT16, greatest + bias + divisor // 2
+    if top >= 2**16 or source != UINT8:
+        lanes, bias = INT32, 0
+    elif result != FLOAT32 and (ending := _in_the_lanes(divisor, bias, top, result)):
+        return Arithmetic(source, lanes, result, numerator, np.array(ending, lanes))
+    # With so many digits to spare, no other quotient can be mistaken for a half.
+    precision = FLOAT32 if result == FLOAT32 or peak < 2**22 else FLOAT64
+    may_multiply = divisor.bit_count() == 1 or (divisor % 2 and result != FLOAT32)
+    ending = bias, divisor, 1 / divisor if may_multiply else 0
+    return Arithmetic(source, lanes, result, numerator, np.array(ending, precision))
+
+
+def _in_the_lanes(divisor: int, bias: int, top: int, result: DType) -> tuple[float, ...] | None:
+    inverse = (0, 0) if divisor == 1 else reciprocal(divisor, top)
+    offset, (low, high) = bias // divisor, dtypes.integer_range(result)
+    limits = max(low + offset, 0), min(high + offset, 2**16 - 1)
+    return inverse and (bias, divisor - 1, *inverse, *limits, offset)
