@@ -45,6 +45,10 @@ def estimate_balance(
     image: Array, psf: Array, modes: Sequence[str], cval: complex, workers: int
 ) -> float:
     """Return the balance for one finite channel, whose axes are the PSF's."""
+    if image.size == 1:
+        return _NO_EVIDENCE
+    if image.dtype.char in "dD" and (peak := np.abs(image).max()) and not 1e-100 < peak < 1e100:
+        image, cval = image / peak, cval / peak  # or its power would leave the range of floats
     shortest = _SHORTEST_SEGMENTS[min(image.ndim, 3) - 1]
     segment = (
         np.clip(_PSFS_IN_A_SEGMENT * np.array(psf.shape), shortest, None)

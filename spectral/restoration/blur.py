@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,6 +16,7 @@ from spectral.engine.convolution import plan
 from spectral.engine.plan import Plan
 from spectral.system.arrays import Array, DType, Index, Shape
 
+_WHOLE_IMAGE = 2**16  # samples: for so few, a second plan would cost more than it saves
 _WHOLE_ROW = 2**14  # a row up to this length is stored, so that loops can run along it
 
 
@@ -69,7 +71,7 @@ class Blur:
         if present is None:
             sides = list(map(self._shortest, self._spans))
             sides[-1] = self.shape[-1] if self.shape[-1] <= _WHOLE_ROW else sides[-1]
-            present = np.ones(sides, dtype)
+            present = np.ones(sides if math.prod(self.shape) > _WHOLE_IMAGE else self.shape, dtype)
             if present.shape != self.shape:
                 blur = Blur(present.shape, dtype, self._psf, self._method, self._options)
         extended = np.empty(blur.extended_shape, dtype)

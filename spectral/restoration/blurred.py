@@ -13,23 +13,17 @@ from spectral.drivers import outputs
 from spectral.drivers.gaps import filling
 from spectral.engine.planner import METHODS
 from spectral.filters.call import Call
+from spectral.restoration.psf import normalised, trimmed
 from spectral.system.arrays import Array
 
-# Noise in a measured PSF stays under these shares of its positive weights: their sum and peak.
-_NEGATIVE_SUM, _NEGATIVE_PEAK = 0.5, 0.25
 _ENDS = np.fmin, np.fmax
 
 
 class Blurred(Call):
-    """One call of a deconvolution. The `psf` sums to 1."""
+    """One call of a deconvolution. The `psf` sums to 1, and `centre` is an index into it."""
 
     def __init__(self, image: Any, psf: Any, keywords: Mapping[str, Any]) -> None:
         super().__init__(image, {"nan_policy": "omit", **keywords})
-        self.psf = _normalised(psf)
-        self.options = self.options.hashable()
-        self.window = window.place(
-            Source.of(self.image), self.psf.shape, self.options, flipped=True
-        )
         checks.choice("method", self.method, ["auto", *METHODS])
         self.options.thread_limit()
         self.options.checked_nan_policy()
@@ -47,6 +41,14 @@ class Blurred(Call):
             lazy.refuse_out(self.out)
         if self.out is not None:
             outputs.check_out(self.out, self.image.shape, self.dtype)
+
+        whole, source = normalised(psf), Source.of(self.image)
+        spans = window.place(source, whole.shape, self.options, flipped=True).spans
+        centre = [spans[axis].size - 1 - spans[axis].lead for axis in self.axes]
+        self.psf, self.centre = trimmed(whole, centre, float(np.finfo(precision).eps))
+        origin = tuple(at - n // 2 for at, n in zip(self.centre, self.psf.shape, strict=True))
+        self.options = self.options.hashable()._replace(origin=origin)
+        self.window = window.place(source, self.psf.shape, self.options, flipped=True)
 
     def has_gaps(self) -> bool:
         """Tell whether an image in memory has missing samples, and refuse those that it may not."""
@@ -103,26 +105,3 @@ def _marked(preserve: bool, masked: bool, restored: Array, image: Array) -> Arra
     if preserve and (holes := filling.holes_in(image)).any():
         restored = np.where(holes, np.nan, restored)
     return np.ma.MaskedArray(restored, np.isnan(restored)) if masked else restored
-
-
-def _normalised(psf: Any) -> Array:
-    weights = checks.array("psf", psf)
-    if weights.dtype.kind == "c":
-        raise TypeError(f"psf has type {weights.dtype}; pass its intensity, abs(psf)**2")
-    if weights.size == 0:
-        raise ValueError(f"psf is empty (shape {weights.shape}); give at least one weight")
-    if np.ma.is_masked(weights) or not np.isfinite(weights).all():
-        raise ValueError("psf has NaN, infinite or masked weights; fill them first")
-    weights = np.asarray(weights, float)
-    weights = weights / (np.abs(weights).max() or 1)
-    positive, negative = weights.clip(0).sum(), -weights.clip(None, 0).sum()
-    if abs(positive - negative) <= 1e-6 * positive:
-        raise ValueError(
-            "psf sums to zero, so it cannot be normalised; pass the image of a point of light"
-        )
-    if negative > _NEGATIVE_SUM * positive or -weights.min() > _NEGATIVE_PEAK * weights.max():
-        raise ValueError(
-            f"psf is largely negative ({negative / (positive + negative):.0%} of its weight); pass "
-            "the image of a point of light, and crop a measured one to where it outweighs its noise"
-        )
-    return weights / weights.sum()

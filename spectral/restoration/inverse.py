@@ -68,9 +68,9 @@ def response(psf: Array, centre: Shape, grids: Sequence[Array], *, even: bool = 
         gain = _of_line(psf, centre[0], grids[0])
         return gain.real.copy() if even else gain
     gain = psf
-    for grid, side, middle in zip(grids, psf.shape, centre, strict=True):
-        waves = _waves(grid.ravel(), np.arange(side) - middle)
-        gain = np.tensordot(gain, waves.real if even else waves, (0, 1))
+    for axis in np.argsort([grid.size for grid in grids]):  # the longest last, to stay small
+        waves = _waves(grids[axis].ravel(), -centre[axis], 1, psf.shape[axis])
+        gain = np.moveaxis(np.tensordot(gain, waves.real if even else waves, (axis, 0)), -1, axis)
     places = [int(np.argmax(grid.shape)) for grid in grids]
     return gain.transpose(np.argsort(places)).reshape(np.broadcast(*grids).shape)
 
@@ -81,12 +81,18 @@ def _of_line(psf: Array, centre: int, frequencies: Array) -> Array:
     rows = np.pad(psf, (0, -len(psf) % width)).reshape(-1, width)
     flat, gain = frequencies.ravel(), np.empty(frequencies.size, complex)
     for (part,) in blocks(flat.shape, _HELD_WAVES // width):
-        within = _waves(flat[part], np.arange(width)) @ rows.T
-        gain[part] = np.einsum(
-            "fr,fr->f", within, _waves(flat[part], width * np.arange(len(rows)) - centre)
-        )
+        within = (rows @ _waves(flat[part], 0, 1, width).view(float)).view(complex)
+        within *= _waves(flat[part], -centre, width, len(rows))
+        within.sum(0, out=gain[part])
     return gain.reshape(frequencies.shape)
 
 
-def _waves(frequencies: Array, places: Array) -> Array:
-    return np.exp(-2j * np.pi * np.outer(frequencies, places))
+def _waves(frequencies: Array, first: int, step: int, count: int) -> Array:
+    """Return a row of phases for each of some evenly spaced places, by products where it can."""
+    waves = np.empty((count, len(frequencies)), complex)
+    waves[0] = np.exp(-2j * np.pi * first * frequencies) if first else 1
+    turn, done = np.exp(-2j * np.pi * step * frequencies), 1
+    while done < count:
+        np.multiply(waves[: min(done, count - done)], turn, out=waves[done : 2 * done])
+        turn, done = turn * turn, 2 * done
+    return waves

@@ -17,6 +17,7 @@ from spectral.drivers import outputs
 from spectral.restoration.blur import Blur
 from spectral.restoration.blurred import Blurred
 from spectral.restoration.iteration_loops import correct, divide
+from spectral.restoration.psf import nonnegative
 from spectral.system import scratch, threads
 from spectral.system.arrays import Array, Index, Shape
 
@@ -45,11 +46,14 @@ class Iteration:
         self._order = sorted(call.window.order, key=lambda axis: axis in call.axes)
         self._image = self._arranged(np.asarray(call.image))
         self._background = self._arranged(background)
+        if background.size == 1 and self._image.shape[-1] <= _BLOCK_SAMPLES:
+            row = np.full(self._image.shape[-1], background.item(), self._dtype)
+            self._background = np.broadcast_to(row, self._image.shape)  # as the loops want it
         self._hidden = None if hidden is None else self._arranged(hidden)
         self._blocks = blocks(self._image.shape, _BLOCK_SAMPLES)
         self._threads = min(call.options.thread_limit(), len(self._blocks))
 
-        psf, given = _nonnegative(call.psf), call.options
+        psf, given = nonnegative(call.psf), call.options
         axes = tuple(1 + self._order.index(axis) for axis in call.axes)
         options = Options(given.mode, given.cval, axes, None, given.origin, workers=given.workers)
         self._blur = blur = Blur(self._image.shape, self._dtype, psf, call.method, options)
@@ -178,15 +182,6 @@ class Iteration:
 
     def _each(self, task: Callable[[_T], None], items: Sequence[_T]) -> None:
         threads.for_each(task, items, self._threads)
-
-
-def _nonnegative(psf: Array) -> Array:
-    """Return the nearest PSF with no negative weight. Mere clipping would leave half the noise."""
-    if psf.min() >= 0:
-        return psf
-    falling = -np.sort(-psf, None)
-    level = ((falling.cumsum() - 1) / np.arange(1, psf.size + 1)).max()
-    return np.maximum(psf - level, 0)
 
 
 def _compact(values: Array) -> Array:

@@ -78,8 +78,7 @@ def wiener(
 
 
 def _invert(call: Blurred, samples: Array, balance: float, axes: Any, out: Array) -> None:
-    spans = [call.window.spans[axis] for axis in call.axes]
-    inverse = Inverse(Kernel(call.psf), tuple(s.size - 1 - s.lead for s in spans), balance)
+    inverse = Inverse(Kernel(call.psf), call.centre, balance)
     given = call.options
     frequency_filter(
         samples,

@@ -50,6 +50,16 @@ def test_bad_input_is_named(restore, options, cause):
 
 
 @both
+@pytest.mark.parametrize("margins", [((0, 30), (40, 3)), ((9, 9), (20, 20))])
+def test_blank_margins_of_a_psf_only_move_its_centre(restore, margins, rng):
+    image, options = rng.random((50, 60)), {"mode": "wrap"}
+    shift = [(before - after) // 2 + (before - after) % 2 for before, after in margins]
+    restored = restore(image, np.pad(comet(), margins), 3, **options)
+    expected = np.roll(restore(image, comet(), 3, **options), np.negative(shift), (0, 1))
+    np.testing.assert_allclose(restored, expected, rtol=1e-9)
+
+
+@both
 def test_labelled_frames_are_restored_apart_and_keep_their_gaps(restore, rng):
     frames = rng.random((2, 30, 40))
     frames[1, 5, 6] = np.nan

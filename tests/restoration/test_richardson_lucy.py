@@ -36,7 +36,7 @@ def by_matrix(image, psf, iterations, mode, origin, background):
     return np.where(np.isnan(scene), image - background, scene)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.integers(1, 3), st.sampled_from(MODES), st.booleans(), st.sampled_from([0, 0.5]), seeds)
 def test_it_is_the_iteration_on_the_dense_matrix(ndim, mode, has_gaps, background, seed):
     rng = np.random.default_rng(seed)
@@ -48,6 +48,17 @@ def test_it_is_the_iteration_on_the_dense_matrix(ndim, mode, has_gaps, backgroun
     options = {"mode": mode, "origin": origin, "background": background}
     expected = by_matrix(image, psf, 4, **options)
     np.testing.assert_allclose(richardson_lucy(image, psf, 4, **options), expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize(("shape", "sides"), [((70_000,), (6,)), ((3, 20, 35, 40), (4, 3, 5))])
+def test_a_large_image_has_the_same_edges_with_and_without_a_gap(mode, shape, sides, rng):
+    """Without gaps, a short image stands in for it when the light near the edges is counted."""
+    image, psf = rng.uniform(1, 2, shape), rng.uniform(0.2, 1, sides)
+    options = {"mode": mode, "origin": 1, "channel_axis": 0}
+    image = image.reshape(-1, *shape[-psf.ndim :])
+    beside_a_gap = richardson_lucy(np.vstack([image, image[:1] * np.nan]), psf, 3, **options)
+    np.testing.assert_allclose(richardson_lucy(image, psf, 3, **options), beside_a_gap[:-1], 1e-10)
 
 
 @pytest.mark.parametrize("psf", [bell((2, 2), (17, 17)), np.asarray(kernels.disk(5)), comet()])

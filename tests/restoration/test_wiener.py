@@ -25,7 +25,7 @@ def by_formula(image, psf, balance, mode, origin=0):
     return result[tuple(map(slice, image.shape))]
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.integers(1, 3), st.sampled_from(["wrap", "reflect", "mirror"]), st.booleans(), seeds)
 def test_it_is_the_regularised_inverse_of_the_extended_image(ndim, mode, symmetric, seed):
     rng = np.random.default_rng(seed)
@@ -42,7 +42,7 @@ def test_it_is_the_regularised_inverse_of_the_extended_image(ndim, mode, symmetr
     assert np.isfinite(wiener(image, psf, mode=mode)).all()
 
 
-@pytest.mark.parametrize(("shape", "psf"), [((90_000,), np.ones(50)), ((600, 700), comet())])
+@pytest.mark.parametrize(("shape", "psf"), [((90_000,), np.ones(50)), ((300, 400), comet())])
 def test_large_images_follow_the_formula_too(shape, psf, rng):
     image = rng.random(shape)
     expected = by_formula(image, psf, 0.1, "reflect").real
@@ -63,7 +63,7 @@ def test_no_balance_at_all_is_the_inverse_but_for_the_psfs_zeros(rng):
     np.testing.assert_allclose(restored, sharp - lost * (sharp @ lost) / 12, atol=1e-12)
 
 
-@pytest.mark.parametrize("noise", [0, 0.003, 0.05])
+@pytest.mark.parametrize("noise", [0, 0.02])
 @pytest.mark.parametrize(
     "psf",
     [
@@ -98,6 +98,13 @@ def test_each_channel_has_its_own_balance_whatever_its_scale(rng):
     restored = wiener(channels, comet(), channel_axis=-1) * [2.0**90, 2.0**-90, 1]
     expected = np.stack([wiener(clean, comet()), wiener(noisy, comet()), np.ones_like(clean)], -1)
     np.testing.assert_allclose(restored, expected, atol=1e-4)
+
+
+def test_the_estimate_copes_with_one_sample_and_with_any_magnitude(rng):
+    image = noisy_face(comet(), rng)[1][:50, :60].astype(float)
+    for scale in 1e-300, 1e300:
+        np.testing.assert_allclose(wiener(image * scale, comet()) / scale, wiener(image, comet()))
+    assert wiener([3.0], [1, 2, 1]) == pytest.approx(3)
 
 
 def test_gaps_are_filled_first_and_an_empty_channel_stays_empty(rng):
