@@ -45,7 +45,7 @@ def richardson_lucy(name: str, floor: float, shape: Shape, sides: Shape) -> Case
         lambda x, n: spectral.richardson_lucy(x, psf, _ITERATIONS, workers=n),
         {"scikit-image": peer},
         lambda x: by_the_book(x, psf),
-        1e-3,  # the two start the faintest points outside from slightly different levels
+        1e-4,  # the two start the faintest points outside from slightly different levels
         lambda shape, dtype: spectral.convolve(photograph(shape, dtype), psf),
     )
 

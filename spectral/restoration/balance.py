@@ -75,9 +75,9 @@ def estimate_balance(
     excess = np.maximum(extended - _SCATTER * explained, 0)
 
     true = _Classes(gain[useful], rough)
-    scene, noise = level * true.rough**-slope, noise + true.mean(seen.spread(excess))
+    scene, unwanted = level * true.rough**-slope, noise + true.mean(seen.spread(excess))
     penalty = _BALANCES[:, None] * true.rough**2
-    errors = (penalty**2 * scene + true.gain * noise) / (true.gain + penalty) ** 2
+    errors = (penalty**2 * scene + true.gain * unwanted) / (true.gain + penalty) ** 2
     return float(_BALANCES[(errors @ true.shares).argmin()])
 
 
@@ -87,7 +87,7 @@ def _fitted(bins: _Classes, power: Array) -> tuple[float, float, float]:
     levels = (power / models) @ bins.shares
     misfits = np.log(models) @ bins.shares + np.log(levels)
     slope, ratio = best = np.unravel_index(misfits.argmin(), misfits.shape)
-    return levels[best], _SLOPES[slope], levels[best] * _NOISE_RATIOS[ratio]
+    return levels[best], float(_SLOPES[slope]), levels[best] * _NOISE_RATIOS[ratio]
 
 
 def _extended(image: Array, segment: Sequence[int], modes: Sequence[str], cval: complex) -> Array:

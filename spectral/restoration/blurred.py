@@ -54,18 +54,19 @@ class Blurred(Call):
         """Tell whether an image in memory has missing samples, and refuse those that it may not."""
         if dtypes.is_integer(self.image.dtype):
             return bool(np.ma.is_masked(self.image))
-        samples, mask = np.asarray(self.image), np.ma.getmask(self.image)
-        counted = True if mask is np.ma.nomask else ~mask
+        samples = np.asarray(self.image)
+        mask = np.ma.getmaskarray(self.image) if np.ma.is_masked(self.image) else None
+        counted = True if mask is None else ~mask
         for part in (samples.real, samples.imag) if samples.dtype.kind == "c" else (samples,):
             if any(np.isinf(end.reduce(part, None, initial=0, where=counted)) for end in _ENDS):
                 raise ValueError(
                     "image has an infinite sample, which no blur explains; "
                     "to leave such samples out, pass np.ma.masked_invalid(image)"
                 )
-        has_nan = filling.has_nan(samples, None if mask is np.ma.nomask else mask)
+        has_nan = filling.has_nan(samples, mask)
         if has_nan:
             refuse_nan(self.options.nan_policy)
-        return has_nan or bool(np.ma.is_masked(self.image))
+        return has_nan or mask is not None
 
     def with_gaps(self, restored: Array) -> Array:
         """Mark the gaps of a new floating-point array as the image and the policy ask."""
