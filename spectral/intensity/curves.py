@@ -1,6 +1,7 @@
 """Point maps: each sample's new level depends on its old level alone."""
 
 import math
+import operator
 from collections.abc import Iterable
 from typing import Any, Unpack
 
@@ -139,6 +140,8 @@ def adjust_gamma(
             power = curve_loops.power(gamma, gain, black, white)
             by_table = dtype.kind != "f" and channel.samples.size > 2**16
             return power.tabulated(dtype) if by_table else power
+        if dtype.char == "d" and (black, white, gain) == (0, 1, 1):
+            return Loop(lambda x, out: operator.ipow(x.clip(0, 1, out=out), gamma), 2**17)
         return _bent(channel, lambda level: level**gamma if gain == 1 else gain * level**gamma)
 
     return Picture(image, options).map(curve_for)

@@ -128,8 +128,7 @@ def histogram(
     low, high = _range(picture)
 
     if bins is None and whole and high - low < _MOST_LEVELS:
-        levels = np.arange(low, high + 1, dtype=np.uint64 if high >= 2**63 else np.int64)
-        edges = np.arange(low - 0.5, high + 1) if abs(low) < 2**50 else _rounded_edges(levels)
+        levels, edges = (each.copy() for each in _whole_levels(low, high))
         count = functools.partial(_count_levels, low, high)
     else:
         edges = _edges(bins, low - whole / 2, high + whole / 2)
@@ -145,8 +144,11 @@ def histogram(
     return Histogram(levels, counts, edges, int(sum(outside for _, outside in found)))
 
 
-def _rounded_edges(levels: Array) -> Array:
-    return np.append(levels - 0.5, levels[-1] + 0.5)
+@functools.lru_cache(2)
+def _whole_levels(low: int, high: int) -> tuple[Array, Array]:
+    """Return the levels of a range of integers, and the edges round them."""
+    levels = np.arange(high - low + 1, dtype=np.uint64 if high >= 2**63 else np.int64) + low
+    return levels, np.append(levels - 0.5, high + 0.5)
 
 
 def _range(picture: Picture) -> Limits:

@@ -62,14 +62,9 @@ class _Tiling:
             channel.corner,
             channel.samples.shape,
         )
-        stretches = np.array(
-            [(tile, cut.start, cut.stop) for tile, cuts in enumerate(across) for cut in cuts]
-        )
-        bands = [
-            band
-            for band in enumerate(itertools.product(*leading))
-            if all(band[1]) and stretches.size
-        ]
+        listed = [(tile, cut.start, cut.stop) for tile, cuts in enumerate(across) for cut in cuts]
+        stretches = np.array(listed)
+        bands = [band for band in enumerate(itertools.product(*leading)) if all(band[1]) and listed]
 
         def count_band(band: tuple[int, tuple[list[slice], ...]]) -> None:
             tallies = counts[band[0] * len(across) :][: len(across)]
@@ -98,16 +93,21 @@ class TiledCurves(_Tiling):
 
     def __init__(self, channel: Channel, grid: Shape, counts: Array, clip_limit: float) -> None:
         super().__init__(channel, grid)
-        if not counts.any():
+        totals, bins = counts.sum(axis=1), self._bins
+        if not (filled := np.count_nonzero(totals)):
             raise channel.nothing_to_count()
-        occupied = np.count_nonzero(counts.sum(axis=0))
-        self._constant = occupied == 1 and len(set(channel.measure(EXTENT))) == 1
-        self._curves = np.empty(
-            (len(counts), self._bins + 1), dtypes.precision(channel.samples.dtype)
-        )
-        for rows, _ in _blocks(counts.shape, _BLOCK_SAMPLES):
-            curves = self._span * _clipped_cdf(counts[rows], clip_limit)
-            self._curves[rows, :-1] = self._black + (curves if self._binned else np.rint(curves))
+        one_bin = np.count_nonzero(counts[totals.argmax()]) == 1
+        self._constant = one_bin and len(set(channel.measure(EXTENT))) == 1
+        ceilings = np.maximum(min(clip_limit, bins) * totals // bins, 1) if clip_limit else totals
+        curves = np.empty(counts.shape)
+        _clipped_cdfs(counts, totals, ceilings.astype(np.int64), curves)
+        if filled < len(totals):
+            curves[totals == 0] = np.linspace(0, 1, bins)
+        curves *= self._span
+        if not self._binned:
+            np.rint(curves, out=curves)
+        self._curves = np.empty((len(counts), bins + 1), dtypes.precision(channel.samples.dtype))
+        self._curves[:, :-1] = self._black + curves if self._black else curves
         self._curves[:, -1] = self._curves[:, -2]  # for interpolating at white
 
     def write(self, out: Array) -> None:
@@ -164,6 +164,7 @@ def _pairs(first: Array, count: int) -> Array:
     return np.minimum(np.maximum(np.array([first, first + 1]), 0), count - 1).T
 
 
+@functools.lru_cache(8)
 def _pieces(length: int, count: int, side: int, corner: int, held: int) -> list[list[slice]]:
     """Return the stretches that each tile covers in a part of an axis, mirrored past its end."""
     tiles = []
@@ -188,23 +189,22 @@ def _neighbours(start: int, length: int, side: int) -> tuple[Array, Array]:
     return before.astype(int), places - before
 
 
-def _clipped_cdf(counts: Array, clip_limit: float) -> Array:
-    """Cut each histogram at the limit and share out the excess, in whole samples as OpenCV does."""
-    bins, totals = counts.shape[1], counts.sum(axis=1, keepdims=True)
-    if clip_limit:
-        kept = np.minimum(counts, np.maximum(min(clip_limit, bins) * totals // bins, 1).astype(int))
-        each, rest = np.divmod(totals - kept.sum(axis=1, keepdims=True), bins)
-        counts = kept + each + _leftovers(bins)[rest[:, 0]]
-    shares = counts.cumsum(axis=1) / np.maximum(totals, 1)
-    return shares if totals.all() else np.where(totals > 0, shares, np.linspace(0, 1, bins))
-
-
-@functools.lru_cache(4)
-def _leftovers(bins: int) -> Array:
-    """Return which bins get one more sample, for each number of samples left over."""
-    rest = np.arange(bins)[:, None]
-    turn, gap = np.divmod(np.arange(bins), bins // np.maximum(rest, 1))
-    return (gap == 0) & (turn < rest)
+@Compiled
+def _clipped_cdfs(counts: View, totals: View, ceilings: View, out: View) -> None:
+    """Cut each histogram at its ceiling, and share out the excess whole, as OpenCV does."""
+    bins = extent(counts, 1)
+    for tile in range(extent(counts, 0)):
+        ceiling, total, excess = ceilings[tile], totals[tile], totals[tile]
+        for i in range(tile * bins, (tile + 1) * bins):
+            out[i] = kept = counts[i] if counts[i] < ceiling else ceiling
+            excess -= kept
+        each, rest = excess // bins, excess % bins
+        gap, lucky, below = bins // (rest + (rest == 0)), tile * bins, 0.0
+        for i in range(tile * bins, (tile + 1) * bins):
+            extra = (i == lucky) & (rest > 0)
+            below += out[i] + (each + extra)
+            lucky, rest = lucky + gap * extra, rest - extra
+            out[i] = below / total
 
 
 @Compiled
@@ -215,9 +215,8 @@ def _tally(bins: View, first: int, stretches: View, counts: View) -> None:
         at = y * pitch(bins, 0)
         for row in range(0, 3 * extent(stretches, 0), 3):
             tile = stretches[row] * size
-            for x in range(
-                max(stretches[row + 1] - first, 0), min(stretches[row + 2] - first, columns)
-            ):
+            start, stop = stretches[row + 1] - first, stretches[row + 2] - first
+            for x in range(start if start > 0 else 0, stop if stop < columns else columns):
                 if bins[at + x] < size:
                     counts[tile + bins[at + x]] += 1
 
@@ -238,12 +237,11 @@ def _blend(
     corners, length, columns = extent(nearby, -1), extent(curves, 1), extent(out, 1)
     shift = rounder[0]
     for y in range(extent(out, 0)):
-        for i in range(length):
-            row[i] = 0
         for corner in range(y * corners, (y + 1) * corners):
             start, weight = nearby[corner] * length, weights[corner]
             for i in range(length):
-                row[i] += weight * curves[start + i]
+                share = weight * curves[start + i]
+                row[i] = row[i] + share if corner > y * corners else share
         at, to = y * pitch(positions, 0), y * pitch(out, 0)
         for x in range(columns):
             level = int(positions[at + x])

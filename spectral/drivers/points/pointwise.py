@@ -13,7 +13,7 @@ from spectral.drivers.points import tables
 from spectral.system import threads
 from spectral.system.arrays import Array, DType, Index
 
-COMPILED_SAMPLES = 2**14
+COMPILED_SAMPLES = 2**12
 """A smaller job is left to NumPy where that gives the same, rather than wait for the compiler."""
 
 _T = TypeVar("_T")

@@ -21,7 +21,7 @@ Levels = Callable[[Array, int], Array]
 """Takes ascending counts of samples at or below, and the total; returns the new levels."""
 
 _PILE_SAMPLES, _BLOCK_SAMPLES = 2**14, 2**19
-_FEWEST_PILES = 8
+_FEWEST_PILES = 3
 _NAN_PILE = 255
 _CELL_BITS = 16
 _SPARE = 64  # samples, enough for any vector

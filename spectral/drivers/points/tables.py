@@ -43,7 +43,7 @@ def look_up(entries: Array, samples: Array, out: Array) -> None:
     elif not out.flags.c_contiguous:
         rows = _bits(out).reshape(-1, out.shape[-1])
         _look_up(_aligned(source).reshape(rows.shape), table, rows)
-    elif table.nbytes == 256 and lookup.AVAILABLE:
+    elif table.nbytes == 256 and lookup.AVAILABLE and source.strides[-1] == 1:
         lookup.look_up_bytes(source.ravel(), table, _bits(out).ravel())
     else:
         rows = _rows(source)
