@@ -23,7 +23,7 @@ def line(low: float, high: float, black: float, white: float) -> Loop:
 
 def power(gamma: float, gain: float, black: float, white: float) -> Loop:
     """Return ``gain * level**gamma`` on a grey scale, to about 14 digits."""
-    return _bound(_POWER, [black, white - black, gamma, gain, 0], 2**18)
+    return _bound(_POWER, [black, white - black, gamma, gain, 0], 2**19)
 
 
 def _bound(loop: Compiled, numbers: list[float], block: int) -> Loop:

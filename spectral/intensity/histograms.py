@@ -218,7 +218,7 @@ def _count_bins(edges: Array, even: bool, channel: Channel) -> Tally:
 
     large = channel.samples.size >= pointwise.COMPILED_SAMPLES
     if even and large and dtype.char != "e" and 1e-290 < span < math.inf:
-        block = max(_BLOCK_SAMPLES, 16 * len(edges))
+        block = max(pointwise.block_samples(channel.samples.size, _BLOCK_SAMPLES), 16 * len(edges))
         return _merged(channel.gather(by_scaling, nans=True, block=block))
     return _merged(channel.gather(by_sorting) or [by_sorting(channel.samples)])
 

@@ -9,6 +9,7 @@ import numpy as np
 from spectral.core import borders, dtypes
 from spectral.core.blocks import blocks
 from spectral.drivers import copying
+from spectral.drivers.points import pointwise
 from spectral.drivers.points.channel import EXTENT, Channel, Measure
 from spectral.native.jit import Compiled
 from spectral.native.view import View, extent, pitch
@@ -70,7 +71,7 @@ class _Tiling:
             tallies = counts[band[0] * len(across) :][: len(across)]
             for region in itertools.product(*band[1]):
                 samples, counted = channel.samples[region], channel.counted(region)
-                for block in _blocks(samples.shape, 4 * _BLOCK_SAMPLES):
+                for block in _blocks(samples.shape, 16 * _BLOCK_SAMPLES):
                     bins = self._positions(samples[block])
                     bins = np.ceil(bins - _SLACK).astype(np.uint8) if self._binned else bins
                     if counted is not None:
@@ -142,16 +143,23 @@ class TiledCurves(_Tiling):
         def blend(region: Index) -> None:
             block, rows = samples[region], region[:-1]
             positions = self._positions(block).reshape(-1, block.shape[-1])
-            result = scratch.borrow("result", positions.shape, kind)
+            target = out[region]
+            direct = target.dtype == kind and target.flags.carray and block.dtype.kind != "f"
+            result = (
+                target.reshape(positions.shape)
+                if direct
+                else scratch.borrow("result", positions.shape, kind)
+            )
             row = scratch.borrow("curves", (curves.shape[1] + 1,), dtype)
             near = [np.ascontiguousarray(each[rows]) for each in (nearby, weights)]
             columns = places[region[-1]], across[region[-1]]
             _blend(positions, result, curves, *near, *columns, row, rounder)
             if block.dtype.kind == "f":
                 result[np.isnan(block).reshape(result.shape)] = np.nan
-            copying.store(result.reshape(block.shape), out[region])
+            if not direct:
+                copying.store(result.reshape(block.shape), target)
 
-        regions = _blocks(samples.shape, _BLOCK_SAMPLES)
+        regions = _blocks(samples.shape, pointwise.block_samples(samples.size, _BLOCK_SAMPLES))
         threads.for_each(blend, regions, min(workers, len(regions)))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from spectral.core import dtypes, window
 from spectral.core.dtypes import FLOAT32, FLOAT64
-from spectral.core.options import Options, remember_recent
+from spectral.core.options import OMITTING, Options, remember_recent
 from spectral.core.window import Source
 from spectral.drivers import copying
 from spectral.drivers.windows import jobs, one_algorithm
@@ -27,11 +27,11 @@ class Variance(one_algorithm.PricedFilter):
 
     nanoseconds = 2.5
     weighs_own_sample = True
-    footprint_bytes = 8
 
-    def __init__(self, layout: Layout, root: bool, dtype: DType) -> None:
+    def __init__(self, layout: Layout, root: bool, dtype: DType, omits: bool) -> None:
         self._layout, self._root = layout, root
         self.tile_dtype = self.out_dtype = dtype
+        self.footprint_bytes = 16 * omits
         self._anchors = max(layout.size) <= anchored.LONGEST_SIDE[dtype]
 
     def apply(self, tile: Array, out: Array) -> None:
@@ -92,9 +92,10 @@ def make_job(size: Shape, root: bool, source: Source, options: Options) -> jobs.
     result, precision = dtypes.linear_result(source.dtype, False, options.dtype)
     if placed.uses("constant") and not _is_single(placed.cval):
         precision = FLOAT64
+    omits = source.masked or placed.uses("shrink") or options.nan_policy in OMITTING
     return one_algorithm.plan_job(
         placed,
         options,
         result,
-        lambda layout: Variance(layout, root, precision),
+        lambda layout: Variance(layout, root, precision, omits),
     )

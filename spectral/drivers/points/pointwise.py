@@ -17,6 +17,7 @@ COMPILED_SAMPLES = 2**12
 """A smaller job is left to NumPy where that gives the same, rather than wait for the compiler."""
 
 _T = TypeVar("_T")
+_AMPLE_BLOCKS = 16
 _FORMULA_SAMPLES, _LOOP_SAMPLES = 2**16, 2**21
 
 
@@ -64,6 +65,11 @@ def apply(curve: Curve, image: Array, out: Array, workers: int) -> None:
     regions = blocks(image.shape, block)
     threads.for_each(lambda at: fill(image[at], out[at]), regions, min(workers, len(regions)))
     return None
+
+
+def block_samples(size: int, least: int) -> int:
+    """Return a block size that grows a little with the job, to keep Python's share small."""
+    return min(max(least, size // _AMPLE_BLOCKS), 8 * least)
 
 
 def stored(values: Array, dtype: DType) -> Array:

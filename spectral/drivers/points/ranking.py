@@ -27,6 +27,7 @@ _CELL_BITS = 16
 _SPARE = 64  # samples, enough for any vector
 _REGISTERS = 4  # that a bucket may fill
 _INDEX = np.dtype(np.int32)
+_WIDE = np.empty(0)  # names the type that buckets are worked out in
 
 
 def serves(channel: Channel) -> bool:
@@ -94,17 +95,11 @@ def _plan_piles(channel: Channel) -> tuple[float, Array]:
 
 def _rank_pile(pile: Array, table: Array) -> None:
     """Replace each sample by the entry for the last place that it could take in order."""
-    low, high = np.minimum.reduce(pile), np.maximum.reduce(pile)
-    if low == high:
-        pile[...] = table[-1]
-        return
-    count, room = len(pile), (1 << (len(pile) + _SPARE).bit_length(),)
-    buckets, starts = (scratch.borrow(name, room, _INDEX) for name in ("buckets", "starts"))
-    ordered = scratch.borrow("ordered", room, pile.dtype)
-    ordered[count : count + _SPARE] = high
-    scale = np.array([float(low), count / 2 / ((float(high) - float(low)) or 1)])
-    if _fill_buckets(pile, scale, buckets, starts, ordered):
-        ordered[:count].sort()
+    room = 1 << (len(pile) + _SPARE).bit_length()
+    buckets, starts = scratch.borrow("buckets", (2, room), _INDEX)
+    ordered = scratch.borrow("ordered", (room,), pile.dtype)
+    if _fill_buckets(pile, buckets, starts, ordered, _WIDE):
+        ordered[: len(pile)].sort()
     _read_buckets(pile, buckets, starts, ordered, table)
 
 
@@ -133,14 +128,18 @@ def _deal(row: View, piles: View, tops: View, dealt: View, back: bool) -> None:
 
 
 @Compiled
-def _fill_buckets(pile: View, scale: View, buckets: View, starts: View, ordered: View) -> bool:
+def _fill_buckets(pile: View, buckets: View, starts: View, ordered: View, wide: View) -> bool:
     """Put a pile in order of bucket. Tell whether any holds more than a vector does."""
-    count, zero = extent(pile, 0), zeros(scale, 2)
-    last = count // 2
+    count, zero = extent(pile, 0), zeros(wide, 2)
+    last, low, high = count // 2, pile[0], pile[0]
     for i in range(count):
-        ordered[i] = pile[i]  # which has room for the last vector
+        ordered[i] = sample = pile[i]
+        low, high = sample if sample < low else low, sample if sample > high else high
+    for i in range(count, count + _SPARE):
+        ordered[i] = high
+    scale = last / (np.float64(high) - np.float64(low))
     for i in range(0, count, lanes(zero)):
-        places = (load(ordered, i, zero) - scale[0]) * scale[1]
+        places = (load(ordered, i, zero) - np.float64(low)) * scale
         store(buckets, i, maximum(minimum(places, zero + last), zero))  # NaN becomes the last
     for bucket in range(last + 2):
         starts[bucket] = 0
@@ -153,7 +152,7 @@ def _fill_buckets(pile: View, scale: View, buckets: View, starts: View, ordered:
     for i in range(count):
         place = starts[buckets[i]] - 1
         starts[buckets[i]], ordered[place] = place, pile[i]
-    return most > lanes(zeros(pile, _REGISTERS))
+    return low < high and most > lanes(zeros(pile, _REGISTERS))
 
 
 @Compiled

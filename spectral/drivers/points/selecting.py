@@ -14,11 +14,15 @@ import numpy as np
 from spectral.core import dtypes
 from spectral.drivers.points import pointwise
 from spectral.drivers.points.channel import DISTRIBUTION, Channel
+from spectral.native.jit import Compiled
+from spectral.native.simd import all_within, count_above, lanes, load, zeros
+from spectral.native.view import View, extent, pitch
+from spectral.system import scratch
 from spectral.system.arrays import Array
 
 _MOST_DRAWN = 2**14
 _DEVIATIONS = 4  # a bracket misses about once in ten thousand, and is then opened wide
-_BLOCK_SAMPLES = 2**18
+_BLOCK_SAMPLES = 2**17
 
 Bracket = tuple[Any, Any]
 
@@ -31,9 +35,13 @@ def percentiles(channel: Channel, percents: Sequence[float]) -> tuple[float, ...
         ends = counts.cumsum()
         total = int(ends[-1])
         pairs = [values[ends.searchsorted(_ranks(share, total), "right")] for share in shares]
+    elif channel.samples.size < pointwise.COMPILED_SAMPLES:
+        values = _finite_in_order(channel.values())
+        total = len(values)
+        pairs = [values[_ranks(share, total)] for share in shares if total]
     else:
         total, pairs = _select(channel, shares, _brackets(channel, shares))
-        if len(pairs) < len(shares):
+        if total and len(pairs) < len(shares):
             total, pairs = _select(channel, shares, [_widest(channel)] * len(shares))
     if not total:
         return None
@@ -43,14 +51,17 @@ def percentiles(channel: Channel, percents: Sequence[float]) -> tuple[float, ...
     )
 
 
+def _finite_in_order(samples: Array) -> Array:
+    return np.sort(samples[np.isfinite(samples)])
+
+
 def _ranks(share: float, total: int) -> list[int]:
     return [math.floor(share * (total - 1)), math.ceil(share * (total - 1))]
 
 
 def _widest(channel: Channel) -> Bracket:
     """Return the bracket that holds every finite sample."""
-    dtype = channel.samples.dtype
-    limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
+    limits = np.finfo(dtypes.precision(channel.samples.dtype))
     return limits.min, limits.max
 
 
@@ -64,8 +75,7 @@ def draw(channel: Channel) -> Array:
     size = channel.samples.size
     count = min(2 ** (size // 64).bit_length(), _MOST_DRAWN, size)
     places = (_fractions(count) * size).astype(np.intp)
-    drawn = channel.values(np.unravel_index(places, channel.samples.shape))
-    return np.sort(drawn[np.isfinite(drawn)])
+    return _finite_in_order(channel.values(np.unravel_index(places, channel.samples.shape)))
 
 
 def _brackets(channel: Channel, shares: Sequence[float]) -> list[Bracket]:
@@ -84,30 +94,60 @@ def _select(
     channel: Channel, shares: Sequence[float], brackets: Sequence[Bracket]
 ) -> tuple[int, list[Array]]:
     """Return the count of finite samples, and the two round each share whose bracket held."""
-    parts = channel.gather(functools.partial(_sift, brackets), nans=True, block=_BLOCK_SAMPLES)
-    total, pairs = sum(count for count, _ in parts), []
-    for number, share in enumerate(shares if total else ()):
-        below, ties, within = zip(*(sifted[number] for _, sifted in parts), strict=True)
-        # Ties with the bracket's lower end, which may be most of an image, stand as one sample.
-        near = np.concatenate([np.array(brackets[number][:1], within[0].dtype), *within])
-        ranks = [rank - sum(below) for rank in _ranks(share, total)]
-        if ranks[0] >= 0 and ranks[1] < sum(ties) + len(near) - 1:
+    # Rounding wide integers to floats keeps their order, and a percentile is a float anyway.
+    dtype = dtypes.precision(channel.samples.dtype)
+    lows, highs = np.array(brackets, dtype).T
+    with np.errstate(over="ignore"):
+        marks = np.column_stack([np.nextafter(lows, -np.inf), lows, highs]).copy()
+    largest = float(np.finfo(dtype).max)
+
+    def sift(samples: Array) -> tuple[Array, list[Array]]:
+        row = pointwise.plain(samples).astype(dtype, copy=False)
+        counts = np.zeros((len(shares), 4), np.int64)
+        within = scratch.borrow("within", (len(shares), block + 1), dtype)
+        _sift(row, marks, largest, counts, within)
+        return counts, [
+            kept[:count].copy() for kept, count in zip(within, counts[:, 3], strict=True)
+        ]
+
+    block = pointwise.block_samples(channel.samples.size, _BLOCK_SAMPLES)
+    parts = channel.gather(sift, nans=True, block=block)
+    counts, pairs = np.sum([counts for counts, _ in parts], axis=0).tolist(), []
+    for number, (total, below, ties, inside) in enumerate(counts):
+        ranks = [rank - below for rank in _ranks(shares[number], total)]
+        if ranks[0] >= 0 and ranks[1] < ties + inside:
+            # Ties with the bracket's lower end, which may be most of an image, stand as one sample.
+            near = np.concatenate([lows[number, None], *(kept[number] for _, kept in parts)])
             near.sort()
-            pairs.append(near[[max(rank - sum(ties) + 1, 0) for rank in ranks]])
-    return total, pairs
+            pairs.append(near[[max(rank - ties + 1, 0) for rank in ranks]])
+    return counts[0][0], pairs
 
 
-def _sift(brackets: Sequence[Bracket], samples: Array) -> tuple[int, list[tuple[int, int, Array]]]:
-    """Count the finite samples. For each bracket, count those below and at its lower end, and
-    return the rest that are within it.
+@Compiled
+def _sift(samples: View, marks: View, largest: float, counts: View, within: View) -> None:
+    """Count the samples that are finite, below each bracket, at its lower end, and else within it.
+
+    Keep the last kind. A row of `marks` holds the float just under a bracket, and its two ends.
     """
-    samples, sifted = pointwise.plain(samples), []
-    if not (finite := np.isfinite(samples)).all():
-        samples = samples[finite]
-    for low, high in brackets:
-        above = samples > low
-        below = int(np.count_nonzero(samples < low))
-        ties = len(samples) - below - int(np.count_nonzero(above))
-        above &= samples <= high
-        sifted.append((below, ties, samples[above]))
-    return len(samples), sifted
+    like, count = zeros(samples, 2), extent(samples, 0)
+    for number in range(extent(marks, 0)):
+        under, low, high = marks[3 * number], marks[3 * number + 1], marks[3 * number + 2]
+        to = start = number * pitch(within, 0)
+        numbers = infinite = from_low = above_low = 0
+        for at in range(0, count, lanes(like)):
+            stop = at + lanes(like)
+            if stop <= count:
+                vector = load(samples, at, like)
+                above = count_above(vector, low)
+                if above == count_above(vector, high) and all_within(vector, largest):
+                    numbers, above_low = numbers + lanes(like), above_low + above
+                    from_low += count_above(vector, under)
+                    continue
+            for i in range(at, stop if stop <= count else count):
+                sample = samples[i]
+                numbers, infinite = numbers + (sample >= -largest), infinite + (sample > largest)
+                from_low, above_low = from_low + (sample >= low), above_low + (sample > low)
+                within[to] = sample
+                to += (sample > low) & (sample <= high)
+        counts[4 * number], counts[4 * number + 1] = numbers - infinite, numbers - from_low
+        counts[4 * number + 2], counts[4 * number + 3] = from_low - above_low, to - start
