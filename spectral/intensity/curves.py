@@ -1,7 +1,6 @@
 """Point maps: each sample's new level depends on its old level alone."""
 
 import math
-import operator
 from collections.abc import Iterable
 from typing import Any, Unpack
 
@@ -132,6 +131,10 @@ def adjust_gamma(
     """
     gamma, gain = checks.positive("gamma", gamma), checks.nonnegative("gain", gain)
 
+    def raise_in_place(samples: Array, out: Array) -> None:
+        samples.clip(0, 1, out=out)
+        out **= gamma
+
     def curve_for(channel: Channel) -> Curve:
         channel.require_inside()
         dtype, (black, white) = channel.samples.dtype, channel.limits
@@ -141,7 +144,7 @@ def adjust_gamma(
             by_table = dtype.kind != "f" and channel.samples.size > 2**16
             return power.tabulated(dtype) if by_table else power
         if dtype.char == "d" and (black, white, gain) == (0, 1, 1):
-            return Loop(lambda x, out: operator.ipow(x.clip(0, 1, out=out), gamma), 2**17)
+            return Loop(raise_in_place, 2**17)
         return _bent(channel, lambda level: level**gamma if gain == 1 else gain * level**gamma)
 
     return Picture(image, options).map(curve_for)

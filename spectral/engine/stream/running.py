@@ -16,7 +16,7 @@ class Running:
     """Filters contiguous frames. `weights` has a row for each channel, or one for all."""
 
     def __init__(self, weights: Array, channels: int, dtype: DType) -> None:
-        self.channels = channels
+        self.channels, self._now = channels, 0
         # Zeros at the ends are no part of the kernel's reach: those in front are a plain delay.
         used = np.flatnonzero(weights.any(axis=0))
         self._delay, stop = (int(used[0]), int(used[-1]) + 1) if used.size else (0, 0)
