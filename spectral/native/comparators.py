@@ -24,7 +24,8 @@ from spectral.system.scratch import LINE_BYTES
 
 _FLAG, _BYTE, _INT, _WORD = map(ir.IntType, (1, 8, 32, 64))
 _ROUTINE = ir.FunctionType(_FLAG, [_WORD.as_pointer(), _WORD])
-_UNROLL, _MOST_UNROLLED_STEPS = 4, 12
+# A light loop is bound by its own counting, and by stores that straddle cache lines.
+_UNROLL, _MOST_UNROLLED_STEPS, _MOST_ALIGNED_STEPS = 4, 12, 64
 
 
 class Network(NamedTuple):
@@ -33,6 +34,7 @@ class Network(NamedTuple):
     inputs: int
     steps: tuple[tuple[str, int, int], ...]  # "<" takes the lesser of two values, ">" the greater
     outputs: tuple[int, ...]
+    watched: tuple[int, ...] = ()  # the inputs in which to look for NaN
 
 
 @intrinsic
@@ -40,7 +42,7 @@ def run_routine(_: Any, routine: Any, rows: ViewType, size: Any) -> Any:
     """Run the routine at an address over `size` bytes, or one vector if that is more.
 
     `rows` has the address of each input, of each output, and of a row to fetch meanwhile.
-    A network without steps is a copy, and tells whether it saw a NaN.
+    Return whether a watched input may have had a NaN.
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -112,18 +114,23 @@ class _Writer:
             builder.inttoptr(builder.load(builder.gep(table, [_WORD(i)])), _BYTE.as_pointer())
             for i in range(network.inputs + len(network.outputs) + 1)
         ]
-        self._found_nan = _FLAG(0)
+        self._total = ir.Constant(self._vector, None)  # of the watched inputs
 
     def write(self) -> None:
         builder, width, start = self._builder, machine.VECTOR_BYTES, _WORD(0)
-        if len(self._network.steps) <= _MOST_UNROLLED_STEPS:
-            # So light a loop is bound by its counting and by stores that straddle cache lines.
+        steps = len(self._network.steps)
+        if steps <= _MOST_ALIGNED_STEPS:
             target = builder.ptrtoint(self._rows[-2], _WORD)
             start = builder.and_(builder.neg(target), _WORD(width - 1))
             self._loop(_WORD(0), start, 1)
+        if steps <= _MOST_UNROLLED_STEPS:
             start = self._loop(start, builder.sub(self._size, _WORD(_UNROLL * width - 1)), _UNROLL)
         self._loop(start, self._size, 1)
-        builder.ret(self._found_nan)
+        if self._kind != "f":
+            builder.ret(_FLAG(0))
+            return
+        nans = lane_bits(builder, builder.fcmp_unordered("uno", self._total, self._total))
+        builder.ret(builder.icmp_unsigned("!=", nans, nans.type(0)))
 
     def _loop(self, start: Any, stop: Any, vectors: int) -> Any:
         """Emit a loop over blocks that begin before `stop`. Return where the next would begin."""
@@ -133,24 +140,25 @@ class _Writer:
         head, body, end = (builder.append_basic_block() for _ in range(3))
         builder.branch(head)
         builder.position_at_end(head)
-        at, found_nan = builder.phi(_WORD), builder.phi(_FLAG)
+        at, total = builder.phi(_WORD), builder.phi(self._vector)
         builder.cbranch(builder.icmp_signed("<", at, stop), body, end)
         builder.position_at_end(body)
         x = at if vectors > 1 else _pick(builder, "i", "<", at, last)  # overlap at a row's end
         places = [builder.add(x, _WORD(n * width)) for n in range(vectors)]
         for place in places[:: LINE_BYTES // width]:
             self._fetch(place)
-        results = [self._run_network(place) for place in places]
-        seen = found_nan
-        if self._kind == "f" and not self._network.steps:
-            seen = builder.or_(seen, _any_nan(builder, results))
+        watched = [vector for place in places for vector in self._run_network(place)]
+        # Sums keep a NaN, and use other units than the comparisons do.
+        following = (
+            functools.reduce(builder.fadd, [*watched, total]) if self._kind == "f" else total
+        )
         at.add_incoming(start, entry)
         at.add_incoming(builder.add(at, _WORD(vectors * width)), body)
-        found_nan.add_incoming(self._found_nan, entry)
-        found_nan.add_incoming(seen, body)
+        total.add_incoming(self._total, entry)
+        total.add_incoming(following, body)
         builder.branch(head)
         builder.position_at_end(end)
-        self._found_nan = found_nan
+        self._total = total
         return at
 
     def _fetch(self, x: Any) -> None:
@@ -159,8 +167,8 @@ class _Writer:
         place = self._builder.gep(self._rows[-1], [x])
         self._builder.call(fetch, [place, _INT(0), _INT(2), _INT(1)])  # read, level 2, data
 
-    def _run_network(self, x: Any) -> Any:
-        """Emit the work on one vector of each row. Return the last output."""
+    def _run_network(self, x: Any) -> list[Any]:
+        """Emit the work on one vector of each row. Return the watched inputs."""
         builder, network = self._builder, self._network
         values: dict[int, Any] = {}
 
@@ -175,18 +183,11 @@ class _Writer:
 
         for number, (relation, left, right) in enumerate(network.steps, network.inputs):
             values[number] = _pick(builder, self._kind, relation, value(left), value(right))
+        watched = list(map(value, network.watched))
         for row, result in enumerate(list(map(value, network.outputs)), network.inputs):
             stored = _flip_negatives(builder, result) if self._flips[1] else result
             builder.store(stored, place(row), align=1)
-        return stored
-
-
-def _any_nan(builder: Any, vectors: list[Any]) -> Any:
-    """Test two vectors with each comparison."""
-    pairs = zip(vectors[::2], [*vectors[1::2], vectors[-1]], strict=False)
-    flags = functools.reduce(builder.or_, (builder.fcmp_unordered("uno", *pair) for pair in pairs))
-    bits = lane_bits(builder, flags)
-    return builder.icmp_unsigned("!=", bits, bits.type(0))
+        return watched
 
 
 def _pick(builder: Any, kind: str, relation: str, left: Any, right: Any) -> Any:

@@ -19,7 +19,7 @@ from spectral.system.arrays import Array, DType, Shape
 
 _MOST_TERMS = 8  # in one stage, so that their addresses stay in registers
 _MOST_PIECES = 8  # of a run; past this, it pays to make longer pieces first
-_GROWTH = 4
+_GROWTH = 3
 _CANDIDATES = 4  # earlier columns that are tried as part of a later one
 
 Runs = list[tuple[int, int]]

@@ -1,5 +1,9 @@
 """Designing networks of comparisons that pick one rank, from Batcher's odd-even merge."""
 
+import functools
+from collections.abc import Iterable
+from itertools import chain, groupby
+
 import numpy as np
 
 from spectral.native.comparators import Network
@@ -13,10 +17,13 @@ class _Builder:
     def __init__(self, inputs: int) -> None:
         self._inputs = inputs
         self._steps: list[tuple[str, int, int]] = []
+        self._ordered: dict[tuple[int, int], int] = {}
 
     def order(self, first: int, second: int) -> Wires:
-        self._steps += [("<", first, second), (">", first, second)]
-        return [self._inputs + len(self._steps) - 2, self._inputs + len(self._steps) - 1]
+        if (first, second) not in self._ordered:
+            self._ordered[first, second] = self._inputs + len(self._steps)
+            self._steps += [("<", first, second), (">", first, second)]
+        return [self._ordered[first, second], self._ordered[first, second] + 1]
 
     def merge(self, first: Wires, second: Wires) -> Wires:
         """Merge two sorted lists of any lengths."""
@@ -100,6 +107,37 @@ def design(height: int, width: int, rank: int) -> tuple[Network, Network]:
 def for_samples(count: int, rank: int) -> tuple[Network]:
     """Return the one network that picks `rank` from samples in no order."""
     return design(count, 1, rank)[:1]
+
+
+def stacked(marks: bytes, width: int, rank: int, count: int) -> tuple[Network]:
+    """Return one network for `count` windows, each a row below the last. Its inputs are rows.
+
+    `marks` has a byte for each place in the window.
+    """
+    height, marked = len(marks) // width, np.flatnonzero(np.frombuffer(marks, bool)).tolist()
+    builder, tops = _Builder((height + count - 1) * width), range(count)
+    rows = [list(range(y * width, (y + 1) * width)) for y in range(height + count - 1)]
+    if rank in (0, len(marked) - 1):
+        answers = [_extreme(builder, marked, width, top, rank > 0) for top in tops]
+    elif all(marks) and height > 1 < width:
+        sort, pick = design(width, height, rank)
+        ordered = [builder.run(sort, row) for row in rows]
+        answers = [builder.run(pick, [*chain(*ordered[y : y + height])])[0] for y in tops]
+    else:
+        (pick,) = for_samples(len(marked), rank)
+        answers = [builder.run(pick, [y * width + at for at in marked])[0] for y in tops]
+    return (builder.finish(answers)._replace(watched=tuple(row[0] for row in rows)),)
+
+
+def _extreme(builder: _Builder, marked: Wires, width: int, top: int, greatest: bool) -> int:
+    """Add a window's extreme, in an order that lets a pair of windows share the most steps."""
+
+    def fold(wires: Iterable[int]) -> int:
+        return functools.reduce(lambda *pair: builder.order(*pair)[greatest], wires)
+
+    rows = groupby(marked, lambda at: at // width)
+    first, *rest = (fold(top * width + at for at in row) for _, row in rows)
+    return fold([first, *rest] if top % 2 else [*rest, first])
 
 
 def _by_merging(height: int, width: int, rank: int) -> Network:

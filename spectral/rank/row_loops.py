@@ -1,5 +1,7 @@
 """The loop that runs a `RowProgram`. It is the same for every window and every rank."""
 
+import numpy as np
+
 from spectral.native.comparators import run_routine
 from spectral.native.jit import Compiled, inline
 from spectral.native.rows import plane_count, plane_start
@@ -7,10 +9,13 @@ from spectral.native.simd import lanes, zeros
 from spectral.native.view import View, byte_address, extent, pitch
 
 _HEADER = 4
+MOST_OPERANDS = 2**10
+INSIDE = np.zeros((2, 1), np.int64)
+"""The `places` of a tile that has its border."""
 
 
 @inline
-def _standing_for(places: View, axis: int, index: int, length: int) -> int:
+def standing_for(places: View, axis: int, index: int, length: int) -> int:
     """Return the row or column of the tile for a position that may lie outside it."""
     if 0 <= index < length:
         return index
@@ -46,7 +51,7 @@ def run_stages(
         left, width = places[pitch(places, 0)] + start, count + reach
         first, stop = -left if left < 0 else 0, width if left + width < length else length - left
         for y in range(extent(out, -2) + height - 1):
-            row = _standing_for(places, 0, places[0] + y, extent(tile, -2))
+            row = standing_for(places, 0, places[0] + y, extent(tile, -2))
             inside = stop - first if row >= 0 and stop - first >= lanes(like) else 0
             source = plane = 0
             while plane < plane_count(planes):
@@ -60,7 +65,7 @@ def run_stages(
                 border = 0
                 while border < width - inside:
                     x = border if border < first else border + inside
-                    column = _standing_for(places, 1, left + x, length)
+                    column = standing_for(places, 1, left + x, length)
                     sample = fill[0] if (row | column) < 0 else tile[source + column]
                     found_nan |= sample != sample
                     tables[target + x] = sample

@@ -15,15 +15,13 @@ import numpy as np
 from spectral.drivers.windows.streaming import Frame
 from spectral.native.comparators import Network, routines
 from spectral.native.machine import VECTOR_BYTES
-from spectral.rank.row_loops import run_stages
+from spectral.rank.row_loops import INSIDE, MOST_OPERANDS, run_stages
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType, Shape
 
 _TABLE_BYTES = 2**18
 _STRIP_BYTES = 2**11, 2**14  # the least, to pay for starting each stage; the most
-_MOST_OPERANDS = 2**10
 _INT64 = np.dtype(np.int64)
-_INSIDE = np.zeros((2, 1), _INT64)
 
 Term = tuple[int, int, int]
 """A row to read: its table, how many rows before the newest it is, and its first column."""
@@ -72,9 +70,9 @@ class RowProgram:
         result = out if columns >= lanes else scratch.borrow("narrow", out.shape, out.dtype)
         strip = -(-columns // (-(-columns // self._strip) * lanes)) * lanes
         found_nan = run_stages(
-            tile, result, *(frame or (_INSIDE, self._fill)), self._code, self._planes, strip,
+            tile, result, *(frame or (INSIDE, self._fill)), self._code, self._planes, strip,
             scratch.borrow("tables", (self._rows, strip + self._reach + lanes), tile.dtype),
-            scratch.borrow("operands", (_MOST_OPERANDS,), _INT64),
+            scratch.borrow("operands", (MOST_OPERANDS,), _INT64),
         )  # fmt: skip
         if result is not out:
             out[...] = result
@@ -82,4 +80,4 @@ class RowProgram:
 
 
 def _copy() -> list[Network]:
-    return [Network(1, (), (0,))]
+    return [Network(1, (), (0,), watched=(0,))]

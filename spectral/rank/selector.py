@@ -7,7 +7,7 @@ import numpy as np
 
 from spectral.native.machine import VECTOR_BYTES
 from spectral.native.reductions.magnitudes import extremes
-from spectral.rank import by_chords, by_columns, by_network, by_pivots
+from spectral.rank import by_chords, by_columns, by_network, by_pivots, by_stacks
 from spectral.rank.by_sliding import BySliding
 from spectral.rank.row_program import RowProgram
 from spectral.system.arrays import Array, DType
@@ -25,9 +25,12 @@ class Selector:
     ) -> None:
         self._sliding, self._footprint, self._step, self._rank = sliding, footprint, step, rank
         self._count = count = int(np.count_nonzero(footprint))
-        self.program: RowProgram | None = None
+        self.program: RowProgram | by_stacks.ByStacks | None = None
         """The whole algorithm, if it is one that can read a tile where it lies."""
-        if rank in (0, count - 1):
+        if outputs >= _FEWEST_OUTPUTS and by_stacks.serves(footprint.shape, step):
+            self.program = by_stacks.ByStacks(footprint, rank, step, dtype)
+            estimates = {"stacks": (2 + count / 3) * dtype.itemsize / VECTOR_BYTES}
+        elif rank in (0, count - 1):
             if count < footprint.size:
                 self.program = by_chords.program(footprint, rank > 0, step, dtype)
             elif count == math.prod(footprint.shape[-2:]):

@@ -100,7 +100,7 @@ def test_any_input_matches_the_reference(
     ("dtype", "size", "rank", "algorithm"),
     [
         *(
-            (dtype, (3, 3), 4, "network")
+            (dtype, (3, 3), 4, "stacks")
             for dtype in ["u1", "i1", "u2", "i4", "i8", "u8", "f4", "f8"]
         ),
         ("f4", (5, 5), 12, "network"),
@@ -108,7 +108,7 @@ def test_any_input_matches_the_reference(
         ("f4", (3, 3, 3), 13, "network"),
         ("i2", (1, 21), 3, "network"),
         ("u1", (9, 9), 40, "network"),
-        ("f4", (3, 5), 0, "chords"),
+        ("f4", (3, 2), 0, "stacks"),
         ("u1", (6, 6), 9, "network"),
         ("u1", (15, 15), 112, "columns"),
         ("i1", (20, 33), 7, "columns"),
@@ -164,6 +164,28 @@ def test_extremes_over_large_footprints_equal_sorting(limits, dtype, channels, d
             function(image, footprint=footprint, channel_axis=-1),
             by_sorting(image, footprint[..., None], rank),
         )
+
+
+@given(
+    st.sampled_from([(1, 5000), (3, 1500), (37, 131), (210, 20), (2, 70, 33)]),
+    st.sampled_from(["u1", "f4"]),
+    st.sampled_from([1, 3]),
+    st.sampled_from(["reflect", "wrap", "constant"]),
+    seeds,
+)
+def test_the_smallest_windows_equal_scipys(shape, dtype, channels, mode, seed):
+    rng = np.random.default_rng(seed)
+    image, size = make_image(rng, (*shape, channels), dtype), rng.integers(1, 4, 2)
+    footprint = rng.random(size) < rng.choice([0.6, 1])
+    footprint.flat[seed % footprint.size] = True
+    rank = int(rng.integers(footprint.sum()))
+    origin = tuple(rng.integers(-(size // 2), (size + 1) // 2).tolist())
+    options = {"footprint": footprint, "axes": (-3, -2), "mode": mode, "origin": origin}
+    expected = ndimage.rank_filter(image, rank, cval=3, **options)
+    if dtype == "f4":
+        image[..., rng.choice([0, -1]), rng.choice([0, 9, -2, -1]), -1] = np.nan
+        expected[ndimage.maximum_filter(np.isnan(image), **options)] = np.nan
+    np.testing.assert_array_equal(spectral.rank_filter(image, rank, cval=3, **options), expected)
 
 
 @pytest.mark.parametrize("mode", ["reflect", "wrap", "constant"])
