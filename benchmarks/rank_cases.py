@@ -81,6 +81,8 @@ def top_hat() -> Case:
 def discs() -> Iterator[Case]:
     for dtype in "uint8", "float32":
         yield from (maximum(*targets, dtype) for targets in [(1, 2, 3), (2, 5, 10), (5, 15, 30)])
-    for dtype in "uint8", "uint16", "float32":
-        yield from (median(0, 0, radius, dtype) for radius in (15, 40))
+    # Over the sliding algorithm alone, these floors are a gain of 1.5, and the goals of 3 and 5.
+    yield from (median(7, 14, 15, "uint8"), median(3.5, 12, 40, "uint8"))
+    for dtype in "uint16", "float32":
+        yield from (median(70, 140, 15, dtype), median(110, 370, 40, dtype))
     yield top_hat()

@@ -28,9 +28,9 @@ Columns = dict[int, Runs]
 """Where each kind of column lies. Its key has a bit for each row, and a gap after each plane."""
 
 
-def program(footprint: Array, greatest: bool, step: int, dtype: DType) -> RowProgram:
-    """Return the program for any footprint."""
-    return _Planner(footprint.shape, greatest, dtype).program(_columns(footprint), step)
+def program(footprint: Array, rank: int, step: int, dtype: DType) -> RowProgram:
+    """Return the program for the first or the last rank of any footprint."""
+    return _Planner(footprint.shape, rank > 0, dtype).program(_columns(footprint), step)
 
 
 @functools.lru_cache(64)

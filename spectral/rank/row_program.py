@@ -58,8 +58,6 @@ class RowProgram:
                 code += starts[table], masks[table], age, column * column_bytes
         self._code, self._rows = np.array(code, _INT64), starts[-1]
         self._fill = np.empty(1, dtype)
-        self.operations = count + len(code) // 4
-        """Roughly how many loads and stores a vector of outputs takes."""
         strip = min(max(_TABLE_BYTES // self._rows, _STRIP_BYTES[0]), _STRIP_BYTES[1])
         self._strip = max(strip // dtype.itemsize, 4 * self._reach)
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,11 +11,18 @@ from spectral.native.reductions.magnitudes import extremes
 from spectral.rank import by_chords, by_columns, by_network, by_pivots, by_stacks
 from spectral.rank.by_sliding import BySliding
 from spectral.rank.row_program import RowProgram
-from spectral.system.arrays import Array, DType
+from spectral.system.arrays import Array, DType, Shape
 
 _FEWEST_OUTPUTS = 4096  # to be worth compiling more than the one loop that serves every window
 _MOST_OPERATIONS = 2000  # a network is compiled for each window, which takes too long past this
 _CACHED_OPERATIONS = 900  # and past this it outgrows the registers and the instruction cache
+
+Program = RowProgram | by_stacks.ByStacks
+_PROGRAMS: dict[str, Callable[[Array, int, int, DType], Program]] = {
+    "stacks": by_stacks.ByStacks,
+    "chords": by_chords.program,
+    "network": by_network.program,
+}
 
 
 class Selector:
@@ -25,24 +33,25 @@ class Selector:
     ) -> None:
         self._sliding, self._footprint, self._step, self._rank = sliding, footprint, step, rank
         self._count = count = int(np.count_nonzero(footprint))
-        self.program: RowProgram | by_stacks.ByStacks | None = None
+        self.program: Program | None = None
         """The whole algorithm, if it is one that can read a tile where it lies."""
-        if outputs >= _FEWEST_OUTPUTS and by_stacks.serves(footprint.shape, step):
-            self.program = by_stacks.ByStacks(footprint, rank, step, dtype)
-            estimates = {"stacks": (2 + count / 3) * dtype.itemsize / VECTOR_BYTES}
+        size, lanes = footprint.shape, VECTOR_BYTES / dtype.itemsize
+        if outputs >= _FEWEST_OUTPUTS and by_stacks.serves(size, step):
+            self.algorithm, self.nanoseconds = "stacks", (2 + count / 3) / lanes
         elif rank in (0, count - 1):
-            if count < footprint.size:
-                self.program = by_chords.program(footprint, rank > 0, step, dtype)
-            elif count == math.prod(footprint.shape[-2:]):
-                self.program = by_chords.box_program(footprint.shape[-2:], rank > 0, step, dtype)
-            operations = self.program.operations if self.program else 10 + 3 * math.log2(count)
-            estimates = {"chords": 0.4 * operations * dtype.itemsize / VECTOR_BYTES}
+            terms = 3 * math.log2(count) if count == footprint.size else sliding.rim
+            self.algorithm, self.nanoseconds = "chords", 0.5 * (4 + terms) / lanes
         else:
             estimates = self._estimates(dtype, outputs)
-        self.algorithm = min(estimates, key=estimates.__getitem__)
-        self.nanoseconds = estimates[self.algorithm]
-        if self.algorithm == "network":
-            self.program = by_network.program(footprint, rank, step, dtype)
+            self.algorithm = min(estimates, key=estimates.__getitem__)
+            self.nanoseconds = estimates[self.algorithm]
+
+        if self.algorithm == "chords" and count == footprint.size:
+            if count == size[-2] * size[-1]:
+                self.program = by_chords.box_program(size[-2:], rank > 0, step, dtype)
+        elif self.algorithm in _PROGRAMS:
+            marks = np.packbits(footprint).tobytes()
+            self.program = _program(self.algorithm, marks, size, rank, step, dtype)
 
     def __call__(self, tile: Array, out: Array) -> bool:
         """Fill `out`, and tell whether the tile may hold a NaN. Windows with one get any value."""
@@ -80,3 +89,12 @@ class Selector:
     @functools.cached_property
     def _ranks(self) -> Array:
         return np.full(self._count + 1, self._rank, np.int32)
+
+
+@functools.lru_cache(32)
+def _program(
+    algorithm: str, marks: bytes, size: Shape, rank: int, step: int, dtype: DType
+) -> Program:
+    """Make a program, or find it again: it serves images of any shape."""
+    footprint = np.unpackbits(np.frombuffer(marks, np.uint8), count=math.prod(size))
+    return _PROGRAMS[algorithm](footprint.view(bool).reshape(size), rank, step, dtype)
