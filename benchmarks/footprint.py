@@ -10,6 +10,14 @@ _CONVOLVE = (
     "import numpy as np, spectral; rng = np.random.default_rng(0); "
     "spectral.convolve(rng.random((1024, 1024), 'float32'), rng.random(({0}, {0})))"
 )
+_TEN_CALLS = (
+    "import numpy as np, spectral as s; "
+    "x = np.random.default_rng(0).integers(0, 2**16, (600, 800), 'uint16'); "
+    "[s.median_filter(x, side) for side in (3, 5, 9)]; "
+    "s.gaussian_filter(x, 2); s.gaussian_filter(x, 2, dtype='float64'); "
+    "s.convolve(x, s.kernels.disk(5)); s.mean_filter(x, 15); s.gradient_magnitude(x); "
+    "s.maximum_filter(x, 7); s.clahe(x)"
+)
 _MEMORY = """
 import numpy as np, spectral
 from benchmarks.memory import peak_bytes
@@ -46,6 +54,14 @@ def rows() -> list[list[str]]:
         )
         table.append(["the same in a later process", f"{later:.2f} s", "1.5 s"])
     with tempfile.TemporaryDirectory() as cache:
+        cold = _seconds(_TEN_CALLS, cache)
+        table.append(["imports and ten different calls, empty cache", f"{cold:.1f} s", "10 s"])
+    with tempfile.TemporaryDirectory() as cache:
+        filling = _seconds("import spectral; spectral.precompile()", cache)
+        table.append(
+            ["the same after `precompile`", f"{_seconds(_TEN_CALLS, cache):.2f} s", "1.5 s"]
+        )
+        table.append(["`precompile`, empty cache", f"{filling:.0f} s", "none"])
         table.insert(0, ["`import spectral`", f"{_seconds(_IMPORT, cache):.2f} s", "0.3 s"])
         for side in 4096, 13_000:
             script = _MEMORY.format(side=side, size=127)

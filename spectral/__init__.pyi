@@ -68,5 +68,6 @@ from .intensity.histograms import Histogram as Histogram
 from .intensity.histograms import histogram as histogram
 from .kernels import Kernel as Kernel
 from .labelled.applying import apply as apply
+from .precompiling import precompile as precompile
 from .restoration.richardson_lucy import richardson_lucy as richardson_lucy
 from .restoration.wiener import wiener as wiener

@@ -7,7 +7,7 @@ import typer
 
 from spectral.cli import analyse, demo, design, engine, info, measure, spectra
 from spectral.cli.filter import filter_files
-from spectral.cli.terminal import BAD_INPUT, fail
+from spectral.cli.terminal import BAD_INPUT, fail, saying_when_compiling
 
 app = typer.Typer(
     add_completion=False,
@@ -28,6 +28,7 @@ for _command in (
     engine.plan,
     engine.crossover,
     engine.calibrate,
+    engine.precompile,
 ):
     app.command()(_command)
 
@@ -50,7 +51,8 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Bad input gives one line and a non-zero exit."""
     try:
-        app(arguments, prog_name="spectral")
+        with saying_when_compiling():
+            app(arguments, prog_name="spectral")
     except BAD_INPUT as error:
         fail(error)
         raise SystemExit(1) from None

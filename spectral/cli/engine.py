@@ -1,4 +1,4 @@
-"""The commands about the engine itself: plan, crossover and calibrate."""
+"""The commands about the engine itself: plan, crossover, calibrate and precompile."""
 
 import json
 import re
@@ -74,3 +74,13 @@ def crossover(
 def calibrate() -> None:
     """Fit the planner's costs to this machine, in under 30 s."""
     print(spectral.calibrate(progress=terminal.progress("Calibrating")))
+
+
+def precompile(
+    workers: Annotated[
+        int | None, Option(help="The most processes to use.  [default: all cores]")
+    ] = None,
+) -> None:
+    """Compile the usual loops now, so that no first call waits."""
+    folder = spectral.precompile(workers=workers, progress=terminal.progress("Compiling"))
+    print(terminal.printable(f"The usual loops are in {folder}"))

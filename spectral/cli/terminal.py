@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import logging
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,6 +12,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from spectral.io.internal import replacing
+from spectral.system.cache import COMPILING
 
 BAD_INPUT = (ValueError, TypeError, OSError, MemoryError)
 
@@ -46,6 +48,29 @@ def ticking(description: str, count: int) -> Iterator[Callable[..., object] | No
     with contextlib.closing(steps):
         next(steps)
         yield lambda *_: next(steps, None)
+
+
+class _CompilingNotice(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        self.setLevel(logging.CRITICAL)  # once is enough
+        print(
+            "Compiling, once for this kind of job. `spectral precompile` does that ahead.",
+            file=sys.stderr,
+        )
+
+
+@contextlib.contextmanager
+def saying_when_compiling() -> Iterator[None]:
+    """Explain the wait for the compiler, on a terminal only."""
+    notice, level = _CompilingNotice(), COMPILING.level
+    if sys.stderr.isatty():
+        COMPILING.setLevel(logging.INFO)
+        COMPILING.addHandler(notice)
+    try:
+        yield
+    finally:
+        COMPILING.removeHandler(notice)
+        COMPILING.setLevel(level)
 
 
 def fail(error: Exception) -> None:

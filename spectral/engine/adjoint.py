@@ -17,7 +17,7 @@ from spectral.core.options import Options
 from spectral.core.window import Span
 from spectral.drivers import outputs
 from spectral.engine import convolution
-from spectral.engine.drafts import Request
+from spectral.engine.planning.drafts import Request
 from spectral.kernels import Kernel
 from spectral.system.arrays import Array, DType
 

@@ -12,8 +12,9 @@ import numpy as np
 from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.drivers.windows import jobs
-from spectral.engine import costs, planner, pricing, routes
+from spectral.engine import costs
 from spectral.engine.costs import Work
+from spectral.engine.planning import planner, pricing, routes
 from spectral.engine.problem import pose
 from spectral.engine.timing import Progress, best_time, sample_kernel
 from spectral.system.arrays import Shape

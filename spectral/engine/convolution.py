@@ -12,8 +12,8 @@ from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.drivers.windows import repeats
 from spectral.drivers.windows.repeats import Checked
-from spectral.engine.drafts import Request, make_job
 from spectral.engine.plan import Plan
+from spectral.engine.planning.drafts import Request, make_job
 from spectral.engine.problem import Blend
 from spectral.kernels import Kernel
 from spectral.system.arrays import Array, DType

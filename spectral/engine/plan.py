@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from spectral.core import checks, dtypes
 from spectral.core.window import Source
 from spectral.drivers.windows import jobs
-from spectral.engine import costs, planner
-from spectral.engine.drafts import Request as Request  # pickles find it here
-from spectral.engine.drafts import draft, make_job
-from spectral.engine.planner import METHODS
-from spectral.engine.pricing import Quote
+from spectral.engine import costs
+from spectral.engine.planning import planner
+from spectral.engine.planning.drafts import Request as Request  # pickles find it here
+from spectral.engine.planning.drafts import draft, make_job
+from spectral.engine.planning.planner import METHODS
+from spectral.engine.planning.pricing import Quote
 from spectral.system.arrays import Array, Shape
 
 

@@ -8,7 +8,6 @@ from spectral.core.dtypes import FLOAT64
 from spectral.core.options import OMITTING, Options
 from spectral.core.window import Source, Window
 from spectral.drivers.windows.sweep import CannotOmitError
-from spectral.engine.methods.integers.arithmetic import RESULTS, Arithmetic, arithmetic_for
 from spectral.kernels import Kernel
 from spectral.kernels.internal import Weights, weights_of
 from spectral.system.arrays import DType, Shape
@@ -59,17 +58,6 @@ class Problem(NamedTuple):
     @property
     def exact(self) -> bool:
         return self.whole is not None and self.whole.exact
-
-    def integers(self) -> Arithmetic | None:
-        """Return how integer lanes would do the sums, if they can."""
-        if self.omits or self.combination or self.source_dtype not in RESULTS:
-            return None
-        low, high = dtypes.integer_range(self.source_dtype)
-        cval = self.window.cval if self.window.uses("constant") else 0
-        if not (isinstance(cval, int) and low <= cval <= high):
-            return None
-        divisor = self.whole.divisor if self.whole else 1
-        return arithmetic_for(self.kernels[0], divisor, self.source_dtype, self.result_dtype)
 
     def with_kernel(self, kernel: Weights, convolve: bool) -> "Problem":
         """Return the same problem for other weights, which `pose` would treat alike."""

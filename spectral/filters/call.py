@@ -13,8 +13,8 @@ from spectral.drivers import outputs
 from spectral.drivers.windows import repeats
 from spectral.drivers.windows.repeats import Checked
 from spectral.engine import convolution
-from spectral.engine.drafts import Request, make_job
 from spectral.engine.plan import Plan
+from spectral.engine.planning.drafts import Request, make_job
 from spectral.engine.problem import Blend
 from spectral.kernels import Kernel
 from spectral.system.arrays import Array

@@ -87,6 +87,7 @@ class Compiled:
             with contextlib.suppress(Exception):
                 context = registry.cpu_target.target_context
                 return compiler.CompileResult._rebuild(context, *pickle.loads(stored))
+        cache.COMPILING.info("compiling %s", function.__qualname__)
         result = lean.compile_loop(function, signature, self._verbatim)
         with contextlib.suppress(Exception):
             cache.write(name, serialize.dumps(result._reduce()))

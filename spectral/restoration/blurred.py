@@ -11,7 +11,7 @@ from spectral.core.options import OMITTING
 from spectral.core.window import Source
 from spectral.drivers import outputs
 from spectral.drivers.gaps import filling
-from spectral.engine.planner import METHODS
+from spectral.engine.planning.planner import METHODS
 from spectral.filters.call import Call
 from spectral.restoration.psf import normalised, trimmed
 from spectral.system.arrays import Array

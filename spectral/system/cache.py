@@ -2,10 +2,13 @@
 
 import contextlib
 import hashlib
+import logging
 import os
 import uuid
 from pathlib import Path
 
+COMPILING = logging.getLogger("spectral.compiling")
+"""Told of each loop that was not in the cache, before it is compiled."""
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 

@@ -10,7 +10,8 @@ from scipy import ndimage
 
 import spectral
 from spectral.drivers import copying
-from spectral.engine import costs, pricing
+from spectral.engine import costs
+from spectral.engine.planning import pricing
 from tests import reference
 
 MODES = ["reflect", "mirror", "nearest", "wrap", "constant"]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import spectral
 from spectral.drivers.windows import repeats
-from spectral.engine import drafts, planner, pricing
+from spectral.engine.planning import drafts, planner, pricing
 from spectral.system.memory import Recent
 from tests import reference
 from tests.cases import make_kernel

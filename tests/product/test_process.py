@@ -58,9 +58,9 @@ def test_a_damaged_cache_is_rebuilt_and_a_good_one_reused(tmp_path):
 def test_a_new_kernel_size_compiles_nothing(tmp_path):
     script = """
         from numba.core import event
-        check("direct", side=3)
+        check("direct", side=12)
         with event.install_recorder("numba:compile") as recorder:
-            for side in 2, 5, 12:
+            for side in 2, 3, 5, 17:
                 check("direct", side=side)
         print(len(recorder.buffer))
     """

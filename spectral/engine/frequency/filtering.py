@@ -19,7 +19,7 @@ from spectral.engine import convolution
 from spectral.engine.frequency.kernels import finer_grid, short_kernel, whole_kernel
 from spectral.engine.frequency.spectrum_job import BYTES_PER_BIN, SpectrumJob, require_memory
 from spectral.engine.frequency.transfer import Known, Transfer
-from spectral.engine.planner import METHODS
+from spectral.engine.planning.planner import METHODS
 from spectral.system.arrays import Array, Shape
 
 _PERIODIC = ("wrap", "reflect", "mirror")

@@ -12,10 +12,11 @@ from spectral.core import checks, dtypes, window
 from spectral.core.options import Options
 from spectral.core.window import Source, Window
 from spectral.drivers.windows import jobs
-from spectral.engine import costs, planner, routes
+from spectral.engine import costs
 from spectral.engine.methods.method import UnsuitableError
+from spectral.engine.planning import planner, routes
+from spectral.engine.planning.routes import Pass
 from spectral.engine.problem import LOOSEST_TOLERANCE, Blend, Problem, fits_float32, pose
-from spectral.engine.routes import Pass
 from spectral.kernels import Kernel
 from spectral.kernels.internal import weights_of
 from spectral.system import resources

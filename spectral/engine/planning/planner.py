@@ -12,15 +12,16 @@ import math
 from collections.abc import Hashable
 
 from spectral.core.window import Span, Window
-from spectral.engine import costs, pricing
+from spectral.engine import costs
 from spectral.engine.methods.box import Box
 from spectral.engine.methods.direct import Direct
 from spectral.engine.methods.fft.method import Fft, Fftw
 from spectral.engine.methods.method import Method, UnsuitableError
 from spectral.engine.methods.separable import Separable, most_terms
-from spectral.engine.pricing import Quote
+from spectral.engine.planning import pricing
+from spectral.engine.planning.pricing import Quote
+from spectral.engine.planning.routes import Pass, follow, integers_for
 from spectral.engine.problem import Problem
-from spectral.engine.routes import Pass, follow
 from spectral.kernels.internal import Weights
 from spectral.system import resources
 from spectral.system.memory import Recent, once
@@ -97,7 +98,7 @@ def _shared(problem: Problem, method: str) -> Quotes | None:
     ]
     # Exact sums may take more digits, but their result is the same by every method.
     digits = int(kernels[0].magnitude).bit_length() if problem.exact else 0
-    integers = problem.integers()
+    integers = integers_for(problem)
     key = costs.current(), alike, digits, integers and integers.kind, *structures, *settings
     if (quotes := _recent.get(key)) is None:
         quotes = Quotes(problem._replace(window=alike))

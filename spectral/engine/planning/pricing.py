@@ -14,10 +14,10 @@ from spectral.engine.methods.integers.arithmetic import RESULTS, UINT8, UINT16
 from spectral.engine.methods.integers.methods import IN_INTEGERS
 from spectral.engine.methods.method import Method, UnsuitableError
 from spectral.engine.methods.separable import Separable
+from spectral.engine.planning.routes import Leg, Route, one_pass
+from spectral.engine.planning.stages import stages_of
 from spectral.engine.problem import Problem
 from spectral.engine.promises.combined_kernels import Combined
-from spectral.engine.routes import Leg, Route, one_pass
-from spectral.engine.stages import stages_of
 
 _CACHED_BYTES = 2**21  # arrays up to this size are not fetched from main memory
 
