@@ -18,10 +18,12 @@ import spectral
 from benchmarks import (
     accuracy,
     cases,
+    everyday_cases,
     footprint,
     fourier_cases,
     large,
     limits,
+    many_cores,
     point_cases,
     race,
     rank_cases,
@@ -44,6 +46,7 @@ _HEADLINES = (
 CASES = [
     *cases.engine(),
     *fourier_cases.fourier(),
+    *everyday_cases.everyday(),
     *point_cases.everyday(),
     *rank_cases.discs(),
     *cases.linear(),
@@ -150,6 +153,9 @@ PARTS: dict[str, Callable[[], str | None]] = {
     "transforms": lambda: table(["lines", "lanes", "FFTW"], limits.transforms()),
     "growth": lambda: table(
         ["job", "2048²", "6476²", "memory, 2048²", "memory, 6476²"], limits.growth()
+    ),
+    "cores": lambda: table(
+        ["job", "holds the GIL", "gain on 16 cores, at most"], many_cores.rows()
     ),
     "footprint": start_up,
     "accuracy": lambda: table(["input", *accuracy.COLUMNS], accuracy.rows()),
