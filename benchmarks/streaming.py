@@ -62,12 +62,13 @@ def block_times() -> str:
     """Time every block of a new stream. The clock also counts waits for a busy machine."""
     rows = []
     for taps, frames, channels in _SETTINGS:
-        stream, times = spectral.Stream(reverb(taps), channels=channels), []
+        stream = spectral.Stream(reverb(taps), channels=channels)
         shape = (_SECONDS * RATE // frames, frames, channels)
-        for block in np.random.default_rng(5).random(shape, np.float32) - 0.5:
+        times = np.empty((shape[0], 2))  # a growing list would wake the garbage collector
+        for number, block in enumerate(np.random.default_rng(5).random(shape, np.float32) - 0.5):
             start, used = time.perf_counter(), time.thread_time()
             stream(block)
-            times.append((time.perf_counter() - start, time.thread_time() - used))
+            times[number] = time.perf_counter() - start, time.thread_time() - used
         figures = frames / RATE, np.median(times, axis=0)[0], *np.max(times, axis=0)
         rows.append([f"{taps:,}", str(channels), str(frames), *map(format_seconds, figures)])
     return table(
