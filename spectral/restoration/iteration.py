@@ -6,22 +6,22 @@ by its own *share*. No step depends on the image as a whole, which lets chunks b
 """
 
 import functools
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from spectral.core.blocks import blocks
 from spectral.core.options import Options
 from spectral.drivers import outputs
-from spectral.restoration.blur import Blur
+from spectral.restoration.blur import Blur, Visit
 from spectral.restoration.blurred import Blurred
 from spectral.restoration.iteration_loops import correct, divide
 from spectral.restoration.psf import nonnegative
 from spectral.system import scratch, threads
-from spectral.system.arrays import Array, Index, Shape
+from spectral.system.arrays import Array, Index
 
-_T = TypeVar("_T")
+_Use = Callable[[Index, Array, Array], None]  # a block of the scene, what it gathered, its share
 _BLOCK_SAMPLES = 2**17
 _FAINTEST = 1e-4  # of a point's light in the image: under it, its mean would be mostly rounding
 _SAMPLED = 8  # places along each axis, for a typical level
@@ -50,48 +50,42 @@ class Iteration:
             row = np.full(self._image.shape[-1], background.item(), self._dtype)
             self._background = np.broadcast_to(row, self._image.shape)  # as the loops want it
         self._hidden = None if hidden is None else self._arranged(hidden)
-        self._blocks = blocks(self._image.shape, _BLOCK_SAMPLES)
-        self._threads = min(call.options.thread_limit(), len(self._blocks))
+        self._threads = min(call.options.thread_limit(), -(-self._image.size // _BLOCK_SAMPLES))
 
         psf, given = nonnegative(call.psf), call.options
         axes = tuple(1 + self._order.index(axis) for axis in call.axes)
         options = Options(given.mode, given.cval, axes, None, given.origin, workers=given.workers)
         self._blur = blur = Blur(self._image.shape, self._dtype, psf, call.method, options)
-        self._ratio = self._allocate(blur.shape)
-        if has_gaps:
-            self._each(self._mark_present, self._blocks)
+        marking = functools.partial(self._on_samples, self._mark_present) if has_gaps else None
         self._shares = [
             (_within(region, block), share[block])
-            for region, share in blur.shares(self._ratio if has_gaps else None)
+            for region, share in blur.shares(marking)
             for block in blocks(share.shape, _BLOCK_SAMPLES)
         ]
-        self._extended = self._allocate(blur.extended_shape)
-        self._estimate = self._allocate(blur.scene_shape)
 
         # The first step is from a flat scene, whose level cancels once the background is off.
-        self._each(self._subtract_background, self._blocks)
-        blur.transpose(self._ratio, self._extended)
-        self._each(functools.partial(self._start, self._typical_level()), self._shares)
+        self._estimate, self._peaks = blur.allocate(blur.scene_shape), [0.0]
+        self._pass(
+            None, self._subtract_background, functools.partial(self._start, self._typical_level())
+        )
         self._guess = self._estimate.copy() if leaps else self._estimate
         self.count = 1
 
-        limits, peak = np.finfo(self._dtype), float(self._ratio.max())
+        limits = np.finfo(self._dtype)
         self._ratio_limits = _RATIO_HEADROOM / float(np.square(psf).sum()), float(limits.tiny)
-        least = max(_VANISHING * min(peak, 1), float(limits.tiny))
+        least = max(_VANISHING * min(max(self._peaks), 1), float(limits.tiny))
         self._estimate_limits = least, float(limits.max) / 2  # which leaves room for a leap
 
     def step(self) -> None:
         """Take the next step."""
-        self._blur.forward(self._guess, out=self._ratio)
-        self._each(self._divide, self._blocks)
-        self._blur.transpose(self._ratio, self._extended)
         leap = self.count / (self.count + _INERTIA) if self._leaps else 0.0
-        self._each(functools.partial(self._correct, leap), self._shares)
+        self._pass(self._guess, self._divide, functools.partial(self._correct, leap))
         self.count += 1
 
     def finish(self) -> None:
         """Make room for the result. No step can follow."""
-        del self._ratio, self._extended, self._guess
+        self._blur.release()
+        del self._guess
 
     def restored(self) -> Array:
         """Return a copy of the estimate within the image.
@@ -109,48 +103,64 @@ class Iteration:
                 np.copyto(arranged[block], own, where=share < _FAINTEST)
         return result
 
-    def _mark_present(self, block: Index) -> None:
-        samples = self._samples(block)
-        np.equal(samples, samples, out=self._ratio[block])
+    def _pass(self, scene: Array | None, change: Visit, use: _Use) -> None:
+        self._blur.there_and_back(
+            scene,
+            functools.partial(self._on_samples, change),
+            functools.partial(self._on_points, use),
+        )
 
-    def _subtract_background(self, block: Index) -> None:
-        light = np.subtract(self._samples(block), self._background[block], out=self._ratio[block])
-        np.fmax(light, 0, out=light)
+    def _on_samples(self, task: Visit, region: Index, values: Array) -> None:
+        """Share out a region of the image."""
+        threads.for_each(
+            lambda block: task(_within(region, block), values[block]),
+            blocks(values.shape, _BLOCK_SAMPLES),
+            self._threads,
+        )
+
+    def _on_points(self, task: _Use, region: Index, values: Array) -> None:
+        """Share out a region of the scene, with each point's share."""
+
+        def run(piece: tuple[Index, Array]) -> None:
+            block, share = piece
+            if (own := values[part := _part(region, block)]).size:
+                task(_within(region, part), own, share[_part(block, region)])
+
+        threads.for_each(run, self._shares, self._threads)
+
+    def _mark_present(self, block: Index, present: Array) -> None:
+        samples = self._samples(block)
+        np.equal(samples, samples, out=present)
+
+    def _subtract_background(self, block: Index, light: Array) -> None:
+        np.subtract(self._samples(block), self._background[block], out=light)
+        self._peaks.append(float(np.fmax(light, 0, out=light).max()))
 
     def _typical_level(self) -> Array:
         """Return a rough median of each channel, for the points of the scene that hardly show."""
         kept, shape = self._image.ndim - self._call.ndim, self._blur.shape
         grid: Any = (..., *(slice(None, None, 1 + side // _SAMPLED) for side in shape[kept:]))
-        sample = np.where(np.isnan(self._samples(grid)), np.nan, self._ratio[grid])
+        sample = np.maximum(self._samples(grid) - self._background[grid], 0)
         rising = np.sort(sample.reshape(*shape[:kept], -1))  # with NaN last
         middle = np.isfinite(rising).sum(-1, keepdims=True) // 2
         level = np.nan_to_num(np.take_along_axis(rising, middle, -1))
-        return np.broadcast_to(
-            level.reshape(shape[:kept] + (1,) * self._call.ndim), self._blur.scene_shape
-        )
+        level = level.reshape(shape[:kept] + (1,) * self._call.ndim)
+        return np.broadcast_to(level, self._blur.scene_shape)
 
-    def _start(self, level: Array, piece: tuple[Index, Array]) -> None:
-        region, seen = piece[0], _compact(piece[1])
-        gathered, enough = self._blur.scene_in(self._extended)[region], np.maximum(seen, _FAINTEST)
-        estimate = np.divide(gathered, enough, out=self._estimate[region])
+    def _start(self, level: Array, block: Index, gathered: Array, share: Array) -> None:
+        seen = _compact(share)
+        enough = np.maximum(seen, _FAINTEST)
+        estimate = np.divide(gathered, enough, out=self._estimate[block])
         if seen.min() < _FAINTEST:
-            estimate += (1 - seen / enough) * level[region]
+            estimate += (1 - seen / enough) * level[block]
 
-    def _divide(self, block: Index) -> None:
+    def _divide(self, block: Index, model: Array) -> None:
         background = self._in_rows(self._background[block], "background")
-        divide(self._ratio[block], self._samples(block), background, *self._ratio_limits)
+        divide(model, self._samples(block), background, *self._ratio_limits)
 
-    def _correct(self, leap: float, piece: tuple[Index, Array]) -> None:
-        region, share = piece[0], self._in_rows(piece[1], "share")
-        gathered = self._blur.scene_in(self._extended)[region]
-        correct(
-            self._guess[region],
-            self._estimate[region],
-            gathered,
-            share,
-            leap,
-            *self._estimate_limits,
-        )
+    def _correct(self, leap: float, block: Index, gathered: Array, share: Array) -> None:
+        arrays = self._guess[block], self._estimate[block], gathered, self._in_rows(share, "share")
+        correct(*arrays, leap, *self._estimate_limits)
 
     def _samples(self, block: Index) -> Array:
         """Return a block of the image, with NaN in its gaps. No copy of the whole is kept."""
@@ -176,12 +186,6 @@ class Iteration:
         if array.shape != self._call.image.shape:
             array = np.broadcast_to(array, self._call.image.shape)
         return array.transpose(self._order)[None]
-
-    def _allocate(self, shape: Shape) -> Array:
-        return outputs.allocate(shape, self._dtype, tuple(range(len(shape))))
-
-    def _each(self, task: Callable[[_T], None], items: Sequence[_T]) -> None:
-        threads.for_each(task, items, self._threads)
 
 
 def _compact(values: Array) -> Array:

@@ -61,6 +61,14 @@ def test_a_large_image_has_the_same_edges_with_and_without_a_gap(mode, shape, si
     np.testing.assert_allclose(richardson_lucy(image, psf, 3, **options), beside_a_gap[:-1], 1e-10)
 
 
+@pytest.mark.parametrize(("shape", "sides"), [((1027, 1030), (6, 3)), ((3, 600, 600), (3, 4, 5))])
+def test_no_seam_shows_where_a_large_image_is_halved(shape, sides, rng):
+    image, psf = rng.uniform(1, 2, shape), rng.uniform(0.2, 1, sides)
+    image[rng.random(shape) < 0.01 * (len(shape) == 2)] = np.nan
+    whole, strip = (richardson_lucy(x, psf, 3, accelerate=True) for x in (image, image[..., :40]))
+    np.testing.assert_allclose(whole[..., :20], strip[..., :20], rtol=1e-10)
+
+
 @pytest.mark.parametrize("psf", [bell((2, 2), (17, 17)), np.asarray(kernels.disk(5)), comet()])
 def test_the_edges_of_a_crop_gain_as_the_middle_does(psf, rng):
     sharp, image = noisy_face(psf, rng)
@@ -213,9 +221,11 @@ def test_it_rounds_into_its_own_input(rng):
     assert richardson_lucy(np.ones((0, 5)), comet()).shape == (0, 5)
 
 
-@pytest.mark.parametrize("options", [{}, {"accelerate": True}, {"mode": "reflect"}])
+@pytest.mark.parametrize("options", [{"accelerate": True}, {"accelerate": True, "mode": "reflect"}])
 def test_memory_stays_within_five_extended_images(options, rng):
     image, psf = rng.integers(0, 4096, (2000, 1500), "uint16"), comet()
+    if "mode" not in options:
+        image = np.ma.masked_equal(image, 7)
     richardson_lucy(image[:500], psf, 2, workers=1, **options)
     tracemalloc.start()
     try:
