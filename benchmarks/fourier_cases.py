@@ -81,7 +81,7 @@ def butterworth(name: str, shape: Shape, mode: str) -> Case:
                 x, 0.1, high_pass=False, squared_butterworth=False
             )
         },
-        lambda x: by_gains(x, mode, 0.1, 2, (0, 1)),
+        lambda x: by_gains(x, mode, 0.1, 2, tuple(range(x.ndim))),
         tolerance("float32"),
     )
 
