@@ -128,8 +128,10 @@ def _describe_gain(gain: Gain, fs: float) -> Description:
     # The line is in cycles per sample, and each axis may have its own rate.
     heading = profile.direction * in_own_units(gain, fs)
     rate, total = float(np.linalg.norm(heading)), float(profile.values[0].real)
+    figures = _along_line(profile, rate, 0)
+    figures["direction"] = tuple((heading / rate + 0.0).tolist())
     return Description(
-        **_along_line(profile, rate, 0) | {"direction": tuple((heading / rate + 0.0).tolist())},
+        **figures,
         dc_gain=total if abs(total) > 1e-15 * profile.peak else 0.0,
         noise_gain=_mean_power(curve),
         rank=1 if curve.ndim == 1 else None,

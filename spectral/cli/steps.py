@@ -94,8 +94,10 @@ def _by_frequency_if_gain(step: Word) -> Word:
     """Let ``convolve`` take a gain, as ``response`` does."""
     given = dict(step.arguments)
     is_gain = getattr(given.get("kernel"), "func", None) in words.GAINS.values()
-    if step.name != "convolve" or not is_gain:
+    if not is_gain:
         return step
+    if step.name != "convolve":
+        raise ValueError(f"{step.text}: a gain has no weights; apply it with convolve")
     given["transfer"] = given.pop("kernel")
     return Word(step.text, "frequency", spectral.frequency_filter, given)
 

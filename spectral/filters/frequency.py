@@ -148,7 +148,7 @@ def notch(
     **options
         As for `frequency_filter`. An ordinary border breaks a tone's phase, so some is left within
         about ``1 / width`` of each edge. ``mode="shrink"`` judges each tone from the samples
-        inside, and removes it there too. It widens a notch to one cycle in the axis's length.
+        inside, and removes it there too. It widens a notch that a short axis cannot resolve.
 
     Examples
     --------

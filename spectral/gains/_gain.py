@@ -129,8 +129,8 @@ class Gain:
         curve = curve_of(self, len(frequencies))
         rates = np.broadcast_to(self.fs, curve.ndim)
         grids = [np.divide(f, rate) for f, rate in zip(frequencies, rates, strict=True)]
-        shape = np.broadcast(*grids).shape
-        return np.array(curve(*np.atleast_1d(*grids, 0)[:-1])).reshape(shape)[()]
+        values = np.array(curve(*map(np.atleast_1d, grids)))
+        return values.reshape(np.broadcast(*grids).shape)[()]
 
     def __mul__(self, other: "Gain | float") -> "Gain":
         if isinstance(other, numbers.Real):
@@ -206,7 +206,8 @@ def named(
 ) -> Gain:
     """Return the gain of one term, which prints as the call that made it."""
     fs = rates[0] if len(set(rates)) == 1 else rates
-    return Gain((term,), fs, counts, f"{name}({arguments}{f', fs={fs}' if fs != 1 else ''})")
+    rate = "" if fs == 1 else f", fs={fs}".removesuffix(".0")
+    return Gain((term,), fs, counts, f"{name}({arguments}{rate})")
 
 
 def _is_default(fs: Any) -> bool:

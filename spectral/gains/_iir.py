@@ -97,7 +97,7 @@ class _Sections(Term):
         return min((1 - self.radius) / math.pi, 1 / taps)
 
     @functools.cached_property
-    def peak(self) -> float:  # type: ignore[override]
+    def peak(self) -> float:
         tried = np.append(np.linspace(0, 0.5, 257), np.angle(self._poles) / (2 * np.pi))
         return float(np.abs(self([tried])).max())
 

@@ -13,6 +13,8 @@ from spectral.gains._gain import Gain, Rate, Term, named, sampling
 from spectral.gains._radial import UPTURNED_EXPONENT, bell
 from spectral.system.arrays import Array
 
+_REACH = 3  # widths from a notch, past which its depth is lost beside 1
+
 
 def notch(frequencies: ArrayLike, width: float, *, fs: Rate = 1.0, ndim: int | None = None) -> Gain:
     """Return a gain that is 0 at some frequencies and at their opposites, and 1 away from them.
@@ -68,10 +70,23 @@ class Notches(Term):
         return np.reshape(self.components, (-1, ndim))
 
     def widened(self, least: Sequence[float]) -> "Notches":
-        """Return these notches with at least a given width on each axis."""
-        return Notches(self.components, tuple(np.maximum(self.widths, least).tolist()))
+        """Return these notches with a least width on each axis, as far as that spares a level."""
+        distances = np.abs(self.centres(len(least))).max(axis=1)
+        most = distances[distances > 0].min(initial=1) / 2
+        widths = np.maximum(self.widths, np.minimum(least, most))
+        return Notches(self.components, tuple(widths.tolist()))
 
     def __call__(self, grids: Sequence[Array]) -> Array:
+        if len(grids) > 1:
+            return self._everywhere(grids)
+        # Hum and its harmonics take up little of a sound's spectrum.
+        distances, own = np.abs(grids[0] - np.rint(grids[0])), np.abs(self.components)
+        reach, total = _REACH * self.widths[0], np.ones(distances.shape)
+        near = ~((distances < own.min() - reach) | (distances > own.max() + reach))
+        total[near] = self._everywhere([grids[0][near]])
+        return total
+
+    def _everywhere(self, grids: Sequence[Array]) -> Array:
         centres = self.centres(len(grids))
         twins = np.concatenate([centres, -centres])
         points = set(map(tuple, np.where(twins == 0.5, -0.5, twins).tolist()))  # Nyquist is its own

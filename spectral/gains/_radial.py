@@ -37,7 +37,7 @@ def ideal(
     """
     rates, counts = sampling(fs, ndim)
     term = _Ideal(*_band(cutoff, kind, rates))
-    return named("ideal", f"{cutoff}, kind={kind!r}", term, rates, counts)
+    return named("ideal", f"{cutoff}{_as_written(kind)}", term, rates, counts)
 
 
 def gaussian(
@@ -55,7 +55,7 @@ def gaussian(
     """
     rates, counts = sampling(fs, ndim)
     term = _Gaussian(*_band(cutoff, kind, rates))
-    return named("gaussian", f"{cutoff}, kind={kind!r}", term, rates, counts)
+    return named("gaussian", f"{cutoff}{_as_written(kind)}", term, rates, counts)
 
 
 def butterworth(
@@ -89,7 +89,7 @@ def butterworth(
     """
     order, (rates, counts) = checks.positive("order", order), sampling(fs, ndim)
     term = _Butterworth(*_band(cutoff, kind, rates), order)
-    return named("butterworth", f"{cutoff}, {order:g}, kind={kind!r}", term, rates, counts)
+    return named("butterworth", f"{cutoff}, {order:g}{_as_written(kind)}", term, rates, counts)
 
 
 def emphasis(
@@ -112,6 +112,10 @@ def emphasis(
     return named("emphasis", f"{cutoff}, {low}, {high}", term, rates, counts)
 
 
+def _as_written(kind: str) -> str:
+    return "" if kind == "lowpass" else f", kind={kind!r}"
+
+
 def _band(cutoff: Any, kind: str, rates: tuple[float, ...]) -> tuple[float, float, bool, Any]:
     """Return the fields of a `_Radial`, in cycles per sample of the finest axis."""
     finest = max(rates)
@@ -124,7 +128,7 @@ def _band(cutoff: Any, kind: str, rates: tuple[float, ...]) -> tuple[float, floa
     else:
         inner, outer = 0, checks.frequency("cutoff", cutoff, finest)
     scales = tuple(rate / finest for rate in rates) if min(rates) < finest else ()
-    return inner, outer, kind.endswith("pass") and kind != "highpass", scales
+    return inner, outer, kind in ("lowpass", "bandpass"), scales
 
 
 @dataclass(frozen=True)

@@ -209,7 +209,8 @@ def _unscaled_band(
     axis = min(range(len(shape)), key=lambda axis: (shape[axis] == 1, shape[axis]))
     line = np.moveaxis(weights, axis, 0).reshape(shape[axis], -1).sum(axis=1)
     turns = np.outer([low, (low + high) / 2], np.arange(len(line)) - (len(line) - 1) / 2)
-    return weights, *np.cos(2 * np.pi * turns) @ line
+    edge, centre = np.cos(2 * np.pi * turns) @ line
+    return weights, edge, centre
 
 
 def _size_for(width: float, window: Any) -> int:

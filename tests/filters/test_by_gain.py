@@ -78,6 +78,11 @@ def test_stripes_go_right_up_to_the_corners(down, across, width, seed):
     np.testing.assert_allclose(result, 100, atol=0.3 if is_slow else 1e-5)
 
 
+@pytest.mark.parametrize("length", [1, 2, 3, 5])
+def test_a_few_samples_keep_their_level(length):
+    np.testing.assert_allclose(spectral.notch([7] * length, 0.2, 0.01, mode="shrink"), 7)
+
+
 def test_lighting_is_evened_out_and_detail_kept(rng):
     rows, columns = np.indices((120, 160))
     lighting = np.exp(np.cos(np.pi * (rows + 0.5) / 120) + np.cos(np.pi * (columns + 0.5) / 160))

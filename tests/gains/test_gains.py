@@ -37,7 +37,7 @@ def test_gains_multiply_and_are_values():
     both, f = np.float64(2) * low * hum * gains.gaussian(0.3), np.linspace(-500, 500, 1001)
     np.testing.assert_allclose(both(f), 2 * low(f) * hum(f) * 2 ** (-0.5 * (f / 300) ** 2))
     assert {both, pickle.loads(pickle.dumps(both))} == {both} != {low}
-    assert repr(low * 2) == "butterworth(200, 4, kind='lowpass', fs=1000.0) * 2"
+    assert repr(low * 2) == "butterworth(200, 4, fs=1000) * 2"
 
 
 @given(seeds, st.sampled_from([(40,), (12, 15), (6, 5, 8)]), st.sampled_from(["wrap", "reflect"]))

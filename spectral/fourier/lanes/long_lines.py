@@ -69,7 +69,7 @@ class FoldedLine:
     def bins(self, region: Index, signed: bool) -> Array:
         """Return the frequencies in some rows of the spectrum, from 0 up or on both sides of it."""
         rows, columns = self.shape
-        across = np.arange(columns, dtype=np.int32 if rows * columns < 2**30 else np.int64)
+        across: Array = np.arange(columns, dtype=np.int32 if rows * columns < 2**30 else np.int64)
         across[(columns + 1) // 2 :] -= columns * signed
         return np.arange(self.half, dtype=across.dtype)[region[0], None] + rows * across
 
