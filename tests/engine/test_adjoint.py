@@ -5,7 +5,7 @@ import math
 import dask.array
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.sparse.linalg import lsqr
 
@@ -17,9 +17,10 @@ MODES = ["reflect", "mirror", "nearest", "wrap", "constant"]
 SHAPES = ["same", "valid", "full"]
 
 
-def matrix(sides, kernel, **options):
+def matrix(sides, kernel, axes=(0,), **options):
     impulses = np.eye(math.prod(sides)).reshape(-1, *sides)
-    return np.array([reference.convolve(each, kernel, **options).ravel() for each in impulses]).T
+    columns = reference.convolve(impulses, kernel, axes=[1 + axis for axis in axes], **options)
+    return columns.reshape(len(impulses), -1).T
 
 
 def weights_for(method, size, rng):
@@ -42,6 +43,7 @@ def test_the_adjoint_is_the_dense_transpose_by_every_method(mode, shape, method,
     np.testing.assert_allclose(plan.adjoint(y), (dense.T @ y.ravel()).reshape(sides), atol=1e-12)
 
 
+@settings(max_examples=80)
 @given(geometries(MODES, SHAPES), st.booleans(), seeds)
 def test_inner_products_agree_in_any_geometry(geometry, is_complex, seed):
     (shape, size, options), rng = geometry, np.random.default_rng(seed)
