@@ -17,6 +17,7 @@ from importlib import metadata
 import spectral
 from benchmarks import (
     accuracy,
+    analysis_cases,
     cases,
     everyday_cases,
     footprint,
@@ -54,6 +55,7 @@ CASES = [
     *cases.linear(),
     *cases.rank(),
     *cases.histogram(),
+    *analysis_cases.analyses(),
     *restoration_cases.restoration(),
     *streaming.restore(),
 ]

@@ -29,6 +29,17 @@ before = peak_bytes()
 spectral.convolve(image, kernel, out=out)
 print(peak_bytes() - before)
 """
+_HOUR = """
+import numpy as np, spectral
+from benchmarks.memory import peak_bytes
+sound = np.memmap({path!r}, 'float32', 'w+', shape=(3600, 48_000, 2))
+sound[:] = np.random.default_rng(0).normal(size=(48_000, 2))
+sound = sound.reshape(-1, 2)
+spectral.analysis.power_spectrum(sound[:50_000], segment=256, channel_axis=1)
+before = peak_bytes()
+spectral.analysis.power_spectrum(sound, channel_axis=1)
+print(peak_bytes() - before)
+"""
 
 
 def _number_from(script: str, cache: str) -> float:
@@ -73,4 +84,13 @@ def rows() -> list[list[str]]:
                     "64 MB",
                 ]
             )
+        script = _HOUR.format(path=f"{cache}/sound")
+        extra = [_number_from(script, cache) for _ in range(2)][-1]
+        table.append(
+            [
+                "`power_spectrum` of an hour of stereo, beyond its map",
+                f"{extra / 1e6:.0f} MB",
+                "100 MB",
+            ]
+        )
     return table
