@@ -11,7 +11,7 @@ from matplotlib import cbook
 from PIL import Image
 
 import spectral
-from spectral import Kernel, gains, kernels, plot
+from spectral import Kernel, analysis, gains, kernels, plot
 
 
 def row(count: int, width: float = 12, height: float = 3.6) -> Any:
@@ -68,6 +68,30 @@ def cascading() -> Any:
 def photograph() -> Any:
     with Image.open(cbook.get_sample_data("grace_hopper.jpg")) as file:
         return np.asarray(file.convert("L"))
+
+
+def hum() -> Any:
+    rng, t = np.random.default_rng(0), np.arange(60_000) / 1000
+    tones = 0.2 * np.sin(2 * np.pi * 50.02 * t) + 0.05 * np.sin(2 * np.pi * 150.06 * t)
+    recording = tones + spectral.gaussian_filter(rng.normal(0, 0.1, t.size), 1)
+    clean = spectral.notch(recording, [50.02, 150.06], width=2, fs=1000, mode="shrink")
+    labels: dict[str, Any] = {"fs": 1000, "unit": "V", "frequency_unit": "Hz"}
+    left, right = row(2, height=4)
+    plot.spectrogram(recording, ax=right, **labels)
+    pair = {"recording": recording, "notched": clean}
+    return plot.power_spectrum(pair, log=True, ax=left, **labels)
+
+
+def image_noise() -> Any:
+    pickup = np.sin(2 * np.pi * 0.23 * np.arange(512)) / 2**0.5
+    noise = np.random.default_rng(0).normal(0, 3, (512, 512)) + pickup
+    raw, smooth = (
+        analysis.power_spectrum(each, fs=100, segment=64, frequency_unit="cycles/mm")
+        for each in (noise, spectral.gaussian_filter(noise, 0.7))
+    )
+    left, right = row(2, 11, 4)
+    plot.power_spectrum({"as taken": raw, "smoothed, σ = 0.7": smooth}, ax=right)
+    return plot.power_spectrum(raw, ax=left)
 
 
 def ringing() -> Any:
@@ -171,6 +195,8 @@ FIGURES = [
     duality,
     separability,
     cascading,
+    hum,
+    image_noise,
     ringing,
     denoising,
     contrast,

@@ -46,22 +46,23 @@ class Periodograms:
         if by_lanes and self._lanes:
             return self._lanes.summed([self._level(each) for each in sources])
         spectra, sizes = zip(*map(self._spectra, sources), strict=True)
-        if (gaps := ~np.isfinite(sizes).all(axis=0)).any():
+        all_sizes = np.array(sizes)
+        if not math.isfinite(all_sizes.max()):
             for each in spectra:
-                each[gaps] = 0
-        terms = [each.real**2 + each.imag**2 for each in spectra]
+                each[~np.isfinite(all_sizes).all(axis=0)] = 0
+        terms = [np.abs(each) ** 2 for each in spectra]
         if len(spectra) == 2:
             cross = spectra[0].conj() * spectra[1]
             terms += [cross.real, cross.imag]
         totals = np.array([each.sum(axis=1, dtype=float) for each in terms])
-        return self._centred(totals), np.array(sizes)
+        return self._centred(totals), all_sizes
 
     def each(self, segments: Array, gain: float, out: Array, by_lanes: bool) -> Array:
         """Fill `out`, shaped (channels, segments, flat bins), with NaN for gaps. Return sizes."""
         if by_lanes and self._lanes:
             return self._lanes.each(self._level(segments), gain, out)
         spectra, sizes = self._spectra(segments)
-        powers = self._centred(spectra.real**2 + spectra.imag**2)
+        powers = self._centred(np.abs(spectra) ** 2)
         np.multiply(powers.reshape(out.shape), gain, out=out)
         out[~np.isfinite(sizes)] = np.nan
         return sizes
@@ -84,6 +85,8 @@ class Periodograms:
             samples *= self._window
         else:
             sizes, samples = np.abs(segments).sum(self._axes), segments * self._window
+        if len(self._axes) == 1:  # the same, with less overhead
+            return (fft.rfft if self.real else fft.fft)(samples, overwrite_x=True, workers=1), sizes
         transform = fft.rfftn if self.real else fft.fftn
         return transform(samples, axes=self._axes, overwrite_x=True, workers=1), sizes
 

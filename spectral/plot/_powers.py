@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Unpack
 
 import numpy as np
-from matplotlib import colormaps, patheffects
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
@@ -154,7 +154,9 @@ def _curves(
         top = max(*tops, *(height for height, *_ in marks), -np.inf)
         low = max(min(floors), top - _DEEPEST_DB) if db else 0
         span = max(top - low, 20) if db else top
-        ax.set_ylim(low - db * 0.12 * span, top + (0.2 if marks else 0.08) * span)
+        ax.set_ylim(
+            low - db * 0.12 * span, top + (0.2 if marks or len(curves) > 1 else 0.08) * span
+        )
     name = "Frequency" if len(first.fs) == 1 else "Radial frequency"
     ax.set_xlabel(frequency_label(name, first.fs[-1], first.frequency_unit), **PLAIN)
     ax.set_ylabel(
@@ -184,7 +186,7 @@ def _map(ax: Axes, result: PowerSpectrum, scaling: str, db: bool, count: int) ->
         place = peak.frequency[::-1]
         ax.plot(*place, "o", color="white", fillstyle="none", markersize=11)
         notes.append((place, _note(peak, result)))
-    _annotate(ax, notes, lift=9)
+    _annotate(ax, notes, lift=10)
     return ax
 
 
@@ -233,16 +235,16 @@ def _note(peak: Peak, result: PowerSpectrum) -> str:
     return f"{place}{' Hz' * (result.frequency_unit == 'Hz')}\n{level}".replace("-", "−")
 
 
-def _annotate(ax: Axes, notes: list[tuple[Any, str]], lift: float = 5) -> None:
+def _annotate(ax: Axes, notes: list[tuple[Any, str]], lift: float = 6) -> None:
     """Write above or beside each mark, but not over an earlier note, nor past the frame."""
     if notes:
         ax.figure.draw_without_rendering()  # settles the layout
     taken: list[Any] = []
-    halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
+    backing = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
     style: dict[str, Any] = {"textcoords": "offset points", "size": "x-small", **PLAIN}
     for place, text in notes[:_MOST_NOTES]:
         for side, offset in ("center", (0, lift)), ("left", (lift, 0)), ("right", (-lift, 0)):
-            note = ax.annotate(text, place, offset, ha=side, path_effects=halo, **style)
+            note = ax.annotate(text, place, offset, ha=side, bbox=backing, **style)
             box, frame = note.get_window_extent(), ax.get_window_extent()
             if frame.count_contains(box.corners()) == 4 and not box.count_overlaps(taken):
                 taken.append(box)

@@ -17,6 +17,7 @@ from spectral.analysis import measure_response, power_spectrum, spectrogram
 from spectral.analysis._welch import sweeps
 from spectral.fourier import periodograms
 from spectral.io import Record
+from tests.product.test_process import run
 
 
 @pytest.fixture(scope="module", params=["numpy", "lanes"])
@@ -223,6 +224,11 @@ def test_peaks_come_in_their_true_order_and_once_each(rng):
     assert noise.amplitude < 0.02
 
 
+def test_noise_does_not_push_a_tone_off_its_bin(rng):
+    data = wave((30_000,), [0.25]) + rng.normal(size=30_000)
+    assert 64 * power_spectrum(data, segment=64).peaks()[0].frequency == pytest.approx(16, abs=0.02)
+
+
 def test_tones_at_the_ends_in_channels_and_in_complex_data():
     p = power_spectrum(5 + 2 * wave((512,), [0.5], 0), detrend=None)
     assert_allclose([p.amplitude[0], p.amplitude[-1], *p.peaks()[0]], [5, 2, 0.5, 2])
@@ -308,6 +314,7 @@ def test_double_precision_on_request(rng):
     data = rng.normal(size=999).astype("f4")
     found = power_spectrum(data, segment=64, dtype="float64").density
     assert_close(found, plain_density(data, [64]), 1e-12)
+    assert_allclose(spectrogram(data, fs=1e50, segment=64).density.mean(axis=1), found / 1e50)
 
 
 @each_way
@@ -349,6 +356,35 @@ def test_a_records_own_channels_are_kept_apart(rng):
     assert measure_response(record, record, segment=20).values.shape == (11, 2)
     assert len(analysis.spectrum(record).frequencies) == 1
     assert len(power_spectrum(record, axes=(0, 1)).frequencies) == 2
+
+
+@pytest.mark.parametrize("at_end", [False, True])
+def test_the_loops_stay_within_their_arrays(at_end):
+    script = f"""
+        import numpy as np
+        from spectral.analysis import measure_response, power_spectrum, spectrogram
+        from spectral.fourier import periodograms
+        from tests.fences import fence_scratch, fenced
+        periodograms._COMPILED_SAMPLES = 0
+        fence_scratch({at_end})
+        for length, count in (4, 35), (30, 16), (9, 21), (64, 3):
+            x = fenced(np.random.default_rng(0).random(length * count, "f4"), {at_end})
+            options = dict(segment=length, overlap=0)
+            mean = spectrogram(x, **options).density.mean(axis=1)
+            assert np.allclose(power_spectrum(x, **options).density, mean, atol=1e-6)
+            assert np.allclose(measure_response(x, x, **options).values, 1)
+        print("ok")
+    """
+    assert run(script, prelude="") == "ok"
+
+
+@each_way
+def test_many_interleaved_channels(rng):
+    data = rng.integers(-99, 99, (300, 3, 7)).astype("i2")
+    expected = signal.welch(data * 1.0, nperseg=16, axis=0)[1]
+    assert_close(power_spectrum(data, segment=16, axes=0).density, expected)
+    found = power_spectrum(data.reshape(300, 21), segment=16, axes=0).density
+    assert_close(found, expected.reshape(9, 21))
 
 
 def test_weights_for_a_window_and_a_pickled_result(rng):

@@ -26,6 +26,7 @@ def test_a_table():
     assert_allclose(np.hstack(p.peaks()[0]), [50, 2, 3])
     assert table.spectral.spectrogram(segment="1s").times[0] == pytest.approx(0.5)
     assert table.spectral.power_spectrum(fs=3).frequency_unit is None
+    assert power_spectrum(table[["u (V)", "i [mA]"]]).density.shape == (129, 2)
     series = table.set_index(pd.to_timedelta(TIMES, "s"))["i [mA]"]
     assert series.spectral.power_spectrum().unit == "mA"
 

@@ -1,9 +1,10 @@
 """Finding tones, and placing them between bins.
 
-A tone leaves the shape of the window's own spectrum. So the ratio of its two highest bins tells how
-far it is from the highest, and that tells how much of its height was missed.
+A tone leaves the shape of the window's own spectrum. So the bins beside its highest tell how far it
+is from that one, and that tells how much of its height was missed.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from spectral.core import dtypes
 from spectral.system.arrays import Array
 
 _OFFSETS = np.linspace(0, 0.5, 65)  # in bins
+_WIDE = 0.4  # the gain of such a lobe, one bin from its centre
 _GROUPS = 1024  # a longer window is summed in groups, which leaves its main lobe as it is
 
 
@@ -35,16 +37,19 @@ class _Lobe:
 
     def __init__(self, weights: Array) -> None:
         starts = np.arange(0, len(weights), -(-len(weights) // _GROUPS))
-        turns = np.outer([_OFFSETS, 1 - _OFFSETS], starts / len(weights))
+        turns = np.outer([_OFFSETS, 1 - _OFFSETS, 1 + _OFFSETS], starts / len(weights))
         gains = np.abs(np.exp(-2j * np.pi * turns) @ np.add.reduceat(weights, starts))
-        near, far = np.split(gains / gains[0], 2)
-        self.heights, self._ratios = near, np.maximum.accumulate(far / near)
+        self.heights, nearer, further = np.split(gains / gains[0], 3)
+        # Noise lifts both neighbours alike, but their difference is of use only in a wide lobe.
+        self._is_wide = bool(nearer[0] > _WIDE)
+        self._ratios = np.maximum.accumulate((nearer - self._is_wide * further) / self.heights)
 
     def fit(self, below: Array, middle: Array, above: Array) -> tuple[Array, Array]:
         """Return a tone's offset from the middle of three magnitudes, and its gain there."""
-        ratios = np.maximum(below, above) / np.where(middle > 0, middle, np.inf)
+        nearer, further = np.maximum(below, above), np.minimum(below, above)
+        ratios = (nearer - self._is_wide * further) / np.where(middle > 0, middle, np.inf)
         offsets = np.interp(ratios, self._ratios, _OFFSETS)
-        offsets[(below == above) | (ratios > 1 + 1e-3)] = 0  # no peak in this channel
+        offsets[(below == above) | (nearer > 1.001 * middle)] = 0  # no peak in this channel
         return offsets * np.sign(above - below), np.interp(offsets, _OFFSETS, self.heights)
 
 
@@ -52,12 +57,13 @@ def strongest(squares: Array, segments: Segments, fs: tuple[float, ...], count: 
     """Return the highest peaks of a centred spectrum of squared amplitudes."""
     lengths = np.array(segments.lengths)
     squares = squares.reshape(*lengths, -1)
-    places = _summits(squares.sum(axis=-1), segments)
+    lobes = [_Lobe(segments.window.along(axis)) for axis in range(len(lengths))]
+    places = _contenders(squares.sum(axis=-1), segments, lobes, count)
     magnitudes = np.sqrt(squares[*places.T])
     amplitudes, offsets = magnitudes.copy(), []
     for axis, step in enumerate(np.eye(len(lengths), dtype=int)):
         below, above = (np.sqrt(squares[*((places + n * step) % lengths).T]) for n in (-1, 1))
-        offset, gain = _Lobe(segments.window.along(axis)).fit(below, magnitudes, above)
+        offset, gain = lobes[axis].fit(below, magnitudes, above)
         amplitudes /= gain
         offsets.append(offset[np.arange(len(places)), magnitudes.argmax(axis=-1)])
     bins = places - lengths // 2
@@ -85,6 +91,16 @@ def strongest(squares: Array, segments: Segments, fs: tuple[float, ...], count: 
             )
         )
     return peaks
+
+
+def _contenders(power: Array, segments: Segments, lobes: list[_Lobe], count: int) -> Array:
+    """Return the summits that could be among the strongest, wherever they lie between bins."""
+    places = _summits(power, segments)
+    heights, enough = power[*places.T], count * 2 ** (power.ndim + 1)  # with ties and mirror images
+    if len(heights) <= enough:
+        return places
+    loss = math.prod(lobe.heights.min() / lobe.heights.max() for lobe in lobes) ** 2
+    return places[heights >= np.partition(heights, -enough)[-enough] * loss / 4]
 
 
 def _summits(power: Array, segments: Segments) -> Array:

@@ -193,12 +193,11 @@ class PowerSpectrum(Estimate):
 
 def _redundancy(segments: Segments) -> float:
     """Return how many overlapping segments are worth one that is independent."""
-    from scipy import signal
-
     result = 1.0
     for axis, (hop, count) in enumerate(zip(segments.hops, segments.grid, strict=True)):
         weights = segments.window.along(axis)
-        shared = signal.fftconvolve(weights, weights[::-1])[len(weights) - 1 :: hop][:count]
+        lags = range(0, len(weights), hop)[:count]
+        shared = np.array([weights[lag:] @ weights[: len(weights) - lag] for lag in lags])
         pairs = 1 - np.arange(len(shared)) / count
         result *= 2 * pairs @ (shared / shared[0]) ** 2 - 1
     return result
@@ -215,7 +214,7 @@ def _median_bias(counts: Array) -> Array:
 def _usual_length(side: int, axes: int) -> int:
     """Resolve finely, but leave some 15 segments to average."""
     if axes == 1:
-        return power_of_two(side / 8, 256, 2**16)
+        return power_of_two(side / 8, 256, 2**15)
     return power_of_two(side / 4, 64, 256) if axes == 2 else power_of_two(side / 2, 16, 32)
 
 

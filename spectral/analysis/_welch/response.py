@@ -15,8 +15,14 @@ from spectral.analysis._welch.results import (
     power_decibels,
     worker_count,
 )
-from spectral.analysis._welch.segments import channels_first, cut, power_of_two, working_type
-from spectral.core import foreign, lazy
+from spectral.analysis._welch.segments import (
+    channels_first,
+    cut,
+    own_channel_axis,
+    power_of_two,
+    working_type,
+)
+from spectral.core import lazy
 from spectral.system.arrays import Array
 
 
@@ -57,7 +63,7 @@ class MeasuredResponse(Estimate):
 def _usual_length(side: int, axes: int) -> int:
     """Leave 25 segments or more, as coherence means little with few."""
     if axes == 1:
-        return power_of_two(side / 16, 16, 2**16)
+        return power_of_two(side / 16, 16, 2**15)
     return power_of_two(side / 3, 8, 256 if axes == 2 else 32)
 
 
@@ -93,8 +99,8 @@ def measure_response(
     (array([0.  , 0.25, 0.5 ]), array([1.  , 0.71, 0.  ]))
     """
     if axes is None and channel_axis is None:
-        channel_axis = foreign.channel_axis_of(before)
-        channel_axis = foreign.channel_axis_of(after) if channel_axis is None else channel_axis
+        channel_axis = own_channel_axis(before)
+        channel_axis = own_channel_axis(after) if channel_axis is None else channel_axis
     first, count = channels_first("before", before, axes, channel_axis)
     second, _ = channels_first("after", after, axes, channel_axis)
     sources = _alike(first, second, count)

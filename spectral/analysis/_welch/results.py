@@ -1,5 +1,6 @@
 """What the calibrated results have in common: their bins, and the names of things."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, TypedDict
 
@@ -36,7 +37,7 @@ class Estimate:
         """One ascending array per axis."""
         self.segment = segments.lengths
         """The length of a segment on each axis."""
-        count, unit = int(np.prod(segments.channels)), options.get("unit")
+        count, unit = math.prod(segments.channels), options.get("unit")
         if checks.is_sequence(unit):
             unit = _per_channel("unit", unit, count)
             unit = unit[0] if len(set(unit)) == 1 else unit
@@ -69,7 +70,7 @@ def worker_count(options: Shared) -> int:
 
 def checked_counts(counts: Array, segments: Segments) -> Any:
     """Return how many segments each channel has left, which must be some."""
-    if not counts.all():
+    if np.count_nonzero(counts) < counts.size:
         place = np.argwhere(counts == 0)[0].tolist()
         where = f" of channel {shown(tuple(place))}" if place else ""
         raise NoSegmentError(

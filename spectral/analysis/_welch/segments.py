@@ -46,16 +46,18 @@ class Segments:
         self.window, self.hops, self.dtype = window, hops, dtype
         self.lengths: Shape = window.weights.shape
         self.channels, sides = shape[: -len(hops)], shape[-len(hops) :]
-        self.grid = tuple(
-            (side - length) // hop + 1
-            for side, length, hop in zip(sides, self.lengths, hops, strict=True)
-        )
+        self.grid = self.counts(sides)
         self.real = dtype.kind != "c"
         self.one_sided = self.real and len(hops) == 1
 
     @property
     def periodograms(self) -> Periodograms:
         return self.window.periodograms(self.dtype)
+
+    def counts(self, sides: Shape) -> Shape:
+        """Return how many segments fit along each of some sides."""
+        triples = zip(sides, self.lengths, self.hops, strict=True)
+        return tuple([(side - length) // hop + 1 for side, length, hop in triples])
 
     def of(self, shape: Shape, dtype: DType | None = None) -> "Segments":
         """Return the like segments of another array, or in another type."""
@@ -79,7 +81,7 @@ class Segments:
     def unmirrored(self) -> tuple[Any, ...]:
         """Index the bins of real data that are their own mirror images: zero and Nyquist."""
         if self.one_sided:
-            return ([0] if self.lengths[0] % 2 else [0, -1],)
+            return (slice(0, None, (self.lengths[0] + 1) // 2),)
         return np.ix_(*([n // 2] if n % 2 else [0, n // 2] for n in self.lengths))
 
     def arranged(self, values: Array) -> Array:
@@ -98,11 +100,17 @@ def mirrored(half: Array, lengths: Shape) -> Array:
     return np.concatenate(parts, len(leading))
 
 
+def own_channel_axis(value: Any) -> int | None:
+    """Return the axis that a container has its channels on. A table's are its columns."""
+    is_table = hasattr(value, "columns") and np.ndim(value) == 2
+    return 1 if is_table else foreign.channel_axis_of(value)
+
+
 def channels_first(name: str, value: Any, axes: Any, channel_axis: Any) -> tuple[Array, int]:
     """Return the samples with the transformed axes last, and how many those are."""
     data = checks.image(name, value)
     if axes is None and channel_axis is None:
-        channel_axis = foreign.channel_axis_of(value)
+        channel_axis = own_channel_axis(value)
     chosen = checks.filtered_axes(data.ndim, axes, channel_axis)
     if data.size == 0:
         raise ValueError(f"{name} is empty (shape {data.shape}), so it has no spectrum")

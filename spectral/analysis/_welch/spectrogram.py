@@ -12,6 +12,8 @@ from spectral.analysis._welch.results import Estimate, Shared, power_decibels, w
 from spectral.analysis._welch.segments import channels_first, cut, power_of_two, working_type
 from spectral.system.arrays import Array
 
+_SINGLE_RATES = 1e-12, 1e12  # at others, a density could leave the range of float32
+
 
 class Spectrogram(Estimate):
     """The density of each segment of a signal. `spectrogram` makes one.
@@ -80,6 +82,8 @@ def spectrogram(
     result = Spectrogram(segments, fs, options)
     (rate,), (length,), (hop,) = result.fs, segments.lengths, segments.hops
     result.times = (np.arange(segments.grid[0]) * hop + length / 2) / rate
+    if not _SINGLE_RATES[0] < rate < _SINGLE_RATES[1]:
+        segments = segments.of(samples.shape, np.result_type(dtype, float))
     gain = 1 / (segments.window.energy * rate)
     powers = sweeps.each(samples, segments, gain, worker_count(options))
     result.density = powers.transpose(powers.ndim - 1, powers.ndim - 2, *range(powers.ndim - 2))

@@ -21,7 +21,7 @@ from spectral.system.arrays import Array, DType, Index, Shape
 _T = TypeVar("_T")
 
 # The bytes of segments in a block: as they lie, copied, and with NumPy's temporaries.
-_VIEWED_BYTES, _COPIED_BYTES, _NUMPY_BYTES = 2**24, 2**22, 2**20
+_VIEWED_BYTES, _COPIED_BYTES, _NUMPY_BYTES = 2**24, 2**23, 2**20
 _FULL_LANES = 16
 _WAITING_BYTES = 2**23  # of results that are yet to be added up
 _LAZY_SAMPLES = 2**22  # smaller chunks are joined
@@ -37,17 +37,24 @@ class _Sweep:
         self.way, count = segments.periodograms, math.prod(segments.grid)
         self.by_lanes = self.way.suits_lanes(math.prod(segments.channels), count)
         self._peaks = np.zeros((len(sources), *segments.channels))
+        self.regions = self._regions()
+
+    def _regions(self) -> list[Index]:
+        """Cut the channels and segments into blocks, which go through the data once, in order."""
+        segments, sources, count = self._segments, self._sources, math.prod(self._segments.grid)
         if not self.by_lanes or self.way.detrend == "linear":
             room = _NUMPY_BYTES
         else:
             is_viewed = len(segments.grid) == 1 and all(map(self._is_ready, sources))
             room = _VIEWED_BYTES if is_viewed else _COPIED_BYTES
         most = max(1, room // (self.way.weights.size * segments.dtype.itemsize))
+        if count * math.prod(segments.channels) <= most:
+            return [tuple([slice(0, side) for side in segments.channels + segments.grid])]
         least = _FULL_LANES if self.by_lanes else 1
         together = max(1, min(math.prod(segments.channels), most // min(count, least)))
         parts = -(-count // max(least, most // together))
         run = -(-count // (parts * least)) * least
-        self.regions = [
+        return [
             (*channels, *place)
             for place in blocks(segments.grid, run)
             for channels in blocks(segments.channels, together)
@@ -59,19 +66,23 @@ class _Sweep:
         channels = parts[0].shape[: len(self._segments.channels)]
         return channels, [self._cut(part, f"block {n}") for n, part in enumerate(parts)]
 
-    def note(self, region: Index, sizes: Array) -> None:
-        """Remember the largest segment in each channel."""
-        peaks = self._peaks[:, *region[: len(self._segments.channels)]]
-        np.fmax(peaks, np.fmax.reduce(sizes, axis=-1).reshape(peaks.shape), out=peaks)
+    def note(self, region: Index, sizes: Array) -> Any:
+        """Remember the largest segment in each channel, and return how many have no gap."""
+        peaks, count = self._peaks[:, *region[: len(self._segments.channels)]], sizes.shape[-1]
+        largest = np.maximum.reduce(sizes, axis=-1)
+        if not math.isfinite(np.maximum.reduce(largest, axis=None)):
+            largest = np.fmax.reduce(sizes, axis=-1)
+            whole = np.isfinite(sizes).reshape(len(peaks), *peaks.shape[1:], -1)
+            count = whole.all(axis=0).sum(axis=-1)
+        np.fmax(peaks, largest.reshape(peaks.shape), out=peaks)
+        return count
 
     def needs_double(self) -> bool:
         """Tell, at the end, whether float32 had too little range for some channel."""
         if dtypes.precision(self._segments.dtype) == dtypes.FLOAT64:
             return False
-        levels = self._peaks / self.way.weights.size
-        return bool(
-            ((levels > _SINGLE_RANGE[1]) | (levels < _SINGLE_RANGE[0]) & (levels > 0)).any()
-        )
+        low, high = (level * self.way.weights.size for level in _SINGLE_RANGE)
+        return any(peak > high or 0 < peak < low for peak in self._peaks.ravel().tolist())
 
     def _is_ready(self, part: Array) -> bool:
         """Tell whether the loops can read some samples where they lie."""
@@ -84,8 +95,11 @@ class _Sweep:
         samples = samples.reshape(-1, *samples.shape[-len(lengths) :])
         steps = samples.strides[1:]
         strides = (samples.strides[0], *map(int.__mul__, steps, segments.hops), *steps)
-        shape = (len(samples), *segments.of(samples.shape).grid, *lengths)
-        windows = np.lib.stride_tricks.as_strided(samples, shape, strides)
+        shape = (len(samples), *segments.counts(samples.shape[1:]), *lengths)
+        if samples.flags.c_contiguous:  # the same, with a fifth of the overhead
+            windows = np.ndarray(shape, samples.dtype, samples, 0, strides)
+        else:
+            windows = np.lib.stride_tricks.as_strided(samples, shape, strides)
         return windows.reshape(len(samples), -1, *lengths)
 
     def _converted(self, part: Array, name: str) -> Array:
@@ -94,10 +108,26 @@ class _Sweep:
             axes = tuple(range(-len(self._segments.lengths), 0))  # float64 would round an offset
             values = (values - np.ma.filled(part.min(axes, keepdims=True), 0)).view(np.uint64)
         samples = scratch.borrow(name, (part.size,), self._segments.dtype).reshape(part.shape)
-        samples[...] = values
+        if self.by_lanes and self.way.real and _is_interleaved(values):
+            self._turn(values, samples)
+        else:
+            samples[...] = values
         if np.ma.is_masked(part):
             samples[np.ma.getmask(part)] = np.nan
         return samples
+
+    @staticmethod
+    def _turn(values: Array, samples: Array) -> None:
+        """Sort out many interleaved channels in registers, as NumPy would miss the cache."""
+        from spectral.fourier import turning  # late, as it brings in the compiler
+
+        frames = scratch.borrow("frames", values.T.shape, samples.dtype)
+        frames[...] = values.T
+        turning.turn(frames.T, samples)
+
+
+def _is_interleaved(values: Array) -> bool:
+    return values.ndim == 2 and len(values) >= 8 and values.strides[0] == values.itemsize
 
 
 def _in_order(
@@ -141,10 +171,8 @@ def summed(sources: list[Array], segments: Segments, workers: int) -> tuple[Arra
 
     most = totals[:, *sweep.regions[0][:depth]].nbytes + _VIEWED_BYTES // math.prod(bins)
     for region, (sums, sizes) in _in_order(add_up, sweep.regions, most, workers):
-        kept = np.isfinite(sizes).all(axis=0).sum(axis=-1)
         totals[:, *region[:depth]] += sums
-        counts[region[:depth]] += kept.reshape(sums.shape[1 : 1 + depth])
-        sweep.note(region, sizes)
+        counts[region[:depth]] += sweep.note(region, sizes)
     if sweep.needs_double():
         return summed(sources, _doubled(segments, sources[0].shape), workers)
     return totals, counts
@@ -169,8 +197,8 @@ def each(source: Array, segments: Segments, gain: float, workers: int) -> Array:
         (part,), target = sweep.load(region)[1], result[region]
         out = target.reshape(*part.shape[:2], -1)  # a view, as blocks are cut in C order
         sizes = sweep.way.each(part, gain * (1 + segments.real), out, sweep.by_lanes)
-        for end in segments.unmirrored()[0] if segments.real else ():
-            out[..., end] /= 2
+        if segments.real:
+            out[..., *segments.unmirrored()] /= 2
         return sizes
 
     for region, sizes in _in_order(fill, sweep.regions, _VIEWED_BYTES // shape[-1] + 1, workers):
