@@ -80,7 +80,7 @@ def listed(channels: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 
 def plain(values: Any) -> Any:
     """Return an array as lists, with None for what JSON has no number for."""
-    return np.where(np.isfinite(values), values, None).tolist()
+    return np.ma.masked_invalid(values).tolist()
 
 
 @reads_files

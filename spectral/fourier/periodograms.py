@@ -92,7 +92,8 @@ class Periodograms:
 
     def _from_first(self, segments: Array) -> Array:
         """Take away each segment's first sample, which is exact however large the offset."""
-        return np.subtract(segments, segments[..., *[slice(1)] * len(self._axes)], order="C")
+        corner = (slice(None),) * 2 + (slice(1),) * len(self._axes)
+        return np.subtract(segments, segments[corner], order="C")
 
     def _level(self, segments: Array) -> Array:
         """Take away the slope along each axis, if that is asked for. The mean goes later."""

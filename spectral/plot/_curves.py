@@ -25,8 +25,8 @@ def thinned(frequencies: Array, values: Array, log: bool) -> tuple[Array, Array]
         return frequencies, values
     starts = bucket_starts(frequencies, _BUCKETS, log)
     runs = np.split(values, starts[1:])
-    extremes = [(run.argmin(), run.argmax()) for run in runs] + starts[:, None]
-    kept = np.unique(np.append(extremes, [0, len(values) - 1]))
+    extremes = np.array([(run.argmin(), run.argmax()) for run in runs]) + starts[:, None]
+    kept: Array = np.unique(np.append(extremes, [0, len(values) - 1]))
     return frequencies[kept], values[kept]
 
 

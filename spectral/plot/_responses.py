@@ -162,7 +162,7 @@ def _trace(
     if coherence is None or coherence.min() >= COHERENT:
         return ax.plot(frequencies, values, **style)
     solid = ax.plot(frequencies, np.where(coherence < COHERENT, np.nan, values), **style)
-    faint = style | {"label": "", "alpha": 0.25, "linewidth": 0.8, "zorder": 1.5}
+    faint: dict[str, Any] = style | {"label": "", "alpha": 0.25, "linewidth": 0.8, "zorder": 1.5}
     ax.plot(*thinned(frequencies, values, log), **faint)
     return solid
 

@@ -94,7 +94,8 @@ class PowerSpectrum(Estimate):
         if not shape:
             return self
         number, one = np.ravel_multi_index(index, shape, "wrap"), copy.copy(self)
-        one.density, one.segments = self.density[..., *index], int(self.segments[index])
+        place: Any = (..., *index)
+        one.density, one.segments = self.density[place], int(self.segments[index])
         one.unit = self.unit[number] if isinstance(self.unit, tuple) else self.unit
         one.channel_names = self.channel_names and (self.channel_names[number],)
         one._segments = copy.copy(self._segments)

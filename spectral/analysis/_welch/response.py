@@ -148,7 +148,8 @@ def _spread(data: Array, shape: tuple[int, ...], chunked: bool) -> Array:
     """Repeat single channels, without a copy if the data is in memory."""
     if chunked:
         for axis, length in enumerate(shape):
-            data = data if data.shape[axis] == length else data[*[slice(None)] * axis, [0] * length]
+            repeats: Any = (*[slice(None)] * axis, [0] * length)
+            data = data if data.shape[axis] == length else data[repeats]
         return data
     values = np.broadcast_to(data, shape)
     if not np.ma.is_masked(data):

@@ -41,7 +41,7 @@ class Estimate:
         if checks.is_sequence(unit):
             unit = _per_channel("unit", unit, count)
             unit = unit[0] if len(set(unit)) == 1 else unit
-        self.unit = unit
+        self.unit: Any = unit
         """The unit of the samples, or one for each channel if they differ, or None."""
         self.frequency_unit = options.get("frequency_unit")
         """Such as "Hz" or "cycles/um", or None."""

@@ -219,7 +219,8 @@ def medians(source: Array, segments: Segments, workers: int) -> tuple[Array, Arr
     counts = np.zeros(segments.channels, int)
     room = _MEDIAN_BYTES // (count * dtypes.precision(segments.dtype).itemsize)
     for *channels, band in blocks(result.shape, max(1, room)):
-        part, place = source[(*channels, ...)], tuple(channels)
+        place = tuple(channels)
+        part = source[place]
         result[*place, band], counts[place] = _medians(part, segments.of(part.shape), band, workers)
     return result.reshape(*segments.channels, *bins), counts
 
