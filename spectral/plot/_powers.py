@@ -237,8 +237,8 @@ def _note(peak: Peak, result: PowerSpectrum) -> str:
 
 def _annotate(ax: Axes, notes: list[tuple[Any, str]], lift: float = 6) -> None:
     """Write above or beside each mark, but not over an earlier note, nor past the frame."""
-    if notes and (figure := ax.figure.canvas.figure):
-        figure.draw_without_rendering()  # settles the layout
+    if notes:
+        ax.figure.canvas.figure.draw_without_rendering()  # settles the layout
     taken: list[Any] = []
     backing = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
     style: dict[str, Any] = {"textcoords": "offset points", "size": "x-small", **PLAIN}

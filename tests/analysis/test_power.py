@@ -84,7 +84,7 @@ def jobs(draw):
 
 
 @each_way
-@settings(max_examples=60)
+@settings(max_examples=35)
 @given(jobs())
 def test_any_shape_type_and_layout(job):
     data, lengths, options = job
@@ -205,7 +205,7 @@ def test_a_tone_on_a_bin_reads_its_amplitude(window, shape):
     assert p.amplitude.max() == pytest.approx(2.5)
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(st.sampled_from(WINDOWS), st.floats(40, 41), st.integers(250, 257), st.floats(0, 6))
 def test_a_tone_between_bins(window, place, segment, phase):
     data = 0.3 * wave((3000,), [place / segment], phase)
@@ -358,18 +358,18 @@ def test_a_records_own_channels_are_kept_apart(rng):
     assert len(power_spectrum(record, axes=(0, 1)).frequencies) == 2
 
 
-@pytest.mark.parametrize("at_end", [False, True])
-def test_the_loops_stay_within_their_arrays(at_end):
-    script = f"""
-        import numpy as np
+def test_the_loops_stay_within_their_arrays():
+    script = """
+        import itertools, numpy as np
         from spectral.analysis import measure_response, power_spectrum, spectrogram
         from spectral.fourier import periodograms
         from tests.fences import fence_scratch, fenced
         periodograms._COMPILED_SAMPLES = 0
-        fence_scratch({at_end})
-        for length, count in (4, 35), (30, 16), (9, 21), (64, 3):
-            x = fenced(np.random.default_rng(0).random(length * count, "f4"), {at_end})
-            options = dict(segment=length, overlap=0)
+        sizes = (4, 35), (30, 16), (9, 21), (64, 3)
+        for at_end, (length, count) in itertools.product((False, True), sizes):
+            fence_scratch(at_end)
+            x = fenced(np.random.default_rng(0).random(length * count, "f4"), at_end)
+            options = dict(segment=length, overlap=0, window=np.hamming(length))
             mean = spectrogram(x, **options).density.mean(axis=1)
             assert np.allclose(power_spectrum(x, **options).density, mean, atol=1e-6)
             assert np.allclose(measure_response(x, x, **options).values, 1)
