@@ -116,7 +116,8 @@ class Kernel:
     @once
     def _hash(self) -> int:
         weights = self._weights
-        return hash((weights.shape, *[part.item(0) for part in weights.parts], weights.magnitude))
+        corner = math.prod([part.item(0) for part in weights.parts])  # as many kernels sum to 1
+        return hash((weights.shape, corner, weights.magnitude))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__["_weights"] = state["_weights"]  # a stored hash may be of another version

@@ -23,7 +23,7 @@ class _Measures(NamedTuple):
 
     total: float
     magnitude: float
-    count: int
+    nonzero: int
     is_nonnegative: bool
     is_uniform: bool
     least: float  # the smallest weight, if all are above zero
@@ -66,7 +66,7 @@ class Weights:
     @property
     def count(self) -> int:
         """The number of non-zero weights."""
-        return self._measures.count
+        return self._measures.nonzero
 
     @property
     def is_nonnegative(self) -> bool:

@@ -18,7 +18,7 @@ class Cut(NamedTuple):
     """One axis of a tile."""
 
     outputs: slice
-    count: int  # of the outputs
+    length: int  # of the outputs
     start: int  # of the inputs, which may lie outside the array
     side: int
     inputs: slice | None  # if they are all inside

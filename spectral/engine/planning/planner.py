@@ -127,10 +127,10 @@ def _refusal(quotes: Quotes, method: str, reason: UnsuitableError) -> ValueError
 def rounded(placed: Window) -> Window:
     """Shorten each axis by up to a fifth, to a length that many share."""
     spans = []
-    for length, outputs, *rest in placed.spans:
+    for length, outputs, size, lead, mode, centre in placed.spans:
         shorter = min(length, outputs)
         cut = shorter % (1 << max(shorter.bit_length() - _KEPT_BITS, 0))
-        spans.append(Span(length - cut, outputs - cut, *rest))
+        spans.append(Span(length - cut, outputs - cut, size, lead, mode, centre))
     return Window(tuple(spans), placed.order, placed.cval)
 
 
