@@ -147,11 +147,9 @@ class _Writer:
         places = [builder.add(x, _WORD(n * width)) for n in range(vectors)]
         for place in places[:: LINE_BYTES // width]:
             self._fetch(place)
-        watched = [vector for place in places for vector in self._run_network(place)]
-        # Sums keep a NaN, and use other units than the comparisons do.
-        following = (
-            functools.reduce(builder.fadd, [*watched, total]) if self._kind == "f" else total
-        )
+        following = total
+        for place in places:
+            following = self._run_network(place, following)
         at.add_incoming(start, entry)
         at.add_incoming(builder.add(at, _WORD(vectors * width)), body)
         total.add_incoming(self._total, entry)
@@ -167,8 +165,8 @@ class _Writer:
         place = self._builder.gep(self._rows[-1], [x])
         self._builder.call(fetch, [place, _INT(0), _INT(2), _INT(1)])  # read, level 2, data
 
-    def _run_network(self, x: Any) -> list[Any]:
-        """Emit the work on one vector of each row. Return the watched inputs."""
+    def _run_network(self, x: Any, total: Any) -> Any:
+        """Emit the work on one vector of each row. Return `total` plus the watched inputs."""
         builder, network = self._builder, self._network
         values: dict[int, Any] = {}
 
@@ -181,13 +179,14 @@ class _Writer:
                 values[number] = _flip_negatives(builder, samples) if self._flips[0] else samples
             return values[number]
 
+        if self._kind == "f":  # sums keep a NaN, and use other units than the comparisons do
+            total = functools.reduce(builder.fadd, map(value, network.watched), total)
         for number, (relation, left, right) in enumerate(network.steps, network.inputs):
             values[number] = _pick(builder, self._kind, relation, value(left), value(right))
-        watched = list(map(value, network.watched))
         for row, result in enumerate(list(map(value, network.outputs)), network.inputs):
             stored = _flip_negatives(builder, result) if self._flips[1] else result
             builder.store(stored, place(row), align=1)
-        return watched
+        return total
 
 
 def _pick(builder: Any, kind: str, relation: str, left: Any, right: Any) -> Any:

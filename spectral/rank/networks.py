@@ -121,8 +121,10 @@ def stacked(marks: bytes, width: int, rank: int, count: int) -> tuple[Network]:
         answers = [_extreme(builder, marked, width, top, rank > 0) for top in tops]
     elif all(marks) and height > 1 < width:
         sort, pick = design(width, height, rank)
-        ordered = [builder.run(sort, row) for row in rows]
-        answers = [builder.run(pick, [*chain(*ordered[y : y + height])])[0] for y in tops]
+        ordered, answers = [builder.run(sort, row) for row in rows[: height - 1]], []
+        for row in rows[height - 1 :]:  # sorted as late as possible, to spare registers
+            ordered.append(builder.run(sort, row))
+            answers += builder.run(pick, [*chain(*ordered[-height:])])
     else:
         (pick,) = for_samples(len(marked), rank)
         answers = [builder.run(pick, [y * width + at for at in marked])[0] for y in tops]
