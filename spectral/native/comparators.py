@@ -35,13 +35,14 @@ class Network(NamedTuple):
     steps: tuple[tuple[str, int, int], ...]  # "<" takes the lesser of two values, ">" the greater
     outputs: tuple[int, ...]
     watched: tuple[int, ...] = ()  # the inputs in which to look for NaN
+    places: tuple[tuple[int, int], ...] = ()  # each input's row and offset, unless each is a row
 
 
 @intrinsic
 def run_routine(_: Any, routine: Any, rows: ViewType, size: Any) -> Any:
     """Run the routine at an address over `size` bytes, or one vector if that is more.
 
-    `rows` has the address of each input, of each output, and of a row to fetch meanwhile.
+    `rows` has the address of each row of inputs, of each output, and of a row to fetch meanwhile.
     Return whether a watched input may have had a NaN.
     """
 
@@ -94,6 +95,8 @@ def _module(name: str, networks: Sequence[Network], dtype: DType, keyed: bool) -
     for number, network in enumerate(networks):
         flips = keyed and number == 0, keyed and number == len(networks) - 1
         function = ir.Function(module, _ROUTINE, f"{name}-{number}")
+        function.attributes.add("nounwind")
+        function.attributes.alignstack = LINE_BYTES  # or spilled vectors may straddle cache lines
         _Writer(function, network, "i" if keyed else dtype.kind, 8 * dtype.itemsize, flips).write()
     return module
 
@@ -107,12 +110,15 @@ class _Writer:
         self._network, self._kind, self._flips = network, kind, flips
         floats = {32: ir.FloatType(), 64: ir.DoubleType()}
         element = floats[bits] if kind == "f" else ir.IntType(bits)
+        self._itemsize = bits // 8
         self._vector = ir.VectorType(element, 8 * machine.VECTOR_BYTES // bits)
         self._builder = builder = ir.IRBuilder(function.append_basic_block())
         table, self._size = function.args
+        self._places = network.places or [(row, 0) for row in range(network.inputs)]
+        self._first_output = max(self._places)[0] + 1
         self._rows = [
             builder.inttoptr(builder.load(builder.gep(table, [_WORD(i)])), _BYTE.as_pointer())
-            for i in range(network.inputs + len(network.outputs) + 1)
+            for i in range(self._first_output + len(network.outputs) + 1)
         ]
         self._total = ir.Constant(self._vector, None)  # of the watched inputs
 
@@ -170,12 +176,13 @@ class _Writer:
         builder, network = self._builder, self._network
         values: dict[int, Any] = {}
 
-        def place(row: int) -> Any:
-            return builder.bitcast(builder.gep(self._rows[row], [x]), self._vector.as_pointer())
+        def place(row: int, offset: int = 0) -> Any:
+            start = builder.gep(builder.gep(self._rows[row], [x]), [_WORD(offset * self._itemsize)])
+            return builder.bitcast(start, self._vector.as_pointer())
 
         def value(number: int) -> Any:
             if number not in values:  # load as late as possible, to spare registers
-                samples = builder.load(place(number), align=1)
+                samples = builder.load(place(*self._places[number]), align=1)
                 values[number] = _flip_negatives(builder, samples) if self._flips[0] else samples
             return values[number]
 
@@ -183,7 +190,7 @@ class _Writer:
             total = functools.reduce(builder.fadd, map(value, network.watched), total)
         for number, (relation, left, right) in enumerate(network.steps, network.inputs):
             values[number] = _pick(builder, self._kind, relation, value(left), value(right))
-        for row, result in enumerate(list(map(value, network.outputs)), network.inputs):
+        for row, result in enumerate(list(map(value, network.outputs)), self._first_output):
             stored = _flip_negatives(builder, result) if self._flips[1] else result
             builder.store(stored, place(row), align=1)
         return total

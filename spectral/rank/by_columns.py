@@ -33,8 +33,8 @@ def select(tile: Array, out: Array, step: int, rank: int) -> None:
     _slide(
         tile.view(_UINT8), out.view(_UINT8), step, rank, 128 * (tile.dtype.kind == "i"), _STEPS,
         scratch.borrow("columns", (_BINS + 1, (max(_STRIP, 4 * width) + width) * _BINS), _UINT8),
-        scratch.borrow("windows", ((_BINS + 2) * _BINS,), _INT16),
-        scratch.borrow("updated", (_BINS,), _INT64),
+        scratch.borrow("windows", ((_BINS + 3) * _BINS,), _INT16),
+        scratch.borrow("updated", (_BINS + 1,), _INT64),
     )  # fmt: skip
 
 
@@ -44,22 +44,57 @@ def _step(steps: View, first: int, like: Vector) -> Vector:
     return load(steps, _BINS - first, like)
 
 
+@inline
+def _fill_row(
+    out: View, to: int, step: int, count: int, width: int, rank: int, sign_bit: int,
+    columns: View, windows: View, updated: View,
+) -> None:  # fmt: skip
+    """Slide along the columns. `updated` says where each band's histogram was last right."""
+    window = within = wide = some_lanes(windows, _BINS)
+    band_down, span, totals = pitch(columns, 0), width * _BINS, (_BINS + 2) * _BINS
+    coarse, current, fine = _BINS * band_down, _BINS, 0
+    windows[totals - 1] = 0  # the count below the first band
+    for band in range(_BINS):
+        updated[band] = -span
+    for x in range(0, span - _BINS, _BINS):
+        window += load(columns, coarse + x, wide)
+    x = 0  # between windows, a histogram lacks its newest column
+    while x < count * _BINS:
+        window += load(columns, coarse + x + span - _BINS, wide)
+        band = _BINS - count_above(window, rank)
+        store(windows, totals, window)
+        window -= load(columns, coarse + x, wide)
+        if band != current:
+            store(windows, current * _BINS, within)
+            updated[current], current, fine = x, band, band * band_down
+            last, within = updated[band], load(windows, band * _BINS, wide)
+            if 2 * (x - last) > span:
+                last, within = x, wide
+                for column in range(x, x + span - _BINS, _BINS):
+                    within += load(columns, fine + column, wide)
+            while last < x:
+                within += load(columns, fine + last + span - _BINS, wide)
+                within -= load(columns, fine + last, wide)
+                last += _BINS
+        within += load(columns, fine + x + span - _BINS, wide)
+        level = _BINS - count_above(within, rank - windows[totals + band - 1])
+        within -= load(columns, fine + x, wide)
+        out[to] = band * _BINS + level ^ sign_bit
+        x, to = x + _BINS, to + step
+
+
 @Compiled
 def _slide(
     tile: View, out: View, step: int, rank: int, sign_bit: int, steps: View, columns: View,
     windows: View, updated: View,
 ) -> None:  # fmt: skip
-    """Fill `out`. `columns` and `windows` have the histograms of each band, then that of all.
-
-    `updated` has the window at which each band's was last right.
-    """
-    narrow, wide = some_lanes(columns, _BINS), some_lanes(windows, _BINS)
+    """Fill `out`. `columns` and `windows` have the histograms of each band, then that of all."""
+    narrow = some_lanes(columns, _BINS)
     down, band_down, outputs = pitch(tile, -2), pitch(columns, 0), extent(out, -1) // step
     height = extent(tile, -2) - extent(out, -2) + 1
     width = extent(tile, -1) // step - outputs + 1
     strip, coarse = extent(columns, 1) // _BINS - width, _BINS * band_down
-    strips, totals = (outputs + strip - 1) // strip, (_BINS + 1) * _BINS
-    windows[totals - 1] = 0  # the count below the first band
+    strips = (outputs + strip - 1) // strip
     for part in range(plane_count(out) * strips * step):
         plane, left = part // step // strips, part // step % strips * strip
         count = strip if left + strip < outputs else outputs - left
@@ -81,33 +116,6 @@ def _slide(
                     levels = load(columns, fine, narrow) - _step(steps, old & 15, narrow)
                     store(columns, fine, levels)
                 store(columns, coarse + x * _BINS, bands)
-            if y < height - 1:
-                continue
-
-            window = wide
-            for x in range(width - 1):
-                window += load(columns, coarse + x * _BINS, wide)
-            for band in range(_BINS):
-                updated[band] = -width
-            for x in range(count):
-                window += load(columns, coarse + (x + width - 1) * _BINS, wide)
-                band = _BINS - count_above(window, rank)
-                store(windows, totals, window)
-                window -= load(columns, coarse + x * _BINS, wide)
-                fine, last, within = band * band_down, updated[band], wide
-                if 2 * (x - last) > width:
-                    for column in range(x, x + width):
-                        within += load(columns, fine + column * _BINS, wide)
-                else:
-                    within = load(windows, band * _BINS, wide)
-                    while True:
-                        within += load(columns, fine + (last + width) * _BINS, wide)
-                        within -= load(columns, fine + last * _BINS, wide)
-                        last += 1
-                        if last == x:
-                            break
-                store(windows, band * _BINS, within)
-                updated[band] = x
-                level = _BINS - count_above(within, rank - windows[totals + band - 1])
-                out[to + x * step] = band * _BINS + level ^ sign_bit
-            to += pitch(out, -2)
+            if y >= height - 1:
+                _fill_row(out, to, step, count, width, rank, sign_bit, columns, windows, updated)
+                to += pitch(out, -2)

@@ -37,12 +37,12 @@ def program(footprint: Array, rank: int, step: int, dtype: DType) -> RowProgram:
         samples = [(plane, height - 1 - y, x) for plane, y, x in places]
         return RowProgram([Stage(pick, samples, (), height - 1, 0)], size, step, dtype)
 
-    sort, pick = routines(networks.design, (count // width, width, rank), dtype, keyed)
+    sort, pick = routines(networks.by_columns, (count // width, width, rank, step), dtype, keyed)
     column = [(plane, age, 0) for plane in range(planes) for age in range(height)]
     tables = range(planes, planes + len(networks.candidates(count // width, width, rank)))
     stages = [
         Stage(sort, column, tables, height - 1, width - 1),
-        Stage(pick, [(table, 0, x) for x in range(width) for table in tables], (), height - 1, 0),
+        Stage(pick, [(table, 0, 0) for table in tables], (), height - 1, 0),
     ]
     return RowProgram(stages, size, step, dtype)
 

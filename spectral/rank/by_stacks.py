@@ -36,7 +36,7 @@ class ByStacks:
     def __init__(self, footprint: Array, rank: int, step: int, dtype: DType) -> None:
         height, width = footprint.shape[-2:]
         count = min(height, 2)  # a taller stack has more rows than a cache set, if they share one
-        window = footprint.tobytes(), width, rank, count
+        window = footprint.tobytes(), width, rank, count, step
         (routine,) = routines(networks.stacked, window, dtype, False)
         self._constants = routine, height, width, count, step
         self._fill = np.empty(1, dtype)
@@ -64,7 +64,7 @@ def _run_stacks(
     """
     rows, columns, length = extent(out, -2), extent(out, -1), extent(tile, -1)
     down, out_down, left = pitch(tile, -2), pitch(out, -2), places[pitch(places, 0)]
-    reach, inputs = (width - 1) * step, (height + count - 1) * width
+    reach, inputs = (width - 1) * step, height + count - 1
     itemsize = byte_address(tile, 1) - byte_address(tile, 0)
     # Outputs from `first` to `stop` are found in place. The routine looks for NaN only in the
     # first column of each window, so the last output is left to the patch.
@@ -94,10 +94,8 @@ def _run_stacks(
                 is_filled = True
 
         for y in range(0, band_rows if stop else 0, count):
-            for j in range(height + count - 1):
-                start = byte_address(tile, offsets[y + j] + left + first)
-                for x in range(width):
-                    operands[j * width + x] = start + x * step * itemsize
+            for j in range(inputs):
+                operands[j] = byte_address(tile, offsets[y + j] + left + first)
             for j in range(count):
                 inside = byte_address(out, to + (y + j) * out_down + first)
                 operands[inputs + j] = (
@@ -112,9 +110,8 @@ def _run_stacks(
                 sample = fill[0] if column < 0 else tile[offsets[y] + column]
                 found_nan |= sample != sample
                 patch[y * patch_down + x] = sample
-        for j in range(height + count - 1):
-            for x in range(width):
-                operands[j * width + x] = byte_address(patch, j * patch_down + x * step)
+        for j in range(inputs):
+            operands[j] = byte_address(patch, j * patch_down)
         for j in range(count + 1):
             operands[inputs + j] = byte_address(patch, results + j * patch_down)
         run_routine(routine, operands, band_rows * patch_down * itemsize)

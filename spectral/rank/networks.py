@@ -104,12 +104,19 @@ def design(height: int, width: int, rank: int) -> tuple[Network, Network]:
     return column.finish(places), min(ways, key=lambda network: len(network.steps))
 
 
+def by_columns(height: int, width: int, rank: int, step: int) -> tuple[Network, Network]:
+    """Return `design`'s networks, with the second reading the rows that the first writes."""
+    sort, pick = design(height, width, rank)
+    places = tuple((row, x * step) for x in range(width) for row in range(len(sort.outputs)))
+    return sort, pick._replace(places=places)
+
+
 def for_samples(count: int, rank: int) -> tuple[Network]:
     """Return the one network that picks `rank` from samples in no order."""
     return design(count, 1, rank)[:1]
 
 
-def stacked(marks: bytes, width: int, rank: int, count: int) -> tuple[Network]:
+def stacked(marks: bytes, width: int, rank: int, count: int, step: int) -> tuple[Network]:
     """Return one network for `count` windows, each a row below the last. Its inputs are rows.
 
     `marks` has a byte for each place in the window.
@@ -128,7 +135,8 @@ def stacked(marks: bytes, width: int, rank: int, count: int) -> tuple[Network]:
     else:
         (pick,) = for_samples(len(marked), rank)
         answers = [builder.run(pick, [y * width + at for at in marked])[0] for y in tops]
-    return (builder.finish(answers)._replace(watched=tuple(row[0] for row in rows)),)
+    places = tuple((y, x * step) for y in range(len(rows)) for x in range(width))
+    return (builder.finish(answers)._replace(watched=tuple(row[0] for row in rows), places=places),)
 
 
 def _extreme(builder: _Builder, marked: Wires, width: int, top: int, greatest: bool) -> int:

@@ -33,6 +33,7 @@ def run_stages(
     `code` has the window's height, its reach along a row, the mask of the rows that a table of
     samples keeps, and the routine that copies. Each stage follows: its routine, first row, spare
     bytes and count of operands, then each one's table start, mask, age and first byte.
+    `planes` has the shape of the window's planes, whose offsets are kept at the end of `operands`.
     """
     height, reach, kept = code[0], code[1], code[2]
     like, columns, length = zeros(tile, 1), extent(out, -1), extent(tile, -1)
@@ -40,7 +41,9 @@ def run_stages(
     base = byte_address(tables, 0)
     itemsize = byte_address(tables, 1) - base
     strips = (columns + strip - 1) // strip
-    found_nan = False
+    found_nan, depth = False, plane_count(planes)
+    for plane in range(depth):
+        operands[MOST_OPERANDS + plane] = plane_start(tile, plane, planes)
     for part in range(plane_count(out) * strips):
         start = part % strips * strip
         if start > 0 and start > columns - lanes(like):
@@ -54,8 +57,8 @@ def run_stages(
             row = standing_for(places, 0, places[0] + y, extent(tile, -2))
             inside = stop - first if row >= 0 and stop - first >= lanes(like) else 0
             source = plane = 0
-            while plane < plane_count(planes):
-                source = at + plane_start(tile, plane, planes) + row * down
+            while plane < depth:
+                source = at + operands[MOST_OPERANDS + plane] + row * down
                 target = (plane * (kept + 1) + (y & kept)) * table_down
                 if inside:
                     operands[0] = byte_address(tile, source + left + first)

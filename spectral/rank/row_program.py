@@ -44,6 +44,7 @@ class RowProgram:
         *planes, height, width = size
         self._planes, self._reach = np.empty((*planes, 0, 0)), (width - 1) * step
         count, column_bytes = math.prod(planes), step * dtype.itemsize
+        self._depth = count
         masks = [0] * (count + sum(len(stage.outputs) for stage in stages))
         for stage in stages:
             for table, age, _ in stage.inputs:
@@ -70,7 +71,7 @@ class RowProgram:
         found_nan = run_stages(
             tile, result, *(frame or (INSIDE, self._fill)), self._code, self._planes, strip,
             scratch.borrow("tables", (self._rows, strip + self._reach + lanes), tile.dtype),
-            scratch.borrow("operands", (MOST_OPERANDS,), _INT64),
+            scratch.borrow("operands", (MOST_OPERANDS + self._depth,), _INT64),
         )  # fmt: skip
         if result is not out:
             out[...] = result

@@ -72,7 +72,7 @@ class Selector:
         size, count, itemsize = self._footprint.shape, self._count, dtype.itemsize
         estimates = {"sliding": 22 + 3 * itemsize + 2.0 * self._sliding.rim}
         if count == math.prod(size) and itemsize == 1 and by_columns.serves(size):
-            estimates["columns"] = 16
+            estimates["columns"] = 14
         if outputs < _FEWEST_OUTPUTS:
             return estimates
         if by_pivots.serves(self._footprint, count):

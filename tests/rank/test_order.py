@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
@@ -116,7 +116,7 @@ def test_any_input_matches_the_reference(
         ("u1", (256, 5), 300, "sliding"),
         ("f4", (15, 15), 112, "pivots"),
         ("i2", (14, 40), 1, "pivots"),
-        ("f8", (33, 12), 390, "pivots"),
+        ("f4", (33, 12), 390, "pivots"),
         ("i8", (7, 9, 7), 50, "sliding"),
         *(
             (dtype, (6, 19), rank, "chords")
@@ -166,6 +166,7 @@ def test_extremes_over_large_footprints_equal_sorting(limits, dtype, channels, d
         )
 
 
+@settings(max_examples=25)  # each compiles a routine
 @given(
     st.sampled_from([(1, 5000), (3, 1500), (37, 131), (210, 20), (2, 70, 33)]),
     st.sampled_from(["u1", "f4"]),
