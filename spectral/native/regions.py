@@ -66,7 +66,7 @@ def _negative_squares(builder: Any, distances: Any) -> Any:
     parts = [builder.call(multiply, [each, builder.neg(each)]) for each in parts]
     while len(parts) > 1:
         both = range(2 * parts[0].type.count)
-        parts = [shuffle(builder, *parts[at : at + 2], both) for at in range(0, len(parts), 2)]
+        parts = [shuffle(builder, parts[at], parts[at + 1], both) for at in range(0, len(parts), 2)]
     return parts[0]
 
 
