@@ -11,6 +11,7 @@ import spectral
 from benchmarks.data import dense_kernel, photograph
 from benchmarks.race import on_threads
 from spectral.native.jit import Compiled
+from spectral.system import scratch
 from spectral.system.arrays import Array
 
 _PLANE, _VOLUME, _SIGNAL = (4000, 4200), (200, 280, 300), (2**24,)
@@ -67,10 +68,12 @@ def held_share(job: Callable[[], object]) -> float:
     """Return the share of one thread's time outside our loops. NumPy's all counts as held."""
     used: set[Compiled] = set()
     call = Compiled.__call__
+    scratch.dependants().clear()  # tapes would go round the stopwatches
     with mock.patch.object(Compiled, "__call__", lambda *given: used.add(given[0]) or call(*given)):
         job()
     entries = {loop: loop._entries for loop in used}
     shares = []
+    scratch.dependants().clear()
     try:
         for loop in used:
             loop._entries = _Stopwatch(entries[loop])
@@ -80,6 +83,7 @@ def held_share(job: Callable[[], object]) -> float:
             shares.append(1 - _Stopwatch.seconds / (time.perf_counter() - start))
             del result
     finally:
+        scratch.dependants().clear()
         for loop in used:
             loop._entries = entries[loop]
     return float(np.median(shares))

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from spectral.core import checks, foreign
 from spectral.core.options import Options, WindowKeywords, remember_recent
 from spectral.core.window import Source, check_size
-from spectral.drivers.windows import jobs
+from spectral.drivers.windows import jobs, repeats
+from spectral.drivers.windows.repeats import Checked
 from spectral.rank.order_filter import Statistic, make_job
 from spectral.system.arrays import Array, Shape
 
@@ -46,7 +47,7 @@ def median_filter(
     >>> spectral.median_filter([3, 9, 4, 52, 3, 8, 6, 2, 2, 9], 3, mode="nearest")
     array([3, 4, 9, 4, 8, 6, 6, 2, 2, 9])
     """
-    return _filter(image, size, footprint, options, lambda _: Statistic("median"))
+    return repeats.run(_checked, image, options, size, footprint, _median)
 
 
 @foreign.keeps_channels_apart
@@ -68,17 +69,9 @@ def rank_filter(
     >>> spectral.rank_filter([5, 1, 9, 2, 8], -2, 5, mode="wrap")
     array([8, 8, 8, 8, 8])
     """
-    rank = checks.integer("rank", rank)
-
-    def statistic(count: int) -> Statistic:
-        if not -count <= rank < count:
-            raise ValueError(
-                f"rank={rank} is out of range for a window of {count} samples; "
-                f"use {-count} to {count - 1}"
-            )
-        return Statistic("rank", rank % count)
-
-    return _filter(image, size, footprint, options, statistic)
+    return repeats.run(
+        _checked, image, options, size, footprint, _ranked, checks.integer("rank", rank)
+    )
 
 
 @foreign.keeps_channels_apart
@@ -103,13 +96,7 @@ def percentile_filter(
     share = checks.real("percentile", percentile)
     if not -100 <= share <= 100:
         raise ValueError(f"percentile={percentile} is out of range; use 0 to 100")
-    return _filter(
-        image,
-        size,
-        footprint,
-        options,
-        lambda _: Statistic("percentile", share + 100 * (share < 0)),
-    )
+    return repeats.run(_checked, image, options, size, footprint, _percentile, share)
 
 
 @foreign.keeps_channels_apart
@@ -129,7 +116,7 @@ def minimum_filter(
     >>> spectral.minimum_filter([5, 1, 9, 7, 8], 3)
     array([1, 1, 1, 7, 7])
     """
-    return _filter(image, size, footprint, options, lambda _: Statistic("rank", 0))
+    return repeats.run(_checked, image, options, size, footprint, _ranked, 0)
 
 
 @foreign.keeps_channels_apart
@@ -149,7 +136,7 @@ def maximum_filter(
     >>> spectral.maximum_filter([5, 1, 2, 7, 8], 3)
     array([5, 5, 7, 8, 8])
     """
-    return _filter(image, size, footprint, options, lambda count: Statistic("rank", count - 1))
+    return repeats.run(_checked, image, options, size, footprint, _ranked, -1)
 
 
 def checked_window(
@@ -173,19 +160,38 @@ def checked_window(
     return marks.shape, marks.astype(bool, copy=False)
 
 
-def _filter(
+def _median(_: int) -> Statistic:
+    return Statistic("median")
+
+
+def _ranked(count: int, rank: int) -> Statistic:
+    if not -count <= rank < count:
+        raise ValueError(
+            f"rank={rank} is out of range for a window of {count} samples; "
+            f"use {-count} to {count - 1}"
+        )
+    return Statistic("rank", rank % count)
+
+
+def _percentile(_: int, share: float) -> Statistic:
+    return Statistic("percentile", share + 100 * (share < 0))
+
+
+def _checked(
     image: Any,
+    keywords: Mapping[str, Any],
     size: Any,
     footprint: Any,
-    keywords: Mapping[str, Any],
-    statistic: Callable[[int], Statistic],
-) -> Array:
+    statistic: Callable[..., Statistic],
+    *arguments: Any,
+) -> Checked:
     image, options = checks.image("image", image), Options.of(keywords)
     shape, marks = checked_window(image, size, footprint, options)
     packed = None if marks is None else np.packbits(marks).tobytes()
     count = math.prod(shape) if marks is None else int(np.count_nonzero(marks))
-    make = functools.partial(_job, shape, packed, statistic(count))
-    return jobs.run(make, image, options, keywords.get("out"))
+    return Checked(
+        functools.partial(_job, shape, packed, statistic(count, *arguments)), image, options
+    )
 
 
 @remember_recent

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,7 +12,8 @@ from spectral.core import checks, dtypes, foreign, lazy
 from spectral.core.options import Options, WindowKeywords
 from spectral.core.window import check_size
 from spectral.drivers import outputs
-from spectral.drivers.windows import jobs
+from spectral.drivers.windows import jobs, repeats
+from spectral.drivers.windows.repeats import Checked
 from spectral.filters.order import median_filter
 from spectral.filters.smoothing import Sigma, Size, gaussian_filter
 from spectral.local import bilateral, moments
@@ -31,7 +32,7 @@ def local_variance(image: ArrayLike, size: Size, **options: Unpack[WindowKeyword
     >>> spectral.local_variance(np.array([1, 1, 1, 4, 4]) + 1e9, 3).round(6)
     array([0., 0., 2., 2., 0.])
     """
-    return _spread(image, size, options, root=False)
+    return repeats.run(_spread, image, options, size, False)
 
 
 @foreign.keeps_channels_apart
@@ -43,16 +44,14 @@ def local_std(image: ArrayLike, size: Size, **options: Unpack[WindowKeywords]) -
     >>> spectral.local_std([0, 4, 0, 4], 2, mode="wrap")
     array([2., 2., 2., 2.])
     """
-    return _spread(image, size, options, root=True)
+    return repeats.run(_spread, image, options, size, True)
 
 
-def _spread(image: Any, size: Any, keywords: WindowKeywords, root: bool) -> Array:
+def _spread(image: Any, keywords: Mapping[str, Any], size: Any, root: bool) -> Checked:
     image, options = checks.image("image", image), Options.of(keywords)
     sides = checks.per_axis("size", size, len(options.filtered_axes(image.ndim)), checks.side)
     check_size("size", sides)
-    return jobs.run(
-        functools.partial(moments.make_job, sides, root), image, options, keywords.get("out")
-    )
+    return Checked(functools.partial(moments.make_job, sides, root), image, options)
 
 
 @foreign.keeps_channels_apart

@@ -18,6 +18,7 @@ from spectral.drivers.windows import jobs, one_algorithm
 from spectral.drivers.windows.layout import Layout
 from spectral.local import anchored
 from spectral.local.moments_loops import begin, finish, merge_down, turn
+from spectral.native import tapes
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType, Shape
 
@@ -33,11 +34,13 @@ class Variance(one_algorithm.PricedFilter):
         self.tile_dtype = self.out_dtype = dtype
         self.footprint_bytes = 16 * omits
         self._anchors = max(layout.size) <= anchored.LONGEST_SIDE[dtype]
+        self.is_all_loops = self._anchors
 
     def apply(self, tile: Array, out: Array) -> None:
         if self._anchors and out.shape[-1] >= anchored.NARROWEST:
             anchored.measure(tile, out, self._layout.channels, self._root)
         else:
+            tapes.spoil()
             self._measure(tile, None, out)
 
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:

@@ -10,6 +10,7 @@ import contextlib
 import os
 import pickle
 import sys
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -20,6 +21,7 @@ from numba.core import compiler, config, registry, serialize, types
 from numba.core.compiler_lock import global_compiler_lock
 
 from spectral.native import fingerprint, lean, machine, vector  # noqa: F401 (counts in fingerprints)
+from spectral.native.tapes import recordings
 from spectral.native.view import ViewType
 from spectral.system import cache
 
@@ -68,7 +70,11 @@ class Compiled:
 
     def __call__(self, *arguments: Any) -> Any:
         kinds = tuple([a.dtype if isinstance(a, np.ndarray) else type(a) for a in arguments])
-        return (self._entries.get(kinds) or self._specialise(kinds, arguments))(*arguments)
+        entry = self._entries.get(kinds) or self._specialise(kinds, arguments)
+        result = entry(*arguments)
+        if recordings and (calls := recordings.get(threading.get_ident())) is not None:
+            calls.append((entry, arguments, result))
+        return result
 
     def _specialise(self, kinds: tuple[Any, ...], arguments: tuple[Any, ...]) -> Callable[..., Any]:
         signature = tuple(map(_numba_type, arguments))

@@ -64,6 +64,7 @@ class OrderFilter(one_algorithm.PricedFilter):
             self.out_dtype = FLOAT64  # where the mean of two samples is exact
         plain = len(ranks) == 1 and self.out_dtype == dtype
         self._streamed = self._selectors[0].program if plain else None
+        self.is_all_loops = self._streamed is not None
 
     def streams(self, out_shape: Shape) -> bool:
         return self._streamed is not None

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spectral.drivers.windows.streaming import Frame
+from spectral.native import tapes
 from spectral.native.comparators import Network, routines
 from spectral.native.machine import VECTOR_BYTES
 from spectral.rank.row_loops import INSIDE, MOST_OPERANDS, run_stages
@@ -74,6 +75,7 @@ class RowProgram:
             scratch.borrow("operands", (MOST_OPERANDS + self._depth,), _INT64),
         )  # fmt: skip
         if result is not out:
+            tapes.spoil()
             out[...] = result
         return found_nan
 

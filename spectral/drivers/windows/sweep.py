@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +15,13 @@ from spectral.drivers import copying
 from spectral.drivers.windows.layout import Layout, own_samples
 from spectral.drivers.windows.streaming import Frame
 from spectral.drivers.windows.tile_bounds import REMEMBERED_TILES, TileBounds, Tiles
+from spectral.native import tapes
 from spectral.system import scratch, threads
 from spectral.system.arrays import Array, DType, Index, Shape
 from spectral.system.memory import once
 
 _TALLEST = 4  # usual tiles in one that is streamed
+_FEWEST_TAPED, _MOST_TAPED = 6, 2**21  # tiles, for a first run to gain; samples in one
 _BOOL = np.dtype(bool)
 
 
@@ -37,6 +40,8 @@ class TileFilter(ABC):
     out_dtype: DType
     weighs_own_sample = False
     """Whether it can leave samples out, and an output's own sample is then enough for it."""
+    is_all_loops = False
+    """Whether only compiled loops touch the samples, for as long as none returns anything true."""
 
     @abstractmethod
     def apply(self, tile: Array, out: Array) -> None:
@@ -76,6 +81,16 @@ class Arrays(NamedTuple):
         return self._replace(out=self.out[region], out_mask=out_mask)
 
 
+class _Run(NamedTuple):
+    """What all the tiles of one run of a sweep share."""
+
+    arrays: Arrays
+    source_rows: Array | None  # if loops can take them as they are
+    out_rows: Array | None
+    streams: bool
+    tapes_name: Hashable
+
+
 @dataclasses.dataclass(eq=False)
 class Sweep:
     """A tile filter bound to a window, ready to run on any arrays of that geometry."""
@@ -91,27 +106,48 @@ class Sweep:
     def __post_init__(self) -> None:
         self._tiles = Tiles.of(self.layout, self.block)
         self._frames: dict[int, Frame] = {}
+        self._name: object = None  # of its tapes, once it is known to be worth making them
 
     def with_filter(self, other: TileFilter) -> "Sweep":
         """Return the same sweep for a filter that takes the same tiles in the same way."""
         sweep = object.__new__(Sweep)
-        sweep.__dict__.update(self.__dict__, filter=other)
+        sweep.__dict__.update(self.__dict__, filter=other, _name=None)
         sweep.__dict__.pop("_in_tall_tiles", None)
         return sweep
 
     def run(self, arrays: Arrays) -> None:
         """Fill the output, which must not overlap the source."""
         source, out, source_mask, _ = arrays
-        source_rows, out_rows, sweep = None, self.layout.rows(out), self
-        if source.dtype == self.filter.tile_dtype and source_mask is None and self._streams:
-            source_rows = self.layout.rows(source)
-        if len(self._tiles.numbers) == 1:
-            self._filter_tile(arrays, source_rows, out_rows, 0)
+        layout, count = self.layout, len(self._tiles.numbers)
+        source_rows = layout.rows(source) if source.dtype == self.filter.tile_dtype else None
+        out_rows, tapes_name = layout.rows(out), None
+        streams = source_rows is not None and source_mask is None and self._streams
+        if self._name or count >= _FEWEST_TAPED:
+            tapes_name = self._tapes_name(arrays) if out_rows is not None else None
+        else:
+            self._name = object()
+        run = _Run(arrays, source_rows, out_rows, streams, tapes_name)
+        if count == 1:
+            self._filter_tile(run, 0)
             return
-        if source_rows is not None and out_rows is not None and out.dtype == self.filter.out_dtype:
-            sweep = self._in_tall_tiles or self
-        task = functools.partial(sweep._filter_tile, arrays, source_rows, out_rows)
-        threads.for_each(task, sweep._tiles.numbers, self.threads)
+        is_direct = streams and out_rows is not None and out.dtype == self.filter.out_dtype
+        sweep = (is_direct and self._in_tall_tiles) or self
+        threads.for_each(
+            functools.partial(sweep._filter_tile, run), sweep._tiles.numbers, self.threads
+        )
+
+    def _tapes_name(self, arrays: Arrays) -> Hashable:
+        """Return all that decides which loops a tile takes, but its shape. None if Python does."""
+        source, out, source_mask, _ = arrays
+        if source_mask is not None or not self._is_all_loops or not source.flags.aligned:
+            return None
+        self._name = self._name or object()
+        return self._name, source.dtype, source.strides, out.dtype, out.strides
+
+    @once
+    def _is_all_loops(self) -> bool:
+        is_small = math.prod(self.layout.merged(self.layout.extended(self.block))) <= _MOST_TAPED
+        return self.filter.is_all_loops and not self.omit_nan and is_small
 
     @once
     def _streams(self) -> bool:
@@ -126,27 +162,29 @@ class Sweep:
             return None
         return dataclasses.replace(self, block=(*planes, times * rows, columns))
 
-    def _filter_tile(
-        self, arrays: Arrays, source_rows: Array | None, out_rows: Array | None, number: int
-    ) -> None:
+    def _filter_tile(self, run: _Run, number: int) -> None:
         place = self._tiles.bounds(number)
-        rows = None if out_rows is None else out_rows[place.row_region]
-        if rows is not None and rows.dtype == self.filter.out_dtype:
-            result = rows
+        frame = (self._frames.get(number) or self._frame(number, place)) if run.streams else None
+        rows = None if run.out_rows is None else run.out_rows[place.row_region]
+        where = None
+        if run.source_rows is not None and frame is not None:
+            source, where = run.source_rows[place.planes], frame.places
+        elif run.source_rows is not None and place.stretch is not None:
+            source = run.source_rows[place.stretch]
         else:
-            result = scratch.borrow("result", place.out_shape, self.filter.out_dtype)
+            source, where = self.layout.view(run.arrays.source), place.corner
+        if run.tapes_name is None or place.shrunk or (place.constant and frame is None):
+            self._filter(run.arrays, place, source, where, frame, rows)
+            return
 
-        if (
-            source_rows is None
-            or (frame := self._frames.get(number) or self._frame(number, place)) is None
-            or not self.filter.stream(source_rows[place.planes], frame, result)
-        ):
-            self._filter_loaded(arrays, place, result)
-        if rows is None:
-            out = self.layout.view(arrays.out)[place.region]
-            copying.store(copying.split_channels(result, self.layout.channels), out)
-        elif result is not rows:
-            copying.store(result, rows)
+        name = run.tapes_name, place.out_shape, frame is None, where is None
+        tape, given = scratch.dependants().get(name), (source, where, rows)
+        if tape is None or not tape.play(given):
+            work = functools.partial(self._filter, run.arrays, place, source, where, frame, rows)
+            if tape is None:
+                scratch.dependants()[name] = tapes.record(work, given)
+            else:
+                work()
 
     def _frame(self, number: int, place: TileBounds) -> Frame | None:
         """Return how the filter finds a tile where it lies, if it can."""
@@ -158,8 +196,33 @@ class Sweep:
             self._frames[number] = frame
         return frame
 
-    def _filter_loaded(self, arrays: Arrays, place: TileBounds, result: Array) -> None:
-        tile = self._load(self.layout.view(arrays.source), place)
+    def _filter(
+        self,
+        arrays: Arrays,
+        place: TileBounds,
+        source: Array,
+        corner: Array | None,
+        frame: Frame | None,
+        rows: Array | None,
+    ) -> None:
+        """Filter a tile that lies in `source` by a frame, or is loaded from a corner, or is it."""
+        if rows is not None and rows.dtype == self.filter.out_dtype:
+            result = rows
+        else:
+            result = scratch.borrow("result", place.out_shape, self.filter.out_dtype)
+        if frame is None:
+            tile = source if corner is None else self._load(source, place)
+            self._filter_loaded(arrays, place, tile, result)
+        elif not self.filter.stream(source, frame, result):
+            tile = self._load(self.layout.view(arrays.source), place)
+            self._filter_loaded(arrays, place, tile, result)
+        if rows is None:
+            out = self.layout.view(arrays.out)[place.region]
+            copying.store(copying.split_channels(result, self.layout.channels), out)
+        elif result is not rows:
+            copying.store(result, rows)
+
+    def _filter_loaded(self, arrays: Arrays, place: TileBounds, tile: Array, result: Array) -> None:
         only_nans = self.omit_nan and arrays.out_mask is None and not place.shrunk
         if only_nans and self.filter.skip_nans(tile, result, self.keeps_gaps):
             return
@@ -173,10 +236,6 @@ class Sweep:
         self._mark(empty, result, arrays, place.region)
 
     def _load(self, source: Array, place: TileBounds) -> Array:
-        if place.stretch is not None and source.dtype == self.filter.tile_dtype:
-            tile = copying.merge_channels(source[place.stretch])
-            if tile is not None:
-                return tile
         tile = scratch.borrow("tile", place.shape, self.filter.tile_dtype)
         copying.load(source, place.corner, self._tiles.outside, tile)
         for part in place.constant:

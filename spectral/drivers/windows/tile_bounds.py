@@ -88,10 +88,13 @@ class Tiles:
         region, block, corner, sides, inputs, constant, shrunk = zip(*cuts[::-1], strict=True)
         merged, channels = self._layout.merged, self._layout.channels
         columns = slice(region[-1].start * channels, region[-1].stop * channels)
+        stretch = None
+        if max(sides[:-1]) == 1 and None not in inputs:
+            stretch = (*inputs[:-1], slice(inputs[-1].start * channels, inputs[-1].stop * channels))
         return TileBounds(
             np.array(corner, np.int64),
             merged(sides),
-            inputs if max(sides[:-1]) == 1 and None not in inputs else None,
+            stretch,
             None if None in inputs[:-2] else inputs[:-2],
             region,
             (*region[:-1], columns),

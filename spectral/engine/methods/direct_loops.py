@@ -96,14 +96,16 @@ def _courses(
 
 
 @Verbatim
-def correlate_runs(tile: View, out: View, runs: Runs, weights: View, patching: Patching) -> None:
+def correlate_runs(
+    tile: View, out: View, runs: Runs, weights: View, places: View, fill: View, patch: View
+) -> None:
     """Fill `out` with weighted sums of `tile`.
 
     Each row of `runs` holds a run's offset in the tile, its height and the index of its first
     weight. A row of height zero ends a group; groups are summed apart, to keep rounding small.
     `out` must be `WIDE` vectors wide, and have four rows if `tile` is read in place.
     """
-    zero = zeros(tile, WIDE)
+    zero, patching = zeros(tile, WIDE), (places, fill, patch)
     rows, columns, out_down = extent(out, -2), extent(out, -1), pitch(out, -2)
     run_count, quarters = extent(runs[0], 0), 4 * is_cold(tile, patching)
     if rows >= 4:
@@ -141,7 +143,14 @@ def correlate_runs(tile: View, out: View, runs: Runs, weights: View, patching: P
 
 @Verbatim
 def measure_runs(
-    tile: View, out: View, runs: Runs, weights: View, squared: bool, patching: Patching
+    tile: View,
+    out: View,
+    runs: Runs,
+    weights: View,
+    squared: bool,
+    places: View,
+    fill: View,
+    patch: View,
 ) -> float:
     """Fill `out` with the length of the vector whose components are the groups' sums.
 
@@ -149,6 +158,7 @@ def measure_runs(
     `WIDE` vectors. Returns the greatest length.
     """
     peaks = zero = zeros(tile, WIDE)
+    patching = places, fill, patch
     quarters = 4 * is_cold(tile, patching)
     rows, columns, run_count = extent(out, -2), extent(out, -1), extent(runs[0], 0)
     out_down = pitch(out, -2)
@@ -229,9 +239,17 @@ def row_loops(step: int) -> tuple[Verbatim, Verbatim]:
                 at, to = at + pitch(tile, -2), to + pitch(out, -2)
 
     def correlate_both(
-        tile: View, out: View, taps: Taps, runs: Runs, weights: View, band: View, patching: Patching
+        tile: View,
+        out: View,
+        taps: Taps,
+        runs: Runs,
+        weights: View,
+        band: View,
+        places: View,
+        fill: View,
+        patch: View,
     ) -> None:
-        zero = zeros(tile, WIDE)
+        zero, patching = zeros(tile, WIDE), (places, fill, patch)
         rows, columns, cold = extent(out, -2), extent(band, 1), is_cold(tile, patching)
         down, out_down, band_down = pitch(tile, -2), pitch(out, -2), pitch(band, 0)
         for plane in range(plane_count(out)):

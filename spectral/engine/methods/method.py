@@ -15,6 +15,7 @@ from spectral.engine.costs import Work
 from spectral.engine.methods.integers.arithmetic import Arithmetic
 from spectral.fourier.overlap_save import Limits
 from spectral.kernels.internal import Weights
+from spectral.native import tapes
 from spectral.system.arrays import Array, DType, Shape
 
 UNLIMITED: Limits = (-math.inf, math.inf)
@@ -32,6 +33,7 @@ def require_dense(weights: Weights) -> None:
 
 def widened(correlate: Callable[[Array, Array], None], tile: Array, out: Array, width: int) -> None:
     """Correlate rows that are shorter than a loop's `width`, with zeros to fill it."""
+    tapes.spoil()
     spare = width - out.shape[-1]
     padded = np.zeros((*tile.shape[:-1], tile.shape[-1] + spare), tile.dtype)
     padded[..., :-spare] = tile

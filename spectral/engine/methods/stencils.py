@@ -47,7 +47,7 @@ class Stencil:
             widened(self, tile, out, _BLOCK_BYTES // out.itemsize)
         else:
             runs, patches = self._placed(tile, frame)
-            correlate_runs(tile, out, runs, self._taps, patches)
+            correlate_runs(tile, out, runs, self._taps, *patches)
 
     def streams(self, out_shape: Shape) -> bool:
         """Tell whether a call can take a frame, and would gain by it."""
@@ -88,7 +88,7 @@ class Stencil:
         columns = out.shape[-1] + (self._weights.shape[-1] - 1) * self._step
         band = scratch.borrow("band", (4, columns), self._dtype)
         runs, patches = first._placed(tile, frame)
-        self._pattern.row_loops[1](tile, out, self._row, runs, first._taps, band, patches)
+        self._pattern.row_loops[1](tile, out, self._row, runs, first._taps, band, *patches)
 
     def _placed(self, tile: Array, frame: Frame | None) -> tuple[tuple[Array, Array], Patching]:
         patches = patching(tile, frame, self._inputs)
@@ -152,7 +152,7 @@ class Lengths:
         """Fill `out`, and return the greatest length."""
         patches = patching(tile, frame, self._stencils[0]._inputs)
         runs = self._runs(tile), self._runs(patches[2])
-        return measure_runs(tile, out, runs, self._weights, self._squared, patches)
+        return measure_runs(tile, out, runs, self._weights, self._squared, *patches)
 
     @once
     def _weights(self) -> Array:

@@ -52,9 +52,9 @@ def best_quote(problem: Problem, kind: type[Method]) -> Quote:
         try:
             quotes.append(attempt(problem, kind))
         except UnsuitableError as reason:
-            reasons.append(reason)
+            reasons.append(str(reason))  # the error itself would keep the caller's arrays alive
     if not quotes:
-        raise reasons[0]
+        raise UnsuitableError(reasons[0])
     return _quickest(quotes)
 
 

@@ -38,6 +38,10 @@ class Linear(TileFilter):
         )
 
     @property
+    def is_all_loops(self) -> bool:  # type: ignore[override]
+        return self.method.local and self._divisor == 1
+
+    @property
     def weighs_own_sample(self) -> bool:  # type: ignore[override]
         return self.method.weights.is_nonnegative and _has_own_weight(self.method)
 
@@ -89,6 +93,8 @@ class Linear(TileFilter):
 class WideLinear(Linear):
     """The same for integers whose sums are too large for the method's floats."""
 
+    is_all_loops = False
+
     def __init__(self, problem: Problem, method: Method, signed: bool) -> None:
         super().__init__(problem, method)
         self._digits = Digits(method)
@@ -112,6 +118,8 @@ class WideLinear(Linear):
 
 class NarrowLinear(Linear):
     """The same for a method that reads and writes the arrays' own types."""
+
+    is_all_loops = True
 
     def __init__(self, problem: Problem, method: InIntegers) -> None:
         super().__init__(problem, method)
