@@ -1,3 +1,4 @@
+import copy
 import itertools
 import tracemalloc
 
@@ -79,6 +80,31 @@ def test_a_bad_sample_spoils_only_the_kernels_reach(count, sizes, bad, seed):
         np.testing.assert_allclose(result[reached], stamp, rtol=0, atol=1e-6 * abs(bad))
     else:
         assert not np.isfinite(result[reached]).any()
+
+
+@pytest.mark.usefixtures("parts")
+@settings(max_examples=20)
+@given(taps, cuts, st.sampled_from([0.003, 0.5, 1]), seeds)
+def test_nan_and_infinities_pass_only_through_the_nonzero_weights(count, sizes, filled, seed):
+    rng = np.random.default_rng(seed)
+    kernel = rng.normal(size=(count, 2)) * (rng.random((count, 2)) < filled) / count
+    samples = rng.uniform(-1, 1, (7000, 2))
+    for bad in np.nan, np.inf, -np.inf, np.inf:
+        samples[rng.integers(7000) :, rng.integers(2)][: rng.choice([1, 2, 90])] = bad
+    expected = np.zeros((7000 + count - 1, 2))
+    with np.errstate(invalid="ignore"):
+        for tap, channel in np.argwhere(kernel):
+            expected[tap : tap + 7000, channel] += kernel[tap, channel] * samples[:, channel]
+    result = streamed(spectral.Stream(kernel), samples, sizes)
+    np.testing.assert_allclose(result, expected, rtol=0, atol=1e-6)
+
+
+def test_a_kernel_in_rows_and_a_copy_are_explained():
+    stream = spectral.Stream(np.ones((2, 50)))
+    with pytest.raises(ValueError, match="has 50 channels; transpose the kernel"):
+        stream(np.ones((64, 2)))
+    with pytest.raises(TypeError, match="make another from the kernel"):
+        copy.copy(stream)
 
 
 def test_a_long_mean_is_accurate_and_stays_from_0_to_1():

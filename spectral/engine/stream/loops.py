@@ -12,18 +12,23 @@ _GROUP_TAPS = 64  # summed apart, so that rounding does not build up
 def advance(
     block: View, start: int, count: int, now: int, delay: int,
     history: View, ends: View, head: int, skipped: int, pending: View, sums: View, out: View,
-) -> None:  # fmt: skip
+) -> bool:  # fmt: skip
     """Take `count` frames of a block from `start`, and write their outputs.
+
+    A sample that is not finite counts as 0, and is left to `spoil`. Tell whether there was one.
 
     `history` is a ring, held twice over so that any stretch of it is unbroken. `ends` has the
     direct taps, which skip some after the `head`. `pending` is a ring of what the levels add.
     """
     zero, ring, taps = zeros(history, 8), extent(history, 1) // 2, extent(ends, 1)
+    spoilt = False
     for channel in range(extent(history, 0)):
         row, place = channel * pitch(history, 0), (now + delay) % ring
         at, weights = start * extent(history, 0) + channel, channel * pitch(ends, 0)
         for i in range(count):
             sample = block[at + i * extent(history, 0)]
+            if sample - sample != 0:
+                sample, spoilt = 0, True
             history[row + place] = history[row + ring + place] = sample
             place = place + 1 if place + 1 < ring else 0
 
@@ -41,6 +46,32 @@ def advance(
         for i in range(count):
             out[at + i * extent(history, 0)] = sums[i] + pending[due + i]
             pending[due + i] = 0
+    return spoilt
+
+
+@Compiled
+def spoil(block: View, now: int, pattern: View, owed: View, out: View) -> None:
+    """Add what NaN and infinite samples give, through the non-zero weights alone.
+
+    `owed` is a ring of that, as long as the kernel. `pattern` has each tap's place, its sign and
+    its gap to the next of that sign, widest first. After a run of equal samples as long as its gap,
+    a tap adds nothing new.
+    """
+    channels, taps = extent(owed, 0), extent(owed, 1)
+    for channel in range(channels):
+        row, first, run = channel * pitch(owed, 0), channel * pitch(pattern, 0), 0
+        for i in range(extent(block, 0)):
+            at, place = i * channels + channel, (now + i) % taps
+            sample, before = block[at], block[at - channels] if i else 0
+            if sample - sample != 0:
+                run = run + 1 if sample == before or (sample != sample and before != before) else 0
+                for entry in range(first, first + 3 * taps, 3):
+                    if pattern[entry + 2] <= run:
+                        break
+                    due = place + pattern[entry]
+                    owed[row + due - taps * (due >= taps)] += sample * pattern[entry + 1]
+            if owed[row + place] != 0:
+                out[at], owed[row + place] = owed[row + place], 0
 
 
 @Compiled

@@ -3,8 +3,8 @@
 A part of length B can go by FFT if it starts at least B into the kernel, for then its inputs are
 complete before its outputs are due. It must also end at least B before the kernel does. A
 transform smears each sample over one more block, and so that smear stays within the kernel's
-reach, with no need to look for NaNs or outliers. Parts therefore grow towards the middle of the
-kernel, and its two ends are summed directly.
+reach, with no need to look for outliers. Parts therefore grow towards the middle of the kernel,
+and its two ends are summed directly.
 """
 
 import functools

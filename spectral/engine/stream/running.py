@@ -17,6 +17,8 @@ class Running:
 
     def __init__(self, weights: Array, channels: int, dtype: DType) -> None:
         self.channels, self._now = channels, 0
+        self._owed = np.zeros((channels, weights.shape[1]), dtype)
+        self._pattern = np.broadcast_to([_pattern(row) for row in weights], (*self._owed.shape, 3))
         # Zeros at the ends are no part of the kernel's reach: those in front are a plain delay.
         used = np.flatnonzero(weights.any(axis=0))
         self._delay, stop = (int(used[0]), int(used[-1]) + 1) if used.size else (0, 0)
@@ -43,7 +45,7 @@ class Running:
 
         # A rehearsal has every loop compiled and every transform run before the first block.
         self.clear()
-        self.filter(np.zeros((longest, channels), dtype))
+        self.filter(np.full((longest, channels), np.nan, dtype))
         self.clear()
 
     def filter(self, frames: Array) -> Array:
@@ -52,20 +54,33 @@ class Running:
         done, now = 0, self._now
         while done < total:
             count = min(total - done, tick - now % tick)
-            loops.advance(frames, done, count, now, *self._state, out)
+            if loops.advance(frames, done, count, now, *self._state, out):
+                self._spoilt_until = now + count + self._reach
             done, now = done + count, now + count
             if now % tick == 0:
                 for level in self._filters:
                     level.tick(now, self._history, self._pending)
         if self._means is not None:
             loops.confine(frames, self._now, self._reach, self._means, self._strays, out)
+        if self._now < self._spoilt_until:
+            loops.spoil(frames, self._now, self._pattern, self._owed, out)
         self._now = now
         return out
 
     def clear(self) -> None:
         """Forget the past."""
-        self._now = 0
-        self._history[...] = self._pending[...] = 0
+        self._now = self._spoilt_until = 0
+        self._history[...] = self._pending[...] = self._owed[...] = 0
         self._strays[...] = -self._reach
         for level in self._filters:
             level.clear()
+
+
+def _pattern(weights: Array) -> Array:
+    """Describe one channel's taps for `loops.spoil`. Zeros have no gap, and so come last."""
+    signs, gaps = np.sign(weights).astype(np.int32), np.zeros(len(weights), np.int32)
+    for sign in -1, 1:
+        places = np.flatnonzero(signs == sign)
+        gaps[places] = np.diff(places, append=np.iinfo(np.int32).max)
+    order = np.argsort(-gaps, kind="stable")
+    return np.stack([order, signs[order], gaps[order]], axis=1, dtype=np.int32)

@@ -1,5 +1,7 @@
 """`Stream`: the checks round a running convolution."""
 
+from typing import NoReturn
+
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -9,15 +11,16 @@ from spectral.kernels import Kernel
 from spectral.system import resources
 from spectral.system.arrays import Array, Shape
 
-_BYTES_PER_TAP = 24  # times the item size, for each channel: history, spectra and gains
+_BYTES_PER_TAP = 28  # times the item size, for each channel: history, spectra and gains
 
 
 class Stream:
     """A causal 1-D filter with memory, for a signal that arrives in blocks.
 
     Calling it with a block returns as many outputs, with no added delay. However the signal is
-    cut, the pieces and `flush` join to ``convolve(signal, kernel, shape="full")``. A NaN, an
-    infinity or a huge sample spoils only the outputs within the kernel's reach.
+    cut, the pieces and `flush` join to ``convolve(signal, kernel, shape="full")``. As there, a
+    NaN or an infinity passes only through the non-zero weights, and a huge sample costs no accuracy
+    beyond the kernel's reach.
 
     Compiling and planning are done here, not in mid-stream. A stream serves one thread at a time.
 
@@ -99,6 +102,12 @@ class Stream:
         self._running.clear()
         self._settled = self._given_channels is not None
 
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "a Stream cannot be copied or pickled, as its transforms are planned on its own "
+            "buffers; make another from the kernel"
+        )
+
     def __repr__(self) -> str:
         parts = [f"{self._running.direct_taps} direct"]
         parts += [f"{len(level.lags)} × {level.length} by FFT" for level in self._running.levels]
@@ -115,11 +124,12 @@ class Stream:
         count, expected = shape[1] if shape[1:] else 1, self._running.channels
         if count != expected:
             if self._settled:
+                remedy = f"give (frames, {expected})" + " or (frames,)" * (expected == 1)
+                if len(self._weights) > self._weights.shape[1] == count:
+                    remedy = "transpose the kernel, which needs a column for each channel"
                 raise ValueError(
                     f"block has shape {shape}, but the stream has {expected} "
-                    f"channel{'s' * (expected > 1)}; give (frames, {expected})"
-                    + " or (frames,)"
-                    * (expected == 1)
+                    f"channel{'s' * (expected > 1)}; {remedy}"
                 )
             self._running = self._start(count)
         self._frame = shape[1:]
