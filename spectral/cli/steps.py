@@ -111,6 +111,8 @@ def _loaded(key: str, value: Any, reader: Reader) -> Any:
     options: dict[str, Any] = {"max_samples": reader.max_samples, "decimal": reader.decimal}
     if key in IMAGES or (key in KERNELS and format_of(Path(value)).name in output.SOUND):
         return Work.of(spectral.io.read(value, **options))
+    if key == "psf" and format_of(Path(value)).name != "text table":  # its spacing matters
+        return Work.of(spectral.io.read(value, **options))
     if key in KERNELS:
         return spectral.io.read_kernel(value, **options)
     return spectral.io.read(value, **options).data if key in _OTHER_FILES else value
@@ -130,7 +132,7 @@ def _rehearse(step: Word) -> None:
         # Stand-ins for the files that a step names. A template must fit, so it gets one sample.
         image = np.ones((int("template" in arguments),) * ndim, dtype)
         given = {
-            key: np.ones((1,) * ndim, dtype) if isinstance(value, Work) else value
+            key: np.ones((1,) * ndim, dtype) if isinstance(value, Work) and key != "psf" else value
             for key, value in arguments.items()
         } | ({} if arguments.get("mask") is None else {"mask": image})
         work = dataclasses.replace(Work.of(Record(image, sample_rate=rate)), scale=(0, 255))

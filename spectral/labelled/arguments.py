@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import math
 import typing
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -24,6 +25,7 @@ _LENGTHS = ("sigma", "sigmas", "length", *_LEAST_WHOLE)
 _EDGES = ("low", "high", "passband", "stopband")
 _FREQUENCIES = ("cutoff", "frequency", "frequencies", "width", *_EDGES)
 _GAIN_LEVELS = ("homomorphic", "emphasis")  # whose `low` and `high` are no frequencies
+_SPACING_SLACK = 0.02  # for sizes that were rounded as they were typed
 _NO_RATE = "the sampling rate is missing; give fs= (--rate), or use cycles per sample"
 
 
@@ -160,6 +162,21 @@ def fitted(kernel: Kernel, ndim: int) -> Kernel:
     )
     shape = (1,) * (ndim - len(shape)) + shape
     return kernel if shape == kernel.shape else Kernel(np.reshape(kernel, shape))
+
+
+def warn_of_another_spacing(psf: Sequence[Axis], image: Sequence[Axis]) -> None:
+    """A PSF that is sampled otherwise than the image stands for a blur of another size."""
+    for own, other in zip(reversed(psf), reversed(image), strict=False):
+        if not (own.rate and other.rate and own.unit and other.unit):
+            continue
+        ratio = units.ratio(own.unit, other.unit)
+        if ratio and not math.isclose(own.rate, other.rate * ratio, rel_tol=_SPACING_SLACK):
+            warnings.warn(
+                f"psf has a spacing of {1 / own.rate:.4g} {own.unit} where the image has "
+                f"{1 / other.rate:.4g} {other.unit}, but is used sample for sample; resample it",
+                stacklevel=1,
+            )
+            return
 
 
 def companion(image: Work, work: Work, *, is_template: bool) -> Array:

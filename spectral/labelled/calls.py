@@ -15,7 +15,15 @@ from spectral.drivers.points.channel import OVERSHOOT
 from spectral.gains.internal import per_sample
 from spectral.kernels import Kernel
 from spectral.labelled import alpha, axes, gaps, moves, reverb, spectra
-from spectral.labelled.arguments import IMAGES, KERNELS, companion, fitted, parameters, sampled
+from spectral.labelled.arguments import (
+    IMAGES,
+    KERNELS,
+    companion,
+    fitted,
+    parameters,
+    sampled,
+    warn_of_another_spacing,
+)
 from spectral.labelled.work import Work
 from spectral.system.arrays import Array, Shape
 
@@ -112,6 +120,8 @@ def _plain(key: str, value: Any, work: Work, along: Shape, is_chosen: bool) -> A
     if isinstance(value, Work):
         if key in IMAGES:
             return companion(value, work, is_template=key == "template")
+        if key == "psf":
+            warn_of_another_spacing(value.axes, [work.axes[axis] for axis in along])
         value = value.source.data
     if key not in (*KERNELS, "transfer") or value is None:
         return value

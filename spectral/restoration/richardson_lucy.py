@@ -19,6 +19,7 @@ from spectral.system.arrays import Array
 
 _SAMPLED = 2**14
 _MOSTLY_NEGATIVE = 2  # times the positive light. Noise about zero has as much of each
+_LEAST_OF_BACKGROUND = 0.9  # most faint counts are under their mean, but their total is near it
 
 
 @foreign.keeps_channels_apart
@@ -100,7 +101,7 @@ def richardson_lucy(
 
     level, hidden = _known_background(level, call.image)
     has_gaps = call.has_gaps() or hidden is not None
-    _warn_if_negative(call.image)
+    _warn_if_negative(call.image, level)
     iteration = Iteration(call, level, hidden, has_gaps, bool(accelerate))
     while True:
         stop = callback and callback(iteration.count, call.with_gaps(iteration.restored()))
@@ -124,15 +125,24 @@ def _known_background(level: Array, image: Array) -> tuple[Array, Array | None]:
     return level, hidden
 
 
-def _warn_if_negative(image: Array) -> None:
-    if image.dtype.kind in "bu":
+def _warn_if_negative(image: Array, background: Array) -> None:
+    """Warn if little light is left once the background is off."""
+    if image.dtype.kind in "bu" and not background.any():
         return
     step = 1 + int((image.size / _SAMPLED) ** (1 / image.ndim))
-    sample = np.ma.filled(image[(slice(None, None, step),) * image.ndim], 0).astype(float)
-    negative, positive = np.count_nonzero(sample < 0), np.count_nonzero(sample > 0)
-    if negative > _MOSTLY_NEGATIVE * positive and np.nansum(image, dtype=float) < 0:
-        warnings.warn(
-            "image is mostly negative, and negative samples count as zero; "
-            "add back the offset that was taken from it, or use wiener",
-            stacklevel=4,
-        )
+    grid, level = (slice(None, None, step),) * image.ndim, np.broadcast_to(background, image.shape)
+    light = np.ma.filled(image[grid].astype(float) - level[grid], 0)
+    if np.count_nonzero(light < 0) <= _MOSTLY_NEGATIVE * np.count_nonzero(light > 0):
+        return
+    counted = ~filling.holes_in(image)
+    total, sky = (np.asarray(each).sum(dtype=float, where=counted) for each in (image, level))
+    if total >= _LEAST_OF_BACKGROUND * sky:
+        return
+    warnings.warn(
+        "image is mostly under the background, so little light is left to restore; give "
+        "background in the image's own units, and only if it has not been subtracted"
+        if background.any()
+        else "image is mostly negative, and negative samples count as zero; "
+        "add back the offset that was taken from it, or use wiener",
+        stacklevel=4,
+    )

@@ -88,7 +88,23 @@ def test_the_command_takes_a_stack_as_psf_and_an_image_as_background(rng):
     assert np.abs(tifffile.imread("out.tif") - expected).max() < 0.51
 
 
+@pytest.mark.parametrize(("depth", "unit", "warns"), [(0.1, "um", True), (300, "nm", False)])
+def test_a_psf_with_another_spacing_gets_a_warning(depth, unit, warns, rng, capsys):
+    def save(name, samples, depth, unit):
+        rate, labels = 10 if unit == "um" else 0.01, {"axes": "ZYX", "spacing": depth, "unit": unit}
+        tifffile.imwrite(name, samples, imagej=True, resolution=(rate, rate), metadata=labels)
+
+    save("in.tif", rng.random((9, 30, 40), "f4"), 0.3, "um")
+    save("psf.tif", bell((1, 1, 1), (5, 5, 5)).astype("f4"), depth, unit)
+    assert command("filter in.tif out.tif richardson_lucy:psf.tif:2") == 0
+    shown = capsys.readouterr().err
+    assert ("spacing of 0.1 " in shown and "image has 0.3 " in shown) if warns else shown == ""
+
+
 def test_the_command_names_a_bad_psf_before_it_reads_any_input(capsys):
+    np.save("psf.npy", np.zeros((3, 3, 3)))
+    assert command("filter absent.tif out.tif wiener:psf.npy") != 0
+    assert "wiener:psf.npy: psf sums to zero" in capsys.readouterr().err
     assert command("filter absent.tif out.tif wiener:laplacian") != 0
     assert "wiener:laplacian: psf sums to zero" in capsys.readouterr().err
 

@@ -194,6 +194,12 @@ def test_noise_about_zero_in_the_image_and_the_psf_is_ordinary(rng):
         richardson_lucy(image - 20, psf, 1)
 
 
+def test_a_background_above_the_image_gets_a_warning_but_faint_counts_do_not(rng):
+    with pytest.warns(UserWarning, match="mostly under the background"):
+        richardson_lucy(rng.poisson(5, (60, 60)).astype("u2"), comet(), 1, background=100)
+    assert richardson_lucy(rng.poisson(0.2, (200, 200)), comet(), 1, background=0.2).any()
+
+
 def test_a_psf_that_only_shifts_leaves_what_it_cannot_see():
     assert richardson_lucy([1, 2, 3, 4], [0, 0, 1]).tolist() == pytest.approx([2, 3, 4, 4])
 
