@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from spectral.system.arrays import Array, DType, Shape
 from spectral.system.resources import TooLargeError
 
 MAX_ELEMENTS = 2**27
+_LENGTH, _OUTPUTS, _SIZE = map(operator.attrgetter, ("length", "outputs", "size"))
 
 
 class Span(NamedTuple):
@@ -28,11 +30,6 @@ class Span(NamedTuple):
     def trail(self) -> int:
         """How far the last window reaches past the end."""
         return self.outputs - self.lead + self.size - 1 - self.length
-
-    @property
-    def crosses(self) -> bool:
-        """Whether a window reaches past either end."""
-        return self.lead > 0 or self.trail > 0
 
     def constants(self) -> int:
         """Return how many of the inputs at each end are a constant border, at the lesser end."""
@@ -59,19 +56,22 @@ class Window(NamedTuple):
 
     @property
     def shape(self) -> Shape:
-        return tuple([span.length for span in self.spans])
+        return tuple(map(_LENGTH, self.spans))
 
     @property
     def out_shape(self) -> Shape:
-        return tuple([span.outputs for span in self.spans])
+        return tuple(map(_OUTPUTS, self.spans))
 
     @property
     def size(self) -> Shape:
-        return tuple([span.size for span in self.spans])
+        return tuple(map(_SIZE, self.spans))
 
     def uses(self, mode: str) -> bool:
         """Tell whether some window crosses a border of this mode."""
-        return mode in [span.mode for span in self.spans if span.mode == mode and span.crosses]
+        for span in self.spans:  # noqa: SIM110 (a generator takes three times as long)
+            if span.mode == mode and (span.lead > 0 or span.trail > 0):
+                return True
+        return False
 
     def part(self, region: tuple[slice, ...]) -> "Window":
         """Return the window of one block of the outputs."""
@@ -113,7 +113,7 @@ class Source(NamedTuple):
         axes, strides = range(len(self.shape)), self.strides
         if strides is None or 0 in strides:
             return tuple(axes)
-        return tuple(sorted(axes, key=[-abs(stride) for stride in strides].__getitem__))
+        return tuple(sorted(axes, key=[*map(abs, strides)].__getitem__, reverse=True))
 
 
 def mapped_file(array: Any) -> Any:

@@ -26,7 +26,7 @@ def residue_of_four(weights: Array) -> float:
         weights.size // len(weights) * (len(weights) // 2),
         weights.size // len(weights) // 2,
     )
-    a, b, c, d = (weights.item(place) for place in (0, column, row, row + column))
+    a, b, c, d = map(weights.item, (0, column, row, row + column))
     size = math.hypot(abs(a), abs(b), abs(c), abs(d))
     return abs(a / size * d - b / size * c) if size else 0
 

@@ -148,7 +148,7 @@ def _checked(name: str, value: Any) -> Array:
     if type(weights) is not np.ndarray and np.ma.is_masked(weights):
         raise ValueError(f"{name} has masked weights; fill them first, as with {name}.filled(0)")
     weights = np.asarray(weights)
-    if np.count_nonzero(finite := np.isfinite(weights)) < weights.size:
+    if 0 in (finite := np.isfinite(weights)).tobytes():
         place = tuple(map(int, np.unravel_index(finite.argmin(), weights.shape)))
         raise ValueError(f"{name} has {weights[place]} at {place}; every weight must be finite")
     if weights.dtype.kind in "fc":

@@ -1,9 +1,8 @@
 """A kernel's weights as the engine handles them: dense, as 1-D factors, or both."""
 
-import itertools
 import math
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,29 +15,55 @@ from spectral.system.memory import once
 
 _FEW = 64  # Python measures so few weights sooner than NumPy can be called
 _ONE = np.ones(1)
-
-
-class _Measures(NamedTuple):
-    """What no turning of the weights changes. `Weights` says what each is."""
-
-    total: float
-    magnitude: float
-    nonzero: int
-    is_nonnegative: bool
-    is_uniform: bool
-    least: float  # the smallest weight, if all are above zero
+_MEASURES = {"total", "magnitude", "count", "is_nonnegative", "is_uniform", "_least"}
+_KEPT = {*_MEASURES, "_least_size", "_residues"}  # by the same weights in another form
 
 
 class Weights:
     """Checked weights. With factors, the dense array is made only if something asks for it."""
 
+    # These are measured together, when one is first asked for. No turning changes them.
+    total: float  # the sum of real weights
+    magnitude: float  # the sum of the magnitudes
+    count: int  # of those that are not zero
+    is_nonnegative: bool  # every weight is real, and none is below zero
+    is_uniform: bool
+    _least: float  # the smallest weight, if all are above zero
+
     def __init__(self, dense: Array | None = None, factors: Factors | None = None) -> None:
-        self._dense = dense
         self.factors = factors
         self.parts: tuple[Array, ...] = (factors or ()) if dense is None else (dense,)
         """The arrays whose outer product defines the weights. They are all of one type."""
         self.shape = tuple(map(len, self.parts)) if dense is None else dense.shape
         self.dtype = self.parts[0].dtype
+        if dense is not None:
+            self.__dict__["dense"] = dense
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _MEASURES:
+            raise AttributeError(name)
+        self._measure()
+        return self.__dict__[name]
+
+    def _measure(self) -> None:
+        total = magnitude = least = 1.0
+        count, is_uniform, lowest, highest = 1, True, 1, 1
+        for part in self.parts:
+            low, high, own_total, own_magnitude, own_count = _measured(part)
+            total, magnitude = total * own_total, magnitude * own_magnitude
+            count, least = count * own_count, least * max(low, 0)
+            is_uniform = is_uniform and low == high
+            low, high = (low > 0) - (low < 0), (high > 0) - (high < 0)
+            signs = lowest * low, lowest * high, highest * low, highest * high
+            lowest, highest = min(signs), max(signs)
+        self.total, self.magnitude, self.count, self._least = total, magnitude, count, least
+        self.is_nonnegative, self.is_uniform = lowest >= 0 and self.dtype.kind != "c", is_uniform
+
+    @once
+    def dense(self) -> Array:
+        """All the weights."""
+        check_size("kernel", self.shape)
+        return outer(self.parts)
 
     @property
     def stored(self) -> int:
@@ -46,62 +71,12 @@ class Weights:
         return sum(self.shape) if len(self.parts) > 1 else self.parts[0].size
 
     @property
-    def dense(self) -> Array:
-        """All the weights."""
-        if self._dense is None:
-            check_size("kernel", self.shape)
-            self._dense = outer(self.parts)
-        return self._dense
-
-    @property
-    def total(self) -> float:
-        """The sum of real weights."""
-        return self._measures.total
-
-    @property
-    def magnitude(self) -> float:
-        """The sum of the magnitudes."""
-        return self._measures.magnitude
-
-    @property
-    def count(self) -> int:
-        """The number of non-zero weights."""
-        return self._measures.nonzero
-
-    @property
-    def is_nonnegative(self) -> bool:
-        """Whether every weight is real and none is below zero."""
-        return self._measures.is_nonnegative
-
-    @property
-    def is_uniform(self) -> bool:
-        """Whether all weights are equal."""
-        return self._measures.is_uniform
-
-    @once
-    def _measures(self) -> _Measures:
-        total = magnitude = least = 1.0
-        count, is_uniform, signs = 1, True, []
-        for part in self.parts:
-            low, high, own_total, own_magnitude, own_count = _measured(part)
-            total, magnitude, count = (
-                total * own_total,
-                magnitude * own_magnitude,
-                count * own_count,
-            )
-            is_uniform = is_uniform and low == high
-            least *= max(low, 0)
-            signs.append(((low > 0) - (low < 0), (high > 0) - (high < 0)))
-        is_nonnegative = min(map(math.prod, itertools.product(*signs))) >= 0
-        return _Measures(
-            total, magnitude, count, is_nonnegative and self.dtype.kind != "c", is_uniform, least
-        )
-
-    @once
     def smallest(self) -> float:
         """The least magnitude that is not zero."""
-        if self._measures.least > 0:
-            return self._measures.least
+        return self._least or self._least_size
+
+    @once
+    def _least_size(self) -> float:
         sizes = (np.abs(part * 1.0) for part in self.parts)
         return math.prod(float(size.min(where=size > 0, initial=np.inf)) for size in sizes)
 
@@ -117,7 +92,7 @@ class Weights:
 
     def flipped(self) -> "Weights":
         """Return the weights reversed along every axis."""
-        return self._changed(lambda part: part[(slice(None, None, -1),) * part.ndim])
+        return self._changed(_reversed)
 
     def as_floats(self) -> "Weights":
         """Return real weights in float64."""
@@ -133,9 +108,7 @@ class Weights:
     def _alike(self, dense: Array | None, factors: Factors | None) -> "Weights":
         """Return the same weights in another form."""
         other = Weights(dense, factors)
-        other.__dict__["_measures"] = self._measures
-        if "_residues" in self.__dict__:
-            other.__dict__["_residues"] = self._residues
+        other.__dict__.update({name: self.__dict__[name] for name in _KEPT & self.__dict__.keys()})
         return other
 
     def arranged(self, axes: Sequence[int | None]) -> "Weights":
@@ -201,6 +174,10 @@ class Weights:
         if len(numerators) == 1:
             return Weights(numerators[0]), denominator
         return Weights(factors=tuple(numerators)), denominator
+
+
+def _reversed(part: Array) -> Array:
+    return part[(slice(None, None, -1),) * part.ndim]
 
 
 def sums_to_one(total: float, dtype: DType) -> bool:

@@ -67,6 +67,7 @@ def routines(
         processor, engine = _compiler()
         if not engine.get_function_address(f"{name}-0"):
             if not (code := cache.read(f"loops/{name}")):
+                cache.COMPILING.info("compiling %s", name)
                 module = _module(name, design(*arguments), dtype, keyed)
                 code = processor.emit_object(llvm.parse_assembly(str(module)))
                 cache.write(f"loops/{name}", code)

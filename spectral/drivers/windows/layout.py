@@ -3,6 +3,7 @@
 import copy
 import functools
 import math
+import operator
 from collections.abc import Sequence
 
 from spectral.core.window import Span, Window
@@ -13,6 +14,7 @@ TILE_BYTES = 2**20  # near the cache, yet long enough that Python's share of the
 _SHORT_ROW = 16  # elements; a shorter row cannot fill a vector
 _ROW_START = 4096  # elements: so strong is the preference for whole rows, which stream best
 _FEWEST_OUTPUTS = 512
+_MANY_TILES, _LARGEST = 32, 2  # past so many, tiles grow to this many times the usual
 _ADDED = Span(1, 1)
 
 
@@ -24,10 +26,11 @@ class Layout:
     """
 
     def __init__(self, window: Window) -> None:
-        spans = window.spans
-        trivial = [axis for axis in window.order if spans[axis][:3] == (1, 1, 1)]
-        axes = [axis for axis in window.order if axis not in trivial]
-        channel_axes = [axes.pop()] if _interleaves([spans[axis] for axis in axes]) else []
+        spans, trivial, axes = window.spans, list[int](), list[int]()
+        for axis in window.order:
+            (trivial if spans[axis][:3] == (1, 1, 1) else axes).append(axis)
+        interleaves = len(axes) > 1 and _interleaves(spans[axes[-2]], spans[axes[-1]])
+        channel_axes = [axes.pop()] if interleaves else []
         self.channels = spans[channel_axes[0]].length if channel_axes else 1
         if axes and spans[axes[-1]].outputs * self.channels < _SHORT_ROW:
             longest = max(axes, key=lambda axis: spans[axis].outputs)
@@ -35,17 +38,17 @@ class Layout:
                 axes.sort(key=lambda axis: axis == longest)
 
         axes = trivial + axes
-        added = (None,) * max(0, 2 - len(axes))
+        added = (None,) * (2 - len(axes))
         self.axes: tuple[int | None, ...] = (*added, *axes)
         """For each axis of a tile, the array's axis, or None for one that was added."""
-        self.spans = tuple([_ADDED if axis is None else spans[axis] for axis in self.axes])
-        self.outputs = tuple([span.outputs for span in self.spans])
-        """The arranged shape of the output."""
-        self.size = tuple([span.size for span in self.spans])
-        self.centre = tuple([span.centre for span in self.spans])
-        """The place in a window of the sample that it belongs to."""
+        self.spans = (*[_ADDED] * len(added), *map(spans.__getitem__, axes))
+        self.outputs: Shape  # the arranged shape of the output
+        self.size: Shape
+        self.centre: Shape  # the place in a window of the sample that it belongs to
+        _, self.outputs, self.size, _, _, self.centre = zip(*self.spans, strict=True)
         self._order = (*axes, *channel_axes)
         self._new_axes = (*added, ...) if channel_axes else (*added, ..., None)
+        self._reach = [size - 1 for size in self.size]
         self._as_it_is = self._order == tuple(range(len(self.axes))) and not channel_axes
         self._blocks: dict[tuple[float, float], Shape] = {}
 
@@ -72,6 +75,7 @@ class Layout:
         short = copy.copy(self)
         short._blocks = {}
         short.size = tuple(size - count for size, count in zip(self.size, counts, strict=True))
+        short._reach = [size - 1 for size in short.size]
         return short
 
     def view(self, array: Array) -> Array:
@@ -95,7 +99,7 @@ class Layout:
 
     def extended(self, block: Sequence[int]) -> Shape:
         """Return the shape of the inputs that a block of outputs looks at."""
-        return tuple([side + size - 1 for side, size in zip(block, self.size, strict=True)])
+        return tuple(map(operator.add, block, self._reach))
 
     def tile_count(self, block: Shape) -> int:
         """Return how many blocks cover the output."""
@@ -111,9 +115,11 @@ class Layout:
         return self._blocks[key]
 
     def _halved(self, itemsize: float, max_outputs: float) -> Shape:
-        usual = TILE_BYTES / itemsize / self.channels
-        # A small job still gets a few tiles to share out.
-        usual = min(usual, max(math.prod(self.outputs) / 3, usual / 3))
+        usual, total = TILE_BYTES / itemsize / self.channels, math.prod(self.outputs)
+        # A small job still gets a few tiles to share out, and a large one enough for many cores.
+        usual = max(usual / 3, min(total / 3, usual), min(total / _MANY_TILES, _LARGEST * usual))
+        if math.prod(self.extended(self.outputs)) <= usual and total * self.channels <= max_outputs:
+            return self.outputs
         overlap = [size - 0.75 for size in self.size]
         overlap[-2] += 2  # loops take rows four at a time
         overlap[-1] += _ROW_START / self.channels
@@ -139,9 +145,8 @@ def own_samples(tile: Array, out: Array, corner: Shape) -> Array:
     return tile[tuple(slice(at, at + side) for at, side in zip(corner, out.shape, strict=True))]
 
 
-def _interleaves(spans: list[Span]) -> bool:
+def _interleaves(before: Span, last: Span) -> bool:
     """Tell whether the last axis is best taken as the channels of the one before."""
-    if len(spans) < 2 or spans[-1].size > 1 or spans[-1].lead or spans[-1].trail:
+    if last.size > 1 or last.lead or last.trail:
         return False
-    channels = spans[-1].length
-    return channels <= 4 or (channels < 128 and channels * spans[-2].size <= 1024)
+    return last.length <= 4 or (last.length < 128 and last.length * before.size <= 1024)

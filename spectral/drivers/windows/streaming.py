@@ -13,7 +13,7 @@ from spectral.system.arrays import Array, Shape
 Patching = tuple[Array, Array, Array]
 _NO_PLACES = np.empty((2, 0), np.int64)
 _CONSTANT = -1
-_MOST_GATHERED = 0.5  # of a tile's samples; past this, copying them all in order is quicker
+_MOST_GATHERED = 0.17  # of a tile's samples; past this, copying them all in order is quicker
 # Rows that lie as they may can share cache sets, which hurts narrow blocks soonest.
 _MOST_ROWS = 20 if VECTOR_BYTES == scratch.LINE_BYTES else 12
 

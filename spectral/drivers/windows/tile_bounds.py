@@ -1,6 +1,7 @@
 """Where the tiles of a sweep lie, in the input and in the output. No weights come into it."""
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ class Tiles:
         self._counts = [
             -(-total // side) for total, side in zip(layout.outputs, block, strict=True)
         ]
-        self.numbers = range(layout.tile_count(block))
+        self.numbers = range(math.prod(self._counts))
         self._cuts: dict[tuple[int, int], Cut] = {}
         self._bounds: dict[int, TileBounds] = {}
         self._frames: dict[Any, Frame] = {}

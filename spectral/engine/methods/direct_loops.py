@@ -1,6 +1,6 @@
 """The multiply-add loop under the direct and separable methods.
 
-It computes four vectors of outputs at once. The kernel arrives as *runs*: unbroken columns of
+It computes four vectors of outputs at once. The kernel arrives as *runs*: short columns of
 non-zero weights. When the four outputs lie one below another, each vector loaded along a run
 serves all four, so the loop is limited by arithmetic and not by unaligned loads.
 """
@@ -8,6 +8,7 @@ serves all four, so the loop is limited by arithmetic and not by unaligned loads
 import functools
 
 from spectral.native import machine
+from spectral.native.columns import column_of
 from spectral.native.in_place import (
     Patching,
     Stripe,
@@ -36,6 +37,8 @@ from spectral.native.view import View, byte_address, extent, pitch
 
 # Four accumulators, each this many registers wide, fill half the registers.
 WIDE = machine.REGISTERS // 8
+RUN_HEIGHTS = 1, 2, 3, 5, 7
+_add_three, _add_five, _add_seven = map(column_of, RUN_HEIGHTS[2:])
 Runs = tuple[View, View]
 """The table of runs, placed for a tile and for its patch."""
 
@@ -52,7 +55,7 @@ def _sum_runs(
         top, height, tap = at + runs[3 * run], runs[3 * run + 1], runs[3 * run + 2]
         fetch_share(share, run, run + 1, wide)
         run += 1
-        if height < 3 or apart != down:
+        if apart != down or height < 3:
             for i in range(height):
                 weight = weights[tap + i]
                 a += weight * load(tile, top, zero)
@@ -60,27 +63,12 @@ def _sum_runs(
                 c += weight * load(tile, top + 2 * apart, zero)
                 d += weight * load(tile, top + 3 * apart, zero)
                 top += down
-            continue
-
-        w0, w1, w2 = weights[tap], weights[tap + 1], weights[tap + 2]
-        row = load(tile, top, zero)
-        a += w0 * row
-        row = load(tile, top + down, zero)
-        a, b = a + w1 * row, b + w0 * row
-        row = load(tile, top + 2 * down, zero)
-        a, b, c = a + w2 * row, b + w1 * row, c + w0 * row
-        top += 3 * down
-        for i in range(3, height):
-            w3 = weights[tap + i]
-            row = load(tile, top, zero)
-            a, b, c, d = a + w3 * row, b + w2 * row, c + w1 * row, d + w0 * row
-            w0, w1, w2 = w1, w2, w3
-            top += down
-        row = load(tile, top, zero)
-        b, c, d = b + w2 * row, c + w1 * row, d + w0 * row
-        row = load(tile, top + down, zero)
-        c, d = c + w2 * row, d + w1 * row
-        d += w2 * load(tile, top + 2 * down, zero)
+        elif height == 3:
+            a, b, c, d = _add_three(tile, top, down, weights, tap, (a, b, c, d))
+        elif height == 5:
+            a, b, c, d = _add_five(tile, top, down, weights, tap, (a, b, c, d))
+        else:
+            a, b, c, d = _add_seven(tile, top, down, weights, tap, (a, b, c, d))
     fetch_share(share, run, 4, wide)
     return a, b, c, d, run + 1
 

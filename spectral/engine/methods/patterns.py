@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spectral.core.dtypes import FLOAT32, FLOAT64
-from spectral.engine.methods.direct_loops import ROW_REGISTERS, WIDE, row_loops
+from spectral.engine.methods.direct_loops import ROW_REGISTERS, RUN_HEIGHTS, WIDE, row_loops
 from spectral.native.machine import VECTOR_BYTES
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType, Shape
@@ -22,7 +22,7 @@ _KEPT_STRIDES = 64
 
 
 class Runs(NamedTuple):
-    """Unbroken columns of non-zero weights."""
+    """Short columns of non-zero weights."""
 
     corners: Array  # of each in the tile
     table: Array  # as `correlate_runs` takes it, but for the offsets
@@ -71,6 +71,11 @@ class Pattern:
         starts[1:] = (np.diff(places) > 1) | (places[1:] % columns.shape[-1] == 0)
         starts[::group] = True
         first = np.flatnonzero(starts)
+        for start, height in zip(
+            first.tolist(), np.diff(first, append=len(places)).tolist(), strict=True
+        ):
+            starts[start : start + height] = _cuts(height)
+        first = np.flatnonzero(starts)
         # Each group is followed by a row of zeros.
         rows = np.arange(len(first)) + first // group
         table = np.zeros((len(first) + max(1, -(-len(places) // group)), 3), np.int64)
@@ -90,6 +95,17 @@ class Pattern:
                 self._placed.clear()
             self._placed[tile.strides] = table
         return table
+
+
+@functools.lru_cache(128)
+def _cuts(height: int) -> list[bool]:
+    """Mark where runs start in an unbroken column: as few as the loops allow, and none tiny."""
+    cuts: list[bool] = []
+    while left := height - len(cuts):
+        fitting = [run for run in RUN_HEIGHTS if run <= left]
+        run = max(fitting, key=lambda run: (run > 2, left - run not in (1, 2, 4), run))
+        cuts += [True] + [False] * (run - 1)
+    return cuts
 
 
 def pattern_of(weights: Array, step: int, dtype: DType) -> Pattern:

@@ -118,7 +118,7 @@ def _rounded(taps: Array, dtype: DType) -> Array:
         # A weight too small for the type must still pass an infinity on, and not be subnormal.
         taps = np.copysign(np.maximum(np.abs(taps), tiny), taps)
     rounded = taps.astype(dtype)
-    if least > 0 and sums_to_one(sum(values), dtype):
+    if least > 0 and sums_to_one(math.fsum(values), dtype):
         # Rounding is monotonic, so if flat ones stay within 1, so does any data that is.
         while (excess := _summed_in_groups(rounded) - 1) > 0:
             rounded[rounded.argmax()] -= excess

@@ -4,7 +4,6 @@ Most requests are like the one before but for new weights or a new shape, as in 
 augmentation. Then the half that is unchanged is kept: the tiles, or else the filter.
 """
 
-import contextlib
 from collections.abc import Hashable
 from typing import NamedTuple
 
@@ -78,7 +77,7 @@ def draft(request: Request) -> Draft:
 
     source, kernel, method, options, convolve = request
     placed = window.place(source, kernel.shape, options, flipped=convolve)
-    array_kind = planner.rounded(placed.computed()), source.dtype, source.masked, source.mapped
+    array_kind = planner.rounded(placed), source.dtype, source.masked, source.mapped
     kind = (
         machine,
         array_kind,
@@ -116,16 +115,17 @@ def _adapted(like: Draft, request: Request, placed: Window, new_weights: bool) -
     if len(like.passes) != 1:
         return None
     problem, [only] = like.problem, like.passes
-    with contextlib.suppress(UnsuitableError):
+    try:
         if placed != like.job.window:
-            problem = problem._replace(window=placed.computed())
+            problem = Problem(placed.computed(), *problem[1:])
             only = routes.for_other_lengths(only, problem)
         if new_weights and isinstance(request.kernel, Kernel):
             problem = problem.with_kernel(weights_of(request.kernel), request.convolve)
             only = routes.for_other_weights(only, problem)
-        job = jobs.Job(placed, [only.sweep], problem.result_dtype, request.options.nan_policy)
-        return Draft(request, problem, like.method, [only], job)
-    return None
+    except UnsuitableError:
+        return None
+    job = jobs.Job(placed, [only.sweep], problem.result_dtype, request.options.nan_policy)
+    return Draft(request, problem, like.method, [only], job)
 
 
 def _structure(request: Request) -> Hashable:

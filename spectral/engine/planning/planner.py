@@ -125,9 +125,9 @@ def _refusal(quotes: Quotes, method: str, reason: UnsuitableError) -> ValueError
 
 @functools.lru_cache(64)
 def rounded(placed: Window) -> Window:
-    """Shorten each axis by up to a fifth, to a length that many share."""
+    """Shorten each axis of what is computed by up to a fifth, to a length that many share."""
     spans = []
-    for length, outputs, size, lead, mode, centre in placed.spans:
+    for length, outputs, size, lead, mode, centre in placed.computed().spans:
         shorter = min(length, outputs)
         cut = shorter % (1 << max(shorter.bit_length() - _KEPT_BITS, 0))
         spans.append(Span(length - cut, outputs - cut, size, lead, mode, centre))

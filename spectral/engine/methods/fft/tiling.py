@@ -20,6 +20,7 @@ from spectral.system.arrays import Array, DType, Shape
 
 TILE_BYTES = 2**21  # small blocks are grouped up to this, so that Python's share stays small
 _FEWEST_TILES = 4  # a job of about one such tile is still cut up, to share among threads
+_MANY_TILES, _LARGEST = 16, 3  # past so many, they grow to this many times the usual
 _CACHED_BYTES = 2**18  # a larger block, with its spectrum, leaves the second cache
 _CACHED_LINE_BYTES = 2**15  # and a longer line leaves the first
 _MOST_BYTES = 4 * 2**20, 10 * 2**20  # for a block of a plane, and of a volume, if the kernel fits
@@ -201,6 +202,7 @@ def _grouped(extents: Sequence[Extent], hops: Shape, block_bytes: int) -> Shape:
     counts = [-(-extent.outputs // hop) for extent, hop in zip(extents, hops, strict=True)]
     most, tile = TILE_BYTES // block_bytes, []
     room = min(most, max(math.prod(counts), most) // _FEWEST_TILES)
+    room = max(room, min(math.prod(counts) // _MANY_TILES, _LARGEST * most))
     for extent, hop, count in reversed(list(zip(extents, hops, counts, strict=True))):
         taken = -(-count // -(-count // max(room, 1)))  # in equal shares
         tile.append(min(taken * hop, extent.outputs))
