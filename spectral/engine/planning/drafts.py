@@ -22,6 +22,7 @@ from spectral.system import resources
 from spectral.system.memory import Recent
 
 _KEPT_BYTES, _DRAFT_BYTES = 2**26, 2**17  # for all recent drafts, and for one beside its weights
+_MOST_NOTED = 2**12
 _CHOICES = ("auto", *planner.METHODS)
 
 
@@ -55,6 +56,7 @@ class Draft(NamedTuple):
 
 _recent = Recent[Draft](_KEPT_BYTES)
 _latest_of_kind = Recent[list[Draft]](_KEPT_BYTES // 2)
+_asked: set[int] = set()
 
 
 def make_job(
@@ -90,6 +92,9 @@ def draft(request: Request) -> Draft:
     if latest:
         is_new = structure is not None and kernel is not latest[0].request.kernel
         found = _adapted(latest[0], request, placed, new_weights=is_new)
+        if found and not found.passes[0].transform and not _was_asked(request):
+            latest[0] = found  # it is cheap to make again, and most are never asked for twice
+            return found
     found = found or _afresh(request)
     if (held := found.held_bytes) <= 4 * _KEPT_BYTES:
         _recent.keep((machine, request), found, held)
@@ -98,6 +103,15 @@ def draft(request: Request) -> Draft:
     elif held <= _KEPT_BYTES // 8:
         _latest_of_kind.keep(kind, [found], held)
     return found
+
+
+def _was_asked(request: Request) -> bool:
+    """Note a request, and tell whether it seems to have come before."""
+    if len(_asked) > _MOST_NOTED:
+        _asked.clear()
+    count = len(_asked)
+    _asked.add(hash(request))
+    return len(_asked) == count
 
 
 def _afresh(request: Request) -> Draft:
