@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import json
+import operator
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -59,7 +60,10 @@ class Work(dict[str, Any]):
     """How many units of each kind of work something takes. Arrays count many choices at once."""
 
     def __add__(self, other: "Work") -> "Work":
-        return Work({kind: self.get(kind, 0) + other.get(kind, 0) for kind in self | other})
+        total = Work(self)
+        for kind, count in other.items():
+            total[kind] = total.get(kind, 0) + count
+        return total
 
     def __mul__(self, times: float) -> "Work":
         return Work({kind: count * times for kind, count in self.items()})
@@ -74,7 +78,7 @@ class Costs:
 
     def seconds(self, work: Work) -> float:
         """Estimate the time that some work takes."""
-        return 1e-9 * sum(self.nanoseconds[kind] * count for kind, count in work.items())
+        return 1e-9 * sum(map(operator.mul, map(self.nanoseconds.__getitem__, work), work.values()))
 
 
 def _entry() -> str:

@@ -8,7 +8,7 @@ import pytest
 
 import spectral
 from spectral.engine import calibration, costs
-from spectral.engine.methods.fft import tiling
+from spectral.engine.methods.fft import block_work
 from tests import reference
 from tests.cases import make_kernel
 
@@ -184,9 +184,9 @@ def test_fftw_costs_more_where_it_has_no_vectors(monkeypatch, rng):
         return spectral.plan((999, 999), kernel).costs
 
     kernel = rng.random((31, 31))
-    monkeypatch.setattr(tiling, "FFTW_HAS_VECTORS", True)
+    monkeypatch.setattr(block_work, "FFTW_HAS_VECTORS", True)
     on_x86 = price()
-    monkeypatch.setattr(tiling, "FFTW_HAS_VECTORS", False)
+    monkeypatch.setattr(block_work, "FFTW_HAS_VECTORS", False)
     on_arm = price()
     assert on_arm["fftw"] > 1.3 * on_x86["fftw"]
     assert on_arm["fft"] == on_x86["fft"]

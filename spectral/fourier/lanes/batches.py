@@ -16,6 +16,7 @@ from spectral.system.arrays import Array, DType, Index, Shape
 
 _BATCH_BYTES = 2**19, 2**20  # the least and the most; between them, a share of the array
 _BATCHES = 16
+_LARGEST_BATCH_BYTES = 2**22  # for arrays so large that there are batches for many cores
 _ALIKE = 16  # channels whose peaks are within this ratio can share their rounding
 
 Step = Callable[[Array, Index], None]
@@ -113,6 +114,7 @@ def _batches(lines: Lines, shape: Shape, room: int) -> list[Index]:
     others.sort(key=shape.__getitem__)
     share = math.prod(shape) * dtype.itemsize // _BATCHES
     size = min(max(share, _BATCH_BYTES[0]), _BATCH_BYTES[1])
+    size = max(size, min(share // 2, _LARGEST_BATCH_BYTES))
     count = max(1, size // (room * 2 * lane_count(dtype) * dtype.itemsize))
     padded = -(-shape[lane_axis] // lines.width) * lines.width
     inner = blocks((*(shape[each] for each in others[-1:]), padded), count * lines.width)
