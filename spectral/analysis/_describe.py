@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from spectral.analysis._profile import Profile, principal
 from spectral.analysis._spectra import Response, frequency_response
+from spectral.analysis._welch.response import MeasuredResponse
 from spectral.core import checks
 from spectral.gains import Gain
 from spectral.gains.internal import Curve, curve_of, in_own_units
@@ -104,6 +105,11 @@ def describe(kernel: ArrayLike | Kernel | Gain, *, fs: float = 1.0) -> Descripti
     anisotropy    none
     direction     1
     """
+    if isinstance(kernel, MeasuredResponse):
+        raise TypeError(
+            "kernel is a MeasuredResponse, which has no weights; read its magnitude, or use "
+            "spectral.plot.response, which marks its half-power points"
+        )
     if isinstance(kernel, Gain):
         return _describe_gain(kernel, checks.positive("fs", fs))
     kernel, fs = Kernel(kernel), checks.positive("fs", fs)

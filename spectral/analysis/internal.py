@@ -3,7 +3,7 @@
 from spectral.analysis._describe import table
 from spectral.analysis._profile import HALF_POWER, Profile, along_axis, principal
 from spectral.analysis._spectra import angles, decibels
-from spectral.analysis._welch.power import channels_of, rounded
+from spectral.analysis._welch.power import channels_of, clear_peaks, rounded
 from spectral.analysis._welch.profile import COHERENT, MeasuredProfile, profiles_of
 from spectral.analysis._welch.results import (
     NoSegmentError,
@@ -12,6 +12,7 @@ from spectral.analysis._welch.results import (
     power_decibels,
     units_of,
 )
+from spectral.analysis._welch.segments import likely_channel_axis
 
 __all__ = [
     "COHERENT",
@@ -23,7 +24,9 @@ __all__ = [
     "along_axis",
     "angles",
     "channels_of",
+    "clear_peaks",
     "decibels",
+    "likely_channel_axis",
     "names_of",
     "power_decibels",
     "principal",

@@ -28,6 +28,7 @@ def response(
     ndim: Annotated[int | None, Option(help="The kernels' number of axes.  [default: 2]")] = None,
     fs: Annotated[float, Option(help="The sampling rate in Hz, in place of the kernels'.")] = 1.0,
     db: Annotated[bool, Option("--db", help="Plot the gain in decibels.")] = False,
+    floor: Annotated[float, Option(help="How far below the peak --db reaches.")] = -80.0,
     phase: Annotated[bool, Option("--phase", help="Plot the phase too.")] = False,
     log: spectra.Log = False,
     before: Annotated[
@@ -78,7 +79,7 @@ def response(
             )
     if output:
         drawn, rate = ({"measured": measured, **made}, 1) if measured else (made, fs)
-        panels = spectral.plot.response(drawn, db=db, phase=phase, log=log, fs=rate)
+        panels = spectral.plot.response(drawn, db=db, phase=phase, log=log, fs=rate, floor=floor)
         terminal.save_figure((panels[0] if phase else panels).figure, output)
 
 

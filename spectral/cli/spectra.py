@@ -154,7 +154,7 @@ def _levels(channel: "spectral.analysis.PowerSpectrum", count: int) -> dict[str,
 
 
 def _lines(name: str, channel: "spectral.analysis.PowerSpectrum", count: int) -> Iterator[str]:
-    from spectral.analysis.internal import rounded
+    from spectral.analysis.internal import clear_peaks, rounded
 
     levels, unit = _levels(channel, 0), f" {channel.unit}" if channel.unit else ""
     per = "Hz" if channel.frequency_unit == "Hz" else f"({channel.frequency_unit})"
@@ -165,11 +165,12 @@ def _lines(name: str, channel: "spectral.analysis.PowerSpectrum", count: int) ->
         f"{levels['noise_density']:.3g} {measure if unit else 'unit'}^2/{per}, "
         f"{channel.segments} segment{'s' * (channel.segments > 1)}"
     )
-    width = 3 + 11 * len(channel.fs)
+    width, clear = 3 + 11 * len(channel.fs), clear_peaks(channel, count)
     for peak in channel.peaks(count):
         frequency = ", ".join(f"{part:.8g}" for part in rounded(peak, channel))
         level = f"{20 * math.log10(peak.amplitude):6.1f} dB{'FS' * (channel.unit == FULL_SCALE)}"
-        yield f"  {frequency:<{width}}{peak.amplitude:>10.4g}{unit}  {level}"
+        doubt = "  (may be noise)" * (peak not in clear)
+        yield f"  {frequency:<{width}}{peak.amplitude:>10.4g}{unit}  {level}{doubt}"
 
 
 def _raw_figures(work: Work, options: dict[str, Any]) -> dict[str, Any]:

@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spectral.core import dtypes
+from spectral.fourier.fftw import COMPILED_SAMPLES
 from spectral.system.arrays import Array, DType
 
 if TYPE_CHECKING:
     from spectral.fourier.lanes.segments import LaneSegments
 
-_COMPILED_SAMPLES = 2**16  # fewer are not worth waiting for the compiler
+_LANE_SAMPLES = 2 * COMPILED_SAMPLES  # segments hold each sample twice, at the usual overlap
 _FEWEST_IN_LANES = 3
 
 
@@ -34,7 +35,7 @@ class Periodograms:
 
     def suits_lanes(self, channels: int, count: int) -> bool:
         """Tell whether a job of `count` segments in each channel should take the compiled way."""
-        is_large = channels * count * self.weights.size >= _COMPILED_SAMPLES
+        is_large = channels * count * self.weights.size >= _LANE_SAMPLES
         return is_large and count >= _FEWEST_IN_LANES and self._lanes is not None
 
     def summed(self, sources: list[Array], by_lanes: bool) -> tuple[Array, Array]:

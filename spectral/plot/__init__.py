@@ -3,8 +3,9 @@
 from spectral.plot._crossover import crossover
 from spectral.plot._histogram import histogram
 from spectral.plot._pictures import compare, kernel, spectrum
-from spectral.plot._powers import power_spectrum, spectrogram
+from spectral.plot._powers import power_spectrum
 from spectral.plot._responses import gaussian_duality, response, response_map, surface
+from spectral.plot._spectrograms import spectrogram
 
 __all__ = [
     "compare",

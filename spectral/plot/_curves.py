@@ -10,13 +10,16 @@ _BUCKETS = 2048  # several to a pixel
 
 
 def bucket_starts(frequencies: Array, count: int, log: bool) -> Array:
-    """Cut ascending frequencies into up to `count` runs that look equally wide."""
+    """Cut ascending frequencies into runs that each look at least 1 / `count` of the whole."""
     places = np.arange(len(frequencies), dtype=float)
     if log:
         steps = np.abs(frequencies) / (frequencies[1] - frequencies[0])
         places = np.sign(frequencies) * np.log1p(steps)
-    edges = np.linspace(places[0], places[-1], count, endpoint=False)
-    return np.unique(np.searchsorted(places, edges))
+    width, starts = (places[-1] - places[0]) / count, [0]
+    last = np.searchsorted(places, places[-1] - width, "right")  # leaves room for a whole run
+    while width and (start := np.searchsorted(places, places[starts[-1]] + width)) <= last:
+        starts.append(int(start))
+    return np.array(starts)
 
 
 def thinned(frequencies: Array, values: Array, log: bool) -> tuple[Array, Array]:
@@ -37,6 +40,8 @@ def scale_frequencies(ax: Axes, lines: list[Array], log: bool, name: str = "x") 
     step = min((line[line > 0][0] for line in lines if line[-1] > 0), default=None)
     if log and step:
         options = {"linthresh": 10 ** np.ceil(np.log10(step))} if low < 0 else {}
+        if low >= 0 and name == "x":  # or a curve would run on flat from its first frequency
+            options["nonpositive"] = "mask"
         getattr(ax, f"set_{name}scale")("symlog" if low < 0 else "log", **options)
         axis.set_major_formatter(ticker.FuncFormatter(lambda f, _: f"{f:g}".replace("-", "−")))
         axis.set_minor_formatter(ticker.NullFormatter())

@@ -12,13 +12,13 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from spectral import analysis
-from spectral.analysis.internal import angles, decibels
+from spectral.analysis.internal import angles, decibels, likely_channel_axis
 from spectral.core import checks, dtypes, foreign
 from spectral.kernels import Kernel
 from spectral.plot._axes import PLAIN, curve_style, legend, panel, panels
 from spectral.plot._curves import scale_frequencies, thinned
 from spectral.plot._maps import colour_bar, colours, frequency_label, frequency_map, label_phase
-from spectral.system.arrays import Array, Shape
+from spectral.system.arrays import Array
 
 _WRITTEN_SIDE = 7  # weights of kernels up to this size are written out
 _RINGING = 0.1  # an image whose negative part is below this share of its positive is not signed
@@ -155,15 +155,6 @@ def spectrum(
     ax.grid(alpha=0.25)
     legend(ax, list(ax.lines))
     return ax
-
-
-def likely_channel_axis(data: Any, shape: Shape) -> int | None:
-    """Return the data's own axis of channels, or one that is too short to be anything else."""
-    if (own := foreign.channel_axis_of(data)) is not None:
-        return own
-    if len(shape) == 2 and min(shape) <= 8 and max(shape) >= 8 * min(shape):
-        return shape.index(min(shape))
-    return 2 if len(shape) == 3 and shape[2] <= 4 < min(shape[:2]) else None
 
 
 def compare(

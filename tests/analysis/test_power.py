@@ -24,7 +24,7 @@ from tests.product.test_process import run
 def _each_way(request):
     """Send small data each way, in blocks so small that it has seams."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(periodograms, "_COMPILED_SAMPLES", 0 if request.param == "lanes" else 2**60)
+        patch.setattr(periodograms, "_LANE_SAMPLES", 0 if request.param == "lanes" else 2**60)
         for name in "_VIEWED_BYTES", "_COPIED_BYTES", "_NUMPY_BYTES", "_MEDIAN_BYTES":
             patch.setattr(sweeps, name, 2**14)
         patch.setattr(sweeps, "_LAZY_SAMPLES", 1)
@@ -364,7 +364,7 @@ def test_the_loops_stay_within_their_arrays():
         from spectral.analysis import measure_response, power_spectrum, spectrogram
         from spectral.fourier import periodograms
         from tests.fences import fence_scratch, fenced
-        periodograms._COMPILED_SAMPLES = 0
+        periodograms._LANE_SAMPLES = 0
         sizes = (4, 35), (30, 16), (9, 21), (64, 3)
         for at_end, (length, count) in itertools.product((False, True), sizes):
             fence_scratch(at_end)
@@ -430,3 +430,43 @@ RAMP = np.arange(100.0)
 def test_bad_input_is_named(call, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         call()
+
+
+def test_a_median_reads_a_tone_at_its_amplitude_despite_a_burst(rng):
+    volts = np.outer(np.sin(np.arange(8000) * np.pi / 4), [1.5, 0.2])
+    volts[:300] += rng.normal(0, 50, (300, 2))
+    volts[4000:7000, 1] = np.nan
+    found = power_spectrum(volts, segment=256, average="median", channel_axis=1)
+    assert_allclose(found.peaks()[0].amplitude, [1.5, 0.2], rtol=1e-6)
+    assert_allclose(found.channel(1).amplitude[32], 0.2)
+
+
+@pytest.mark.parametrize(("shape", "axis"), [((900, 2), 1), ((1, 900), 0), ((20, 256, 3), 2)])
+def test_channels_that_are_not_named_get_a_warning(rng, shape, axis):
+    data = rng.normal(size=shape)
+    for analyse in power_spectrum, lambda x, **options: measure_response(x, x, **options):
+        with pytest.warns(UserWarning, match=f"channel_axis={axis}"):
+            analyse(data)
+        assert len(analyse(data, axes=tuple(range(data.ndim))).fs) == data.ndim
+
+
+def test_a_channel_is_picked_by_name(rng):
+    found = power_spectrum(rng.normal(size=(300, 2)), channel_axis=1, channel_names=["a", "b"])
+    assert_array_equal(found.channel("b").density, found.density[:, 1])
+    with pytest.raises(ValueError, match=r"channel='c'.*'b'"):
+        found.channel("c")
+
+
+def test_a_band_of_a_complex_signal_may_start_at_minus_infinity():
+    found = power_spectrum(3 * np.exp(-1j * np.arange(1000)))
+    assert found.band_power(-np.inf, 0) == pytest.approx(9, rel=1e-3)
+
+
+def test_mono_serves_for_both_channels_of_stereo(rng):
+    mono = rng.normal(size=1000)
+    stereo = np.outer(mono, [2, -4])
+    assert_allclose(measure_response(mono, stereo, channel_axis=-1).values[5], [2, -4])
+    found = measure_response(stereo.T, mono, channel_axis=0)
+    assert_allclose(found.values[5], [0.5, -0.25])
+    with pytest.raises(TypeError, match="has no weights"):
+        analysis.describe(found)

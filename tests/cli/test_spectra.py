@@ -97,3 +97,16 @@ def test_bad_input_is_named(command, line, cause):
     outcome = command(line)
     assert (outcome.code, outcome.err.count("\n")) == (1, 1)
     assert cause in outcome.err
+
+
+def test_peaks_that_may_be_noise_are_marked(command, rng):
+    np.save("a.npy", TONE + rng.normal(0, 0.1, 5000))
+    lines = command("spectrum a.npy --peaks 3").out.splitlines()[2:]
+    assert ["may be noise" in line for line in lines] == [False, True, True]
+
+
+def test_a_response_is_drawn_down_to_its_floor(command, monkeypatch):
+    figures = []
+    monkeypatch.setattr("spectral.cli.terminal.save_figure", lambda each, _: figures.append(each))
+    command("response box:5 --db --floor -120 -o r.png")
+    assert figures[0].axes[0].get_ylim()[0] == pytest.approx(-120)

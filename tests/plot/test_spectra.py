@@ -65,7 +65,8 @@ def test_a_long_spectrogram_keeps_a_click_and_a_gap(rng, log):
     levels, corners = ax.collections[0].get_array(), ax.collections[0].get_coordinates()
     assert levels.shape[1] < len(s.times) / 4
     assert levels.max() == pytest.approx(np.nanmax(s.db))
-    assert corners[0, levels.max(axis=0).argmax(), 0] == pytest.approx(20, abs=0.05)
+    loudest = levels.max(axis=0).argmax()
+    assert corners[0, loudest, 0] < 20 < corners[0, loudest + 1, 0]
     assert_allclose(corners[0, :-1, 0][levels.mask.all(axis=0)], 5.5, atol=0.51)
     assert (ax.get_xlabel(), ax.get_yscale() == "log") == ("Time (s)", log)
 
@@ -126,3 +127,40 @@ def test_flat_and_tiny_data_can_be_drawn(draw, data):
 def test_bad_input_is_named(call, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         call()
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_a_thinned_spectrogram_shows_noise_and_a_tone_at_their_levels(rng, log):
+    signal = rng.normal(size=2**18) + np.sin(np.arange(2**18) * np.pi / 2)
+    s = analysis.spectrogram(signal, segment=4096)
+    shown = plot.spectrogram(s, log=log, db=False).collections[0].get_array()
+    assert_allclose([shown[10:60].mean(), shown[-20:].mean()], 2, rtol=0.05)
+    assert_allclose(shown.max(axis=0), s.density[1024])
+
+
+def test_a_volume_is_drawn_through_its_strongest_tone(rng):
+    phases = np.tensordot([0.25, -0.125, 0.375], np.indices((32, 32, 32)), 1)
+    p = analysis.power_spectrum(np.cos(2 * np.pi * phases) + rng.normal(size=phases.shape), fs=2)
+    ax = plot.power_spectrum(p)
+    assert ax.images[0].get_array().max() == p.db.max()
+    assert_allclose(ax.lines[0].get_xydata(), [[0.75, -0.25]], atol=0.01)
+    assert ax.get_xlabel().endswith("at 0.5 on axis 0")
+    assert "(cycles/unit)³" in ax.images[0].colorbar.ax.get_ylabel()
+
+
+def test_a_logarithmic_curve_starts_at_its_own_first_frequency(rng):
+    noise = rng.normal(size=1000)
+    coarse = analysis.measure_response(noise, noise, segment=16)
+    ax = plot.response([coarse, spectral.kernels.box(5, ndim=1)], log=True)
+    drawn = ax.transData.transform(ax.lines[0].get_xydata())
+    assert np.isfinite(drawn).all(axis=1).tolist() == [False] + [True] * 8
+
+
+@pytest.mark.parametrize("inches", [3, 7])
+def test_every_click_of_a_long_spectrogram_reaches_a_pixel(rng, inches):
+    signal = rng.normal(0, 1e-4, 12_000)
+    signal[200::400] = 1
+    ax = plt.subplots(figsize=(inches, 4), layout="constrained")[1]
+    plot.spectrogram(signal, segment=16, db=False, ax=ax).figure.canvas.draw()
+    row = np.asarray(ax.figure.canvas.buffer_rgba())[200, int(ax.bbox.x0) + 2 : int(ax.bbox.x1) - 1]
+    assert ndimage.label(row[:, 0] > 128)[1] == 30

@@ -24,6 +24,7 @@ from spectral.analysis._welch.segments import (
     cut,
     mirrored,
     power_of_two,
+    warn_of_channels,
     working_type,
 )
 from spectral.core import checks
@@ -83,9 +84,11 @@ class PowerSpectrum(Estimate):
         window = self._segments.window
         return math.prod(self.fs) * window.energy / window.total**2
 
-    def channel(self, *index: int) -> "PowerSpectrum":
-        """Return the spectrum of one channel, given its index on each axis of channels."""
+    def channel(self, *index: Any) -> "PowerSpectrum":
+        """Return the spectrum of one channel, by its name or its index on each axis of channels."""
         shape = self._segments.channels
+        if len(index) == 1 and isinstance(index[0], str):
+            return channels_of(self)[checks.choice("channel", index[0], names_of(self))]
         if len(index) != len(shape):
             raise ValueError(f"the channels have shape {shape}; give one index for each axis")
         for at, count in zip(index, shape, strict=True):
@@ -117,11 +120,14 @@ class PowerSpectrum(Estimate):
     def band_power(self, low: float, high: float) -> Any:
         """Return each channel's variance between two frequencies, or in N-D between two radii.
 
-        A bin at an edge counts in part, so adjoining bands add up. `high` may be infinite.
+        A bin at an edge counts in part, so adjoining bands add up. An edge may be infinite.
         """
         signed = len(self.fs) == 1 and not self._segments.real
         top = math.hypot(*self.fs) / 2
-        low = checks.real("low", low) if signed else checks.nonnegative("low", low)
+        if not signed:
+            low = checks.nonnegative("low", low)
+        elif low != -math.inf:
+            low = checks.real("low", low)
         high = math.inf if high == math.inf else checks.real("high", high)
         if low >= high:
             raise ValueError(f"low={low:g} must be less than high={high:g}")
@@ -177,6 +183,8 @@ class PowerSpectrum(Estimate):
     def _squares(self) -> Array:
         """Return the squared amplitude of the complex wave that would fill each bin."""
         squares = self.density * self.bandwidth
+        if self._average == "median":  # a tone is alike in every segment, so its median has no bias
+            squares *= _median_bias(self.segments)
         if self._segments.one_sided:
             squares /= 2
             squares[self._segments.unmirrored()] *= 2
@@ -253,8 +261,8 @@ def power_spectrum(
     detrend : {"constant", "linear", None}
         What to take from each segment first: its mean, its best line or plane, or nothing.
     average : {"mean", "median"}
-        The median ignores bursts. It is scaled to be right for noise, so tones read too high, and
-        it reads long data several times.
+        The median ignores bursts, and reads long data several times. Its `density` and `band_power`
+        are right for noise, but up to 1.44 times too high for a tone: read that from `peaks`.
     axes, channel_axis : optional
         Transform these axes, or all but that one. The others come last in the result.
     dtype : optional
@@ -278,6 +286,7 @@ def power_spectrum(
     (50.3, 1.5)
     """
     samples, count = channels_first("data", data, axes, channel_axis)
+    warn_of_channels("data", samples, count, axes)
     dtype, workers = working_type([samples], options.get("dtype")), worker_count(options)
     segments = cut(samples.shape, count, dtype, _usual_length, segment, overlap, window, detrend)
     result = PowerSpectrum(segments, fs, options)
@@ -307,3 +316,26 @@ def rounded(peak: Peak, spectrum: PowerSpectrum) -> list[float]:
     """Return the parts of a peak's frequency, to about a hundredth of a bin."""
     pairs = zip(np.atleast_1d(peak.frequency).tolist(), spectrum._steps(), strict=True)
     return [round(part, 2 - round(math.log10(step))) + 0.0 for part, step in pairs]
+
+
+def clear_peaks(result: PowerSpectrum, count: int) -> list[Peak]:
+    """Return those of the strongest peaks that the noise around them could not have made."""
+    if not count:
+        return []
+    lines = result.frequencies
+    shape, reach = tuple(map(len, lines)), 32 if len(lines) == 1 else 4
+    density, least = (
+        each.reshape(*shape, -1).mean(axis=-1)
+        for each in (result.density, result.interval(1 - 0.01 / math.prod(shape))[0])
+    )
+
+    def is_clear(peak: Peak) -> bool:
+        pairs = zip(lines, np.atleast_1d(peak.frequency), strict=True)
+        place = tuple(int(np.abs(line - at).argmin()) for line, at in pairs)
+        sides = [
+            density[tuple(slice(max(at + start, 0), at + stop + 1) for at in place)]
+            for start, stop in ((-reach, 0), (0, reach))
+        ]
+        return bool(least[place] > 2 * max(np.median(side) for side in sides))
+
+    return [peak for peak in result.peaks(4 * count) if is_clear(peak)][:count]

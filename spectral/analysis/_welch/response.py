@@ -20,9 +20,10 @@ from spectral.analysis._welch.segments import (
     cut,
     own_channel_axis,
     power_of_two,
+    warn_of_channels,
     working_type,
 )
-from spectral.core import lazy
+from spectral.core import checks, lazy
 from spectral.system.arrays import Array
 
 
@@ -101,7 +102,10 @@ def measure_response(
     if axes is None and channel_axis is None:
         channel_axis = own_channel_axis(before)
         channel_axis = own_channel_axis(after) if channel_axis is None else channel_axis
+    if axes is None and channel_axis is not None:
+        before, after = _with_channels(before, after, channel_axis)
     first, count = channels_first("before", before, axes, channel_axis)
+    warn_of_channels("before", first, count, axes)
     second, _ = channels_first("after", after, axes, channel_axis)
     sources = _alike(first, second, count)
     dtype, shape = working_type(sources, options.get("dtype")), sources[0].shape
@@ -118,12 +122,22 @@ def measure_response(
     return result
 
 
+def _with_channels(before: Any, after: Any, channel_axis: int) -> tuple[Array, Array]:
+    """Give an axis of one channel to a side that has none, such as mono sound beside stereo."""
+    before, after = checks.image("before", before), checks.image("after", after)
+    ndim = max(before.ndim, after.ndim)
+    new: Any = (*[slice(None)] * checks.axis("channel_axis", channel_axis, ndim), None)
+    before, after = (each[new] if each.ndim == ndim - 1 else each for each in (before, after))
+    return before, after
+
+
 def _alike(before: Array, after: Array, count: int) -> list[Array]:
     """Return two arrays in one shape, and both lazy if either is."""
     if before.ndim != after.ndim or before.shape[-count:] != after.shape[-count:]:
+        hint = ", or say which axis has channels by channel_axis=" * (before.ndim != after.ndim)
         raise ValueError(
             f"before has shape {before.shape} and after {after.shape}, with any channels first; "
-            "cut them to the same samples"
+            f"cut them to the same samples{hint}"
         )
     shape = tuple(map(max, before.shape, after.shape))
     if any(

@@ -1,0 +1,70 @@
+"""What the plots of calibrated results share: their input, levels and labels."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from spectral.analysis.internal import Shared, likely_channel_axis, power_decibels
+from spectral.core import checks, foreign
+from spectral.labelled.applying import apply
+from spectral.labelled.containers import adapter_for
+from spectral.labelled.spectra import FULL_SCALE
+from spectral.system.arrays import Array
+
+
+class Options(Shared, total=False):
+    """Those of the analyses, for a plot that is given samples."""
+
+    fs: Any
+    segment: Any
+    overlap: Any
+    window: Any
+    detrend: Any
+    average: str
+    axes: Any
+    channel_axis: int | None
+
+
+def analysed(function: Callable[..., Any], kind: type, data: Any, options: Any) -> Any:
+    """Return a result as it is, or that of some samples."""
+    if isinstance(data, kind):
+        if options:
+            raise TypeError(
+                f"{min(options)}= is for samples, but data is a {kind.__name__} already; "
+                f"give it to analysis.{function.__name__}"
+            )
+        return data
+    if adapter_for(data):
+        return apply(function, data, **options)
+    samples = checks.image("data", data)
+    if options.get("axes") is None and options.get("channel_axis") is None:
+        options = options | {"channel_axis": likely_channel_axis(data, samples.shape)}
+    return function(foreign.in_colour(samples), **options)
+
+
+def levels(values: Array, scaling: str, db: bool) -> Array:
+    """Return densities or amplitudes as they are drawn."""
+    return power_decibels(values ** (1 if scaling == "density" else 2)) if db else values
+
+
+def colour_floor(shown: Array, depth: float) -> float:
+    """Return the level at which colours start, so that the noise shows but not its deepest dips."""
+    top = shown.max()
+    return float(min(max(np.percentile(shown, 2), top - depth), top - 10))
+
+
+def level_label(result: Any, unit: str | None, scaling: str, db: bool) -> str:
+    """Name the axis of levels, with its unit."""
+    if scaling == "amplitude":
+        if db and unit == FULL_SCALE:
+            return "Amplitude (dBFS)"
+        name, measure = "Amplitude", unit or "unit"
+    else:
+        likely = "Hz" if len(result.fs) == 1 else "cycles/unit"
+        per = result.frequency_unit or ("cycles/sample" if result.fs[-1] == 1 else likely)
+        per = per if per.isalpha() else f"({per})"
+        power = {1: "", 2: "²", 3: "³"}.get(len(result.fs), f"^{len(result.fs)}")
+        square = f"({unit})²" if unit and not unit.isalpha() else f"{unit or 'unit'}²"
+        name, measure = "Power density", f"{square}/{per}{power}"
+    return f"{name} ({'dB re 1 ' * db}{measure})"

@@ -1,0 +1,134 @@
+"""Spectrograms, gathered into no more cells than a figure has pixels."""
+
+import math
+from typing import Any, Unpack
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from spectral import analysis
+from spectral.analysis import Spectrogram
+from spectral.analysis.internal import units_of
+from spectral.core import checks
+from spectral.plot._axes import PLAIN, panel
+from spectral.plot._curves import bucket_starts, scale_frequencies
+from spectral.plot._levels import Options, analysed, colour_floor, level_label, levels
+from spectral.plot._maps import colour_bar, frequency_label
+from spectral.system.arrays import Array
+
+_CELLS_A_PIXEL = 0.75  # a cell under a pixel may not be drawn, and a layout can shrink the frame
+_BLOCK_CELLS = 2**22
+_NEIGHBOURS = 9  # the cells that tell the level of the noise around one
+_RARE = 9  # noise stands out of one cell in e to this power
+
+
+def spectrogram(
+    data: ArrayLike | Spectrogram,
+    *,
+    db: bool = True,
+    log: bool = False,
+    floor: float = -100.0,
+    channel: int | None = None,
+    ax: Axes | None = None,
+    **options: Unpack[Options],
+) -> Axes:
+    """Show how a signal's spectrum changes with time. Gaps are grey.
+
+    Where there are more segments or bins than pixels, each pixel shows the mean of its own, or
+    their highest if that stands clear of the noise. So the noise reads right, and no peak is lost.
+
+    Parameters
+    ----------
+    data : Spectrogram or array_like
+        A result of `spectral.analysis.spectrogram`, or samples for it.
+    db : bool
+        Show the density in decibels, down to the noise, or to `floor` below the peak.
+    log : bool
+        Space the frequencies logarithmically.
+    channel : int, optional
+        The one to show. The default is the mean of all.
+    ax : Axes, optional
+        Where to draw.
+    **options
+        For samples, those of `spectral.analysis.spectrogram`.
+
+    Examples
+    --------
+    >>> spectral.plot.spectrogram(np.sin(np.arange(9000) ** 2 / 9000), fs=8000).get_xlabel()
+    'Time (s, or units)'
+    """
+    result = analysed(analysis.spectrogram, Spectrogram, data, options)
+    (frequencies,), times, units = result.frequencies, result.times, units_of(result)
+    density = result.density.reshape(len(frequencies), len(times), -1)
+    if channel is not None:
+        if not -len(units) <= checks.integer("channel", channel) < len(units):
+            raise ValueError(f"channel={channel} is out of range; use 0 to {len(units) - 1}")
+        density, units = density[..., channel, None], [units[channel]]
+    if len(set(units)) > 1:
+        raise ValueError("the channels have different units, and no mean; choose one by channel=")
+
+    depth = abs(checks.real("floor", floor))
+    ax = panel(ax, (7.2, 4.2))
+    width, height = (math.ceil(_CELLS_A_PIXEL * side) or 1 for side in ax.bbox.size)
+    rows = bucket_starts(frequencies, height, log and len(frequencies) > 1)
+    columns = bucket_starts(times, width, False)
+    shown = levels(_gathered(density, rows, columns), "density", db)
+    finite = shown[np.isfinite(shown)] if np.isfinite(shown).any() else np.zeros(1)
+    style: dict[str, Any] = {
+        "cmap": colormaps["magma"].with_extremes(bad="0.6"),
+        "vmin": colour_floor(finite, depth) if db else 0,
+        "vmax": finite.max(),
+    }
+    x = _borders(times, columns, 2 * times[0])
+    y = _borders(frequencies, rows, result.fs[0])
+    image = ax.pcolormesh(x, y, shown, rasterized=True, **style)
+    scale_frequencies(ax, [frequencies], log, "y")
+    colour_bar(ax, image, "", 0.025).set_label(
+        level_label(result, units[0], "density", db), **PLAIN
+    )
+    ax.set_xlabel(f"Time ({_time_unit(result)})", **PLAIN)
+    ax.set_ylabel(frequency_label("Frequency", result.fs[0], result.frequency_unit), **PLAIN)
+    return ax
+
+
+def _gathered(density: Array, rows: Array, columns: Array) -> Array:
+    """Return each cell's mean, or its highest where the noise around could not have made that."""
+    from scipy import ndimage
+
+    highest, sums, counts = _tallies(density, rows, columns)
+    means = sums / np.where(counts, counts, np.nan)
+    known = np.nan_to_num(means, nan=np.inf)
+    # A tone stands out from the cells above and below it, and a click from those on either side.
+    noise = np.minimum(*(ndimage.median_filter(known, _NEIGHBOURS, axes=(n,)) for n in (0, 1)))
+    return np.where(highest > noise * (np.log(np.maximum(counts, 1)) + _RARE), highest, means)
+
+
+def _tallies(density: Array, rows: Array, columns: Array) -> Array:
+    """Average the channels, and find each cell's highest, sum and count, some columns at a time."""
+    ends = np.append(columns, density.shape[1])
+    together = max(1, _BLOCK_CELLS * len(columns) // density.size)
+    parts = []
+    for first in range(0, len(columns), together):
+        cuts = ends[first : first + together + 1]
+        block = np.asarray(density[:, cuts[0] : cuts[-1]]).mean(axis=-1)
+        starts, present = cuts[:-1] - cuts[0], ~np.isnan(block[0])  # a gap takes a whole segment
+        block[:, ~present] = 0
+        highest, sums = (
+            how.reduceat(how.reduceat(block, starts, 1), rows) for how in (np.maximum, np.add)
+        )
+        counts = np.outer(np.diff(rows, append=len(block)), np.add.reduceat(present, starts))
+        parts.append([highest, sums, counts])
+    return np.concatenate(parts, axis=-1)
+
+
+def _borders(centres: Array, starts: Array, lone_width: float) -> Array:
+    half = (centres[1] - centres[0] if len(centres) > 1 else lone_width) / 2
+    return np.append(centres[starts] - half, centres[-1] + half)
+
+
+def _time_unit(result: Spectrogram) -> str:
+    unit = result.frequency_unit or ("cycles/sample" if result.fs[0] == 1 else None)
+    known = {None: "s, or units", "Hz": "s", "cycles/sample": "samples"}
+    return known.get(unit) or (str(unit).partition("/")[2] or f"1/{unit}")
