@@ -35,7 +35,7 @@ from benchmarks import (
 )
 from benchmarks.cases import Case
 from benchmarks.field import racing, report
-from benchmarks.page import PAGE, table, threads_named, write
+from benchmarks.page import PAGE, read, table, threads_named, write
 from spectral.engine.plan import format_seconds
 from spectral.native import machine
 from spectral.system import resources
@@ -50,7 +50,7 @@ CASES = [
     *fourier_cases.fourier(),
     *everyday_cases.everyday(),
     *gain_cases.gains(),
-    *point_cases.everyday(),
+    *point_cases.points(),
     *rank_cases.discs(),
     *cases.linear(),
     *cases.rank(),
@@ -59,6 +59,17 @@ CASES = [
     *restoration_cases.restoration(),
     *streaming.restore(),
 ]
+FAMILIES = {
+    "engine": "convolution",
+    "fourier": "in the frequency domain",
+    "linear": "linear filters",
+    "rank": "rank filters",
+    "discs": "rank filters over discs",
+    "histogram": "histograms, statistics and matching",
+    "everyday": "small arrays, new arguments and 8-bit results",
+    "analysis": "spectral analysis",
+    "restore": "restoration, streams and morphology",
+}
 FIELD_SEED, FIELD_JOBS = 1000, 300  # tune on other seeds
 THREADS = sorted({1, resources.core_count()})
 
@@ -83,22 +94,22 @@ def races(listed: Sequence[Case]) -> str:
 
 
 def summary() -> str:
-    """Sum up the races as the page now shows them."""
-    text = PAGE.read_text("utf-8").split("<!-- avx2 -->")[0]
-    rows = [
-        (float(goal), re.findall(r"\*\*([\d.]+)×", line))
-        for line, goal in re.findall(r"^(.* / ([\d.]+) \|.*)$", text, re.MULTILINE)
-    ]
-    ratios = [[float(ratio) for ratio in found] for _, found in rows]
-    means = " and ".join(
-        f"**{statistics.geometric_mean(column):.1f}×**" for column in zip(*ratios, strict=True)
-    )
-    reached = sum(min(found) >= goal for (goal, _), found in zip(rows, ratios, strict=True))
-    return (
-        f"Over the {len(rows)} rows with a floor, the geometric mean is {means}, on "
-        f"{' and '.join(map(str, THREADS))} threads. {reached} rows reach their goal on both, and "
-        f"{text.count('(under floor)')} of the {len(rows) * len(THREADS)} ratios are under their "
-        "floor."
+    """Sum up each family's races, as the page now shows them."""
+    rows = []
+    for group, family in FAMILIES.items():
+        text = read(group)
+        lines = re.findall(r"^(.* / ([\d.]+) \|.*)$", text, re.MULTILINE)
+        ratios = [[*map(float, re.findall(r"\*\*([\d.]+)×", line))] for line, _ in lines]
+        reached = sum(
+            min(each) >= float(goal) for each, (_, goal) in zip(ratios, lines, strict=True)
+        )
+        means = [
+            f"**{statistics.geometric_mean(each):.1f}×**" for each in zip(*ratios, strict=True)
+        ]
+        short = sum("(under floor)" in line for line, _ in lines)
+        rows.append([family, str(len(lines)), *means, str(short), str(reached)])
+    return table(
+        ["family", "rows", *map(threads_named, THREADS), "under their floor", "at their goal"], rows
     )
 
 
@@ -146,7 +157,7 @@ def _group(name: str) -> Callable[[], str]:
 
 
 PARTS: dict[str, Callable[[], str | None]] = {
-    **{case.group: _group(case.group) for case in CASES},
+    **{group: _group(group) for group in FAMILIES},
     "field": lambda: report.tables(racing.draw(FIELD_SEED, FIELD_JOBS), THREADS),
     "streams": streaming.block_times,
     "avx2": avx2,

@@ -14,6 +14,11 @@ def threads_named(count: int) -> str:
     return f"{count} thread{'s' * (count > 1)}"
 
 
+def read(name: str) -> str:
+    """Return the block of the page that is marked with `name`."""
+    return PAGE.read_text("utf-8").split(f"<!-- {name} -->")[1].split(f"<!-- end {name} -->")[0]
+
+
 def write(name: str, text: str) -> None:
     """Replace the block of the page that is marked with `name`."""
     start, end = f"<!-- {name} -->\n", f"<!-- end {name} -->"

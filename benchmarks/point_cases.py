@@ -31,10 +31,10 @@ def stretched(image: Array) -> Array:
     return skimage.exposure.rescale_intensity(image, tuple(np.percentile(image, _PERCENTILES)))
 
 
-def everyday() -> Iterator[Case]:
+def points() -> Iterator[Case]:
     image = SQUARE, "float32"
     yield Case(
-        "everyday",
+        "histogram",
         f"`local_std` {_SIDE}², float32",
         1,
         2,
@@ -45,7 +45,7 @@ def everyday() -> Iterator[Case]:
         1e-7,
     )
     yield Case(
-        "everyday",
+        "histogram",
         "`stretch` by percentiles, float32",
         2,
         5,
@@ -57,7 +57,7 @@ def everyday() -> Iterator[Case]:
     )
     # scikit-image interpolates among 256 bins, where we rank every sample.
     yield Case(
-        "everyday",
+        "histogram",
         "`equalize`, float32",
         1,
         2,

@@ -29,7 +29,7 @@ def _in_corner(function: Callable[..., Array], disc: Array) -> Callable[[Array],
 def maximum(floor: float, goal: float, radius: int, dtype: str) -> Case:
     disc = _disc(radius)
     return Case(
-        "everyday",
+        "discs",
         f"maximum over a disc of radius {radius}, {dtype}",
         floor,
         goal,
@@ -49,7 +49,7 @@ def median(floor: float, goal: float, radius: int, dtype: str) -> Case:
         return np.median(windows[:8, :_CHECKED][..., disc], axis=-1)
 
     return Case(
-        "everyday",
+        "discs",
         f"median over a disc of radius {radius}, 512² {dtype}",
         floor,
         goal,
