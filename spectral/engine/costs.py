@@ -17,26 +17,26 @@ from spectral.system import cache
 # Vector work is counted in the machine's own vectors, so the figures carry to other widths.
 SHIPPED = {
     "sweep": 5700.0,  # one pass over the arrays
-    "tile": 5640.0,
-    "step": 4500.0,  # one call of a loop
-    "load_byte": 0.0167,
-    "load_row": 28.4,
-    "load_border": 0.358,  # a sample outside the ends of a row
-    "store_byte": 0.0286,  # of a result that is converted
-    "memory_byte": 0.0155,  # of arrays too large for the cache
-    "cold_row": 46.2,  # a short row from such an array
-    "between_byte": 0.0448,  # of a whole array between sweeps
-    "cache_byte": 0.0144,  # of a partial result
-    "stencil_block": 5.21,
-    "stencil_run": 1.15,
-    "shared_tap": 0.968,
-    "grouped_tap": 1.49,
-    "lone_tap": 2.14 if machine.VECTOR_BYTES == 64 else 1.29,  # a narrow load spans fewer lines
-    "integer_tap": 3.6,
-    "integer_byte": 0.07,  # of the type that sums are divided in
-    "box_down": 3.13,
-    "box_across": 5.48,
-    "fft_tile": 12000.0,  # Python's share
+    "tile": 4400.0,
+    "step": 1850.0,  # one call of a loop
+    "load_byte": 0.025,
+    "load_row": 20.0,
+    "load_border": 0.27,  # a sample outside the ends of a row
+    "store_byte": 0.04,  # of a result that is converted
+    "memory_byte": 0.017,  # of arrays too large for the cache
+    "cold_row": 65.0,  # a short row from such an array
+    "between_byte": 0.09,  # of a whole array between sweeps
+    "cache_byte": 0.022,  # of a partial result
+    "stencil_block": 6.5,
+    "stencil_run": 0.84,
+    "shared_tap": 1.04,
+    "grouped_tap": 1.65,
+    "lone_tap": 2.4 if machine.VECTOR_BYTES == 64 else 1.6,  # a narrow load spans fewer lines
+    "integer_tap": 3.0,
+    "integer_byte": 0.067,  # of the type that sums are divided in
+    "box_down": 2.25,
+    "box_across": 5.65,
+    "fft_tile": 30000.0,  # Python's share
     "lane_point": 7.4,  # entering, multiplying and leaving
     "lane_turn": 3.84,
     "lane_pass": 1.4,
@@ -50,7 +50,7 @@ SHIPPED = {
     "fftw_call": 36000.0,
     "fftw_long": 0.049,
     "fftw_spill": 0.0992,
-    "guard_byte": 0.152,
+    "guard_byte": 0.25,
     "contended_step": 35000.0,  # waiting for the GIL
     "handoff": 70000.0,  # waking other threads
 }

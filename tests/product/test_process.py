@@ -112,6 +112,7 @@ def test_loops_stay_inside_their_buffers(processor):
             (s.maximum_filter, [9]), (s.local_std, [4]), (s.bilateral_filter, [1, 9]),
             (s.gradient_magnitude, []), (s.gaussian_filter, [1]), (s.equalize_local, [3]),
             (s.equalize, []), (functools.partial(s.negative, limits=(0, 255)), []),
+            (functools.partial(s.mean_filter, method="box"), [9]),
         ]
         for at_end in True, False:
             fence_scratch(at_end)

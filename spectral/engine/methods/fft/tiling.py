@@ -88,7 +88,7 @@ class _Family(NamedTuple):
     """Blocks that one transform could take."""
 
     transform: str
-    count: Count
+    work: Count
     sides: Sequence[Sides]
 
 
@@ -107,7 +107,7 @@ def best_tiling(extents: tuple[Extent, ...], dtype: DType, lanes: bool, costs: C
     for family in families:
         lists, parts = zip(*family.sides, strict=True)
         each, points = (
-            grid[parts] for grid in _prices(family.count, lists, filtered, dtype, costs)
+            grid[parts] for grid in _prices(family.work, lists, filtered, dtype, costs)
         )
         counts = functools.reduce(np.multiply.outer, map(_block_counts, extents, family.sides))
         seconds = (counts + _KERNEL_SHARE) * each
@@ -119,12 +119,12 @@ def best_tiling(extents: tuple[Extent, ...], dtype: DType, lanes: bool, costs: C
 
     sides = tuple(listed[part][at] for (listed, part), at in zip(family.sides, place, strict=True))
     hops = tuple(map(Extent.hop, extents, sides))
-    is_folded = family.count is block_work.by_folding
+    is_folded = family.work is block_work.by_folding
     return Tiling(
         family.transform,
         Blocks(sides, hops, block_work.folded_width(sides[-1], dtype) if is_folded else 0),
         _grouped(extents, hops, math.prod(sides) * dtype.itemsize),
-        functools.partial(family.count, sides, filtered, dtype),
+        functools.partial(family.work, sides, filtered, dtype),
     )
 
 
