@@ -10,6 +10,8 @@ from spectral.system.arrays import Array
 
 MODES = ("reflect", "mirror", "nearest", "wrap", "constant", "shrink", "keep")
 OUTPUT_SHAPES = ("same", "valid", "full")
+CONSTANT = -1
+"""Stands where a sample's position would, beyond a "constant" border."""
 
 
 def check_mode(name: str, value: Any) -> str:
@@ -32,6 +34,8 @@ def beyond(length: int, mode: str, after: int, before: int) -> tuple[Sequence[in
 
     These are `source_positions`, without NumPy's delay for the few that most windows need.
     """
+    if mode == "constant":
+        return [CONSTANT] * after, [CONSTANT] * before
     if mode not in ("reflect", "mirror", "wrap"):
         return [length - 1] * after, [0] * before
     if max(after, before) >= length:

@@ -20,25 +20,32 @@ def outside_table(spans: Sequence[Span]) -> Array:
     return np.array(table, np.int64).reshape(len(spans), after + before)
 
 
-def load(source: Array, corner: Array, outside: Array, tile: Array) -> None:
-    """Fill a tile from an arranged array, converting the type and extending the border."""
-    if source.dtype.kind == "c" and (
-        source.shape[-1] == 1 or source.strides[-1] == source.itemsize
+def load(source: Array, corner: Array, outside: Array, fill: Array, tile: Array) -> None:
+    """Fill a tile from an arranged array, converting the type and extending the border.
+
+    `fill` holds the constant beyond a "constant" border, in the tile's type.
+    """
+    if (
+        source.dtype.kind == "c"
+        and not fill[0]
+        and (source.shape[-1] == 1 or source.strides[-1] == source.itemsize)
     ):
-        source, tile = source.view(source.real.dtype), tile.view(tile.real.dtype)
+        source, fill, tile = (each.view(each.real.dtype) for each in (source, fill, tile))
     if _loops_can_read(source):
-        load_tile(source, corner, outside, tile)
+        load_tile(source, corner, outside, fill, tile)
     else:
-        _load_with_numpy(source, corner, outside, tile)
+        _load_with_numpy(source, corner, outside, fill, tile)
 
 
 def _loops_can_read(array: Array) -> bool:
     return array.dtype.isnative and array.dtype.char not in "eFD" and array.flags.aligned
 
 
-def _load_with_numpy(source: Array, corner: Array, outside: Array, tile: Array) -> None:
+def _load_with_numpy(
+    source: Array, corner: Array, outside: Array, fill: Array, tile: Array
+) -> None:
     target = split_channels(tile, source.shape[-1])
-    picks = {}
+    picks, constants = {}, []
     for axis, (start, side) in enumerate(zip(corner, target.shape, strict=False)):
         length, before = source.shape[axis], (slice(None),) * axis
         if start >= 0 and start + side <= length:
@@ -47,12 +54,16 @@ def _load_with_numpy(source: Array, corner: Array, outside: Array, tile: Array) 
         positions = np.arange(start, start + side)
         positions[positions >= length] = outside[axis, positions[positions >= length] - length]
         positions[positions < 0] = outside[axis, positions[positions < 0]]
+        constants.append((*before, positions == borders.CONSTANT))
+        positions[positions == borders.CONSTANT] = max(positions.max(), 0)
         source = source[(*before, slice(positions.min(), positions.max() + 1))]
         picks[axis] = positions - positions.min()
     # Gather last, from the smallest view that holds the tile, shrinking axes first.
     for axis in sorted(picks, key=lambda axis: picks[axis].size / source.shape[axis]):
         source = source[(*(slice(None),) * axis, picks[axis])]
     np.copyto(target, source, casting="unsafe")
+    for part in constants:
+        target[part] = fill[0]
 
 
 def split_channels(tile: Array, channels: int) -> Array:

@@ -22,11 +22,11 @@ def _position(outside: View, axis: int, index: int, length: int) -> int:
 
 
 @Verbatim
-def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
+def load_tile(source: View, corner: View, outside: View, fill: View, tile: View) -> None:
     """Fill `tile` from `source`, shaped (..., rows, columns, channels), starting at `corner`.
 
     Each row of `outside` holds, for one axis, the samples that stand for the positions after
-    the end and then for those before the start.
+    the end and then for those before the start. A negative one stands for `fill`.
     """
     last = axis_count(tile) - 1
     channels, channel_pitch = extent(source, -1), pitch(source, -1)
@@ -43,16 +43,22 @@ def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
     packed = column_pitch == channels and (channels == 1 or channel_pitch == 1)
 
     for plane in range(plane_count(tile)):
-        source_plane, rest = 0, plane
+        source_plane, rest, is_beyond = 0, plane, False
         for axis in range(last - 2, -1, -1):
             index = corner[axis] + rest % extent(tile, axis)
-            source_plane += _position(outside, axis, index, extent(source, axis)) * pitch(
-                source, axis
-            )
+            index = _position(outside, axis, index, extent(source, axis))
+            source_plane += index * pitch(source, axis)
+            is_beyond |= index < 0
             rest //= extent(tile, axis)
         to = plane_start(tile, plane, tile)
         for y in range(extent(tile, -2)):
-            row = source_plane + _position(outside, last - 1, top + y, height) * down
+            index = _position(outside, last - 1, top + y, height)
+            if is_beyond or index < 0:
+                for x in range(columns * channels):
+                    tile[to + x] = fill[0]
+                to += row_pitch
+                continue
+            row = source_plane + index * down
             inside, target = row + (left + first) * column_pitch, to + first * channels
             if packed and count >= lanes(like):
                 # Aligned in the tile, but for the ends.
@@ -68,9 +74,13 @@ def load_tile(source: View, corner: View, outside: View, tile: View) -> None:
             for channel in range(channels):
                 at, start = row + channel * channel_pitch, to + channel
                 for x in range(first):
-                    tile[start + x * channels] = source[at + outside[before + x] * column_pitch]
+                    tile[start + x * channels] = fill[0]
+                    if outside[before + x] >= 0:
+                        tile[start + x * channels] = source[at + outside[before + x] * column_pitch]
                 for x in range(stop, columns):
-                    tile[start + x * channels] = source[at + outside[after + x] * column_pitch]
+                    tile[start + x * channels] = fill[0]
+                    if outside[after + x] >= 0:
+                        tile[start + x * channels] = source[at + outside[after + x] * column_pitch]
             to += row_pitch
 
 

@@ -27,11 +27,11 @@ SHIPPED = {
     "cold_row": 65.0,  # a short row from such an array
     "between_byte": 0.09,  # of a whole array between sweeps
     "cache_byte": 0.022,  # of a partial result
-    "stencil_block": 6.5,
-    "stencil_run": 0.84,
-    "shared_tap": 1.04,
+    "stencil_block": 5.5,
+    "stencil_run": 1.4,
+    "shared_tap": 0.98,
     "grouped_tap": 1.65,
-    "lone_tap": 2.4 if machine.VECTOR_BYTES == 64 else 1.6,  # a narrow load spans fewer lines
+    "lone_tap": 2.4 if machine.VECTOR_BYTES == 64 else 1.4,  # a narrow load spans fewer lines
     "integer_tap": 3.0,
     "integer_byte": 0.067,  # of the type that sums are divided in
     "box_down": 2.25,

@@ -80,8 +80,9 @@ def test_every_step_runs_after_a_float_step(command, step, channels, rng):
     io.write("in.png", make_image(rng, (20, 30, *channels), "u1"))
     io.write("k.csv", np.eye(3))
     io.write("table.csv", np.arange(256))
+    first = "gaussian:1" if step == "homomorphic" else "sharpen"  # it refuses negative samples
     assert (
-        result(command, f"in.png out.tif sharpen {step}:{NEEDS.get(step, '')}", "out.tif").dtype
+        result(command, f"in.png out.tif {first} {step}:{NEEDS.get(step, '')}", "out.tif").dtype
         == np.uint8
     )
     assert f"  {step}" in command("filter --help").out

@@ -178,7 +178,10 @@ def _distribution(channel: Channel) -> Distribution:
     dtype = channel.samples.dtype
     if dtypes.is_small(dtype):
         order, levels = tables.ascending(dtype)
-        first, *rest = channel.gather(tables.count, nans=True) or [np.zeros(len(levels))]
+        block = pointwise.shared_block(channel.samples.size, channel.workers)
+        first, *rest = channel.gather(tables.count, nans=True, block=block) or [
+            np.zeros(len(levels))
+        ]
         counts = first.astype(np.int64)
         for part in rest:
             counts += part

@@ -18,6 +18,7 @@ COMPILED_SAMPLES = 2**12
 
 _T = TypeVar("_T")
 _AMPLE_BLOCKS = 16
+_FEWEST_SHARED = 2**18  # samples; fewer are done before another thread has woken
 _FORMULA_SAMPLES, _LOOP_SAMPLES = 2**16, 2**21
 
 
@@ -51,7 +52,7 @@ def apply(curve: Curve, image: Array, out: Array, workers: int) -> None:
         fill, block = functools.partial(_fill_by_loop, curve.fill), curve.block
     elif isinstance(curve, Table):
         entries = stored(curve.entries, out.dtype)
-        fill, block = functools.partial(tables.look_up, entries), _LOOP_SAMPLES
+        fill, block = functools.partial(tables.look_up, entries), shared_block(image.size, workers)
     elif dtypes.is_small(image.dtype) and image.size >= 256**image.itemsize:
         with np.errstate(all="ignore"):
             table = Table(curve(tables.levels(image.dtype)))
@@ -70,6 +71,11 @@ def apply(curve: Curve, image: Array, out: Array, workers: int) -> None:
 def block_samples(size: int, least: int) -> int:
     """Return a block size that grows a little with the job, to keep Python's share small."""
     return min(max(least, size // _AMPLE_BLOCKS), 8 * least)
+
+
+def shared_block(size: int, workers: int) -> int:
+    """Return a block size for a light loop whose result is the same however it is cut."""
+    return min(max(_FEWEST_SHARED, -(-size // workers)), _LOOP_SAMPLES)
 
 
 def stored(values: Array, dtype: DType) -> Array:

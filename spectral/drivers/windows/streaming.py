@@ -12,7 +12,6 @@ from spectral.system.arrays import Array, Shape
 
 Patching = tuple[Array, Array, Array]
 _NO_PLACES = np.empty((2, 0), np.int64)
-_CONSTANT = -1
 _MOST_GATHERED = 0.17  # of a tile's samples; past this, copying them all in order is quicker
 # Rows that lie as they may can share cache sets, which hurts narrow blocks soonest.
 _MOST_ROWS = 20 if VECTOR_BYTES == scratch.LINE_BYTES else 12
@@ -28,30 +27,19 @@ class Frame(NamedTuple):
     places: Array
     fill: Array
 
-    @classmethod
-    def of(cls, layout: Layout, fill: Array) -> "Frame":
-        """Return the frame of a layout's first tile."""
-        rows, columns = layout.spans[-2:]
-        after, before = max(0, rows.trail, columns.trail), max(0, rows.lead, columns.lead)
-        places, channels = [], layout.channels
-        for span, step, times in (rows, 1, channels), (columns, channels, 1):
-            ends, starts = borders.beyond(span.length, span.mode, after * times, before * times)
-            outside = [*ends, *starts]
-            if span.mode == "constant":
-                outside = [_CONSTANT] * (len(outside) * step)
-            elif step > 1:
-                outside = [place * step + channel for place in outside for channel in range(step)]
-            places.append([-span.lead * step, *outside])
-        return cls(np.array(places, np.int64), fill)
 
-    def moved(self, rows: int, columns: int) -> "Frame":
-        """Return the frame of a tile further on."""
-        if rows == columns == 0:
-            return self
-        places = self.places.copy()
-        places[0, 0] += rows
-        places[1, 0] += columns
-        return Frame(places, self.fill)
+def first_places(layout: Layout) -> Array:
+    """Return the `places` of a layout's first tile."""
+    rows, columns = layout.spans[-2:]
+    after, before = max(0, rows.trail, columns.trail), max(0, rows.lead, columns.lead)
+    places, channels = [], layout.channels
+    for span, step, times in (rows, 1, channels), (columns, channels, 1):
+        ends, starts = borders.beyond(span.length, span.mode, after * times, before * times)
+        outside = [*ends, *starts]
+        if step > 1:  # a constant's stay negative
+            outside = [place * step + channel for place in outside for channel in range(step)]
+        places.append([-span.lead * step, *outside])
+    return np.array(places, np.int64)
 
 
 def patching(tile: Array, frame: Frame | None, inputs: Shape) -> Patching:

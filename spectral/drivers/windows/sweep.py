@@ -22,7 +22,7 @@ from spectral.system.memory import once
 
 _TALLEST = 4  # usual tiles in one that is streamed
 _FEWEST_TAPED, _MOST_TAPED = 6, 2**21  # tiles, for a first run to gain; samples in one
-_BOOL = np.dtype(bool)
+_PRESENT = np.zeros(1, bool)
 
 
 class CannotOmitError(ValueError):
@@ -150,6 +150,11 @@ class Sweep:
         return self.filter.is_all_loops and not self.omit_nan and is_small
 
     @once
+    def _fill(self) -> Array:
+        cval = self.window.cval if self.window.uses("constant") else 0
+        return np.array([cval], self.filter.tile_dtype)
+
+    @once
     def _streams(self) -> bool:
         return not self.omit_nan and self.filter.streams(self.layout.merged(self.block))
 
@@ -173,7 +178,7 @@ class Sweep:
             source = run.source_rows[place.stretch]
         else:
             source, where = self.layout.view(run.arrays.source), place.corner
-        if run.tapes_name is None or place.shrunk or (place.constant and frame is None):
+        if run.tapes_name is None or place.shrunk:
             self._filter(run.arrays, place, source, where, frame, rows)
             return
 
@@ -190,8 +195,7 @@ class Sweep:
         """Return how the filter finds a tile where it lies, if it can."""
         if place.planes is None or place.shrunk or not self.filter.streams(place.out_shape):
             return None
-        cval = self.window.cval if self.window.uses("constant") else 0
-        frame = self._tiles.frame(place, cval, self.filter.tile_dtype)
+        frame = Frame(self._tiles.places(place), self._fill)
         if number < REMEMBERED_TILES:
             self._frames[number] = frame
         return frame
@@ -237,22 +241,20 @@ class Sweep:
 
     def _load(self, source: Array, place: TileBounds) -> Array:
         tile = scratch.borrow("tile", place.shape, self.filter.tile_dtype)
-        copying.load(source, place.corner, self._tiles.outside, tile)
-        for part in place.constant:
-            tile[part] = self.window.cval
+        copying.load(source, place.corner, self._tiles.outside, self._fill, tile)
         return tile
 
     def _missing(self, mask: Array | None, tile: Array, place: TileBounds) -> Array | None:
         """Return the samples of a tile to leave out, or None if there are none."""
         if mask is None and not self.omit_nan and not place.shrunk:
             return None
-        missing = scratch.borrow("missing", tile.shape, _BOOL)
+        missing = scratch.borrow("missing", tile.shape, _PRESENT.dtype)
         if mask is None:
             missing[...] = False
         else:
-            copying.load(self.layout.view(mask), place.corner, self._tiles.outside, missing)
-            for part in place.constant:
-                missing[part] = False
+            copying.load(
+                self.layout.view(mask), place.corner, self._tiles.outside, _PRESENT, missing
+            )
         for part in place.shrunk:
             missing[part] = True
         if self.omit_nan:

@@ -2,14 +2,14 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from spectral.drivers import copying
 from spectral.drivers.windows.layout import Layout
-from spectral.drivers.windows.streaming import Frame
-from spectral.system.arrays import Array, DType, Index, Shape
+from spectral.drivers.windows.streaming import first_places
+from spectral.system.arrays import Array, Index, Shape
 from spectral.system.memory import once
 
 REMEMBERED_TILES = 512
@@ -23,8 +23,7 @@ class Cut(NamedTuple):
     start: int  # of the inputs, which may lie outside the array
     side: int
     inputs: slice | None  # if they are all inside
-    constant: tuple[Index, ...]  # the parts of the tile beyond borders of each kind
-    shrunk: tuple[Index, ...]
+    shrunk: tuple[Index, ...]  # the parts of the tile beyond a "shrink" border
 
 
 class TileBounds(NamedTuple):
@@ -37,7 +36,6 @@ class TileBounds(NamedTuple):
     region: Index  # of the output
     row_region: Index  # the same, with channels merged into columns
     out_shape: Shape
-    constant: tuple[Index, ...]
     shrunk: tuple[Index, ...]
 
 
@@ -52,7 +50,6 @@ class Tiles:
         self.numbers = range(math.prod(self._counts))
         self._cuts: dict[tuple[int, int], Cut] = {}
         self._bounds: dict[int, TileBounds] = {}
-        self._frames: dict[Any, Frame] = {}
 
     @staticmethod
     @functools.lru_cache(256)
@@ -74,19 +71,26 @@ class Tiles:
         """The border, as the loader wants it."""
         return copying.outside_table(self._layout.spans)
 
-    def frame(self, place: TileBounds, cval: Any, dtype: DType) -> Frame:
-        """Return how a tile is found where it lies."""
-        if (cval, dtype) not in self._frames:
-            self._frames[cval, dtype] = Frame.of(self._layout, np.array([cval], dtype))
+    def places(self, place: TileBounds) -> Array:
+        """Return the `places` of a tile's `Frame`."""
         rows, columns = place.row_region[-2:]
-        return self._frames[cval, dtype].moved(rows.start, columns.start)
+        if rows.start == columns.start == 0:
+            return self._first_places
+        places = self._first_places.copy()
+        places[0, 0] += rows.start
+        places[1, 0] += columns.start
+        return places
+
+    @once
+    def _first_places(self) -> Array:
+        return first_places(self._layout)
 
     def _located(self, number: int) -> TileBounds:
         cuts = []
         for axis in range(len(self._block) - 1, -1, -1):
             number, place = divmod(number, self._counts[axis])
             cuts.append(self._cuts.get((axis, place)) or self._cut(axis, place))
-        region, block, corner, sides, inputs, constant, shrunk = zip(*cuts[::-1], strict=True)
+        region, block, corner, sides, inputs, shrunk = zip(*cuts[::-1], strict=True)
         merged, channels = self._layout.merged, self._layout.channels
         columns = slice(region[-1].start * channels, region[-1].stop * channels)
         stretch = None
@@ -100,7 +104,6 @@ class Tiles:
             region,
             (*region[:-1], columns),
             merged(block),
-            sum(constant, ()),
             sum(shrunk, ()),
         )
 
@@ -111,7 +114,7 @@ class Tiles:
         start, side = first - span.lead, count + layout.size[axis] - 1
         inside = start >= 0 and start + side <= span.length
         beyond: tuple[Index, ...] = ()
-        if span.mode in ("constant", "shrink"):
+        if span.mode == "shrink":
             step = layout.channels if axis == len(self._block) - 1 else 1
             beyond = tuple(
                 (*[slice(None)] * axis, slice(low * step, high * step))
@@ -124,8 +127,7 @@ class Tiles:
             start,
             side,
             slice(start, start + side) if inside else None,
-            beyond if span.mode == "constant" else (),
-            beyond if span.mode == "shrink" else (),
+            beyond,
         )
         if place < REMEMBERED_TILES:
             self._cuts[axis, place] = cut

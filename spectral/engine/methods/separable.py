@@ -104,7 +104,7 @@ class Separable(Method):
                 source = result
         if final < out.ndim - 1:
             stack, out = stack.swapaxes(final + 1, -2), out.swapaxes(final, -2)
-        last(stack, out[None])
+        last(stack, out)
 
     def streams(self, out_shape: Shape) -> bool:
         rows = len(out_shape) - 2

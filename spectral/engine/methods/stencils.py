@@ -63,7 +63,7 @@ class Stencil:
             vectors, grouped = blocks * ROW_REGISTERS / 4, self._pattern.row[3]
             return Work(
                 step=1,
-                stencil_block=vectors / 2,  # with no patches to test for, and little to fetch
+                stencil_block=vectors / 3,  # with no patches to test for, and little to fetch
                 grouped_tap=vectors * grouped,
                 lone_tap=vectors * (taps - grouped),
             )

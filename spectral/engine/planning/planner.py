@@ -11,6 +11,7 @@ import functools
 import math
 from collections.abc import Hashable
 
+from spectral.core.dtypes import is_integer
 from spectral.core.window import Span, Window
 from spectral.engine import costs
 from spectral.engine.methods.box import Box
@@ -31,6 +32,7 @@ METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Direct, Separab
 _CHOICES = [name for name in METHODS if name != "fftw"]  # "fft" takes FFTW where that is quicker
 _KEPT_BITS = 3  # of a length, so there are four classes to an octave
 _MOST_SHARED = 2**15  # weights; with more, pricing is a small part of any job
+_SHORT = 32  # a side up to this is priced as it is
 _MOST_IN_TINY = 27
 _QUOTES_BYTES = 2**13  # beside the weights
 
@@ -92,7 +94,7 @@ def _shared(problem: Problem, method: str) -> Quotes | None:
     placed, kernels, *settings = problem
     if kernels[0].stored > _MOST_SHARED:
         return None
-    alike = rounded(placed)
+    alike, kernels = _with_sides_rounded(rounded(placed), kernels, problem)
     structures = [
         structure(each, problem.tolerance, method) or each.dense.tobytes() for each in kernels
     ]
@@ -101,7 +103,7 @@ def _shared(problem: Problem, method: str) -> Quotes | None:
     integers = integers_for(problem)
     key = costs.current(), alike, digits, integers and integers.kind, *structures, *settings
     if (quotes := _recent.get(key)) is None:
-        quotes = Quotes(problem._replace(window=alike))
+        quotes = Quotes(problem._replace(window=alike, kernels=kernels))
         _recent.keep(key, quotes, _QUOTES_BYTES + 16 * kernels[0].stored)
     return quotes
 
@@ -128,10 +130,35 @@ def rounded(placed: Window) -> Window:
     """Shorten each axis of what is computed by up to a fifth, to a length that many share."""
     spans = []
     for length, outputs, size, lead, mode, centre in placed.computed().spans:
-        shorter = min(length, outputs)
-        cut = shorter % (1 << max(shorter.bit_length() - _KEPT_BITS, 0))
+        cut = _excess(min(length, outputs), _KEPT_BITS)
         spans.append(Span(length - cut, outputs - cut, size, lead, mode, centre))
     return Window(tuple(spans), placed.order, placed.cval)
+
+
+def _with_sides_rounded(
+    placed: Window, kernels: tuple[Weights, ...], problem: Problem
+) -> tuple[Window, tuple[Weights, ...]]:
+    """Shorten long, plain factors too, so that each new σ need not be priced."""
+    [kernel, *others] = kernels
+    if others or len(kernel.parts) < len(kernel.shape) or kernel.factors is None or kernel.zeros():
+        return placed, kernels
+    if placed.shape != placed.out_shape or (
+        is_integer(problem.source_dtype) and kernel.as_fraction()
+    ):
+        return placed, kernels
+    sides = [side - _excess(side, _KEPT_BITS + 1) for side in kernel.shape]
+    spans = [
+        span._replace(size=side, lead=side // 2, centre=side // 2) if span.size > _SHORT else span
+        for span, side in zip(placed.spans, sides, strict=True)
+    ]
+    lines = (line[: span.size] for line, span in zip(kernel.factors, spans, strict=True))
+    if (shortened := Weights(factors=tuple(lines))).is_uniform != kernel.is_uniform:
+        return placed, kernels
+    return placed._replace(spans=tuple(spans)), (shortened,)
+
+
+def _excess(length: int, kept_bits: int) -> int:
+    return length % (1 << max(length.bit_length() - kept_bits, 0))
 
 
 def structure(kernel: Weights, tolerance: float, method: str) -> Hashable:

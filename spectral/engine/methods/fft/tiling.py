@@ -106,9 +106,7 @@ def best_tiling(extents: tuple[Extent, ...], dtype: DType, lanes: bool, costs: C
     choices = []
     for family in families:
         lists, parts = zip(*family.sides, strict=True)
-        each, points = (
-            grid[parts] for grid in _prices(family.work, lists, filtered, dtype, costs)
-        )
+        each, points = (grid[parts] for grid in _prices(family.work, lists, filtered, dtype, costs))
         counts = functools.reduce(np.multiply.outer, map(_block_counts, extents, family.sides))
         seconds = (counts + _KERNEL_SHARE) * each
         if (memory := _MEMORY[family.transform]) * points.item(-1) > room:
