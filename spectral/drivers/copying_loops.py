@@ -68,9 +68,15 @@ def load_tile(source: View, corner: View, outside: View, fill: View, tile: View)
                     store(tile, target + x, load(source, inside + x, like))
             else:
                 for channel in range(channels):
-                    at = inside + channel * channel_pitch
-                    for x in range(stop - first):
-                        tile[target + x * channels + channel] = source[at + x * column_pitch]
+                    at, x = inside + channel * channel_pitch, target + channel
+                    while x + 3 * channels < target + count:  # four at a time, to pay for the loop
+                        tile[x], tile[x + channels] = source[at], source[at + column_pitch]
+                        tile[x + 2 * channels] = source[at + 2 * column_pitch]
+                        tile[x + 3 * channels] = source[at + 3 * column_pitch]
+                        at, x = at + 4 * column_pitch, x + 4 * channels
+                    while x < target + count:
+                        tile[x] = source[at]
+                        at, x = at + column_pitch, x + channels
             for channel in range(channels):
                 at, start = row + channel * channel_pitch, to + channel
                 for x in range(first):

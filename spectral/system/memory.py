@@ -1,11 +1,12 @@
 """Remembering what was worked out, so that a small call is not mostly planning."""
 
-import threading
-from collections import OrderedDict
+import dataclasses
+import itertools
 from collections.abc import Callable, Hashable
 from typing import Any, Generic, Self, TypeVar, overload
 
 _T = TypeVar("_T")
+_FULL_AFTERWARDS = 0.8  # of a memory that has made room, so that it need not do so every time
 
 
 class once(Generic[_T]):  # noqa: N801 (used as `property` is)
@@ -29,30 +30,40 @@ class once(Generic[_T]):  # noqa: N801 (used as `property` is)
         return value
 
 
+@dataclasses.dataclass(slots=True)
+class _Entry(Generic[_T]):
+    value: _T
+    size: int
+    last_use: int
+
+
 class Recent(Generic[_T]):
-    """The values that were used last, as many as fit a number of bytes."""
+    """The values that were used last, as many as fit a number of bytes. Any thread may use it."""
 
     def __init__(self, most_bytes: int) -> None:
         self._most_bytes, self._bytes = most_bytes, 0
-        self._entries: OrderedDict[Hashable, tuple[_T, int]] = OrderedDict()
-        self._lock = threading.Lock()
+        self._entries: dict[Hashable, _Entry[_T]] = {}
+        self._clock = itertools.count()
 
     def get(self, key: Hashable) -> _T | None:
         """Return a value if it is still here."""
-        try:
-            self._entries.move_to_end(key)
-            return self._entries[key][0]
-        except KeyError:
+        if (entry := self._entries.get(key)) is None:
             return None
+        entry.last_use = next(self._clock)
+        return entry.value
 
     def keep(self, key: Hashable, value: _T, size: int) -> None:
         """Add a value of so many bytes. The latest stays whatever its size."""
-        if not self._lock.acquire(blocking=False):  # never wait: a fork may have left it held
-            return
-        try:
-            if self._entries.setdefault(key, (value, size))[0] is value:
-                self._bytes += size
-            while self._bytes > self._most_bytes and len(self._entries) > 1:
-                self._bytes -= self._entries.popitem(last=False)[1][1]
-        finally:
-            self._lock.release()
+        self._entries[key] = _Entry(value, size, next(self._clock))
+        self._bytes += size
+        if self._bytes > self._most_bytes:
+            self._make_room()
+
+    def _make_room(self) -> None:
+        held = 0
+        for key, entry in sorted(self._entries.copy().items(), key=lambda item: -item[1].last_use):
+            if held and held + entry.size > _FULL_AFTERWARDS * self._most_bytes:
+                self._entries.pop(key, None)
+            else:
+                held += entry.size
+        self._bytes = held

@@ -52,9 +52,10 @@ def arithmetic_for(
         lanes, bias = INT32, 0
     elif result != FLOAT32 and (ending := _in_the_lanes(divisor, bias, top, result)):
         return Arithmetic(source, lanes, result, numerator, np.array(ending, lanes))
-    # With so many digits to spare, no other quotient can be mistaken for a half.
-    precision = FLOAT32 if result == FLOAT32 or peak < 2**22 else FLOAT64
-    may_multiply = divisor.bit_count() == 1 or (divisor % 2 and result != FLOAT32)
+    # A power of two divides exactly. Any other needs digits to spare, to tell halves from the rest.
+    is_power = divisor.bit_count() == 1
+    precision = FLOAT32 if result == FLOAT32 or peak < (2**24 if is_power else 2**22) else FLOAT64
+    may_multiply = is_power or (divisor % 2 and result != FLOAT32)
     ending = bias, divisor, 1 / divisor if may_multiply else 0
     return Arithmetic(source, lanes, result, numerator, np.array(ending, precision))
 
