@@ -139,6 +139,7 @@ def _order(image: Array) -> Iterator[object]:
     for side in 3, 5, 7, 9, 11, 15, 31:
         yield spectral.median_filter(image, side)
     yield spectral.median_filter(image.ravel(), 101)
+    yield spectral.median_filter(image.reshape(10, -1, image.shape[1]), 3)
     disc = np.asarray(spectral.kernels.disk(15)) > 0
     yield spectral.median_filter(image, footprint=disc)
     for side in 3, 7, 101:

@@ -24,27 +24,30 @@ def operations(size: Shape, count: int) -> float:
     )
 
 
-def program(footprint: Array, rank: int, step: int, dtype: DType) -> RowProgram:
-    """Return the program that picks one rank."""
-    *_, height, width = size = footprint.shape
-    count, planes = int(np.count_nonzero(footprint)), math.prod(size[:-2])
+def stages(footprint: Array, rank: int, step: int, dtype: DType) -> tuple[int, int, int]:
+    """Return the routine that sorts columns or 0, the one that picks, and the rows between them."""
+    count, width = int(np.count_nonzero(footprint)), footprint.shape[-1]
     # Only the widest vectors have a minimum of 64-bit integers.
     keyed = INTEGERS_COMPARE_FASTER and dtype.kind == "f" and dtype.itemsize <= VECTOR_BYTES // 8
     keyed &= count >= _FEWEST_KEYED
-    if not _shares_columns(size, count):
-        places = np.argwhere(footprint.reshape(planes, height, width)).tolist()
-        (pick,) = routines(networks.for_samples, (count, rank), dtype, keyed)
-        samples = [(plane, height - 1 - y, x) for plane, y, x in places]
-        return RowProgram([Stage(pick, samples, (), height - 1, 0)], size, step, dtype)
-
+    if not _shares_columns(footprint.shape, count):
+        return 0, routines(networks.for_samples, (count, rank), dtype, keyed)[0], 0
     sort, pick = routines(networks.by_columns, (count // width, width, rank, step), dtype, keyed)
-    column = [(plane, age, 0) for plane in range(planes) for age in range(height)]
-    tables = range(planes, planes + len(networks.candidates(count // width, width, rank)))
-    stages = [
-        Stage(sort, column, tables, height - 1, width - 1),
-        Stage(pick, [(table, 0, 0) for table in tables], (), height - 1, 0),
-    ]
-    return RowProgram(stages, size, step, dtype)
+    return sort, pick, len(networks.candidates(count // width, width, rank))
+
+
+def program(footprint: Array, rank: int, step: int, dtype: DType) -> RowProgram:
+    """Return the program that picks one rank over a footprint of one plane."""
+    *_, height, width = size = footprint.shape
+    sort, pick, sorted_rows = stages(footprint, rank, step, dtype)
+    if not sort:
+        places = np.argwhere(footprint.reshape(height, width)).tolist()
+        samples = [(0, height - 1 - y, x) for y, x in places]
+        return RowProgram([Stage(pick, samples, (), height - 1, 0)], size, step, dtype)
+    tables = range(1, 1 + sorted_rows)
+    sorting = Stage(sort, [(0, age, 0) for age in range(height)], tables, height - 1, width - 1)
+    picking = Stage(pick, [(table, 0, 0) for table in tables], (), height - 1, 0)
+    return RowProgram([sorting, picking], size, step, dtype)
 
 
 def _shares_columns(size: Shape, count: int) -> bool:

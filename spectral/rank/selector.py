@@ -10,6 +10,7 @@ from spectral.native.machine import VECTOR_BYTES
 from spectral.native.reductions.magnitudes import extremes
 from spectral.rank import by_chords, by_columns, by_network, by_pivots, by_stacks
 from spectral.rank.by_sliding import BySliding
+from spectral.rank.by_volumes import ByVolumes
 from spectral.rank.row_program import RowProgram
 from spectral.system.arrays import Array, DType, Shape
 
@@ -32,6 +33,7 @@ class Selector:
         self, sliding: BySliding, footprint: Array, step: int, rank: int, dtype: DType, outputs: int
     ) -> None:
         self._sliding, self._footprint, self._step, self._rank = sliding, footprint, step, rank
+        self._dtype = dtype
         self._count = count = int(np.count_nonzero(footprint))
         self.program: Program | None = None
         """The whole algorithm, if it is one that can read a tile where it lies."""
@@ -49,6 +51,8 @@ class Selector:
         if self.algorithm == "chords" and count == footprint.size:
             if count == size[-2] * size[-1]:
                 self.program = by_chords.box_program(size[-2:], rank > 0, step, dtype)
+        elif self.algorithm == "network" and math.prod(size[:-2]) > 1:
+            self.algorithm = "volumes"
         elif self.algorithm in _PROGRAMS:
             marks = np.packbits(footprint).tobytes()
             self.program = _program(self.algorithm, marks, size, rank, step, dtype)
@@ -63,6 +67,8 @@ class Selector:
             by_columns.select(tile, out, self._step, self._rank)
         elif self.algorithm == "pivots":
             self._pivots(tile, out)
+        elif self.algorithm == "volumes" and out.shape[-1] * out.itemsize >= VECTOR_BYTES:
+            self._volumes(tile, out)
         else:
             self._sliding(tile, out, self._ranks)
         return tile.dtype.kind == "f" and math.isnan(extremes(tile)[0])
@@ -85,6 +91,10 @@ class Selector:
     @functools.cached_property
     def _pivots(self) -> by_pivots.ByPivots:
         return by_pivots.ByPivots(self._footprint, self._step, self._rank)
+
+    @functools.cached_property
+    def _volumes(self) -> ByVolumes:
+        return ByVolumes(self._footprint, self._rank, self._step, self._dtype)
 
     @functools.cached_property
     def _ranks(self) -> Array:

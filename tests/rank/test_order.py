@@ -105,7 +105,7 @@ def test_any_input_matches_the_reference(
         ),
         ("f4", (5, 5), 12, "network"),
         ("u2", (4, 7), 20, "network"),
-        ("f4", (3, 3, 3), 13, "network"),
+        ("f4", (3, 3, 3), 13, "volumes"),
         ("i2", (1, 21), 3, "network"),
         ("u1", (9, 9), 40, "network"),
         ("f4", (3, 2), 0, "stacks"),
@@ -142,7 +142,16 @@ def test_each_algorithm_equals_sorting(dtype, size, rank, algorithm, rng, monkey
         result = spectral.rank_filter(image, rank, size, channel_axis=-1)
         np.testing.assert_array_equal(result, by_sorting(image, np.ones((*size, 1), bool), rank))
     # The choice depends on the width of the processor's vectors.
-    assert algorithm in used or (algorithm == "network" and selector.VECTOR_BYTES < 32)
+    assert algorithm in used or (algorithm in ("network", "volumes") and selector.VECTOR_BYTES < 32)
+
+
+@pytest.mark.parametrize("columns", [3, 33, 700])
+def test_a_ball_in_a_volume_equals_sorting(columns, rng):
+    image = awkward(rng, (5 + 900 // columns, 6, columns), "f4")
+    ball = np.asarray(spectral.kernels.disk(1.5, ndim=3)) > 0
+    for footprint in ball, np.ones((3, 3, 3), bool):
+        result = spectral.rank_filter(image, 9, footprint=footprint)
+        np.testing.assert_array_equal(result, by_sorting(image, footprint, 9))
 
 
 @given(
