@@ -1,6 +1,5 @@
 """Border modes: which sample stands in for a position outside the array."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,23 +28,23 @@ def period(length: int, mode: str) -> int:
     return max(1, {"wrap": length, "mirror": 2 * length - 2}.get(mode, 2 * length))
 
 
-def beyond(length: int, mode: str, after: int, before: int) -> tuple[Sequence[int], Sequence[int]]:
+def beyond(length: int, mode: str, after: int, before: int) -> tuple[Array | int, Array | int]:
     """Return the samples that stand for so many positions after an axis, and before it.
 
-    These are `source_positions`, without NumPy's delay for the few that most windows need.
+    These are `source_positions`, in fewer steps. One number stands for all at its end.
     """
     if mode == "constant":
-        return [CONSTANT] * after, [CONSTANT] * before
+        return CONSTANT, CONSTANT
     if mode not in ("reflect", "mirror", "wrap"):
-        return [length - 1] * after, [0] * before
+        return length - 1, 0
     if max(after, before) >= length:
-        ends = np.arange(length, length + after), np.arange(-before, 0)
-        return tuple(source_positions(end, length, mode).tolist() for end in ends)
+        positions = source_positions(np.r_[length : length + after, -before:0], length, mode)
+        return positions[:after], positions[after:]
     if mode == "wrap":
-        return range(after), range(length - before, length)
+        return np.arange(after), np.arange(length - before, length)
     skipped = int(mode == "mirror")
     last = length - 1 - skipped
-    return range(last, last - after, -1), range(before - 1 + skipped, skipped - 1, -1)
+    return np.arange(last, last - after, -1), np.arange(before - 1 + skipped, skipped - 1, -1)
 
 
 def source_positions(positions: Array, length: int, mode: str) -> Array:

@@ -13,11 +13,10 @@ from spectral.system.arrays import Array, DType
 def outside_table(spans: Sequence[Span]) -> Array:
     """Tabulate the samples that stand for positions outside each axis, as `load` wants them."""
     after, before = max(0, *[span.trail for span in spans]), max(0, *[span.lead for span in spans])
-    table: list[int] = []
-    for span in spans:
-        ends, starts = borders.beyond(span.length, span.mode, after, before)
-        table += (*ends, *starts)
-    return np.array(table, np.int64).reshape(len(spans), after + before)
+    table = np.empty((len(spans), after + before), np.int64)
+    for row, span in zip(table, spans, strict=True):
+        row[:after], row[after:] = borders.beyond(span.length, span.mode, after, before)
+    return table
 
 
 def load(source: Array, corner: Array, outside: Array, fill: Array, tile: Array) -> None:

@@ -82,7 +82,7 @@ class Selector:
         if outputs < _FEWEST_OUTPUTS:
             return estimates
         if by_pivots.serves(self._footprint, count):
-            estimates["pivots"] = 22 + 4 * itemsize + 0.3 * max(size)
+            estimates["pivots"] = 80 + 3 * itemsize + 0.7 * max(size)
         if (operations := by_network.operations(size, count)) <= _MOST_OPERATIONS:
             each = 0.15 * max(1, operations / _CACHED_OPERATIONS)
             estimates["network"] = each * operations * itemsize / VECTOR_BYTES

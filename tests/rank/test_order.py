@@ -114,9 +114,10 @@ def test_any_input_matches_the_reference(
         ("i1", (20, 33), 7, "columns"),
         ("u1", (255, 5), 300, "columns"),
         ("u1", (256, 5), 300, "sliding"),
-        ("f4", (15, 15), 112, "pivots"),
-        ("i2", (14, 40), 1, "pivots"),
-        ("f4", (33, 12), 390, "pivots"),
+        ("f4", (15, 15), 112, "sliding"),
+        ("f4", (21, 21), 220, "pivots"),
+        ("i2", (24, 40), 1, "pivots"),
+        ("f4", (33, 22), 690, "pivots"),
         ("i8", (7, 9, 7), 50, "sliding"),
         *(
             (dtype, (6, 19), rank, "chords")

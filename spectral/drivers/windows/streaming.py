@@ -32,14 +32,16 @@ def first_places(layout: Layout) -> Array:
     """Return the `places` of a layout's first tile."""
     rows, columns = layout.spans[-2:]
     after, before = max(0, rows.trail, columns.trail), max(0, rows.lead, columns.lead)
-    places, channels = [], layout.channels
-    for span, step, times in (rows, 1, channels), (columns, channels, 1):
-        ends, starts = borders.beyond(span.length, span.mode, after * times, before * times)
-        outside = [*ends, *starts]
-        if step > 1:  # a constant's stay negative
-            outside = [place * step + channel for place in outside for channel in range(step)]
-        places.append([-span.lead * step, *outside])
-    return np.array(places, np.int64)
+    step = layout.channels
+    places, split = np.empty((2, 1 + (after + before) * step), np.int64), 1 + after * step
+    places[0, 0], places[1, 0] = -rows.lead, -columns.lead * step
+    ends, starts = borders.beyond(rows.length, rows.mode, after * step, before * step)
+    places[0, 1:split], places[0, split:] = ends, starts
+    ends, starts = borders.beyond(columns.length, columns.mode, after, before)
+    places[1, 1:split:step], places[1, split::step] = ends, starts
+    if step > 1:  # a constant's stay negative
+        places[1, 1:] = np.add.outer(places[1, 1::step] * step, np.arange(step)).ravel()
+    return places
 
 
 def patching(tile: Array, frame: Frame | None, inputs: Shape) -> Patching:
