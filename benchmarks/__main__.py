@@ -64,7 +64,7 @@ FAMILIES = {
     "fourier": "in the frequency domain",
     "linear": "linear filters",
     "rank": "rank filters",
-    "discs": "rank filters over discs",
+    "discs": "discs (the medians against our own general algorithm)",
     "histogram": "histograms, statistics and matching",
     "everyday": "small arrays, new arguments and 8-bit results",
     "analysis": "spectral analysis",

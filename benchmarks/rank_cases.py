@@ -1,16 +1,19 @@
 """Order statistics and morphology over discs."""
 
 from collections.abc import Callable, Iterator
+from unittest import mock
 
 import cv2
-import diplib
 import numpy as np
-import skimage
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 import spectral
 from benchmarks.cases import REFLECT, SQUARE, Case
+from spectral.core.options import Options
+from spectral.core.window import Source
+from spectral.rank import by_pivots
+from spectral.rank.order_filter import Statistic, make_job
 from spectral.system.arrays import Array
 
 _SMALL = (512, 512)  # the peers' medians take seconds even so
@@ -48,6 +51,11 @@ def median(floor: float, goal: float, radius: int, dtype: str) -> Case:
         windows = sliding_window_view(np.pad(x, radius, "symmetric"), disc.shape)
         return np.median(windows[:8, :_CHECKED][..., disc], axis=-1)
 
+    def by_sliding(x: Array) -> Array:
+        with mock.patch.object(by_pivots, "serves", return_value=False):
+            job = make_job(Source.of(x), disc, Statistic("median"), Options())
+        return job(x)
+
     return Case(
         "discs",
         f"median over a disc of radius {radius}, 512² {dtype}",
@@ -55,9 +63,7 @@ def median(floor: float, goal: float, radius: int, dtype: str) -> Case:
         goal,
         (_SMALL, dtype),
         lambda x, workers: spectral.median_filter(x, footprint=disc, workers=workers),
-        {"scikit-image": lambda x: skimage.filters.rank.median(x, disc)}
-        if dtype == "uint8"
-        else {"DIPlib": lambda x: diplib.MedianFilter(x, diplib.Kernel(diplib.Image(disc)))},
+        {"our sliding algorithm": by_sliding},
         by_sorting,
         0,
     )
@@ -81,8 +87,6 @@ def top_hat() -> Case:
 def discs() -> Iterator[Case]:
     for dtype in "uint8", "float32":
         yield from (maximum(*targets, dtype) for targets in [(1, 2, 3), (2, 5, 10), (5, 15, 30)])
-    # Over the sliding algorithm alone, these floors are a gain of 1.5, and the goals of 3 and 5.
-    yield from (median(7, 14, 15, "uint8"), median(3.5, 12, 40, "uint8"))
-    for dtype in "uint16", "float32":
-        yield from (median(70, 140, 15, dtype), median(110, 370, 40, dtype))
+    for dtype in "uint8", "uint16", "float32":
+        yield from (median(1.5, 3, 15, dtype), median(1.5, 5, 40, dtype))
     yield top_hat()

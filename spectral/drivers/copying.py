@@ -15,7 +15,8 @@ def outside_table(spans: Sequence[Span]) -> Array:
     after, before = max(0, *[span.trail for span in spans]), max(0, *[span.lead for span in spans])
     table = np.empty((len(spans), after + before), np.int64)
     for row, span in zip(table, spans, strict=True):
-        row[:after], row[after:] = borders.beyond(span.length, span.mode, after, before)
+        trail, lead = max(span.trail, 0), max(span.lead, 0)
+        row[:trail], row[len(row) - lead :] = borders.beyond(span.length, span.mode, trail, lead)
     return table
 
 

@@ -7,7 +7,7 @@ from spectral.core import dtypes, window
 from spectral.core.dtypes import FLOAT64
 from spectral.core.options import OMITTING, Options
 from spectral.core.window import Source, Window
-from spectral.drivers.windows.sweep import CannotOmitError
+from spectral.drivers.windows.tile_filter import CannotOmitError
 from spectral.kernels import Kernel
 from spectral.kernels.internal import Weights, weights_of
 from spectral.system.arrays import DType, Shape

@@ -13,7 +13,8 @@ from spectral.core.window import Window
 from spectral.drivers import copying
 from spectral.drivers.windows import jobs
 from spectral.drivers.windows.layout import Layout
-from spectral.drivers.windows.sweep import Sweep, TileFilter
+from spectral.drivers.windows.sweep import Sweep
+from spectral.drivers.windows.tile_filter import TileFilter
 from spectral.system import resources
 from spectral.system.arrays import Array, DType, Shape
 

@@ -65,15 +65,8 @@ def _key(
         spelled = _spelled((*arguments, *keywords.values()))
     except _MayChangeError:
         return None
-    return (
-        check,
-        image.shape,
-        image.strides,
-        image.dtype,
-        resources.core_count(),
-        spelled,
-        *keywords,
-    )
+    array = image.shape, image.strides, image.dtype
+    return check, array, resources.core_count(), spelled, *keywords
 
 
 class _MayChangeError(Exception):

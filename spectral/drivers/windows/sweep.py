@@ -1,9 +1,12 @@
-"""One pass over an array: load each tile, filter it, store it."""
+"""One pass over an array: load each tile, filter it, store it.
+
+Where all of that is compiled loops, the first tile of each shape is recorded, and the rest are
+played from its tape.
+"""
 
 import dataclasses
 import functools
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -15,56 +18,16 @@ from spectral.drivers import copying
 from spectral.drivers.windows.layout import Layout, own_samples
 from spectral.drivers.windows.streaming import Frame
 from spectral.drivers.windows.tile_bounds import REMEMBERED_TILES, TileBounds, Tiles
+from spectral.drivers.windows.tile_filter import TileFilter
 from spectral.native import tapes
 from spectral.system import scratch, threads
-from spectral.system.arrays import Array, DType, Index, Shape
+from spectral.system.arrays import Array, Index, Shape
 from spectral.system.memory import once
 
 _TALLEST = 4  # usual tiles in one that is streamed
-_FEWEST_TAPED, _MOST_TAPED = 6, 2**21  # tiles, for a first run to gain; samples in one
+_FEWEST_TAPED = 6  # tiles, for a first run to gain by recording
+_MOST_TAPED_BYTES = 2**23  # in a tile, as a tape keeps its buffers alive
 _PRESENT = np.zeros(1, bool)
-
-
-class CannotOmitError(ValueError):
-    """A filter was asked to leave samples out, and has no meaning without them."""
-
-
-class TileFilter(ABC):
-    """An algorithm, as the driver sees it.
-
-    A tile has contiguous rows and its border already in place, so `out` is its "valid" part.
-    A filter must leave the tile as it is, and may be called from several threads at once.
-    """
-
-    tile_dtype: DType
-    out_dtype: DType
-    weighs_own_sample = False
-    """Whether it can leave samples out, and an output's own sample is then enough for it."""
-    is_all_loops = False
-    """Whether only compiled loops touch the samples, for as long as none returns anything true."""
-
-    @abstractmethod
-    def apply(self, tile: Array, out: Array) -> None:
-        """Filter a tile."""
-
-    def streams(self, out_shape: Shape) -> bool:
-        """Tell whether it is so light that a tile of this shape is best read where it lies."""
-        return False
-
-    def stream(self, rows: Array, frame: Frame, out: Array) -> bool:
-        """Filter a tile that lies in `rows`. Return False if it needs `apply` after all."""
-        return False
-
-    def skip_nans(self, tile: Array, out: Array, keeps_gaps: bool) -> bool:
-        """Filter a tile without its NaNs, if it has a quicker way than `apply_omitting`.
-
-        An output is NaN where nothing was left, or with `keeps_gaps` where its own sample is.
-        """
-        return False
-
-    def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
-        """Filter a tile without its `missing` samples. Return where no sample was left."""
-        raise NotImplementedError(f"{type(self).__name__} was planned without missing samples")
 
 
 class Arrays(NamedTuple):
@@ -146,7 +109,9 @@ class Sweep:
 
     @once
     def _is_all_loops(self) -> bool:
-        is_small = math.prod(self.layout.merged(self.layout.extended(self.block))) <= _MOST_TAPED
+        samples = math.prod(self.layout.merged(self.layout.extended(self.block)))
+        itemsize = max(self.filter.tile_dtype.itemsize, self.filter.out_dtype.itemsize)
+        is_small = samples * itemsize <= _MOST_TAPED_BYTES
         return self.filter.is_all_loops and not self.omit_nan and is_small
 
     @once

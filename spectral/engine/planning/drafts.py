@@ -80,16 +80,9 @@ def draft(request: Request) -> Draft:
     source, kernel, method, options, convolve = request
     placed = window.place(source, kernel.shape, options, flipped=convolve)
     array_kind = planner.rounded(placed), source.dtype, source.masked, source.mapped
-    kind = (
-        machine,
-        array_kind,
-        (structure := _structure(request)) or kernel,
-        method,
-        options,
-        convolve,
-    )
-    latest = _latest_of_kind.get(kind)
-    if latest:
+    structure = _structure(request)
+    kind = machine, array_kind, structure or kernel, method, options, convolve
+    if latest := _latest_of_kind.get(kind):
         is_new = structure is not None and kernel is not latest[0].request.kernel
         found = _adapted(latest[0], request, placed, new_weights=is_new)
         if found and not found.passes[0].transform and not _was_asked(request):

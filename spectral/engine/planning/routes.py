@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from spectral.core.dtypes import FLOAT32, FLOAT64, integer_range
 from spectral.drivers.windows.layout import Layout
-from spectral.drivers.windows.sweep import Sweep, TileFilter
+from spectral.drivers.windows.sweep import Sweep
+from spectral.drivers.windows.tile_filter import TileFilter
 from spectral.engine.methods.integers.arithmetic import RESULTS, Arithmetic, arithmetic_for
 from spectral.engine.methods.integers.methods import InIntegers
 from spectral.engine.methods.method import Method, Setting, UnsuitableError

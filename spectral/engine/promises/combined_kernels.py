@@ -7,7 +7,7 @@ import numpy as np
 
 from spectral.core import dtypes
 from spectral.drivers.windows.streaming import Frame
-from spectral.drivers.windows.sweep import TileFilter
+from spectral.drivers.windows.tile_filter import TileFilter
 from spectral.engine.costs import Work
 from spectral.engine.methods.direct import Direct
 from spectral.engine.methods.stencils import Lengths

@@ -9,7 +9,7 @@ import numpy as np
 from spectral.core import dtypes
 from spectral.drivers.windows.layout import Layout
 from spectral.drivers.windows.streaming import Frame
-from spectral.drivers.windows.sweep import TileFilter
+from spectral.drivers.windows.tile_filter import TileFilter
 from spectral.engine.costs import Work
 from spectral.engine.methods.integers.methods import InIntegers
 from spectral.engine.methods.method import Method
