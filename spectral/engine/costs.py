@@ -31,7 +31,7 @@ SHIPPED = {
     "stencil_run": 1.4,
     "shared_tap": 0.98,
     "grouped_tap": 1.65,
-    "lone_tap": 2.4 if machine.VECTOR_BYTES == 64 else 1.4,  # a narrow load spans fewer lines
+    "lone_tap": 2.4 if machine.VECTOR_BYTES == 64 else 1.45,  # a narrow load spans fewer lines
     "integer_tap": 3.0,
     "integer_byte": 0.067,  # of the type that sums are divided in
     "box_down": 2.25,

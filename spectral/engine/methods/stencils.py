@@ -10,6 +10,7 @@ from spectral.drivers.windows.streaming import Frame, Patching, patching, worth_
 from spectral.engine.costs import Work
 from spectral.engine.methods.direct_loops import (
     ROW_REGISTERS,
+    RUN_HEIGHTS,
     WIDE,
     correlate_runs,
     measure_runs,
@@ -68,6 +69,7 @@ class Stencil:
                 lone_tap=vectors * (taps - grouped),
             )
         runs = taps - int(np.count_nonzero(used[..., 1:, :] & used[..., :-1, :]))
+        runs = max(runs, -(-taps // max(RUN_HEIGHTS)))
         across = -(-width // _BLOCK_BYTES)
         blocks = math.prod(planes) * (
             -(-rows // 4) * across if rows >= 4 else rows * -(-across // 4)
