@@ -13,7 +13,7 @@ from spectral.system.arrays import Array, DType
 def outside_table(spans: Sequence[Span]) -> Array:
     """Tabulate the samples that stand for positions outside each axis, as `load` wants them."""
     after, before = max(0, *[span.trail for span in spans]), max(0, *[span.lead for span in spans])
-    table = np.empty((len(spans), after + before), np.int64)
+    table = np.zeros((len(spans), after + before), np.int64)
     for row, span in zip(table, spans, strict=True):
         trail, lead = max(span.trail, 0), max(span.lead, 0)
         row[:trail], row[len(row) - lead :] = borders.beyond(span.length, span.mode, trail, lead)
@@ -52,8 +52,9 @@ def _load_with_numpy(
             source = source[(*before, slice(start, start + side))]
             continue
         positions = np.arange(start, start + side)
-        positions[positions >= length] = outside[axis, positions[positions >= length] - length]
-        positions[positions < 0] = outside[axis, positions[positions < 0]]
+        late, early = positions >= length, positions < 0
+        positions[late] = outside[axis, positions[late] - length]
+        positions[early] = outside[axis, positions[early]]
         constants.append((*before, positions == borders.CONSTANT))
         positions[positions == borders.CONSTANT] = max(positions.max(), 0)
         source = source[(*before, slice(positions.min(), positions.max() + 1))]
