@@ -64,7 +64,8 @@ def next_inputs(tile: View, patching: Patching, stripe: Stripe) -> int:
 
 
 @inline
-def _standing_for(places: View, axis: int, index: int, length: int) -> int:
+def standing_for(places: View, axis: int, index: int, length: int) -> int:
+    """Return the row or column of the tile for a position that may lie outside it."""
     if index < 0:
         return places[axis * pitch(places, 0) + extent(places, 1) + index]
     if index >= length:
@@ -85,7 +86,7 @@ def _gather(
     for layer in range(plane_count(patch)):
         at, to = plane + plane_start(tile, layer, patch), plane_start(patch, layer, patch)
         for y in range(extent(patch, -2)):
-            row = _standing_for(places, _ROWS, top + y, rows)
+            row = standing_for(places, _ROWS, top + y, rows)
             start = at + row * down
             for block in range(first, stop, lanes(like)):
                 x = min(block, stop - lanes(like))
@@ -93,6 +94,6 @@ def _gather(
                 store(patch, to + x, samples)
             for border in range(width - (stop - first)):
                 x = border if border < first else border + stop - first
-                column = _standing_for(places, _COLUMNS, left + x, columns)
+                column = standing_for(places, _COLUMNS, left + x, columns)
                 patch[to + x] = fill[0] if min(row, column) < 0 else tile[start + column]
             to += patch_down

@@ -47,13 +47,3 @@ def fetch_share(share: Share, first: int, stop: int, like: Vector) -> None:
         fetch_quarter(reads, x, first, like)
         fetch_quarter(writes, x, first, like)
         first += 1
-
-
-@inline
-def goes_backward(tile: View, at: int, out: View, to: int) -> bool:
-    """Tell whether, going forward, loads would wait for stores that they do not depend on.
-
-    Processors match the two by the low bits of their addresses, and a result that is allocated
-    just after its input is often a few bytes further on in those bits.
-    """
-    return 0 < (byte_address(out, to) - byte_address(tile, at)) % 2048 < 512

@@ -10,12 +10,13 @@ import numpy as np
 
 from spectral.drivers.windows.streaming import Frame
 from spectral.native.comparators import routines, run_routine
+from spectral.native.in_place import standing_for
 from spectral.native.jit import Compiled
 from spectral.native.rows import plane_count, plane_start
 from spectral.native.simd import lanes, zeros
 from spectral.native.view import View, byte_address, extent, pitch
 from spectral.rank import networks
-from spectral.rank.row_loops import INSIDE, MOST_OPERANDS, standing_for
+from spectral.rank.row_loops import INSIDE, MOST_OPERANDS
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType, Shape
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from spectral.native.comparators import run_routine
-from spectral.native.jit import Compiled, inline
+from spectral.native.in_place import standing_for
+from spectral.native.jit import Compiled
 from spectral.native.rows import plane_count, plane_start
 from spectral.native.simd import lanes, zeros
 from spectral.native.view import View, byte_address, extent, pitch
@@ -12,15 +13,6 @@ _HEADER = 4
 MOST_OPERANDS = 2**10
 INSIDE = np.zeros((2, 1), np.int64)
 """The `places` of a tile that has its border."""
-
-
-@inline
-def standing_for(places: View, axis: int, index: int, length: int) -> int:
-    """Return the row or column of the tile for a position that may lie outside it."""
-    if 0 <= index < length:
-        return index
-    entry = extent(places, 1) + index if index < 0 else 1 + index - length
-    return places[axis * pitch(places, 0) + entry]
 
 
 @Compiled
