@@ -18,7 +18,7 @@ from spectral.io._formats import ZARR, checked_format, extension_of, format_of, 
 from spectral.io._losses import warn_of_losses
 from spectral.io._shared import DATE_ORDERS, MAX_SAMPLES, Reading, stored_gap
 from spectral.kernels import Kernel
-from spectral.labelled.record import Record, without_stale_labels
+from spectral.labelled.record import Record, given_mask, without_stale_labels
 from spectral.system import resources
 
 
@@ -191,8 +191,8 @@ def _with_gaps_stored(path: Path, record: Record) -> Record:
     data, gap = record.data, stored_gap(record)
     if lazy.is_masked(data):
         data = lazy.elementwise(functools.partial(_filled, path, gap), data, dtype=data.dtype)
-    if record.given_mask is not None and gap is not None:
-        data = np.where(record.given_mask, gap, data)
+    if (mask := given_mask(record)) is not None and gap is not None:
+        data = np.where(mask, gap, data)
     return dataclasses.replace(record, data=data)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from spectral.core import lazy
 from spectral.labelled.placement import Along, placement_of
-from spectral.labelled.record import Record
+from spectral.labelled.record import Record, given_mask
 
 # By EXIF or TIFF orientation: whether the rows and the columns run backwards, once upright.
 _FLIPS = {2: (1,), 3: (0, 1), 4: (0,), 6: (1,), 7: (0, 1), 8: (0,)}
@@ -32,7 +32,7 @@ def transposed(record: Record, order: Sequence[int]) -> Record:
     def turned(labels: Sequence[Any] | None) -> Any:
         return labels and tuple(labels[axis] for axis in order)
 
-    channels, mask = record.channel_axis, record.given_mask
+    channels, mask = record.channel_axis, given_mask(record)
     return dataclasses.replace(
         record,
         data=record.data.transpose(order),
@@ -41,7 +41,7 @@ def transposed(record: Record, order: Sequence[int]) -> Record:
         axes=turned(record.axes),
         spacing=turned(record.spacing),
         units=turned(record.units),
-        given_mask=None if mask is None else mask.transpose(order),
+        mask=None if mask is None else mask.transpose(order),
     )
 
 
@@ -78,7 +78,7 @@ def upright(record: Record, orientation: int, rows: int = 0) -> Record:
         record,
         data=flip(record.data),
         metadata=metadata,
-        given_mask=None if record.given_mask is None else flip(record.given_mask),
+        mask=None if (mask := given_mask(record)) is None else flip(mask),
     )
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from spectral.io._shared import stored_gap
-from spectral.labelled.record import Record, warn_lost
+from spectral.labelled.record import Record, given_mask, warn_lost
 
 DESCRIPTIONS = {
     "channel_axis": "which axis holds the channels",
@@ -89,7 +89,7 @@ def facts_of(record: Record) -> list[str]:
             )
         ),
         "sample_rate": record.sample_rate is not None,
-        "mask": record.given_mask is not None and stored_gap(record) is None,
+        "mask": given_mask(record) is not None and stored_gap(record) is None,
     }
     return [name for name, said in fields.items() if said] + [
         key for key, value in record.metadata.items() if key not in ENCODINGS and _says(value)

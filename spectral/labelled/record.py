@@ -56,7 +56,7 @@ class Record:
     spacing: tuple[float | None, ...] | None = None
     units: tuple[str | None, ...] | None = None
     # Only this part of `mask` is a field, so that the rest follows `data` through `replace`.
-    given_mask: Array | None = dataclasses.field(default=None, repr=False)
+    _given_mask: Array | None = dataclasses.field(default=None, repr=False)
 
     def __init__(
         self,
@@ -69,7 +69,7 @@ class Record:
         units: Iterable[str | None] | None = None,
         mask: Array | EllipsisType | None = ...,
         *,
-        given_mask: Array | None = None,
+        _given_mask: Array | None = None,
     ) -> None:
         vars(self).update(
             data=data,
@@ -79,13 +79,13 @@ class Record:
             axes=None if axes is None else tuple(axes),
             spacing=None if spacing is None else tuple(spacing),
             units=None if units is None else tuple(units),
-            given_mask=given_mask if mask is ... else mask,
+            _given_mask=_given_mask if mask is ... else mask,
         )
 
     @property
     def mask(self) -> Array | None:
         """Find the gaps. Those of lazy data are lazy, and None if it declares none."""
-        marks = [] if self.given_mask is None else [self.given_mask]
+        marks = [] if self._given_mask is None else [self._given_mask]
         data: Any = self.data if lazy.is_lazy(self.data) else np.asanyarray(self.data)
         if np.ma.isMaskedArray(data):
             marks.append(np.ma.getmaskarray(data))
@@ -103,6 +103,11 @@ class Record:
         return np.array(self.data, dtype, copy=copy)
 
 
+def given_mask(record: Record) -> Array | None:
+    """Return the part of a record's mask that its samples do not show."""
+    return record._given_mask
+
+
 def _equals(data: Array, value: Any) -> Array:
     """Compare at the data's precision, as a file gives its no-data value in decimal."""
     with np.errstate(over="ignore"):
@@ -117,7 +122,7 @@ def without_stale_labels(record: Record) -> Record:
         for name in ("axes", "spacing", "units")
         if (labels := getattr(record, name)) is not None and len(labels) != len(shape)
     }
-    if record.given_mask is not None and np.shape(record.given_mask) != shape:
+    if record._given_mask is not None and np.shape(record._given_mask) != shape:
         stale["mask"] = None
     if stale:
         warn_lost(f"data of shape {shape}", [f"the record's {name}" for name in stale])

@@ -8,7 +8,7 @@ import numpy as np
 from spectral.core import dtypes, lazy
 from spectral.drivers import outputs
 from spectral.labelled import gaps, placement
-from spectral.labelled.record import Record, warn_lost
+from spectral.labelled.record import Record, given_mask, warn_lost
 from spectral.labelled.work import Work
 from spectral.system.arrays import Array
 
@@ -72,7 +72,7 @@ def _is_unmoved(work: Work) -> bool:
 def _stored(work: Work, metadata: dict[str, Any]) -> tuple[Array, Array | None]:
     """Store the gaps as they came, if the type allows. Return the mask that is then needed."""
     data, source, nodata = work.data, work.source, metadata.get("nodata")
-    had_mask = source.given_mask is not None or lazy.is_masked(source.data)
+    had_mask = given_mask(source) is not None or lazy.is_masked(source.data)
     if nodata is not None and gaps.can_hold(data.dtype, nodata):
         return gaps.stored_as(nodata, data), gaps.split(data)[1] if had_mask else None
     if nodata is not None:

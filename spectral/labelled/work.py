@@ -65,7 +65,7 @@ class Work:
         """Take a record apart, but disregard its axes, spacing, gaps and packing."""
         hidden = ("nodata", "measurements")
         metadata = {key: value for key, value in record.metadata.items() if key not in hidden}
-        work = cls.of(dataclasses.replace(record, metadata=metadata, given_mask=None))
+        work = cls.of(dataclasses.replace(record, metadata=metadata, mask=None))
         bare = Record(record.data, record.channel_axis, record.sample_rate)
         return dataclasses.replace(work, axes=axes_of(bare), is_plain=True).with_gaps(False)
 

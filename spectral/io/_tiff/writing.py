@@ -17,7 +17,7 @@ from spectral.io._geometry import in_order, labels_of, transposed
 from spectral.io._tiff import tags
 from spectral.io._tiff.dialects import gdal, geo, imagej, ome, plain
 from spectral.io._tiff.dialects.layout import Layout, has_samples
-from spectral.labelled.record import Record, warn_lost
+from spectral.labelled.record import Record, given_mask, warn_lost
 
 CLASSIC_BYTES = 2**32 - 2**26  # leaves room for tags, and for samples that deflating enlarges
 _BIG_EXTENSIONS = (".btf", ".tf2", ".tf8")
@@ -52,7 +52,7 @@ def write(path: Path, record: Record, run: _pieces.Run) -> set[str]:
     with tifffile.TiffWriter(path, bigtiff=big, ome=False) as file:
         if _write_pages(file, path, data, options, packed, run):
             kept.add("bits")
-        if record.given_mask is not None and not described:
+        if given_mask(record) is not None and not described:
             kept |= _write_mask(file, path, record, options, run)
     return kept
 
@@ -76,7 +76,7 @@ def _as_pages(record: Record, wants_ome: bool) -> Record:
         record,
         data=record.data[..., 0],
         channel_axis=None,
-        given_mask=None if record.given_mask is None else record.given_mask[..., 0],
+        mask=None if (mask := given_mask(record)) is None else mask[..., 0],
         **{field: labels_of(record, field)[:-1] for field in ("axes", "spacing", "units")},  # type: ignore[arg-type]
     )
 
@@ -90,7 +90,7 @@ def _dialect(record: Record, wants_ome: bool) -> Layout:
     needs_more = any(record.spacing or ()) or (
         metadata.get("channel_names") and not has_samples(record)
     )
-    needs_plain = "geotiff" in metadata or record.given_mask is not None
+    needs_plain = "geotiff" in metadata or given_mask(record) is not None
     suits = source or (needs_more and not needs_plain and ome.holds_spacing(record))
     if (wants_ome or suits) and (layout := ome.layout(record)):
         return layout
@@ -116,7 +116,7 @@ def _write_mask(
     file: Any, path: Path, record: Record, picture: dict[str, Any], run: _pieces.Run
 ) -> set[str]:
     """Add the pages of a mask, if one can serve all the samples of a pixel."""
-    gaps: Any = record.given_mask
+    gaps: Any = given_mask(record)
     if has_samples(record):
         differ = (gaps != gaps[..., :1]).any()
         if run(differ) if lazy.is_lazy(differ) else differ:

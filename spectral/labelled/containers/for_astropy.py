@@ -11,7 +11,7 @@ from astropy.utils.masked import Masked
 from spectral.labelled import gaps, results
 from spectral.labelled.arguments import IMAGES
 from spectral.labelled.containers.adapter import Adapter
-from spectral.labelled.record import Record, warn_lost
+from spectral.labelled.record import Record, given_mask, warn_lost
 from spectral.labelled.work import Work
 
 _LEVELS = (
@@ -71,7 +71,7 @@ class ForCCDData(ForQuantity):
 
     def rebuilt(self, work: Work, power: int) -> Any:
         image, record = self.container, results.record_of(work)
-        wcs, mask = self._wcs(work), record.given_mask
+        wcs, mask = self._wcs(work), given_mask(record)
         if mask is None and image.mask is not None:
             mask = np.zeros(record.data.shape, bool)
         lost = {

@@ -9,7 +9,7 @@ from spectral.core import checks
 from spectral.labelled import gaps, placement, results, units
 from spectral.labelled.axes import role_of, spacing_of
 from spectral.labelled.containers.adapter import Adapter
-from spectral.labelled.record import Record, warn_lost
+from spectral.labelled.record import Record, given_mask, warn_lost
 from spectral.labelled.work import Work
 
 _ATTRIBUTES = {
@@ -66,8 +66,8 @@ class ForDataArray(Adapter):
     def rebuilt(self, work: Work, power: int) -> Any:
         array, record = self.container, results.record_of(work.packed() if power else work)
         data = record.data
-        if record.given_mask is not None:
-            data = gaps.as_nan(gaps.joined(data, record.given_mask))
+        if (mask := given_mask(record)) is not None:
+            data = gaps.as_nan(gaps.joined(data, mask))
         dims = [
             axis.name if along.axis is None else array.dims[along.axis]
             for along, axis in zip(work.placement, work.axes, strict=True)
