@@ -15,6 +15,7 @@ from spectral.system.arrays import Array, Shape
 from spectral.system.memory import once
 
 _FACTOR_TOLERANCE = 1e-13
+_HASHED = 32  # weights of each part, at most
 
 
 class Kernel:
@@ -116,8 +117,8 @@ class Kernel:
     @once
     def _hash(self) -> int:
         weights = self._weights
-        corner = math.prod([part.item(0) for part in weights.parts])  # as many kernels sum to 1
-        return hash((weights.shape, corner, weights.magnitude))
+        some = [tuple(part.flat[:: 1 + part.size // _HASHED].tolist()) for part in weights.parts]
+        return hash((weights.shape, weights.magnitude, *some))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__["_weights"] = state["_weights"]  # a stored hash may be of another version

@@ -56,3 +56,11 @@ def test_bad_factors_are_named():
         Kernel.from_factors([1], [[1]])
     with pytest.raises(ValueError, match="other has 2 axes"):
         Kernel([1]).cascade([[1]])
+
+
+@pytest.mark.parametrize("side", [3, 9])
+def test_small_whole_kernels_hash_apart_and_like_their_floats(side):
+    weights = np.unique(np.random.default_rng(0).integers(-2, 4, (200, side, side)), axis=0)
+    hashes = [hash(Kernel(each)) for each in weights]
+    assert len(set(hashes)) == len(weights)
+    assert hashes == [hash(Kernel(each * 1.0)) for each in weights]
