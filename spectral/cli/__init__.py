@@ -1,6 +1,5 @@
 """The ``spectral`` command."""
 
-from importlib import metadata
 from typing import Annotated
 
 import typer
@@ -35,6 +34,8 @@ for _command in (
 
 def _show_version(wanted: bool) -> None:
     if wanted:
+        from importlib import metadata
+
         print(f"spectral {metadata.version('spectral-engine')}")
         raise typer.Exit
 

@@ -54,8 +54,11 @@ def convert(values: Array, dtype: DType, out: Any) -> Array:
     result = np.asarray(values)
     if dtype != result.dtype:
         result, filled = spare_like(result, dtype, out), np.ma.filled(values, 0)
-        for block in blocks(result.shape):
-            copying.store(filled[block], result[block])
+        target = result
+        if filled.flags.c_contiguous and result.flags.c_contiguous:  # rows of 3 would be slow
+            filled, target = filled.reshape(1, -1), result.reshape(1, -1)
+        for block in blocks(target.shape):
+            copying.store(filled[block], target[block])
     if out is not None:
         np.copyto(out, result)
     return deliver(result if out is None else out, mask)

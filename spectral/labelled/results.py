@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from spectral.core import dtypes, lazy
+from spectral.core.blocks import blocks
 from spectral.drivers import outputs
 from spectral.labelled import gaps, placement
 from spectral.labelled.record import Record, given_mask, warn_lost
@@ -131,10 +132,8 @@ def at_depth(work: Work, dtype: np.dtype[Any], scale: tuple[Any, Any]) -> tuple[
     black, white = scale
     clipped: Any = 0
     if dtypes.is_integer(dtype):
-        values, holes = gaps.split(work.data) if work.has_gaps else (work.data, None)
-        outside = (values < black - 0.5) | (values > white + 0.5)
-        outside = outside if holes is None else outside & ~holes
-        clipped = np.count_nonzero(outside) if type(outside) is np.ndarray else outside.sum()
+        parts = [...] if lazy.is_lazy(work.data) else blocks(work.data.shape)
+        clipped = sum(_count_outside(work.data[part], scale, work.has_gaps) for part in parts)
         if scale != dtypes.integer_range(dtype):
             work = work.with_data(work.data.clip(black, white))
     work = work.converted(dtype)
@@ -143,3 +142,10 @@ def at_depth(work: Work, dtype: np.dtype[Any], scale: tuple[Any, Any]) -> tuple[
     opaque = white if dtypes.is_integer(dtype) else 1
     alpha = (work.alpha * (opaque / work.opaque)).clip(0, opaque)
     return dataclasses.replace(work, alpha=alpha), clipped
+
+
+def _count_outside(data: Array, scale: tuple[Any, Any], has_gaps: bool) -> Any:
+    values, holes = gaps.split(data) if has_gaps else (data, None)
+    outside = (values < scale[0] - 0.5) | (values > scale[1] + 0.5)
+    outside = outside if holes is None else outside & ~holes
+    return np.count_nonzero(outside) if type(outside) is np.ndarray else outside.sum()

@@ -1,8 +1,9 @@
 """GDAL's two tags: the no-data value, and items such as the names and scales of bands."""
 
+import html
+import re
 from typing import Any
 from xml.etree import ElementTree
-from xml.sax import saxutils
 
 import numpy as np
 
@@ -18,7 +19,7 @@ _ROLES: dict[str, tuple[str, Any]] = {
     "scale": ("scale", 1.0),
     "offset": ("offset", 0.0),
 }
-_QUOTES = {"&quot;": '"', "&apos;": "'"}
+_ENTITIES = {"&lt;": "<", "&gt;": ">", "&quot;": '"', "&apos;": "'", "&amp;": "&"}
 
 
 def described(record: Record, file: Any, page: Any) -> Record:
@@ -36,10 +37,14 @@ def _number(text: str) -> float:
     return int(text) if text.strip().lstrip("+-").isdigit() else float(text)
 
 
+def _unescaped(text: str) -> str:
+    return re.sub("|".join(_ENTITIES), lambda match: _ENTITIES[match[0]], text)
+
+
 def _details(xml: str, bands: int) -> dict[str, Any]:
     # GDAL escapes a value once more than XML needs. Its statistics would not survive a filter.
     items = [
-        (dict(item.attrib), saxutils.unescape(item.text or "", _QUOTES))
+        (dict(item.attrib), _unescaped(item.text or ""))
         for item in ElementTree.fromstring(xml).iter("Item")
         if not item.get("name", "").startswith(("STATISTICS_", "OVR_RESAMPLING"))
     ]
@@ -72,6 +77,6 @@ def layout(record: Record) -> Layout:
     if items:
         root = ElementTree.Element("GDALMetadata")
         for about, text in items:
-            ElementTree.SubElement(root, "Item", about).text = saxutils.escape(for_xml(text))
+            ElementTree.SubElement(root, "Item", about).text = html.escape(for_xml(text), False)
         tags.append(text_tag(_ITEMS, ElementTree.tostring(root, "unicode")))
     return Layout({"extratags": tags}, kept)
