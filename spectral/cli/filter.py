@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import functools
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,6 +13,7 @@ from spectral.cli.inputs import Reader, reads_files
 from spectral.cli.terminal import Workers
 from spectral.cli.words import Word
 from spectral.core import checks, dtypes, lazy
+from spectral.core.warning import warn
 from spectral.io import Record
 from spectral.io.internal import format_of, save
 from spectral.system.arrays import DType, Shape
@@ -112,10 +112,9 @@ class _Job:
             target.parent.mkdir(parents=True, exist_ok=True)
             compute = functools.partial(cluster.compute, workers=self.workers)
             if clipped := save(target, result, clipped, compute=compute)[0]:
-                warnings.warn(
+                warn(
                     f"{clipped:,} of {result.data.size:,} samples were clipped; "
-                    "use --rescale, or --dtype float32 with .tif or .npy",
-                    stacklevel=1,
+                    "use --rescale, or --dtype float32 with .tif or .npy"
                 )
 
     def _in_memory(self, source: Path, record: Record) -> Record | None:

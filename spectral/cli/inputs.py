@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import inspect
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +11,7 @@ from typer import Argument, Option
 
 import spectral
 from spectral.core import checks
+from spectral.core.warning import warn
 from spectral.io import Record
 from spectral.io.internal import MAX_SAMPLES, format_of
 from spectral.labelled.axes import with_channel_axis
@@ -101,6 +101,6 @@ def _axis(text: str, ndim: int) -> int | None:
 def _with_rate(record: Record, rate: float, kind: str) -> Record:
     own = record.sample_rate
     if checks.positive("--rate", rate) != own and own and kind != "text table":
-        warnings.warn(f"its own rate of {own:.10g} Hz overrules --rate", stacklevel=1)
+        warn(f"its own rate of {own:.10g} Hz overrules --rate")
         return record
     return dataclasses.replace(record, sample_rate=int(rate) if rate % 1 == 0 else rate)

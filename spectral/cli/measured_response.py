@@ -1,7 +1,6 @@
 """``spectral response --from A --to B``: what a filter did, from the files before and after it."""
 
 import dataclasses
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 import spectral
 from spectral.cli import spectra, terminal, words
 from spectral.cli.inputs import Reader
+from spectral.core.warning import warn
 from spectral.labelled.axes import filtered
 from spectral.labelled.spectra import require_same_sampling
 from spectral.labelled.work import Work
@@ -33,12 +33,9 @@ def measure(
         first, second = _common_part(*works)
         result = spectra.averaged(spectral.analysis.measure_response, first, options, after=second)
         if np.min(result.segments) < 4:
-            warnings.warn("so few segments say little; try a shorter --segment", stacklevel=1)
+            warn("so few segments say little; try a shorter --segment")
         elif np.mean(result.coherence > COHERENT) < 0.02:
-            warnings.warn(
-                f"little of it follows from {before}; if it is delayed, try a longer --segment",
-                stacklevel=1,
-            )
+            warn(f"little of it follows from {before}; if it is delayed, try a longer --segment")
     return result
 
 
@@ -49,7 +46,7 @@ def _common_part(before: Work, after: Work) -> list[Work]:
     lengths = {work.data.shape[along[0]] for work, along in pair}
     if len(lengths) == 1 or any(len(along) > 1 for _, along in pair):
         return [before, after]
-    warnings.warn(f"the lengths differ, so the first {min(lengths):,} are compared", stacklevel=1)
+    warn(f"the lengths differ, so the first {min(lengths):,} are compared")
     return [
         dataclasses.replace(work, data=work.data[*[slice(None)] * along[0], : min(lengths)])
         for work, along in pair

@@ -1,12 +1,12 @@
 """The type and grey scale that a result is saved in."""
 
 import dataclasses
-import warnings
 from typing import Any
 
 import numpy as np
 
 from spectral.core import dtypes
+from spectral.core.warning import warn
 from spectral.io import Record
 from spectral.io.internal import BY_EXTENSION, module_of
 from spectral.labelled import gaps, results
@@ -38,10 +38,7 @@ def saved_form(work: Work, kind: str, wanted: DType | None, rescale: bool) -> tu
         if changes_depth:
             dtype = np.dtype(DEEPEST[kind][0 if dtype.kind == "b" else -1])
         if changes_depth and work.source_dtype.kind != "b" and not rescale:
-            warnings.warn(
-                f"{kind} cannot hold {work.source_dtype}, so {work.scale} was scaled to {dtype}",
-                stacklevel=1,
-            )
+            warn(f"{kind} cannot hold {work.source_dtype}, so {work.scale} was scaled to {dtype}")
         scale = (0.0, 1.0) if dtype.kind in "fc" else dtypes.integer_range(dtype)
         has_own_scale = "bits" in work.source.metadata or dtype.kind == "f"
         if dtype == work.source_dtype and not wanted and has_own_scale and work.scale:

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any
 
@@ -15,6 +14,7 @@ from spectral.cli import terminal, words
 from spectral.cli.inputs import File, Reader, reads_files
 from spectral.cli.terminal import Figure, Json
 from spectral.core import checks, lazy
+from spectral.core.warning import warn
 from spectral.labelled import calls
 from spectral.labelled.spectra import FULL_SCALE
 from spectral.labelled.work import Work
@@ -53,9 +53,9 @@ def averaged(
     with contextlib.suppress(NoSegmentError):
         result = calls.call(function, work, options | others)
         if any(each.has_gaps for each in (work, *others.values())):
-            warnings.warn("segments with gaps were left out", stacklevel=1)
+            warn("segments with gaps were left out")
         return result
-    warnings.warn("its gaps were filled, to take the spectrum", stacklevel=1)
+    warn("its gaps were filled, to take the spectrum")
     others = {key: _filled(each, options) for key, each in others.items()}
     return calls.call(function, _filled(work, options), options | others)
 

@@ -16,6 +16,7 @@ from spectral.cli import output, terminal, words
 from spectral.cli.inputs import Reader
 from spectral.cli.words import Word
 from spectral.core import lazy
+from spectral.core.warning import warn
 from spectral.io import Record
 from spectral.io.internal import format_of
 from spectral.labelled import calls, moves, units
@@ -199,10 +200,9 @@ def _warn_of_bare_frequencies(step: Word, work: Work) -> None:
     axes = [work.axes[axis] for axis in filtered(work.axes, step.arguments.get("axes"))]
     if all(axis.rate and axis.role in SPACE for axis in axes):
         unit = axes[-1].unit or "unit of length"
-        warnings.warn(
+        warn(
             f"{step.text}: the file has a pixel size, so frequencies are in cycles per {unit}; "
-            "write them with their unit, or add fs=1 for cycles per sample",
-            stacklevel=1,
+            "write them with their unit, or add fs=1 for cycles per sample"
         )
 
 
@@ -217,10 +217,9 @@ def _warn_of_another_rate(step: Word, work: Work) -> None:
         and axes[0].unit == "s"
         and not math.isclose(own, stated, rel_tol=1e-6)
     ):
-        warnings.warn(
+        warn(
             f"{step.text}: the file's rate is {own:.10g} Hz, so each frequency acts at "
-            f"{own / stated:.4g} times its value; leave out fs={stated:.10g} to have them in Hz",
-            stacklevel=1,
+            f"{own / stated:.4g} times its value; leave out fs={stated:.10g} to have them in Hz"
         )
 
 

@@ -4,7 +4,6 @@ import functools
 import inspect
 import math
 import typing
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 
 import spectral
 from spectral.core import checks
+from spectral.core.warning import warn
 from spectral.kernels import Kernel
 from spectral.labelled import gaps, units
 from spectral.labelled.axes import Axis
@@ -121,10 +121,9 @@ def _rates(axes: Sequence[Axis]) -> list[float] | None:
     """Return the samples per unit on each axis, in the last one's unit where they can be."""
     rates = [axis.rate * (units.ratio(axes[-1].unit, axis.unit) or 1) for axis in axes if axis.rate]
     if 0 < len(rates) < len(axes):
-        warnings.warn(
+        warn(
             "only some of the filtered axes have a spacing, so frequencies are in cycles per "
-            "sample; give fs= or axes= to settle it",
-            stacklevel=1,
+            "sample; give fs= or axes= to settle it"
         )
     return rates if len(rates) == len(axes) else None
 
@@ -171,10 +170,9 @@ def warn_of_another_spacing(psf: Sequence[Axis], image: Sequence[Axis]) -> None:
             continue
         ratio = units.ratio(own.unit, other.unit)
         if ratio and not math.isclose(own.rate, other.rate * ratio, rel_tol=_SPACING_SLACK):
-            warnings.warn(
+            warn(
                 f"psf has a spacing of {1 / own.rate:.4g} {own.unit} where the image has "
-                f"{1 / other.rate:.4g} {other.unit}, but is used sample for sample; resample it",
-                stacklevel=1,
+                f"{1 / other.rate:.4g} {other.unit}, but is used sample for sample; resample it"
             )
             return
 

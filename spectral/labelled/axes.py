@@ -1,12 +1,12 @@
 """What axes are, which of them a filter runs along, and how finely they are sampled."""
 
 import dataclasses
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spectral.core import checks
+from spectral.core.warning import warn
 from spectral.labelled.record import Record
 from spectral.system.arrays import Array, Shape
 
@@ -75,10 +75,9 @@ def filtered(axes: tuple[Axis, ...], wanted: Any = None) -> Shape:
         )
     )
     if time and nameless and not space:
-        warnings.warn(
+        warn(
             f"axis {nameless[0]} may be space or channels, so only time is filtered; "
-            "give axes= to settle it",
-            stacklevel=1,
+            "give axes= to settle it"
         )
     if chosen := sorted(space + nameless) if space else time or unknown:
         return tuple(chosen)

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import functools
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from spectral.core import checks, dtypes, lazy
 from spectral.core.foreign import AxisCountError
+from spectral.core.warning import warn
 from spectral.drivers.points.channel import OVERSHOOT
 from spectral.gains.internal import per_sample
 from spectral.kernels import Kernel
@@ -98,10 +98,9 @@ def name_of(function: Function) -> str:
 def _warn_if_uneven(work: Work, along: Shape) -> None:
     for number in along:
         if (axis := work.axes[number]).uneven:
-            warnings.warn(
+            warn(
                 f"axis {axis.name or number} is unevenly sampled, but is filtered as if it were "
-                "even; resample it first",
-                stacklevel=1,
+                "even; resample it first"
             )
 
 
@@ -178,7 +177,7 @@ def _within_limits(name: str, data: Array, limits: Any) -> Array:
     if not lazy.is_lazy(data) and (
         outside := np.count_nonzero((data < low - slack) | (data > high + slack))
     ):
-        warnings.warn(f"{name} clipped {outside:,} samples to [{low}, {high}]", stacklevel=1)
+        warn(f"{name} clipped {outside:,} samples to [{low}, {high}]")
     return data.clip(low, high)
 
 

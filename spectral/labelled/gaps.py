@@ -1,11 +1,11 @@
 """Gaps on their way through a filter: NaN among floats, and masked among integers."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from spectral.core import dtypes, lazy
+from spectral.core.warning import warn
 from spectral.drivers import outputs
 from spectral.system.arrays import Array, DType
 
@@ -67,9 +67,8 @@ def stored_as(nodata: Any, data: Array) -> Array:
         )
         clashes = (values == marker) & ~holes
         if not lazy.is_lazy(data) and (count := np.count_nonzero(clashes)):
-            warnings.warn(
-                f"{count:,} samples came out as the no-data value {nodata}, and are now {beside!s}",
-                stacklevel=1,
+            warn(
+                f"{count:,} samples came out as the no-data value {nodata}, and are now {beside!s}"
             )
         values = np.where(clashes, beside, values)
     return np.where(holes, marker, values)

@@ -1,10 +1,10 @@
 """Keeping track of the axes when a step crops, grows, flips, adds or drops one."""
 
 import dataclasses
-import warnings
 
 import numpy as np
 
+from spectral.core.warning import warn
 from spectral.labelled import placement
 from spectral.labelled.axes import Axis
 from spectral.labelled.placement import Along
@@ -29,7 +29,7 @@ def after(name: str, work: Work, result: Array) -> Work:
     ]
     alpha = work.alpha
     if alpha is not None and lengths != before:
-        warnings.warn("alpha was dropped, as the result has another shape", stacklevel=1)
+        warn("alpha was dropped, as the result has another shape")
         alpha = None
     return dataclasses.replace(
         work,

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import warnings
 from collections.abc import Iterable
 from types import EllipsisType
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from spectral.core import dtypes, lazy
+from spectral.core.warning import warn
 from spectral.system.arrays import Array
 
 
@@ -154,7 +154,7 @@ def _shows(data: Array, grey: Record) -> bool:
 def warn_lost(holder: str, things: Iterable[str]) -> None:
     """Name in one warning whatever a format or a result cannot keep, if there is anything."""
     if listed := ", ".join(things):
-        warnings.warn(f"{holder} cannot keep {listed}", stacklevel=3)
+        warn(f"{holder} cannot keep {listed}")
 
 
 def guess_channels(data: Array) -> Record:

@@ -2,12 +2,12 @@
 
 import dataclasses
 import functools
-import warnings
 from typing import Any
 
 import numpy as np
 
 from spectral.core import checks, dtypes, lazy
+from spectral.core.warning import warn
 from spectral.drivers import outputs
 from spectral.drivers.points.channel import EXTENT, Limits
 from spectral.drivers.points.picture import Picture
@@ -40,7 +40,7 @@ class Work:
         data = checks.image("data", record.data)
         record = without_stale_labels(dataclasses.replace(record, data=data))
         for doubt in record.metadata.get("doubts", ()):
-            warnings.warn(doubt, stacklevel=1)
+            warn(doubt)
         channel, mask, alpha = record.channel_axis, record.mask, None
         if channel is not None:
             channel = checks.axis("channel_axis", channel, data.ndim)

@@ -1,13 +1,13 @@
 """Pillow's images. A result is rounded to the image's own depth."""
 
 import functools
-import warnings
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
 from spectral.core import dtypes
+from spectral.core.warning import warn
 from spectral.labelled import gaps, results
 from spectral.labelled.containers.adapter import Adapter
 from spectral.labelled.record import Record
@@ -52,10 +52,9 @@ class ForImage(Adapter):
             return Image.fromarray(gaps.as_nan(work.data).astype(np.float32))
         work, clipped = results.at_depth(work, dtype, dtypes.integer_range(dtype))
         if clipped:
-            warnings.warn(
+            warn(
                 f"{clipped:,} samples were clipped to fit mode {image.mode}; "
-                "pass np.asarray(image) to get floats",
-                stacklevel=1,
+                "pass np.asarray(image) to get floats"
             )
         data = results.record_of(work).data
         if data.shape[2:] != work.source.data.shape[2:] or data.ndim == 2:
