@@ -1,0 +1,7 @@
+"""Frequency responses: as curves, maps and surfaces."""
+
+from spectral.plot._responses.curves import response
+from spectral.plot._responses.duality import gaussian_duality
+from spectral.plot._responses.planes import response_map, surface
+
+__all__ = ["gaussian_duality", "response", "response_map", "surface"]

@@ -1,0 +1,180 @@
+"""Gain and phase against frequency."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from spectral.analysis import MeasuredResponse
+from spectral.analysis.internal import (
+    COHERENT,
+    HALF_POWER,
+    MeasuredProfile,
+    Profile,
+    along_axis,
+    angles,
+    decibels,
+    principal,
+    profiles_of,
+)
+from spectral.core import checks
+from spectral.gains import Gain
+from spectral.kernels import Kernel
+from spectral.plot._axes import PLAIN, curve_style, legend, panels
+from spectral.plot._curves import scale_frequencies, thinned
+from spectral.plot._maps import frequency_label, gain_label, label_phase
+from spectral.plot._responses.filters import FLOOR_DB, Filter, Weights, sampling_of
+from spectral.system.arrays import Array
+
+_MOST_MARKS = 40  # more would hide the curve, as on a room's response
+_SILENT = 1e-9  # of the peak: below it, the phase is rounding
+
+
+def response(
+    kernels: Weights | Mapping[Any, Weights],
+    *,
+    db: bool = False,
+    phase: bool = False,
+    log: bool = False,
+    fs: float = 1.0,
+    axis: int | None = None,
+    floor: float = FLOOR_DB,
+    ax: Any = None,
+) -> Any:
+    """Plot gain against frequency, with the half-power points marked.
+
+    Parameters
+    ----------
+    kernels : kernel, gain, MeasuredResponse or dict
+        One, or several by label, overlaid. A measured response is faint where its coherence is
+        under a half. That is drawn too: below, or on a second scale if `ax` is given.
+    db : bool
+        Show the gain in decibels, down to `floor` below the highest peak.
+    phase : bool
+        Add a panel for the phase. The result, and `ax`, is then two Axes.
+    log : bool
+        Space the frequencies logarithmically.
+    fs : float
+        The sampling rate. By default it is that of the gains or measurements, if there are any.
+    axis : int, optional
+        For N-D kernels, the axis to follow. The default is the line that
+        `spectral.analysis.describe` reads its figures along.
+    ax : Axes, optional
+        Where to draw.
+
+    Examples
+    --------
+    >>> k = spectral.kernels
+    >>> ax = spectral.plot.response({"box": k.box(5), "Gaussian": k.gaussian(1.4)}, db=True)
+    >>> ax.figure.savefig("response.png")
+    """
+    if isinstance(kernels, list | tuple) and any(isinstance(each, Filter) for each in kernels):
+        kernels = {_name(number, each): each for number, each in enumerate(kernels, 1)}
+    labelled = kernels if isinstance(kernels, Mapping) else {"": kernels}
+    if not labelled:
+        raise ValueError("kernels is empty; give at least one")
+    fs, unit = sampling_of(labelled.values(), fs, axis)
+    profiles = {
+        ", ".join(filter(None, [str(label), channel])): profile
+        for label, each in labelled.items()
+        for channel, profile in _profiles(each, axis).items()
+    }
+    is_measured = any(isinstance(each, MeasuredResponse) for each in labelled.values())
+    axes, coherence = _response_panels(ax, phase, is_measured)
+    peak = max(profile.peak for profile in profiles.values()) or 1
+    scale = decibels if db else np.asarray
+
+    handles, marks = [], []
+    for index, (label, profile) in enumerate(profiles.items()):
+        style, frequencies = curve_style(index), profile.frequencies * fs
+        label = ", ".join(filter(None, [label, _direction(profile)]))
+        trust = profile.coherence if isinstance(profile, MeasuredProfile) else None
+        gains = np.where(
+            np.isnan(profile.magnitude), np.nan, scale(np.nan_to_num(profile.magnitude))
+        )
+        handles += _trace(axes[0], frequencies, gains, trust, log, label=label, **style)
+        if trust is not None:
+            dots: dict[str, Any] = {"linestyle": ":"} if ax is not None else {}
+            coherence.plot(*thinned(frequencies, trust, log), linewidth=1, **style | dots)
+        if len(edges := profile.edges) <= _MOST_MARKS:
+            marks += [(edge * fs, HALF_POWER * profile.level, style["color"]) for edge in edges]
+        if phase:
+            audible = profile.magnitude > _SILENT * profile.peak
+            turns = np.where(audible, angles(np.nan_to_num(profile.values)), np.nan)
+            _trace(axes[1], frequencies, turns, trust, log, **style)
+    if marks:
+        handles.append(_mark_half_power(axes[0], marks, db))
+
+    top = 20 * np.log10(peak)
+    limits = (top - abs(checks.real("floor", floor)), top + 4) if db else (0, 1.05 * peak)
+    axes[0].set(ylabel=gain_label(db), ylim=limits)
+    stacked = [*axes, coherence] if is_measured and ax is None else axes
+    for each in stacked:
+        scale_frequencies(each, [fs * profile.frequencies for profile in profiles.values()], log)
+        each.grid(alpha=0.25)
+    stacked[-1].set_xlabel(frequency_label("Frequency", fs, unit), **PLAIN)
+    if phase:
+        label_phase(axes[1].yaxis)
+        axes[1].set_ylim(-3.5, 3.5)
+    legend(axes[0], handles)
+    return axes if phase else axes[0]
+
+
+def _response_panels(ax: Any, phase: bool, is_measured: bool) -> tuple[Any, Any]:
+    """Return the Axes for gain and perhaps phase, and those for coherence if they are needed."""
+    count = 1 + phase
+    if is_measured and ax is None:
+        heights = [5, 3, 2] if phase else [5, 2]
+        made = panels(None, count + 1, (6.4, 2.4), count + 1, sharex=True, height_ratios=heights)
+        axes, coherence = made[:-1], made[-1]
+    else:
+        axes = panels(ax, count, (6.4, 2.8 if phase else 4.2), count, sharex=True)
+        coherence = axes[0].twinx() if is_measured else None
+    if coherence:
+        coherence.set(ylabel="Coherence" + " (dotted)" * (ax is not None), ylim=(0, 1.05))
+    return axes, coherence
+
+
+def _trace(
+    ax: Axes, frequencies: Array, values: Array, coherence: Array | None, log: bool, **style: Any
+) -> list[Line2D]:
+    """Draw a curve, but only faintly where it was measured with little coherence."""
+    if coherence is None or coherence.min() >= COHERENT:
+        return ax.plot(frequencies, values, **style)
+    solid = ax.plot(frequencies, np.where(coherence < COHERENT, np.nan, values), **style)
+    faint: dict[str, Any] = style | {"label": "", "alpha": 0.25, "linewidth": 0.8, "zorder": 1.5}
+    ax.plot(*thinned(frequencies, values, log), **faint)
+    return solid
+
+
+def _mark_half_power(ax: Axes, marks: list[tuple[float, float, str]], db: bool) -> Line2D:
+    """Ring each frequency and gain in its curve's colour, and return the key for the legend."""
+    places, gains, colours = zip(*marks, strict=True)
+    levels = decibels(np.array(gains)) if db else gains
+    ax.scatter(places, levels, 30, "white", edgecolors=colours, zorder=3)
+    return Line2D([], [], color="black", marker="o", fillstyle="none", ls="", label="half power")
+
+
+def _name(number: int, each: Any) -> Any:
+    if isinstance(each, Gain):
+        return each
+    return f"{'measurement' if isinstance(each, MeasuredResponse) else 'kernel'} {number}"
+
+
+def _profiles(weights: Weights, axis: int | None) -> Mapping[str, Profile | MeasuredProfile]:
+    """Return the curve of each channel. Only a measurement has several."""
+    if isinstance(weights, MeasuredResponse):
+        return profiles_of(weights, axis)
+    kernel = weights if isinstance(weights, Gain) else Kernel(weights)
+    return {"": principal(kernel) if axis is None else along_axis(kernel, axis)}
+
+
+def _direction(profile: Profile | MeasuredProfile) -> str:
+    """Name a profile's line, unless it is the last axis."""
+    if profile.axis is None:
+        return f"along ({', '.join(f'{step:.2f}' for step in profile.direction)})"
+    if profile.direction[profile.axis] < 0:
+        return f"negative frequencies on axis {profile.axis}"
+    return "" if profile.axis == len(profile.direction) - 1 else f"along axis {profile.axis}"

@@ -1,0 +1,131 @@
+"""Gain and phase over the frequency plane: as maps and surfaces."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from spectral import analysis
+from spectral.analysis import MeasuredResponse
+from spectral.analysis.internal import (
+    COHERENT,
+    HALF_POWER,
+    decibels,
+)
+from spectral.core import checks
+from spectral.gains import Gain
+from spectral.kernels import Kernel
+from spectral.plot._axes import panel
+from spectral.plot._maps import frequency_label, frequency_map, gain_label
+from spectral.plot._responses.filters import FLOOR_DB, Weights, sampling_of
+from spectral.system.arrays import Array
+
+_MAP_POINTS, _SURFACE_POINTS = 256, 96  # along each side
+
+
+def response_map(
+    kernel: Weights,
+    *,
+    db: bool = False,
+    phase: bool = False,
+    fs: float = 1.0,
+    floor: float = FLOOR_DB,
+    ax: Axes | None = None,
+) -> Axes:
+    """Show a 2-D kernel's gain over the frequency plane, with the half-power contour.
+
+    With ``phase=True`` it shows the phase instead. Of more axes, it shows the plane of the last
+    two. A measured response is hatched where its coherence is under a half, and its channels are
+    averaged. The other arguments are those of `response`.
+
+    Examples
+    --------
+    >>> ax = spectral.plot.response_map(spectral.kernels.gabor(0.2, angle=30))
+    """
+    fs, unit = sampling_of([kernel], fs)
+    lines, values, doubtful = _plane(kernel, _MAP_POINTS, fs)
+    ax = panel(ax, (5.6, 4.4))
+    gain, label = np.ma.MaskedArray(np.abs(values), doubtful), gain_label(db)
+    if doubtful.any():  # or the wildest of them would set the colours
+        values = values * np.minimum(1, gain.max() / np.maximum(gain.data, 1e-300))
+    frequency_map(ax, lines, values, fs, db=db, phase=phase, floor=floor, label=label, unit=unit)
+    level = HALF_POWER * gain.max()
+    keys: dict[str, Any] = {}
+    if doubtful.any():
+        hatch: dict[str, Any] = {"colors": "none", "hatches": ["////"]}
+        ax.contourf(lines[1], lines[0], doubtful, [0.5, 1.5], **hatch).set(edgecolor="0.8", lw=0)
+        keys["low coherence"] = Patch(fill=False, hatch="////", edgecolor="white")
+    if not phase and gain.min() < level:
+        ax.contour(lines[1], lines[0], gain, [level], colors="white", linestyles="--", linewidths=1)
+        keys["half power"] = Line2D([], [], color="white", linestyle="--")
+    if keys:
+        ax.legend(keys.values(), keys, fontsize="small", facecolor="0.6", loc="upper right")
+    return ax
+
+
+def surface(
+    kernel: Weights, *, db: bool = False, fs: float = 1.0, floor: float = FLOOR_DB, ax: Any = None
+) -> Any:
+    """Draw a 2-D kernel's gain as a surface over the frequency plane.
+
+    The arguments are those of `response_map`, and `ax` must have the "3d" projection. A measured
+    response has holes where its coherence is low.
+
+    Examples
+    --------
+    >>> spectral.plot.surface(spectral.kernels.box(5)).name
+    '3d'
+    """
+    fs, unit = sampling_of([kernel], fs)
+    (rows, columns), values, doubtful = _plane(kernel, _SURFACE_POINTS, fs)
+    ax = panel(ax, (6, 4.8), subplot_kw={"projection": "3d"})
+    if ax.name != "3d":
+        raise TypeError("ax is flat; make it with projection='3d'")
+    heights = decibels(np.abs(values)) if db else np.abs(values)
+    if db:
+        heights = heights.clip(heights.max() - abs(checks.real("floor", floor)))
+    ax.plot_surface(
+        *np.meshgrid(columns, rows),
+        np.where(doubtful, np.nan, heights),
+        cmap="viridis",
+        rstride=1,
+        cstride=1,
+        linewidth=0,
+        antialiased=False,
+    )
+    ax.set(
+        xlabel=frequency_label("Horizontal", fs, unit),
+        ylabel=frequency_label("Vertical", fs, unit),
+        zlabel=gain_label(db),
+    )
+    ax.invert_yaxis()
+    ax.zaxis.labelpad = 10
+    ax.set_box_aspect(None, zoom=0.88)
+    return ax
+
+
+def _plane(weights: Weights, points: int, fs: float) -> tuple[tuple[Array, ...], Array, Array]:
+    """Return the frequencies and values on the last two axes, and where those are in doubt."""
+    if isinstance(weights, MeasuredResponse):
+        return _measured_plane(weights, fs)
+    kernel = weights if isinstance(weights, Gain) else Kernel(weights)
+    if isinstance(kernel, Kernel) and kernel.ndim < 2:
+        raise ValueError("the kernel is 1-D, so it has no frequency plane; use plot.response")
+    sides = [1] * ((kernel.ndim or 2) - 2) + [points + 1] * 2
+    result = analysis.frequency_response(kernel, sides, fs=fs)
+    values = result.values.reshape(result.values.shape[-2:])
+    return result.frequencies[-2:], values, np.zeros(values.shape, bool)
+
+
+def _measured_plane(result: MeasuredResponse, fs: float) -> tuple[tuple[Array, ...], Array, Array]:
+    if len(result.fs) < 2:
+        raise ValueError("the response is 1-D, so it has no frequency plane; use plot.response")
+    centre = tuple(side // 2 for side in result.segment[:-2])
+    values, coherence = (
+        np.nan_to_num(each).reshape(*result.segment, -1)[centre].mean(axis=-1)
+        for each in (result.values, result.coherence)
+    )
+    lines = tuple(line * fs / result.fs[-1] for line in result.frequencies[-2:])
+    return lines, values, coherence < min(COHERENT, coherence.max())
