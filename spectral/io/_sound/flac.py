@@ -90,6 +90,8 @@ def _parse_comments(body: bytes) -> tuple[bytes, dict[str, list[str]]]:
 
 def write(path: Path, record: Record) -> set[str]:
     sound, said = Sound.of(record), record.metadata
+    if not len(sound.data):  # the library would leave a file of no bytes
+        raise ValueError("FLAC cannot hold a sound of no frames; use .wav")
     kept = {"sample_rate", "channel_axis", "tags", "flac_blocks", "id3"}
     tags, blocks = changes.tags_of(record), list(said.get("flac_blocks", []))
     if changes.loudness_is_stale(record, sound):

@@ -20,6 +20,9 @@ SUBTYPES = {
     "float64": "DOUBLE",
 }
 _BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
+_FLOAT_BITS = {"FLOAT": 32, "DOUBLE": 64}
+_CODED_BITS = 16  # what the other coders take in, and more than they give out
+_MOST_CHANNELS, _MOST_FLAC_CHANNELS = 1024, 8
 _UNKNOWN_FRAMES = 2**63 - 1
 _BLOCK_FRAMES = 2**16
 
@@ -78,12 +81,30 @@ class Sound(NamedTuple):
             data = (data - 128.0 * (data.dtype.kind == "u")) / 2.0 ** (8 * data.itemsize - 1)
         return cls(data, _whole_rate(record.sample_rate), subtype)
 
+    def size_in(self, subtype: str) -> int:
+        """Return the most bytes that the samples may take."""
+        return self.data.size * (_BITS | _FLOAT_BITS).get(subtype, _CODED_BITS) // 8
+
     def write(self, path: Path, container: str, subtype: str) -> None:
-        if subtype in ("FLOAT", "DOUBLE"):
-            data = self.data.astype(np.promote_types(self.data.dtype.name, "f4"), copy=False)
-        else:
-            data = _integers(self.data, subtype)
-        soundfile.write(path, np.ascontiguousarray(data), self.rate, subtype, format=container)
+        frames, channels = self.data.shape
+        most = _MOST_FLAC_CHANNELS if container == "FLAC" else _MOST_CHANNELS
+        if not 1 <= channels <= most:
+            raise ValueError(
+                f"it can hold 1 to {most} channels, not {channels:,}; "
+                "sound is shaped (frames, channels)"
+            )
+        clipped = 0
+        with soundfile.SoundFile(path, "w", self.rate, channels, subtype, format=container) as file:
+            for start in range(0, frames, _BLOCK_FRAMES):
+                block = self.data[start : start + _BLOCK_FRAMES]
+                if subtype in _FLOAT_BITS:
+                    block = block.astype(f"float{_FLOAT_BITS[subtype]}", copy=False)
+                else:
+                    block, beyond = _integers(block, subtype)
+                    clipped += beyond
+                file.write(np.ascontiguousarray(block))
+        if clipped:
+            warnings.warn(f"{clipped:,} samples outside [-1, 1] were clipped", stacklevel=2)
 
 
 def _whole_rate(rate: float | None) -> int:
@@ -97,15 +118,14 @@ def _whole_rate(rate: float | None) -> int:
     return whole
 
 
-def _integers(data: Array, subtype: str) -> Array:
-    """Round here, as the library scales by one less on the way out than on the way in."""
+def _integers(data: Array, subtype: str) -> tuple[Array, int]:
+    """Round, and count what is clipped. The library would scale by one less than it reads by."""
     if np.isnan(data).any():
         raise ValueError(f"the sound has NaN, which {subtype} cannot hold")
-    bits = _BITS.get(subtype, 16)
+    bits = _BITS.get(subtype, _CODED_BITS)
     full = 2 ** (bits - 1)
     steps = np.rint(data.astype(float) * full)
-    if clipped := np.count_nonzero(np.abs(steps) > full):
-        warnings.warn(f"{clipped:,} samples outside [-1, 1] were clipped", stacklevel=2)
+    clipped = int(np.count_nonzero(np.abs(steps) > full))
     # The other coders work on a sign and a magnitude, which overflows at the lowest step.
     lowest = -full if subtype in _BITS else 1 - full
-    return steps.clip(lowest, full - 1).astype(np.int32) << 32 - bits
+    return steps.clip(lowest, full - 1).astype(np.int32) << 32 - bits, clipped

@@ -14,6 +14,7 @@ from spectral.io._sound.samples import Sound
 from spectral.labelled.record import Record, warn_lost
 
 SUBTYPES = samples.SUBTYPES  # the command offers these
+RIFF_BYTES = 2**32 - 2**20  # leaves room for the library's own chunks
 # Framing, padding, and summaries of the samples that other programs make anew.
 _MADE_ANEW = {"fmt ", "data", "ds64", "fact", "JUNK", "junk", "PAD ", "FLLR"}
 _MADE_ANEW |= {"PEAK", "levl", "ovwf", "MD5 "}
@@ -108,17 +109,11 @@ def write(path: Path, record: Record) -> set[str]:
         kept.add("channel_mask" if speakers else "ambisonic")
         layout = struct.pack("<II", speakers, _CODINGS.get(subtype, 1))
         layout += _PLAIN_FAMILY if speakers else _AMBISONIC_FAMILY
-    sound.write(path, _container(sound, bool(layout)), subtype)
+    size = sound.size_in(subtype) + len(riff.joined(before + after))
+    sound.write(path, "RF64" if size > RIFF_BYTES else "WAVEX" if layout else "WAV", subtype)
     if layout or before or after:
         riff.amend(path, layout, before, after)
     return kept
-
-
-def _container(sound: Sound, extensible: bool) -> str:
-    """Take RF64 well before the 4 GiB that RIFF can hold, even at 8 bytes a sample."""
-    if sound.data.size >= 2**29 - 2**20:
-        return "RF64"
-    return "WAVEX" if extensible else "WAV"
 
 
 def _broadcast(record: Record, sound: Sound, start: int) -> bytes:
