@@ -15,6 +15,8 @@ from spectral import analysis
 from spectral.analysis.internal import angles, decibels, likely_channel_axis
 from spectral.core import checks, dtypes, foreign
 from spectral.kernels import Kernel
+from spectral.labelled.applying import apply
+from spectral.labelled.record import Record, white_of
 from spectral.plot._axes import PLAIN, curve_style, legend, panel, panels
 from spectral.plot._curves import scale_frequencies, thinned
 from spectral.plot._maps import colour_bar, colours, frequency_label, frequency_map, label_phase
@@ -95,8 +97,8 @@ def spectrum(
     Parameters
     ----------
     data : array_like or Spectrum
-        Samples, or the result of `spectral.analysis.spectrum`. An image's channels are averaged
-        in power. Of more than two axes, it shows the plane of the last two through zero.
+        Samples, a record with its labels, or the result of `spectral.analysis.spectrum`. An image's
+        channels are averaged in power. Of more axes, it shows the last two, through zero.
     db : bool
         Show the magnitude in decibels, down to `floor` below the peak.
     phase : bool
@@ -113,6 +115,8 @@ def spectrum(
     --------
     >>> ax = spectral.plot.spectrum(np.sin(np.arange(1000)), window="hann", fs=8000)
     """
+    if isinstance(data, Record) and channel_axis is None and (data.sample_rate or data.axes):
+        data = apply(analysis.spectrum, data, window=window, **{"fs": fs} if fs != 1 else {})
     if not isinstance(data, analysis.Spectrum):
         samples = checks.array("data", foreign.in_colour(data))
         if channel_axis is None:
@@ -187,8 +191,10 @@ def compare(
     >>> len(spectral.plot.compare({"before": image, "after": spectral.gaussian_filter(image, 2)}))
     2
     """
-    titled = images.items() if isinstance(images, Mapping) else (("", image) for image in images)
+    titled = images.items() if isinstance(images, Mapping) else [("", image) for image in images]
     pictures = [(str(title), _picture(image)) for title, image in titled]
+    whites = [_white(image) for _, image in titled]
+    limits = None if limits is None else (limits[0], limits[1])
     if not pictures:
         raise ValueError("images is empty; give at least one")
     shape = pictures[0][1].shape
@@ -207,7 +213,7 @@ def compare(
         max((s["vmax"] for s in greys), default=1),
     )
 
-    for each, (title, image), style in zip(axes, pictures, styles, strict=True):
+    for each, (title, image), style, white in zip(axes, pictures, styles, whites, strict=True):
         each.set_title(title, **PLAIN)
         if image.ndim == 1:
             each.plot(image, linewidth=1, **curve_style(0))
@@ -215,7 +221,7 @@ def compare(
             continue
         holes = np.ma.getmaskarray(image) | np.isnan(np.asarray(image))
         if image.ndim == 3:
-            shown = _colour(image, limits)
+            shown = _colour(image, limits or ((0, white) if white else None))
             shown[holes.any(axis=2)] = to_rgba(_MISSING)[: image.shape[2]]
             each.imshow(shown)
         else:
@@ -231,12 +237,20 @@ def compare(
 
 def _picture(value: Any) -> Array:
     image = checks.array("an image", foreign.in_colour(value))
+    if isinstance(value, Record) and value.channel_axis is not None and image.ndim == 3:
+        image = np.moveaxis(image, value.channel_axis, -1)
     if image.size == 0 or image.ndim > 3 or (image.ndim == 3 and image.shape[-1] not in (3, 4)):
         raise ValueError(
             f"an image has shape {image.shape}; "
             "pass a signal, a 2-D image, or one with 3 or 4 colours last"
         )
     return np.abs(image) if image.dtype.kind == "c" else image
+
+
+def _white(value: Any) -> float | None:
+    """Return the white of a record that has fewer bits than its type."""
+    has_bits = isinstance(value, Record) and "bits" in value.metadata
+    return white_of(value) if has_bits and value.data.dtype.kind == "u" else None
 
 
 def _colour(image: Array, limits: tuple[float, float] | None) -> Array:

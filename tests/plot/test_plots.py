@@ -134,3 +134,22 @@ def test_a_histogram_shows_counts_and_the_cumulative_curve_per_channel():
         [0, 0, 2, 0],
     ]
     assert ax.figure.axes[1].lines[1].get_ydata().tolist() == [0, 0, 0.5, 0.5, 1]
+
+
+def test_a_records_colours_are_shown_by_its_channel_axis_and_depth():
+    planes = np.zeros((3, 5, 6), "u2")
+    planes[0] = 4095
+    [ax] = plot.compare([spectral.io.Record(planes, 0, metadata={"bits": 12})])
+    np.testing.assert_array_equal(ax.images[0].get_array(), np.tile([1, 0, 0], (5, 6, 1)))
+
+
+def test_limits_may_be_an_array():
+    [ax] = plot.compare([np.eye(3)], limits=np.percentile([0, 4], [25, 75]))
+    assert ax.images[0].get_clim() == (1, 3)
+
+
+def test_a_tables_spectrum_is_at_its_rate_and_without_its_times():
+    times = np.arange(200) / 100
+    table = np.column_stack([times, np.sin(2 * np.pi * 20 * times)])
+    [line] = plot.spectrum(spectral.io.Record(table, 1, 100, {"passed": (0,)})).lines
+    assert line.get_xdata()[line.get_ydata().argmax()] == pytest.approx(20)
