@@ -136,12 +136,21 @@ def write(
     """
     path, given = Path(path), record_or_array
     if isinstance(given, Record):
-        record = dataclasses.replace(given, data=checks.image("data", given.data))
+        record = _checked(given)
     else:
         record = _described(checks.image("data", given), format_of(path).name)
     if sample_rate is not None:
         record = dataclasses.replace(record, sample_rate=sample_rate)
     save(path, record)
+
+
+def _checked(record: Record) -> Record:
+    data, channels = checks.image("data", record.data), record.channel_axis
+    if channels == data.ndim:  # the channels were last, and one was picked or all were mixed
+        channels = None
+    elif channels is not None:
+        checks.axis("channel_axis", channels, data.ndim)
+    return dataclasses.replace(record, data=data, channel_axis=channels)
 
 
 def _described(data: Any, kind: str) -> Record:
@@ -176,7 +185,8 @@ def save(
     if lazy.is_lazy(record.data) and not kind.streams:
         with naming(path, "it could not be written"):
             Reading().check_size(record.data.shape, 2 * record.data.dtype.itemsize)
-        record = dataclasses.replace(record, data=run(record.data))
+        data, mask = run((record.data, given_mask(record)))
+        record = dataclasses.replace(record, data=data, mask=mask)
     if kind is ZARR:  # a folder, which has its own way to be replaced
         kept = writer(path, record, run)
     else:
@@ -222,6 +232,8 @@ def replacing(path: Path) -> Iterator[Path]:
             shutil.copymode(target, draft)
         draft.replace(target)
     except OSError as error:
+        if error.filename and not Path(os.fsdecode(error.filename)).name.startswith("."):
+            raise  # not about a draft, but about a file such as lazy data's source
         raise OSError(error.errno, error.strerror or str(error), str(path)) from None
     finally:
         with contextlib.suppress(OSError):
@@ -234,7 +246,9 @@ def naming(path: Path, failure: str) -> Iterator[None]:
     try:
         yield
     except (resources.TooLargeError, MemoryError) as error:
-        raise resources.TooLargeError(f"{path}: {error or 'there is not enough memory'}") from None
+        raise resources.TooLargeError(
+            f"{path}: {str(error) or 'there is not enough memory'}"
+        ) from None
     except Exception as error:  # each library has errors of its own, many unrelated to ValueError
         if isinstance(error, OSError) and error.errno:
             raise

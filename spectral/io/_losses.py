@@ -103,6 +103,12 @@ def _says(value: Any) -> bool:
     return not (value is None or value is False or (isinstance(value, float) and np.isnan(value)))
 
 
+def leave_out(record: Record, *things: str) -> None:
+    """Note what a file holds and its record does not carry."""
+    if things:
+        record.metadata.setdefault("left_out", []).extend(things)
+
+
 def warn_of_losses(path: Path, record: Record, kept: Set[str]) -> None:
     """Name in one warning each fact of a record that its file has not `kept`."""
     lost = [name for name in facts_of(record) if name not in kept and name != "left_out"]

@@ -96,3 +96,20 @@ def test_twelve_bit_jpeg_is_read_unless_it_is_cut(shape):
     Path("a.jpg").write_bytes(content[:-40])
     with pytest.raises(ValueError, match="cut short"):
         io.read("a.jpg")
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.jpg"])
+def test_two_bands_and_alpha_do_not_pass_for_colour(name):
+    with pytest.warns(UserWarning, match="cannot keep which channel is alpha"):
+        io.write(name, Record(np.ones((8, 8, 3), "u1"), 2, metadata={"alpha": True}))
+
+
+def test_a_side_too_long_for_jpeg_is_named():
+    with pytest.raises(ValueError, match="at most 65,500, not 70,000"):
+        io.write("a.jpg", np.zeros((1, 70_000), "u1"))
+
+
+def test_segments_that_are_not_read_are_named():
+    Image.new("L", (8, 8)).save("a.jpg", extra=b"\xff\xe1\0\x09FLIR\0\1\0" * 2)
+    with pytest.warns(UserWarning, match="cannot keep the thermal camera's readings$"):
+        io.write("b.jpg", io.read("a.jpg"))

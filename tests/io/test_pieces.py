@@ -132,3 +132,27 @@ def test_a_file_that_changed_since_it_was_opened_is_refused(name):
     io.write(name, np.zeros((9, 10), "u1"))
     with pytest.raises(ValueError, match="has changed since it was opened"):
         record.data.compute()
+
+
+def test_a_source_that_has_gone_is_blamed_and_not_the_output():
+    np.save("in.npy", np.ones((4, 4)))
+    record = io.read("in.npy", lazy=True)
+    Path("in.npy").unlink()
+    with pytest.raises(FileNotFoundError, match=r"in\.npy"):
+        io.write("out.npy", record)
+
+
+def test_a_lazy_mask_reaches_a_format_that_is_written_whole():
+    io.write("a.tif", Record(np.ones((2, 3), "u1"), mask=np.eye(2, 3, dtype=bool)))
+    io.write("a.csv", io.read("a.tif", lazy=True))
+    assert Path("a.csv").read_text() == "nan,1,1\n1,nan,1\n"
+
+
+def test_a_lack_of_memory_is_named(monkeypatch):
+    def exhausted(*_, **__):
+        raise MemoryError
+
+    np.save("in.npy", np.ones(3))
+    monkeypatch.setattr(np, "load", exhausted)
+    with pytest.raises(MemoryError, match=r"in\.npy: there is not enough memory"):
+        io.read("in.npy")

@@ -79,7 +79,7 @@ def test_every_chunk_comes_back(container, monkeypatch):
     parts = [chunk(b"LIST" if name == body[:4] else name, body) for name, body in extra.items()]
     source = chunks_in(saved(*parts, chunk(b"PEAK", bytes(56)), channels=6, mask=0x60F))
     if container == "RF64":
-        monkeypatch.setattr(wav, "_container", lambda *_: container)
+        monkeypatch.setattr(wav, "RIFF_BYTES", 0)
     io.write("out.wav", io.read("in.wav"))
     found = chunks_in("out.wav")
     del source[b"PEAK"]
@@ -246,3 +246,42 @@ def test_a_fractional_rate_is_rounded_with_a_warning():
         io.write("a.wav", np.zeros(4), sample_rate=125.28)
     with pytest.raises(ValueError, match=r"rate of 0\.25 Hz"):
         io.write("a.wav", np.zeros(4), sample_rate=0.25)
+
+
+@pytest.mark.parametrize(
+    ("subtype", "start"), [("PCM_16", b"RIFF"), ("ULAW", b"RIFF"), ("PCM_24", b"RF64")]
+)
+def test_only_what_riff_cannot_hold_is_rf64(subtype, start, monkeypatch):
+    monkeypatch.setattr(wav, "RIFF_BYTES", 2500)
+    io.write("a.wav", Record(np.zeros(1000), None, RATE, {"subtype": subtype}))
+    assert (Path("a.wav").read_bytes()[:4], soundfile.info("a.wav").frames) == (start, 1000)
+
+
+def test_a_long_sound_is_whole_and_its_clipping_counted_once(rng):
+    steps = rng.integers(-(2**15), 2**15, (150_000, 2))
+    steps[::50_000, 0] = 40_000
+    with pytest.warns(UserWarning, match="^3 samples outside"):
+        io.write("a.flac", Record(steps / 2**15, 1, RATE, {"subtype": "PCM_16"}))
+    np.testing.assert_array_equal(soundfile.read("a.flac", dtype="int16")[0], steps.clip(max=32767))
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "words"),
+    [
+        ("a.flac", (99, 9), "1 to 8 channels, not 9"),
+        ("a.wav", (2, 8000), r"not 8,000; sound is shaped \(frames, channels\)"),
+        ("a.flac", (0, 2), "no frames"),
+    ],
+)
+def test_a_shape_that_a_format_lacks_is_named(name, shape, words):
+    with pytest.raises(ValueError, match=words):
+        io.write(name, np.zeros(shape), sample_rate=RATE)
+    assert not list(Path().iterdir())
+
+
+def test_a_mix_of_the_channels_is_mono():
+    stereo = Record(np.tile([0.25, 0.75], (9, 1)), 1, RATE)
+    io.write("a.wav", dataclasses.replace(stereo, data=stereo.data.mean(axis=1)))
+    assert soundfile.read("a.wav")[0].tolist() == [0.5] * 9
+    with pytest.raises(ValueError, match="channel_axis=7 is out of range"):
+        io.write("a.wav", dataclasses.replace(stereo, channel_axis=7))

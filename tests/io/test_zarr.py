@@ -202,3 +202,26 @@ def test_xarray_opens_floats_that_were_made_from_packed_integers():
     io.write("map.zarr/smooth", smooth)
     found = xr.open_zarr("map.zarr", consolidated=False)["smooth"]
     np.testing.assert_allclose(found, heights, rtol=1e-5)
+
+
+def test_an_array_in_memory_is_cut_evenly(monkeypatch, rng):
+    monkeypatch.setattr(writing, "_USUAL_CHUNK_BYTES", 1000)
+    io.write("a.zarr", data := make_image(rng, (3, 32, 32), "u1"))
+    assert zarr.open_array("a.zarr").chunks == (3, 16, 16)
+    np.testing.assert_array_equal(zarr.open_array("a.zarr"), data)
+
+
+def test_a_plate_leads_to_its_wells():
+    said = {"bioformats2raw.layout": 3, "plate": {}}
+    zarr.open_group("a.zarr", attributes=said).create_array("B/2/0/0", data=np.ones((3, 3)))
+    with pytest.raises(ValueError, match=r"groups; name one, as in a\.zarr.B$"):
+        io.read("a.zarr")
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_the_channels_of_an_image_are_filtered_apart(version):
+    image("in.zarr", np.array([1000, 0], "u2").repeat(80).reshape(2, 8, 10), version)
+    io.write("out.zarr", spectral.apply(spectral.gaussian_filter, io.read("in.zarr"), 1))
+    for level in "s0", "s1":
+        np.testing.assert_allclose(zarr.open_group("out.zarr")[level][:, 2, 2], [1000, 0], 1e-6)
+    assert io.read("out.zarr").spacing == (None, 0.5, 0.25)

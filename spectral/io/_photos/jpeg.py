@@ -16,13 +16,20 @@ from spectral.labelled.record import Record
 
 _QUALITY = 95
 _MOST = 2**16 - 1  # dots per inch, or bytes in a segment
+_LONGEST_SIDE = 65_500  # for libjpeg
 _FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-_SCAN, _APP1, _APP2, _APP13, _COMMENT = 0xDA, 0xE1, 0xE2, 0xED, 0xFE
+_SCAN, _APP1, _APP2, _APP11, _APP13, _COMMENT = 0xDA, 0xE1, 0xE2, 0xEB, 0xED, 0xFE
 # What is kept as it stands: the marker and first bytes of its segment.
 _KEPT = {
     "exif": (_APP1, picture.EXIF_MARK),
     "xmp": (_APP1, b"http://ns.adobe.com/xap/1.0/\0"),
     "iptc": (_APP13, b"Photoshop 3.0\0"),
+}
+_LEFT_OUT = {
+    "the pictures that follow the first": (_APP2, b"MPF\0"),
+    "the extended XMP data": (_APP1, b"http://ns.adobe.com/xmp/extension/\0"),
+    "the thermal camera's readings": (_APP1, b"FLIR\0"),
+    "the content credentials or other boxes": (_APP11, b"JP"),
 }
 
 
@@ -74,8 +81,9 @@ def _details(segments: list[tuple[int, int, bytes]]) -> dict[str, Any]:
                 found[key] = found.get(key, b"") + body.removeprefix(start)
         if marker == _COMMENT:
             comments.append(body.rstrip(b"\0").decode(errors="replace"))
-        elif marker == _APP2 and body.startswith(b"MPF\0"):
-            found["left_out"] = ["the pictures that follow the first"]
+    for thing, (own, start) in _LEFT_OUT.items():
+        if any(marker == own and body.startswith(start) for _, marker, body in segments):
+            found.setdefault("left_out", []).append(thing)
     return found | ({"text": {"Comment": "\n".join(comments)}} if comments else {})
 
 
@@ -85,6 +93,10 @@ def write(path: Path, record: Record) -> set[str]:
         raise ValueError(
             f"JPEG holds grey or RGB, with no transparency, not {data.shape[2]} channels; "
             "use .png or .tif"
+        )
+    if max(data.shape) > _LONGEST_SIDE:
+        raise ValueError(
+            f"JPEG's sides are at most {_LONGEST_SIDE:,}, not {max(data.shape):,}; use .png or .tif"
         )
     kept = picture.kept_by_both(record) | {"icc_profile"}
     options = {"icc_profile": metadata.get("icc_profile")}

@@ -77,4 +77,6 @@ def flat(record: Record, name: str, types: tuple[str, ...]) -> Array:
 def kept_by_both(record: Record) -> set[str]:
     """Name the facts that either format keeps, whatever their size."""
     names = [name for name in labels_of(record, "axes") if name != "c"]
-    return {"channel_axis", "alpha", "premultiplied"} | ({"axes"} if names == ["y", "x"] else set())
+    kept = {"channel_axis", "premultiplied"} | ({"axes"} if names == ["y", "x"] else set())
+    is_rgb = record.channel_axis is not None and record.data.shape[record.channel_axis] == 3
+    return kept if is_rgb else kept | {"alpha"}

@@ -9,11 +9,15 @@ import imagecodecs
 import numpy as np
 from tifffile import COMPRESSION, TIFF
 
+from spectral.io._tiff import tags
+from spectral.system import resources, threads
+
 # These give a row of bytes, whose length shows whether it is whole. Picture codecs do not.
 _BYTE_CODECS = {
     COMPRESSION[name] for name in ("LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD")
 }
-_GDAL_TAGS = (33550, 33922, 34264, 42112, 42113)
+_GDAL_TAGS = (*tags.GEO.values(), *tags.GDAL.values())
+_BATCH_BYTES = 2**21  # of samples, for one thread at a time
 
 
 def check_directory(file: Any) -> None:
@@ -52,9 +56,9 @@ def check_series(series: Any) -> None:
 
 def _check_extents(page: Any) -> None:
     layout, size = page.keyframe, page.parent.filehandle.size
-    if min(len(page.dataoffsets), len(page.databytecounts)) < math.prod(layout.chunked):
-        raise ValueError("it is damaged: it lists too few strips or tiles")
     count = math.prod(layout.chunked)
+    if min(len(page.dataoffsets), len(page.databytecounts)) < count:
+        raise ValueError("it is damaged: it lists too few strips or tiles")
     starts, lengths = (np.array(each[:count]) for each in (page.dataoffsets, page.databytecounts))
     if (starts + lengths > size).any():
         raise ValueError("it is cut short")
@@ -70,12 +74,19 @@ def _check_extents(page: Any) -> None:
 
 def check_contents(series: Any) -> None:
     """Refuse a series with a compressed strip or tile that unpacks to too little."""
-    for page in series if series.keyframe.compression in _BYTE_CODECS else ():
-        with Path(page.parent.filehandle.path).open("rb") as file:
-            extents = zip(page.dataoffsets, page.databytecounts, strict=False)
-            for index, (start, count) in enumerate(extents):
-                file.seek(start)
-                check_segment(page.keyframe, index, file.read(count))
+    if (layout := series.keyframe).compression not in _BYTE_CODECS:
+        return
+    indices, step = range(math.prod(layout.chunked)), _BATCH_BYTES // _room(layout) + 1
+    batches = [(page, indices[at : at + step]) for page in series for at in indices[::step]]
+    threads.for_each(_check_batch, batches, min(len(batches), resources.core_count()) or 1)
+
+
+def _check_batch(batch: tuple[Any, range]) -> None:
+    page, indices = batch
+    with Path(page.parent.filehandle.path).open("rb") as file:
+        for index in indices:
+            file.seek(page.dataoffsets[index])
+            check_segment(page.keyframe, index, file.read(page.databytecounts[index]))
 
 
 def check_segment(layout: Any, index: int, content: bytes) -> None:
@@ -83,12 +94,17 @@ def check_segment(layout: Any, index: int, content: bytes) -> None:
     if content and layout.compression in _BYTE_CODECS:
         if layout.fillorder == 2:
             content = bytes(imagecodecs.bitorder_decode(content))
-        room = math.prod(layout.chunks) * layout.dtype.itemsize
-        _check_length(layout, index, len(TIFF.DECOMPRESSORS[layout.compression](content, out=room)))
+        unpacked = TIFF.DECOMPRESSORS[layout.compression](content, out=_room(layout))
+        _check_length(layout, index, len(unpacked))
+
+
+def _room(layout: Any) -> int:
+    """Return the bytes of a whole strip or tile."""
+    return math.prod(layout.chunks) * layout.dtype.itemsize
 
 
 def _check_length(layout: Any, index: int, length: int) -> None:
-    if layout.is_subsampled or index >= math.prod(layout.chunked):
+    if layout.is_subsampled:
         return
     _, (_, _, top, left, _), (depth, rows, columns, samples) = layout.decode(None, index)
     # Some writers cut a tile at the picture's edge.

@@ -10,6 +10,7 @@ import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from spectral.io._geometry import upright
+from spectral.io._losses import leave_out
 from spectral.io._shared import Reading, silenced
 from spectral.io._tiff import colours, damage, pieces, tags
 from spectral.io._tiff.dialects import gdal, geo, imagej, ome, plain
@@ -32,8 +33,7 @@ def read(path: Path, reading: Reading) -> Record:
         record = _described(*_joined(series, in_pieces), page)
         if masks:
             record = _masked(record, _joined(masks, in_pieces)[0])
-        left_out = tags.unread(page) + ["the previews"] * previews + geo.files_beside(path)
-        record.metadata.update({"left_out": left_out} if left_out else {})
+        leave_out(record, *tags.unread(page), *["the previews"] * previews, *geo.files_beside(path))
         for dialect in plain, imagej, ome, geo, gdal:
             record = dialect.described(record, file, page)
         return _in_colour(record, page)

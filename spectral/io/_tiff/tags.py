@@ -8,7 +8,19 @@ from tifffile import PHOTOMETRIC
 Tag = tuple[int, str, int, Any, bool]  # for tifffile: code, type, count, value, first page only
 
 _UNITS_PER_INCH = {2: 1, 3: 2.54, 4: 25.4, 5: 25400}
-_DESCRIPTION, _XMP = 270, 700
+_DESCRIPTION, _XMP, _PROFILE = 270, 700, 34675
+GEO = {
+    "scale": 33550,
+    "tiepoints": 33922,
+    "matrix": 34264,
+    "keys": 34735,
+    "numbers": 34736,
+    "words": 34737,
+    "polynomials": 50844,
+}
+GDAL = {"items": 42112, "nodata": 42113}
+_IMAGEJ = (50838, 50839)
+_STORAGE = (32995, 32996, 32997, 32998, 50674)  # SGI's matte, type and depths; LERC's settings
 # By the keywords of PNG, where it has one.
 _TEXT = {
     "Title": 269,
@@ -23,12 +35,7 @@ _TEXT = {
 }
 # Beyond the tags of layout, whose codes are all below `_XMP`: those that are read, here or by a
 # dialect, and those that say only how the samples are stored.
-_KNOWN = {
-    *(_XMP, 33432, 34675),
-    *(33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113, 50844),
-    *(50838, 50839),
-    *(32995, 32996, 32997, 32998, 50674),
-}
+_KNOWN = {_XMP, _PROFILE, *_TEXT.values(), *GEO.values(), *GDAL.values(), *_IMAGEJ, *_STORAGE}
 _DIALECT = re.compile(r'^(ImageJ=|SCIFIO=|shape=|\{.*"shape":)|OME>\s*$', re.DOTALL)
 _POSITION = (286, 287)
 _CONVERTED = (PHOTOMETRIC.SEPARATED, PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB)

@@ -10,6 +10,7 @@ import dask.array
 import zarr
 
 from spectral.core import checks
+from spectral.io._losses import leave_out
 from spectral.io._shared import Reading
 from spectral.io._zarr import conventions, ome, own
 from spectral.labelled.placement import placement_of
@@ -33,20 +34,21 @@ def read(path: Path, _: Reading) -> Record:
         record = _in_group(node, node_at(path.resolve().parent), path.resolve().name)
     elif ome.levels_of(node):
         record = _image(node)
-    elif ome.POSITIONS in ome.said_by(node):
+    elif ome.POSITIONS in ome.said_by(node) and "0" in node:
         record = _positions(node)
     else:
         arrays = dict(node.arrays())
         if len(arrays) != 1 and "0" not in arrays:
+            members, kind = (arrays, "arrays") if arrays else (dict(node.groups()), "groups")
             raise ValueError(
-                f"it is a group of {len(arrays)} arrays; "
-                f"name one, as in {path / min(arrays, default='NAME')}"
+                f"it is a group of {len(members)} {kind}; "
+                f"name one, as in {path / min(members, default='NAME')}"
             )
         name = "0" if "0" in arrays else min(arrays)  # "0" is a pyramid's full size
         record = _in_group(arrays[name], node, name)
-        _leave_out(record, node, [name])
+        _note_unread(record, node, [name])
         if node.attrs:
-            record.metadata.setdefault("left_out", []).append("the group's attributes")
+            leave_out(record, "the group's attributes")
     if len(record.metadata.get("placement", ())) == record.data.ndim:
         _refer_to_first_source(record)
     else:
@@ -96,8 +98,7 @@ def _in_group(array: Any, group: Any, name: str) -> Record:
         record = ome.described(record, group, name)
     elif isinstance(group, zarr.Group):
         dimensions = [each for each in conventions.dimensions_of(array) if each and each != name]
-        if coordinates := [f"the coordinates of {each}" for each in dimensions if each in group]:
-            record.metadata["left_out"] = coordinates
+        leave_out(record, *(f"the coordinates of {each}" for each in dimensions if each in group))
     return own.described(record, array.attrs.asdict())
 
 
@@ -106,7 +107,7 @@ def _image(group: Any) -> Record:
     if levels[0] not in group:
         raise ValueError(f"it lacks {levels[0]}, the array of its full size")
     record = ome.described(_plain(group[levels[0]]), group, levels[0])
-    _leave_out(record, group, levels)
+    _note_unread(record, group, levels)
     for node in group[levels[0]], group:
         record = own.described(record, node.attrs.asdict())
     return record
@@ -116,7 +117,7 @@ def _positions(group: Any) -> Record:
     """Stack the images of a group, each of which is one position of a microscope's stage."""
     names = sorted((name for name in group.group_keys() if name.isdigit()), key=int)
     first, *others = images = [_image(group[name]) for name in names]
-    _leave_out(first, group, names)
+    _note_unread(first, group, names)
     if len({(each.data.shape, each.data.dtype, each.axes, each.spacing) for each in images}) > 1:
         raise ValueError(f"its {len(names)} images differ; name one, as in NAME.zarr/{names[0]}")
     if others:
@@ -124,7 +125,7 @@ def _positions(group: Any) -> Record:
             each.metadata.get("translation") != first.metadata.get("translation") for each in others
         ):
             first.metadata.pop("translation", None)
-            first.metadata.setdefault("left_out", []).append("the translation of each position")
+            leave_out(first, "the translation of each position")
         _restate(first, lambda values, blank: [blank, *values])
         first = dataclasses.replace(
             conventions.named(first, ["p", *(first.axes or ())]),
@@ -135,7 +136,7 @@ def _positions(group: Any) -> Record:
     return own.described(first, group.attrs.asdict())
 
 
-def _leave_out(record: Record, group: Any, read: list[str]) -> None:
+def _note_unread(record: Record, group: Any, read: list[str]) -> None:
     """Note the members of a group that were not `read`."""
-    if others := sorted(set(group.keys()) - {path.split("/")[0] for path in read}):
-        record.metadata.setdefault("left_out", []).extend(f"the member {each}" for each in others)
+    others = sorted(set(group.keys()) - {path.split("/")[0] for path in read})
+    leave_out(record, *(f"the member {each}" for each in others))

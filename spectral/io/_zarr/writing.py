@@ -22,6 +22,7 @@ from spectral.labelled.record import Record
 from spectral.system.arrays import Shape
 
 MOST_CHUNK_BYTES = 2**30  # Blosc takes under 2 GiB
+_USUAL_CHUNK_BYTES = 2**26  # the most, for data that has no chunks of its own
 _DESCRIPTIONS = {2: ".zarray", 3: "zarr.json"}
 _OPEN = ".open"  # marks a draft that still takes chunks
 _NOT_STORED = {"zarr", "left_out"}
@@ -37,10 +38,10 @@ def write(path: Path, record: Record, run: Run) -> set[str]:
     in_group = isinstance(parent, zarr.Group)
     source = record.metadata.get("zarr", {})
     version = parent.metadata.zarr_format if in_group else source.get("version", 3)
-    named = path.name.lower().endswith(".ome.zarr")
+    asked = path.name.lower().endswith(".ome.zarr") or "image" in source
     # Within a group an array stays an array, as the group may be the image that it belongs to.
-    wanted = isinstance(old, zarr.Group) or (not in_group and (named or "image" in source))
-    if wanted and not ome.holds(record) and (named or "image" in source):
+    wanted = isinstance(old, zarr.Group) or (asked and not in_group)
+    if wanted and asked and not ome.holds(record):
         warnings.warn(
             f"{path} is a plain array, as OME-Zarr needs axes named from {', '.join(ome.ORDER)}, "
             f"not {record.axes}",
@@ -111,7 +112,7 @@ def _storage(record: Record, version: int, separator: str | None = None) -> dict
     if source.get("shards") and version == 3:
         found |= {key: tuple(inherited(record, source[key], 1)) for key in ("chunks", "shards")}
     else:
-        found["chunks"] = _chunks(data if lazy.is_lazy(data) else dask.array.from_array(data))
+        found["chunks"] = _chunks(data)
     if version == 3:
         return found | {"compressors": zarr.codecs.BloscCodec(cname="lz4", shuffle="shuffle")}
     return found | {
@@ -122,8 +123,11 @@ def _storage(record: Record, version: int, separator: str | None = None) -> dict
 
 def _chunks(data: Any) -> Shape:
     """Take the largest chunk on each axis, as a crop leaves small ones at both ends."""
-    sides = [max(*sizes, 1) for sizes in data.chunks]
-    while math.prod(sides) * data.dtype.itemsize > MOST_CHUNK_BYTES:
+    if lazy.is_lazy(data):
+        sides, most = [max(*sizes, 1) for sizes in data.chunks], MOST_CHUNK_BYTES
+    else:
+        sides, most = [max(side, 1) for side in data.shape], _USUAL_CHUNK_BYTES
+    while math.prod(sides) * data.dtype.itemsize > most:
         longest = sides.index(max(sides))
         sides[longest] = -(-sides[longest] // 2)
     return tuple(sides)
@@ -139,7 +143,7 @@ def _fill(draft: Path, arrays: dict[Path, Any], options: dict[str, Any], run: Ru
         file.unlink()
     unit = options.get("shards", options["chunks"])  # tasks must not share a file
     sources = [
-        data.rechunk(unit) if lazy.is_lazy(data) else dask.array.from_array(data, unit)
+        data.rechunk(unit) if lazy.is_lazy(data) else dask.array.from_array(data, unit, name=False)
         for data in arrays.values()
     ]
     targets = [_guarded(each, draft) for each in stored]

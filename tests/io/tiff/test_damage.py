@@ -7,6 +7,7 @@ import pytest
 import tifffile
 
 from spectral import io
+from spectral.io._tiff import damage
 from tests.cases import make_image
 
 
@@ -76,3 +77,14 @@ def test_fewer_pages_than_a_description_declares_are_refused():
     tifffile.imwrite("a.tif", planes, ome=True, metadata={"axes": "ZYX"})
     tifffile.tiffcomment("a.tif", tifffile.tiffcomment("a.tif").replace('SizeZ="2"', 'SizeZ="6"'))
     refused("4 of its planes are missing")
+
+
+@pytest.mark.parametrize("short", range(8))
+def test_a_short_strip_is_found_in_any_batch_of_any_page(short, monkeypatch):
+    monkeypatch.setattr(damage, "_BATCH_BYTES", 600)
+    strips = (zlib.compress(b"\1" * (160 if index == short else 256)) for index in range(8))
+    tifffile.imwrite(
+        "a.tif", strips, shape=(2, 64, 16), dtype="u1", compression="zlib", rowsperstrip=16
+    )
+    with pytest.raises(ValueError, match=f"tile {short % 4} has 160 of 256 bytes"):
+        io.read("a.tif")

@@ -7,12 +7,13 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from spectral.io._losses import leave_out
 from spectral.io._shared import stored_gap
-from spectral.io._tiff.dialects.layout import Layout, for_xml, has_samples, leave_out
-from spectral.io._tiff.tags import text_tag
+from spectral.io._tiff.dialects.layout import Layout, for_xml, has_samples
+from spectral.io._tiff.tags import GDAL, text_tag
 from spectral.labelled.record import Record
 
-_ITEMS, _NODATA = 42112, 42113
+_ITEMS, _NODATA = GDAL["items"], GDAL["nodata"]
 # For each key of the metadata: the role of its items, and the value of a band that has none.
 _ROLES: dict[str, tuple[str, Any]] = {
     "channel_names": ("description", ""),

@@ -12,20 +12,11 @@ from typing import Any
 import numpy as np
 
 from spectral.io._tiff.dialects.layout import Layout, has_samples, sampled
-from spectral.io._tiff.tags import Tag
+from spectral.io._tiff.tags import GEO, Tag
 from spectral.labelled.placement import placement_of
 from spectral.labelled.record import Record
 from spectral.system.arrays import Array, Shape
 
-_CODES = {
-    "scale": 33550,
-    "tiepoints": 33922,
-    "matrix": 34264,
-    "keys": 34735,
-    "numbers": 34736,
-    "words": 34737,
-    "polynomials": 50844,
-}
 _MODEL, _RASTER, _ANGULAR_UNIT, _LINEAR_UNIT = 1024, 1025, 2054, 3076  # keys
 _GEOGRAPHIC = _PIXEL_IS_POINT = 2
 _DEGREE = 9102
@@ -34,12 +25,12 @@ _IN_PLANE = np.ix_([0, 1, 3], [0, 1, 3])  # of a 4 × 4 matrix
 
 
 def described(record: Record, file: Any, page: Any) -> Record:
-    said = {name: page.tags[code].value for name, code in _CODES.items() if code in page.tags}
+    said = {name: page.tags[code].value for name, code in GEO.items() if code in page.tags}
     if not said or "y" not in (names := record.axes or ()):
         return record
     geo = {k: v if isinstance(v, str) else tuple(np.ravel(v).tolist()) for k, v in said.items()}
     if "words" in geo:  # as stored, since the keys count its bytes
-        file.filehandle.seek((tag := page.tags[_CODES["words"]]).valueoffset)
+        file.filehandle.seek((tag := page.tags[GEO["words"]]).valueoffset)
         geo["words"] = file.filehandle.read(tag.count).rstrip(b"\0").decode("latin-1")
     rows = names.index("y")
     record.metadata["geotiff"] = geo | {"rows": rows, "size": record.data.shape[rows : rows + 2]}
@@ -128,5 +119,5 @@ def _moved(geo: dict[str, Any], move: Array) -> dict[str, Any]:
 
 def _tag(name: str, value: Any) -> Tag:
     if name == "words":
-        return _CODES[name], "s", 0, value.encode("latin-1"), False
-    return _CODES[name], "H" if name == "keys" else "d", len(value), tuple(value), False
+        return GEO[name], "s", 0, value.encode("latin-1"), False
+    return GEO[name], "H" if name == "keys" else "d", len(value), tuple(value), False

@@ -65,11 +65,6 @@ def steps_of(record: Record) -> dict[str, tuple[float, str | None]]:
     return {letter: (float(step), unit) for letter, step, unit in zip(*labels, strict=True) if step}
 
 
-def leave_out(record: Record, thing: str) -> None:
-    """Note something of the file that the record does not carry."""
-    record.metadata.setdefault("left_out", []).append(thing)
-
-
 def for_xml(text: Any) -> str:
     """Replace the characters that XML cannot hold, even escaped."""
     return _NOT_XML.sub("\ufffd", str(text))

@@ -14,12 +14,12 @@ import numpy as np
 import tifffile
 
 from spectral.io._geometry import labels_of, unmoved
+from spectral.io._losses import leave_out
 from spectral.io._tiff.dialects.layout import (
     Layout,
     for_xml,
     has_samples,
     is_spelt,
-    leave_out,
     letters_of,
     sampled,
     steps_of,
