@@ -1,12 +1,49 @@
 """The ``spectral`` command."""
 
-from typing import Annotated
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
 
-from spectral.cli import analyse, demo, design, engine, info, measure, spectra
-from spectral.cli.filter import filter_files
+from spectral.cli.commands import (
+    demo,
+    design,
+    engine,
+    histogram,
+    info,
+    match,
+    response,
+    spectrogram,
+    spectrum,
+)
+from spectral.cli.commands.filter import filter_files
 from spectral.cli.terminal import BAD_INPUT, fail, saying_when_compiling
+
+
+def _with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Make an option of each field of a parameter that is a dataclass, such as a `Reader`."""
+    own = inspect.signature(command).parameters
+    groups = {
+        name: inspect.signature(each.annotation).parameters
+        for name, each in own.items()
+        if dataclasses.is_dataclass(each.annotation)
+    }
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        for name, fields in groups.items():
+            options[name] = own[name].annotation(**{field: options.pop(field) for field in fields})
+        command(**options)
+
+    listed = [each for each in own.values() if each.name not in groups]
+    listed += [field for fields in groups.values() for field in fields.values()]
+    vars(run)["__signature__"] = inspect.Signature(listed)
+    run.__annotations__ = {each.name: each.annotation for each in listed}
+    return run
+
 
 app = typer.Typer(
     add_completion=False,
@@ -14,22 +51,22 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command("filter")(filter_files)
+app.command("filter")(_with_groups(filter_files))
 for _command in (
     info.info,
-    analyse.response,
+    response.response,
     design.design,
-    spectra.spectrum,
-    spectra.spectrogram,
-    measure.histogram,
-    measure.match,
+    spectrum.spectrum,
+    spectrogram.spectrogram,
+    histogram.histogram,
+    match.match,
     demo.demo,
     engine.plan,
     engine.crossover,
     engine.calibrate,
     engine.precompile,
 ):
-    app.command()(_command)
+    app.command()(_with_groups(_command))
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,15 +1,15 @@
 """The options for reading a file, which several commands share."""
 
+import contextlib
 import dataclasses
-import functools
-import inspect
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 import spectral
+from spectral.cli import terminal, words
 from spectral.core import checks
 from spectral.core.warning import warn
 from spectral.io import Record
@@ -71,23 +71,17 @@ class Reader:
             record = guess_channels(record.data)
         return record if self.rate is None else _with_rate(record, self.rate, kind)
 
+    @contextlib.contextmanager
+    def opened(self, path: Path, lazy: bool | None = None) -> Iterator[Work]:
+        """Yield a file's samples, and name the file in the warnings and errors that follow."""
+        with terminal.warnings_about(path):
+            record = self.record(path, lazy)
+            with words.blamed_on(str(path)):
+                yield self.taken_apart(record)
+
     def taken_apart(self, record: Record) -> Work:
         """Return a record's samples, ready for steps."""
         return Work.plain(record) if self.plain else Work.of(record).scanned()
-
-
-def reads_files(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options of a `Reader`, in place of its parameter `reader`."""
-    shared, own = inspect.signature(Reader).parameters, inspect.signature(command).parameters
-
-    @functools.wraps(command)
-    def run(**options: Any) -> None:
-        command(reader=Reader(**{name: options.pop(name) for name in shared}), **options)
-
-    listed = [each for each in (*own.values(), *shared.values()) if each.name != "reader"]
-    vars(run)["__signature__"] = inspect.Signature(listed)
-    run.__annotations__ = {each.name: each.annotation for each in listed}
-    return run
 
 
 def _axis(text: str, ndim: int) -> int | None:

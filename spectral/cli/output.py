@@ -38,7 +38,8 @@ def saved_form(work: Work, kind: str, wanted: DType | None, rescale: bool) -> tu
         if changes_depth:
             dtype = np.dtype(DEEPEST[kind][0 if dtype.kind == "b" else -1])
         if changes_depth and work.source_dtype.kind != "b" and not rescale:
-            warn(f"{kind} cannot hold {work.source_dtype}, so {work.scale} was scaled to {dtype}")
+            ends = "({:.7g}, {:.7g})".format(*work.measured().scale or ())
+            warn(f"{kind} cannot hold {work.source_dtype}, so {ends} was scaled to {dtype}")
         scale = (0.0, 1.0) if dtype.kind in "fc" else dtypes.integer_range(dtype)
         has_own_scale = "bits" in work.source.metadata or dtype.kind == "f"
         if dtype == work.source_dtype and not wanted and has_own_scale and work.scale:

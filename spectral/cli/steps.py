@@ -110,9 +110,9 @@ def _loaded(key: str, value: Any, reader: Reader) -> Any:
     if not isinstance(value, str) or units.amount_of(value):
         return value
     options: dict[str, Any] = {"max_samples": reader.max_samples, "decimal": reader.decimal}
-    if key in IMAGES or (key in KERNELS and format_of(Path(value)).name in output.SOUND):
-        return Work.of(spectral.io.read(value, **options))
-    if key == "psf" and format_of(Path(value)).name != "text table":  # its spacing matters
+    kind = format_of(Path(value)).name if key in KERNELS else None
+    # A recorded response has a rate, and a PSF a spacing.
+    if key in IMAGES or kind in output.SOUND or (key == "psf" and kind != "text table"):
         return Work.of(spectral.io.read(value, **options))
     if key in KERNELS:
         return spectral.io.read_kernel(value, **options)
@@ -125,7 +125,8 @@ def _rehearse(step: Word) -> None:
     if isinstance(arguments.get("transfer"), np.ndarray):
         arguments["transfer"] = spectral.gains.ideal(0.5)  # only the input has the array's shape
     kinds = [(2, "u1"), (1, "f4"), (3, "u1"), (2, "i8"), (2, "f4"), (4, "u1")]
-    if (axes := arguments.pop("axes", None)) is not None:
+    axes = arguments.pop("axes", None)
+    if axes is not None and not isinstance(axes, str):  # a word may name one axis, or several
         kinds = [(np.size(axes), dtype) for _, dtype in kinds]
     rate = 4 * max(_magnitudes(tuple(arguments.values())), default=0) + 1  # above any frequency
     errors = []

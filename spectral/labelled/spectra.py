@@ -22,7 +22,7 @@ _FITS_UNIT = re.compile(r"BUNIT   = +'([^']*)'")
 
 def labels(work: Work, along: Shape, has_own_rate: bool) -> dict[str, Any]:
     """Return the options that name things. A rate of the caller's own is in an unknown unit."""
-    names, column_units = _channels(work)
+    names, column_units = channel_labels(work)
     others = [axis for axis in range(work.data.ndim) if axis not in along]
     options = {"unit": _unit(work.source.metadata)}
     if not has_own_rate:
@@ -59,7 +59,7 @@ def _unit(metadata: dict[str, Any]) -> str | None:
     return metadata.get("unit") or next((card[1].strip() or None for card in cards if card), None)
 
 
-def _channels(work: Work) -> tuple[Any, Any]:
+def channel_labels(work: Work) -> tuple[Any, Any]:
     """Return the name and unit of each channel that is measured, where there are any."""
     metadata, axis = work.source.metadata, work.channel_axis
     if axis is None:

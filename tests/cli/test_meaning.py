@@ -228,3 +228,37 @@ def test_a_bare_frequency_on_a_calibrated_picture_gets_a_warning(command):
     assert "cycles per um" in command("filter cells.tif out.tif butterworth:0.1").err
     for step in "butterworth:0.1/um", "butterworth:0.1:fs=1":
         assert "cycles per" not in command(f"filter cells.tif out.tif {step}").err
+
+
+@pytest.fixture
+def cells(rng):
+    data = rng.integers(0, 4000, (2, 6, 20, 30), "uint16")
+    sizes = {"PhysicalSizeX": 0.1, "PhysicalSizeY": 0.1, "PhysicalSizeZ": 0.3}
+    names = {"Channel": {"Name": ["DAPI", "GFP"]}}
+    tifffile.imwrite("cells.ome.tif", data, metadata={"axes": "CZYX", **sizes, **names})
+    return data
+
+
+def test_a_disk_needs_axes_that_are_alike(command, cells):
+    line = "filter cells.ome.tif out.tif maximum:footprint=disk:0.3um"
+    assert "takes one radius, but 0.3um is (1, 3, 3) samples" in command(line).err
+    assert command(f"{line}:axes=yx") == QUIET
+    disk = np.hypot(*np.ogrid[-3:4, -3:4]) <= 3
+    expected = ndimage.maximum_filter(cells, footprint=disk[None, None])
+    assert_array_equal(tifffile.imread("out.tif"), expected)
+
+
+def test_a_histogram_names_the_channels(command, cells):
+    rows = command("histogram cells.ome.tif").out.splitlines()[2:]
+    assert [row.split()[-1] for row in rows] == ["DAPI", "GFP"]
+
+
+def test_one_bright_star_does_not_black_out_the_figure_of_a_match(command, rng, monkeypatch):
+    sky = rng.normal(200, 10, (100, 100)).astype("f4")
+    sky[50, 50] = 6e4
+    np.save("sky.npy", sky)
+    np.save("star.npy", sky[48:53, 48:53])
+    figures = []
+    monkeypatch.setattr("spectral.cli.terminal.save_figure", lambda each, _: figures.append(each))
+    assert command("match sky.npy star.npy -o found.png").out.startswith("48, 48")
+    assert figures[0].axes[0].images[0].get_clim() == pytest.approx((169, 231), abs=5)

@@ -1,4 +1,4 @@
-"""The command that makes a kernel from a specification."""
+"""``spectral design``: a kernel from a specification."""
 
 import json
 from pathlib import Path

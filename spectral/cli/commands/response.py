@@ -1,4 +1,4 @@
-"""The commands that measure and plot."""
+"""``spectral response``: what kernels, gains or a measured filter do to each frequency."""
 
 import dataclasses
 import json
@@ -8,17 +8,19 @@ from typing import Annotated
 from typer import Argument, Context, Option
 
 import spectral
-from spectral.cli import measured_response, paths, spectra, terminal, words
-from spectral.cli.inputs import Reader, reads_files
+from spectral.cli import paths, terminal, words
+from spectral.cli.analyses import Log, Segments
+from spectral.cli.commands import measured_response
+from spectral.cli.inputs import Reader
 from spectral.cli.output import SOUND
 from spectral.cli.terminal import Figure, Json
 from spectral.core import checks
 from spectral.io.internal import format_of
 
 
-@reads_files
 def response(
     context: Context,
+    segments: Segments,
     reader: Reader,
     kernels: Annotated[
         list[str] | None,
@@ -30,15 +32,11 @@ def response(
     db: Annotated[bool, Option("--db", help="Plot the gain in decibels.")] = False,
     floor: Annotated[float, Option(help="How far below the peak --db reaches.")] = -80.0,
     phase: Annotated[bool, Option("--phase", help="Plot the phase too.")] = False,
-    log: spectra.Log = False,
+    log: Log = False,
     before: Annotated[
         Path | None, Option("--from", help="Measure a filter: a file that went into it.")
     ] = None,
     after: Annotated[Path | None, Option("--to", help="The file that came out of it.")] = None,
-    segment: spectra.Segment = None,
-    overlap: spectra.Overlap = 0.5,
-    window: spectra.Window = "hann",
-    axes: spectra.Axes = None,
     as_json: Json = False,
 ) -> None:
     """Describe what kernels or gains do to each frequency, or what a filter did to a file.
@@ -55,7 +53,7 @@ def response(
     is_stated = (source := context.get_parameter_source("fs")) and source.name != "DEFAULT"
     measured, unit = None, "Hz"
     if before and after:
-        options = spectra.settings(segment, overlap, window, axes)
+        options = segments.options()
         if is_stated:
             options |= {"fs": fs, "frequency_unit": "cycles/sample" if fs == 1 else unit}
         measured = measured_response.measure(reader, before, after, options)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import spectral
-from spectral.cli import spectra, terminal, words
+from spectral.cli import analyses, terminal, words
 from spectral.cli.inputs import Reader
 from spectral.core.warning import warn
 from spectral.labelled.axes import filtered
@@ -15,6 +15,8 @@ from spectral.labelled.spectra import require_same_sampling
 from spectral.labelled.work import Work
 
 _ROWS = 12
+_FEWEST_SEGMENTS = 4
+_LEAST_COHERENT_SHARE = 0.02  # of the frequencies
 
 
 def measure(
@@ -25,16 +27,14 @@ def measure(
 
     works = []
     for path in before, after:
-        with terminal.warnings_about(path):
-            record = reader.record(path, lazy=None)
-            with words.blamed_on(str(path)):
-                works.append(reader.taken_apart(record))
+        with reader.opened(path) as work:
+            works.append(work)
     with terminal.warnings_about(after), words.blamed_on(f"{before} and {after}"):
         first, second = _common_part(*works)
-        result = spectra.averaged(spectral.analysis.measure_response, first, options, after=second)
-        if np.min(result.segments) < 4:
+        result = analyses.averaged(spectral.analysis.measure_response, first, options, after=second)
+        if np.min(result.segments) < _FEWEST_SEGMENTS:
             warn("so few segments say little; try a shorter --segment")
-        elif np.mean(result.coherence > COHERENT) < 0.02:
+        elif np.mean(result.coherence > COHERENT) < _LEAST_COHERENT_SHARE:
             warn(f"little of it follows from {before}; if it is delayed, try a longer --segment")
     return result
 
@@ -62,8 +62,8 @@ def as_plain(result: "spectral.analysis.MeasuredResponse") -> dict[str, Any]:
         {
             "name": name or None,
             "half_power": [edge * rate for edge in each.edges],
-            "magnitude": spectra.plain(each.magnitude),
-            "phase": spectra.plain(np.angle(each.values)),
+            "magnitude": analyses.plain(each.magnitude),
+            "phase": analyses.plain(np.angle(each.values)),
             "coherence": each.coherence.tolist(),
         }
         for name, each in profiles.items()
@@ -83,8 +83,8 @@ def show(label: str, result: "spectral.analysis.MeasuredResponse") -> None:
     spread = np.geomspace if frequencies[0] == 0 and not line else np.linspace
     rows = np.unique(spread(min(1, len(frequencies) - 1), len(frequencies) - 1, _ROWS).round())
     heading = f"{label}: the response in {facts['unit']}{line}"
-    print(terminal.printable(f"{heading}, from segments of {spectra.shown(result.segment)}"))
-    for name, each in spectra.listed({each["name"]: each for each in facts["channels"]}):
+    print(terminal.printable(f"{heading}, from segments of {analyses.shown(result.segment)}"))
+    for name, each in analyses.listed({each["name"]: each for each in facts["channels"]}):
         edges = ", ".join(f"{edge:.4g}" for edge in each["half_power"])
         summary = f"half power at {edges}" if edges else "no clear half-power point"
         print(terminal.printable(f"{name}: {summary}" if name else summary))

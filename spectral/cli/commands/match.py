@@ -1,4 +1,4 @@
-"""The commands that measure a file: histogram and match."""
+"""``spectral match``: where a template lies in a file."""
 
 import json
 from pathlib import Path
@@ -9,60 +9,15 @@ from typer import Argument, Option
 
 import spectral
 from spectral.cli import terminal, words
-from spectral.cli.inputs import File, Reader, reads_files
+from spectral.cli.inputs import File, Reader
 from spectral.cli.terminal import Figure, Json
-from spectral.drivers.points.channel import EXTENT
-from spectral.drivers.points.picture import Picture
-from spectral.intensity.adaptive import MOMENTS
-from spectral.labelled import arguments, calls, gaps
+from spectral.labelled import arguments, gaps
 from spectral.labelled.work import Work
 
-
-@reads_files
-def histogram(
-    reader: Reader,
-    file: File,
-    output: Figure = None,
-    bins: Annotated[
-        int | None, Option(help="How many bins.  [default: one per level, or 256]")
-    ] = None,
-    as_json: Json = False,
-) -> None:
-    """Summarise each channel's levels, and plot their histogram.
-
-    Example: spectral histogram photo.jpg -o histogram.png
-    """
-    terminal.check_figure_path(output)
-    with terminal.warnings_about(file):
-        record = reader.record(file, lazy=None)
-        with words.blamed_on(str(file)):
-            work = reader.taken_apart(record).measured().unpacked()
-            result = calls.call(spectral.histogram, work, {"bins": bins})
-            figures = _figures(work)
-    if as_json:
-        fields = {name: getattr(result, name) for name in ("levels", "counts", "outside")}
-        columns = figures[0] if work.channel_axis is None else figures.T
-        fields |= zip(("least", "greatest", "mean", "variance"), columns, strict=True)
-        plain_fields = {name: np.asarray(value).tolist() for name, value in fields.items()}
-        print(json.dumps({"file": str(file), **plain_fields}))
-    else:
-        print(terminal.printable(str(file)))
-        print(f"{'channel':>7}{'samples':>12}{'least':>13}{'greatest':>13}{'mean':>13}{'std':>13}")
-        for number, counts in enumerate(np.atleast_2d(result.counts)):
-            row = *figures[number, :3], figures[number, 3] ** 0.5
-            print(f"{number:>7}{counts.sum():>12}" + "".join(f"{each:>13.6g}" for each in row))
-    if output:
-        terminal.save_titled(spectral.plot.histogram(result), file, output)
+_OUTLINE = "#E69F00"
+_SHOWN = 0.1, 99.9  # percentiles, so that a few bright samples do not leave the rest black
 
 
-def _figures(work: Work) -> Any:
-    """Return the least, greatest, mean and variance of each channel's finite samples."""
-    picture = Picture(work.data, {"channel_axis": work.channel_axis})
-    pairs = zip(picture.measure(EXTENT), picture.measure(MOMENTS), strict=True)
-    return np.array([(*ends, mean, variance) for ends, (_, mean, variance) in pairs], float)
-
-
-@reads_files
 def match(
     reader: Reader,
     file: File,
@@ -119,8 +74,8 @@ def match(
 
 
 def _read_whole(reader: Reader, path: Path) -> Work:
-    with terminal.warnings_about(path):
-        return reader.taken_apart(reader.record(path)).measured().unpacked()
+    with reader.opened(path, lazy=False) as work:
+        return work.measured().unpacked()
 
 
 def _grey(data: Any, channel_axis: int | None) -> Any:
@@ -136,11 +91,11 @@ def _draw_matches(work: Work, size: tuple[int, ...], found: "list[spectral.Match
     colour = ndim == 2 and work.data.shape[2:] == (3,)
     picture = work.data if colour else _grey(work.data, work.channel_axis)
     picture = picture if colour else picture.max(axis=tuple(range(picture.ndim - 2)))
-    (ax,) = spectral.plot.compare([picture], limits=work.scale if colour else None)
+    (ax,) = spectral.plot.compare([picture], limits=work.scale if colour else _limits(picture))
     ax.figure.set_size_inches(2 * ax.figure.get_size_inches())
     for at, _ in found:
         if ndim == 1:
-            ax.axvspan(at[0], at[0] + size[0] - 1, color="#E69F00", alpha=0.4)
+            ax.axvspan(at[0], at[0] + size[0] - 1, color=_OUTLINE, alpha=0.4)
         else:
             ax.add_patch(
                 Rectangle(
@@ -148,8 +103,17 @@ def _draw_matches(work: Work, size: tuple[int, ...], found: "list[spectral.Match
                     size[len(at) - 1],
                     size[len(at) - 2],
                     fill=False,
-                    color="#E69F00",
+                    color=_OUTLINE,
                     linewidth=2,
                 )
             )
     return ax
+
+
+def _limits(picture: Any) -> tuple[float, float] | None:
+    """Return the black and white of a grey image, or None for its least and greatest samples."""
+    finite = picture[np.isfinite(picture)]
+    if picture.ndim != 2 or not finite.size:
+        return None
+    low, high = np.percentile(finite.astype(float), _SHOWN)
+    return (low, high) if low < high else None

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from spectral.cli import cluster, output, paths, steps, terminal, words
-from spectral.cli.inputs import Reader, reads_files
+from spectral.cli.inputs import Reader
 from spectral.cli.terminal import Workers
 from spectral.cli.words import Word
 from spectral.core import checks, dtypes, lazy
@@ -19,7 +19,6 @@ from spectral.io.internal import format_of, save
 from spectral.system.arrays import DType, Shape
 
 
-@reads_files
 def filter_files(
     reader: Reader,
     arguments: Annotated[

@@ -2,13 +2,12 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from typer import Argument
 
 from spectral.cli import terminal
-from spectral.cli.inputs import Reader, reads_files
+from spectral.cli.inputs import File, Reader
 from spectral.cli.terminal import Json
 from spectral.io.internal import DESCRIPTIONS, facts_of, format_of
 from spectral.labelled import gaps
@@ -22,18 +21,17 @@ _SHOWN = {
 }
 
 
-@reads_files
 def info(
     reader: Reader,
-    file: Annotated[Path, Argument(help="An image, sound or table.")],
+    file: File,
     as_json: Json = False,
 ) -> None:
     """Show a file's axes, sampling and gaps, and what a filter would run along.
 
     Example: spectral info cells.ome.tif
     """
-    with terminal.warnings_about(file):
-        summary = _summary(file, reader.taken_apart(reader.record(file, lazy=None)))
+    with reader.opened(file) as work:
+        summary = _summary(file, work)
     print(json.dumps(summary) if as_json else "\n".join(map(terminal.printable, _lines(summary))))
 
 

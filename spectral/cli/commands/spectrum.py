@@ -1,0 +1,134 @@
+"""``spectral spectrum``: the tones and the noise in a file."""
+
+import json
+import math
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Option
+
+import spectral
+from spectral.cli import terminal
+from spectral.cli.analyses import MOST_LISTED, Log, Segments, averaged, filled, listed, shown
+from spectral.cli.inputs import File, Reader
+from spectral.cli.terminal import Figure, Json
+from spectral.core import checks
+from spectral.labelled import calls
+from spectral.labelled.spectra import FULL_SCALE
+from spectral.labelled.work import Work
+
+_PEAKS = 5
+
+
+def spectrum(
+    segments: Segments,
+    reader: Reader,
+    file: File,
+    output: Figure = None,
+    peaks: Annotated[int, Option(help="How many to list in each channel.", min=0)] = _PEAKS,
+    scaling: Annotated[
+        str | None,
+        Option(
+            help="Plot amplitude, for tones, or density, for noise.  "
+            "[default: amplitude for a signal]"
+        ),
+    ] = None,
+    log: Log = False,
+    as_json: Json = False,
+) -> None:
+    """List each channel's strongest tones and its noise, in the file's units, and plot them.
+
+    Example: spectral spectrum take.wav -o spectrum.png
+    """
+    from spectral.analysis.internal import channels_of
+
+    terminal.check_figure_path(output)
+    if scaling is not None:
+        checks.choice("--scaling", scaling, ("amplitude", "density"))
+    options = segments.options()
+    with reader.opened(file, lazy=False if as_json else None) as work:
+        result = averaged(spectral.analysis.power_spectrum, work, options)
+        raw = _raw_figures(work, options) if as_json else {}
+    channels = channels_of(result)
+    if as_json:
+        levels = [{"name": name or None} | _levels(each, peaks) for name, each in channels.items()]
+        facts = {"file": str(file), "shape": work.data.shape, "unit": result.frequency_unit}
+        print(json.dumps(facts | raw | {"segment": result.segment, "channels": levels}))
+    else:
+        heading = f"{file}: strongest frequencies ({result.frequency_unit}) and their amplitudes"
+        print(terminal.printable(f"{heading}, from segments of {shown(result.segment)}"))
+        for name, each in listed(channels):
+            print("\n".join(map(terminal.printable, _lines(name, each, peaks))))
+    if output:
+        scaling = scaling or ("amplitude" if len(result.fs) == 1 else "density")
+        drawn = dict(list(channels.items())[:MOST_LISTED]) if len(result.fs) == 1 or log else result
+        ax = spectral.plot.power_spectrum(drawn, scaling=scaling, log=log, peaks=min(peaks, 3))
+        terminal.save_titled(ax, file, output)
+
+
+def _levels(channel: "spectral.analysis.PowerSpectrum", count: int) -> dict[str, Any]:
+    return {
+        "unit": channel.unit,
+        "segments": channel.segments,
+        "rms": math.sqrt(channel.radial().power.sum()),
+        "noise_density": float(np.median(channel.density)),
+        "peaks": [
+            {
+                "frequency": np.atleast_1d(peak.frequency).tolist(),
+                "amplitude": peak.amplitude,
+                "db": 20 * math.log10(peak.amplitude),
+            }
+            for peak in channel.peaks(count)
+        ],
+    }
+
+
+def _lines(name: str, channel: "spectral.analysis.PowerSpectrum", count: int) -> Iterator[str]:
+    from spectral.analysis.internal import clear_peaks, rounded
+
+    levels, unit = _levels(channel, 0), f" {channel.unit}" if channel.unit else ""
+    per = "Hz" if channel.frequency_unit == "Hz" else f"({channel.frequency_unit})"
+    per += f"^{len(channel.fs)}" * (len(channel.fs) > 1)
+    measure = channel.unit if str(channel.unit).isalpha() else f"({channel.unit})"
+    yield (
+        f"{name}: " * bool(name) + f"rms {levels['rms']:.4g}{unit}, median density "
+        f"{levels['noise_density']:.3g} {measure if unit else 'unit'}^2/{per}, "
+        f"{channel.segments} segment{'s' * (channel.segments > 1)}"
+    )
+    width, clear = 3 + 11 * len(channel.fs), clear_peaks(channel, count)
+    for peak in channel.peaks(count):
+        frequency = ", ".join(f"{part:.8g}" for part in rounded(peak, channel))
+        level = f"{20 * math.log10(peak.amplitude):6.1f} dB{'FS' * (channel.unit == FULL_SCALE)}"
+        doubt = "  (may be noise)" * (peak not in clear)
+        yield f"  {frequency:<{width}}{peak.amplitude:>10.4g}{unit}  {level}{doubt}"
+
+
+def _raw_figures(work: Work, options: dict[str, Any]) -> dict[str, Any]:
+    """Return the JSON keys that describe one unscaled transform of the whole file."""
+    given = {key: options.get(key) for key in ("window", "axes")}
+    result = calls.call(spectral.analysis.spectrum, filled(work, options), given)
+    radial = {name: values.tolist() for name, values in result.radial()._asdict().items()}
+    return {"peaks": _raw_peaks(result), "radial": radial}
+
+
+def _raw_peaks(result: "spectral.analysis.Spectrum") -> list[dict[str, Any]]:
+    """Find the highest local maxima, but for zero frequency and mirror images."""
+    shape = tuple(map(len, result.frequencies))
+    power = result.power.reshape(*shape, -1).mean(axis=-1)
+    highest = power == spectral.maximum_filter(power, 3, mode="wrap")
+    places = np.flatnonzero(highest & (power > 1e-20 * power.max()))
+    peaks: dict[tuple[float, ...], float] = {}
+    for place in places[np.argsort(-power.flat[places])[: 2 * _PEAKS + 1]]:
+        at = np.array(
+            [
+                line[i]
+                for line, i in zip(result.frequencies, np.unravel_index(place, shape), strict=True)
+            ]
+        )
+        if at.any():
+            peaks.setdefault(
+                tuple((at * np.sign(at[at != 0][-1]) + 0.0).tolist()),
+                10 * np.log10(power.flat[place]),
+            )
+    return [{"frequency": at, "db": float(level)} for at, level in list(peaks.items())[:_PEAKS]]
