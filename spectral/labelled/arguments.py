@@ -61,6 +61,11 @@ def sampled(
                 if several
                 else _lengths(key, value, axes)
             )
+            if _is_too_many(function, key, result[key]):
+                raise ValueError(
+                    f"{function.__name__} takes one {key}, but {value!s} is {result[key]} samples "
+                    "on these axes; choose axes= that are alike, or give it in samples"
+                )
     if "fs" in parameters(function):
         rates = None if "fs" in result else _rates(axes)
         for key in [key for key in result if meaning_of(function, key) in _FREQUENCIES]:
@@ -71,12 +76,18 @@ def sampled(
                 _refuse_past_nyquist(key, result[key])
         if rates:
             result["fs"] = _one_if_alike(rates)
-            if isinstance(result["fs"], tuple) and parameters(function)["fs"].annotation is float:
+            if _is_too_many(function, "fs", result["fs"]):
                 raise ValueError(
                     f"{function.__name__} takes one sampling rate, but the axes differ in theirs; "
                     "choose axes= that are alike, or give fs=1 to use cycles per sample"
                 )
     return result
+
+
+def _is_too_many(function: Callable[..., Any], key: str, value: Any) -> bool:
+    """Tell whether an argument has a value for each axis, where the function takes one for all."""
+    parameter = parameters(function).get(key)
+    return isinstance(value, tuple) and parameter is not None and parameter.annotation is float
 
 
 def meaning_of(function: Callable[..., Any], key: str) -> str:
@@ -103,8 +114,9 @@ def _length(key: str, value: Any, axis: Axis) -> Any:
         return value
     where = f"axis {axis.name}" if axis.name else "a filtered axis"
     if not (axis.rate and axis.unit):
+        lack = "what unit {} is in" if axis.rate else "how {} is sampled"
         raise ValueError(
-            f"{key}={value!s} has a unit, but the data does not say how {where} is sampled; "
+            f"{key}={value!s} has a unit, but the data does not say {lack.format(where)}; "
             "give it in samples"
         )
     ratio = units.ratio(amount.unit, axis.unit)
@@ -136,7 +148,7 @@ def _frequencies(key: str, value: Any, unit: str | None) -> Any:
     if unit is None:
         raise ValueError(f"{key}={value!s} has a unit, but {_NO_RATE}")
     if not amount.per or (ratio := units.ratio(unit, amount.unit)) is None:
-        example = "50Hz" if units.is_time(unit) else f"2/{unit}"
+        example = "50Hz" if units.seconds_in(unit) else f"2/{unit}"
         raise ValueError(f"{key}={value!s} is not a frequency for this data, such as {example}")
     return amount.value * ratio
 

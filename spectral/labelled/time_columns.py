@@ -6,21 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spectral.labelled.units import seconds_in
 from spectral.system.arrays import Array
 
-SECONDS = {
-    name: seconds
-    for seconds, names in {
-        1e-9: "ns nsec nanos nanosecond nanoseconds",
-        1e-6: "us µs μs usec micros microsecond microseconds",
-        1e-3: "ms msec millis millisecond milliseconds",
-        1: "s sec secs second seconds sekunden",
-        60: "min mins minute minutes",
-        3600: "h hr hrs hour hours",
-        86400: "d day days",
-    }.items()
-    for name in names.split()
-}
 _UNIT_IN_A_NAME = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|(?:[_/,]| in | )\s*([^\W\d_]+))")
 _TIME = re.compile(
     r"(^|[\W_])(t|ts|(date|up)?time(stamp)?s?|stamps?|zeit\w*|temps|tiempo|elapsed|epoch)$"
@@ -32,7 +20,10 @@ _COUNTER = re.compile(
 )
 _CALENDAR = re.compile(r"year|month|day|hour|minute|second")
 _EPOCH = 0.9e9, 4.2e9  # the seconds since 1970 that a logger's clock may show
-_SERIAL = 2e4, 7e4
+_SERIAL = 2e4, 7e4  # the days since 1900 that a spreadsheet's date may show
+_IN_ORDER = 0.9  # the share of steps that go one way, as a clock may be set back
+_MOST_ASTRAY = 0.3  # of a step, from an even grid: as far as rounding a time may move it
+_MOST_JITTER = 0.1  # of a step, from one row to the next
 _FEWEST_TO_GUESS = 8
 _ADVICE = "say so with time_column={} (--time-column)"
 
@@ -66,7 +57,7 @@ def quantity_and_unit(name: str, unit: str = "") -> tuple[str, str]:
     if not unit and (match := _UNIT_IN_A_NAME.fullmatch(name)):
         if match[2] is not None:
             return match[1], match[2]
-        if match[3].lower() in SECONDS:
+        if seconds_in(match[3].lower()):
             return match[1], match[3]
     return name, unit.strip("()[] ")
 
@@ -80,10 +71,10 @@ def tidied(rate: float) -> float:
 
 def as_time(column: Column) -> Sampling:
     """Take a column for time: in its own unit, that of a clock since 1970, or seconds."""
-    scale = SECONDS.get(column.unit.lower()) or SECONDS.get(column.name.lower())
+    scale = seconds_in(column.unit.lower()) or seconds_in(column.name.lower())
     scale = scale or _epoch_unit(column)
     step, even = _step(column.elapsed * (scale or 1))
-    # Loggers count milliseconds, and spreadsheets count days from 1900.
+    # Loggers count milliseconds, and spreadsheets days.
     unsure = not scale and ((step or 0) >= 2 or _SERIAL[0] < column.first < _SERIAL[1])
     doubt = (
         f"column {column.place + 1} has no unit, and was taken for seconds; give it one, as in "
@@ -96,7 +87,7 @@ def recognised(column: Column) -> Sampling | None:
     """Return what a column says of the rows, if it is clearly a time or a count."""
     name, unit = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name).lower(), column.unit.lower()
     steps = np.diff(column.elapsed[np.isfinite(column.elapsed)])
-    ordered = steps.any() and max(np.mean(steps >= 0), np.mean(steps <= 0)) >= 0.9
+    ordered = steps.any() and max(np.mean(steps >= 0), np.mean(steps <= 0)) >= _IN_ORDER
     strictly = ordered and steps.all()
     whole = not (steps % 1).any()
     if _CALENDAR.fullmatch(name) and whole and not strictly:
@@ -108,9 +99,9 @@ def recognised(column: Column) -> Sampling | None:
     if column.name == "T" and not unit and (column.place or not _step(column.elapsed)[1]):
         return None  # a temperature
     named = _TIME.search(name) or _TIME_FIRST.match(name)
-    in_time_units = unit in SECONDS or (not unit and len(name) > 1 and name in SECONDS)
+    in_time_units = seconds_in(unit) or (not unit and len(name) > 1 and seconds_in(name))
     leads = column.place == 0 and (name == "s" or (not name and _epoch_unit(column)))
-    says_seconds = not unit and SECONDS.get(name, math.inf) <= 1 and _step(column.elapsed)[1]
+    says_seconds = not unit and (seconds_in(name) or math.inf) <= 1 and _step(column.elapsed)[1]
     if (in_time_units and (named or column.place == 0)) or leads or says_seconds:
         return as_time(column)
     if named and name != "t" and unit and not re.search("utc|unix|epoch", unit):
@@ -118,7 +109,23 @@ def recognised(column: Column) -> Sampling | None:
     return as_time(column) if named and not (name == "t" and unit) else None
 
 
-def guessed(column: Column) -> Sampling | None:
+def counting(dated: list[Sampling], columns: list[Column]) -> list[Sampling]:
+    """Return what each column that counts time or rows says, given the `dated` ones."""
+    found = dated + [each for each in map(recognised, columns) if each]
+    if len(columns) < 2 or columns[0].place or any(not each.column.place for each in found):
+        return found
+    if found:
+        return found + [Sampling(columns[0])] * _numbers_rows(columns[0])
+    return [guess] if (guess := _guessed(columns[0])) else []
+
+
+def _numbers_rows(column: Column) -> bool:
+    """Tell whether a column is an index as pandas and R save theirs: nameless, whole and rising."""
+    steps = np.diff(column.elapsed)
+    return not column.name and bool((steps > 0).all()) and not (steps % 1).any()
+
+
+def _guessed(column: Column) -> Sampling | None:
     """Take a first column for the table's axis if it goes in even steps, and say so."""
     step, even = _step(column.elapsed)
     if not step or not even or np.isfinite(column.elapsed).sum() < _FEWEST_TO_GUESS:
@@ -155,7 +162,7 @@ def _step(times: Array) -> tuple[float | None, bool]:
     steps, span = np.diff(times) / np.diff(rows), times[-1] - times[0]
     mean = span / (rows[-1] - rows[0])
     astray = np.abs(times - times[0] - mean * (rows - rows[0])).max()
-    if astray <= 0.3 * abs(mean) or np.abs(steps - mean).max() <= 0.1 * abs(mean):
+    if astray <= _MOST_ASTRAY * abs(mean) or np.abs(steps - mean).max() <= _MOST_JITTER * abs(mean):
         return _roundest(abs(mean), min(2 * astray / abs(span), 1e-3)), True
     # Stamps that are coarser than the rows repeat, and then only the mean tells.
     typical = abs(mean if np.mean(steps == 0) > 0.1 else np.median(steps))

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-# For each dimension, the spellings of each unit by its size in metres, seconds or degrees.
+# The spellings of each unit, by its size in a base unit.
 _SPELLINGS = {
-    "length": {
+    "m": {
         1e-12: "pm picometer picometre",
         1e-10: "Å angstrom",
         1e-9: "nm nanometer nanometre",
@@ -21,18 +21,18 @@ _SPELLINGS = {
         1: "m meter metre",
         1e3: "km kilometer kilometre",
     },
-    "time": {
+    "s": {
         1e-12: "ps picosecond",
-        1e-9: "ns nanosecond",
-        1e-6: "us µs \u03bcs usec microsecond",
-        1e-3: "ms msec millisecond",
-        1: "s sec second",
+        1e-9: "ns nsec nanos nanosecond",
+        1e-6: "us µs \u03bcs usec micros microsecond",
+        1e-3: "ms msec millis millisecond",
+        1: "s sec second sekunden",
         60: "min minute",
         3600: "h hr hour",
         86400: "d D day",
         604800: "week",
     },
-    "angle": {
+    "deg": {
         1 / 3.6e6: "mas",
         1 / 3600: "arcsec",
         1 / 60: "arcmin",
@@ -41,8 +41,8 @@ _SPELLINGS = {
     },
 }
 _UNITS = {
-    spelling: (dimension, size)
-    for dimension, sizes in _SPELLINGS.items()
+    spelling: (base, size)
+    for base, sizes in _SPELLINGS.items()
     for size, spellings in sizes.items()
     for spelling in spellings.split()
 }
@@ -74,17 +74,17 @@ def amount_of(given: Any) -> Amount | None:
 
 def ratio(unit: str | None, other: str | None) -> float | None:
     """Return how many of `other` make one `unit`, or None if they do not measure the same thing."""
-    (dimension, size), (other_dimension, other_size) = _measure(unit), _measure(other)
-    return size / other_size if dimension == other_dimension else None
+    (base, size), (other_base, other_size) = _measure(unit), _measure(other)
+    return size / other_size if base == other_base else None
 
 
-def is_time(unit: str | None) -> bool:
-    """Tell whether a unit is one of time."""
-    return _measure(unit)[0] == "time"
+def seconds_in(unit: str | None) -> float | None:
+    """Return how long a unit is, or None if it is not one of time."""
+    return ratio(unit, "s")
 
 
 def _measure(unit: str | None) -> tuple[str | None, float]:
-    """Return a unit's dimension and size. One that is not known is a dimension of its own."""
+    """Return a unit's base, and its size in that. One that is not known is its own base."""
     if unit and len(unit) > 2 and unit not in _UNITS:
         word = unit.lower().partition(" since ")[0]
         return _UNITS.get(word) or _UNITS.get(word.removesuffix("s")) or (unit, 1)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from spectral.io._tables import separators
 from spectral.io._tables.grid import Grid
 from spectral.io._tables.text import COMMENT
-from spectral.labelled.time_columns import SECONDS
+from spectral.labelled.units import seconds_in
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-%°].{0,3}|\w+/\w+\^?\d?|[pnuµμmckhMG]?(s|V|A|W|Hz|m|g|Pa|N|K|J|Ω|bar)|C|min|h"
@@ -87,6 +87,6 @@ def stated_rate(grid: Grid, names: Header | None, units: Header | None) -> float
         if value := float(text.replace(",", ".")):
             if match["rate"] and (hertz := _HERTZ.fullmatch(unit)):
                 return value * _PREFIXES[hertz[1]]
-            if not match["rate"] and (unit or "s").lower() in SECONDS:
-                return 1 / (value * SECONDS[(unit or "s").lower()])
+            if not match["rate"] and (seconds := seconds_in((unit or "s").lower())):
+                return 1 / (value * seconds)
     return None

@@ -166,8 +166,8 @@ class _Table:
         """Return what each column that counts time or rows says of the sampling."""
         if chosen == "none":
             return []
-        found = dated + [each for each in map(time_columns.recognised, columns) if each]
         if chosen is not None:
+            found = dated + [each for each in map(time_columns.recognised, columns) if each]
             index = self._index_of(chosen)
             times = [each for each in dated if each.column.place == index]
             times += [time_columns.as_time(each) for each in columns if each.place == index]
@@ -175,12 +175,10 @@ class _Table:
             if not times:
                 raise ValueError(f"time_column={chosen!r} (--time-column) holds no times")
             return times + [Sampling(each.column) for each in found]
-        if found or not columns or columns[0].place or len(columns) < 2:
-            return found
-        if guess := time_columns.guessed(columns[0]):
-            return [guess]
-        self.doubts += filter(None, [time_columns.doubt_about(columns[0])])
-        return []
+        found = time_columns.counting(dated, columns)
+        if not found and len(columns) > 1 and not columns[0].place:
+            self.doubts += filter(None, [time_columns.doubt_about(columns[0])])
+        return found
 
     def _index_of(self, chosen: int | str) -> int:
         names, count = self.names.cells if self.names else [], self.values.shape[1]

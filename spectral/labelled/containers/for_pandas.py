@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,9 @@ from spectral.labelled.record import Record
 from spectral.labelled.time_columns import Column, Sampling
 from spectral.labelled.work import Work
 
-_NAME_AND_UNIT = re.compile(r"([^\W_]+)[\s_(\[/]*(\w+)?[)\]]?")
+_UNIT_AFTER_A_NAME = re.compile(r"[^\W_]+[\s_(\[/]+(\w+)[)\]]?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
-_ROWS = ("index", "rows")
+_NAMELESS = "Unnamed: 0"  # what `read_csv` calls a saved index
 
 
 class ForDataFrame(Adapter):
@@ -27,9 +28,27 @@ class ForDataFrame(Adapter):
 
     @functools.cached_property
     def _times(self) -> dict[int, Sampling]:
-        """The columns that count time or rows, by their places."""
-        found = (_sampling_of(place, each) for place, (_, each) in enumerate(self._frame.items()))
-        return {each.column.place: each for each in found if each}
+        """The columns that count time or rows, by their places, as they would in a file."""
+        found = _counting(column for _, column in self._frame.items())
+        # A first column that only looks like an axis is none, if the index already is.
+        is_axis = self._index_times or self._has_own_index
+        return {
+            each.column.place: each
+            for each in found
+            if not is_axis or not each.doubt or time_columns.recognised(each.column)
+        }
+
+    @functools.cached_property
+    def _index_times(self) -> list[Sampling]:
+        index = self._frame.index
+        index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+        return [each for each in _counting([index.to_series()]) if each.unit == "s"]
+
+    @property
+    def _has_own_index(self) -> bool:
+        """Whether the index has places on an axis, and does not merely count rows."""
+        index = self._frame.index
+        return index.dtype.kind in "iuf" and not index.equals(pd.RangeIndex(len(index)))
 
     @functools.cached_property
     def _signals(self) -> list[int]:
@@ -48,32 +67,32 @@ class ForDataFrame(Adapter):
             data = signals.to_numpy(np.result_type(dtype, np.float32), na_value=np.nan)
         else:
             data = signals.to_numpy(dtype)
-        step, unit, uneven = self._sampling()
-        metadata = {"uneven": (0,) if uneven else (), "columns": list(map(str, signals.columns))}
+        step, unit, uneven, doubts = self._sampling()
+        metadata = {
+            "uneven": (0,) if uneven else (),
+            "columns": list(map(str, signals.columns)),
+            "doubts": doubts,
+        }
         return Record(data, 1, None, metadata, ("t", "c"), (step, None), (unit, None))
 
-    def _sampling(self) -> tuple[float | None, str | None, bool]:
-        """Read the times from the index or a column, or else a plain step from the index."""
+    def _sampling(self) -> tuple[float | None, str | None, bool, list[str]]:
+        """Read the times from the index or a column, or else a plain step from either."""
+        stepping = [each for each in self._times.values() if each.unit == "s" or each.step]
+        if times := next(iter(self._index_times + stepping), None):
+            return times.step, times.unit, not times.even, [_doubt(times)] if times.doubt else []
+        if not self._has_own_index:
+            return None, None, False, []
         index = self._frame.index
-        index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-        for times in _sampling_of(0, index.to_series()), *self._times.values():
-            if times and times.unit == "s":
-                return times.step, "s", not times.even
-        if index.dtype.kind not in "iuf" or index.equals(pd.RangeIndex(len(index))):
-            return None, None, False
         step, uneven = spacing_of(index.to_numpy(float, na_value=np.nan))
-        return step, _name_and_unit(index.name)[1], uneven
+        named = _UNIT_AFTER_A_NAME.fullmatch(str(index.name).strip())  # such as "depth_m"
+        return step, named[1] if named else None, uneven, []
 
     def argument(self, key: str, value: Any) -> Any:
         if key == "axes" and checks.is_sequence(value):
             return [self.argument(key, each) for each in value]
         if key == "axes" and isinstance(value, str):
-            return (
-                0
-                if value in (*_ROWS, self._frame.index.name)
-                else 1
-                if value == "columns"
-                else value
+            return {"columns": 1, "index": 0, "rows": 0, self._frame.index.name: 0}.get(
+                value, value
             )
         return value
 
@@ -123,11 +142,10 @@ class ForSeries(ForDataFrame):
 
     def record(self) -> Record:
         table = super().record()
-        step, unit, _ = self._sampling()
-        metadata = table.metadata | {
-            "unit": time_columns.quantity_and_unit(str(self.container.name))[1] or None
-        }
-        return Record(table.data[:, 0], None, None, metadata, "t", [step], [unit])
+        unit = time_columns.quantity_and_unit(str(self.container.name))[1] or None
+        spacing, units = (labels and labels[:1] for labels in (table.spacing, table.units))
+        metadata = table.metadata | {"unit": unit}
+        return Record(table.data[:, 0], None, None, metadata, "t", spacing, units)
 
     def rebuilt(self, work: Work, power: int) -> Any:
         data, rows = gaps.as_nan(work.data), work.data.ndim - 1
@@ -139,23 +157,34 @@ class ForSeries(ForDataFrame):
         return series
 
 
-def _name_and_unit(label: Any) -> tuple[str | None, str | None]:
-    """Split a label such as "Time (ms)" or "depth_m"."""
-    match = _NAME_AND_UNIT.fullmatch(label.strip()) if isinstance(label, str) else None
-    return (match[1], match[2]) if match else (None, None)
+def _counting(columns: Iterable[Any]) -> list[Sampling]:
+    """Return what the columns of times or counts say of the rows."""
+    dated, numbers = [], []
+    for place, column in enumerate(columns):
+        if column.dtype.kind == "O" and _ISO_DATE.match(str(next(iter(column.dropna()), ""))):
+            column = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
+        if column.dtype.kind not in "iufmM" or column.isna().all():
+            continue
+        first = column.dropna().iloc[0]
+        if column.dtype.kind in "mM":
+            seconds = ((column - first) / pd.Timedelta(seconds=1)).to_numpy(float, na_value=np.nan)
+            dated.append(time_columns.as_time(Column(place, "", "s", seconds, 0)))
+            continue
+        label = column.name.strip() if isinstance(column.name, str) else "?"
+        name, unit = time_columns.quantity_and_unit("" if label == _NAMELESS else label)
+        elapsed = (column - column.min()).to_numpy(float, na_value=np.nan)
+        numbers.append(Column(place, name, unit, elapsed, float(first)))
+    return time_columns.counting(dated, numbers)
 
 
-def _sampling_of(place: int, column: Any) -> Sampling | None:
-    """Return what a column of times or counts says of the rows, as it would in a file."""
-    if column.dtype.kind == "O" and _ISO_DATE.match(str(next(iter(column.dropna()), ""))):
-        column = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
-    if column.dtype.kind not in "iufmM" or column.isna().all():
-        return None
-    first = column.dropna().iloc[0]
-    if column.dtype.kind in "mM":
-        seconds = ((column - first) / pd.Timedelta(seconds=1)).to_numpy(float, na_value=np.nan)
-        return time_columns.as_time(Column(place, "", "s", seconds, 0))
-    label = column.name.strip() if isinstance(column.name, str) else "?"
-    elapsed = (column - column.min()).to_numpy(float, na_value=np.nan)
-    name, unit = time_columns.quantity_and_unit(label)
-    return time_columns.recognised(Column(place, name, unit, elapsed, float(first)))
+def _doubt(times: Sampling) -> str:
+    """Say what was assumed of a column, and how to settle it in pandas."""
+    if times.unit == "s":
+        return (
+            "the time has no unit, and was taken for seconds; "
+            "name it with one, as in 'time (s)' or 'time (ms)'"
+        )
+    return (
+        "the first column goes in even steps, so it was left as it is; "
+        "make it the index, or if it is a signal, filter it as a Series"
+    )

@@ -1,16 +1,18 @@
 """xarray's `DataArray`: named dimensions, coordinates, and CF attributes."""
 
+import re
 from typing import Any
 
 import numpy as np
 import xarray
 
-from spectral.core import checks
+from spectral.core import checks, lazy
 from spectral.labelled import gaps, placement, results, units
 from spectral.labelled.axes import role_of, spacing_of
 from spectral.labelled.containers.adapter import Adapter
 from spectral.labelled.record import Record, given_mask, warn_lost
 from spectral.labelled.work import Work
+from spectral.system.arrays import Array
 
 _ATTRIBUTES = {
     "missing_value": "nodata",
@@ -18,8 +20,19 @@ _ATTRIBUTES = {
     "scale_factor": "scale",
     "add_offset": "offset",
 }
-# Saved with the source's packing or chunks, a result could wrap around or be refused.
-_STALE_ENCODING = ("dtype", "scale_factor", "add_offset", "chunks", "chunksizes", "original_shape")
+# A filter makes these false, and a reader may hide the samples that are not "valid".
+_STALE_ATTRIBUTES = re.compile(r"actual_range|valid_(range|min|max)|STATISTICS_\w+")
+# Saved with the source's packing or chunks, a result could be rounded, wrap around or be refused.
+_STALE_ENCODING = (
+    *("dtype", "rasterio_dtype", "_Unsigned", "scale_factor", "add_offset"),
+    *("least_significant_digit", "significant_digits", "quantize_mode"),
+    *("chunks", "chunksizes", "shards", "original_shape", "fill_value"),
+)
+_FILL_VALUES = ("_FillValue", "missing_value")
+# The unit of a map's x and y, in well-known text. A projection's comes last.
+_MAP_UNIT = re.compile(
+    r'PROJC(?:S|RS)\[.*UNIT\["([^"]+)"|GEOGC(?:S|RS)\[.*[^H]UNIT\["([^"]+)"', re.DOTALL
+)
 
 
 class ForDataArray(Adapter):
@@ -46,9 +59,18 @@ class ForDataArray(Adapter):
             places, unit = (places - places[:1]) / np.timedelta64(1, "s"), "s"
         if places.dtype.kind not in "iuf":
             return str(dim) if role_of(str(dim)) else "c", None, None, False
-        stated = role_of(coordinate.attrs.get("axis")) or ("t" if units.is_time(unit) else None)
+        stated = role_of(coordinate.attrs.get("axis")) or ("t" if units.seconds_in(unit) else None)
+        name = str(dim) if role_of(str(dim)) else stated or str(dim)
         step, uneven = spacing_of(places)
-        return str(dim) if role_of(str(dim)) else stated or str(dim), step, unit, uneven
+        if unit is None and role_of(name) in ("x", "y"):
+            unit = self._map_unit()
+        return name, step, unit, uneven
+
+    def _map_unit(self) -> str | None:
+        """Read the unit of a coordinate system, which rioxarray gives only there."""
+        systems = (each.attrs.get("crs_wkt", "") for each in self.container.coords.values())
+        match = next(filter(None, map(_MAP_UNIT.match, systems)), None)
+        return (match[1] or match[2]) if match else None
 
     def argument(self, key: str, value: Any) -> Any:
         array = self.container
@@ -75,13 +97,13 @@ class ForDataArray(Adapter):
         attrs = {
             name: value
             for name, value in array.attrs.items()
-            if name != "actual_range"
+            if not _STALE_ATTRIBUTES.fullmatch(str(name))
             and (name not in _ATTRIBUTES or _ATTRIBUTES[name] in record.metadata)
         }
         if power != 1 and (unit := attrs.pop("units", None)) and power:
             attrs["units"] = f"({unit})^{power}"
         result = xarray.DataArray(data, self._coords(work), dims, array.name, attrs)
-        result.encoding = {k: v for k, v in array.encoding.items() if k not in _STALE_ENCODING}
+        result.encoding = _encoding(array.encoding, data)
         return result
 
     def _coords(self, work: Work) -> Any:
@@ -109,3 +131,13 @@ class ForDataArray(Adapter):
                 )
         warn_lost("a larger result", lost)
         return frame.coords
+
+
+def _encoding(source: dict[Any, Any], data: Array) -> dict[Any, Any]:
+    """Return how a result is saved. Its gaps are NaN, if a sample may equal their old marker."""
+    kept = {key: value for key, value in source.items() if key not in _STALE_ENCODING}
+    markers = [kept[key] for key in _FILL_VALUES if kept.get(key) is not None]
+    if any(lazy.is_lazy(data) or np.isin(data, marker).any() for marker in markers):
+        kept = {key: value for key, value in kept.items() if key not in _FILL_VALUES}
+        return kept | ({"_FillValue": np.nan} if data.dtype.kind == "f" else {})
+    return kept
