@@ -12,7 +12,7 @@ Examples
 import functools
 import importlib.util
 import inspect
-from types import ModuleType
+from types import MethodType, ModuleType
 from typing import Any
 
 import spectral
@@ -38,9 +38,12 @@ class _Accessor:
             raise AttributeError(
                 f"{self._module.__name__} has no function {name} that takes samples"
             )
-        method = functools.partial(spectral.apply, function, self._data)
-        method.__doc__ = function.__doc__
-        return method
+
+        @functools.wraps(function)
+        def method(data: Any, /, *args: Any, **options: Any) -> Any:
+            return spectral.apply(function, data, *args, **options)
+
+        return MethodType(method, self._data)  # so that `help` shows the other arguments
 
     def __dir__(self) -> list[str]:
         packages = _PACKAGES if self._module is spectral else ()

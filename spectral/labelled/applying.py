@@ -9,7 +9,7 @@ from spectral.labelled import calls
 from spectral.labelled.arguments import IMAGES, KERNELS, meaning_of
 from spectral.labelled.axes import with_channel_axis
 from spectral.labelled.containers import adapter_for
-from spectral.labelled.containers.adapter import ForArray
+from spectral.labelled.containers.adapter import ForArray, refuse_unless_samples
 from spectral.labelled.work import Work
 
 _UNITLESS = ("threshold", "bit_plane", "stretch", "equalize", "equalize_local", "clahe")
@@ -47,6 +47,7 @@ def apply(function: Callable[..., Any], data: Any, /, *args: Any, **options: Any
         )
     if options.get("out") is not None:
         raise TypeError("apply makes a new container, so it takes no out=; call the plain function")
+    refuse_unless_samples(data)
     adapter = adapter_for(data) or ForArray(data)
     arguments = {
         key: _as_work(key, adapter.argument(meaning_of(function, key), value))
@@ -82,8 +83,11 @@ def _by_name(
 
 def _as_work(key: str, value: Any) -> Any:
     """Take the labels off an argument that is an array."""
-    adapter = adapter_for(value) if key in (*IMAGES, *KERNELS) else None
-    if adapter is None and key == "reference" and value is not None:
+    if key not in (*IMAGES, *KERNELS) or value is None:
+        return value
+    refuse_unless_samples(value)
+    adapter = adapter_for(value)
+    if adapter is None and key == "reference":
         adapter = ForArray(value)  # so that a grey one serves for each channel
     return value if adapter is None else Work.of(adapter.record())
 

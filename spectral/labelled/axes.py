@@ -63,7 +63,7 @@ def axes_of(record: Record) -> tuple[Axis, ...]:
 def filtered(axes: tuple[Axis, ...], wanted: Any = None) -> Shape:
     """Return the axes to run along: those `wanted`, by number or name, or else the natural ones."""
     if wanted is not None:
-        several = wanted if checks.is_sequence(wanted) else [wanted]
+        several = wanted if checks.is_sequence(wanted) or _is_letters(axes, wanted) else [wanted]
         return checks.filtered_axes(len(axes), [_number(axes, each) for each in several], None)
     space, time, nameless, unknown = (
         [number for number, axis in enumerate(axes) if test(axis)]
@@ -84,6 +84,13 @@ def filtered(axes: tuple[Axis, ...], wanted: Any = None) -> Shape:
     if len(axes) == 1 and axes[0].role != "c":
         return (0,)
     raise ValueError(f"none of the axes ({_listed(axes)}) is space or time; choose with axes=")
+
+
+def _is_letters(axes: tuple[Axis, ...], wanted: Any) -> bool:
+    """Tell whether a word such as "yx" names several axes, as it does for a `Record`."""
+    if not isinstance(wanted, str) or any(wanted == axis.name for axis in axes):
+        return False
+    return len(wanted) > 1 and set(wanted) <= {axis.role for axis in axes}
 
 
 def _number(axes: tuple[Axis, ...], wanted: Any) -> Any:

@@ -13,7 +13,7 @@ from spectral.core.warning import warn
 from spectral.system.arrays import Array
 
 
-@dataclasses.dataclass(frozen=True, eq=False, init=False)
+@dataclasses.dataclass(frozen=True, eq=False, init=False, repr=False)
 class Record:
     """Samples, and what is needed to filter them and write them back.
 
@@ -29,8 +29,8 @@ class Record:
         Any of "alpha" (the last channel is opacity), "premultiplied", "bits" (where the type has
         more), "resolution" (x and y, per inch), "icc_profile", "columns" (a table's header),
         "nodata" (the value that marks a gap), "scale" and "offset" (a sample stands for
-        ``data * scale + offset``), "passed" (the channels that filters leave alone) and "unit" (of
-        the values, for spectra), with details that only one format reads.
+        ``data * scale + offset``), "channel_names", "passed" (the channels that filters leave
+        alone) and "unit" (of the values, for spectra), with details that only one format reads.
     axes : tuple or None
         A name for each axis: "x", "y", "z", "t", "c" (channel), "p" (position), or None.
     spacing, units : tuple or None
@@ -41,8 +41,8 @@ class Record:
     Examples
     --------
     >>> spectral.io.write("beep.flac", spectral.io.Record(np.zeros((800, 2)), 1, 8000))
-    >>> spectral.io.read("beep.flac").sample_rate
-    8000
+    >>> spectral.io.read("beep.flac")
+    Record(<(800, 2) float32>, channel_axis=1, sample_rate=8000, ...)
     >>> spectral.io.Record(np.array([3, -9999]), metadata={"nodata": -9999}).mask
     array([False,  True])
     """
@@ -56,7 +56,7 @@ class Record:
     spacing: tuple[float | None, ...] | None = None
     units: tuple[str | None, ...] | None = None
     # Only this part of `mask` is a field, so that the rest follows `data` through `replace`.
-    _given_mask: Array | None = dataclasses.field(default=None, repr=False)
+    _given_mask: Array | None = None
 
     def __init__(
         self,
@@ -98,6 +98,16 @@ class Record:
             return None
         mask = functools.reduce(np.logical_or, marks)
         return mask if lazy.is_lazy(mask) or np.any(mask) else None
+
+    def __repr__(self) -> str:
+        """Sum up the samples and the metadata, which may hold pages of XML."""
+        kind = getattr(self.data, "dtype", type(self.data).__name__)
+        shown = ("channel_axis", "sample_rate", "axes", "spacing", "units")
+        parts = [f"<{np.shape(self.data)} {kind}>"]
+        parts += [f"{name}={each}" for name in shown if (each := getattr(self, name)) is not None]
+        if self.metadata:
+            parts.append(f"metadata=<{', '.join(map(str, self.metadata))}>")
+        return f"Record({', '.join(parts)})"
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.data, dtype, copy=copy)

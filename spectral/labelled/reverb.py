@@ -43,7 +43,6 @@ def convolved(call: Call, name: str, work: Work, arguments: Mapping[str, Any], t
     if len(taps) == 1:
         result = call(work, options | {"kernel": taps[0]})
     else:
-        work = _with_channels(work)
         pairs = zip(_channels(work, len(taps)), taps, strict=True)
         parts = [call(channel, options | {"kernel": kernel}) for channel, kernel in pairs]
         result = parts[0].with_data(
@@ -54,18 +53,13 @@ def convolved(call: Call, name: str, work: Work, arguments: Mapping[str, Any], t
     return result
 
 
-def _with_channels(work: Work) -> Work:
-    if work.channel_axis is None:
+def _channels(work: Work, count: int) -> list[Work]:
+    """Return the signal that goes with each of `count` responses."""
+    if (axis := work.channel_axis) is None:
         raise ValueError(
             "the impulse response has several channels, but the signal has no axis for them; "
             "give it one, or use a response with one channel"
         )
-    return work
-
-
-def _channels(work: Work, count: int) -> list[Work]:
-    """Return the signal that goes with each of `count` responses."""
-    axis = work.channel_axis or 0
     present = work.data.shape[axis]
     if present not in (1, count):
         raise ValueError(

@@ -1,10 +1,13 @@
 """`apply` and the accessors on other libraries' containers."""
 
+import pydoc
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from astropy import units as u
+from astropy.io import fits
 from astropy.nddata import CCDData, StdDevUncertainty
 from astropy.utils.masked import Masked
 from astropy.wcs import WCS
@@ -181,3 +184,30 @@ def test_a_pillow_images_alpha_weights_a_blur_and_clipping_is_told():
     assert apply(spectral.mean_filter, image, 3).getpixel((0, 0)) == (200, 0, 0, 170)
     with pytest.warns(UserWarning, match="2 samples were clipped"):
         apply(spectral.laplace, image)
+
+
+@pytest.mark.parametrize(
+    ("holder", "advice"),
+    [
+        ("scan.tif", r"spectral\.io\.read"),
+        (xr.Dataset({"sst": ("x", [1.0, 2])}), r"Dataset holds several.*data\[name\]"),
+        (fits.PrimaryHDU(np.ones((3, 3))), "CCDData"),
+    ],
+)
+def test_what_only_holds_samples_is_refused_with_the_way_to_them(holder, advice):
+    with pytest.raises(TypeError, match=advice):
+        apply(spectral.mean_filter, holder, 3)
+    with pytest.raises(TypeError, match=advice):
+        apply(spectral.wiener, np.ones((3, 3)), holder)
+
+
+def test_help_on_a_method_shows_its_own_arguments(sst):
+    text = pydoc.render_doc(sst.spectral.notch, renderer=pydoc.plaintext)
+    assert "notch(frequencies" in text
+    assert "mains hum" in text
+    assert "degrees_north" not in text
+
+
+def test_letters_name_several_axes(sst):
+    expected = ndimage.uniform_filter(sst, (3, 1, 5))
+    assert_allclose(sst.spectral.mean_filter((5, 3), axes="xt"), expected)

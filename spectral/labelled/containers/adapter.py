@@ -1,7 +1,9 @@
 """What an adapter does, and those for records and bare arrays."""
 
 import dataclasses
+import os
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
 from spectral.core import lazy
@@ -44,3 +46,14 @@ class ForArray(Adapter):
     def rebuilt(self, work: Work, power: int) -> Any:
         is_masked = lazy.is_masked(work.source.data)
         return gaps.masked(*gaps.split(work.data)) if is_masked else work.data
+
+
+def refuse_unless_samples(data: Any) -> None:
+    """Say where the samples are, for what only names or holds them."""
+    kind = type(data).__name__
+    if isinstance(data, str | os.PathLike):
+        raise TypeError(f"{data!s} is a name, and not samples; pass spectral.io.read(name)")
+    if isinstance(data, Mapping):
+        raise TypeError(f"a {kind} holds several arrays; pass one of them, as in data[name]")
+    if kind.endswith(("HDU", "HDUList")):
+        raise TypeError(f"a {kind} is not samples; read its file with spectral.io.read or CCDData")
