@@ -1,26 +1,15 @@
 """Moving samples between arrays of any type and strides and the tiles that methods see."""
 
-from collections.abc import Sequence
+import functools
 
 import numpy as np
 
 from spectral.core import borders, dtypes
-from spectral.core.window import Span
-from spectral.drivers.copying_loops import load_tile, round_rows
+from spectral.drivers.copying_loops import BORDERS, load_tile, round_rows
 from spectral.system.arrays import Array, DType
 
 
-def outside_table(spans: Sequence[Span]) -> Array:
-    """Tabulate the samples that stand for positions outside each axis, as `load` wants them."""
-    after, before = max(0, *[span.trail for span in spans]), max(0, *[span.lead for span in spans])
-    table = np.zeros((len(spans), after + before), np.int64)
-    for row, span in zip(table, spans, strict=True):
-        trail, lead = max(span.trail, 0), max(span.lead, 0)
-        row[:trail], row[len(row) - lead :] = borders.beyond(span.length, span.mode, trail, lead)
-    return table
-
-
-def load(source: Array, corner: Array, outside: Array, fill: Array, tile: Array) -> None:
+def load(source: Array, corner: Array, modes: tuple[str, ...], fill: Array, tile: Array) -> None:
     """Fill a tile from an arranged array, converting the type and extending the border.
 
     `fill` holds the constant beyond a "constant" border, in the tile's type.
@@ -32,9 +21,15 @@ def load(source: Array, corner: Array, outside: Array, fill: Array, tile: Array)
     ):
         source, fill, tile = (each.view(each.real.dtype) for each in (source, fill, tile))
     if _loops_can_read(source):
-        load_tile(source, corner, outside, fill, tile)
+        load_tile(source, corner, _numbered(modes), fill, tile)
     else:
-        _load_with_numpy(source, corner, outside, fill, tile)
+        _load_with_numpy(source, corner, modes, fill, tile)
+
+
+@functools.lru_cache(64)
+def _numbered(modes: tuple[str, ...]) -> Array:
+    """Number modes for the loop. Under the others, the driver does not use what lies outside."""
+    return np.array([BORDERS.index(mode if mode in BORDERS else "nearest") for mode in modes])
 
 
 def _loops_can_read(array: Array) -> bool:
@@ -42,7 +37,7 @@ def _loops_can_read(array: Array) -> bool:
 
 
 def _load_with_numpy(
-    source: Array, corner: Array, outside: Array, fill: Array, tile: Array
+    source: Array, corner: Array, modes: tuple[str, ...], fill: Array, tile: Array
 ) -> None:
     target = split_channels(tile, source.shape[-1])
     picks, constants = {}, []
@@ -52,11 +47,9 @@ def _load_with_numpy(
             source = source[(*before, slice(start, start + side))]
             continue
         positions = np.arange(start, start + side)
-        late, early = positions >= length, positions < 0
-        positions[late] = outside[axis, positions[late] - length]
-        positions[early] = outside[axis, positions[early]]
-        constants.append((*before, positions == borders.CONSTANT))
-        positions[positions == borders.CONSTANT] = max(positions.max(), 0)
+        if modes[axis] == "constant":
+            constants.append((*before, (positions < 0) | (positions >= length)))
+        positions = borders.source_positions(positions, length, modes[axis])
         source = source[(*before, slice(positions.min(), positions.max() + 1))]
         picks[axis] = positions - positions.min()
     # Gather last, from the smallest view that holds the tile, shrinking axes first.

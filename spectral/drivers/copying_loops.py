@@ -10,23 +10,42 @@ from spectral.system.scratch import LINE_BYTES
 _REGISTERS = LINE_BYTES // VECTOR_BYTES
 _AHEAD = 1024  # elements; the processor does not foresee the jump to the next row of a narrow tile
 
+BORDERS = ("constant", "nearest", "wrap", "reflect", "mirror")
+"""The modes, as `load_tile` numbers them."""
+_CONSTANT, _NEAREST, _WRAP, _REFLECT, _MIRROR = range(len(BORDERS))
+_ENDLESS = 2**62
+
 
 @inline
-def _position(outside: View, axis: int, index: int, length: int) -> int:
-    """Return the sample that stands for `index` along an axis."""
-    if index < 0:
-        return outside[axis * pitch(outside, 0) + extent(outside, 1) + index]
-    if index >= length:
-        return outside[axis * pitch(outside, 0) + index - length]
-    return index
+def _run_from(index: int, length: int, border: int) -> tuple[int, int, int]:
+    """Return the sample that stands for a position outside an axis, or -1 for a constant.
+
+    With it come the step to the next position's sample, and for how many that step holds.
+    """
+    if border == _CONSTANT:
+        return -1, 0, _ENDLESS
+    if border == _NEAREST or length == 1:
+        return 0 if index < 0 else length - 1, 0, _ENDLESS
+    period = length if border == _WRAP else 2 * length - 2 * (border == _MIRROR)
+    folded = index + period if index < 0 else index - period * (index >= period)
+    if not 0 <= folded < period:  # seldom, and a division takes as long as a short row
+        folded %= period
+    if folded < length:
+        return folded, 1, length - folded
+    return period - folded - (border == _REFLECT), -1, period - folded
+
+
+@inline
+def _position(index: int, length: int, border: int) -> int:
+    """Return the sample that stands for any position along an axis, or -1 for a constant."""
+    return index if 0 <= index < length else _run_from(index, length, border)[0]
 
 
 @Verbatim
-def load_tile(source: View, corner: View, outside: View, fill: View, tile: View) -> None:
+def load_tile(source: View, corner: View, borders: View, fill: View, tile: View) -> None:
     """Fill `tile` from `source`, shaped (..., rows, columns, channels), starting at `corner`.
 
-    Each row of `outside` holds, for one axis, the samples that stand for the positions after
-    the end and then for those before the start. A negative one stands for `fill`.
+    `borders` has the number of each axis's mode.
     """
     last = axis_count(tile) - 1
     channels, channel_pitch = extent(source, -1), pitch(source, -1)
@@ -35,8 +54,6 @@ def load_tile(source: View, corner: View, outside: View, fill: View, tile: View)
     first = min(max(-left, 0), columns)
     stop = max(min(extent(source, last) - left, columns), first)
     count = (stop - first) * channels
-    before = last * pitch(outside, 0) + extent(outside, 1) + left
-    after = last * pitch(outside, 0) + left - extent(source, last)
     top, height, down = corner[last - 1], extent(source, last - 1), pitch(source, last - 1)
     like = zeros(tile, _REGISTERS)
     ahead = down * (1 + _AHEAD // max(count, 1)) if count < _AHEAD else _AHEAD
@@ -46,13 +63,13 @@ def load_tile(source: View, corner: View, outside: View, fill: View, tile: View)
         source_plane, rest, is_beyond = 0, plane, False
         for axis in range(last - 2, -1, -1):
             index = corner[axis] + rest % extent(tile, axis)
-            index = _position(outside, axis, index, extent(source, axis))
+            index = _position(index, extent(source, axis), borders[axis])
             source_plane += index * pitch(source, axis)
             is_beyond |= index < 0
             rest //= extent(tile, axis)
         to = plane_start(tile, plane, tile)
         for y in range(extent(tile, -2)):
-            index = _position(outside, last - 1, top + y, height)
+            index = _position(top + y, height, borders[last - 1])
             if is_beyond or index < 0:
                 for x in range(columns * channels):
                     tile[to + x] = fill[0]
@@ -77,16 +94,21 @@ def load_tile(source: View, corner: View, outside: View, fill: View, tile: View)
                     while x < target + count:
                         tile[x] = source[at]
                         at, x = at + column_pitch, x + channels
-            for channel in range(channels):
-                at, start = row + channel * channel_pitch, to + channel
-                for x in range(first):
-                    tile[start + x * channels] = fill[0]
-                    if outside[before + x] >= 0:
-                        tile[start + x * channels] = source[at + outside[before + x] * column_pitch]
-                for x in range(stop, columns):
-                    tile[start + x * channels] = fill[0]
-                    if outside[after + x] >= 0:
-                        tile[start + x * channels] = source[at + outside[after + x] * column_pitch]
+            column = 0 if first else stop
+            while column < columns:
+                index, step, run = _run_from(left + column, extent(source, last), borders[last])
+                run = min(run, (first if column < first else columns) - column)
+                target = to + column * channels
+                if index < 0:
+                    for x in range(target, target + run * channels):
+                        tile[x] = fill[0]
+                else:
+                    for channel in range(channels):
+                        at = row + index * column_pitch + channel * channel_pitch
+                        for x in range(run):
+                            tile[target + channel + x * channels] = source[at]
+                            at += step * column_pitch
+                column = stop if column + run == first else column + run
             to += row_pitch
 
 

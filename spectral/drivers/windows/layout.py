@@ -44,8 +44,9 @@ class Layout:
         self.spans = (*[_ADDED] * len(added), *map(spans.__getitem__, axes))
         self.outputs: Shape  # the arranged shape of the output
         self.size: Shape
+        self.modes: tuple[str, ...]
         self.centre: Shape  # the place in a window of the sample that it belongs to
-        _, self.outputs, self.size, _, _, self.centre = zip(*self.spans, strict=True)
+        _, self.outputs, self.size, _, self.modes, self.centre = zip(*self.spans, strict=True)
         self._order = (*axes, *channel_axes)
         self._new_axes = (*added, ...) if channel_axes else (*added, ..., None)
         self._reach = [size - 1 for size in self.size]

@@ -206,7 +206,7 @@ class Sweep:
 
     def _load(self, source: Array, place: TileBounds) -> Array:
         tile = scratch.borrow("tile", place.shape, self.filter.tile_dtype)
-        copying.load(source, place.corner, self._tiles.outside, self._fill, tile)
+        copying.load(source, place.corner, self.layout.modes, self._fill, tile)
         return tile
 
     def _missing(self, mask: Array | None, tile: Array, place: TileBounds) -> Array | None:
@@ -217,9 +217,7 @@ class Sweep:
         if mask is None:
             missing[...] = False
         else:
-            copying.load(
-                self.layout.view(mask), place.corner, self._tiles.outside, _PRESENT, missing
-            )
+            copying.load(self.layout.view(mask), place.corner, self.layout.modes, _PRESENT, missing)
         for part in place.shrunk:
             missing[part] = True
         if self.omit_nan:

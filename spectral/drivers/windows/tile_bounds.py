@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spectral.drivers import copying
 from spectral.drivers.windows.layout import Layout
 from spectral.drivers.windows.streaming import first_places
 from spectral.system.arrays import Array, Index, Shape
@@ -65,11 +64,6 @@ class Tiles:
             if number < REMEMBERED_TILES:
                 self._bounds[number] = place
         return place
-
-    @once
-    def outside(self) -> Array:
-        """The border, as the loader wants it."""
-        return copying.outside_table(self._layout.spans)
 
     def places(self, place: TileBounds) -> Array:
         """Return the `places` of a tile's `Frame`."""
