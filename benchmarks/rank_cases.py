@@ -12,7 +12,7 @@ import spectral
 from benchmarks.cases import REFLECT, SQUARE, Case
 from spectral.core.options import Options
 from spectral.core.window import Source
-from spectral.rank import by_pivots
+from spectral.rank import by_pivots, order_filter
 from spectral.rank.order_filter import Statistic, make_job
 from spectral.system.arrays import Array
 
@@ -52,7 +52,10 @@ def median(floor: float, goal: float, radius: int, dtype: str) -> Case:
         return np.median(windows[:8, :_CHECKED][..., disc], axis=-1)
 
     def by_sliding(x: Array) -> Array:
-        with mock.patch.object(by_pivots, "serves", return_value=False):
+        with (
+            mock.patch.object(by_pivots, "serves", return_value=False),
+            mock.patch.object(order_filter, "_remembered", order_filter._remembered.__wrapped__),
+        ):
             job = make_job(Source.of(x), disc, Statistic("median"), Options())
         return job(x)
 

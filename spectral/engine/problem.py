@@ -8,6 +8,7 @@ from spectral.core.dtypes import FLOAT64
 from spectral.core.options import OMITTING, Options
 from spectral.core.window import Source, Window
 from spectral.drivers.windows.tile_filter import CannotOmitError
+from spectral.engine.methods.integers.arithmetic import Arithmetic, arithmetic_for
 from spectral.kernels import Kernel
 from spectral.kernels.internal import Weights, weights_of
 from spectral.system.arrays import DType, Shape
@@ -42,6 +43,7 @@ class Problem(NamedTuple):
 
     window: Window
     kernels: tuple[Weights, ...]
+    integers: Arithmetic | None  # how integer lanes would do the sums, if they can
     places: tuple[int | None, ...]  # for each axis, the user's kernel's own
     combination: Combination | None
     source_dtype: DType
@@ -60,7 +62,7 @@ class Problem(NamedTuple):
         return self.whole is not None and self.whole.exact
 
     def with_kernel(self, kernel: Weights, convolve: bool) -> "Problem":
-        """Return the same problem for other weights, which `pose` would treat alike."""
+        """Return the same problem for other weights, which `pose` would treat alike, as floats."""
         oriented = _oriented(kernel.as_floats(), self.tolerance, self.places, convolve)
         return Problem(self.window, (oriented,), *self[2:])
 
@@ -86,6 +88,7 @@ def pose(
     is_complex = blend is None and "c" in (source.dtype.kind, kernels[0].dtype.kind)
     result_dtype, precision = dtypes.linear_result(source.dtype, is_complex, options.dtype)
     computed = everything.computed()
+    cval = computed.cval if computed.uses("constant") else 0
     omit_nan = omit_nan and (source.dtype.kind in "fc" or everything.cval != everything.cval)
     omits = omit_nan or source.masked or computed.uses("shrink")
     if not all(fits_float32(weights, omits) for weights in kernels):
@@ -99,15 +102,23 @@ def pose(
             "complex",
         )
     elif combination is None and dtypes.is_integer(source.dtype):
-        kernels[0], whole = _as_integers(kernels[0], computed, source.dtype, result_dtype, omits)
+        kernels[0], whole = _as_integers(kernels[0], cval, source.dtype, result_dtype, omits)
     exact = whole is not None and whole.exact
     tolerance = _WEIGHTS_SHARE * dtypes.ACCURACY[FLOAT64 if exact or omits else precision]
     axes = options.filtered_axes(len(source.shape))
     places = tuple(axes.index(axis) if axis in axes else None for axis in range(len(source.shape)))
-    kernels = [each if exact else each.as_floats() for each in kernels]
+    kernels = [
+        _oriented(each if exact else each.as_floats(), tolerance, places, convolve)
+        for each in kernels
+    ]
+    integers = None
+    if not (omits or combination):
+        divisor = whole.divisor if whole else 1
+        integers = arithmetic_for(kernels[0], divisor, cval, source.dtype, result_dtype)
     problem = Problem(
         window=computed,
-        kernels=tuple(_oriented(each, tolerance, places, convolve) for each in kernels),
+        kernels=tuple(kernels),
+        integers=integers,
         places=places,
         combination=combination,
         source_dtype=source.dtype,
@@ -138,10 +149,9 @@ def fits_float32(kernel: Weights, omits: bool) -> bool:
 
 
 def _as_integers(
-    kernel: Weights, placed: Window, source: DType, result: DType, omits: bool
+    kernel: Weights, cval: complex, source: DType, result: DType, omits: bool
 ) -> tuple[Weights, Whole | None]:
     """Find whether the sums are integers, or can be made so to settle how halves are rounded."""
-    cval = placed.cval if placed.uses("constant") else 0
     if not isinstance(cval, int) or (fraction := kernel.as_fraction()) is None:
         return kernel, None
     numerator, divisor = fraction

@@ -10,6 +10,7 @@ from spectral.core.options import Options, remember_recent
 from spectral.core.window import Source
 from spectral.drivers.windows import jobs, one_algorithm
 from spectral.drivers.windows.layout import Layout, own_samples
+from spectral.drivers.windows.taps import Taps
 from spectral.native.jit import Compiled, inline
 from spectral.native.rows import plane_count, plane_start
 from spectral.native.simd import exp2, lanes, load, one_lane, store, zeros
@@ -24,7 +25,7 @@ class Bilateral(one_algorithm.PricedFilter):
     """`powers` holds the base-2 logarithm of each spatial weight, and -inf outside the disc."""
 
     def __init__(self, powers: Array, sigma_range: float, layout: Layout, dtype: DType) -> None:
-        self._taps = one_algorithm.Taps(np.isfinite(powers), layout.channels)
+        self._taps = Taps(np.isfinite(powers), layout.channels)
         self._powers = powers[np.isfinite(powers)].astype(dtype)
         self._steepness = min(
             math.sqrt(math.log2(math.e) / 2) / sigma_range, float(np.finfo(dtype).max)

@@ -10,6 +10,7 @@ from spectral.core.options import Options, remember_recent
 from spectral.core.window import Source
 from spectral.drivers.windows import jobs, one_algorithm
 from spectral.drivers.windows.layout import Layout, own_samples
+from spectral.drivers.windows.taps import Taps
 from spectral.native.jit import Compiled, inline
 from spectral.native.machine import VECTOR_BYTES
 from spectral.native.rows import plane_count, plane_start
@@ -28,7 +29,7 @@ class LocalShare(one_algorithm.PricedFilter):
         self, limits: tuple[float, float], layout: Layout, dtype: DType, result: DType
     ) -> None:
         self._black, self._span = float(limits[0]), float(limits[1] - limits[0])
-        self._taps = one_algorithm.Taps(np.ones(layout.size, bool), layout.channels)
+        self._taps = Taps(np.ones(layout.size, bool), layout.channels)
         self._count = math.prod(layout.size)
         self._centre = layout.merged(layout.centre)
         exact = dtypes.is_integer(result) and (self._span + abs(self._black)) * self._count <= 2**23

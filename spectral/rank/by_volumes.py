@@ -6,7 +6,7 @@ long as the comparisons.
 
 import numpy as np
 
-from spectral.drivers.windows.one_algorithm import Taps
+from spectral.drivers.windows.taps import Taps
 from spectral.native.comparators import run_routine
 from spectral.native.jit import Verbatim
 from spectral.native.rows import plane_count, plane_start

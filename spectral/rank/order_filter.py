@@ -20,6 +20,7 @@ from spectral.system import scratch
 from spectral.system.arrays import Array, DType, Shape
 
 _UINT8 = np.dtype(np.uint8)
+_SMALL_JOB = 4096  # outputs
 
 
 class Statistic(NamedTuple):
@@ -37,21 +38,26 @@ class Statistic(NamedTuple):
         return [(2 * int(self.value) * (counts - 1) + full - 1) // max(2 * (full - 1), 1)]
 
 
+class _Setting(NamedTuple):
+    """What an `OrderFilter` knows of its job. The lengths are not part of it."""
+
+    statistic: Statistic
+    centre: Shape
+    step: int
+    dtype: DType
+    result_dtype: DType
+    is_small: bool
+
+
 class OrderFilter(one_algorithm.PricedFilter):
     """A statistic over a footprint that is arranged to the tile's axes."""
 
-    def __init__(
-        self,
-        footprint: Array,
-        statistic: Statistic,
-        layout: Layout,
-        dtype: DType,
-        result_dtype: DType,
-    ) -> None:
-        self._footprint, self._statistic, self._layout = footprint, statistic, layout
+    def __init__(self, footprint: Array, setting: _Setting) -> None:
+        statistic, centre, self._step, dtype, result_dtype, self._is_small = setting
+        self._footprint, self._statistic = footprint, statistic
         self._count = int(np.count_nonzero(footprint))
-        self.weighs_own_sample = bool(footprint[layout.centre])
-        self._sliding = BySliding(footprint, layout.channels)
+        self.weighs_own_sample = bool(footprint[centre])
+        self._sliding = BySliding(footprint, self._step)
         self.tile_dtype = self.out_dtype = dtype
         self._ranks = ranks = sorted(set(map(int, statistic.ranks(self._count, self._count))))
         self._selectors = [self._selector(rank, dtype) for rank in ranks]
@@ -107,9 +113,7 @@ class OrderFilter(one_algorithm.PricedFilter):
 
     def _sort_windows(self, tile: Array, missing: Array, chosen: Array, out: Array) -> None:
         places = np.nonzero(chosen)
-        taps = np.ravel_multi_index(
-            np.nonzero(dilate(self._footprint, self._layout.channels)), tile.shape
-        )
+        taps = np.ravel_multi_index(np.nonzero(dilate(self._footprint, self._step)), tile.shape)
         picks = np.ravel_multi_index(places, tile.shape)[:, None] + taps
         gaps = missing.take(picks)
         windows = np.sort(np.where(gaps, _bounds(tile.dtype)[1], tile.take(picks)))
@@ -132,8 +136,7 @@ class OrderFilter(one_algorithm.PricedFilter):
         return list(scratch.borrow("ranks", (count, *out.shape), self.tile_dtype))
 
     def _selector(self, rank: int, dtype: DType) -> Selector:
-        outputs = math.prod(self._layout.merged(self._layout.outputs))
-        return Selector(self._sliding, self._footprint, self._layout.channels, rank, dtype, outputs)
+        return Selector(self._sliding, self._footprint, self._step, rank, dtype, self._is_small)
 
     @functools.cached_property
     def _any(self) -> Selector:
@@ -176,14 +179,21 @@ def make_job(source: Source, footprint: Array, statistic: Statistic, options: Op
     if placed.uses("shrink") and not source.masked and options.nan_policy not in OMITTING:
         placed = _without_shrinking(placed, footprint, statistic, options, dtype)
     axes = options.filtered_axes(len(source.shape))
-    return one_algorithm.plan_job(
-        placed,
-        options,
-        result,
-        lambda layout: OrderFilter(
-            one_algorithm.arrange(footprint, axes, layout), statistic, layout, dtype, result
-        ),
-    )
+
+    def make(layout: Layout) -> OrderFilter:
+        is_small = math.prod(layout.outputs) * layout.channels < _SMALL_JOB
+        setting = _Setting(statistic, layout.centre, layout.channels, dtype, result, is_small)
+        marks = np.packbits(one_algorithm.arrange(footprint, axes, layout)).tobytes()
+        return _remembered(marks, layout.size, setting)
+
+    return one_algorithm.plan_job(placed, options, result, make)
+
+
+@functools.lru_cache(32)
+def _remembered(marks: bytes, size: Shape, setting: _Setting) -> OrderFilter:
+    """Make a filter, or find it again: it serves images of any shape."""
+    footprint = np.unpackbits(np.frombuffer(marks, np.uint8), count=math.prod(size))
+    return OrderFilter(footprint.view(bool).reshape(size), setting)
 
 
 def _without_shrinking(

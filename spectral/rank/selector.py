@@ -12,9 +12,8 @@ from spectral.rank import by_chords, by_columns, by_network, by_pivots, by_stack
 from spectral.rank.by_sliding import BySliding
 from spectral.rank.by_volumes import ByVolumes
 from spectral.rank.row_program import RowProgram
-from spectral.system.arrays import Array, DType, Shape
+from spectral.system.arrays import Array, DType
 
-_FEWEST_OUTPUTS = 4096  # to be worth compiling more than the one loop that serves every window
 _MOST_OPERATIONS = 2000  # a network is compiled for each window, which takes too long past this
 _CACHED_OPERATIONS = 900  # and past this it outgrows the registers and the instruction cache
 
@@ -27,10 +26,19 @@ _PROGRAMS: dict[str, Callable[[Array, int, int, DType], Program]] = {
 
 
 class Selector:
-    """Fills a tile's outputs with one rank, by the fastest algorithm for the window and type."""
+    """Fills a tile's outputs with one rank, by the fastest algorithm for the window and type.
+
+    A job that `is_small` is not worth compiling more than the loops that serve every window.
+    """
 
     def __init__(
-        self, sliding: BySliding, footprint: Array, step: int, rank: int, dtype: DType, outputs: int
+        self,
+        sliding: BySliding,
+        footprint: Array,
+        step: int,
+        rank: int,
+        dtype: DType,
+        is_small: bool,
     ) -> None:
         self._sliding, self._footprint, self._step, self._rank = sliding, footprint, step, rank
         self._dtype = dtype
@@ -38,13 +46,13 @@ class Selector:
         self.program: Program | None = None
         """The whole algorithm, if it is one that can read a tile where it lies."""
         size, lanes = footprint.shape, VECTOR_BYTES / dtype.itemsize
-        if outputs >= _FEWEST_OUTPUTS and by_stacks.serves(size, step):
+        if not is_small and by_stacks.serves(size, step):
             self.algorithm, self.nanoseconds = "stacks", (2 + count / 3) / lanes
         elif rank in (0, count - 1):
             terms = 3 * math.log2(count) if count == footprint.size else sliding.rim
             self.algorithm, self.nanoseconds = "chords", 0.5 * (4 + terms) / lanes
         else:
-            estimates = self._estimates(dtype, outputs)
+            estimates = self._estimates(is_small)
             self.algorithm = min(estimates, key=estimates.__getitem__)
             self.nanoseconds = estimates[self.algorithm]
 
@@ -54,8 +62,7 @@ class Selector:
         elif self.algorithm == "network" and math.prod(size[:-2]) > 1:
             self.algorithm = "volumes"
         elif self.algorithm in _PROGRAMS:
-            marks = np.packbits(footprint).tobytes()
-            self.program = _program(self.algorithm, marks, size, rank, step, dtype)
+            self.program = _PROGRAMS[self.algorithm](footprint, rank, step, dtype)
 
     def __call__(self, tile: Array, out: Array) -> bool:
         """Fill `out`, and tell whether the tile may hold a NaN. Windows with one get any value."""
@@ -73,13 +80,13 @@ class Selector:
             self._sliding(tile, out, self._ranks)
         return tile.dtype.kind == "f" and math.isnan(extremes(tile)[0])
 
-    def _estimates(self, dtype: DType, outputs: int) -> dict[str, float]:
+    def _estimates(self, is_small: bool) -> dict[str, float]:
         """Return rough nanoseconds for each output, by each algorithm that serves."""
-        size, count, itemsize = self._footprint.shape, self._count, dtype.itemsize
+        size, count, itemsize = self._footprint.shape, self._count, self._dtype.itemsize
         estimates = {"sliding": 22 + 3 * itemsize + 2.0 * self._sliding.rim}
         if count == math.prod(size) and itemsize == 1 and by_columns.serves(size):
             estimates["columns"] = 14
-        if outputs < _FEWEST_OUTPUTS:
+        if is_small:
             return estimates
         if by_pivots.serves(self._footprint, count):
             estimates["pivots"] = 80 + 3 * itemsize + 0.7 * max(size)
@@ -99,12 +106,3 @@ class Selector:
     @functools.cached_property
     def _ranks(self) -> Array:
         return np.full(self._count + 1, self._rank, np.int32)
-
-
-@functools.lru_cache(32)
-def _program(
-    algorithm: str, marks: bytes, size: Shape, rank: int, step: int, dtype: DType
-) -> Program:
-    """Make a program, or find it again: it serves images of any shape."""
-    footprint = np.unpackbits(np.frombuffer(marks, np.uint8), count=math.prod(size))
-    return _PROGRAMS[algorithm](footprint.view(bool).reshape(size), rank, step, dtype)

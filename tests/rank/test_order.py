@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 import spectral
-from spectral.rank import by_pivots, networks, selector
+from spectral.rank import by_pivots, networks, order_filter, selector
 from tests import reference
 from tests.cases import DISGUISES, REAL_TYPES, digits, disguise, geometries, make_image, seeds
 
@@ -130,6 +130,7 @@ def test_any_input_matches_the_reference(
     ],
 )
 def test_each_algorithm_equals_sorting(dtype, size, rank, algorithm, rng, monkeypatch):
+    order_filter._remembered.cache_clear()
     used, make = set(), selector.Selector.__init__
     monkeypatch.setattr(
         selector.Selector, "__init__", lambda self, *a: make(self, *a) or used.add(self.algorithm)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -64,21 +63,6 @@ def arrange(values: Array, axes: Shape, layout: Layout) -> Array:
     order = [axes.index(axis) for axis in layout.axes if axis in axes]
     order += [place for place in range(len(axes)) if place not in order]
     return values.transpose(order).reshape(layout.size)
-
-
-class Taps:
-    """The places of a footprint in a tile, as offsets for whatever strides the tile has."""
-
-    def __init__(self, footprint: Array, step: int) -> None:
-        self.places = np.argwhere(footprint) * [*[1] * (footprint.ndim - 1), step]
-        self._offsets: dict[Any, Array] = {}
-
-    def offsets(self, tile: Array) -> Array:
-        """Return each place's offset in elements."""
-        key = tile.strides, tile.itemsize
-        if key not in self._offsets:
-            self._offsets[key] = self.places @ tile.strides // tile.itemsize
-        return self._offsets[key]
 
 
 def comparable(source: DType, result: DType, placed: Window) -> tuple[DType, Window]:

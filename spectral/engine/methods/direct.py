@@ -8,7 +8,7 @@ from spectral.core.dtypes import FLOAT64
 from spectral.drivers.windows.layout import Layout
 from spectral.drivers.windows.streaming import Frame
 from spectral.engine.costs import Work
-from spectral.engine.methods.method import Method, Setting, require_dense
+from spectral.engine.methods.method import Method, Setting, is_nearly_full, require_dense
 from spectral.engine.methods.stencils import SINGLE_PRECISION_TAPS, Stencil, least_work
 from spectral.kernels.internal import Weights
 from spectral.system.arrays import Array, DType, Shape
@@ -48,6 +48,9 @@ class Direct(Method):
             return Stencil(column, 1, self.dtype).work(out_shape) * (
                 self.weights.count / column.size
             )
+        if is_nearly_full(self.weights):  # a zero saves a weight, but breaks a column in two
+            full = np.ones(self.weights.shape)
+            return Stencil(full, self.setting.step, self.dtype).work(out_shape)
         return self.stencil.work(out_shape)
 
     def __call__(self, tile: Array, out: Array) -> None:

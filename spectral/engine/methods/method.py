@@ -19,6 +19,7 @@ from spectral.native import tapes
 from spectral.system.arrays import Array, DType, Shape
 
 UNLIMITED: Limits = (-math.inf, math.inf)
+_MOST_IN_TINY = 27
 
 
 class UnsuitableError(ValueError):
@@ -29,6 +30,16 @@ def require_dense(weights: Weights) -> None:
     """Rule out a method that needs every weight, if they are too many to hold."""
     if math.prod(weights.shape) > MAX_ELEMENTS:
         raise UnsuitableError("the kernel has over 2**27 weights once its factors are multiplied")
+
+
+def is_tiny(weights: Weights) -> bool:
+    """Tell whether a kernel has no factors, and too few weights to gain by a sum of terms."""
+    return weights.factors is None and weights.stored <= _MOST_IN_TINY
+
+
+def is_nearly_full(weights: Weights) -> bool:
+    """Tell whether a tiny kernel has so few zeros that their places hardly change its price."""
+    return is_tiny(weights) and len(weights.shape) > 1 and 3 * weights.count >= 2 * weights.stored
 
 
 def widened(correlate: Callable[[Array, Array], None], tile: Array, out: Array, width: int) -> None:

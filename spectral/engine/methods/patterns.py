@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ GROUP_TAPS = {FLOAT32: 128, FLOAT64: 4096}
 _MAX_SHUFFLED_STEP = 4 if VECTOR_BYTES == scratch.LINE_BYTES else 0
 _MOST_REMEMBERED = 2**12  # weights
 _KEPT_STRIDES = 64
+_END_OF_GROUP = 0, 0, 0
+_UNBROKEN = re.compile(b"\1+")
 
 
 class Runs(NamedTuple):
@@ -66,24 +69,22 @@ class Pattern:
     def runs(self) -> Runs:
         """For the other loops."""
         columns, group = self.used.swapaxes(-1, -2), GROUP_TAPS[self._dtype]
-        places = np.flatnonzero(columns)
-        starts = np.ones(len(places), bool)
-        starts[1:] = (np.diff(places) > 1) | (places[1:] % columns.shape[-1] == 0)
-        starts[::group] = True
-        first = np.flatnonzero(starts)
-        for start, height in zip(
-            first.tolist(), np.diff(first, append=len(places)).tolist(), strict=True
-        ):
-            starts[start : start + height] = _cuts(height)
-        first = np.flatnonzero(starts)
-        # Each group is followed by a row of zeros.
-        rows = np.arange(len(first)) + first // group
-        table = np.zeros((len(first) + max(1, -(-len(places) // group)), 3), np.int64)
-        table[rows, 1], table[rows, 2] = np.diff(first, append=len(places)), first
-        *planes, column, row = np.unravel_index(places, columns.shape)
-        corners = np.zeros((len(table), columns.ndim), np.int64)
-        corners[rows] = np.transpose([*planes, row, column * self._step])[first]
-        return Runs(corners, table, np.ravel_multi_index((*planes, row, column), self.used.shape))
+        marks, height = columns.tobytes(), columns.shape[-1]
+        flat = np.arange(self.used.size).reshape(self.used.shape)
+        order = flat.swapaxes(-1, -2)[columns]
+        runs, taken = [], 0
+        for top in range(0, len(marks), height):
+            for unbroken in _UNBROKEN.finditer(marks, top, top + height):
+                stop = taken + len(unbroken[0])
+                while taken < stop:
+                    run = _first_run(min(stop - taken, group - taken % group))
+                    runs.append((order.item(taken), run, taken))
+                    taken += run
+                    if taken % group == 0 or taken == self.count:
+                        runs.append(_END_OF_GROUP)
+        table = np.array(runs or [_END_OF_GROUP], np.int64)
+        *leading, column = np.unravel_index(table[:, 0], self.used.shape)
+        return Runs(np.array([*leading, column * self._step]).T, table, order)
 
     def placed(self, tile: Array) -> Array:
         """Return the table of runs, with their offsets in a tile."""
@@ -98,14 +99,10 @@ class Pattern:
 
 
 @functools.lru_cache(128)
-def _cuts(height: int) -> list[bool]:
-    """Mark where runs start in an unbroken column: as few as the loops allow, and none tiny."""
-    cuts: list[bool] = []
-    while left := height - len(cuts):
-        fitting = [run for run in RUN_HEIGHTS if run <= left]
-        run = max(fitting, key=lambda run: (run > 2, left - run not in (1, 2, 4), run))
-        cuts += [True] + [False] * (run - 1)
-    return cuts
+def _first_run(height: int) -> int:
+    """Start cutting an unbroken column into runs: as few as the loops allow, and none tiny."""
+    fitting = [run for run in RUN_HEIGHTS if run <= height]
+    return max(fitting, key=lambda run: (run > 2, height - run not in (1, 2, 4), run))
 
 
 def pattern_of(weights: Array, step: int, dtype: DType) -> Pattern:

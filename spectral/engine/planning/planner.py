@@ -17,11 +17,11 @@ from spectral.engine import costs
 from spectral.engine.methods.box import Box
 from spectral.engine.methods.direct import Direct
 from spectral.engine.methods.fft.method import Fft, Fftw
-from spectral.engine.methods.method import Method, UnsuitableError
+from spectral.engine.methods.method import Method, UnsuitableError, is_nearly_full, is_tiny
 from spectral.engine.methods.separable import Separable, most_terms
 from spectral.engine.planning import pricing
 from spectral.engine.planning.pricing import Quote
-from spectral.engine.planning.routes import Pass, follow, integers_for
+from spectral.engine.planning.routes import Pass, follow
 from spectral.engine.problem import Problem
 from spectral.kernels.internal import Weights
 from spectral.system import resources
@@ -33,7 +33,6 @@ _CHOICES = [name for name in METHODS if name != "fftw"]  # "fft" takes FFTW wher
 _KEPT_BITS = 3  # of a length, so there are four classes to an octave
 _MOST_SHARED = 2**15  # weights; with more, pricing is a small part of any job
 _SHORT = 32  # a side up to this is priced as it is
-_MOST_IN_TINY = 27
 _QUOTES_BYTES = 2**13  # beside the weights
 
 
@@ -57,7 +56,7 @@ class Quotes:
     def cheapest(self) -> str | None:
         """The method to take, if any can serve."""
         least = {name: pricing.least_seconds(self._problem, METHODS[name]) for name in _CHOICES}
-        if any(map(_is_tiny, self._problem.kernels)):
+        if any(map(is_tiny, self._problem.kernels)):
             del least[Separable.name]
         estimates: dict[str, float] = {}
         for name in sorted(least, key=least.__getitem__):
@@ -91,7 +90,7 @@ def quotes_behind(problem: Problem, chosen: str) -> Quotes:
 
 def _shared(problem: Problem, method: str) -> Quotes | None:
     """Return the quotes for all problems like this one."""
-    placed, kernels, *settings = problem
+    placed, kernels, integers, *settings = problem
     if kernels[0].stored > _MOST_SHARED:
         return None
     alike, kernels = _with_sides_rounded(rounded(placed), kernels, problem)
@@ -100,7 +99,6 @@ def _shared(problem: Problem, method: str) -> Quotes | None:
     ]
     # Exact sums may take more digits, but their result is the same by every method.
     digits = int(kernels[0].magnitude).bit_length() if problem.exact else 0
-    integers = integers_for(problem)
     key = costs.current(), alike, digits, integers and integers.kind, *structures, *settings
     if (quotes := _recent.get(key)) is None:
         quotes = Quotes(problem._replace(window=alike, kernels=kernels))
@@ -165,13 +163,9 @@ def structure(kernel: Weights, tolerance: float, method: str) -> Hashable:
     """Return all that a method's price asks of the weights, or None if only a search will tell."""
     terms = 0
     if kernel.factors is None and len(kernel.shape) > 1:
-        may_sum = method == Separable.name or (method == "auto" and not _is_tiny(kernel))
+        may_sum = method == Separable.name or (method == "auto" and not is_tiny(kernel))
         terms = most_terms(kernel.shape) if may_sum else 1
         if not kernel.plainly_needs_over(terms, tolerance):
             return None
-    return terms, len(kernel.parts), kernel.is_uniform, kernel.zeros()
-
-
-def _is_tiny(kernel: Weights) -> bool:
-    """Tell whether a kernel has no factors, and too few weights to gain by a sum of terms."""
-    return kernel.factors is None and kernel.stored <= _MOST_IN_TINY
+    zeros = kernel.count if is_nearly_full(kernel) else kernel.zeros()
+    return terms, len(kernel.parts), kernel.is_uniform, zeros

@@ -10,7 +10,7 @@ from spectral.engine import costs
 from spectral.engine.costs import Work
 from spectral.engine.methods.direct import Direct
 from spectral.engine.methods.fft.method import Fft
-from spectral.engine.methods.integers.arithmetic import RESULTS, UINT8, UINT16
+from spectral.engine.methods.integers.arithmetic import UINT8, UINT16
 from spectral.engine.methods.integers.methods import IN_INTEGERS
 from spectral.engine.methods.method import Method, UnsuitableError
 from spectral.engine.methods.separable import Separable
@@ -85,7 +85,7 @@ def _in_one_sweep(problem: Problem, kind: type[Method]) -> Quote:
 
 
 def _in_integers(problem: Problem, kind: type[Method]) -> Quote:
-    if kind.name not in IN_INTEGERS or problem.source_dtype not in RESULTS:
+    if kind.name not in IN_INTEGERS or problem.integers is None:
         raise UnsuitableError
     return _in_one_sweep(problem, IN_INTEGERS[kind.name])
 

@@ -3,11 +3,10 @@
 import math
 from typing import NamedTuple
 
-from spectral.core.dtypes import FLOAT32, FLOAT64, integer_range
+from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.drivers.windows.layout import Layout
 from spectral.drivers.windows.sweep import Sweep
 from spectral.drivers.windows.tile_filter import TileFilter
-from spectral.engine.methods.integers.arithmetic import RESULTS, Arithmetic, arithmetic_for
 from spectral.engine.methods.integers.methods import InIntegers
 from spectral.engine.methods.method import Method, Setting, UnsuitableError
 from spectral.engine.planning.stages import stages_of
@@ -96,19 +95,6 @@ def _tiled(
     return Pass(leg, sweep, parts, tile_bytes)
 
 
-def integers_for(problem: Problem) -> Arithmetic | None:
-    """Return how integer lanes would do a problem's sums, if they can."""
-    source, placed = problem.source_dtype, problem.window
-    if problem.omits or problem.combination or source not in RESULTS:
-        return None
-    low, high = integer_range(source)
-    cval = placed.cval if placed.uses("constant") else 0
-    if not (isinstance(cval, int) and low <= cval <= high):
-        return None
-    divisor = problem.whole.divisor if problem.whole else 1
-    return arithmetic_for(problem.kernels[0], divisor, source, problem.result_dtype)
-
-
 def _methods(problem: Problem, kind: type[Method]) -> list[Method]:
     """Make the method for each kernel, all in the lowest precision that keeps the promises."""
     parts, layout = 2 if problem.source_dtype.kind == "c" else 1, Layout.of(problem.window)
@@ -123,7 +109,7 @@ def _methods(problem: Problem, kind: type[Method]) -> list[Method]:
     zero_border = problem.window.cval == 0 and not problem.omits
     setting = Setting(layout, dtype, problem.tolerance, parts, problem.threads, zero_border)
     if issubclass(kind, InIntegers):
-        return [kind(kernels[0], setting._replace(integers=integers_for(problem)))]
+        return [kind(kernels[0], setting._replace(integers=problem.integers))]
     methods = [kind(kernel, setting) for kernel in kernels]
     if dtype == FLOAT32 and any(map(too_coarse, methods)):
         methods = [kind(kernel, setting._replace(dtype=FLOAT64)) for kernel in kernels]

@@ -69,6 +69,7 @@ def stages_of(problem: Problem, last: int) -> list[Problem]:
             window=own,
             omits=own.uses("shrink"),
             kernels=(weights,),
+            integers=None,
             source_dtype=source_dtype,
             result_dtype=problem.result_dtype if final else between,
             whole=whole and (whole if final else whole._replace(divisor=1)),

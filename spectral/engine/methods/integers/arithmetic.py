@@ -12,7 +12,7 @@ from spectral.system.arrays import Array, DType
 
 UINT8, UINT16, INT16, INT32 = map(np.dtype, ("uint8", "uint16", "int16", "int32"))
 # Each pair of types is compiled apart, so only the usual ones are served.
-RESULTS = {UINT8: (UINT8, INT16, FLOAT32), UINT16: (UINT16, FLOAT32), INT16: (INT16, FLOAT32)}
+_RESULTS = {UINT8: (UINT8, INT16, FLOAT32), UINT16: (UINT16, FLOAT32), INT16: (INT16, FLOAT32)}
 
 
 class Arithmetic(NamedTuple):
@@ -32,13 +32,15 @@ class Arithmetic(NamedTuple):
 
 
 def arithmetic_for(
-    weights: Weights, divisor: int, source: DType, result: DType
+    weights: Weights, divisor: int, cval: complex, source: DType, result: DType
 ) -> Arithmetic | None:
     """Return the narrowest arithmetic that is exact, if there is any."""
-    if result not in RESULTS.get(source, ()) or not (fraction := weights.as_fraction()):
+    if result not in _RESULTS.get(source, ()) or not (fraction := weights.as_fraction()):
         return None
     numerator, divisor = fraction[0], fraction[1] * divisor
     low, high = dtypes.integer_range(source)
+    if not (isinstance(cval, int) and low <= cval <= high):
+        return None
     gains = round(numerator.magnitude + numerator.total) // 2
     losses = gains - round(numerator.total)
     least, greatest = gains * low - losses * high, gains * high - losses * low

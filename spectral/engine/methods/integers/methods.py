@@ -6,8 +6,8 @@ from abc import abstractmethod
 import numpy as np
 
 from spectral.drivers.windows.layout import Layout
+from spectral.drivers.windows.taps import Taps
 from spectral.engine.costs import Work
-from spectral.engine.methods.integers.arithmetic import Arithmetic
 from spectral.engine.methods.integers.loops import (
     AS_FLOATS,
     IN_THE_LANES,
@@ -24,26 +24,6 @@ from spectral.system.memory import once
 _MOST_TAPS = 256  # with more, other methods are ahead
 _STRIP_BYTES, _STRIP_IN_REACHES = 2**13, 6  # a band stays in the first cache, if the kernel allows
 _LEVEL_TAPS = 4  # a level takes as long as so many
-
-
-class _Taps:
-    """The weights that are not zero, and their offsets for whatever strides an array has."""
-
-    def __init__(
-        self, weights: Array, step: int, arithmetic: Arithmetic, rows_back: int = 0
-    ) -> None:
-        self._places = np.array(weights.nonzero()).T
-        self._places[:, -1] *= step
-        self._places[:, -2] -= rows_back
-        self._weights = weights[weights != 0].astype(arithmetic.lanes)
-        self._strides: tuple[Shape, tuple[Array, Array]] | None = None
-
-    def within(self, array: Array) -> tuple[Array, Array]:
-        known = self._strides
-        if known is None or known[0] != array.strides:
-            offsets = self._places.dot([stride // array.itemsize for stride in array.strides])
-            known = self._strides = array.strides, (offsets, self._weights)
-        return known[1]
 
 
 class InIntegers(Method):
@@ -94,20 +74,19 @@ class InIntegers(Method):
         reach, lanes = tile.shape[-1] - columns, self.arithmetic.lanes
         widest = max(_STRIP_BYTES // lanes.itemsize, _STRIP_IN_REACHES * reach)
         strip = -(-columns // -(-columns // widest))
-        levels, first, later, across = self._taps
+        levels, places, weights = self._taps
         band = scratch.borrow("band", (levels, 2, widest + reach + self._block), lanes)
-        taps = first.within(tile), later.within(tile), across.within(band)
+        taps = zip(map(Taps.offsets, places, (tile, tile, band)), weights, strict=True)
         self._loop(tile, out, *taps, band, self.setting.step, strip, self.arithmetic.ending)
 
     @once
-    def _taps(self) -> tuple[int, _Taps, _Taps, _Taps]:
+    def _taps(self) -> tuple[int, list[Taps], list[Array]]:
+        """The count of levels, and the places and values of the `_weights` that are not zero."""
         (first, later, across), step = self._weights(), self.setting.step
-        return (
-            len(across),
-            _Taps(first, step, self.arithmetic),
-            _Taps(0 * first if later is None else later, step, self.arithmetic, rows_back=1),
-            _Taps(across[:, None], step, self.arithmetic),
-        )
+        later = first[:0] if later is None else later
+        places = [Taps(first, step), Taps(later, step, rows_back=1), Taps(across[:, None], step)]
+        values = [each[each != 0].astype(self.arithmetic.lanes) for each in (first, later, across)]
+        return len(across), places, values
 
 
 class DirectInIntegers(InIntegers):
