@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import ndimage
 
 import spectral
 from spectral.drivers.windows import repeats
 from spectral.engine.planning import drafts, planner, pricing
+from spectral.rank import order_filter
 from spectral.system.memory import Recent
 from tests import reference
 from tests.cases import make_kernel
@@ -33,6 +35,7 @@ def test_a_result_is_the_same_bit_for_bit_whatever_came_before(size, dtype, opti
         (whole[: rng.choice([65, 70, 79]), : rng.choice([161, 190])], make_kernel(rng, size, kind))
         for kind in rng.choice(["dense", "dense", "sparse", "rank 1", "rank 2", "box"], 8)
     ]
+    calls += [(whole, rng.integers(-2, 4, size)) for _ in range(3)]
     calls += [(whole[:66], kernel) for _, kernel in calls[:3]]
     in_turn = [spectral.convolve(*call, **options) for call in calls]
     for call, result in zip(calls, in_turn, strict=True):
@@ -54,6 +57,27 @@ def test_new_sigmas_weights_and_shapes_are_not_priced_again(monkeypatch, rng):
         ]:
             expected = reference.convolve(part[:30, :30], weights)[:20, :20]
             reference.assert_within_contract(result[:20, :20], expected, weights, 1)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "uint8"])
+def test_a_tiny_kernel_is_not_priced_again_for_where_its_zeros_lie(dtype, monkeypatch, rng):
+    image = rng.integers(0, 200, (70, 190)).astype(dtype)
+    weights = np.array([0, 1, -2, 3, 5, -7, 11, 13, 0])
+    spectral.convolve(image, weights.reshape(3, 3))
+    monkeypatch.delattr(pricing, "best_quote")
+    for turn in range(1, 9):
+        kernel = np.roll(weights, turn).reshape(3, 3)
+        expected = reference.convolve(image, kernel)
+        np.testing.assert_array_equal(spectral.convolve(image, kernel), expected)
+
+
+def test_a_rank_filter_serves_new_shapes(monkeypatch, rng):
+    image = rng.integers(0, 256, (90, 100, 3), np.uint8)
+    spectral.maximum_filter(image, 3, channel_axis=-1)
+    monkeypatch.delattr(order_filter, "Selector")
+    for part in image[:81], image[:, :67].copy(), image[7:, 9:]:
+        result = spectral.maximum_filter(part, 3, channel_axis=-1)
+        np.testing.assert_array_equal(result, ndimage.maximum_filter(part, (3, 3, 1)))
 
 
 def test_an_argument_that_equals_a_good_one_is_still_checked():
