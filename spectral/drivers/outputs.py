@@ -126,12 +126,8 @@ def check_out(out: Any, shape: Shape, dtype: DType) -> None:
 
 def same_samples(first: Array, second: Array) -> bool:
     """Tell whether two overlapping arrays are one and the same."""
-    alike = (first.shape, first.strides, first.dtype) == (
-        second.shape,
-        second.strides,
-        second.dtype,
-    )
-    return alike and _start(first) == _start(second)
+    one, other = ((each.shape, each.strides, each.dtype, _start(each)) for each in (first, second))
+    return one == other
 
 
 def _start(array: Array) -> int:

@@ -137,15 +137,8 @@ def crossover(
     ('direct', 'fft')
     """
     shape = _positive("shape", shape)
-    sides = tuple(
-        sorted(
-            set(
-                _positive(
-                    "sizes", _DEFAULT_SIZES.get(len(shape), (2, 3, 5)) if sizes is None else sizes
-                )
-            )
-        )
-    )
+    sizes = _DEFAULT_SIZES.get(len(shape), (2, 3, 5)) if sizes is None else sizes
+    sides = tuple(sorted(set(_positive("sizes", sizes))))
     check_size(f"sizes={sides[-1]}", sides[-1:] * len(shape))
     threads = Options(workers=workers).thread_limit()
     image = outputs.allocate(shape, dtypes.parse("dtype", dtype), tuple(range(len(shape))))

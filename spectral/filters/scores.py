@@ -17,7 +17,7 @@ from spectral.engine import convolution
 from spectral.filters.scores_loops import normalise, score_windows
 from spectral.kernels import Kernel
 from spectral.local import moments
-from spectral.native.reductions.magnitudes import extremes
+from spectral.native.magnitudes import extremes
 from spectral.system import threads
 from spectral.system.arrays import Array, DType
 

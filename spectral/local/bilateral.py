@@ -12,13 +12,15 @@ from spectral.drivers.windows import jobs, one_algorithm
 from spectral.drivers.windows.layout import Layout, own_samples
 from spectral.drivers.windows.taps import Taps
 from spectral.native.jit import Compiled, inline
-from spectral.native.rows import plane_count, plane_start
+from spectral.native.rows import plane_count, row_start
 from spectral.native.simd import exp2, lanes, load, one_lane, store, zeros
 from spectral.native.vector import Vector
-from spectral.native.view import View, extent, pitch
+from spectral.native.view import View, extent
 from spectral.system.arrays import Array, DType, Shape
 
 _SINGLE_PRECISION_TAPS = 2000
+Weighing = tuple[View, View, float]
+"""Each tap's offset and power, and what a difference from the centre is multiplied by."""
 
 
 class Bilateral(one_algorithm.PricedFilter):
@@ -37,46 +39,36 @@ class Bilateral(one_algorithm.PricedFilter):
 
     def apply(self, tile: Array, out: Array) -> None:
         centres = own_samples(tile, out, self._centre)
-        _average(
-            tile, tile, False, centres, out, self._taps.offsets(tile), self._powers, self._steepness
-        )
+        weighing = self._taps.offsets(tile), self._powers, self._steepness
+        _average(tile, tile, False, centres, out, weighing)
 
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
-        tile, present = (
-            np.ascontiguousarray(np.where(missing, 0, tile)),
-            (~missing).astype(tile.dtype, order="C"),
-        )
+        tile = np.ascontiguousarray(np.where(missing, 0, tile))
+        present = (~missing).astype(tile.dtype, order="C")
         centres, offsets = own_samples(tile, out, self._centre), self._taps.offsets(tile)
-        _average(tile, present, True, centres, out, offsets, self._powers, self._steepness)
+        _average(tile, present, True, centres, out, (offsets, self._powers, self._steepness))
         holes = own_samples(missing, out, self._centre)
         if not holes.any():
             return holes
         # A missing centre has nothing to be like, so it gets the plain Gaussian mean.
-        means = np.empty(out.shape, out.dtype)
-        _average(tile, present, True, centres, means, offsets, self._powers, 0.0)
+        means, by_place = np.empty(out.shape, out.dtype), (offsets, self._powers, 0.0)
+        _average(tile, present, True, centres, means, by_place)
         np.copyto(out, means, where=holes)
-        _average(present * 0, present, True, centres * 0, means, offsets, self._powers, 0.0)
+        _average(present * 0, present, True, centres * 0, means, by_place)
         return np.isnan(means)
 
 
 @inline
 def _sweep(
-    tile: View,
-    present: View,
-    partial: bool,
-    centres: View,
-    out: View,
-    offsets: View,
-    powers: View,
-    steepness: float,
+    tile: View, present: View, partial: bool, centres: View, out: View, weighing: Weighing,
     zero: Vector,
-) -> None:
+) -> None:  # fmt: skip
+    offsets, powers, steepness = weighing
     columns, taps = extent(out, -1), extent(offsets, 0)
     for plane in range(plane_count(out)):
         for y in range(extent(out, -2)):
-            at = plane_start(tile, plane, out) + y * pitch(tile, -2)
-            middle = plane_start(centres, plane, out) + y * pitch(centres, -2)
-            to = plane_start(out, plane, out) + y * pitch(out, -2)
+            at, to = row_start(tile, plane, y, out), row_start(out, plane, y, out)
+            middle = row_start(centres, plane, y, out)
             for block in range(0, columns, lanes(zero)):
                 x = min(block, columns - lanes(zero))
                 centre, total, weights = load(centres, middle + x, zero), zero, zero
@@ -93,21 +85,14 @@ def _sweep(
 
 @Compiled
 def _average(
-    tile: View,
-    present: View,
-    partial: bool,
-    centres: View,
-    out: View,
-    offsets: View,
-    powers: View,
-    steepness: float,
+    tile: View, present: View, partial: bool, centres: View, out: View, weighing: Weighing
 ) -> None:
     """Fill `out`. If `partial`, each weight is multiplied by `present`, laid out as `tile` is."""
     wide = zeros(tile, 4)
     if extent(out, -1) >= lanes(wide):
-        _sweep(tile, present, partial, centres, out, offsets, powers, steepness, wide)
+        _sweep(tile, present, partial, centres, out, weighing, wide)
     else:
-        _sweep(tile, present, partial, centres, out, offsets, powers, steepness, one_lane(tile))
+        _sweep(tile, present, partial, centres, out, weighing, one_lane(tile))
 
 
 @remember_recent

@@ -13,10 +13,10 @@ from spectral.drivers.windows.layout import Layout, own_samples
 from spectral.drivers.windows.taps import Taps
 from spectral.native.jit import Compiled, inline
 from spectral.native.machine import VECTOR_BYTES
-from spectral.native.rows import plane_count, plane_start
+from spectral.native.rows import plane_count, row_start
 from spectral.native.simd import as_wide, at_most, convert, lanes, load, one_lane, store, zeros
 from spectral.native.vector import Vector
-from spectral.native.view import View, extent, pitch
+from spectral.native.view import View, extent
 from spectral.system.arrays import Array, DType, Shape
 
 _BATCH = 127  # taps that are tallied in the samples' own type, which may be int8
@@ -45,10 +45,7 @@ class LocalShare(one_algorithm.PricedFilter):
             out[self._present(gaps, out) < self._count] = np.nan
 
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
-        centres, present = (
-            own_samples(tile, out, self._centre),
-            self._present(missing, out),
-        )
+        centres, present = own_samples(tile, out, self._centre), self._present(missing, out)
         brightest = np.nan if tile.dtype.kind == "f" else np.iinfo(tile.dtype).max
         filled = np.ascontiguousarray(np.where(missing, tile.dtype.type(brightest), tile))
         _count_at_most(filled, centres, out, self._taps.offsets(filled))
@@ -73,9 +70,8 @@ def _sweep(tile: View, centres: View, out: View, offsets: View, zero: Vector) ->
     columns, taps = extent(out, -1), extent(offsets, 0)
     for plane in range(plane_count(out)):
         for y in range(extent(out, -2)):
-            at = plane_start(tile, plane, out) + y * pitch(tile, -2)
-            middle = plane_start(centres, plane, out) + y * pitch(centres, -2)
-            to = plane_start(out, plane, out) + y * pitch(out, -2)
+            at, to = row_start(tile, plane, y, out), row_start(out, plane, y, out)
+            middle = row_start(centres, plane, y, out)
             for block in range(0, columns, lanes(zero)):
                 x = min(block, columns - lanes(zero))
                 centre, total = load(centres, middle + x, zero), as_wide(out, zero)

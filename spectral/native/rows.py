@@ -10,7 +10,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from spectral.native.view import ViewType, emit_axis_count, emit_extent, emit_pitch
+from spectral.native.jit import inline
+from spectral.native.view import View, ViewType, emit_axis_count, emit_extent, emit_pitch, pitch
 
 _INDEX = ir.IntType(64)
 
@@ -52,3 +53,9 @@ def plane_start(_: Any, view: ViewType, plane: Any, counted: ViewType) -> Any:
         return builder.load(offset)
 
     return types.int64(view, types.int64, counted), emit
+
+
+@inline
+def row_start(view: View, plane: int, y: int, counted: View) -> int:
+    """Return the offset of a row in such a plane."""
+    return plane_start(view, plane, counted) + y * pitch(view, -2)

@@ -26,9 +26,7 @@ class _Tour(NamedTuple):
 
     extended: Shape
     places: Array  # each output's coordinates, in order
-    stops: (
-        Array  # for each: its first sample, and where in `rims` its leaving and entering ones are
-    )
+    stops: Array  # for each: its first sample, and where in `rims` those that leave and enter are
     rims: Array
 
 

@@ -76,9 +76,8 @@ def _run_stacks(
     gap = stop - first - reach if stop else 0  # the columns that the patch leaves out
     patch_down, results = columns + reach - gap, pitch(patch, 0)
     bands, found_nan = (rows + _BAND - 1) // _BAND, False
-    constant = (
-        byte_address(spare, 0) - byte_address(tile, 0)
-    ) // itemsize  # as an offset in the tile
+    # The row that stands for a constant border, as an offset in the tile.
+    constant = (byte_address(spare, 0) - byte_address(tile, 0)) // itemsize
     is_filled = False
     for part in range(plane_count(out) * bands):
         top = part % bands * _BAND

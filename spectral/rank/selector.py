@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from spectral.native.machine import VECTOR_BYTES
-from spectral.native.reductions.magnitudes import extremes
+from spectral.native.magnitudes import extremes
 from spectral.rank import by_chords, by_columns, by_network, by_pivots, by_stacks
 from spectral.rank.by_sliding import BySliding
 from spectral.rank.by_volumes import ByVolumes

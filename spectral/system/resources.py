@@ -80,7 +80,7 @@ def _numbers(group: Path, *names: str) -> list[int]:
 def format_bytes(count: float) -> str:
     """Write a size in the unit that suits it."""
     for unit in ("B", "kB", "MB", "GB"):
-        if count < 1000:
+        if count < 999.5:  # or it would round to 1e+03
             return f"{count:.3g} {unit}"
         count /= 1000
     return f"{count:.3g} TB"

@@ -171,8 +171,7 @@ class Picture:
         if DISTRIBUTION in needs and self.image.dtype.kind == "f":
             raise ValueError(
                 f"{self._name} is a Dask array of floats, whose exact distribution cannot be "
-                "held in "
-                "bounded memory; convert it to uint16 first, or compute it"
+                "held in bounded memory; convert it to uint16 first, or compute it"
             )
 
     def _chunks(self) -> Any:

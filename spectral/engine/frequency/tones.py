@@ -67,9 +67,8 @@ def remove(
             extended = _continued(extended, axis, total, np.unique(np.abs(frequencies)), width)
             inside[axis] = slice((total - length) // 2, (total + length) // 2)
     gain = Known(Curve(tuple(notches), len(axes)))
-    result = filtering.apply(extended, gain, method, plain._replace(dtype=None), extended)[
-        tuple(inside)
-    ]
+    filtering.apply(extended, gain, method, plain._replace(dtype=None), out=extended)
+    result = extended[tuple(inside)]
     result = result.copy("K") if out is None and dtype == result.dtype else result
     masked = np.ma.isMaskedArray(image)
     return outputs.convert(np.ma.MaskedArray(result, False) if masked else result, dtype, out)

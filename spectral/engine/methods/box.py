@@ -4,11 +4,11 @@ import math
 
 from spectral.core.dtypes import FLOAT64
 from spectral.engine.costs import Work
+from spectral.engine.methods.box_loops import Scales, sum_across, sum_down
 from spectral.engine.methods.method import Method, Setting, UnsuitableError
 from spectral.kernels.internal import Weights
 from spectral.native.machine import VECTOR_BYTES
-from spectral.native.reductions.boxes import reduce_box
-from spectral.native.reductions.sliding import SUM, Scales
+from spectral.system import scratch
 from spectral.system.arrays import Array, Shape
 from spectral.system.memory import once
 
@@ -49,7 +49,20 @@ class Box(Method):
         return work + Work(step=1)  # choosing and borrowing for the passes
 
     def __call__(self, tile: Array, out: Array) -> None:
-        reduce_box(SUM, tile, out, self.setting.step, self._scales)
+        last, (weight, finish) = tile.ndim - 1, self._scales
+        axes = [axis for axis in range(tile.ndim) if tile.shape[axis] > out.shape[axis]] or [last]
+        for turn, axis in enumerate(axes):
+            result, shape = out, (*out.shape[: axis + 1], *tile.shape[axis + 1 :])
+            if axis != axes[-1]:
+                result = scratch.borrow(f"pass {turn % 2}", shape, tile.dtype)
+            scales = weight if turn == 0 else 1.0, finish if result is out else 1.0
+            if axis == last:
+                room = tile.shape[-1] * VECTOR_BYTES // tile.itemsize
+                turned = scratch.borrow("turned", (room,), tile.dtype)
+                sum_across(tile, result, self.setting.step, scales, turned)
+            else:
+                sum_down(tile.swapaxes(axis, -2), result.swapaxes(axis, -2), scales)
+            tile = result
 
     @once
     def _scales(self) -> Scales:

@@ -17,7 +17,7 @@ from spectral.engine.methods.method import Method
 from spectral.engine.promises.guard_loops import lift, stamp
 from spectral.kernels.internal import Weights, dilate
 from spectral.native.machine import VECTOR_BYTES
-from spectral.native.reductions.magnitudes import count_levels, extremes
+from spectral.native.magnitudes import count_levels, extremes
 from spectral.rank.by_chords import reduce_box
 from spectral.system import scratch
 from spectral.system.arrays import Array, Shape

@@ -75,11 +75,8 @@ class LineTransform:
 def _odd_waves(radix: int, dtype: DType) -> Array:
     """Tabulate the cosines and sines of a DFT of odd length, but for the symmetric ones."""
     steps = np.arange(1, radix // 2 + 1)
-    return (
-        schedules.phasors(np.outer(steps, steps) / radix)
-        .astype(dtypes.complex_of(dtype))
-        .view(dtype)
-    )
+    waves = schedules.phasors(np.outer(steps, steps) / radix)
+    return waves.astype(dtypes.complex_of(dtype)).view(dtype)
 
 
 @functools.lru_cache(16)
@@ -208,12 +205,7 @@ def _even(axis: Axis) -> _Mixes:
     length, bins = axis.length, np.arange(axis.length)
     opposite = -bins % length
     if axis.mode == "mirror":  # the spectrum is mirrored just as the line is
-        return bins, (
-            _extend(axis),
-            _pick(bins),
-            _extend(axis),
-            _pick(axis.crop()),
-        )
+        return bins, (_extend(axis), _pick(bins), _extend(axis), _pick(axis.crop()))
     if axis.mode == "wrap":  # Hartley's transform
         analyse = Mix.of((bins, 0.5 + 0.5j), (opposite, 0.5 - 0.5j))
         build = Mix(analyse.places, analyse.weights.conj())

@@ -19,9 +19,8 @@ from spectral.fourier.lanes.butterflies import RADICES
 from spectral.native.machine import VECTOR_BYTES
 from spectral.system.arrays import Array, DType, Shape
 
-_CACHED_POINTS = 2**15 // (
-    2 * VECTOR_BYTES
-)  # a block this small takes all its passes in the first cache
+# A block this small takes all its passes in the first cache.
+_CACHED_POINTS = 2**15 // (2 * VECTOR_BYTES)
 _LARGEST_ODD_RADIX = 61  # past this, a transform by chirps is quicker
 _EFFORTS = {2: 0.75, 3: 1.2, 4: 1.0, 5: 1.6, 7: 2.4, 8: 1.4}
 _QUICK_LENGTHS = sorted(odd << twos for odd in (1, 3, 5, 9, 15, 25, 27, 45) for twos in range(48))

@@ -1,1 +1,0 @@
-"""Sums, extremes and counts over a tile, for the methods and filters that share them."""
