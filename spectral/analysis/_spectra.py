@@ -319,6 +319,8 @@ def spectrum(
     chosen = checks.filtered_axes(data.ndim, axes, channel_axis)
     if data.size == 0:
         raise ValueError(f"data is empty (shape {data.shape}), so it has no spectrum")
+    needed = data.size * np.result_type(data, np.float32).itemsize
+    resources.require_memory(needed, "a copy of data", "use power_spectrum, or take a part")
     if np.ma.is_masked(data) or not np.isfinite(data).all():
         raise ValueError(
             "data has NaN, infinite or masked samples, which spoil a spectrum; fill them first"

@@ -75,18 +75,27 @@ def deliver(out: Any, mask: Any) -> Array:
 
 def allocate(shape: Shape, dtype: DType, order: Shape) -> Array:
     """Return an empty array whose axes lie in memory in `order`."""
-    count = math.prod(shape) * dtype.itemsize
+    check_room(shape, dtype)
     try:
-        if count > resources.memory_bytes():
-            raise MemoryError
         if order == tuple(range(len(order))):
             return np.empty(shape, dtype)
         return np.empty([shape[axis] for axis in order], dtype).transpose(_inverse(order))
     except MemoryError:
-        raise resources.TooLargeError(
-            f"the result, of shape {shape} and type {dtype}, needs {resources.format_bytes(count)} "
-            "and cannot fit in memory; pass a memory-mapped array as out=, or filter a part"
-        ) from None
+        raise _too_large(shape, dtype) from None
+
+
+def check_room(shape: Shape, dtype: DType) -> None:
+    """Refuse a result that is larger than the memory, before time goes into reading its input."""
+    if math.prod(shape) * dtype.itemsize > resources.memory_bytes():
+        raise _too_large(shape, dtype)
+
+
+def _too_large(shape: Shape, dtype: DType) -> resources.TooLargeError:
+    size = resources.format_bytes(math.prod(shape) * dtype.itemsize)
+    return resources.TooLargeError(
+        f"the result, of shape {shape} and type {dtype}, needs {size} "
+        "and cannot fit in memory; pass a memory-mapped array as out=, or filter a part"
+    )
 
 
 def _inverse(order: Shape) -> list[int]:

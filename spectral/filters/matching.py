@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from spectral.core import checks, dtypes, foreign, lazy, window
 from spectral.core.options import Options
-from spectral.core.window import Source
+from spectral.core.window import Source, check_size
 from spectral.drivers import copying
 from spectral.drivers.windows import jobs
 from spectral.drivers.windows.sweep import Arrays
@@ -228,6 +228,7 @@ def _best_apart_in_chunks(
 def _checked(template: Any, mask: Any) -> tuple[Array, Array]:
     values = checks.array("template", template)
     dtypes.require_real("template", values.dtype)
+    check_size("template", values.shape)
     counted = ~np.ma.getmaskarray(values)
     if mask is not None:
         counted = counted & checks.mask("mask", mask, values.shape)

@@ -7,7 +7,10 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from spectral.core import checks, dtypes, foreign, lazy
 from spectral.drivers import outputs
+from spectral.system import resources
 from spectral.system.arrays import Array
+
+_BYTES_PER_SAMPLE = 12  # a sum and a count
 
 
 def average(frames: Iterable[ArrayLike], *, dtype: DTypeLike | None = None) -> Array:
@@ -31,6 +34,8 @@ def average(frames: Iterable[ArrayLike], *, dtype: DTypeLike | None = None) -> A
         frame = checks.array(f"frame {number}", foreign.in_unit(unit, f"frame {number}", samples))
         dtypes.require_real(f"frame {number}", frame.dtype)
         if total is None or counts is None:
+            needed = _BYTES_PER_SAMPLE * frame.size
+            resources.require_memory(needed, "the sum of the frames", "average a part of each")
             total, counts = np.zeros(frame.shape), np.zeros(frame.shape, np.uint32)
         if frame.shape != total.shape:
             raise ValueError(

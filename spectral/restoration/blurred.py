@@ -41,6 +41,8 @@ class Blurred(Call):
             lazy.refuse_out(self.out)
         if self.out is not None:
             outputs.check_out(self.out, self.image.shape, self.dtype)
+        elif not lazy.is_lazy(self.image):
+            outputs.check_room(self.image.shape, self.dtype)
 
         whole, source = normalised(psf), Source.of(self.image)
         spans = window.place(source, whole.shape, self.options, flipped=True).spans

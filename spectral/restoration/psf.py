@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spectral.core import checks
+from spectral.core import checks, window
 from spectral.system.arrays import Array, Shape
 
 # Noise in a measured PSF stays under these shares of its positive weights: their sum and peak.
@@ -20,6 +20,7 @@ def normalised(psf: Any) -> Array:
         raise TypeError(f"psf has type {weights.dtype}; pass its intensity, abs(psf)**2")
     if weights.size == 0:
         raise ValueError(f"psf is empty (shape {weights.shape}); give at least one weight")
+    window.check_size("psf", weights.shape)
     if np.ma.is_masked(weights) or not np.isfinite(weights).all():
         raise ValueError("psf has NaN, infinite or masked weights; fill them first")
     weights = np.asarray(weights, float)

@@ -15,6 +15,7 @@ from spectral.filters.statistics import checked_background
 from spectral.kernels import Kernel
 from spectral.restoration.blurred import Blurred
 from spectral.restoration.iteration import Iteration
+from spectral.system import resources
 from spectral.system.arrays import Array
 
 _SAMPLED = 2**14
@@ -99,6 +100,11 @@ def richardson_lucy(
     if call.image.size == 0:
         return call.deliver(np.empty(call.image.shape, call.working_dtype))
 
+    resources.require_memory(
+        2 * call.image.size * call.working_dtype.itemsize,  # at the least
+        "restoring the whole image at once",
+        "pass it as a Dask array, which is restored in chunks",
+    )
     level, hidden = _known_background(level, call.image)
     has_gaps = call.has_gaps() or hidden is not None
     _warn_if_negative(call.image, level)

@@ -51,6 +51,14 @@ def memory_bytes() -> int:
     return min(limits)
 
 
+def require_memory(count: int, purpose: str, remedy: str) -> None:
+    """Refuse work that needs `count` bytes at once, if there are not so many."""
+    if count > memory_bytes():
+        raise TooLargeError(
+            f"{purpose} needs about {format_bytes(count)} and cannot fit in memory; {remedy}"
+        )
+
+
 def _control_groups(controller: str) -> Iterator[Path]:
     """Yield the folders of the Linux control groups, of either version, that hold this process.
 

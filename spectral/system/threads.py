@@ -22,14 +22,15 @@ class _Offer:
     """Work that a helper does, unless its caller has closed it first."""
 
     def __init__(self, work: Callable[[], None]) -> None:
-        self._work = work
+        self._work: Callable[[], None] | None = work
         self._claim = threading.Lock()
         self.error: BaseException | None = None
 
     def take(self) -> None:
         if self._claim.acquire(blocking=False):
             try:
-                self._work()
+                if self._work:
+                    self._work()
             except BaseException as error:
                 self.error = error
             finally:
@@ -37,8 +38,8 @@ class _Offer:
 
     def close(self) -> None:
         """Wait for the helper, if there is one."""
-        self._claim.acquire()
-        del self._work  # the queue may still hold the offer, and must not keep arrays alive
+        with self._claim:
+            self._work = None  # the queue may still hold the offer, and must not keep arrays alive
 
 
 class _Pool:
@@ -101,7 +102,9 @@ def for_each(task: Callable[[_T], None], items: Sequence[_T], threads: int) -> N
     try:
         _pool.post(offers)
         work(waiting.popleft)
-    finally:
+        for offer in offers:
+            offer.close()
+    finally:  # also if Ctrl-C cut that wait short
         waiting.clear()
         for offer in offers:
             offer.close()

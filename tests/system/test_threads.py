@@ -3,6 +3,7 @@ import weakref
 
 import pytest
 
+from spectral.system import threads
 from spectral.system.threads import for_each
 
 
@@ -48,3 +49,25 @@ def test_the_pool_keeps_nothing_alive():
         for_each(seen.add, range(4), 4)
         del seen
         assert watched() is None
+
+
+def test_ctrl_c_during_the_last_wait_leaves_no_helper_writing(monkeypatch):
+    begun, returned, seen = threading.Event(), threading.Event(), []
+    close, caller = threads._Offer.close, threading.get_ident()
+
+    def interrupted(offer):
+        monkeypatch.setattr(threads._Offer, "close", close)
+        raise KeyboardInterrupt
+
+    def task(item):
+        if threading.get_ident() == caller:
+            begun.wait(60)
+        else:
+            begun.set()
+            seen.append(returned.wait(0.3))
+
+    monkeypatch.setattr(threads._Offer, "close", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        for_each(task, range(2), 2)
+    returned.set()
+    assert seen == [False]

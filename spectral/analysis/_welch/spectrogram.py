@@ -81,10 +81,10 @@ def spectrogram(
     segments = cut(samples.shape, 1, dtype, _usual_length, segment, overlap, window, detrend)
     result = Spectrogram(segments, fs, options)
     (rate,), (length,), (hop,) = result.fs, segments.lengths, segments.hops
-    result.times = (np.arange(segments.grid[0]) * hop + length / 2) / rate
     if not _SINGLE_RATES[0] < rate < _SINGLE_RATES[1]:
         segments = segments.of(samples.shape, np.result_type(dtype, float))
     gain = 1 / (segments.window.energy * rate)
     powers = sweeps.each(samples, segments, gain, worker_count(options))
+    result.times = (np.arange(segments.grid[0]) * hop + length / 2) / rate
     result.density = powers.transpose(powers.ndim - 1, powers.ndim - 2, *range(powers.ndim - 2))
     return result

@@ -40,6 +40,7 @@ def filled(image: Array, axes: Shape, dtype: DType, otherwise: Callable[[], floa
     """
     if lazy.is_lazy(image):
         return _filled_lazily(image, axes, dtype, otherwise)
+    check_room(image, dtype)
     samples, holes = np.asarray(image), holes_in(image)
     with np.errstate(over="ignore"):  # what lies under a mask may be anything
         result = samples.astype(dtype)
@@ -56,6 +57,15 @@ def filled(image: Array, axes: Shape, dtype: DType, otherwise: Callable[[], floa
     return result
 
 
+def check_room(image: Array, dtype: DType) -> None:
+    """Refuse an array whose filled copy and holes would not fit in memory."""
+    resources.require_memory(
+        image.size * (dtype.itemsize + 1),
+        "filling gaps, in a copy of the image,",
+        "work on a part, or on a Dask array whose chunks are whole along the filtered axes",
+    )
+
+
 def smooth_type(source: DType) -> DType:
     """Return the type that holds interpolated samples: as for any linear filter."""
     return dtypes.linear_result(source, source.kind == "c", None)[0]
@@ -65,11 +75,11 @@ def _values(samples: Array, holes: Array, axes: Shape) -> Array:
     long_axes = [axis for axis in axes if samples.shape[axis] > 1] or axes[:1]
     if len(long_axes) == 1:
         return _on_lines(samples, holes, long_axes[0])
-    if (needed := _BYTES_PER_GAP * np.count_nonzero(holes)) > resources.memory_bytes():
-        raise resources.TooLargeError(
-            f"filling the image's gaps needs about {resources.format_bytes(float(needed))} of "
-            "memory, which is more than there is; work on a part, or along one of the axes="
-        )
+    resources.require_memory(
+        _BYTES_PER_GAP * int(np.count_nonzero(holes)),
+        "filling the image's gaps",
+        "work on a part, or along one of the axes=",
+    )
     from spectral.drivers.gaps import membrane  # SciPy's solvers are slow to import
 
     return membrane.fill(samples, holes, axes)

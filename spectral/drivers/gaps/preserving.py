@@ -35,14 +35,15 @@ def filter_window(
 ) -> Array:
     """The same for a filter with a `window`, which is first asked to leave the gaps out."""
     plain = options._replace(nan_policy="propagate")
+    if out is None and options.dtype is None and not lazy.is_lazy(image):
+        outputs.check_room(image.shape if window is None else window.out_shape, image.dtype)
     if not _may_have_gaps(image):
         return run(image, plain, out)
     if lazy.is_lazy(image):
         lazy.refuse_out(out)
-    holes = _holes_in(image)
     kind = _filling_type(image.dtype, options.dtype)
     filled = filling.filled(image, options.filtered_axes(image.ndim), kind, _anything)
-    result = run(filled, plain, None)
+    holes, result = _holes_in(image), run(filled, plain, None)
     dtype = result.dtype
     if window is not None:
         with contextlib.suppress(CannotOmitError):

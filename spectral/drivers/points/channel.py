@@ -188,6 +188,9 @@ def _distribution(channel: Channel) -> Distribution:
         return Distribution(levels, counts[order])
     if channel.samples.size < pointwise.COMPILED_SAMPLES or dtype.char == "e":
         return Distribution(*np.unique(channel.values(), return_counts=True))
+    if channel.mask is None and channel.hidden is None:
+        needed = channel.samples.size * (dtype.itemsize + 8)  # each value and its count
+        resources.require_memory(needed, "sorting the samples", "convert them to 16 bits first")
     values = np.concatenate(channel.gather(pointwise.plain, nans=True))
     values.sort()
     if dtype.kind == "f":

@@ -131,6 +131,8 @@ class Picture:
         if out is not None:
             same = dtypes.of_out(out).newbyteorder("=") == dtype
             outputs.check_out(out, image.shape, out.dtype if same else dtype)
+        elif image.size > _SMALL_SAMPLES:
+            outputs.check_room(image.shape, dtype)
         writers = [prepare(channel) for channel in channels if image.size]
         direct = out is not None and not outputs.overlap(image, out)
         result = np.asarray(out) if direct else self._room(dtype)

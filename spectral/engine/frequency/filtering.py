@@ -15,6 +15,7 @@ import numpy as np
 from spectral.core import borders, checks, dtypes, lazy
 from spectral.core.options import Options
 from spectral.core.window import Source
+from spectral.drivers import outputs
 from spectral.engine import convolution
 from spectral.engine.frequency.kernels import finer_grid, short_kernel, whole_kernel
 from spectral.engine.frequency.spectrum_job import BYTES_PER_BIN, SpectrumJob, require_memory
@@ -37,6 +38,9 @@ def apply(image: Array, gain: Transfer, method: str, options: Options, out: Arra
     if lazy.is_lazy(image):
         on_chunk = functools.partial(apply, gain=gain, method=method, options=options, out=None)
         return apply_lazily(image, axes, on_chunk, out)
+    if out is None:
+        result, _ = dtypes.linear_result(image.dtype, image.dtype.kind == "c", options.dtype)
+        outputs.check_room(image.shape, result)
     grid = tuple(borders.period(image.shape[a], mode) for a, mode in zip(axes, modes, strict=True))
     source, sampled = Source.of(image), finer_grid(grid, [mode not in _PERIODIC for mode in modes])
     convolve = functools.partial(

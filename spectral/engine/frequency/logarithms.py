@@ -10,6 +10,7 @@ from spectral.core.options import Options
 from spectral.drivers import outputs
 from spectral.engine.frequency import filtering
 from spectral.engine.frequency.transfer import Known
+from spectral.system import resources
 from spectral.system.arrays import Array
 
 
@@ -26,6 +27,11 @@ def apply(image: Array, gain: Known, method: str, options: Options, out: Any) ->
     dtype, precision = dtypes.linear_result(image.dtype, False, options.dtype)
     if out is not None:
         outputs.check_out(out, image.shape, dtype)
+    resources.require_memory(
+        image.size * (2 * precision.itemsize + 1),
+        "filtering the image's logarithm",
+        "work on a part, or on a Dask array whose chunks are whole along the filtered axes",
+    )
     samples = np.ma.filled(image, 0)
     if (least := np.fmin.reduce(samples, axis=None)) < 0:
         raise ValueError(

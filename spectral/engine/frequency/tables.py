@@ -17,6 +17,7 @@ from spectral.engine.frequency import filtering
 from spectral.engine.frequency.kernels import whole_kernel
 from spectral.engine.frequency.transfer import Probed
 from spectral.kernels import Kernel
+from spectral.system import resources
 from spectral.system.arrays import Array, Shape
 
 _SINGLE_ROUNDING = 1e-6
@@ -37,6 +38,7 @@ def checked(transfer: Any, shape: Shape, axes: Shape) -> Array:
             f"transfer has shape {table.shape}, but the filtered axes have {own}; "
             "give one gain for each frequency, laid out as spectral.analysis.spectrum has them"
         )
+    resources.require_memory(table.nbytes, "a copy of transfer", "give a function of frequency")
     if np.ma.is_masked(table) or not np.isfinite(table).all():
         raise ValueError("transfer has NaN, infinite or masked values; every gain must be finite")
     return np.array(table)  # a lazy result must not see later changes

@@ -5,7 +5,7 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, dtypes
+from spectral.core import checks, dtypes, window
 from spectral.engine.stream.running import Running
 from spectral.kernels import Kernel
 from spectral.system import resources
@@ -52,7 +52,9 @@ class Stream:
         self._dtype = dtypes.parse("dtype", dtype)
         if self._dtype not in dtypes.ACCURACY:
             raise TypeError(f"dtype={self._dtype} cannot be streamed; use float32 or float64")
-        weights = _real("kernel", kernel).astype(float)
+        weights = _real("kernel", kernel)
+        window.check_size("kernel", weights.shape)
+        weights = weights.astype(float)
         if weights.ndim > 2 or not weights.size:
             raise ValueError(
                 f"kernel has shape {weights.shape}; give (taps,) or (taps, channels), not empty"
