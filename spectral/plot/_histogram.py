@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from spectral.intensity import histograms
 from spectral.intensity.histograms import Histogram
 from spectral.plot._axes import curve_style, legend, panel
+from spectral.system.arrays import Array
 
 _RGB = {"red": "#D55E00", "green": "#009E73", "blue": "#0072B2"}
 _MOST_STEPS = 512  # more would be thinner than the figure's pixels
+_SMALL_PART = 1 / 4  # of the scale, such as a 12-bit camera fills of 16 bits
 
 
 def histogram(
@@ -27,7 +29,8 @@ def histogram(
     Parameters
     ----------
     image : array_like or Histogram
-        Samples, or the result of `spectral.histogram`. Over 512 bins are drawn in groups.
+        Samples, or the result of `spectral.histogram`. Over 512 bins are drawn in groups, and
+        if samples fill under a quarter of them, only that part is shown.
     bins, **options
         As for `spectral.histogram`: limits, mask and channel_axis.
     cumulative : bool
@@ -40,10 +43,7 @@ def histogram(
     >>> ax = spectral.plot.histogram(np.arange(256, dtype="uint8"))
     """
     result = image if isinstance(image, Histogram) else histograms.histogram(image, bins, **options)
-    group = -(-len(result.levels) // _MOST_STEPS)
-    starts = np.arange(0, len(result.levels), group)
-    rows = np.add.reduceat(np.atleast_2d(result.counts), starts, axis=1)
-    edges = np.append(result.edges[starts], result.edges[-1])
+    rows, edges = _steps(result, fitted=bins is None and options.get("limits") is None)
     colours = (
         _RGB
         if len(rows) == 3
@@ -80,3 +80,15 @@ def histogram(
     # "best" cannot see the curves on the twin axes, which end at the top right.
     legend(ax, handles, "center right" if fractions else "best")
     return ax
+
+
+def _steps(result: Histogram, fitted: bool) -> tuple[Array, Array]:
+    """Return each channel's counts in few enough steps to be seen, and the edges of those."""
+    counts = np.atleast_2d(result.counts)
+    first, stop = 0, counts.shape[1]
+    filled = np.flatnonzero(counts.any(axis=0))
+    if fitted and stop > _MOST_STEPS and filled.size and np.ptp(filled) < _SMALL_PART * stop:
+        margin = np.ptp(filled) // 20 + 1
+        first, stop = max(filled[0] - margin, 0), min(filled[-1] + 1 + margin, stop)
+    starts = np.arange(first, stop, -(-(stop - first) // _MOST_STEPS))
+    return np.add.reduceat(counts[:, :stop], starts, axis=1), result.edges[[*starts, stop]]

@@ -153,3 +153,13 @@ def test_a_tables_spectrum_is_at_its_rate_and_without_its_times():
     table = np.column_stack([times, np.sin(2 * np.pi * 20 * times)])
     [line] = plot.spectrum(spectral.io.Record(table, 1, 100, {"passed": (0,)})).lines
     assert line.get_xdata()[line.get_ydata().argmax()] == pytest.approx(20)
+
+
+def test_a_histogram_of_dim_samples_is_fitted_to_them_unless_limits_are_given():
+    dim = np.arange(60, 3000, dtype="u2")
+    ax = plot.histogram(dim)
+    low, high = ax.get_xlim()
+    assert low < 60 < 3000 < high < 3300
+    assert ax.patches[0].get_data().values.sum() == dim.size
+    assert plot.histogram(dim, limits=(0, 65535)).get_xlim()[1] > 65000
+    assert plot.histogram(np.arange(9, dtype="u1")).get_xlim()[1] > 255
