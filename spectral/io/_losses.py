@@ -23,6 +23,7 @@ DESCRIPTIONS = {
     "nodata": "the no-data value",
     "scale": "the scale of the values",
     "offset": "the offset of the values",
+    "unit": "the unit of the values",
     # Pictures and arrays.
     "alpha": "which channel is alpha",
     "premultiplied": "that colour is multiplied by alpha",

@@ -1,7 +1,6 @@
 """What a record tells the calibrated analyses: its units, and the names of its channels."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,9 +14,6 @@ from spectral.system.arrays import Shape
 
 FULL_SCALE = "FS"
 """The unit of sound."""
-
-_CARD = 80
-_FITS_UNIT = re.compile(r"BUNIT   = +'([^']*)'")
 
 
 def labels(work: Work, along: Shape, has_own_rate: bool) -> dict[str, Any]:
@@ -52,11 +48,7 @@ def require_same_sampling(before: Work, after: Work) -> None:
 
 
 def _unit(metadata: dict[str, Any]) -> str | None:
-    if "subtype" in metadata:
-        return FULL_SCALE
-    header = metadata.get("fits_header") or ""
-    cards = (_FITS_UNIT.match(header, at) for at in range(0, len(header), _CARD))
-    return metadata.get("unit") or next((card[1].strip() or None for card in cards if card), None)
+    return FULL_SCALE if "subtype" in metadata else metadata.get("unit") or None
 
 
 def channel_labels(work: Work) -> tuple[Any, Any]:

@@ -189,6 +189,8 @@ def test_a_rate_may_be_a_fraction_and_its_lack_is_named(command):
     np.savetxt("in.csv", tones, delimiter=",")
     assert command("filter in.csv out.csv butterworth:0.1:mode=wrap --rate 0.5") == QUIET
     assert_allclose(np.loadtxt("out.csv", delimiter=","), tones * 0.5**0.5, atol=1e-9)
+    assert command("filter in.csv out.csv butterworth:25.056:mode=wrap --rate 125.28") == QUIET
+    assert_allclose(np.loadtxt("out.csv", delimiter=","), tones * 0.5**0.5, atol=1e-9)
     assert "the sampling rate is missing" in command("filter in.csv out.csv notch:50:2").err
 
 

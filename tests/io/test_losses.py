@@ -58,6 +58,7 @@ def _(name):
 @source("map.tif")
 def _(name):
     items = '<Item name="SCALE" sample="0" role="scale">2</Item><Item name="BY">Ada</Item>'
+    items += '<Item name="UNITTYPE" sample="0" role="unittype">m</Item>'
     tags = [
         (33550, "d", 3, (30, 20, 0)),
         (33922, "d", 6, (0, 0, 0, 5e5, 4e6, 0)),

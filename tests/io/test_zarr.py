@@ -225,3 +225,25 @@ def test_the_channels_of_an_image_are_filtered_apart(version):
     for level in "s0", "s1":
         np.testing.assert_allclose(zarr.open_group("out.zarr")[level][:, 2, 2], [1000, 0], 1e-6)
     assert io.read("out.zarr").spacing == (None, 0.5, 0.25)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_dataset_opens_its_one_variable_with_the_spacing_of_its_coordinates(version):
+    coords = {
+        "time": np.array(["2024-01-01", "2024-01-03", "2024-01-05"], "M8[ns]"),
+        "depth": ("depth", [0, 10, 50], {"units": "m"}),
+        "lat": ("lat", [10, 9.5, 9], {"units": "degrees_north"}),
+        "lon": [0, 1, 2],
+        "area": (("lat", "lon"), np.ones((3, 3))),
+    }
+    sst = ("time", "depth", "lat", "lon"), np.ones((3,) * 4), {"units": "K"}
+    sea = xr.Dataset({"sst": sst}, coords)
+    sea.to_zarr("a.zarr", zarr_format=version, consolidated=False)
+    record = io.read("a.zarr")
+    assert (record.spacing, record.units) == ((2, None, 0.5, None), ("days", None, "deg", None))
+    with pytest.warns(UserWarning, match="of time and depth and lat and lon, the member area$"):
+        io.write("b.zarr", record)
+    assert record.metadata["unit"] == zarr.open_array("b.zarr").attrs["units"] == "K"
+    sea.assign(wind=sea.sst).to_zarr("c.zarr", zarr_format=version, consolidated=False)
+    with pytest.raises(ValueError, match=r"2 arrays; name one, as in c\.zarr.sst$"):
+        io.read("c.zarr")

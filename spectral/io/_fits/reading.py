@@ -57,6 +57,7 @@ def read(path: Path, reading: Reading) -> Record:
         }
         header = fits.Header([c for c in hdu.header.cards if not _STRUCTURE.fullmatch(c.keyword)])
         said |= {"fits_header": len(header) and header.tostring(), "doubts": doubts}
+        said["unit"] = isinstance(unit := header.get("BUNIT"), str) and unit.strip()
     axes, spacing, units = wcs.labels(header, hdu.shape)
     metadata = {key: value for key, value in said.items() if value or key == "nodata"}
     return Record(

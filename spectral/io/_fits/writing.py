@@ -3,7 +3,6 @@
 import gzip
 import shutil
 import tempfile
-import warnings
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -11,6 +10,7 @@ import numpy as np
 from astropy.io import fits
 
 from spectral.core import lazy
+from spectral.core.warning import warn
 from spectral.io import _packing, _pieces
 from spectral.io._fits import checksums, wcs
 from spectral.io._fits.reading import OTHER_SIGN, TYPES, with_other_sign
@@ -61,6 +61,8 @@ def _write(path: Path, record: Record, run: _pieces.Run) -> set[str]:
         file.seek(offset + length)
         _copy(after, file)
         file.write(bytes(-file.tell() % _BLOCK))
+    if header.get("BUNIT") == record.metadata.get("unit"):
+        kept.add("unit")
     return kept | {"fits_header", "fits_extensions"} | _labels_kept(header, record)
 
 
@@ -122,11 +124,14 @@ def _cards(record: Record) -> Any:
         wcs.describe(header, record)
     elif "fits" in said:
         wcs.move(header, record, len(said["fits"]["shape"]))
+    unit = str(said.get("unit") or "")
+    if unit and unit != header.get("BUNIT") and unit.isascii() and unit.isprintable():
+        header["BUNIT"] = unit
     if "fits" in said and ("placement" in said or data.shape != said["fits"]["shape"]):
         if twins := said["fits"]["twins"]:
-            warnings.warn(f"{', '.join(twins)} no longer line up with the image", stacklevel=2)
+            warn(f"{', '.join(twins)} no longer line up with the image")
         if "placement" not in said and "CRPIX1" in header:
-            warnings.warn("the image has a new shape, so its WCS may be wrong", stacklevel=2)
+            warn("the image has a new shape, so its WCS may be wrong")
     if extremes := [keyword for keyword in ("DATAMIN", "DATAMAX") if keyword in header]:
         valid = np.empty(0) if lazy.is_lazy(data) else data[np.isfinite(data)]
         valid = valid[valid != said["nodata"]] if "nodata" in said else valid

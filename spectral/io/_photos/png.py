@@ -1,7 +1,6 @@
 """PNG, at full depth. Pillow would cut 16-bit colour to 8 bits, so libpng does the pixels."""
 
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
+from spectral.core.warning import warn
 from spectral.io._photos import picture
 from spectral.io._shared import Reading, silenced
 from spectral.labelled.record import Record, warn_lost
@@ -37,7 +37,7 @@ def read(path: Path, reading: Reading) -> Record:
     with silenced("imagecodecs"):
         data = imagecodecs.png_decode(content)
     if (frames := int.from_bytes(dict(chunks).get(b"acTL", b"")[:4])) > 1:
-        warnings.warn(f"{path} has {frames} frames, and only the first was read", stacklevel=4)
+        warn(f"{path} has {frames} frames, and only the first was read")
     return picture.record_of(data, {"alpha": data.shape[2:] in ((2,), (4,))} | _details(chunks))
 
 

@@ -2,10 +2,11 @@
 
 import re
 import struct
-import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
+
+from spectral.core.warning import warn
 
 Chunk = tuple[str, bytes]
 
@@ -60,10 +61,7 @@ def _check_rest(file: BinaryIO, header: bytes, size: int, silent: bool) -> None:
     if rest > 8 and (header + file.read(2**16)).strip(b"\0"):
         if silent:
             raise ValueError(f"it declares no sound, yet {rest:,} bytes follow; {_REPAIR}")
-        warnings.warn(
-            f"{Path(file.name).name} ends in {rest:,} bytes that are no whole chunk; {_REPAIR}",
-            stacklevel=2,
-        )
+        warn(f"{Path(file.name).name} ends in {rest:,} bytes that are no whole chunk; {_REPAIR}")
 
 
 def split(content: bytes) -> Iterator[Chunk]:

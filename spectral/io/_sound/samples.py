@@ -1,6 +1,5 @@
 """Samples, to and from libsndfile."""
 
-import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 import soundfile
 
 from spectral.core import checks
+from spectral.core.warning import warn
 from spectral.io._shared import Reading
 from spectral.labelled.record import Record
 from spectral.system.arrays import Array
@@ -104,7 +104,7 @@ class Sound(NamedTuple):
                     clipped += beyond
                 file.write(np.ascontiguousarray(block))
         if clipped:
-            warnings.warn(f"{clipped:,} samples outside [-1, 1] were clipped", stacklevel=2)
+            warn(f"{clipped:,} samples outside [-1, 1] were clipped; scale them first (--rescale)")
 
 
 def _whole_rate(rate: float | None) -> int:
@@ -114,7 +114,7 @@ def _whole_rate(rate: float | None) -> int:
     if not 1 <= whole < 2**31:
         raise ValueError(f"sound cannot have a rate of {rate:g} Hz; use .csv or .zarr")
     if whole != rate:
-        warnings.warn(f"sound has a whole rate, so {rate} Hz became {whole} Hz", stacklevel=2)
+        warn(f"sound has a whole rate, so {rate} Hz became {whole} Hz")
     return whole
 
 

@@ -2,13 +2,13 @@
 
 import dataclasses
 import math
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
+from spectral.core.warning import warn
 from spectral.io._geometry import upright
 from spectral.io._losses import leave_out
 from spectral.io._shared import Reading, silenced
@@ -50,7 +50,7 @@ def _sorted_series(path: Path, file: Any) -> tuple[list[Any], list[Any], bool]:
     largest = max((each.keyframe for each in series), key=lambda page: page.size)
     if any(_is_thumbnail(each, largest) for each in series):
         series = [each for each in series if not _is_thumbnail(each, largest)]
-        warnings.warn(f"{path}: a small page was taken for a thumbnail, and skipped", stacklevel=5)
+        warn(f"{path}: a small page was taken for a thumbnail, and skipped")
     if len({(each.keyframe.shape, each.dtype, each.keyframe.photometric) for each in series}) > 1:
         raise ValueError("its pages differ in size or type, so they make no stack; save them apart")
     return series, masks, len(full) < len(every) or series[0].is_pyramidal

@@ -12,11 +12,13 @@ import numpy as np
 import tifffile
 
 from spectral.core import lazy
+from spectral.core.warning import warn
 from spectral.io import _pieces
 from spectral.io._geometry import in_order, labels_of, transposed
 from spectral.io._tiff import tags
 from spectral.io._tiff.dialects import gdal, geo, imagej, ome, plain
 from spectral.io._tiff.dialects.layout import Layout, has_samples
+from spectral.labelled.placement import placement_of
 from spectral.labelled.record import Record, given_mask, warn_lost
 
 CLASSIC_BYTES = 2**32 - 2**26  # leaves room for tags, and for samples that deflating enlarges
@@ -30,7 +32,7 @@ def write(path: Path, record: Record, run: _pieces.Run) -> set[str]:
     if len(shape) - (record.channel_axis is not None) < 2 or not record.data.size:
         raise ValueError(f"TIFF holds pictures, not data of shape {shape}; use .npy or .csv")
     wants_ome = ".ome" in path.suffixes
-    record = _as_pages(record, wants_ome)
+    record = _as_pages(_with_bands_last(record), wants_ome)
     dialect = _dialect(record, wants_ome)
     described = "description" in dialect.options
     parts = [
@@ -55,6 +57,20 @@ def write(path: Path, record: Record, run: _pieces.Run) -> set[str]:
         if given_mask(record) is not None and not described:
             kept |= _write_mask(file, path, record, options, run)
     return kept
+
+
+def _with_bands_last(record: Record) -> Record:
+    """Make bands of a first axis that a map's source lacked, as GDAL reads only the first page."""
+    if "geotiff" not in record.metadata or record.data.ndim < 3:
+        return record
+    source = placement_of(record)[0].axis
+    if not (source is None or (source and record.channel_axis == 0)):
+        return record
+    if record.data.ndim > 3:
+        warn("the map is now a stack of pages, of which GDAL's programs show only the first")
+        return record
+    metadata = record.metadata | ({"bands": True} if source is None else {})
+    return transposed(dataclasses.replace(record, channel_axis=0, metadata=metadata), (1, 2, 0))
 
 
 def _as_pages(record: Record, wants_ome: bool) -> Record:

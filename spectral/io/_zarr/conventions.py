@@ -1,4 +1,4 @@
-"""The attributes that xarray and netCDF use: names of dimensions, a fill value, and packing."""
+"""The attributes that xarray and netCDF use: dimensions, coordinates, a fill value and packing."""
 
 import base64
 import dataclasses
@@ -10,12 +10,14 @@ import numpy as np
 from spectral.io._geometry import inherited, labels_of
 from spectral.io._shared import stored_gap
 from spectral.io._zarr import own
-from spectral.labelled.axes import role_of
+from spectral.labelled.axes import role_of, spacing_of
 from spectral.labelled.record import Record
+from spectral.labelled.units import ratio
 
 _DIMENSIONS, _FILL = "_ARRAY_DIMENSIONS", "_FillValue"
-_PACKING = {"scale": "scale_factor", "offset": "add_offset"}
-_READ = {own.NAME, _DIMENSIONS, _FILL, *_PACKING.values()}
+_OF_THE_VALUES = {"scale": "scale_factor", "offset": "add_offset", "unit": "units"}
+_READ = {own.NAME, _DIMENSIONS, _FILL, *_OF_THE_VALUES.values()}
+_REFERENCES = ("coordinates", "bounds", "grid_mapping")  # these name other arrays
 _OUTDATED = {"actual_range"}
 
 
@@ -30,7 +32,7 @@ def described(record: Record, array: Any) -> Record:
     said, metadata = array.attrs.asdict(), record.metadata
     if others := {key: value for key, value in said.items() if key not in _READ | _OUTDATED}:
         metadata["attributes"] = others
-    metadata |= {key: said[name] for key, name in _PACKING.items() if name in said}
+    metadata |= {key: said[name] for key, name in _OF_THE_VALUES.items() if name in said}
     if (nodata := _fill_value(array, said)) is not None:
         metadata["nodata"] = nodata
         as_number = isinstance(said.get(_FILL), int | float)
@@ -40,6 +42,39 @@ def described(record: Record, array: Any) -> Record:
     if (axes := [_axis_name(name) for name in names]) != names:
         metadata["dimension_names"] = names
     return named(record, axes)
+
+
+def without_coordinates(arrays: dict[str, Any]) -> dict[str, Any]:
+    """Return the arrays of a group that hold data, and do not just say where others lie."""
+    referred = {
+        name
+        for array in arrays.values()
+        for key in _REFERENCES
+        for name in str(array.attrs.get(key, "")).split()
+    }
+    return {
+        name: array
+        for name, array in arrays.items()
+        if name not in referred and dimensions_of(array) != [name]
+    }
+
+
+def sampled(record: Record, coordinates: list[Any]) -> Record:
+    """Take the spacing of each axis from its array of coordinates, or None."""
+    spacing, units = zip(*map(_step, coordinates, record.data.shape), strict=True)
+    return dataclasses.replace(record, spacing=spacing, units=units) if any(spacing) else record
+
+
+def _step(places: Any, length: int) -> tuple[float | None, str | None]:
+    """Return the step between coordinates and its unit, if they are even and have one."""
+    if getattr(places, "shape", None) != (length,) or places.dtype.kind not in "iuf":
+        return None, None
+    unit = str(places.attrs.get("units", "")).partition(" since ")[0]
+    step, uneven = spacing_of(places[:])
+    if uneven or not (step and unit):
+        return None, None
+    step *= abs(places.attrs.get(_OF_THE_VALUES["scale"], 1))
+    return step, "deg" if ratio(unit, "deg") == 1 else unit
 
 
 def named(record: Record, axes: list[str | None]) -> Record:
@@ -73,8 +108,8 @@ def options(record: Record, version: int) -> tuple[dict[str, Any], set[str]]:
     said = own.plain(metadata.get("attributes", {}))
     found: dict[str, Any] = {"attributes": said}
     kept = {"attributes", "dimension_names"}
-    for key, name in _PACKING.items():
-        if key in metadata and not np.ndim(metadata[key]):
+    for key, name in _OF_THE_VALUES.items():
+        if metadata.get(key) is not None and not np.ndim(metadata[key]):
             said[name] = own.plain(metadata[key])
             kept.add(key)
     gap = stored_gap(record)

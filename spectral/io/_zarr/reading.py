@@ -38,6 +38,7 @@ def read(path: Path, _: Reading) -> Record:
         record = _positions(node)
     else:
         arrays = dict(node.arrays())
+        arrays = conventions.without_coordinates(arrays) or arrays
         if len(arrays) != 1 and "0" not in arrays:
             members, kind = (arrays, "arrays") if arrays else (dict(node.groups()), "groups")
             raise ValueError(
@@ -46,7 +47,7 @@ def read(path: Path, _: Reading) -> Record:
             )
         name = "0" if "0" in arrays else min(arrays)  # "0" is a pyramid's full size
         record = _in_group(arrays[name], node, name)
-        _note_unread(record, node, [name])
+        _note_unread(record, node, [name, *filter(None, conventions.dimensions_of(arrays[name]))])
         if node.attrs:
             leave_out(record, "the group's attributes")
     if len(record.metadata.get("placement", ())) == record.data.ndim:
@@ -97,8 +98,12 @@ def _in_group(array: Any, group: Any, name: str) -> Record:
     if isinstance(group, zarr.Group) and name in ome.levels_of(group):
         record = ome.described(record, group, name)
     elif isinstance(group, zarr.Group):
-        dimensions = [each for each in conventions.dimensions_of(array) if each and each != name]
-        leave_out(record, *(f"the coordinates of {each}" for each in dimensions if each in group))
+        dimensions = conventions.dimensions_of(array)
+        if found := {
+            each: group[each] for each in dimensions if each and each != name and each in group
+        }:
+            record = conventions.sampled(record, [found.get(each or "") for each in dimensions])
+            leave_out(record, f"the coordinates of {' and '.join(found)}")
     return own.described(record, array.attrs.asdict())
 
 

@@ -14,6 +14,7 @@ import dask.array
 import zarr
 
 from spectral.core import lazy
+from spectral.core.warning import warn
 from spectral.io._geometry import in_order, inherited, labels_of
 from spectral.io._pieces import Run
 from spectral.io._zarr import conventions, ome, own
@@ -42,10 +43,9 @@ def write(path: Path, record: Record, run: Run) -> set[str]:
     # Within a group an array stays an array, as the group may be the image that it belongs to.
     wanted = isinstance(old, zarr.Group) or (asked and not in_group)
     if wanted and asked and not ome.holds(record):
-        warnings.warn(
+        warn(
             f"{path} is a plain array, as OME-Zarr needs axes named from {', '.join(ome.ORDER)}, "
-            f"not {record.axes}",
-            stacklevel=4,
+            f"not {record.axes}"
         )
     with _replacing(target) as draft:
         if wanted and ome.holds(record):

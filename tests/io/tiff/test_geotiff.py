@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from rasterio.control import GroundControlPoint
 from rasterio.rpc import RPC
 
+import spectral
 from spectral import io
 from tests.io.moves import cut
 
@@ -154,3 +155,34 @@ def test_tiles_that_were_left_out_are_gaps(lazy):
     data[0, :16, :16] = 7
     create(data, nodata=-1, tiled=True, blockxsize=16, blockysize=16, sparse_ok=True).close()
     np.testing.assert_array_equal(io.read("in.tif", lazy=lazy).data, data[0])
+
+
+@pytest.mark.parametrize(("units", "unit"), [(("m", "m"), "m"), (("m", "K"), None)])
+def test_the_units_of_bands_are_kept_and_one_in_common_is_the_records(units, unit):
+    with create(np.ones((2, 5, 6), "uint16")) as file:
+        file.units = units
+    io.write("out.tif", record := io.read("in.tif"))
+    with rasterio.open("out.tif") as after:
+        assert (after.units, record.metadata.get("unit")) == (units, unit)
+
+
+def test_the_gradient_of_a_map_has_a_band_for_each_component():
+    create(NUMBERED).close()
+    io.write("out.tif", spectral.apply(spectral.gradient, io.read("in.tif")))
+    with rasterio.open("out.tif") as after:
+        assert (after.count, after.transform) == (2, NORTH_UP)
+        down, across = after.read()[:, 3, 3]
+    assert down == pytest.approx(8 * across)
+    assert across > 0
+    create(np.ones((2, 5, 6), "float32")).close()
+    with pytest.warns(UserWarning, match="show only the first"):
+        io.write("out.tif", spectral.apply(spectral.gradient, io.read("in.tif")))
+
+
+def test_bands_are_bands_again_after_a_store_that_puts_them_first():
+    create(bands := np.concatenate([NUMBERED, -NUMBERED])).close()
+    io.write("map.ome.zarr", io.read("in.tif"))
+    io.write("out.tif", io.read("map.ome.zarr"))
+    with rasterio.open("out.tif") as after:
+        np.testing.assert_array_equal(after.read(), bands)
+        assert after.transform == NORTH_UP

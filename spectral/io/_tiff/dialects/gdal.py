@@ -19,6 +19,7 @@ _ROLES: dict[str, tuple[str, Any]] = {
     "channel_names": ("description", ""),
     "scale": ("scale", 1.0),
     "offset": ("offset", 0.0),
+    "unit": ("unittype", ""),
 }
 _ENTITIES = {"&lt;": "<", "&gt;": ">", "&quot;": '"', "&apos;": "'", "&amp;": "&"}
 
@@ -52,8 +53,10 @@ def _details(xml: str, bands: int) -> dict[str, Any]:
     found = dict[str, Any]()
     for key, (role, default) in _ROLES.items():
         given = {about.get("sample"): text for about, text in items if about.get("role") == role}
-        items = [each for each in items if each[0].get("role") != role]
         values = [type(default)(given.get(str(band), default)) for band in range(bands)]
+        if key == "unit" and len(set(values)) > 1:  # a record has one, so these stay as items
+            continue
+        items = [each for each in items if each[0].get("role") != role]
         if set(values) != {default}:
             found[key] = values[0] if key != "channel_names" and len(set(values)) == 1 else values
     return found | ({"gdal": {"bands": bands, "items": items}} if items else {})
@@ -70,7 +73,7 @@ def layout(record: Record) -> Layout:
         items = [each for each in source["items"] if same or "sample" not in each[0]]
         kept |= {"gdal"} if len(items) == len(source["items"]) else set()
     for key, (role, _) in _ROLES.items():
-        values = metadata.get(key, ())
+        values = () if metadata.get(key) is None else metadata[key]
         if len(values := values if np.ndim(values) else [values] * bands) == bands:
             about = {"name": role.upper(), "role": role}
             items += [(about | {"sample": str(band)}, each) for band, each in enumerate(values)]
