@@ -6,14 +6,18 @@ from pathlib import Path
 
 import distributed
 import numpy as np
+import pandas as pd
 import pytest
+import rasterio
 import soundfile
 import tifffile
 import zarr
+from astropy.io import fits
 from PIL import Image
 from scipy import ndimage, signal
 
 import spectral
+from tests import recipe_inputs
 
 ROOT = Path(__file__).parents[2]
 RATE, PART_AT = 44100, (680, 333)
@@ -257,6 +261,57 @@ def crossover(run):
     assert [size for size, _ in rows] == ["3", "15", "31"]
     assert all(len(re.findall(r"[\d.]+ (?:us|ms|s)\b", times)) >= 4 for _, times in rows)
     assert_draws("crossover.png", BLUE, RED)
+
+
+@checks("filter cells.ome.tif spots.ome.tif gaussian:0.2um top_hat:1.5um")
+def spots(run):
+    recipe_inputs.spots(np.random.default_rng(0))
+    run()
+    smooth = ndimage.gaussian_filter(tifffile.imread("cells.ome.tif")[1] * 1.0, (2 / 3, 2, 2))
+    expected = ndimage.white_tophat(smooth, (5, 15, 15))
+    assert np.abs(tifffile.imread("spots.ome.tif")[1] - expected).max() < 0.51
+
+
+@checks("filter dem.tif smooth.tif gaussian:60m")
+def height_map(run):
+    recipe_inputs.heights(np.random.default_rng(0))
+    run()
+    with rasterio.open("dem.tif") as old, rasterio.open("smooth.tif") as new:
+        before, after = old.read(1, masked=True), new.read(1, masked=True)
+    known = ~before.mask
+    total, weight = (ndimage.gaussian_filter(each * 1.0, 2) for each in (before.filled(0), known))
+    assert np.array_equal(after.mask, before.mask)
+    assert np.abs(after[known] - total[known] / weight[known]).max() < 0.01
+
+
+@checks(
+    "filter field.fits sharp.fits richardson_lucy:psf.fits:50:background=200:accelerate=true "
+    "--dtype float32"
+)
+def double_star(run):
+    recipe_inputs.stars(np.random.default_rng(0))
+    run()
+    pair = fits.getdata("sharp.fits")[254:259, 251:261]
+    assert [pair[:, :5].sum(), pair[:, 5:].sum()] == pytest.approx([5e4, 3e4], rel=0.05)
+
+
+@checks("filter log.csv clean.csv notch:50Hz,150Hz:2Hz:mode=shrink")
+def logger(run):
+    recipe_inputs.log(np.random.default_rng(0), seconds=5)
+    run()
+    before, after = pd.read_csv("log.csv"), pd.read_csv("clean.csv")
+    noise = after.pop("strain (V)") - 2 - 0.5 * np.sin(2 * np.pi * 1.2 * after.index / 1000)
+    assert noise.abs().max() < 0.05  # five of its deviations; the hum was 0.25
+    assert after.equals(before[["timestamp", "state"]])
+
+
+@checks("filter dry.wav wet.flac convolve:hall.wav --rescale")
+def reverb(run):
+    recipe_inputs.sound(np.random.default_rng(0))
+    run()
+    dry, hall, wet = (soundfile.read(name)[0] for name in ("dry.wav", "hall.wav", "wet.flac"))
+    expected = signal.fftconvolve(dry[:, None], hall)
+    assert np.abs(wet - expected / np.abs(expected).max()).max() < 1e-5
 
 
 @pytest.mark.parametrize("line", CHECKS, ids=lambda line: CHECKS[line].__name__)
