@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spectral.core import dtypes, lazy
+from spectral.core import lazy
+from spectral.labelled import gaps
 from spectral.labelled.record import Record
 from spectral.system import resources
 from spectral.system.arrays import Shape
@@ -64,10 +65,7 @@ def stored_gap(record: Record) -> Any:
     if dtype.kind in "fc":
         with np.errstate(over="ignore"):
             return dtype.type(np.nan if nodata is None else nodata)
-    if nodata is None or dtype.kind == "b":
-        return None
-    least, greatest = dtypes.integer_range(dtype)
-    return dtype.type(nodata) if least <= nodata <= greatest and nodata == int(nodata) else None
+    return dtype.type(nodata) if nodata is not None and gaps.can_hold(dtype, nodata) else None
 
 
 @contextlib.contextmanager

@@ -63,9 +63,10 @@ def _header(grid: Grid, line: int, text: str) -> Header | None:
 
 
 def _are_names(row: Header) -> bool:
-    """Allow an index to have no name, as pandas saves it."""
+    """Allow an index to have no name, as pandas saves it: first, or last of several."""
     is_setting = row.cells[0].endswith(("=", ":")) and len(row.cells) > 1
-    return all(row.cells[1:]) and any(row.cells) and not is_setting
+    named = all(row.cells[1:]) or (len(row.cells) > 2 and all(row.cells[:-1]))
+    return named and any(row.cells) and not is_setting
 
 
 def _are_units(row: Header) -> bool:

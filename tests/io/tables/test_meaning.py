@@ -93,6 +93,13 @@ def test_names_and_units_are_told_apart():
     assert (said["passed"], said["notes"]) == ((0,), ["Logger 7"])
 
 
+def test_the_last_column_may_lack_a_name_but_a_padded_title_is_no_header():
+    record = read("time,v,\ns,V,\n0,1.5,7\n2,2.5,3\n")
+    assert (record.metadata["columns"], record.sample_rate) == (["time", "v", ""], 0.5)
+    for text in "Run,\n4,1.5\n3,2.5\n", "Run,,\n4,1.5,7\n3,2.5,3\n":
+        assert "columns" not in read(text).metadata
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252", "cp1251", "shift_jis"])
 def test_the_encoding_comes_back(encoding):
     text = {"cp1251": "Ѓ ток", "shift_jis": "電圧、"}.get(encoding, "Größe") + ",b\n1.5,2.5\n"
