@@ -13,6 +13,7 @@ from spectral.core import dtypes
 from spectral.drivers.points import pointwise, tables
 from spectral.drivers.points.pointwise import Curve
 from spectral.native.jit import Compiled
+from spectral.native.simd import lane, lanes, load, maximum, minimum, zeros
 from spectral.native.view import View, extent
 from spectral.system import resources
 from spectral.system.arrays import Array, Index, Shape
@@ -20,6 +21,7 @@ from spectral.system.arrays import Array, Index, Shape
 Limits = tuple[Any, Any]
 _T = TypeVar("_T")
 _MOST_MERGED_VALUES = 2**22
+_ONE_PASS_SAMPLES = 2**17  # fewer stay in the cache between NumPy's two passes
 OVERSHOOT = 1e-5
 """How far past the grey scale a filter's rounding may go, as a share of it, without complaint."""
 
@@ -160,9 +162,28 @@ def _ends(values: Array, finite: bool) -> Limits | None:
     if not values.size:
         return None
     row = pointwise.plain(values)
-    low, high = np.minimum.reduce(row).item(), np.maximum.reduce(row).item()
+    if row.dtype.char in "fd" and len(row) >= _ONE_PASS_SAMPLES:
+        low, high = _ends_of_numbers(row)
+        if low > high:
+            return None
+    else:
+        low, high = np.minimum.reduce(row).item(), np.maximum.reduce(row).item()
     if math.isnan(low) or (finite and (math.isinf(low) or math.isinf(high))):
         return _ends(row[np.isfinite(row) if finite else ~np.isnan(row)], finite)
+    return low, high
+
+
+@Compiled
+def _ends_of_numbers(row: View) -> tuple[float, float]:
+    """Return the least and greatest of a long row, passing over NaN."""
+    like, count = zeros(row, 4), extent(row, 0)
+    lows, highs = like + math.inf, like - math.inf
+    for i in range(0, count, lanes(like)):
+        samples = load(row, min(i, count - lanes(like)), like)
+        lows, highs = minimum(samples, lows), maximum(samples, highs)
+    low, high = math.inf, -math.inf
+    for i in range(lanes(like)):
+        low, high = min(low, lane(lows, i)), max(high, lane(highs, i))
     return low, high
 
 
