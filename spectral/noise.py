@@ -6,7 +6,6 @@ picks the samples that are disturbed.
 """
 
 import functools
-import warnings
 from collections.abc import Callable
 from typing import Any, Unpack
 
@@ -15,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from spectral.core import checks
 from spectral.core.blocks import blocks
+from spectral.core.warning import warn
 from spectral.drivers import copying
 from spectral.drivers.points.channel import Channel
 from spectral.drivers.points.picture import GreyKeywords, Picture
@@ -23,6 +23,10 @@ from spectral.system.arrays import Array
 __all__ = ["gaussian", "impulse", "salt_and_pepper"]
 
 _BLOCK_SAMPLES = 2**16
+
+
+def __dir__() -> list[str]:
+    return __all__
 
 
 def gaussian(
@@ -92,10 +96,9 @@ def _warn_of_another_scale(channel: Channel) -> None:
     if channel.samples.dtype.kind == "f" and not channel.given_limits:
         low, high = channel.extent() or (0, 1)
         if low < -1 or high > 2:  # further than noise or ringing takes an image in 0 to 1
-            warnings.warn(
+            warn(
                 f"image has values from {low:g} to {high:g}, but for floats black is 0 and white "
-                "is 1; give limits=(black, white), such as limits=(0, 255)",
-                stacklevel=2,
+                "is 1; give limits=(black, white), such as limits=(0, 255)"
             )
 
 

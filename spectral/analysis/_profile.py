@@ -11,7 +11,7 @@ from spectral.core import checks
 from spectral.gains import Gain
 from spectral.gains.internal import Curve, Notches, curve_of
 from spectral.kernels import Kernel
-from spectral.kernels.internal import weights_of
+from spectral.kernels.internal import summed_onto, weights_of
 from spectral.system.arrays import Array
 
 HALF_POWER = math.sqrt(0.5)
@@ -136,9 +136,7 @@ def projection(kernel: Kernel, axis: int) -> Array:
     """Sum a kernel onto one axis. Its response is the kernel's own along that axis."""
     parts = weights_of(kernel).parts
     if len(parts) == 1:
-        return (parts[0] * 1.0).sum(
-            axis=tuple(other for other in range(kernel.ndim) if other != axis)
-        )
+        return summed_onto(parts[0] * 1.0, axis)
     return parts[axis] * math.prod(
         (part * 1.0).sum() for other, part in enumerate(parts) if other != axis
     )

@@ -15,7 +15,7 @@ from spectral.fourier import fftw
 from spectral.gains import Gain
 from spectral.gains.internal import curve_of, in_own_units
 from spectral.kernels import Kernel
-from spectral.kernels.internal import outer, taper, weights_of
+from spectral.kernels.internal import is_named, outer, taper, weights_of
 from spectral.system import resources
 from spectral.system.arrays import Array, Shape
 
@@ -255,7 +255,7 @@ def frequency_response(
         Grid points per axis. The grid is computed when first used; in 3-D, give a smaller `n`.
         A gain that suits any number of axes has one, unless `n` has more.
     fs : float or sequence of float
-        The sampling rate. A gain brings its own.
+        The sampling rate. A gain brings its own; another scales its frequencies.
 
     Returns
     -------
@@ -336,11 +336,13 @@ def spectrum(
 
 
 def _window_weights(window: Any, shape: Shape) -> Array:
-    if not checks.is_sequence(window) or (len(window) and isinstance(window[0], str)):
+    if is_named(window):
         return outer([taper(window, length, periodic=True) for length in shape])
     weights = checks.array("window", window)
     if weights.shape != shape:
         raise ValueError(f"window has shape {weights.shape}; the transformed axes need {shape}")
+    if not np.isfinite(weights).all():
+        raise ValueError("window has NaN or infinite weights; every one must be finite")
     return weights
 
 

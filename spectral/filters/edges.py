@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral import kernels
-from spectral.core import checks, dtypes, foreign, lazy
+from spectral.core import checks, foreign, lazy
 from spectral.core.blocks import blocks
 from spectral.core.options import LinearKeywords, Options
 from spectral.core.window import check_size
@@ -18,6 +18,7 @@ from spectral.drivers.gaps import preserving
 from spectral.engine import convolution
 from spectral.engine.problem import Blend
 from spectral.filters.call import Call, remembered, run_kernel
+from spectral.filters.results import linear_types
 from spectral.filters.smoothing import Sigma, spread
 from spectral.kernels import Kernel
 from spectral.kernels.internal import impulse, laplacian_terms
@@ -219,11 +220,7 @@ def _term_by_term(
     gain: float, terms: Terms, method: str, image: Array, options: Options, out: Any
 ) -> Array:
     """Long separable kernels are far cheaper one by one than as a single dense one."""
-    is_complex = image.dtype.kind == "c"
-    dtype, precision = dtypes.linear_result(image.dtype, is_complex, options.dtype)
-    if out is not None:
-        outputs.check_out(out, image.shape, dtype)
-    working = dtypes.complex_of(precision) if is_complex else precision
+    dtype, working = linear_types(image, options.dtype, out)
     options = options._replace(dtype=working)
     parts = []
     for scale, kernel in terms:

@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 from spectral import gains
 from spectral.core import checks, foreign
 from spectral.core.options import LinearKeywords, Options
+from spectral.core.warning import warn
 from spectral.drivers.gaps import preserving
 from spectral.engine.frequency import filtering, logarithms, tables, tones
 from spectral.engine.frequency.transfer import Known, Probed
 from spectral.filters.call import Call
 from spectral.gains import Gain
 from spectral.gains.internal import Notches, curve_of, rate_for
+from spectral.kernels.internal import takes_one_argument
 from spectral.system.arrays import Array
 
 
@@ -61,6 +63,11 @@ def frequency_filter(
         return _run(call, tables.apply, tables.checked(transfer, call.image.shape, call.axes))
     if call.ndim > 1 and _takes_only_radius(transfer, call.ndim):
         transfer = functools.partial(_at_radius, transfer)
+    elif call.ndim > 1 and _accepts(transfer, call.ndim) and takes_one_argument(transfer):
+        warn(
+            "transfer needs one argument, but its optional ones get the frequencies of the other "
+            "axes; for a function of the radius, pass lambda f: transfer(f)"
+        )
     return _run(call, filtering.apply, Probed(transfer, rates))
 
 

@@ -1,16 +1,17 @@
 """Filling in missing samples."""
 
 import math
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, dtypes, foreign
+from spectral.core import checks, foreign
 from spectral.core.options import Options
+from spectral.core.warning import warn
 from spectral.drivers import outputs
 from spectral.drivers.gaps import filling
+from spectral.filters.results import linear_types
 from spectral.system.arrays import Array
 
 
@@ -49,11 +50,7 @@ def fill_gaps(
     image = checks.image("image", image)
     options = Options(axes=axes, channel_axis=channel_axis, dtype=dtype, workers=workers)
     options.thread_limit()
-    result, _ = dtypes.linear_result(
-        image.dtype, image.dtype.kind == "c", options.for_out(out).dtype
-    )
-    if out is not None:
-        outputs.check_out(out, image.shape, result)
+    result, _ = linear_types(image, options.for_out(out).dtype, out)
     # Straight into a type that holds every sample; otherwise rounded from one that does.
     working = result if np.can_cast(image.dtype, result) else filling.smooth_type(image.dtype)
     filled = filling.filled(image, options.filtered_axes(image.ndim), working, _left_missing)
@@ -61,9 +58,8 @@ def fill_gaps(
 
 
 def _left_missing() -> float:
-    warnings.warn(
+    warn(
         "image has gaps with no finite sample beside them along the filtered axes, so they stay "
-        "NaN; fill along other axes= to reach them",
-        stacklevel=4,
+        "NaN; fill along other axes= to reach them"
     )
     return math.nan

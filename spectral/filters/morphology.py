@@ -11,6 +11,7 @@ from spectral.core import checks, dtypes, foreign, lazy, window
 from spectral.core.options import Options, WindowKeywords
 from spectral.drivers import outputs
 from spectral.filters.order import Size, checked_window, maximum_filter, minimum_filter
+from spectral.filters.results import check_out
 from spectral.system.arrays import Array, DType
 
 _Extreme = Callable[..., Array]
@@ -138,14 +139,10 @@ class _Call:
         self._shape, self._marks = checked_window(self.image, size, footprint, options)
         self._placed = window.place(window.Source.of(self.image), self._shape, options)
         self._spans = [self._placed.spans[axis] for axis in options.filtered_axes(self.image.ndim)]
-        self._dtype, self._out = (
-            dtypes.kept_result(self.image.dtype, options.dtype),
-            keywords.get("out"),
-        )
-        if lazy.is_lazy(self.image):
-            lazy.refuse_out(self._out)
-        elif self._out is not None:
-            outputs.check_out(self._out, self.image.shape, self._dtype)
+        self._dtype = dtypes.kept_result(self.image.dtype, options.dtype)
+        self._out = keywords.get("out")
+        check_out(self.image, self._dtype, self._out)
+        self._preserves = options.nan_policy == "preserve"
         self._working = dtypes.kept_result(self.image.dtype, None)
         if self._placed.uses("constant") and not dtypes.is_integer(self._dtype):
             self._working = np.result_type(self._working, dtypes.precision(self._dtype))
@@ -171,9 +168,7 @@ class _Call:
         """Return an erosion, the dilation that matches it, and the borders of the two steps."""
         centre = tuple(span.centre for span in self._spans)
         modes = self._modes(centre)
-        may_be_empty = {"shrink", "constant"} & {*modes} or self._keywords.get(
-            "nan_policy"
-        ) == "preserve"
+        may_be_empty = {"shrink", "constant"} & {*modes} or self._preserves
         if self._marks is not None and not self._marks[centre] and may_be_empty:
             # Only near a border or a gap does it matter which of its samples a window belongs to.
             places = np.argwhere(self._marks)

@@ -26,6 +26,10 @@ _NO_DATA, _OUTLYING = 1e30, 4096
 _ROW_MULTIPLE = 8  # float64 lanes in the widest vector
 # A window whose deviations have a smaller norm, against the block's amplitude, is in doubt.
 _DOUBTFUL = {FLOAT32: 0.03, FLOAT64: 1e-5}
+_LEAST_SINGLE, _MOST_SINGLE = 1e-9, 1e12  # the squares of other samples could leave float32
+_SUM_ERROR = 1e-13  # relative, in float64
+_SSD_MARGIN, _NCC_MARGIN = 1e4, 1e5  # a sum that is nearer its own error is in doubt
+_PRODUCTS_A_PASS = 4  # for each sample
 
 
 class Scorer:
@@ -46,28 +50,21 @@ class Scorer:
 
     def __call__(self, block: Array, missing: Array | None, precision: DType) -> Array:
         """Return the scores, leaving out the `missing` samples."""
-        sample = block[tuple(slice(None, None, max(1, side // 16)) for side in block.shape)]
-        finite = np.sort(sample[np.isfinite(sample)], axis=None)
-        level = finite[len(finite) // 2].item() if finite.size else 0
-        if finite.size and abs(level) <= float(finite[-1 - len(finite) // 8]) - float(
-            finite[len(finite) // 8]
-        ):
-            level = 0  # not worth a pass
+        level = self._mean if self._metric == "ssd" else _offset(block)
         with np.errstate(all="ignore"):
             if self._metric == "ncc" and missing is None and self._mask.all():
                 scores, doubtful = self._plain_ncc(block, level, precision)
-                if (
-                    precision == FLOAT32
-                    and np.count_nonzero(doubtful) * self._mask.size > 4 * block.size
-                ):
+                if precision == FLOAT32 and self._are_many(doubtful, block):
                     scores, doubtful = self._plain_ncc(block, level, FLOAT64)
             else:
-                scores, doubtful = self._from_sums(
-                    block, missing, self._mean if self._metric == "ssd" else level
-                )
+                scores, doubtful = self._from_sums(block, missing, level)
             if doubtful.any():
                 self._redo(block, missing, np.nonzero(doubtful), scores)
         return scores
+
+    def _are_many(self, doubtful: Array, block: Array) -> bool:
+        """Tell whether scoring these windows one by one would cost more than another pass."""
+        return bool(np.count_nonzero(doubtful) * self._mask.size > _PRODUCTS_A_PASS * block.size)
 
     def _plain_ncc(self, block: Array, level: float, dtype: DType) -> tuple[Array, Array]:
         data = (
@@ -76,7 +73,9 @@ class Scorer:
             else np.require(block, dtype, ["C", "A"])
         )
         amplitude, peak = _amplitude(data)
-        if dtype == FLOAT32 and not (peak < 1e12 and (amplitude > 1e-9 or peak == 0)):
+        if dtype == FLOAT32 and not (
+            peak < _MOST_SINGLE and (amplitude > _LEAST_SINGLE or not peak)
+        ):
             return self._plain_ncc(block, level, FLOAT64)
         scores = self._correlate(data, self._unit)
         variances = self._variances(block, dtype)
@@ -98,17 +97,18 @@ class Scorer:
             count = np.rint(self._correlate(present, mask))
             first, second = self._correlate(present, centred), self._correlate(present, centred**2)
         products, squares = self._correlate(data, centred), self._correlate(data**2, mask)
-        noise = 1e-13 * len(self._values) * _amplitude(data)[0] ** 2
+        noise = _SUM_ERROR * len(self._values) * _amplitude(data)[0] ** 2
         if self._metric == "ssd":
             errors = np.maximum(squares - 2 * products + second, 0)
-            doubtful = errors < 1e4 * (noise + 1e-13 * self._norm**2)
+            doubtful = errors < _SSD_MARGIN * (noise + _SUM_ERROR * self._norm**2)
             scores = np.where(count > 0, errors * len(self._values) / count, np.nan)
         else:
             sums = self._correlate(data, mask)
             spread, own = squares - sums**2 / count, second - first**2 / count
             scores = ((products - sums * first / count) / np.sqrt(spread * own)).clip(-1, 1)
-            doubtful = (spread <= 1e5 * (noise + 1e-13 * squares)) | (own <= 1e-8 * self._norm**2)
-        if self._metric == "ncc" and np.count_nonzero(doubtful) * mask.size > 4 * block.size:
+            doubtful = spread <= _NCC_MARGIN * (noise + _SUM_ERROR * squares)
+            doubtful |= own <= _NCC_MARGIN * _SUM_ERROR * self._norm**2
+        if self._metric == "ncc" and self._are_many(doubtful, block):
             # Flat regions are the usual reason, and need no second look.
             masked = block if missing is None else np.ma.MaskedArray(block, missing)
             flat = np.asarray(self._variances(masked, FLOAT64)) == 0
@@ -148,6 +148,16 @@ class Scorer:
         options = self._options._replace(dtype=dtype)
         job = moments.make_job(self._mask.shape, False, Source.of(data), options)
         return np.ascontiguousarray(job(data))
+
+
+def _offset(block: Array) -> float:
+    """Return a rough median, or 0 if that is within the spread, and so not worth subtracting."""
+    sample = block[tuple(slice(None, None, max(1, side // 16)) for side in block.shape)]
+    rising = np.sort(sample[np.isfinite(sample)], axis=None)
+    if not rising.size:
+        return 0
+    level, eighth = rising[len(rising) // 2].item(), len(rising) // 8
+    return level if abs(level) > float(rising[-1 - eighth]) - float(rising[eighth]) else 0
 
 
 def _amplitude(data: Array) -> tuple[float, float]:

@@ -173,7 +173,7 @@ def scale_space(
     (3, 32, 48)
     """
     call = Call(image, options)
-    if not isinstance(sigmas, Iterable):
+    if not np.iterable(sigmas):
         raise TypeError(f"sigmas={checks.show(sigmas)} must be a sequence, such as [1, 2, 4]")
     scales = [call.per_axis("sigmas", sigma, checks.nonnegative) for sigma in sigmas]
     if not scales:

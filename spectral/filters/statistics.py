@@ -12,9 +12,11 @@ from spectral.core import checks, dtypes, foreign, lazy
 from spectral.core.options import Options, WindowKeywords
 from spectral.core.window import check_size
 from spectral.drivers import outputs
+from spectral.drivers.gaps import filling
 from spectral.drivers.windows import jobs, repeats
 from spectral.drivers.windows.repeats import Checked
 from spectral.filters.order import median_filter
+from spectral.filters.results import linear_types
 from spectral.filters.smoothing import Sigma, Size, gaussian_filter
 from spectral.local import bilateral, moments
 from spectral.system.arrays import Array, DType
@@ -132,11 +134,7 @@ def subtract_background(
         raise ValueError(
             "give exactly one of background, sigma (for a blur) and size (for a median)"
         )
-    is_complex = samples.dtype.kind == "c"
-    dtype, precision = dtypes.linear_result(samples.dtype, is_complex, settings.dtype)
-    if out is not None:
-        outputs.check_out(out, samples.shape, dtype)
-    working = dtypes.complex_of(precision) if is_complex else precision
+    dtype, working = linear_types(samples, settings.dtype, out)
 
     def room(kind: DType) -> Array | None:
         """Return where an unmasked result can be made: in `out` itself, if that is safe."""
@@ -146,6 +144,9 @@ def subtract_background(
         return np.asarray(out) if direct else outputs.spare_like(samples, kind, out)
 
     if background is not None:
+        _check_unused_options(samples, settings)
+        if settings.nan_policy == "raise":
+            samples = lazy.elementwise(_without_nan, samples, dtype=samples.dtype)
         background = foreign.in_unit(foreign.unit_of(image), "background", background)
         level = checked_background(background, samples, settings.channel_axis)
         working = np.result_type(working, level.dtype)
@@ -165,6 +166,19 @@ def subtract_background(
         else:
             difference = np.subtract(samples, level, out=slot, dtype=working)
     return outputs.convert(difference, dtype, out)
+
+
+def _check_unused_options(image: Array, options: Options) -> None:
+    """A given background needs no window, but a mistake in a window's options is still one."""
+    options.modes(len(options.filtered_axes(image.ndim)))
+    options.thread_limit()
+    options.checked_nan_policy()
+
+
+def _without_nan(image: Array) -> Array:
+    if filling.has_nan(np.asarray(image), np.ma.getmaskarray(image)):
+        raise ValueError("image has NaN and nan_policy='raise'; use 'propagate' to pass it through")
+    return image
 
 
 def checked_background(background: Any, image: Array, channel_axis: Any) -> Array:

@@ -19,6 +19,7 @@ _BELL_EXPONENT = math.log(0.5**0.5)
 _LEAST_EXPONENT = -80  # lower ones only send the processor down its slow path
 _ON_THE_EDGE = 1 + 1e-12  # a frequency that is the cutoff but for rounding
 _LEAST_SINGLE_CUTOFF = 1e-15  # so that squares stay within float32
+_MOST_SINGLE_ORDER = 8  # a steeper gain would magnify the rounding of its frequencies
 _MOST_PRODUCTS_POWER = 64
 _KINDS = ("lowpass", "highpass", "bandpass", "bandstop")
 
@@ -104,10 +105,8 @@ def emphasis(
     >>> spectral.gains.emphasis(0.05, 0.5, 2)([0, 0.05, 0.5]).round(3)
     array([0.5  , 1.561, 2.   ])
     """
-    levels, (rates, counts) = (
-        (checks.real("low", low), checks.real("high", high)),
-        sampling(fs, ndim),
-    )
+    levels = checks.real("low", low), checks.real("high", high)
+    rates, counts = sampling(fs, ndim)
     term = _Emphasis(*_band(cutoff, "highpass", rates), *levels)
     return named("emphasis", f"{cutoff}, {low}, {high}", term, rates, counts)
 
@@ -125,6 +124,11 @@ def _band(cutoff: Any, kind: str, rates: tuple[float, ...]) -> tuple[float, floa
                 f"cutoff={checks.show(cutoff)} must be a pair (low, high) for kind={kind!r}"
             )
         inner, outer = checks.band(*np.ravel(cutoff), finest)  # type: ignore[call-arg]
+    elif checks.is_sequence(cutoff):
+        raise TypeError(
+            f"cutoff={checks.show(cutoff)} must be a real number for kind={kind!r}; "
+            "a pair is for 'bandpass' or 'bandstop'"
+        )
     else:
         inner, outer = 0, checks.frequency("cutoff", cutoff, finest)
     scales = tuple(rate / finest for rate in rates) if min(rates) < finest else ()
@@ -205,7 +209,11 @@ class _Butterworth(_Radial):
 
     @property
     def gentle(self) -> bool:
-        return not self.inner and self.outer > _LEAST_SINGLE_CUTOFF and 1 <= self.order <= 8
+        return (
+            not self.inner
+            and self.outer > _LEAST_SINGLE_CUTOFF
+            and 1 <= self.order <= _MOST_SINGLE_ORDER
+        )
 
 
 def _raised(values: Array, power: float) -> Array:

@@ -1,21 +1,21 @@
 """Kernels designed from a cutoff or a wanted response, by the window method."""
 
-import inspect
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from spectral.core import checks
+from spectral.core.warning import warn
 from spectral.core.window import check_size
 from spectral.fourier import fftw
 from spectral.gains import Gain
 from spectral.gains.internal import curve_of, rate_for
+from spectral.kernels._factors import summed_onto
 from spectral.kernels._grid import impulse, offsets, shape_of
 from spectral.kernels._kernel import Kernel
-from spectral.kernels._spectra import evaluate, taper
+from spectral.kernels._supplied import evaluate, takes_one_argument, taper
 from spectral.system.arrays import Array, Shape
 
 Size = int | Sequence[int]
@@ -152,7 +152,7 @@ def from_response(
         lengths = tuple(max(length, enough) for length in lengths)
     check_size("size", lengths)
     grids = np.ix_(*(np.fft.fftfreq(length, 1 / fs) for length in lengths))
-    if not _takes_one_argument(function):
+    if not takes_one_argument(function):
         gains = evaluate("function", function, grids)
     else:
         gains = evaluate("function", function, [np.sqrt(sum(grid**2 for grid in grids))])
@@ -170,17 +170,6 @@ def from_response(
     return Kernel(weights)
 
 
-def _takes_one_argument(function: Any) -> bool:
-    if isinstance(function, np.ufunc):
-        return function.nin == 1
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return True
-    required = [p for p in parameters if p.default is p.empty and p.kind != p.VAR_KEYWORD]
-    return len(required) == 1 and required[0].kind != required[0].VAR_POSITIONAL
-
-
 def _odd(shape: Shape) -> Shape:
     if even := [side for side in shape if side % 2 == 0]:
         raise ValueError(
@@ -193,10 +182,9 @@ def _bandpass(low: float, high: float, shape: Shape, window: Any) -> Array:
     weights, edge, centre = _unscaled_band(low, high, shape, window)
     if centre < _LEAST_CENTRE_GAIN or edge < _LEAST_EDGE_GAIN:
         size = shape[0] if len(set(shape)) == 1 else shape
-        warnings.warn(
+        warn(
             f"size={size} is too small for this band, whose edges will be far from where they "
-            f"were asked for; use size={_size_for(min(high - low, low), window)} or more",
-            stacklevel=3,
+            f"were asked for; use size={_size_for(min(high - low, low), window)} or more"
         )
     return weights / centre if centre > 0 else weights
 
@@ -207,7 +195,7 @@ def _unscaled_band(
     """Return weights, and their gains at `low` and at the centre, along the shortest axis."""
     weights = _lowpass(high, shape, window) - _lowpass(low, shape, window)
     axis = min(range(len(shape)), key=lambda axis: (shape[axis] == 1, shape[axis]))
-    line = np.moveaxis(weights, axis, 0).reshape(shape[axis], -1).sum(axis=1)
+    line = summed_onto(weights, axis)
     turns = np.outer([low, (low + high) / 2], np.arange(len(line)) - (len(line) - 1) / 2)
     edge, centre = np.cos(2 * np.pi * turns) @ line
     return weights, edge, centre

@@ -20,6 +20,11 @@ def outer(factors: Sequence[Array]) -> Array:
     return functools.reduce(np.multiply.outer, factors)
 
 
+def summed_onto(weights: Array, axis: int) -> Array:
+    """Return the sums over all the other axes."""
+    return weights.sum(tuple(other for other in range(weights.ndim) if other != axis))
+
+
 def residue_of_four(weights: Array) -> float:
     """Return an error that no factors can beat, judged from the corners of one rectangle."""
     row, column = (

@@ -142,6 +142,11 @@ def weights_of(kernel: Kernel) -> Weights:
 
 
 def _checked(name: str, value: Any) -> Array:
+    if callable(value) and not hasattr(value, "__array__"):
+        raise TypeError(
+            f"{name} is a function, and has no weights; make a kernel of a frequency response with "
+            "spectral.kernels.from_response, or find a filter's with spectral.analysis.identify"
+        )
     weights = checks.array(name, value)
     if weights.size == 0:
         raise ValueError(f"{name} is empty (shape {weights.shape}); give at least one weight")

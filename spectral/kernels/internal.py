@@ -1,11 +1,11 @@
 """What higher floors use of this package, beyond its public names. Not for users."""
 
-from spectral.kernels._factors import Factors, outer, short_sum
+from spectral.kernels._factors import Factors, outer, short_sum, summed_onto
 from spectral.kernels._gaussians import laplacian_terms, upright_gaussian
 from spectral.kernels._grid import impulse
 from spectral.kernels._kernel import kernel_of, weights_of
 from spectral.kernels._specified import bands_of, measured
-from spectral.kernels._spectra import evaluate, taper
+from spectral.kernels._supplied import evaluate, is_named, takes_one_argument, taper
 from spectral.kernels._weights import Weights, dilate, sums_to_one
 
 __all__ = [
@@ -15,12 +15,15 @@ __all__ = [
     "dilate",
     "evaluate",
     "impulse",
+    "is_named",
     "kernel_of",
     "laplacian_terms",
     "measured",
     "outer",
     "short_sum",
+    "summed_onto",
     "sums_to_one",
+    "takes_one_argument",
     "taper",
     "upright_gaussian",
     "weights_of",

@@ -2,15 +2,15 @@
 
 import functools
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from spectral.core import checks, dtypes, foreign
+from spectral.core.warning import warn
 from spectral.fourier.periodograms import Periodograms
-from spectral.kernels.internal import outer, taper
+from spectral.kernels.internal import is_named, outer, summed_onto, taper
 from spectral.system import resources
 from spectral.system.arrays import Array, DType, Index, Shape
 
@@ -35,7 +35,7 @@ class Window:
 
     def along(self, axis: int) -> Array:
         """Return the weights on one axis, summed over the others."""
-        return self.weights.sum(tuple(set(range(self.weights.ndim)) - {axis}))
+        return summed_onto(self.weights, axis)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Window, (self.weights, self.detrend)  # the tables suit this processor alone
@@ -132,10 +132,9 @@ def warn_of_channels(name: str, samples: Array, count: int, axes: Any) -> None:
     """Speak up if stereo sound or a colour image is about to be transformed across its channels."""
     is_whole = axes is None and count == samples.ndim and max(samples.shape) >= _LONG_SIDE
     if is_whole and (axis := likely_channel_axis(samples, samples.shape)) is not None:
-        warnings.warn(
+        warn(
             f"{name} has shape {samples.shape}, and is transformed along all {count} axes; give "
-            f"channel_axis={axis} if that one holds channels, or else axes={tuple(range(count))}",
-            stacklevel=3,
+            f"channel_axis={axis} if that one holds channels, or else axes={tuple(range(count))}"
         )
 
 
@@ -157,10 +156,9 @@ def cut(
 ) -> Segments:  # fmt: skip
     """Check the options for the last `count` axes. A side's `usual` segment is the default."""
     sides = shape[-count:]
-    is_named = not checks.is_sequence(window) or (len(window) and isinstance(window[0], str))
     if segment is not None:
         lengths = checks.per_axis("segment", segment, count, checks.side)
-    elif is_named or np.ndim(window) != count:
+    elif is_named(window) or np.ndim(window) != count:
         lengths = tuple(min(side, usual(side, count)) for side in sides)
     else:
         lengths = np.shape(window)
@@ -179,7 +177,7 @@ def cut(
     shares = checks.per_axis("overlap", overlap, count, _share)
     hops = tuple(max(1, n - int(n * f + 1e-9)) for n, f in zip(lengths, shares, strict=True))
     detrend = _trend(detrend)
-    if not is_named:
+    if not is_named(window):
         return Segments(shape, _given_window(window, lengths, detrend), hops, dtype)
     is_kept = isinstance(window, str) and math.prod(lengths) <= _KEPT_SAMPLES
     make = _kept_window if is_kept else _named_window

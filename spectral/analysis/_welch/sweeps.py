@@ -6,7 +6,6 @@ Blocks do not depend on the thread count, and are added up in order, so neither 
 import functools
 import itertools
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -15,6 +14,7 @@ import numpy as np
 from spectral.analysis._welch.segments import Segments
 from spectral.core import dtypes, lazy
 from spectral.core.blocks import blocks
+from spectral.core.warning import warn
 from spectral.system import resources, scratch, threads
 from spectral.system.arrays import Array, DType, Index, Shape
 
@@ -332,7 +332,5 @@ def _each_of_chunk(gain: float, segments: Segments, chunk: Array) -> Array:
     powers = each(chunk, segments.of(chunk.shape), gain, 1)
     dtype = dtypes.precision(segments.dtype)
     if powers.dtype != dtype:
-        warnings.warn(
-            "some densities may be beyond the range of float32; give dtype='float64'", stacklevel=1
-        )
+        warn("some densities may be beyond the range of float32; give dtype='float64'")
     return powers.astype(dtype, copy=False)

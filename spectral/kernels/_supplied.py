@@ -1,5 +1,6 @@
 """Checked use of the windows and gain functions that users supply."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +8,11 @@ import numpy as np
 
 from spectral.core import checks
 from spectral.system.arrays import Array
+
+
+def is_named(window: Any) -> bool:
+    """Tell a window's name, with any parameters, from its weights."""
+    return not checks.is_sequence(window) or (len(window) > 0 and isinstance(window[0], str))
 
 
 def taper(window: Any, length: int, *, periodic: bool = False) -> Array:
@@ -20,6 +26,18 @@ def taper(window: Any, length: int, *, periodic: bool = False) -> Array:
             f"window={checks.show(window)} is not a window ({error}); use one that "
             "scipy.signal.get_window knows, such as 'hann' or ('kaiser', 8)"
         ) from None
+
+
+def takes_one_argument(function: Any) -> bool:
+    """Tell whether a function needs just one, as a function of the radius does."""
+    if isinstance(function, np.ufunc):
+        return function.nin == 1
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return True
+    required = [p for p in parameters if p.default is p.empty and p.kind != p.VAR_KEYWORD]
+    return len(required) == 1 and required[0].kind != required[0].VAR_POSITIONAL
 
 
 def evaluate(name: str, function: Any, grids: Sequence[Array]) -> Array:
