@@ -16,6 +16,7 @@ from spectral.drivers import outputs
 from spectral.drivers.points.channel import EXTENT, RANGE, Channel, Limits, Measure, widest
 from spectral.drivers.points.picture import GreyKeywords, Picture
 from spectral.drivers.windows import jobs
+from spectral.filters.results import check_out
 from spectral.filters.smoothing import Size, mean_filter
 from spectral.filters.statistics import local_std
 from spectral.intensity import tiled
@@ -24,6 +25,7 @@ from spectral.system import resources
 from spectral.system.arrays import Array
 
 _DEFAULT_TILES = 8
+_BYTES_A_TILE = 2**14  # its histogram and its curve, on their way
 
 
 @foreign.keeps_channels_apart
@@ -69,8 +71,7 @@ def equalize_local(
         return jobs.run(make, samples, settings, options.get("out"))
 
     out, dtype = options.get("out"), dtypes.kept_result(samples.dtype, settings.dtype)
-    if out is not None:
-        outputs.check_out(out, samples.shape, dtype)
+    check_out(samples, dtype, out)
     result = jobs.run(make, _counted(picture), settings, None)
     return outputs.convert(lazy.elementwise(_masked_like, samples, result, dtype=dtype), dtype, out)
 
@@ -79,11 +80,9 @@ def _equalize_channels(
     picture: Picture, sides: tuple[int, ...], settings: Options, out: Any
 ) -> Array:
     """Equalize wide integers, whose channels each have a grey scale of their own."""
-    dtype = dtypes.kept_result(picture.image.dtype, settings.dtype)
-    image = picture.image
-    axis = picture.channel_axis or 0
-    if out is not None:
-        outputs.check_out(out, image.shape, dtype)
+    image, axis = picture.image, picture.channel_axis or 0
+    dtype = dtypes.kept_result(image.dtype, settings.dtype)
+    check_out(image, dtype, out)
     channels = np.split(_counted(picture), picture.channel_count, axis)
     makes = (
         functools.partial(cumulative.make_job, sides, scale or (0, 0))
@@ -170,7 +169,7 @@ def clahe(
             f"tiles={tiles} is more than the image's sides {tuple(sides)}; "
             "it counts tiles, and is not their size"
         )
-    if 2**14 * math.prod(grid) > resources.memory_bytes():
+    if _BYTES_A_TILE * math.prod(grid) > resources.memory_bytes():
         raise resources.TooLargeError(f"tiles={tiles} is too many to fit in memory; use fewer")
     counts = tiled.histograms(grid)
     return picture.fill(

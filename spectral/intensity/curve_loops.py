@@ -1,5 +1,6 @@
 """Vector loops for the commonest curves. They work in float64, whatever the samples' type."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,19 +12,25 @@ from spectral.native.logarithm import log2
 from spectral.native.simd import exp2, lanes, load, maximum, minimum, store, where_nonzero, zeros
 from spectral.native.vector import Vector
 from spectral.native.view import View, extent
-from spectral.system.arrays import Array
+from spectral.system.arrays import Array, DType
 
 _SPARE = 64  # samples, enough for any vector
+_LINE_BLOCK, _POWER_BLOCK = 2**21, 2**19  # samples, for one thread at a time
 
 
-def line(low: float, high: float, black: float, white: float) -> Loop:
+def line(low: float, high: float, black: float, white: float, dtype: DType) -> Loop:
     """Return the map of `low` to `black` and `high` to `white`, clipped beyond them."""
-    return _bound(_LINE, [low, white - black, high - low, black, white], 2**21)
+    rise, run = white - black, high - low
+    # A product is quicker than a quotient, and float32 rounds off its error, unless adding a
+    # negative `black` cancels all else.
+    if dtype == np.float32 and white >= -black and math.isfinite(rise / run):
+        return _bound(_SLOPE, [low, rise / run, 1, black, white], _LINE_BLOCK)
+    return _bound(_LINE, [low, rise, run, black, white], _LINE_BLOCK)
 
 
 def power(gamma: float, gain: float, black: float, white: float) -> Loop:
     """Return ``gain * level**gamma`` on a grey scale, to about 14 digits."""
-    return _bound(_POWER, [black, white - black, gamma, gain, 0], 2**19)
+    return _bound(_POWER, [black, white - black, gamma, gain, 0], _POWER_BLOCK)
 
 
 def _bound(loop: Compiled, numbers: list[float], block: int) -> Loop:
@@ -63,6 +70,12 @@ def _line(samples: Vector, terms: Any, zero: Vector) -> Vector:
 
 
 @inline
+def _slope(samples: Vector, terms: Any, zero: Vector) -> Vector:
+    low, slope, _, black, white = terms
+    return _clipped(black + (samples - low) * slope, zero + black, zero + white)
+
+
+@inline
 def _power(samples: Vector, terms: Any, zero: Vector) -> Vector:
     black, span, gamma, gain, _ = terms
     levels = _clipped((samples - black) / span, zero, zero + 1)
@@ -71,4 +84,4 @@ def _power(samples: Vector, terms: Any, zero: Vector) -> Vector:
     return black + span * minimum(zero + 1, gain * bent)
 
 
-_LINE, _POWER = _make("line", _line), _make("power", _power)
+_LINE, _SLOPE, _POWER = _make("line", _line), _make("slope", _slope), _make("power", _power)

@@ -1,5 +1,6 @@
 """Point maps: each sample's new level depends on its old level alone."""
 
+import functools
 import math
 from collections.abc import Iterable
 from typing import Any, Unpack
@@ -73,10 +74,13 @@ def stretch(
             if channel.mask is None and (not shares or channel.is_constant()):
                 return lambda x: x
             return lambda x: np.where(x > low, *np.array([white, black], x.dtype))
+        if not math.isfinite((high - low) * (white - black)):  # as beside a no-data value
+            return functools.partial(_by_halves, low, high, black, white)
         dtype = channel.samples.dtype
         if channel.samples.size >= COMPILED_SAMPLES and dtype.isnative and dtype.char in "bBhHiIfd":
-            line = curve_loops.line(low, high, black, white)
-            return line.tabulated(dtype) if dtype.itemsize == 1 else line
+            line = curve_loops.line(low, high, black, white, dtype)
+            by_table = dtype.itemsize <= 2 and channel.samples.size >= 4 * 256**dtype.itemsize
+            return line.tabulated(dtype) if by_table else line
         return lambda x: (black + _above(x, low) * (white - black) / (high - low)).clip(
             black, white
         )
@@ -84,6 +88,12 @@ def stretch(
     return Picture(image, options).map(
         curve_for, needs=[] if given else [DISTRIBUTION if shares else EXTENT]
     )
+
+
+def _by_halves(low: float, high: float, black: float, white: float, samples: Array) -> Array:
+    """Stretch a range so wide that its differences or products would overflow."""
+    share = ((samples.astype(float) / 2 - low / 2) / (high / 2 - low / 2)).clip(0, 1)
+    return (1 - share) * black + share * white
 
 
 def _above(samples: Array, level: Any) -> Array:
@@ -210,6 +220,15 @@ def _bent(channel: Channel, shape: Formula) -> Formula:
     return formula
 
 
+def _real_numbers(name: str, value: Any) -> Array:
+    """Return a copy, as a lazy result reads it later."""
+    numbers = checks.array(name, value)
+    dtypes.require_real(name, numbers.dtype)
+    if np.ma.is_masked(numbers):
+        raise ValueError(f"{name} has masked entries; fill them first, as with {name}.filled(0)")
+    return np.array(numbers)
+
+
 def piecewise_linear(image: ArrayLike, points: ArrayLike, **options: Unpack[GreyKeywords]) -> Array:
     """Map levels along straight lines between (input, output) `points`, and flat beyond them.
 
@@ -220,7 +239,7 @@ def piecewise_linear(image: ArrayLike, points: ArrayLike, **options: Unpack[Grey
     >>> spectral.piecewise_linear([0, 5, 15, 30], [(0, 0), (10, 100), (20, 120)])
     array([  0,  50, 110, 120])
     """
-    corners = checks.array("points", points).astype(float)
+    corners = _real_numbers("points", points).astype(float)
     corners = corners.reshape(-1, 2) if corners.ndim == 1 and corners.size % 2 == 0 else corners
     if corners.shape[1:] != (2,) or len(corners) < 2 or not np.isfinite(corners).all():
         raise ValueError(
@@ -258,8 +277,7 @@ def apply_lut(
     >>> spectral.apply_lut([2, 0, 1], [10, 20, 30])
     array([30, 10, 20])
     """
-    entries = checks.array("table", table).copy()  # a lazy result reads it later
-    dtypes.require_real("table", entries.dtype)
+    entries = _real_numbers("table", table)
     if entries.ndim != 1 or not entries.size:
         raise ValueError(f"table has shape {entries.shape}; give one entry per level")
 

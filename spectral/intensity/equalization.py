@@ -1,7 +1,6 @@
 """Reshaping a histogram: to be flat, or to be like another."""
 
 import functools
-import warnings
 from collections.abc import Callable
 from typing import Any, Unpack
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.core import checks, dtypes
+from spectral.core.warning import warn
 from spectral.drivers import copying
 from spectral.drivers.points import pointwise, ranking, tables
 from spectral.drivers.points.channel import DISTRIBUTION, Channel, Distribution
@@ -153,7 +153,7 @@ def _warn_of_another_scale(models: list[Distribution], dtype: DType) -> None:
             or (models[0].values.dtype.kind == "f" and -1 <= low < high <= 1)
         ):
             message = f"reference has values from {low:g} to {high:g}, which {dtype} holds badly"
-            warnings.warn(f"{message}; convert one image to the other's scale", stacklevel=3)
+            warn(f"{message}; convert one image to the other's scale")
 
 
 def _checked_target(target: Any) -> Array:

@@ -169,7 +169,9 @@ def _edges(bins: Any, low: float, high: float) -> Array:
         if count > _MOST_BINS:
             raise ValueError(f"bins={count} is too many; use up to 2**24")
         return np.linspace(low / 2, high / 2, count + 1) * 2  # halved, so that the range is finite
-    edges = checks.array("bins", bins).astype(float)
+    edges = checks.array("bins", bins)
+    dtypes.require_real("bins", edges.dtype)
+    edges = edges.astype(float)
     if (
         edges.ndim != 1
         or len(edges) < 2

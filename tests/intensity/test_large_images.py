@@ -97,3 +97,31 @@ def test_bytes_are_counted_and_looked_up_in_any_layout(view, rng):
     np.testing.assert_array_equal(spectral.apply_lut(image, table), table[image])
     expected = table[image]
     np.testing.assert_array_equal(spectral.apply_lut(image, table, out=image), expected)
+
+
+@pytest.mark.parametrize("count", [1, 2000])
+@pytest.mark.parametrize(
+    ("levels", "limits", "expected"),
+    [
+        ([-1e308, 0, 1e308], (0, 1), [0, 0.5, 1]),
+        ([-1.6e308, -0.4e308, 0], (0, 200), [0, 150, 200]),
+        ([1, 2, 3], (-1e308, 1e308), [-1e308, 0, 1e308]),
+    ],
+)
+def test_a_stretch_does_not_overflow(levels, limits, expected, count):
+    stretched = spectral.stretch(np.tile(np.array(levels, float), count), limits=limits)
+    np.testing.assert_allclose(stretched, np.tile(expected, count), rtol=1e-15)
+
+
+@pytest.mark.parametrize("limits", [(0, 1), (-1, 1), (-3, 0)])
+def test_a_long_stretch_finds_its_ends_among_gaps_and_lands_on_the_limits(limits, rng):
+    image = rng.uniform(2, 7, 2**17 + 5).astype("float32")
+    image[::50], image[7], image[-1] = np.nan, 1.1, 8.3
+    low, high = image[[7, -1]].astype(float)
+    for peak in np.nan, np.inf:
+        image[9] = peak
+        stretched = spectral.stretch(image, limits=limits)
+        assert (stretched[7], stretched[-1]) == limits
+        np.testing.assert_allclose(stretched, np.interp(image, (low, high), limits), 1e-7, 1e-15)
+    with pytest.raises(ValueError, match="nothing left to count"):
+        spectral.stretch(image * np.float32("nan"))
