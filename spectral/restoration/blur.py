@@ -21,7 +21,8 @@ Visit = Callable[[Index, Array], None]
 
 _WHOLE_IMAGE = 2**16  # samples: for so few, a second plan would cost more than it saves
 _WHOLE_ROW = 2**14  # a row up to this length is stored, so that loops can run along it
-_HALVED_SAMPLES, _HALVED_PSFS = 2**20, 8  # an image this large, and this long, goes in two bands
+# A larger image, if it is so many PSFs long, goes in two bands. That takes a tenth more time.
+_HALVED_SAMPLES, _HALVED_PSFS = 2**22, 8
 
 
 class Blur:
@@ -44,7 +45,7 @@ class Blur:
         self.inside = tuple(slice(at, at + side) for at, side in zip(starts, shape, strict=True))
         """The part of the scene that the image shows."""
 
-        is_large = self._is_open and math.prod(shape) >= _HALVED_SAMPLES
+        is_large = self._is_open and math.prod(shape) > _HALVED_SAMPLES
         long = (axis for axis, span in enumerate(spans) if span.length >= _HALVED_PSFS * span.size)
         self._axis = next(long, None) if is_large else None
         self._band = tuple(-(-n // 2) if axis == self._axis else n for axis, n in enumerate(shape))

@@ -13,6 +13,7 @@ from spectral.drivers import outputs
 from spectral.drivers.gaps import filling
 from spectral.engine.planning.planner import METHODS
 from spectral.filters.call import Call
+from spectral.filters.results import linear_types
 from spectral.restoration.psf import normalised, trimmed
 from spectral.system.arrays import Array
 
@@ -27,27 +28,19 @@ class Blurred(Call):
         checks.choice("method", self.method, ["auto", *METHODS])
         self.options.thread_limit()
         self.options.checked_nan_policy()
-        for mode in {"shrink", "keep"} & set(self.modes):
+        if vague := {"shrink", "keep"} & set(self.modes):
             raise ValueError(
-                f"mode={mode!r} does not say what the blur met outside the image; "
+                f"mode={min(vague)!r} does not say what the blur met outside the image; "
                 "leave mode out, or use 'reflect', 'mirror', 'nearest', 'wrap' or 'constant'"
             )
-        is_complex = self.image.dtype.kind == "c"
-        self.dtype, precision = dtypes.linear_result(
-            self.image.dtype, is_complex, self.options.dtype
-        )
-        self.working_dtype = dtypes.complex_of(precision) if is_complex else precision
-        if self.out is not None and lazy.is_lazy(self.image):
-            lazy.refuse_out(self.out)
-        if self.out is not None:
-            outputs.check_out(self.out, self.image.shape, self.dtype)
-        elif not lazy.is_lazy(self.image):
+        self.dtype, self.working_dtype = linear_types(self.image, self.options.dtype, self.out)
+        if self.out is None and not lazy.is_lazy(self.image):
             outputs.check_room(self.image.shape, self.dtype)
 
         whole, source = normalised(psf), Source.of(self.image)
         spans = window.place(source, whole.shape, self.options, flipped=True).spans
         centre = [spans[axis].size - 1 - spans[axis].lead for axis in self.axes]
-        self.psf, self.centre = trimmed(whole, centre, float(np.finfo(precision).eps))
+        self.psf, self.centre = trimmed(whole, centre, float(np.finfo(self.working_dtype).eps))
         origin = tuple(at - n // 2 for at, n in zip(self.centre, self.psf.shape, strict=True))
         self.options = self.options.hashable()._replace(origin=origin)
         self.window = window.place(source, self.psf.shape, self.options, flipped=True)

@@ -11,6 +11,7 @@ import numpy as np
 from spectral.core import lazy
 from spectral.core.window import Span
 from spectral.drivers.gaps import filling
+from spectral.kernels.internal import summed_onto
 from spectral.restoration.blurred import Blurred, refuse_nan
 from spectral.system.arrays import Array, DType
 
@@ -38,7 +39,7 @@ def iterated(
     if lazy.is_masked(image):
         options["nan_policy"] = "omit"
     if background.size == 1 and not lazy.is_lazy(background):
-        options["background"] = background.reshape(1)
+        options["background"] = background.flatten()  # a copy, as the result reads it later
     else:
         level = _plain(dask.array.asanyarray(background), call.working_dtype, "omit")
         arrays.append(dask.array.broadcast_to(level, image.shape).rechunk(arrays[0].chunks))
@@ -62,7 +63,7 @@ def overlaps(psf: Array, iterations: int, accelerate: bool) -> list[int]:
     steps = iterations * (1 + iterations / 8) if accelerate else iterations
     found = []
     for axis, side in enumerate(psf.shape):
-        profile = np.moveaxis(psf, axis, 0).reshape(side, -1).sum(1).clip(0)
+        profile = summed_onto(psf, axis).clip(0)
         variance = np.cov(np.arange(side), aweights=profile, ddof=0) if side > 1 else 0
         spread = _SPREADS * math.sqrt(2 * steps * variance)
         found.append(min(side - 1 + math.ceil(spread), iterations * (side - 1)))

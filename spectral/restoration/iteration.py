@@ -19,9 +19,10 @@ from spectral.restoration.blurred import Blurred
 from spectral.restoration.iteration_loops import correct, divide
 from spectral.restoration.psf import nonnegative
 from spectral.system import scratch, threads
-from spectral.system.arrays import Array, Index
+from spectral.system.arrays import Array, Index, Shape
 
 _Use = Callable[[Index, Array, Array], None]  # a block of the scene, what it gathered, its share
+_Piece = tuple[Index, Index, Array]  # a block of the scene, its place in a region, its share
 _BLOCK_SAMPLES = 2**17
 _FAINTEST = 1e-4  # of a point's light in the image: under it, its mean would be mostly rounding
 _SAMPLED = 8  # places along each axis, for a typical level
@@ -62,6 +63,7 @@ class Iteration:
             for region, share in blur.shares(marking)
             for block in blocks(share.shape, _BLOCK_SAMPLES)
         ]
+        self._pieces: dict[Shape, list[_Piece]] = {}  # of each region, by its first corner
 
         # The first step is from a flat scene, whose level cancels once the background is off.
         self._estimate, self._peaks = blur.allocate(blur.scene_shape), [0.0]
@@ -120,13 +122,19 @@ class Iteration:
 
     def _on_points(self, task: _Use, region: Index, values: Array) -> None:
         """Share out a region of the scene, with each point's share."""
+        corner = tuple(cut.start for cut in region)
+        if corner not in self._pieces:
+            self._pieces[corner] = [
+                (_within(region, part), part, share[_part(block, region)])
+                for block, share in self._shares
+                if values[part := _part(region, block)].size
+            ]
 
-        def run(piece: tuple[Index, Array]) -> None:
-            block, share = piece
-            if (own := values[part := _part(region, block)]).size:
-                task(_within(region, part), own, share[_part(block, region)])
+        def run(piece: _Piece) -> None:
+            block, part, share = piece
+            task(block, values[part], share)
 
-        threads.for_each(run, self._shares, self._threads)
+        threads.for_each(run, self._pieces[corner], self._threads)
 
     def _mark_present(self, block: Index, present: Array) -> None:
         samples = self._samples(block)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from spectral.core import checks, window
+from spectral.kernels.internal import summed_onto
 from spectral.system.arrays import Array, Shape
 
 # Noise in a measured PSF stays under these shares of its positive weights: their sum and peak.
@@ -45,7 +46,7 @@ def trimmed(psf: Array, centre: Sequence[int], rounding: float) -> tuple[Array, 
     """
     sizes, cuts = np.abs(psf), []
     for axis, (side, middle) in enumerate(zip(psf.shape, centre, strict=True)):
-        profile = np.moveaxis(sizes, axis, 0).reshape(side, -1).sum(1)
+        profile = summed_onto(sizes, axis)
         before, after = (
             int(ends.cumsum().searchsorted(_DROPPED * rounding))
             for ends in (profile, profile[::-1])

@@ -1,7 +1,6 @@
 """`richardson_lucy`."""
 
 import functools
-import warnings
 from collections.abc import Callable
 from typing import Any, Unpack
 
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from spectral.core import checks, dtypes, foreign, lazy
 from spectral.core.options import LinearKeywords
+from spectral.core.warning import warn
 from spectral.drivers.gaps import filling
 from spectral.filters.statistics import checked_background
 from spectral.kernels import Kernel
@@ -144,11 +144,10 @@ def _warn_if_negative(image: Array, background: Array) -> None:
     total, sky = (np.asarray(each).sum(dtype=float, where=counted) for each in (image, level))
     if total >= _LEAST_OF_BACKGROUND * sky:
         return
-    warnings.warn(
+    warn(
         "image is mostly under the background, so little light is left to restore; give "
         "background in the image's own units, and only if it has not been subtracted"
         if background.any()
         else "image is mostly negative, and negative samples count as zero; "
-        "add back the offset that was taken from it, or use wiener",
-        stacklevel=4,
+        "add back the offset that was taken from it, or use wiener"
     )

@@ -62,7 +62,8 @@ def test_a_large_image_has_the_same_edges_with_and_without_a_gap(mode, shape, si
 
 
 @pytest.mark.parametrize(("shape", "sides"), [((1027, 1030), (6, 3)), ((3, 600, 600), (3, 4, 5))])
-def test_no_seam_shows_where_a_large_image_is_halved(shape, sides, rng):
+def test_no_seam_shows_where_a_large_image_is_halved(shape, sides, rng, monkeypatch):
+    monkeypatch.setattr("spectral.restoration.blur._HALVED_SAMPLES", 2**20)
     image, psf = rng.uniform(1, 2, shape), rng.uniform(0.2, 1, sides)
     image[rng.random(shape) < 0.01 * (len(shape) == 2)] = np.nan
     whole, strip = (richardson_lucy(x, psf, 3, accelerate=True) for x in (image, image[..., :40]))
@@ -229,7 +230,7 @@ def test_it_rounds_into_its_own_input(rng):
 
 @pytest.mark.parametrize("options", [{"accelerate": True}, {"accelerate": True, "mode": "reflect"}])
 def test_memory_stays_within_five_extended_images(options, rng):
-    image, psf = rng.integers(0, 4096, (2000, 1500), "uint16"), comet()
+    image, psf = rng.integers(0, 4096, (2200, 2000), "uint16"), comet()
     if "mode" not in options:
         image = np.ma.masked_equal(image, 7)
     richardson_lucy(image[:500], psf, 2, workers=1, **options)
