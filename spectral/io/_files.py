@@ -18,7 +18,7 @@ from spectral.io._formats import ZARR, checked_format, extension_of, format_of, 
 from spectral.io._losses import warn_of_losses
 from spectral.io._shared import DATE_ORDERS, MAX_SAMPLES, Reading, stored_gap
 from spectral.kernels import Kernel
-from spectral.labelled.record import Record, given_mask, without_stale_labels
+from spectral.labelled.record import Record, given_mask, with_mask, without_stale_labels
 from spectral.system import resources
 
 
@@ -186,7 +186,7 @@ def save(
         with naming(path, "it could not be written"):
             Reading().check_size(record.data.shape, 2 * record.data.dtype.itemsize)
         data, mask = run((record.data, given_mask(record)))
-        record = dataclasses.replace(record, data=data, mask=mask)
+        record = with_mask(record, data=data, mask=mask)
     if kind is ZARR:  # a folder, which has its own way to be replaced
         kept = writer(path, record, run)
     else:

@@ -9,7 +9,7 @@ import numpy as np
 
 from spectral.core import lazy
 from spectral.labelled.placement import Along, placement_of
-from spectral.labelled.record import Record, given_mask
+from spectral.labelled.record import Record, given_mask, with_mask
 
 # By EXIF or TIFF orientation: whether the rows and the columns run backwards, once upright.
 _FLIPS = {2: (1,), 3: (0, 1), 4: (0,), 6: (1,), 7: (0, 1), 8: (0,)}
@@ -33,7 +33,7 @@ def transposed(record: Record, order: Sequence[int]) -> Record:
         return labels and tuple(labels[axis] for axis in order)
 
     channels, mask = record.channel_axis, given_mask(record)
-    return dataclasses.replace(
+    return with_mask(
         record,
         data=record.data.transpose(order),
         channel_axis=None if channels is None else list(order).index(channels % len(order)),
@@ -74,7 +74,7 @@ def upright(record: Record, orientation: int, rows: int = 0) -> Record:
         array = np.flip(array, flipped)
         return array if lazy.is_lazy(array) else np.ascontiguousarray(array)
 
-    return dataclasses.replace(
+    return with_mask(
         record,
         data=flip(record.data),
         metadata=metadata,

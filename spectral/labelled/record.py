@@ -118,6 +118,11 @@ def given_mask(record: Record) -> Array | None:
     return record._given_mask
 
 
+def with_mask(record: Record, *, mask: Array | None, **changes: Any) -> Record:
+    """Return a record with another `given_mask`, and any other changes."""
+    return dataclasses.replace(record, _given_mask=mask, **changes)
+
+
 def _equals(data: Array, value: Any) -> Array:
     """Compare at the data's precision, as a file gives its no-data value in decimal."""
     with np.errstate(over="ignore"):

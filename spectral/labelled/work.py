@@ -14,7 +14,13 @@ from spectral.drivers.points.picture import Picture
 from spectral.labelled import gaps
 from spectral.labelled.axes import Axis, axes_of
 from spectral.labelled.placement import Along
-from spectral.labelled.record import Record, measurements_of, white_of, without_stale_labels
+from spectral.labelled.record import (
+    Record,
+    measurements_of,
+    white_of,
+    with_mask,
+    without_stale_labels,
+)
 from spectral.system.arrays import Array, DType
 
 
@@ -65,7 +71,7 @@ class Work:
         """Take a record apart, but disregard its axes, spacing, gaps and packing."""
         hidden = ("nodata", "measurements")
         metadata = {key: value for key, value in record.metadata.items() if key not in hidden}
-        work = cls.of(dataclasses.replace(record, metadata=metadata, mask=None))
+        work = cls.of(with_mask(record, metadata=metadata, mask=None))
         bare = Record(record.data, record.channel_axis, record.sample_rate)
         return dataclasses.replace(work, axes=axes_of(bare), is_plain=True).with_gaps(False)
 

@@ -15,7 +15,7 @@ from spectral.io._shared import Reading, silenced
 from spectral.io._tiff import colours, damage, pieces, tags
 from spectral.io._tiff.dialects import gdal, geo, imagej, ome, plain
 from spectral.io._tiff.dialects.layout import NAMES
-from spectral.labelled.record import Record, given_mask
+from spectral.labelled.record import Record, given_mask, with_mask
 
 _WHITE_TO_BLACK = np.tile(np.arange(255, -1, -1, dtype=np.uint16) * 257, (3, 1))
 
@@ -105,7 +105,7 @@ def _masked(record: Record, valid: Any) -> Record:
     if valid.size != math.prod(pixels):
         raise ValueError(f"its mask has shape {valid.shape}, which does not fit {shape}")
     gaps = np.broadcast_to((valid == 0).reshape(pixels), shape)
-    return dataclasses.replace(record, mask=gaps)
+    return with_mask(record, mask=gaps)
 
 
 def _in_colour(stored: Record, page: Any) -> Record:
@@ -147,12 +147,12 @@ def _converted(stored: Record, steps: list[colours.Conversion], page: Any) -> Re
         gaps = np.broadcast_to(gaps[..., :1] if has_samples else gaps[..., None], data.shape)
     outdated = {"nodata", "bits"} if page.photometric == PHOTOMETRIC.PALETTE else {"nodata"}
     metadata = {key: value for key, value in stored.metadata.items() if key not in outdated}
-    record = dataclasses.replace(stored, data=data, metadata=metadata, mask=gaps)
+    record = with_mask(stored, data=data, metadata=metadata, mask=gaps)
     if has_samples:
         return record
     if data.shape[-1] == 1:
         gaps = None if gaps is None else gaps[..., 0]
-        return dataclasses.replace(record, data=data[..., 0], mask=gaps)
+        return with_mask(record, data=data[..., 0], mask=gaps)
     return dataclasses.replace(
         record,
         channel_axis=data.ndim - 1,

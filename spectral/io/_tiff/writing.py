@@ -19,7 +19,7 @@ from spectral.io._tiff import tags
 from spectral.io._tiff.dialects import gdal, geo, imagej, ome, plain
 from spectral.io._tiff.dialects.layout import Layout, has_samples
 from spectral.labelled.placement import placement_of
-from spectral.labelled.record import Record, given_mask, warn_lost
+from spectral.labelled.record import Record, given_mask, warn_lost, with_mask
 
 CLASSIC_BYTES = 2**32 - 2**26  # leaves room for tags, and for samples that deflating enlarges
 _BIG_EXTENSIONS = (".btf", ".tf2", ".tf8")
@@ -88,12 +88,12 @@ def _as_pages(record: Record, wants_ome: bool) -> Record:
     if record.data.shape[-1] > 1:
         whole = record.data.rechunk({-1: -1}) if lazy.is_lazy(record.data) else record.data  # type: ignore[attr-defined]
         return dataclasses.replace(record, data=whole, channel_axis=last)
-    return dataclasses.replace(
+    return with_mask(
         record,
         data=record.data[..., 0],
         channel_axis=None,
         mask=None if (mask := given_mask(record)) is None else mask[..., 0],
-        **{field: labels_of(record, field)[:-1] for field in ("axes", "spacing", "units")},  # type: ignore[arg-type]
+        **{field: labels_of(record, field)[:-1] for field in ("axes", "spacing", "units")},
     )
 
 
