@@ -8,7 +8,7 @@ from spectral.core.dtypes import FLOAT64
 from spectral.core.options import OMITTING, Options
 from spectral.core.window import Source, Window
 from spectral.drivers.windows.tile_filter import CannotOmitError
-from spectral.engine.methods.integers.arithmetic import Arithmetic, arithmetic_for
+from spectral.engine.integer_arithmetic import Arithmetic, arithmetic_for
 from spectral.kernels import Kernel
 from spectral.kernels.internal import Weights, weights_of
 from spectral.system.arrays import DType, Shape

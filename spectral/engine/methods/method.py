@@ -12,7 +12,7 @@ from spectral.core.window import MAX_ELEMENTS
 from spectral.drivers.windows.layout import Layout
 from spectral.drivers.windows.streaming import Frame
 from spectral.engine.costs import Work
-from spectral.engine.methods.integers.arithmetic import Arithmetic
+from spectral.engine.integer_arithmetic import Arithmetic
 from spectral.fourier.overlap_save import Limits
 from spectral.kernels.internal import Weights
 from spectral.native import tapes

@@ -8,9 +8,9 @@ from spectral.core.dtypes import FLOAT32
 from spectral.drivers.windows.sweep import Sweep
 from spectral.engine import costs
 from spectral.engine.costs import Work
+from spectral.engine.integer_arithmetic import UINT8, UINT16
 from spectral.engine.methods.direct import Direct
 from spectral.engine.methods.fft.method import Fft
-from spectral.engine.methods.integers.arithmetic import UINT8, UINT16
 from spectral.engine.methods.integers.methods import IN_INTEGERS
 from spectral.engine.methods.method import Method, UnsuitableError
 from spectral.engine.methods.separable import Separable

@@ -23,7 +23,7 @@ class Arithmetic(NamedTuple):
     result: DType
     numerator: Weights
     ending: Array
-    """The constants of `loops.py`, in the type that the division is done in."""
+    """The constants of `methods/integers/loops.py`, in the type that the division is done in."""
 
     @property
     def kind(self) -> tuple[DType, DType]:
