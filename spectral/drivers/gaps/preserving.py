@@ -35,8 +35,9 @@ def filter_window(
 ) -> Array:
     """The same for a filter with a `window`, which is first asked to leave the gaps out."""
     plain = options._replace(nan_policy="propagate")
-    if out is None and options.dtype is None and not lazy.is_lazy(image):
-        outputs.check_room(image.shape if window is None else window.out_shape, image.dtype)
+    if out is None and not lazy.is_lazy(image):
+        least = image.dtype if options.dtype is None else dtypes.parse("dtype", options.dtype)
+        outputs.check_room(image.shape if window is None else window.out_shape, least)
     if not _may_have_gaps(image):
         return run(image, plain, out)
     if lazy.is_lazy(image):
