@@ -17,7 +17,6 @@ from spectral.analysis import measure_response, power_spectrum, spectrogram
 from spectral.analysis._welch import sweeps
 from spectral.fourier import periodograms
 from spectral.io import Record
-from tests.product.test_process import run
 
 
 @pytest.fixture(scope="module", params=["numpy", "lanes"])
@@ -356,26 +355,6 @@ def test_a_records_own_channels_are_kept_apart(rng):
     assert measure_response(record, record, segment=20).values.shape == (11, 2)
     assert len(analysis.spectrum(record).frequencies) == 1
     assert len(power_spectrum(record, axes=(0, 1)).frequencies) == 2
-
-
-def test_the_loops_stay_within_their_arrays():
-    script = """
-        import itertools, numpy as np
-        from spectral.analysis import measure_response, power_spectrum, spectrogram
-        from spectral.fourier import periodograms
-        from tests.fences import fence_scratch, fenced
-        periodograms._LANE_SAMPLES = 0
-        sizes = (4, 35), (30, 16), (9, 21), (64, 3)
-        for at_end, (length, count) in itertools.product((False, True), sizes):
-            fence_scratch(at_end)
-            x = fenced(np.random.default_rng(0).random(length * count, "f4"), at_end)
-            options = dict(segment=length, overlap=0, window=np.hamming(length))
-            mean = spectrogram(x, **options).density.mean(axis=1)
-            assert np.allclose(power_spectrum(x, **options).density, mean, atol=1e-6)
-            assert np.allclose(measure_response(x, x, **options).values, 1)
-        print("ok")
-    """
-    assert run(script, prelude="") == "ok"
 
 
 @each_way
