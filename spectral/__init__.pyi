@@ -2,6 +2,7 @@ from . import analysis as analysis
 from . import gains as gains
 from . import io as io
 from . import kernels as kernels
+from . import ndimage as ndimage
 from . import noise as noise
 from . import plot as plot
 from .engine.calibration import Calibration as Calibration

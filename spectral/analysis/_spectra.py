@@ -277,6 +277,7 @@ def frequency_response(
     return Response(kernel, checks.per_axis("n", n, kernel.ndim, checks.side), fs)
 
 
+@checks.respelling
 def spectrum(
     data: ArrayLike,
     *,

@@ -8,13 +8,17 @@ from spectral.core import checks
 from spectral.system.arrays import Array
 
 MODES = ("reflect", "mirror", "nearest", "wrap", "constant", "shrink", "keep")
+GRID_NAMES = {"grid-mirror": "reflect", "grid-wrap": "wrap", "grid-constant": "constant"}
+"""SciPy's other names for three of them."""
 OUTPUT_SHAPES = ("same", "valid", "full")
 CONSTANT = -1
 """Stands where a sample's position would, beyond a "constant" border."""
 
 
 def check_mode(name: str, value: Any) -> str:
-    """Return `value` if it is a border mode."""
+    """Return our name for a border mode."""
+    if isinstance(value, str) and value in GRID_NAMES:
+        return GRID_NAMES[value]
     if isinstance(value, str) and value in OUTPUT_SHAPES:
         raise ValueError(
             f"{name}={value!r} is an output shape, not a border: write shape={value!r}. "

@@ -1,11 +1,13 @@
 """Argument checks. An error names the argument, its value and what would work."""
 
+import functools
+import inspect
 import math
 import numbers
 import operator
 import reprlib
 from collections.abc import Callable, Collection, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -13,7 +15,9 @@ from spectral.core import foreign, lazy
 from spectral.system.arrays import Array, Shape
 
 _T = TypeVar("_T")
+_F = TypeVar("_F", bound=Callable[..., Any])
 _SINGLE = frozenset([int, float, str, type(None)])
+_OUR_SPELLINGS = {"axis": ("axes",), "output": ("out", "dtype")}  # of SciPy's keywords
 
 
 def show(value: object) -> str:
@@ -219,9 +223,28 @@ def interval(name: str, value: Any) -> tuple[Any, Any]:
 def keywords(given: Collection[str], known: Collection[str]) -> None:
     """Refuse a keyword that is not one of the shared options."""
     if unknown := set(given) - set(known):
+        _refuse_scipys_spelling(unknown, known)
         raise TypeError(
             f"{min(unknown)}= is not an option here; the shared ones are {', '.join(sorted(known))}"
         )
+
+
+def respelling(function: _F) -> _F:
+    """Have a function that lists its options answer SciPy's keywords as `keywords` does."""
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **options: Any) -> Any:
+        if "axis" in options or "output" in options:
+            _refuse_scipys_spelling(options, inspect.signature(function).parameters)
+        return function(*arguments, **options)
+
+    return cast(_F, call)
+
+
+def _refuse_scipys_spelling(given: Collection[str], known: Collection[str]) -> None:
+    for theirs, spellings in _OUR_SPELLINGS.items():
+        if theirs in given and (ours := [f"{name}=" for name in spellings if name in known]):
+            raise TypeError(f"{theirs}= is SciPy's spelling; here write {' or '.join(ours)}")
 
 
 def band(low: Any, high: Any, fs: Any) -> tuple[float, float]:

@@ -24,6 +24,7 @@ repeats.trust(Kernel)
 
 
 @foreign.keeps_channels_apart
+@checks.respelling
 def convolve(
     image: ArrayLike,
     kernel: ArrayLike | Kernel,
@@ -60,7 +61,7 @@ def convolve(
         What lies outside the array, for all axes or for each: "reflect" (``cba|abc``), "mirror"
         (``dcb|abc``), "nearest", "wrap", "constant", "shrink" (use only the samples inside) or
         "keep" (copy the input where the kernel does not fit). The default is "reflect", or
-        "constant" with ``shape="full"``.
+        "constant" with ``shape="full"``. SciPy's "grid-" names are taken too.
     cval : number
         The value outside under "constant".
     axes : int or sequence of int, optional
@@ -102,6 +103,7 @@ def convolve(
 
 
 @foreign.keeps_channels_apart
+@checks.respelling
 def correlate(
     image: ArrayLike,
     kernel: ArrayLike | Kernel,
@@ -131,6 +133,7 @@ def correlate(
     return run(image, kernel, method, options, out, convolve=False)
 
 
+@checks.respelling
 def plan(
     like: ArrayLike | tuple[int, ...],
     kernel: ArrayLike | Kernel,
@@ -199,8 +202,15 @@ def _checked(
     convolve: bool,
     options: Options,
 ) -> Checked:
+    return checked_kernel(image, options.for_out(keywords["out"]), kernel, method, convolve)
+
+
+def checked_kernel(
+    image: Any, options: Options, kernel: Any, method: str, convolve: bool
+) -> Checked:
+    """Return the call that `run` makes."""
     make = functools.partial(make_job, _as_kernel(kernel), method, convolve)
-    return Checked(make, checks.image("image", image), options.for_out(keywords["out"]))
+    return Checked(make, checks.image("image", image), options)
 
 
 def _as_kernel(kernel: Any) -> Kernel | Blend:

@@ -16,6 +16,7 @@ from spectral.system.arrays import Array
 
 
 @foreign.keeps_channels_apart
+@checks.respelling
 def fill_gaps(
     image: ArrayLike,
     *,

@@ -36,6 +36,7 @@ class Match(NamedTuple):
     score: float
 
 
+@checks.respelling
 def match_template(
     image: ArrayLike,
     template: ArrayLike,

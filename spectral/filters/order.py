@@ -186,6 +186,22 @@ def _checked(
     *arguments: Any,
 ) -> Checked:
     image, options = checks.image("image", image), Options.of(keywords)
+    return _over_window(image, options, size, footprint, statistic, *arguments)
+
+
+def checked_rank(image: Array, options: Options, size: Any, footprint: Any, rank: int) -> Checked:
+    """Return the call that `rank_filter` makes of a checked image."""
+    return _over_window(image, options, size, footprint, _ranked, rank)
+
+
+def _over_window(
+    image: Array,
+    options: Options,
+    size: Any,
+    footprint: Any,
+    statistic: Callable[..., Statistic],
+    *arguments: Any,
+) -> Checked:
     shape, marks = checked_window(image, size, footprint, options)
     packed = None if marks is None else np.packbits(marks).tobytes()
     count = math.prod(shape) if marks is None else int(np.count_nonzero(marks))

@@ -1,0 +1,87 @@
+"""Small arrays, which SciPy has filtered before a plan could be made.
+
+It takes them whenever that gives our answer. The choice depends on the call alone, so a call
+always gives the same bits.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spectral.core import dtypes
+from spectral.system.arrays import Array
+
+_HUGE = 2.0**53  # SciPy works in float64, which lacks integers past this
+_MODEST = 2.0**18  # up to here, its rounding errors are finer than float64 is near `_SHIFT`
+_SHIFT = 2.0**22
+
+
+class Family(NamedTuple):
+    """How some functions compare with SciPy's."""
+
+    small: int  # under this many samples, SciPy needs about as long as planning does
+    selects: bool  # each output is one of the inputs, so nothing is rounded
+
+
+SUMS, EXTREMES, RANKS = Family(4096, False), Family(4096, True), Family(1024, True)
+
+
+def by_scipy(
+    theirs: Callable[..., Array], image: Array, given: dict[str, Any], family: Family
+) -> Array | None:
+    """Return our answer to a call by SciPy's function, or None if that might give another."""
+    dtype, output, cval = image.dtype, given.get("output"), given.get("cval", 0)
+    kind = dtype.kind
+    if not dtype.isnative or kind not in "fiub" or dtype.char in "eg":
+        return None
+    if "weights" in given and np.asarray(given["weights"]).dtype.kind == "c":
+        return None
+    if family is RANKS and image.ndim == 1 and not _is_plain_window(given, image.size):
+        return None
+    if output is None:
+        result = given["output"] = dtype  # finding it takes SciPy as long as our checks take us
+    elif isinstance(output, np.ndarray) and not np.may_share_memory(image, output):
+        result = output.dtype
+    elif isinstance(output, type | np.dtype):
+        result = np.dtype(output)
+    else:
+        return None
+
+    is_float = result.kind == "f"
+    if type(cval) not in (int, float) or (cval and not (is_float and abs(cval) < _HUGE)):
+        return None
+    if not (is_float or (family.selects and result == dtype)):
+        return _rounded(theirs, image, given) if output is None and kind != "b" else None
+    is_tame = (kind != "f" and dtype.itemsize < 8) or _is_within(image, _HUGE)
+    return theirs(image, **given) if is_tame else None
+
+
+def _rounded(theirs: Callable[..., Array], image: Array, given: dict[str, Any]) -> Array | None:
+    """Filter integers as floats, and round them once. Return None if that may be inexact."""
+    dtype, floats = image.dtype, image.astype(float)
+    if dtype.itemsize > 2 and not _is_within(floats, _MODEST):
+        return None
+    given["output"] = floats.dtype
+    values = theirs(floats, **given)
+    if not _is_within(values, _HUGE / 2):
+        return None
+    values += _SHIFT  # which makes a half of what missed one only by rounding
+    np.rint(values, values)
+    values -= _SHIFT
+    low, high = dtypes.integer_range(dtype)
+    np.maximum(values, float(low), out=values)
+    return np.minimum(values, float(high), out=values).astype(dtype, order="C")
+
+
+def _is_plain_window(given: dict[str, Any], length: int) -> bool:
+    """SciPy's rank filter for 1-D is wrong with holes, past a short signal, and in another type."""
+    size = given.get("size")
+    is_plain = given.keys().isdisjoint(("footprint", "origin", "output"))
+    return is_plain and type(size) is int and size <= length
+
+
+def _is_within(samples: Array, limit: float) -> bool:
+    """Tell whether the samples, as one vector, are shorter than a limit. A NaN is not."""
+    floats = samples if samples.dtype.kind == "f" else samples.astype(float)
+    return float(np.vdot(floats, floats)) < limit * limit
