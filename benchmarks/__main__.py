@@ -19,6 +19,7 @@ from benchmarks import (
     accuracy,
     analysis_cases,
     cases,
+    drop_in,
     everyday_cases,
     footprint,
     fourier_cases,
@@ -158,6 +159,7 @@ def _group(name: str) -> Callable[[], str]:
 
 PARTS: dict[str, Callable[[], str | None]] = {
     **{group: _group(group) for group in FAMILIES},
+    "ndimage": drop_in.ratios,
     "field": lambda: report.tables(racing.draw(FIELD_SEED, FIELD_JOBS), THREADS),
     "streams": streaming.block_times,
     "avx2": avx2,

@@ -94,7 +94,7 @@ def integer(name: str, value: Any, minimum: int | None = None) -> int:
     if type(value) is not int and (
         isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value)
     ):
-        raise TypeError(f"{name}={show(value)} must be an integer")
+        raise TypeError(f"{name}={show(value)} must be an integer{_on_units(value)}")
     number = operator.index(value)
     if minimum is not None and number < minimum:
         raise ValueError(f"{name}={number} must be {minimum} or more")
@@ -108,10 +108,15 @@ def real(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if not isinstance(value, numbers.Real):
-        raise TypeError(f"{name}={show(value)} must be a real number")
+        raise TypeError(f"{name}={show(value)} must be a real number{_on_units(value)}")
     if not math.isfinite(value):
         raise ValueError(f"{name}={show(value)} must be finite")
     return float(value)
+
+
+def _on_units(value: Any) -> str:
+    has_unit = isinstance(value, str) and value[:1].isdigit() and value[-1].isalpha()
+    return "; spectral.apply takes an amount with a unit" if has_unit else ""
 
 
 def is_sequence(value: Any) -> bool:

@@ -24,7 +24,7 @@ from spectral.ndimage._arguments import (
 from spectral.ndimage._engine import deliver, run
 from spectral.ndimage._linear import require_one_extension
 from spectral.ndimage._serving import served
-from spectral.ndimage._small import SUMS
+from spectral.ndimage._small import COMPOSITES, SUMS
 from spectral.system.arrays import Array, DType, Shape
 
 _LEAST_SIGMA = 1e-15  # SciPy skips an axis with no more
@@ -93,7 +93,7 @@ def _differentiated(bell: Array, sigma: float, order: int) -> Array:
     return bell * hermeval(places, [0] * order + [(-1 / sigma) ** order])
 
 
-@served(SUMS)
+@served(COMPOSITES)
 def gaussian_laplace(
     input: Any,
     sigma: Any,
@@ -111,7 +111,7 @@ def gaussian_laplace(
     return deliver(functools.reduce(operator.iadd, terms), dtype, output)
 
 
-@served(SUMS)
+@served(COMPOSITES)
 def gaussian_gradient_magnitude(
     input: Any,
     sigma: Any,

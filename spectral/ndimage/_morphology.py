@@ -10,7 +10,7 @@ from spectral.ndimage._arguments import Ranked, axes_of, each, require, result_t
 from spectral.ndimage._engine import combine, deliver, run
 from spectral.ndimage._order import GREATEST, LEAST, extreme, marks_of
 from spectral.ndimage._serving import served
-from spectral.ndimage._small import EXTREMES, SUMS
+from spectral.ndimage._small import COMPOSITES, EXTREMES
 from spectral.system.arrays import Array
 
 _Step = Callable[..., Array]
@@ -85,7 +85,7 @@ def grey_closing(
     return _closed(input, output, (size, footprint, structure, axes, mode, cval, origin))
 
 
-@served(SUMS)
+@served(COMPOSITES)
 def morphological_gradient(
     input: Any,
     size: Any = None,
@@ -103,7 +103,7 @@ def morphological_gradient(
     return _sum(input, _if_array(output), window, {_dilated: 1, _eroded: -1})
 
 
-@served(SUMS)
+@served(COMPOSITES)
 def morphological_laplace(
     input: Any,
     size: Any = None,
@@ -121,7 +121,7 @@ def morphological_laplace(
     return _sum(input, _if_array(output), window, {_dilated: 1, _eroded: 1, _copied: -2})
 
 
-@served(SUMS)
+@served(COMPOSITES)
 def white_tophat(
     input: Any,
     size: Any = None,
@@ -138,7 +138,7 @@ def white_tophat(
     return _hat(input, output, (size, footprint, structure, axes, mode, cval, origin), _opened, -1)
 
 
-@served(SUMS)
+@served(COMPOSITES)
 def black_tophat(
     input: Any,
     size: Any = None,

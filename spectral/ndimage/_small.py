@@ -4,27 +4,29 @@ It takes them whenever that gives our answer. The choice depends on the call alo
 always gives the same bits.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spectral.core import dtypes
-from spectral.system.arrays import Array
+from spectral.system.arrays import Array, DType
 
 _HUGE = 2.0**53  # SciPy works in float64, which lacks integers past this
 _MODEST = 2.0**18  # up to here, its rounding errors are finer than float64 is near `_SHIFT`
-_SHIFT = 2.0**22
+_SHIFT = np.array(2.0**22)
 
 
 class Family(NamedTuple):
     """How some functions compare with SciPy's."""
 
     small: int  # under this many samples, SciPy needs about as long as planning does
-    selects: bool  # each output is one of the inputs, so nothing is rounded
+    small_if_rounded: int = 0  # none, if each output is one of the inputs
 
 
-SUMS, EXTREMES, RANKS = Family(4096, False), Family(4096, True), Family(1024, True)
+SUMS, COMPOSITES = Family(4096, 256), Family(4096, 4096)
+EXTREMES, RANKS = Family(4096), Family(1024)
 
 
 def by_scipy(
@@ -51,8 +53,9 @@ def by_scipy(
     is_float = result.kind == "f"
     if type(cval) not in (int, float) or (cval and not (is_float and abs(cval) < _HUGE)):
         return None
-    if not (is_float or (family.selects and result == dtype)):
-        return _rounded(theirs, image, given) if output is None and kind != "b" else None
+    if not is_float and (family.small_if_rounded or result != dtype):
+        is_small = image.size < family.small_if_rounded and output is None and kind != "b"
+        return _rounded(theirs, image, given) if is_small else None
     is_tame = (kind != "f" and dtype.itemsize < 8) or _is_within(image, _HUGE)
     return theirs(image, **given) if is_tame else None
 
@@ -69,9 +72,13 @@ def _rounded(theirs: Callable[..., Array], image: Array, given: dict[str, Any]) 
     values += _SHIFT  # which makes a half of what missed one only by rounding
     np.rint(values, values)
     values -= _SHIFT
-    low, high = dtypes.integer_range(dtype)
-    np.maximum(values, float(low), out=values)
-    return np.minimum(values, float(high), out=values).astype(dtype, order="C")
+    low, high = _limits(dtype)
+    return np.minimum(np.maximum(values, low), high).astype(dtype, order="C")
+
+
+@functools.cache
+def _limits(dtype: DType) -> list[Array]:
+    return [np.array(end, float) for end in dtypes.integer_range(dtype)]
 
 
 def _is_plain_window(given: dict[str, Any], length: int) -> bool:

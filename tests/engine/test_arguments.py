@@ -134,3 +134,49 @@ def test_bad_input_is_named_before_anything_is_written(changes, error, words):
 def test_a_result_too_large_for_memory_is_refused():
     with pytest.raises(ValueError, match=r"needs 400 TB.*out="):
         spectral.convolve(np.broadcast_to(np.float32(0), (10**7, 10**7)), KERNEL)
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda x, mode: spectral.convolve(x, [[1, 2, 5]] * 2, mode=mode, cval=3),
+        lambda x, mode: spectral.median_filter(x, 3, mode=[mode, "nearest"]),
+        lambda x, mode: spectral.opening(x, 3, mode=mode),
+        lambda x, mode: spectral.butterworth(x, 0.1, mode=mode),
+        lambda x, mode: spectral.wiener(x, np.ones((3, 3)), 0.1, mode=mode),
+        lambda x, mode: spectral.plan(x, [[1, 2, 5]], mode=mode).adjoint(x),
+    ],
+)
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [("grid-mirror", "reflect"), ("grid-wrap", "wrap"), ("grid-constant", "constant")],
+)
+def test_scipys_other_names_for_borders_serve(run, theirs, ours, rng):
+    image = rng.random((12, 14))
+    np.testing.assert_array_equal(run(image, theirs), run(image, ours))
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments"),
+    [
+        (spectral.convolve, ([1, 2],)),
+        (spectral.correlate, ([1, 2],)),
+        (spectral.gaussian_filter, (1,)),
+        (spectral.median_filter, (3,)),
+        (spectral.top_hat, (3,)),
+        (spectral.butterworth, (0.1,)),
+        (spectral.fill_gaps, ()),
+        (spectral.match_template, ([1, 2],)),
+        (spectral.richardson_lucy, ([1, 2],)),
+    ],
+)
+def test_scipys_keywords_are_answered_with_ours(function, arguments):
+    with pytest.raises(TypeError, match=r"axis= is SciPy's spelling; here write axes=$"):
+        function(np.ones(9), *arguments, axis=0)
+    with pytest.raises(TypeError, match=r"output= is SciPy's spelling; here write out= or dtype="):
+        function(np.ones(9), *arguments, output=float)
+
+
+def test_an_amount_with_a_unit_is_sent_to_apply():
+    with pytest.raises(TypeError, match=r"sigma='0.3um' .* spectral.apply"):
+        spectral.gaussian_filter(np.ones(9), "0.3um")
