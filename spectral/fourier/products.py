@@ -13,7 +13,7 @@ from spectral.fourier.lanes import line_loops
 from spectral.fourier.lanes.batches import Lines
 from spectral.fourier.lanes.lines import Axis, basis
 from spectral.fourier.lanes.long_lines import can_transform, folded_line, is_long
-from spectral.system import scratch
+from spectral.system import scratch, threads
 from spectral.system.arrays import Array, DType, Index, Shape
 
 Gains = Callable[[Sequence[Array]], Array]
@@ -21,6 +21,7 @@ Gains = Callable[[Sequence[Array]], Array]
 
 _HELD_INPUTS = 2.25  # the room for working arrays and remembered gains, in sizes of the input
 _ALWAYS_ROOM = 2**18
+_SLOW_PRIME = 2**17  # SciPy takes so long over such a line that Ctrl-C should not wait for it
 
 
 class Product:
@@ -162,15 +163,22 @@ class Product:
         period = np.empty(axis.length if by_cosines else axis.period, self._dtype)
         gains = self._gains([np.arange(axis.length if by_cosines else axis.period // 2 + 1)])
         scale = 2.0 ** (axis.period.bit_length() + 2)  # exact, and keeps the sums in range
+
+        @np.errstate(all="ignore")
+        def filter_period() -> None:
+            np.divide(period, scale, out=period)
+            spectrum = (fft.dct if by_cosines else fft.rfft)(period, overwrite_x=True)
+            spectrum *= gains
+            result = (fft.idct if by_cosines else fft.irfft)(spectrum, n=len(period))
+            np.multiply(result, scale, out=period)
+
         for line in np.ndindex(source.shape[:-1]):
             _extend(source[line], period, axis)
-            with np.errstate(all="ignore"):
-                period /= scale
-                spectrum = (fft.dct if by_cosines else fft.rfft)(period, overwrite_x=True)
-                spectrum *= gains
-                result = (fft.idct if by_cosines else fft.irfft)(spectrum, n=len(period))
-                result *= scale
-            _crop(result, out[line], axis)
+            if len(period) < _SLOW_PRIME:
+                filter_period()
+            else:
+                threads.interruptibly(filter_period)
+            _crop(period, out[line], axis)
 
     def _table(
         self, key: object, lines: Lines, shape: Shape | None,

@@ -86,7 +86,11 @@ def _numbers(group: Path, *names: str) -> list[int]:
 
 
 def format_bytes(count: float) -> str:
-    """Write a size in the unit that suits it."""
+    """Write a size in the unit that suits it.
+
+    >>> format_bytes(999), format_bytes(999_600)
+    ('999 B', '1 MB')
+    """
     for unit in ("B", "kB", "MB", "GB"):
         if count < 999.5:  # or it would round to 1e+03
             return f"{count:.3g} {unit}"

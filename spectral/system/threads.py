@@ -16,6 +16,7 @@ from typing import TypeVar
 from spectral.system import resources
 
 _T = TypeVar("_T")
+_SECONDS_BETWEEN_LOOKS = 0.1  # for Ctrl-C, which does not end a wait on every system
 
 
 class _Offer:
@@ -111,3 +112,21 @@ def for_each(task: Callable[[_T], None], items: Sequence[_T], threads: int) -> N
     for offer in offers:
         if offer.error is not None:
             raise offer.error
+
+
+def interruptibly(task: Callable[[], None]) -> None:
+    """Run one long library call that releases the GIL, and let Ctrl-C through meanwhile.
+
+    The call then goes on to its end, so it must write only to arrays that are thrown away.
+    """
+    from concurrent import futures
+
+    aside = futures.ThreadPoolExecutor(1, "spectral")
+    try:
+        running = aside.submit(task)
+    except RuntimeError:  # no new thread, as at exit
+        return task()
+    aside.shutdown(wait=False)
+    while not futures.wait([running], _SECONDS_BETWEEN_LOOKS).done:
+        pass
+    return running.result()
