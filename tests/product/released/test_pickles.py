@@ -127,18 +127,19 @@ def test_tuples_keep_their_names():
 
 
 @pytest.mark.parametrize(
-    "old",
+    ("old", "new"),
     [
-        kernel(WEIGHTS),
-        kernel(factors=LINES),
-        kernel(WEIGHTS, _hash=hash(((2, 3), 6.0))),  # as after use
+        (kernel(WEIGHTS), spectral.Kernel(WEIGHTS)),
+        (kernel(factors=LINES), spectral.Kernel.from_factors(*LINES)),
+        (kernel(WEIGHTS, _hash=hash(((2, 3), 6.0))), spectral.Kernel(WEIGHTS)),  # as after use
     ],
 )
-def test_a_kernel_filters(old, rng):
+def test_a_kernel_filters(old, new, rng):
     thing, image = loaded(old), rng.random((9, 20))
     assert_array_equal(np.asarray(thing), WEIGHTS, strict=True)
     assert_array_equal(np.outer(*thing.factors), WEIGHTS)
-    assert hash(thing) == hash(spectral.Kernel(WEIGHTS))
+    assert thing == new
+    assert hash(thing) == hash(new)
     for method in "direct", "separable", "fft":
         result = spectral.convolve(image, thing, method=method)
         reference.assert_within_contract(result, reference.convolve(image, WEIGHTS), WEIGHTS, 1)
