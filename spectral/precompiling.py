@@ -161,7 +161,7 @@ def _intensity(image: Array) -> Iterator[object]:
     yield spectral.histogram(image)
     yield spectral.equalize(image)
     yield spectral.clahe(image)
-    yield spectral.stretch(image, percentiles=(1, 99))
+    yield from (spectral.stretch(image, percentiles=each) for each in (None, (1, 99)))
     yield spectral.adjust_gamma(image, 0.5)
     yield spectral.match_histogram(image, image[::2])
 
