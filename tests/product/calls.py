@@ -70,6 +70,12 @@ def _there_and_back(image, kernel, **options):
     return plan.adjoint(plan(image))
 
 
+def _homomorphic_logarithm(image, cutoff, **options):
+    """It is the logarithm that is filtered, and whose error is bounded."""
+    with np.errstate(divide="ignore"):
+        return np.log(spectral.homomorphic(image, cutoff, **options))
+
+
 def _corner(image, side):
     return image[(slice(side),) * image.ndim]
 
@@ -88,6 +94,7 @@ _TO_ARRAY = {
     "Stream": _streamed,
     "plan": _there_and_back,
     "average": lambda x: spectral.average([x, x[::-1]]),
+    "homomorphic": _homomorphic_logarithm,
     "histogram": lambda x, *bins, **o: spectral.histogram(x, *bins, **o).counts,
     "match_histogram": lambda x, **o: spectral.match_histogram(x, x[::2], **o),
     "match_template": lambda x, n, **o: spectral.match_template(x, _corner(x, n), **o),
