@@ -27,7 +27,7 @@ def _with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Make an option of each field of a parameter that is a dataclass, such as a `Reader`."""
     own = inspect.signature(command).parameters
     groups = {
-        name: inspect.signature(each.annotation).parameters
+        name: inspect.signature(own[name].annotation).parameters
         for name, each in own.items()
         if dataclasses.is_dataclass(each.annotation)
     }

@@ -1,7 +1,7 @@
 """`apply`: take the labels off, call the plain function, and put them back."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from spectral.core import checks, dtypes
@@ -11,8 +11,6 @@ from spectral.labelled.axes import with_channel_axis
 from spectral.labelled.containers import adapter_for
 from spectral.labelled.containers.adapter import ForArray, refuse_unless_samples
 from spectral.labelled.work import Work
-
-_UNITLESS = ("threshold", "bit_plane", "stretch", "equalize", "equalize_local", "clahe")
 
 
 def apply(function: Callable[..., Any], data: Any, /, *args: Any, **options: Any) -> Any:
@@ -68,7 +66,7 @@ def apply(function: Callable[..., Any], data: Any, /, *args: Any, **options: Any
         result = result.in_levels()
     if dtype is not None:
         result = result.packed().converted(dtype)
-    return adapter.rebuilt(result, _power(function, arguments))
+    return adapter.rebuilt(result, calls.unit_power(function, arguments))
 
 
 def _by_name(
@@ -90,11 +88,3 @@ def _as_work(key: str, value: Any) -> Any:
     if adapter is None and key == "reference":
         adapter = ForArray(value)  # so that a grey one serves for each channel
     return value if adapter is None else Work.of(adapter.record())
-
-
-def _power(function: Callable[..., Any], arguments: Mapping[str, Any]) -> int:
-    """Return the power of the data's unit that a function's result is in."""
-    name = calls.name_of(function)
-    if name == "match_template":
-        return 0 if arguments.get("metric", "ncc") == "ncc" else 2
-    return 0 if name in _UNITLESS else 2 if name == "local_variance" else 1

@@ -53,19 +53,21 @@ def sampled(
 ) -> dict[str, Any]:
     """Fill in `fs` for the filtered axes, and turn amounts with units into plain numbers."""
     result = dict(arguments)
-    for key in result:
-        if meaning_of(function, key) in _LENGTHS and has_unit(value := result[key]):
-            several = key == "sigmas"
-            result[key] = (
-                [_lengths(key, each, axes) for each in value]
-                if several
-                else _lengths(key, value, axes)
+    if len(axes) == 1 and not axes[0].rate and isinstance(result.get("fs"), int | float):
+        axes = [axes[0]._replace(rate=checks.positive("fs", result["fs"]), unit="s")]
+    for key, value in arguments.items():
+        if meaning_of(function, key) not in _LENGTHS or not has_unit(value):
+            continue
+        if key == "sigmas":
+            scales = [value] if units.amount_of(value) else value
+            result[key] = [_lengths(key, each, axes) for each in scales]
+        else:
+            result[key] = _lengths(key, value, axes)
+        if _is_too_many(function, key, result[key]):
+            raise ValueError(
+                f"{function.__name__} takes one {key}, but {value!s} is {result[key]} samples "
+                "on these axes; choose axes= that are alike, or give it in samples"
             )
-            if _is_too_many(function, key, result[key]):
-                raise ValueError(
-                    f"{function.__name__} takes one {key}, but {value!s} is {result[key]} samples "
-                    "on these axes; choose axes= that are alike, or give it in samples"
-                )
     if "fs" in parameters(function):
         rates = None if "fs" in result else _rates(axes)
         for key in [key for key in result if meaning_of(function, key) in _FREQUENCIES]:

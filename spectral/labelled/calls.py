@@ -33,6 +33,7 @@ Function = Callable[..., Any]
 _WHOLE_PICTURE = ("stretch", "equalize", "match_histogram", "clahe", "enhance_local")
 _MATCHING = ("match_template", "find_matches")
 _NEED_LIMITS = ("negative", "adjust_gamma", "adjust_log", "adjust_exp", "apply_lut", "clahe")
+_UNITLESS = ("threshold", "bit_plane", "stretch", "equalize", "equalize_local", "clahe")
 _NEED_INTEGERS = ("bit_plane", "keep_bit_planes")
 
 
@@ -87,12 +88,20 @@ def _call(
         result = function(work.data, **given)
     if not (lazy.is_lazy(result) or (isinstance(result, np.ndarray) and result.dtype != object)):
         return result  # an analysis, or a plot's Axes
-    return moves.after(name, work, _with_gaps(result, work))
+    return moves.after(name, work, _with_gaps(result, work)).in_unit(unit_power(function, given))
 
 
 def name_of(function: Function) -> str:
     """Return the name by which a function is known here."""
     return getattr(function, "__name__", "")
+
+
+def unit_power(function: Function, arguments: Mapping[str, Any]) -> int:
+    """Return the power of the data's unit that a function's result is in."""
+    name = name_of(function)
+    if name == "match_template":
+        return 0 if arguments.get("metric", "ncc") == "ncc" else 2
+    return 0 if name in _UNITLESS else 2 if name == "local_variance" else 1
 
 
 def _warn_if_uneven(work: Work, along: Shape) -> None:

@@ -83,6 +83,13 @@ def seconds_in(unit: str | None) -> float | None:
     return ratio(unit, "s")
 
 
+def raised(unit: str | None, power: int) -> str | None:
+    """Return the unit of a result that is in `unit` to some power."""
+    if not unit or not power:
+        return None
+    return f"{unit}^{power}" if unit.isalpha() else f"({unit})^{power}"
+
+
 def _measure(unit: str | None) -> tuple[str | None, float]:
     """Return a unit's base, and its size in that. One that is not known is its own base."""
     if unit and len(unit) > 2 and unit not in _UNITS:

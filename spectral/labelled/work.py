@@ -11,7 +11,7 @@ from spectral.core.warning import warn
 from spectral.drivers import outputs
 from spectral.drivers.points.channel import EXTENT, Limits
 from spectral.drivers.points.picture import Picture
-from spectral.labelled import gaps
+from spectral.labelled import gaps, units
 from spectral.labelled.axes import Axis, axes_of
 from spectral.labelled.placement import Along
 from spectral.labelled.record import (
@@ -107,6 +107,13 @@ class Work:
     def with_gaps(self, present: bool) -> "Work":
         """Return this, known to have gaps or not."""
         return dataclasses.replace(self, has_gaps=present, may_have_gaps=present)
+
+    def in_unit(self, power: int) -> "Work":
+        """Return this, with its values said to be in their unit to some power."""
+        if power == 1 or not (unit := self.source.metadata.get("unit")):
+            return self
+        metadata = self.source.metadata | {"unit": units.raised(unit, power)}
+        return dataclasses.replace(self, source=dataclasses.replace(self.source, metadata=metadata))
 
     def scanned(self) -> "Work":
         """Read lazy floats through once to see if they have gaps, which are costly to keep."""

@@ -264,3 +264,14 @@ def test_one_bright_star_does_not_black_out_the_figure_of_a_match(command, rng, 
     monkeypatch.setattr("spectral.cli.terminal.save_figure", lambda each, _: figures.append(each))
     assert command("match sky.npy star.npy -o found.png").out.startswith("48, 48")
     assert figures[0].axes[0].images[0].get_clim() == pytest.approx((169, 231), abs=5)
+
+
+@pytest.mark.parametrize(
+    ("step", "unit"), [("mean:3", "Jy"), ("local_variance:3", "Jy^2"), ("threshold:0.5", None)]
+)
+def test_the_unit_of_the_values_follows_the_steps(command, rng, step, unit):
+    fits.writeto("sky.fits", rng.random((9, 9), "f4"), fits.Header({"BUNIT": "Jy"}))
+    assert command("filter sky.fits out.fits", step) == QUIET
+    assert fits.getheader("out.fits").get("BUNIT") == unit
+    assert command("filter sky.fits out.zarr", step).code == 0
+    assert zarr.open("out.zarr").attrs.get("units") == unit

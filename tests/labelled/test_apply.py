@@ -252,3 +252,22 @@ def test_a_bare_array_comes_back_bare():
     assert_allclose(apply(spectral.mean_filter, [2, 2, np.nan, 4], 3), [2, 2, np.nan, 4])
     holed = np.ma.masked_equal([2, 2, 9, 4], 9)
     assert apply(spectral.mean_filter, holed, 3).round().tolist() == [2, 2, None, 4]
+
+
+def test_a_given_rate_measures_a_duration(rng):
+    p = apply(spectral.analysis.power_spectrum, rng.random(4000), fs=1000, segment="0.5s")
+    assert (p.segment, p.fs) == ((500,), (1000,))
+
+
+def test_one_scale_may_have_a_unit(rng):
+    image = rng.random((20, 30))
+    stack = apply(spectral.scale_space, Record(image, spacing=(2, 1), units=("um", "um")), "2um")
+    assert_allclose(stack.data, [ndimage.gaussian_filter(image, (1, 2))])
+
+
+def test_the_unit_of_a_record_follows_its_result(rng):
+    volts = Record(rng.random(20), metadata={"unit": "V"})
+    calls = (spectral.mean_filter, 3), (spectral.local_variance, 3), (spectral.threshold, 0.5)
+    found = [apply(function, volts, value).metadata.get("unit") for function, value in calls]
+    assert found == ["V", "V^2", None]
+    assert volts.metadata == {"unit": "V"}

@@ -69,7 +69,7 @@ def test_a_background_is_matched_by_its_labels(sst):
 def test_a_lazy_data_array_keeps_its_gaps_and_a_variance_its_unit(sst):
     sst[2, 4, 4] = np.nan
     result = sst.chunk(lon=6).spectral.local_variance(3)
-    assert (result.chunks is not None, result.units) == (True, "(K)^2")
+    assert (result.chunks is not None, result.units) == (True, "K^2")
     assert_array_equal(result.isnull(), sst.isnull())
     assert_array_equal(sst.spectral.threshold(0.5), np.where(sst.isnull(), np.nan, sst > 0.5))
 

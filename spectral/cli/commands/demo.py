@@ -54,11 +54,8 @@ def _read(path: Path | None) -> Work:
 
     path = path or Path(str(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False)))
     work = Work.of(inputs.Reader().record(path)).measured()
-    if work.data.ndim - (work.channel_axis is not None) != 2 or work.data.shape[2:] not in (
-        (),
-        (1,),
-        (3,),
-    ):
+    is_flat = work.data.ndim - (work.channel_axis is not None) == 2
+    if not is_flat or work.data.shape[2:] not in [(), (1,), (3,)]:
         raise ValueError(
             f"{path} is not a grey or colour photograph: its shape is {work.data.shape}"
         )

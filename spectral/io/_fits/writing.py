@@ -127,6 +127,8 @@ def _cards(record: Record) -> Any:
     unit = str(said.get("unit") or "")
     if unit and unit != header.get("BUNIT") and unit.isascii() and unit.isprintable():
         header["BUNIT"] = unit
+    elif "unit" in said and said["unit"] is None:  # as after a threshold
+        header.remove("BUNIT", ignore_missing=True)
     if "fits" in said and ("placement" in said or data.shape != said["fits"]["shape"]):
         if twins := said["fits"]["twins"]:
             warn(f"{', '.join(twins)} no longer line up with the image")

@@ -143,7 +143,7 @@ class ForSeries(ForDataFrame):
     def record(self) -> Record:
         table = super().record()
         unit = time_columns.quantity_and_unit(str(self.container.name))[1] or None
-        spacing, units = (labels and labels[:1] for labels in (table.spacing, table.units))
+        spacing, units = table.spacing and table.spacing[:1], table.units and table.units[:1]
         metadata = table.metadata | {"unit": unit}
         return Record(table.data[:, 0], None, None, metadata, "t", spacing, units)
 

@@ -100,8 +100,8 @@ class ForDataArray(Adapter):
             if not _STALE_ATTRIBUTES.fullmatch(str(name))
             and (name not in _ATTRIBUTES or _ATTRIBUTES[name] in record.metadata)
         }
-        if power != 1 and (unit := attrs.pop("units", None)) and power:
-            attrs["units"] = f"({unit})^{power}"
+        if power != 1 and (unit := units.raised(attrs.pop("units", None), power)):
+            attrs["units"] = unit
         result = xarray.DataArray(data, self._coords(work), dims, array.name, attrs)
         result.encoding = _encoding(array.encoding, data)
         return result
