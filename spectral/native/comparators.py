@@ -12,10 +12,10 @@ import llvmlite
 import llvmlite.binding as llvm
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 from spectral.native import fingerprint, machine
+from spectral.native.turns import in_turn
 from spectral.native.vector import lane_bits
 from spectral.native.view import ViewType
 from spectral.system import cache
@@ -54,6 +54,7 @@ def run_routine(_: Any, routine: Any, rows: ViewType, size: Any) -> Any:
 
 
 @functools.cache
+@in_turn
 def routines(
     design: Callable[..., Sequence[Network]], arguments: tuple[Any, ...], dtype: DType, keyed: bool
 ) -> tuple[int, ...]:
@@ -63,19 +64,18 @@ def routines(
     """
     target = llvmlite.__version__, machine.NAME, machine.FEATURES
     name = "network-" + fingerprint.of(_module, design, arguments, dtype.str, keyed, target)[:24]
-    with global_compiler_lock:
-        processor, engine = _compiler()
-        if not engine.get_function_address(f"{name}-0"):
-            if not (code := cache.read(f"loops/{name}")):
-                cache.COMPILING.info("compiling %s", name)
-                module = _module(name, design(*arguments), dtype, keyed)
-                code = processor.emit_object(llvm.parse_assembly(str(module)))
-                cache.write(f"loops/{name}", code)
-            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-            engine.finalize_object()
-        addresses: list[int] = []
-        while address := engine.get_function_address(f"{name}-{len(addresses)}"):
-            addresses.append(address)
+    processor, engine = _compiler()
+    if not engine.get_function_address(f"{name}-0"):
+        if not (code := cache.read(f"loops/{name}")):
+            cache.COMPILING.info("compiling %s", name)
+            module = _module(name, design(*arguments), dtype, keyed)
+            code = processor.emit_object(llvm.parse_assembly(str(module)))
+            cache.write(f"loops/{name}", code)
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+    addresses: list[int] = []
+    while address := engine.get_function_address(f"{name}-{len(addresses)}"):
+        addresses.append(address)
     return tuple(addresses)
 
 

@@ -7,7 +7,6 @@ compiled anew.
 """
 
 import contextlib
-import os
 import pickle
 import sys
 import threading
@@ -18,10 +17,10 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import compiler, config, registry, serialize, types
-from numba.core.compiler_lock import global_compiler_lock
 
 from spectral.native import fingerprint, lean, machine, vector  # noqa: F401 (counts in fingerprints)
 from spectral.native.tapes import recordings
+from spectral.native.turns import in_turn
 from spectral.native.view import ViewType
 from spectral.system import cache
 
@@ -33,14 +32,6 @@ _SETTINGS = (
     "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "DISABLE_INTEL_SVML", "BOUNDSCHECK",
     "DEBUGINFO_DEFAULT", "EXTEND_VARIABLE_LIFETIMES", "ENABLE_PROFILING",
 )  # fmt: skip
-
-# A child forked in mid-compilation would inherit a lock that no thread of its own holds.
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=global_compiler_lock.acquire,
-        after_in_parent=global_compiler_lock.release,
-        after_in_child=global_compiler_lock.release,
-    )
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -76,11 +67,11 @@ class Compiled:
             calls.append((entry, arguments, result))
         return result
 
+    @in_turn
     def _specialise(self, kinds: tuple[Any, ...], arguments: tuple[Any, ...]) -> Callable[..., Any]:
-        signature = tuple(map(_numba_type, arguments))
-        with global_compiler_lock:
-            if kinds not in self._entries:
-                self._entries[kinds] = self._load_or_compile(signature).entry_point
+        if kinds not in self._entries:
+            signature = tuple(map(_numba_type, arguments))
+            self._entries[kinds] = self._load_or_compile(signature).entry_point
         return self._entries[kinds]
 
     def _load_or_compile(self, signature: tuple[Any, ...]) -> Any:

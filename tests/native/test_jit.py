@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numba.core import codegen, compiler, config
+from numba.core.compiler_lock import global_compiler_lock
 
 import spectral
 
@@ -118,3 +119,18 @@ def test_a_module_that_extends_numba_counts_in_every_fingerprint():
     extensions = [text for text in sources if "numba" in text and extends.search(text)]
     assert extensions
     assert all("fingerprint.include_this_module()" in text for text in extensions)
+
+
+def test_ctrl_c_as_the_compilers_lock_is_taken_leaves_it_free(sample, monkeypatch):
+    first, acquire = sample.imported(), global_compiler_lock.acquire
+
+    def interrupted():
+        acquire()
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(global_compiler_lock, "acquire", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            first()
+    assert not global_compiler_lock.is_locked()
+    assert first() == 121
