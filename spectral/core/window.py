@@ -116,6 +116,11 @@ class Source(NamedTuple):
         return tuple(sorted(axes, key=[*map(abs, strides)].__getitem__, reverse=True))
 
 
+def excess(length: int, kept_bits: int) -> int:
+    """Return by how much a length is over the nearest that has only so many leading bits."""
+    return length % (1 << max(length.bit_length() - kept_bits, 0))
+
+
 def mapped_file(array: Any) -> Any:
     """Return the name of the file that an array maps, or None."""
     while array is not None and not isinstance(array, np.memmap):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, Generic, Self, TypeVar, overload
 
 _T = TypeVar("_T")
+_MOST_NOTED = 2**12
 _FULL_AFTERWARDS = 0.8  # of a memory that has made room, so that it need not do so every time
 
 
@@ -28,6 +29,21 @@ class once(Generic[_T]):  # noqa: N801 (used as `property` is)
             return self
         value = holder.__dict__[self._name] = self._find(holder)
         return value
+
+
+class Noted:
+    """The things that came lately, by their hashes alone."""
+
+    def __init__(self) -> None:
+        self._hashes: set[int] = set()
+
+    def again(self, thing: Hashable) -> bool:
+        """Note a thing, and tell whether it seems to have come before."""
+        if len(self._hashes) > _MOST_NOTED:
+            self._hashes.clear()
+        count = len(self._hashes)
+        self._hashes.add(hash(thing))
+        return len(self._hashes) == count
 
 
 @dataclasses.dataclass(slots=True)

@@ -44,6 +44,54 @@ def test_a_result_is_the_same_bit_for_bit_whatever_came_before(size, dtype, opti
     reference.assert_within_contract(result, reference.convolve(*call, **options), call[1], 200)
 
 
+FILTERS = [
+    lambda x, **options: spectral.gaussian_filter(x, 1.3, **options),
+    lambda x, **options: spectral.gaussian_filter(x, 9, **options),
+    lambda x, **options: spectral.mean_filter(x, 21, origin=-3, **options),
+    lambda x, **options: spectral.binomial_filter(x, 3, dtype=x.dtype, **options),
+    lambda x, **options: spectral.gradient_magnitude(x, **options),
+    lambda x, **options: spectral.laplace(x, **options),
+    lambda x, **options: spectral.maximum_filter(x, 3, **options),
+    lambda x, **options: spectral.median_filter(x, 2, **options),
+    lambda x, **options: spectral.local_std(x, 5, **options),
+]
+
+
+@given(
+    st.sampled_from(FILTERS),
+    st.sampled_from([(999,), (70, 190), (300, 300), (40, 60, 3), (20, 70, 40), (130, 130, 5)]),
+    st.sampled_from(["float32", "uint8"]),
+    st.fixed_dictionaries(
+        {"mode": st.sampled_from(["reflect", "wrap", "constant", "keep"])},
+        optional={"axes": st.sampled_from([0, -1]), "cval": st.just(3)},
+    ),
+    st.sampled_from("CF"),
+)
+@settings(max_examples=settings().max_examples // 2)
+def test_near_shapes_give_the_bits_that_each_would_alone(run, shape, dtype, options, order):
+    rng = np.random.default_rng(shape)
+    whole = rng.uniform(0, 200, shape).astype(dtype, order=order)
+    if len(shape) == 3 and "axes" not in options:
+        options = {**options, "channel_axis": -1}
+    crops = [whole[tuple(slice(n - rng.integers(1 + n // 16)) for n in shape)] for _ in range(8)]
+    in_turn = [run(crop, **options) for crop in crops]
+    for crop, result in zip(crops[2:], in_turn[2:], strict=True):
+        repeats.forget()
+        alone = run(crop, **options)
+        np.testing.assert_array_equal(alone, result, strict=True)
+        assert alone.strides == result.strides
+
+
+def test_a_near_shape_is_not_planned(monkeypatch, rng):
+    image = rng.random((140, 140), np.float32)
+    for side in 140, 139:
+        spectral.gaussian_filter(image[:side], 1.25)
+    monkeypatch.delattr(drafts, "draft")
+    for part in image[:128, :133], image[5:, :131].copy():
+        expected = ndimage.gaussian_filter(part, 1.25)
+        np.testing.assert_allclose(spectral.gaussian_filter(part, 1.25), expected, atol=1e-6)
+
+
 def test_new_sigmas_weights_and_shapes_are_not_priced_again(monkeypatch, rng):
     image = rng.random((280, 280), np.float32)
     spectral.gaussian_filter(image, 2)

@@ -43,11 +43,11 @@ class Job:
         self.shape = window.out_shape
         self._refuses_nan = nan_policy == "raise"
         self._computed = window.fitting() if window.uses("keep") else None
-        self._is_plain = len(sweeps) == 1 and self._computed is None and not self._refuses_nan
+        self.is_plain = len(sweeps) == 1 and self._computed is None and not self._refuses_nan
 
     def __call__(self, image: Array, out: Any = None) -> Array:
         """Filter a checked array of the planned shape and type."""
-        if out is None and self._is_plain and type(image) is np.ndarray:
+        if out is None and self.is_plain and type(image) is np.ndarray:
             out = outputs.allocate(self.shape, self.dtype, self.window.order)
             self.sweeps[0].run(Arrays(image, out))
             return out
@@ -71,6 +71,12 @@ class Job:
         else:
             self._run_into(Arrays(source, np.asarray(out), mask, out_mask))
         return outputs.deliver(out, out_mask)
+
+    def shorter(self, image: Array) -> Array:
+        """Filter a plain array that is no longer than planned, by a job of one tile."""
+        out = outputs.allocate(image.shape, self.dtype, self.window.order)
+        self.sweeps[0].run_shorter(Arrays(image, out))
+        return out
 
     def _run_into(self, arrays: Arrays) -> None:
         """Write into the user's array, which may be the input, and only if that will succeed."""

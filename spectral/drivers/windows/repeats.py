@@ -9,14 +9,18 @@ import numpy as np
 
 from spectral.core.options import Options
 from spectral.core.window import Source, mapped_file
-from spectral.drivers.windows import jobs
+from spectral.drivers.windows import jobs, near_shapes
 from spectral.system import resources
 from spectral.system.arrays import Array
+from spectral.system.memory import Noted
 
 _MOST_BYTES = 2**17  # of an array among the arguments
 _immutable: set[type] = {int, float, bool, str, NoneType, type, FunctionType}
 # How long a job lasts is for its planner to say.
 _jobs: weakref.WeakValueDictionary[Hashable, jobs.Job] = weakref.WeakValueDictionary()
+_shared: dict[Hashable, jobs.Job | None] = {}  # among near shapes, if they can
+_MOST_SHARED = 2**10
+_calls, _keys = Noted(), Noted()
 
 
 class Checked(NamedTuple):
@@ -38,11 +42,20 @@ def run(
     key = _key(
         check, image, keywords if out is None else {**keywords, "out": _type_of(out)}, arguments
     )
-    if (job := _jobs.get(key)) is None:
-        make, image, options = check(image, keywords, *arguments)
-        if key is None or options.nan_policy == "preserve":
-            return jobs.run(make, image, options, out)
-        job = _jobs[key] = make(Source.of(image), options)
+    if (job := _jobs.get(key)) is not None:
+        return job(image, out)
+    near = None if key is None or out is not None else _near_key(key, image)
+    if shared := _shared.get(near):
+        return shared.shorter(image)
+    make, image, options = check(image, keywords, *arguments)
+    if key is None or options.nan_policy == "preserve":
+        return jobs.run(make, image, options, out)
+    source = Source.of(image)
+    job = _jobs[key] = make(source, options)
+    if near is not None and near not in _shared:
+        if len(_shared) >= _MOST_SHARED:
+            _shared.clear()
+        _shared[near] = near_shapes.shared_job(make, source, options, job)
     return job(image, out)
 
 
@@ -54,19 +67,33 @@ def trust(kind: type) -> None:
 def forget() -> None:
     """Have every call planned again."""
     _jobs.clear()
+    _shared.clear()
 
 
 def _key(
     check: Any, image: Any, keywords: Mapping[str, Any], arguments: tuple[Any, ...]
-) -> Hashable:
+) -> tuple[Hashable, Hashable] | None:
+    """Return what tells a call from others: all but the array's lengths and strides, and those."""
     if type(image) is not np.ndarray or (image.base is not None and mapped_file(image)):
         return None
     try:
         spelled = _spelled((*arguments, *keywords.values()))
     except _MayChangeError:
         return None
-    array = image.shape, image.strides, image.dtype
-    return check, array, resources.core_count(), spelled, *keywords
+    call = check, image.dtype, resources.core_count(), spelled, *keywords
+    return call, (image.shape, image.strides)
+
+
+def _near_key(key: tuple[Hashable, Hashable], image: Array) -> Hashable:
+    """Return the key for near shapes, if the call has been made but not with this shape."""
+    is_known, is_repeated = _calls.again(key[0]), _keys.again(key)
+    if is_repeated or not is_known:
+        return None
+    return (
+        key[0],
+        near_shapes.shortest(image.shape),
+        Source(image.shape, image.dtype, image.strides).order(),
+    )
 
 
 class _MayChangeError(Exception):

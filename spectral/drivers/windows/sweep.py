@@ -99,6 +99,21 @@ class Sweep:
             functools.partial(sweep._filter_tile, run), sweep._tiles.numbers, self.threads
         )
 
+    def run_shorter(self, arrays: Arrays) -> None:
+        """Run a sweep of one tile, on arrays whose axes may be shorter than its own."""
+        layout, first = self.layout, self._tiles.bounds(0)
+        source = layout.view(arrays.source)
+        sides = source.shape[:-1]
+        shape, out_shape = layout.merged(layout.extended(sides)), layout.merged(sides)
+        place = TileBounds(first.corner, shape, None, None, first.region, (), out_shape, ())
+        self._filter(arrays, place, source, first.corner, None, layout.rows(arrays.out))
+
+    @property
+    def tile_bytes(self) -> int:
+        """The size of a tile's inputs, or of as many results."""
+        samples = math.prod(self.layout.merged(self.layout.extended(self.block)))
+        return samples * max(self.filter.tile_dtype.itemsize, self.filter.out_dtype.itemsize)
+
     def _tapes_name(self, arrays: Arrays) -> Hashable:
         """Return all that decides which loops a tile takes, but its shape. None if Python does."""
         source, out, source_mask, _ = arrays
@@ -109,9 +124,7 @@ class Sweep:
 
     @once
     def _is_all_loops(self) -> bool:
-        samples = math.prod(self.layout.merged(self.layout.extended(self.block)))
-        itemsize = max(self.filter.tile_dtype.itemsize, self.filter.out_dtype.itemsize)
-        is_small = samples * itemsize <= _MOST_TAPED_BYTES
+        is_small = self.tile_bytes <= _MOST_TAPED_BYTES
         return self.filter.is_all_loops and not self.omit_nan and is_small
 
     @once

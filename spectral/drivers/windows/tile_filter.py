@@ -23,6 +23,8 @@ class TileFilter(ABC):
     """Whether it can leave samples out, and an output's own sample is then enough for it."""
     is_all_loops = False
     """Whether only compiled loops touch the samples, for as long as none returns anything true."""
+    is_fitted_to_lengths = False
+    """Whether it would have been made differently for an array of slightly other lengths."""
 
     @abstractmethod
     def apply(self, tile: Array, out: Array) -> None:

@@ -19,10 +19,9 @@ from spectral.engine.problem import LOOSEST_TOLERANCE, Blend, Problem, fits_floa
 from spectral.kernels import Kernel
 from spectral.kernels.internal import weights_of
 from spectral.system import resources
-from spectral.system.memory import Recent
+from spectral.system.memory import Noted, Recent
 
 _KEPT_BYTES, _DRAFT_BYTES = 2**26, 2**17  # for all recent drafts, and for one beside its weights
-_MOST_NOTED = 2**12
 _CHOICES = ("auto", *planner.METHODS)
 
 
@@ -56,7 +55,7 @@ class Draft(NamedTuple):
 
 _recent = Recent[Draft](_KEPT_BYTES)
 _latest_of_kind = Recent[list[Draft]](_KEPT_BYTES // 2)
-_asked: set[int] = set()
+_asked = Noted()
 
 
 def make_job(
@@ -85,7 +84,7 @@ def draft(request: Request) -> Draft:
     if latest := _latest_of_kind.get(kind):
         is_new = structure is not None and kernel is not latest[0].request.kernel
         found = _adapted(latest[0], request, placed, new_weights=is_new)
-        if found and not found.passes[0].transform and not _was_asked(request):
+        if found and not found.passes[0].transform and not _asked.again(request):
             latest[0] = found  # it is cheap to make again, and most are never asked for twice
             return found
     found = found or _afresh(request)
@@ -96,15 +95,6 @@ def draft(request: Request) -> Draft:
     elif held <= _KEPT_BYTES // 8:
         _latest_of_kind.keep(kind, [found], held)
     return found
-
-
-def _was_asked(request: Request) -> bool:
-    """Note a request, and tell whether it seems to have come before."""
-    if len(_asked) > _MOST_NOTED:
-        _asked.clear()
-    count = len(_asked)
-    _asked.add(hash(request))
-    return len(_asked) == count
 
 
 def _afresh(request: Request) -> Draft:

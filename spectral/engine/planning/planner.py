@@ -12,7 +12,7 @@ import math
 from collections.abc import Hashable
 
 from spectral.core.dtypes import is_integer
-from spectral.core.window import Span, Window
+from spectral.core.window import Span, Window, excess
 from spectral.engine import costs
 from spectral.engine.methods.box import Box
 from spectral.engine.methods.direct import Direct
@@ -128,7 +128,7 @@ def rounded(placed: Window) -> Window:
     """Shorten each axis of what is computed by up to a fifth, to a length that many share."""
     spans = []
     for length, outputs, size, lead, mode, centre in placed.computed().spans:
-        cut = _excess(min(length, outputs), _KEPT_BITS)
+        cut = excess(min(length, outputs), _KEPT_BITS)
         spans.append(Span(length - cut, outputs - cut, size, lead, mode, centre))
     return Window(tuple(spans), placed.order, placed.cval)
 
@@ -144,7 +144,7 @@ def _with_sides_rounded(
         is_integer(problem.source_dtype) and kernel.as_fraction()
     ):
         return placed, kernels
-    sides = [side - _excess(side, _KEPT_BITS + 1) for side in kernel.shape]
+    sides = [side - excess(side, _KEPT_BITS + 1) for side in kernel.shape]
     spans = [
         span._replace(size=side, lead=side // 2, centre=side // 2) if span.size > _SHORT else span
         for span, side in zip(placed.spans, sides, strict=True)
@@ -153,10 +153,6 @@ def _with_sides_rounded(
     if (shortened := Weights(factors=tuple(lines))).is_uniform != kernel.is_uniform:
         return placed, kernels
     return placed._replace(spans=tuple(spans)), (shortened,)
-
-
-def _excess(length: int, kept_bits: int) -> int:
-    return length % (1 << max(length.bit_length() - kept_bits, 0))
 
 
 def structure(kernel: Weights, tolerance: float, method: str) -> Hashable:

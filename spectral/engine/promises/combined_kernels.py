@@ -24,6 +24,7 @@ class Combined(TileFilter):
         self._parts, self._combination = parts, combination
         self.tile_dtype, real = parts[0].tile_dtype, parts[0].method.dtype
         self.out_dtype = dtypes.complex_of(real) if combination == "complex" else real
+        self.is_fitted_to_lengths = parts[0].is_fitted_to_lengths
         stencils = [part.method.stencil for part in parts if isinstance(part.method, Direct)]
         direct = stencils and combination != "complex" and self.tile_dtype == real
         self._lengths = Lengths(stencils, combination == "euclidean") if direct else None

@@ -32,6 +32,7 @@ class Linear(TileFilter):
         self._rounds = problem.whole is not None and not method.local
         self._guarded = not method.local and not problem.exact
         self._sum: Callable[[Array, Array], None] = Guarded(method) if self._guarded else method
+        self.is_fitted_to_lengths = method.transform is not None
         is_complex = problem.source_dtype.kind == "c"
         self.tile_dtype = self.out_dtype = (
             dtypes.complex_of(method.dtype) if is_complex else method.dtype
