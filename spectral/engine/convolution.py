@@ -202,15 +202,8 @@ def _checked(
     convolve: bool,
     options: Options,
 ) -> Checked:
-    return checked_kernel(image, options.for_out(keywords["out"]), kernel, method, convolve)
-
-
-def checked_kernel(
-    image: Any, options: Options, kernel: Any, method: str, convolve: bool
-) -> Checked:
-    """Return the call that `run` makes."""
     make = functools.partial(make_job, _as_kernel(kernel), method, convolve)
-    return Checked(make, checks.image("image", image), options)
+    return Checked(make, checks.image("image", image), options.for_out(keywords["out"]))
 
 
 def _as_kernel(kernel: Any) -> Kernel | Blend:

@@ -8,6 +8,7 @@ import numpy as np
 
 from spectral.core import borders, checks
 from spectral.core.options import Options
+from spectral.kernels import Kernel
 from spectral.system.arrays import Array, DType, Shape
 
 _MODES = frozenset([*borders.MODES, *borders.GRID_NAMES]) - {"shrink", "keep"}
@@ -18,9 +19,9 @@ class DeclinedError(ValueError):
 
 
 class Linear(NamedTuple):
-    """A correlation or a convolution, with an array of weights or a `Kernel`."""
+    """A correlation or a convolution."""
 
-    kernel: Any
+    kernel: Kernel
     options: Options
     convolve: bool = False
 

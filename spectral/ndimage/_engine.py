@@ -56,8 +56,9 @@ def _runner() -> Callable[..., Array]:
 def _checked(
     image: Array, _: Mapping[str, Any], translate: Translation, output: Any, *arguments: Any
 ) -> "Checked":
-    from spectral.engine.convolution import checked_kernel
+    from spectral.drivers.windows.repeats import Checked
     from spectral.filters.order import checked_rank
+    from spectral.ndimage._zeros import job_for
 
     require(image.size)
     call = translate(image.ndim, *arguments)
@@ -66,4 +67,4 @@ def _checked(
         return checked_rank(image, options, call.size, call.footprint, call.rank)
     dtype = result_type(image.dtype, output, has_complex_weights=call.kernel.dtype.kind == "c")
     options = call.options._replace(dtype=dtype)
-    return checked_kernel(image, options, call.kernel, "auto", call.convolve)
+    return Checked(functools.partial(job_for, call.kernel, call.convolve), image, options)

@@ -73,7 +73,7 @@ def convolve1d(
 
 
 def _weighted(ndim: int, weights: Any, convolve: bool, *placing: Any) -> Linear:
-    return Linear(np.asarray(weights), at_once(ndim, *placing), convolve)
+    return Linear(kernels.Kernel(np.asarray(weights)), at_once(ndim, *placing), convolve)
 
 
 @served(SUMS)

@@ -14,6 +14,7 @@ from spectral.core import dtypes
 from spectral.system.arrays import Array, DType
 
 _HUGE = 2.0**53  # SciPy works in float64, which lacks integers past this
+_MOST_FOLDS = 8  # SciPy reflects an N-D window wrongly if it is so many times as long as an axis
 _MODEST = 2.0**18  # up to here, its rounding errors are finer than float64 is near `_SHIFT`
 _SHIFT = np.array(2.0**22)
 
@@ -37,9 +38,7 @@ def by_scipy(
     kind = dtype.kind
     if not dtype.isnative or kind not in "fiub" or dtype.char in "eg":
         return None
-    if "weights" in given and np.asarray(given["weights"]).dtype.kind == "c":
-        return None
-    if family is RANKS and image.ndim == 1 and not _is_plain_window(given, image.size):
+    if not _is_plain_window(image, given, family):
         return None
     if output is None:
         result = given["output"] = dtype  # finding it takes SciPy as long as our checks take us
@@ -81,11 +80,24 @@ def _limits(dtype: DType) -> list[Array]:
     return [np.array(end, float) for end in dtypes.integer_range(dtype)]
 
 
-def _is_plain_window(given: dict[str, Any], length: int) -> bool:
-    """SciPy's rank filter for 1-D is wrong with holes, past a short signal, and in another type."""
-    size = given.get("size")
-    is_plain = given.keys().isdisjoint(("footprint", "origin", "output"))
-    return is_plain and type(size) is int and size <= length
+def _is_plain_window(image: Array, given: dict[str, Any], family: Family) -> bool:
+    """Tell whether a window is real, and clear of SciPy's faults."""
+    if (window := given.get("weights", given.get("footprint"))) is not None:
+        window = np.asarray(window)
+        sides = window.shape if window.dtype.kind != "c" else ()
+    elif family is RANKS:
+        size = given.get("size")
+        sides = size if isinstance(size, tuple | list) else (size,)
+        sides = sides if set(map(type, sides)) == {int} else ()
+    else:
+        return True
+    if not sides or not image.ndim:
+        return False
+    if family is RANKS and image.ndim == 1:  # it errs on holes, short signals and other types
+        return max(sides) <= image.size and given.keys().isdisjoint(
+            ("footprint", "origin", "output")
+        )
+    return max(sides) < _MOST_FOLDS * min(image.shape)
 
 
 def _is_within(samples: Array, limit: float) -> bool:

@@ -11,7 +11,7 @@ import scipy.ndimage
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 
-from spectral import ndimage
+from spectral import kernels, ndimage
 from spectral.ndimage import _serving
 
 CROSS = scipy.ndimage.generate_binary_structure(2, 1)
@@ -93,6 +93,12 @@ class TestAtAnySize:
         result = ndimage.median_filter(signal, footprint=marks, origin=origin, output=float)
         assert_array_equal(result, expected)
 
+    def test_a_window_far_longer_than_its_axis_is_reflected_rightly(self, rng):
+        image, weights = rng.random((2, 3)), rng.random((17, 1))
+        windows = sliding_window_view(np.pad(image, [(8, 8), (0, 0)], "symmetric"), 17, axis=0)
+        assert_allclose(ndimage.correlate(image, weights), windows @ weights[:, 0])
+        assert_array_equal(ndimage.median_filter(image, (17, 1)), np.median(windows, axis=-1))
+
     def test_a_mask_is_ignored_as_in_scipy(self):
         masked = np.ma.MaskedArray([3.0, 6, 9], [0, 1, 0])
         result = ndimage.uniform_filter(input=masked, size=3)
@@ -103,6 +109,19 @@ class TestAtAnySize:
         for extra in {"out": np.empty(5)}, {"size": 3}, {"workers": 1}:
             with pytest.raises(TypeError):
                 ndimage.uniform_filter(np.ones(5), 3, **extra)
+
+
+@pytest.mark.parametrize(
+    "argument", [30, np.asarray(kernels.disk(20)), np.ones((41, 41)) - np.eye(41)]
+)
+def test_what_scipy_leaves_at_zero_stays_there(argument, rng):
+    name = "convolve" if np.ndim(argument) else "gaussian_filter"
+    image = rng.uniform(1, 2, (330, 300)).astype("float32")
+    for _ in "with no zeros", "with many":
+        expected = getattr(scipy.ndimage, name)(image, argument)
+        assert_allclose(getattr(ndimage, name)(image, argument), expected, rtol=1e-5, atol=0)
+        image[100:], image[:, 90:] = 0, 0
+    assert not expected.all()
 
 
 def test_a_small_array_needs_no_compiler():
