@@ -87,7 +87,7 @@ def _is_plain_window(image: Array, given: dict[str, Any], family: Family) -> boo
         sides = window.shape if window.dtype.kind != "c" else ()
     elif family is RANKS:
         size = given.get("size")
-        sides = size if isinstance(size, tuple | list) else (size,)
+        sides = tuple(size) if isinstance(size, tuple | list) else (size,)
         sides = sides if set(map(type, sides)) == {int} else ()
     else:
         return True

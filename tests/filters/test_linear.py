@@ -215,7 +215,7 @@ def test_unsharp_masking_and_high_boost(method, rng):
         (lambda x: spectral.gaussian_filter(x, -1), "sigma=-1"),
         (lambda x: spectral.gaussian_filter(x, np.nan), "sigma=nan"),
         (lambda x: spectral.gaussian_filter(x, (1, 2, 3)), "3 values for 2"),
-        (lambda x: spectral.gaussian_filter(x, 1, output=x), "output= is not an option"),
+        (lambda x: spectral.gaussian_filter(x, 1, output=x), "write out= or dtype="),
         (lambda x: spectral.gaussian_filter(x, 1, order=1, nan_policy="omit"), "negative"),
         (lambda x: spectral.mean_filter(x, 0), "size=0"),
         (lambda x: spectral.weighted_mean(x, [[0.1, 0.2, -0.3]]), "weights sum to zero"),

@@ -203,7 +203,7 @@ def test_what_only_holds_samples_is_refused_with_the_way_to_them(holder, advice)
 
 def test_help_on_a_method_shows_its_own_arguments(sst):
     text = pydoc.render_doc(sst.spectral.notch, renderer=pydoc.plaintext)
-    assert "notch(frequencies" in text
+    assert "notch(frequencies" in "".join(text.split())  # a long signature may be wrapped
     assert "mains hum" in text
     assert "degrees_north" not in text
 

@@ -33,8 +33,9 @@ def test_every_name_is_there_with_scipys_signature():
     for name in scipy.ndimage.__all__:
         ours, theirs = getattr(ndimage, name), getattr(scipy.ndimage, name)
         assert (ours is theirs) == (name not in SERVED)
-        assert pickle.loads(pickle.dumps(ours)) is ours
-        assert inspect.signature(ours) == inspect.signature(theirs)
+        if name in SERVED:
+            assert pickle.loads(pickle.dumps(ours)) is ours
+            assert inspect.signature(ours) == inspect.signature(theirs)
     assert not hasattr(ndimage, "blur")
 
 

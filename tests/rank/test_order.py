@@ -193,10 +193,15 @@ def test_the_smallest_windows_equal_scipys(shape, dtype, channels, mode, seed):
     rank = int(rng.integers(footprint.sum()))
     origin = tuple(rng.integers(-(size // 2), (size + 1) // 2).tolist())
     options = {"footprint": footprint, "axes": (-3, -2), "mode": mode, "origin": origin}
-    expected = ndimage.rank_filter(image, rank, cval=3, **options)
+    in_full = {  # as older SciPy takes no origin beside axes=
+        "footprint": footprint.reshape(*[1] * (image.ndim - 3), *size, 1),
+        "origin": (*[0] * (image.ndim - 3), *origin, 0),
+        "mode": mode,
+    }
+    expected = ndimage.rank_filter(image, rank, cval=3, **in_full)
     if dtype == "f4":
         image[..., rng.choice([0, -1]), rng.choice([0, 9, -2, -1]), -1] = np.nan
-        expected[ndimage.maximum_filter(np.isnan(image), **options)] = np.nan
+        expected[ndimage.maximum_filter(np.isnan(image), **in_full)] = np.nan
     np.testing.assert_array_equal(spectral.rank_filter(image, rank, cval=3, **options), expected)
 
 
