@@ -10,7 +10,7 @@ from spectral.core.options import Options
 from spectral.ndimage._arguments import Linear, at_once, axes_of, by_axis, by_box, require
 from spectral.ndimage._engine import run
 from spectral.ndimage._serving import served
-from spectral.ndimage._small import SUMS
+from spectral.ndimage._small import LIGHT_SUMS, RUNNING_SUMS, SUMS
 from spectral.system.arrays import Array
 
 
@@ -76,7 +76,7 @@ def _weighted(ndim: int, weights: Any, convolve: bool, *placing: Any) -> Linear:
     return Linear(kernels.Kernel(np.asarray(weights)), at_once(ndim, *placing), convolve)
 
 
-@served(SUMS)
+@served(LIGHT_SUMS)
 def uniform_filter(
     input: Any,
     size: Any = 3,
@@ -91,7 +91,7 @@ def uniform_filter(
     return run(_uniform, input, output, size, axes, mode, cval, origin)
 
 
-@served(SUMS)
+@served(RUNNING_SUMS)
 def uniform_filter1d(
     input: Any,
     size: Any,
@@ -111,7 +111,7 @@ def _uniform(ndim: int, *arguments: Any) -> Linear:
     return Linear(kernels.box(sides), options)
 
 
-@served(SUMS)
+@served(LIGHT_SUMS)
 def sobel(
     input: Any, axis: Any = -1, output: Any = None, mode: Any = "reflect", cval: Any = 0.0
 ) -> Array:
@@ -119,7 +119,7 @@ def sobel(
     return run(_derivative, input, output, "sobel", axis, mode, cval)
 
 
-@served(SUMS)
+@served(LIGHT_SUMS)
 def prewitt(
     input: Any, axis: Any = -1, output: Any = None, mode: Any = "reflect", cval: Any = 0.0
 ) -> Array:
@@ -138,7 +138,7 @@ def require_one_extension(options: Options) -> None:
     require(len(options.axes) == 1 or "constant" not in options.mode or options.cval == 0)
 
 
-@served(SUMS)
+@served(LIGHT_SUMS)
 def laplace(
     input: Any, output: Any = None, mode: Any = "reflect", cval: Any = 0.0, *, axes: Any = None
 ) -> Array:

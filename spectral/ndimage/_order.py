@@ -10,7 +10,7 @@ from spectral.core import checks
 from spectral.ndimage._arguments import Ranked, at_once, by_box, require
 from spectral.ndimage._engine import run
 from spectral.ndimage._serving import served
-from spectral.ndimage._small import EXTREMES, RANKS
+from spectral.ndimage._small import EXTREMES, RANKS, RUNNING_EXTREMES
 from spectral.system.arrays import Array
 
 LEAST, GREATEST = 0, -1
@@ -48,7 +48,7 @@ def maximum_filter(
     return run(extreme, input, output, GREATEST, size, footprint, axes, mode, cval, origin)
 
 
-@served(EXTREMES)
+@served(RUNNING_EXTREMES)
 def minimum_filter1d(
     input: Any,
     size: Any,
@@ -63,7 +63,7 @@ def minimum_filter1d(
     return run(extreme, input, output, LEAST, side, None, (axis,), (mode,), cval, (origin,))
 
 
-@served(EXTREMES)
+@served(RUNNING_EXTREMES)
 def maximum_filter1d(
     input: Any,
     size: Any,

@@ -5,6 +5,7 @@ always gives the same bits.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from spectral.system.arrays import Array, DType
 
 _HUGE = 2.0**53  # SciPy works in float64, which lacks integers past this
 _MOST_FOLDS = 8  # SciPy reflects an N-D window wrongly if it is so many times as long as an axis
+_MOST_RANKED = 2**16  # samples in all windows together, past which planning a rank pays
 _MODEST = 2.0**18  # up to here, its rounding errors are finer than float64 is near `_SHIFT`
 _SHIFT = np.array(2.0**22)
 
@@ -24,10 +26,12 @@ class Family(NamedTuple):
 
     small: int  # under this many samples, SciPy needs about as long as planning does
     small_if_rounded: int = 0  # none, if each output is one of the inputs
+    ranks: bool = False
 
 
 SUMS, COMPOSITES = Family(4096, 256), Family(4096, 4096)
-EXTREMES, RANKS = Family(4096), Family(1024)
+LIGHT_SUMS, RUNNING_SUMS = Family(8192, 256), Family(16384, 256)
+EXTREMES, RUNNING_EXTREMES, RANKS = Family(4096), Family(8192), Family(4096, ranks=True)
 
 
 def by_scipy(
@@ -81,22 +85,26 @@ def _limits(dtype: DType) -> list[Array]:
 
 
 def _is_plain_window(image: Array, given: dict[str, Any], family: Family) -> bool:
-    """Tell whether a window is real, and clear of SciPy's faults."""
+    """Tell whether a window is real, light enough, and clear of SciPy's faults."""
     if (window := given.get("weights", given.get("footprint"))) is not None:
         window = np.asarray(window)
         sides = window.shape if window.dtype.kind != "c" else ()
-    elif family is RANKS:
-        size = given.get("size")
-        sides = tuple(size) if isinstance(size, tuple | list) else (size,)
-        sides = sides if set(map(type, sides)) == {int} else ()
-    else:
+    elif not family.ranks:
         return True
+    elif type(size := given.get("size")) is int:
+        sides = (size,) * image.ndim
+    elif isinstance(size, tuple | list) and set(map(type, size)) == {int}:
+        sides = tuple(size)
+    else:
+        return False
     if not sides or not image.ndim:
         return False
-    if family is RANKS and image.ndim == 1:  # it errs on holes, short signals and other types
+    if family.ranks and image.ndim == 1:  # it errs on holes, short signals and other types
         return max(sides) <= image.size and given.keys().isdisjoint(
             ("footprint", "origin", "output")
         )
+    if family.ranks and image.size * math.prod(sides) > _MOST_RANKED:
+        return False
     return max(sides) < _MOST_FOLDS * min(image.shape)
 
 
