@@ -1,6 +1,7 @@
 """A long line of prime length goes to SciPy, whose transforms cannot be interrupted."""
 
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -25,7 +26,9 @@ def test_the_result_is_that_of_the_plain_transform(mode, rng):
     np.testing.assert_allclose(result, expected[:PRIME], rtol=0, atol=1e-12)
 
 
-def test_ctrl_c_does_not_wait_for_the_transform(monkeypatch):
+def test_ctrl_c_does_not_wait_for_the_transform(monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     released, ended, transform = threading.Event(), threading.Event(), fft.rfft
 
     def stuck(*arguments, **options):
