@@ -46,7 +46,7 @@ def _find_steps() -> dict[str, Callable[..., Any]]:
     public = {
         name.removesuffix("_filter"): getattr(spectral, name)
         for name in dir(spectral)
-        if name not in ("plot", "io", "apply")
+        if name not in ("plot", "io", "ndimage", "apply")  # no steps, and slow to import
     }
     public |= {f"noise_{name}": getattr(spectral.noise, name) for name in spectral.noise.__all__}
     found = {

@@ -52,6 +52,14 @@ def test_importing_loads_nothing_heavy():
     assert run(script, prelude="") == "set()"
 
 
+def test_the_command_starts_without_what_few_jobs_need():
+    script = """
+        import spectral.cli, sys
+        print({'pyfftw', 'matplotlib', 'dask', 'scipy.ndimage', 'scipy.fft'} & set(sys.modules))
+    """
+    assert run(script, prelude="") == "set()"
+
+
 def test_a_damaged_cache_is_rebuilt_and_a_good_one_reused(tmp_path):
     def compiled():
         return run("print(compiled_by(check_both_kinds))", SPECTRAL_CACHE_DIR=str(tmp_path))
