@@ -19,6 +19,7 @@ from spectral.system.arrays import Array
 
 _MOST_SIDE = 201  # or a block would be nearly all overlap
 _MOST_SAMPLES = 2**15 - 1
+_TALLNESS, _WIDENESS = 14, 5  # of a block, in square roots of the window's side; by measurement
 _INT16, _UINT16 = np.dtype(np.int16), np.dtype(np.uint16)
 
 
@@ -51,8 +52,8 @@ class ByPivots:
     def __call__(self, tile: Array, out: Array) -> None:
         """Fill `out`."""
         height, width = self._footprint.shape[-2:]
-        rows = _block_side(out.shape[-2], height, 1)
-        columns = _block_side(out.shape[-1] // self._step, width, COLUMNS)
+        rows = _block_side(out.shape[-2], height, _TALLNESS, 1)
+        columns = _block_side(out.shape[-1] // self._step, width, _WIDENESS, COLUMNS)
         count, places = (rows + height - 1) * (columns + width - 1), (rows + height) * GRID
         keys, items, tallies = ranking.buffers(count, places - GRID, tile.dtype)
         follow_pivots(
@@ -72,9 +73,9 @@ class ByPivots:
         return ends[marks.any(axis=0)].ravel(), 0 if marks.all() else _disc_limit(marks)
 
 
-def _block_side(outputs: int, side: int, multiple: int) -> int:
+def _block_side(outputs: int, side: int, scale: int, multiple: int) -> int:
     """Choose a side for the blocks: larger ones sort less twice, but search further."""
     room = GRID + 1 - side
-    wanted = min(math.ceil(10 * math.sqrt(side) / multiple), room // multiple) * multiple
+    wanted = min(math.ceil(scale * math.sqrt(side) / multiple), room // multiple) * multiple
     even = -(-outputs // -(-outputs // wanted))
     return min(-(-even // multiple) * multiple, outputs)
