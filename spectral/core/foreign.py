@@ -96,7 +96,15 @@ def keeps_channels_apart(function: _F) -> _F:
         try:
             return function(image, *arguments, **options | {"channel_axis": axis})
         except AxisCountError:
-            return function(image, *arguments, **options)
+            result = function(image, *arguments, **options)
+        if any(channel_axis_of(each) is not None for each in (*arguments, *options.values())):
+            warnings.warn(
+                f"{function.__name__} takes the kernel's channels for one more axis, and so mixes "
+                f"them; use spectral.apply(spectral.{function.__name__}, image, kernel) to pair "
+                "channel with channel, or say what to filter with axes=",
+                stacklevel=2,
+            )
+        return result
 
     return cast(_F, filter_image)
 

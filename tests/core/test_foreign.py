@@ -99,3 +99,12 @@ def test_a_data_frame_is_pointed_to_apply():
         spectral.mean_filter(table, 3)
     result = spectral.mean_filter(table, 3, axes=0, nan_policy="omit")
     np.testing.assert_allclose(result, [[1, 10], [2, 10], [3, 10]])
+
+
+def test_a_kernel_with_channels_is_pointed_to_apply(rng):
+    voice, hall = (Record(rng.random(shape), channel_axis=1) for shape in [(50, 1), (9, 2)])
+    with pytest.warns(UserWarning, match=r"mixes them; use spectral.apply\(spectral.convolve,"):
+        mixed = spectral.convolve(voice, hall)
+    np.testing.assert_array_equal(mixed, spectral.convolve(voice, hall, axes=(0, 1)))
+    paired = spectral.apply(spectral.convolve, voice, hall, shape="full").data
+    np.testing.assert_allclose(paired[:, 1], np.convolve(voice.data[:, 0], hall.data[:, 1]))
