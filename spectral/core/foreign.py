@@ -101,7 +101,7 @@ def keeps_channels_apart(function: _F) -> _F:
             warnings.warn(
                 f"{function.__name__} takes the kernel's channels for one more axis, and so mixes "
                 f"them; use spectral.apply(spectral.{function.__name__}, image, kernel) to pair "
-                "channel with channel, or say what to filter with axes=",
+                "the channels of two sounds, or say what to filter with axes=",
                 stacklevel=2,
             )
         return result

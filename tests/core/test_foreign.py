@@ -102,9 +102,11 @@ def test_a_data_frame_is_pointed_to_apply():
 
 
 def test_a_kernel_with_channels_is_pointed_to_apply(rng):
-    voice, hall = (Record(rng.random(shape), channel_axis=1) for shape in [(50, 1), (9, 2)])
+    spectral.io.write("voice.wav", Record(rng.random((50, 1)), 1, 8000))
+    spectral.io.write("hall.wav", Record(rng.random((9, 2)), 1, 8000))
+    voice, hall = map(spectral.io.read, ["voice.wav", "hall.wav"])
     with pytest.warns(UserWarning, match=r"mixes them; use spectral.apply\(spectral.convolve,"):
         mixed = spectral.convolve(voice, hall)
     np.testing.assert_array_equal(mixed, spectral.convolve(voice, hall, axes=(0, 1)))
     paired = spectral.apply(spectral.convolve, voice, hall, shape="full").data
-    np.testing.assert_allclose(paired[:, 1], np.convolve(voice.data[:, 0], hall.data[:, 1]))
+    np.testing.assert_allclose(paired[:, 1], np.convolve(voice.data[:, 0], hall.data[:, 1]), 1e-5)
