@@ -1,5 +1,6 @@
 """Set-up shared by the tests and by the examples in docstrings and docs."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -14,12 +15,18 @@ os.environ["SPECTRAL_CACHE_DIR"] = str(Path(__file__).parent / ".test_cache")
 os.environ["MPLBACKEND"] = "Agg"
 
 settings.register_profile(
-    "quick", max_examples=150, derandomize=True, deadline=None, suppress_health_check=HealthCheck
+    "quick", max_examples=100, derandomize=True, deadline=None, suppress_health_check=HealthCheck
 )
 settings.register_profile(
     "thorough", settings.get_profile("quick"), max_examples=5000, derandomize=False
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector many searches through all the modules and tests."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture

@@ -1,5 +1,7 @@
 """Inputs that several test modules share."""
 
+import functools
+
 import numpy as np
 from hypothesis import strategies as st
 
@@ -77,12 +79,17 @@ def disguise(array, how):
 DISGUISES = ["plain", "fortran", "reversed", "strided", "swapped", "unaligned", "read-only"]
 
 
+@functools.cache
+def _lengths(longest):
+    return st.integers(1, 4) | st.integers(1, longest)
+
+
 @st.composite
 def geometries(draw, modes, shapes=("same", "same", "valid", "full")):
     """Draw an image shape, a window shape and options that fit them."""
     ndim = draw(st.integers(1, 4))
     longest = {1: 700, 2: 90, 3: 24, 4: 7}[ndim]
-    shape = tuple(draw(st.integers(1, 4) | st.integers(1, longest)) for _ in range(ndim))
+    shape = tuple(draw(_lengths(longest)) for _ in range(ndim))
     axes = tuple(draw(st.permutations(range(ndim)))[: draw(st.integers(1, ndim))])
     out_shape = draw(st.sampled_from(shapes))
     widest = {1: 40, 2: 11, 3: 5, 4: 3}[len(axes)]

@@ -31,7 +31,8 @@ def windows(image, size, leads, trails, modes, cval=0, absent=None):
         else:
             image, present = (np.pad(a, widths, _PAD.get(mode, "edge")) for a in (image, present))
     last = tuple(range(image.ndim, 2 * image.ndim))
-    copied = ~sliding_window_view(inside, size).all(axis=last)
+    within = sliding_window_view(inside, size)
+    copied = ~within.all(axis=last) if "keep" in modes else np.zeros(within.shape[: last[0]], bool)
     return sliding_window_view(image, size), sliding_window_view(present, size), copied
 
 
