@@ -173,7 +173,9 @@ def loops_in_the_source():
 
 
 @pytest.mark.parametrize(
-    "processor", [{}, {"NUMBA_CPU_NAME": "generic"}], ids=["native", "generic"]
+    "processor",
+    [{}, pytest.param({"NUMBA_CPU_NAME": "generic"}, marks=pytest.mark.slow)],
+    ids=["native", "generic"],
 )
 def test_every_loop_stays_inside_its_arrays(processor):
     script = "from tests.product.test_fences import run_fenced; run_fenced()"

@@ -105,6 +105,11 @@ sys.modules["resource"] = None
     assert run("check('fft'); check('direct'); print('ok')", prelude + PRELUDE) == "ok"
 
 
+def test_a_processor_without_wide_vectors_can_filter():
+    script = "check('direct'); check('separable'); check_both_kinds(); print('ok')"
+    assert run(script, NUMBA_CPU_NAME="generic") == "ok"
+
+
 def test_a_spawned_child_can_filter():
     script = """
         import multiprocessing
