@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 
 from spectral import kernels, ndimage
-from spectral.ndimage import _serving
+from spectral.ndimage import _linear, _serving
 
 CROSS = scipy.ndimage.generate_binary_structure(2, 1)
 USUAL = {
@@ -123,6 +123,13 @@ def test_what_scipy_leaves_at_zero_stays_there(argument, rng):
         assert_allclose(getattr(ndimage, name)(image, argument), expected, rtol=1e-5, atol=0)
         image[100:], image[:, 90:] = 0, 0
     assert not expected.all()
+
+
+def test_a_repeated_call_with_a_large_kernel_is_not_translated_again(rng, monkeypatch):
+    image, weights = rng.uniform(1, 2, (330, 300)), rng.random((41, 41))
+    first = ndimage.convolve(image, weights)
+    monkeypatch.setattr(_linear, "at_once", lambda *_: pytest.fail("it was translated again"))
+    assert_array_equal(ndimage.convolve(image, weights), first)
 
 
 def test_a_small_array_needs_no_compiler():
