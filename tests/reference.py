@@ -32,7 +32,8 @@ def windows(image, size, leads, trails, modes, cval=0, absent=None):
             image, present = (np.pad(a, widths, _PAD.get(mode, "edge")) for a in (image, present))
     last = tuple(range(image.ndim, 2 * image.ndim))
     within = sliding_window_view(inside, size)
-    copied = ~within.all(axis=last) if "keep" in modes else np.zeros(within.shape[: last[0]], bool)
+    outputs = within.shape[: image.ndim]
+    copied = ~within.all(axis=last) if "keep" in modes else np.zeros(outputs, bool)
     return sliding_window_view(image, size), sliding_window_view(present, size), copied
 
 
