@@ -1,25 +1,34 @@
-"""The public surface as plain data. Run this on a release to record it:
+"""The public surface as plain data. Run this on a release to record it, under the next number:
 
-python tests/product/released/surface.py > tests/product/released/surface.json
+python tests/product/released/surface.py > tests/product/released/surface_2.json
 """
 
 import inspect
 import json
+import re
 import typing
 
+import numpy as np
+import pandas as pd
 import typer
+import xarray
+from typer.testing import CliRunner
 
 import spectral
-from spectral.cli import app, steps
+import spectral.accessors
+from spectral import analysis
+from spectral.cli import app
 
-MODULES = ["", "kernels", "analysis", "plot", "io", "noise"]
-OPERATORS = ["__call__", "__array__", "__iter__", "__len__", "__getitem__"]
+MODULES = ["", "kernels", "gains", "analysis", "plot", "io", "noise"]
+OPERATORS = ["__call__", "__array__", "__iter__", "__len__", "__getitem__", "__mul__", "__rmul__"]
+# Only a function makes these, as the class takes arguments of private types.
+NOT_CALLED = ["Gain", "MeasuredResponse", "PowerSpectrum", "Spectrogram"]
 
 
 def parameters(function):
     """List a signature as Python writes it, with shared options spelled out and no types."""
     found, signature = [], inspect.signature(function)
-    for each in signature.parameters.values():
+    for each in (each for each in signature.parameters.values() if each.name[0] != "_"):
         if each.kind is each.KEYWORD_ONLY and not any(name[0] == "*" for name in found):
             found.append("*")
         if each.kind is each.VAR_KEYWORD and typing.get_origin(each.annotation) is typing.Unpack:
@@ -30,26 +39,79 @@ def parameters(function):
     return found
 
 
-def members(kind):
+def examples():
+    """Return an object of each class whose attributes are set as it is made."""
+    signal = np.arange(64.0) % 5
+    made = [
+        analysis.frequency_response([1, 2]),
+        analysis.spectrum(signal),
+        analysis.power_spectrum(signal),
+        analysis.spectrogram(signal),
+        analysis.measure_response(signal, signal),
+    ]
+    return {type(each): each for each in made}
+
+
+def members(kind, example):
     """Map what a class offers to its parameters, or to None if it is not called."""
-    names = [name for name in dir(kind) if name[0] != "_" or name in OPERATORS]
-    names += [field.name for field in getattr(kind, "__dataclass_fields__", {}).values()]
+    names = {*dir(example), *getattr(kind, "__dataclass_fields__", ())}
     return {
         name: parameters(member)
         if inspect.isfunction(member := getattr(kind, name, None)) or inspect.ismethod(member)
         else None
         for name in sorted(names)
+        if name[0] != "_" or name in OPERATORS
     }
 
 
 def library():
-    found = {}
+    found, made = {}, examples()
     for module in (getattr(spectral, name) if name else spectral for name in MODULES):
         for name in module.__all__:
             if not inspect.ismodule(thing := getattr(module, name)):
-                entry = {"home": thing.__module__, "parameters": parameters(thing)}
-                entry |= {"members": members(thing)} if inspect.isclass(thing) else {}
+                entry = {"home": thing.__module__}
+                entry |= {} if name in NOT_CALLED else {"parameters": parameters(thing)}
+                if inspect.isclass(thing):
+                    entry["members"] = members(thing, made.get(thing, thing))
                 found[f"{module.__name__}.{name}"] = entry
+    return found
+
+
+def drop_ins():
+    """List our own functions in `ndimage`. Their parameters are those of the installed SciPy."""
+    homes = {name: getattr(spectral.ndimage, name).__module__ for name in spectral.ndimage.__all__}
+    return {
+        f"spectral.ndimage.{name}": {"home": home}
+        for name, home in sorted(homes.items())
+        if home.startswith("spectral.")
+    }
+
+
+def accessors():
+    """Map each kind of container to the methods of its accessor."""
+
+    def methods(holder, prefix=""):
+        for name in dir(holder):
+            member = getattr(holder, name)
+            yield from [prefix + name] if callable(member) else methods(member, f"{name}.")
+
+    return {
+        f"accessor {kind.__name__}": list(methods(kind([1.0]).spectral))
+        for kind in (xarray.DataArray, pd.Series, pd.DataFrame)
+    }
+
+
+def words():
+    """Map each step, kernel and gain that the command's help lists to its arguments.
+
+    They stand as keywords: their order, and the shared options, are the library function's.
+    """
+    found = {}
+    for command, noun in ("filter", "step"), ("response", "filter"):
+        text = CliRunner().invoke(app, [command, "--help"]).output
+        for name, rest in re.findall(r"^    ([a-z_]+)((?:\[?:.+)?)$", text, re.MULTILINE):
+            given = re.findall(r":(\w+)(=[^]]*)?", rest)
+            found[f"{noun} {name}"] = ["*", *(key.lower() + default for key, default in given)]
     return found
 
 
@@ -77,7 +139,7 @@ def commands():
 
 
 if __name__ == "__main__":
-    entries = library() | commands() | {"steps": sorted(steps.STEPS)}
+    entries = library() | drop_ins() | accessors() | commands() | words()
     print(
         "{",
         ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in entries.items()),

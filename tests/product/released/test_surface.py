@@ -1,4 +1,7 @@
-"""A program written against the release keeps working. `surface.json` records what it could use."""
+"""A program written against a release keeps working.
+
+`surface.json` records what it could use of the first, and `surface_2.json` of the second.
+"""
 
 import importlib
 import json
@@ -6,13 +9,23 @@ from operator import attrgetter
 from pathlib import Path
 
 import pytest
+import scipy.ndimage
 
 import spectral
-from spectral.cli import steps
 from tests.product.released import surface
 
-RELEASED = json.loads(Path(__file__).with_name("surface.json").read_text("utf-8"))
+FIRST, SECOND = (
+    json.loads(Path(__file__).with_name(name).read_text("utf-8"))
+    for name in ("surface.json", "surface_2.json")
+)
 ANY_DEFAULT = ("...", "<factory>")
+each_release = pytest.mark.parametrize("released", [FIRST, SECOND], ids=["first", "second"])
+
+
+def entries(released, start):
+    found = {name: entry for name, entry in released.items() if name.startswith(start)}
+    assert found
+    return found
 
 
 def breaks(old, new):
@@ -53,11 +66,13 @@ def test_a_break_is_noticed(new, sound):
     assert (breaks(["x", "size=3", "*", "mode='wrap'"], new.split()) == []) == sound
 
 
-def test_every_function_and_class_takes_the_calls_that_it_took():
-    today, found = surface.library(), {}
-    for name in (name for name in RELEASED if name.startswith("spectral.")):
-        old, new = RELEASED[name], today[name]
-        found[name] = breaks(old["parameters"], new["parameters"])
+@each_release
+def test_every_function_and_class_takes_the_calls_that_it_took(released):
+    today, found = surface.library() | surface.drop_ins(), {}
+    for name, old in entries(released, "spectral.").items():
+        new = today[name]
+        if "parameters" in old:
+            found[name] = breaks(old["parameters"], new["parameters"])
         for member, parameters in old.get("members", {}).items():
             now = new["members"].get(member, "gone")
             if now == "gone" or (now is None) != (parameters is None):
@@ -67,18 +82,39 @@ def test_every_function_and_class_takes_the_calls_that_it_took():
     assert {name: faults for name, faults in found.items() if faults} == {}
 
 
-def test_every_name_is_where_a_pickle_looks_for_it():
-    for name in (name for name in RELEASED if name.startswith("spectral.")):
-        home = importlib.import_module(RELEASED[name]["home"])
+@each_release
+def test_every_name_is_where_a_pickle_looks_for_it(released):
+    for name, entry in entries(released, "spectral.").items():
+        home = importlib.import_module(entry["home"])
         assert getattr(home, name.split(".")[-1]) is attrgetter(name.partition(".")[2])(spectral)
 
 
-def test_every_command_takes_the_flags_and_steps_that_it_took():
+def test_ndimage_takes_the_calls_that_scipy_takes():
+    assert set(scipy.ndimage.__all__) <= set(spectral.ndimage.__all__)
+    for name in scipy.ndimage.__all__:
+        theirs, ours = (getattr(module, name) for module in (scipy.ndimage, spectral.ndimage))
+        assert breaks(surface.parameters(theirs), surface.parameters(ours)) == [], name
+
+
+def test_every_accessor_has_the_methods_that_it_had():
+    today = surface.accessors()
+    for name, methods in entries(SECOND, "accessor ").items():
+        assert set(methods) - set(today[name]) == set(), name
+
+
+@each_release
+def test_every_command_takes_the_flags_that_it_took(released):
     today = surface.commands()
-    for name in (name for name in RELEASED if name.split()[0] == "spectral"):
-        for flag, old in RELEASED[name].items():
+    for name in (name for name in released if name.split()[0] == "spectral"):
+        for flag, old in released[name].items():
             new = today[name][flag]
             assert (new["value"], new["default"]) == (old["value"], old["default"]), (name, flag)
         needed = {flag for flag, new in today[name].items() if new["required"]}
-        assert needed <= {flag for flag, old in RELEASED[name].items() if old["required"]}
-    assert set(RELEASED["steps"]) <= set(steps.STEPS)
+        assert needed <= {flag for flag, old in released[name].items() if old["required"]}
+
+
+def test_every_step_kernel_and_gain_takes_the_arguments_that_it_took():
+    today = surface.words()
+    assert {f"step {name}" for name in FIRST["steps"]} <= set(today)
+    for name, old in (entries(SECOND, "step ") | entries(SECOND, "filter ")).items():
+        assert breaks(old, today[name]) == [], name
