@@ -1,4 +1,4 @@
-"""Files as the released `io.write` made them are read whole, and without a warning.
+"""Files as the first release's `io.write` made them are read whole, and without a warning.
 
 Each is built here by the library calls that the release made.
 """
