@@ -1,13 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench figures
+.PHONY: demo test test-long lint wheel usual bench figures
 
 demo: .venv/installed
 	$(BIN)/spectral demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n auto --dist worksteal
+
+test-long: .venv/installed-dev
+	$(BIN)/pytest -q -n auto --dist worksteal -m "slow or hypothesis" --hypothesis-profile=full
+
+wheel: | $(BIN)/python
+	SPECTRAL_BUILD_LEVELS=all $(BIN)/python -m pip wheel -q --no-deps --wheel-dir dist .
+
+usual: .venv/installed-dev
+	SPECTRAL_CACHE_DIR=.test_cache $(BIN)/python -m tests.product.usual
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

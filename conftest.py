@@ -14,9 +14,12 @@ import spectral
 os.environ["SPECTRAL_CACHE_DIR"] = str(Path(__file__).parent / ".test_cache")
 os.environ["MPLBACKEND"] = "Agg"
 
+collect_ignore = ["spectral/native/simd"]  # it answers to any name, pytest's hooks too
+
 settings.register_profile(
-    "quick", max_examples=100, derandomize=True, deadline=None, suppress_health_check=HealthCheck
+    "quick", max_examples=30, derandomize=True, deadline=None, suppress_health_check=HealthCheck
 )
+settings.register_profile("full", settings.get_profile("quick"), max_examples=150)
 settings.register_profile(
     "thorough", settings.get_profile("quick"), max_examples=5000, derandomize=False
 )

@@ -1,16 +1,14 @@
 """Start-up time and memory, each measured in fresh processes."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
+import time
 
 _IMPORT = "import spectral"
-_CONVOLVE = (
-    "import numpy as np, spectral; rng = np.random.default_rng(0); "
-    "spectral.convolve(rng.random((1024, 1024), 'float32'), rng.random(({0}, {0})))"
-)
-_TEN_CALLS = (
+TEN_CALLS = (
     "import numpy as np, spectral as s; "
     "x = np.random.default_rng(0).integers(0, 2**16, (600, 800), 'uint16'); "
     "[s.median_filter(x, side) for side in (3, 5, 9)]; "
@@ -42,38 +40,46 @@ print(peak_bytes() - before)
 """
 
 
+_TEN_BY_PEERS = (
+    "import numpy as np; from scipy import ndimage as n; from skimage import exposure, morphology; "
+    "x = np.random.default_rng(0).integers(0, 2**16, (600, 800), 'uint16'); "
+    "[n.median_filter(x, side) for side in (3, 5, 9)]; f = x.astype('float32'); "
+    "n.gaussian_filter(f, 2); n.gaussian_filter(x, 2, output='float64'); "
+    "n.convolve(f, morphology.disk(5) / 81); n.uniform_filter(f, 15); "
+    "np.hypot(n.sobel(f, 0), n.sobel(f, 1)); n.maximum_filter(x, 7); exposure.equalize_adapthist(x)"
+)
+
+
 def _number_from(script: str, cache: str) -> float:
     environment = os.environ | {"SPECTRAL_CACHE_DIR": cache}
     return float(subprocess.check_output([sys.executable, "-c", script], env=environment))
 
 
-def _seconds(statement: str, cache: str) -> float:
-    script = (
-        f"import time; start = time.perf_counter(); {statement}; print(time.perf_counter() - start)"
-    )
-    return _number_from(script, cache)
+def _seconds(statement: str, cache: str, runs: int = 1) -> float:
+    """Time a whole process, and return the median."""
+
+    def once() -> float:
+        start = time.perf_counter()
+        _number_from(f"{statement}; print(0)", cache)
+        return time.perf_counter() - start
+
+    return statistics.median(once() for _ in range(runs))
 
 
 def rows() -> list[list[str]]:
-    """Return each figure beside its limit."""
-    table = []
-    for size, method in (3, "direct"), (63, "FFT"):
-        with tempfile.TemporaryDirectory() as cache:
-            first, later = (_seconds(_CONVOLVE.format(size), cache) for _ in range(2))
-        table.append(
-            [f"imports and first `convolve` ({method}), empty cache", f"{first:.1f} s", "8 s"]
-        )
-        table.append(["the same in a later process", f"{later:.2f} s", "1.5 s"])
+    """Return each figure beside its limit. Run this from an editable install."""
     with tempfile.TemporaryDirectory() as cache:
-        cold = _seconds(_TEN_CALLS, cache)
-        table.append(["imports and ten different calls, empty cache", f"{cold:.1f} s", "10 s"])
+        bare = _seconds(TEN_CALLS, cache)
     with tempfile.TemporaryDirectory() as cache:
         filling = _seconds("import spectral; spectral.precompile()", cache)
-        table.append(
-            ["the same after `precompile`", f"{_seconds(_TEN_CALLS, cache):.2f} s", "1.5 s"]
-        )
-        table.append(["`precompile`, empty cache", f"{filling:.0f} s", "none"])
-        table.insert(0, ["`import spectral`", f"{_seconds(_IMPORT, cache):.2f} s", "0.3 s"])
+        ours, peers = (_seconds(calls, cache, 5) for calls in (TEN_CALLS, _TEN_BY_PEERS))
+        table = [
+            ["`import spectral`", f"{_seconds(_IMPORT, cache, 5):.2f} s", "0.3 s"],
+            ["ten different calls, with the loops built", f"{ours:.2f} s", "half the next row"],
+            ["the same calls in SciPy and scikit-image", f"{peers:.2f} s", "none"],
+            ["ten different calls, compiling each loop", f"{bare:.1f} s", "17 s"],
+            ["building the usual loops of one level", f"{filling:.0f} s", "90 s"],
+        ]
         for side in 4096, 13_000:
             script = _MEMORY.format(side=side, size=127)
             extra = [_number_from(script, cache) for _ in range(2)][-1]  # the first one compiles

@@ -23,9 +23,8 @@ from spectral.engine.plan import format_seconds
 from spectral.fourier.fftw import plans
 from spectral.fourier.lanes import schedules
 from spectral.fourier.lanes.strips import Schedule, transform
-from spectral.native.jit import Compiled
-from spectral.native.simd import lanes, load, store, zeros
-from spectral.native.view import View
+from spectral.native.compiler import Compiled
+from spectral.native.simd import View, lanes, load, store, zeros
 from spectral.system import scratch
 from spectral.system.arrays import Array
 

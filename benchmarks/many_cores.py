@@ -1,5 +1,7 @@
 """How much of a large job holds the GIL, and so how far more cores could take it."""
 
+import contextlib
+import gc
 import time
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +12,7 @@ import numpy as np
 import spectral
 from benchmarks.data import dense_kernel, photograph
 from benchmarks.race import on_threads
-from spectral.native.jit import Compiled
+from spectral.native.compiler import Compiled, Verbatim
 from spectral.system import scratch
 from spectral.system.arrays import Array
 
@@ -45,47 +47,30 @@ _JOBS: dict[str, tuple[tuple[int, ...], str, Callable[[Array], object]]] = {
 }
 
 
-class _Stopwatch(dict[Any, Callable[..., Any]]):
-    """Stands in for a loop's entry points, and adds up the time that is spent in them."""
+def held_share(job: Callable[[], object]) -> float:
+    """Return the share of one thread's time outside our loops. NumPy's all counts as held."""
+    job()
+    spent, shares = [0.0], []
 
-    seconds = 0.0
-
-    def __init__(self, entries: dict[Any, Callable[..., Any]]) -> None:
-        super().__init__({kinds: self._timed(entry) for kinds, entry in entries.items()})
-
-    @staticmethod
-    def _timed(entry: Callable[..., Any]) -> Callable[..., Any]:
+    def timed(entry: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:
             start = time.perf_counter()
             result = entry(*arguments)
-            _Stopwatch.seconds += time.perf_counter() - start
+            spent[0] += time.perf_counter() - start
             return result
 
         return call
 
-
-def held_share(job: Callable[[], object]) -> float:
-    """Return the share of one thread's time outside our loops. NumPy's all counts as held."""
-    used: set[Compiled] = set()
-    call = Compiled.__call__
-    scratch.dependants().clear()  # tapes would go round the stopwatches
-    with mock.patch.object(Compiled, "__call__", lambda *given: used.add(given[0]) or call(*given)):
-        job()
-    entries = {loop: loop._entries for loop in used}
-    shares = []
-    scratch.dependants().clear()
-    try:
-        for loop in used:
-            loop._entries = _Stopwatch(entries[loop])
+    with contextlib.ExitStack() as patches:
+        patches.callback(scratch.dependants().clear)
+        scratch.dependants().clear()  # tapes would go round the stopwatches
+        for loop in (each for each in gc.get_objects() if type(each) in (Compiled, Verbatim)):
+            patches.enter_context(mock.patch.object(loop, "_entry", timed(loop._entry)))
         for _ in range(7):
-            _Stopwatch.seconds, start = 0, time.perf_counter()
+            spent[0], start = 0, time.perf_counter()
             result = job()  # kept, as freeing it is the caller's time
-            shares.append(1 - _Stopwatch.seconds / (time.perf_counter() - start))
+            shares.append(1 - spent[0] / (time.perf_counter() - start))
             del result
-    finally:
-        scratch.dependants().clear()
-        for loop in used:
-            loop._entries = entries[loop]
     return float(np.median(shares))
 
 

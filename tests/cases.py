@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+from hypothesis import settings
 from hypothesis import strategies as st
 
 METHODS = ["auto", "direct", "separable", "box", "fft", "fftw"]
@@ -77,6 +78,11 @@ def disguise(array, how):
 
 
 DISGUISES = ["plain", "fortran", "reversed", "strided", "swapped", "unaligned", "read-only"]
+
+
+def examples(count):
+    """Mark a costly property, which draws so many examples where others draw 150."""
+    return settings(max_examples=max(count * settings().max_examples // 150, 5))
 
 
 @functools.cache

@@ -1,10 +1,23 @@
 """The loops that fill a tile from an array, and round a tile's result into one."""
 
-from spectral.native.jit import Verbatim, inline
+from spectral.native.compiler import Verbatim, inline
 from spectral.native.machine import VECTOR_BYTES
-from spectral.native.rows import plane_count, plane_start
-from spectral.native.simd import any_nan, lanes, load, one_lane, prefetch, store, zeros
-from spectral.native.view import View, axis_count, byte_address, extent, pitch
+from spectral.native.simd import (
+    View,
+    any_nan,
+    axis_count,
+    byte_address,
+    extent,
+    lanes,
+    load,
+    one_lane,
+    pitch,
+    plane_count,
+    plane_start,
+    prefetch,
+    store,
+    zeros,
+)
 from spectral.system.scratch import LINE_BYTES
 
 _REGISTERS = LINE_BYTES // VECTOR_BYTES

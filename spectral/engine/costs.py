@@ -83,7 +83,7 @@ class Costs:
 
 def _entry() -> str:
     """Name the saved costs after the processor and the model, so that stale ones go unread."""
-    identity = repr((machine.NAME, machine.FEATURES, SHIPPED))
+    identity = repr((machine.NAME, machine.LEVEL, SHIPPED))
     return f"costs-{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from spectral.core import dtypes
 from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.kernels.internal import Weights
-from spectral.native.whole_numbers import reciprocal
 from spectral.system.arrays import Array, DType
 
 UINT8, UINT16, INT16, INT32 = map(np.dtype, ("uint8", "uint16", "int16", "int32"))
@@ -67,3 +66,11 @@ def _in_the_lanes(divisor: int, bias: int, top: int, result: DType) -> tuple[flo
     offset, (low, high) = bias // divisor, dtypes.integer_range(result)
     limits = max(low + offset, 0), min(high + offset, 2**16 - 1)
     return inverse and (bias, divisor - 1, *inverse, *limits, offset)
+
+
+def reciprocal(divisor: int, greatest: int) -> tuple[int, int] | None:
+    """Return what lets `quotient` divide 16-bit numbers up to `greatest` exactly, or None."""
+    shift = (divisor - 1).bit_length() - 1
+    multiplier = -(-(2 ** (16 + shift)) // divisor)
+    excess = multiplier * divisor - 2 ** (16 + shift)
+    return (multiplier, shift) if excess * greatest < 2 ** (16 + shift) else None

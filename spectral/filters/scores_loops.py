@@ -2,9 +2,12 @@
 
 import math
 
-from spectral.native.jit import Compiled, inline
+from spectral.native.compiler import Compiled, inline
 from spectral.native.simd import (
+    Vector,
+    View,
     at_most,
+    extent,
     lane,
     lanes,
     load,
@@ -15,8 +18,6 @@ from spectral.native.simd import (
     store,
     zeros,
 )
-from spectral.native.vector import Vector
-from spectral.native.view import View, extent
 
 
 @inline

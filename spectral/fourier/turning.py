@@ -1,9 +1,18 @@
 """Copying between views of one shape, where the two may run along different axes."""
 
-from spectral.native.jit import Compiled, inline
-from spectral.native.shuffles import transpose
-from spectral.native.simd import lanes, load, prefetch, store, zeros
-from spectral.native.view import View, byte_address, extent, pitch
+from spectral.native.compiler import Compiled, inline
+from spectral.native.simd import (
+    View,
+    byte_address,
+    extent,
+    lanes,
+    load,
+    pitch,
+    prefetch,
+    store,
+    transpose,
+    zeros,
+)
 from spectral.system.arrays import Array
 
 _ROWS_AHEAD = 12  # the processor does not foresee the jump from one long row to the next

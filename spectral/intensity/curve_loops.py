@@ -7,11 +7,21 @@ from typing import Any
 import numpy as np
 
 from spectral.drivers.points.pointwise import Loop
-from spectral.native.jit import Compiled, inline
-from spectral.native.logarithm import log2
-from spectral.native.simd import exp2, lanes, load, maximum, minimum, store, where_nonzero, zeros
-from spectral.native.vector import Vector
-from spectral.native.view import View, extent
+from spectral.native.compiler import Compiled, inline
+from spectral.native.simd import (
+    Vector,
+    View,
+    exp2,
+    extent,
+    lanes,
+    load,
+    log2,
+    maximum,
+    minimum,
+    store,
+    where_nonzero,
+    zeros,
+)
 from spectral.system.arrays import Array, DType
 
 _SPARE = 64  # samples, enough for any vector

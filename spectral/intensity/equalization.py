@@ -15,8 +15,8 @@ from spectral.drivers.points.channel import DISTRIBUTION, Channel, Distribution
 from spectral.drivers.points.picture import GreyKeywords, Picture
 from spectral.drivers.points.pointwise import Curve, Table
 from spectral.drivers.points.ranking import Levels
-from spectral.native.jit import Compiled
-from spectral.native.view import View, extent
+from spectral.native.compiler import Compiled
+from spectral.native.simd import View, extent
 from spectral.system.arrays import Array, DType
 
 _METHODS = ("cdf", "scan", "spread")

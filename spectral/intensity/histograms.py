@@ -21,9 +21,8 @@ from spectral.drivers.points.channel import (
     widest,
 )
 from spectral.drivers.points.picture import Picture
-from spectral.native.jit import Compiled
-from spectral.native.simd import lanes, load, maximum, minimum, store, zeros
-from spectral.native.view import View, extent
+from spectral.native.compiler import Compiled
+from spectral.native.simd import View, extent, lanes, load, maximum, minimum, store, zeros
 from spectral.system.arrays import Array
 
 _DEFAULT_BINS = 256

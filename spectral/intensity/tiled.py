@@ -11,8 +11,8 @@ from spectral.core.blocks import blocks
 from spectral.drivers import copying
 from spectral.drivers.points import pointwise
 from spectral.drivers.points.channel import EXTENT, Channel, Measure
-from spectral.native.jit import Compiled
-from spectral.native.view import View, extent, pitch
+from spectral.native.compiler import Compiled
+from spectral.native.simd import View, extent, pitch
 from spectral.system import scratch, threads
 from spectral.system.arrays import Array, Index, Shape
 

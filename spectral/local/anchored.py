@@ -11,13 +11,23 @@ import math
 from numpy.lib.stride_tricks import as_strided
 
 from spectral.core.dtypes import FLOAT32, FLOAT64
-from spectral.native.jit import Compiled, inline, outline
+from spectral.native.compiler import Compiled, inline, outline
 from spectral.native.machine import VECTOR_BYTES
-from spectral.native.rows import plane_count, plane_start
-from spectral.native.shuffles import transpose
-from spectral.native.simd import lanes, load, maximum, root, store, zeros
-from spectral.native.vector import Vector
-from spectral.native.view import View, extent, pitch
+from spectral.native.simd import (
+    Vector,
+    View,
+    extent,
+    lanes,
+    load,
+    maximum,
+    pitch,
+    plane_count,
+    plane_start,
+    root,
+    store,
+    transpose,
+    zeros,
+)
 from spectral.system import scratch
 from spectral.system.arrays import Array
 

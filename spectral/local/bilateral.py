@@ -11,11 +11,20 @@ from spectral.core.window import Source
 from spectral.drivers.windows import jobs, one_algorithm
 from spectral.drivers.windows.layout import Layout, own_samples
 from spectral.drivers.windows.taps import Taps
-from spectral.native.jit import Compiled, inline
-from spectral.native.rows import plane_count, row_start
-from spectral.native.simd import exp2, lanes, load, one_lane, store, zeros
-from spectral.native.vector import Vector
-from spectral.native.view import View, extent
+from spectral.native.compiler import Compiled, inline
+from spectral.native.simd import (
+    Vector,
+    View,
+    exp2,
+    extent,
+    lanes,
+    load,
+    one_lane,
+    plane_count,
+    row_start,
+    store,
+    zeros,
+)
 from spectral.system.arrays import Array, DType, Shape
 
 _SINGLE_PRECISION_TAPS = 2000

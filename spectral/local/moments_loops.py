@@ -6,12 +6,22 @@ their squared deviations, one of them as an anchor, and their mean's distance fr
 
 import math
 
-from spectral.native.jit import Compiled, inline
-from spectral.native.rows import plane_count, plane_start
-from spectral.native.shuffles import transpose
-from spectral.native.simd import at_most, lanes, load, maximum, store, zeros
-from spectral.native.vector import Vector
-from spectral.native.view import View, extent, pitch
+from spectral.native.compiler import Compiled, inline
+from spectral.native.simd import (
+    Vector,
+    View,
+    at_most,
+    extent,
+    lanes,
+    load,
+    maximum,
+    pitch,
+    plane_count,
+    plane_start,
+    store,
+    transpose,
+    zeros,
+)
 
 Moments = tuple[Vector, Vector, Vector, Vector]
 

@@ -7,10 +7,19 @@ The driver's `streaming.py` makes the `Patching` that says how; for a copied til
 
 from typing import Any, TypeAlias
 
-from spectral.native.jit import inline, outline
-from spectral.native.rows import plane_count, plane_start
-from spectral.native.simd import lanes, load, store, zeros
-from spectral.native.view import View, byte_address, extent, pitch
+from spectral.native.compiler import inline, outline
+from spectral.native.simd import (
+    View,
+    byte_address,
+    extent,
+    lanes,
+    load,
+    pitch,
+    plane_count,
+    plane_start,
+    store,
+    zeros,
+)
 
 Patching: TypeAlias = Any
 """A frame's `places` and `fill`, and the patch."""

@@ -6,10 +6,8 @@ of requests would stall the arithmetic.
 
 from typing import Any, TypeAlias
 
-from spectral.native.jit import inline
-from spectral.native.simd import lanes, prefetch
-from spectral.native.vector import Vector
-from spectral.native.view import View, byte_address, pitch
+from spectral.native.compiler import inline
+from spectral.native.simd import Vector, View, byte_address, lanes, pitch, prefetch
 
 Course: TypeAlias = Any
 """In bytes: where fetching starts, its step for each column, and its step for each quarter."""

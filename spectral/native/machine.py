@@ -1,20 +1,96 @@
-"""The processor that Numba compiles for."""
+"""The level of instructions that loops are compiled for, and what else is known of the processor.
 
-import platform
+Loops are built for a few named levels and not for each processor, so that a wheel can carry them.
+"""
+
+import contextlib
+import os
+from typing import NamedTuple
 
 import llvmlite.binding as llvm
-from numba.core import codegen, config
 
-NAME: str = config.CPU_NAME or llvm.get_host_cpu_name()
-FEATURES: str = (
-    codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-)
 
-VECTOR_BYTES = 64 if "+avx512bw" in FEATURES else 32 if "+avx" in FEATURES else 16
-REGISTERS = 32 if "+avx512bw" in FEATURES or "+neon" in FEATURES else 16
+class Level(NamedTuple):
+    """A set of instructions, by LLVM's names for a processor and for all that it has."""
+
+    name: str
+    cpu: str
+    features: tuple[str, ...]
+    vector_bytes: int
+    registers: int
+
+
+_SSE4 = "sse2", "sse3", "ssse3", "sse4.1", "sse4.2", "popcnt", "cx16", "sahf"
+_AVX2 = *_SSE4, "avx", "avx2", "fma", "bmi", "bmi2", "f16c", "lzcnt", "movbe", "xsave"
+_AVX512 = *_AVX2, "avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl"
+_LEVELS = {
+    "x86_64": (
+        Level("baseline", "x86-64", ("sse2",), 16, 16),
+        Level("sse4", "x86-64-v2", _SSE4, 16, 16),
+        Level("avx2", "x86-64-v3", _AVX2, 32, 16),
+        # Scheduled for Intel, some scalar loops take up to half as long again on a Zen 3.
+        Level("avx2-zen", "znver3", (*_AVX2, "sse4a", "adx"), 32, 16),
+        Level("avx512", "x86-64-v4", _AVX512, 64, 32),
+        Level("avx512vbmi", "x86-64-v4", (*_AVX512, "avx512vbmi"), 64, 32),
+    ),
+    "aarch64": (Level("neon", "generic", ("neon",), 16, 32),),
+}
+# The feature by which ``NUMBA_CPU_FEATURES`` asks for each level.
+_MARKS = {
+    "sse4": "+sse4.2",
+    "avx2": "+avx2",
+    "avx2-zen": "+sse4a",
+    "avx512": "+avx512bw",
+    "avx512vbmi": "+avx512vbmi",
+}
+
+TRIPLE: str = llvm.get_process_triple()
+ARCHITECTURE = TRIPLE.partition("-")[0].replace("arm64", "aarch64")
+LEVELS = _LEVELS.get(ARCHITECTURE, (Level("baseline", "", (), 16, 16),))
+"""Those of this platform, from the one that every processor has."""
+NAME: str = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
 
 INTEGERS_COMPARE_FASTER = NAME.startswith("znver")
 """AMD's Zen has more units for an integer minimum than for a float one; Intel has no more."""
 
-FFTW_HAS_VECTORS = platform.machine().lower() in ("x86_64", "amd64", "x86", "i386", "i686")
+FFTW_HAS_VECTORS = ARCHITECTURE in ("x86_64", "i386", "i686")
 """Elsewhere pyFFTW takes every buffer for unaligned, which turns FFTW's vector code off."""
+
+
+def _host_features() -> set[str]:
+    with contextlib.suppress(RuntimeError):  # LLVM cannot ask every system
+        return {name for name, is_there in llvm.get_host_cpu_features().items() if is_there}
+    return set()
+
+
+_HOST_FEATURES = _host_features()
+
+
+def can_run(level: Level) -> bool:
+    """Tell whether this processor has all of a level's instructions."""
+    return _HOST_FEATURES.union(LEVELS[0].features).issuperset(level.features)
+
+
+def _best_level() -> Level:
+    """Return the highest level that this processor has, and that Numba's variables allow."""
+    usable = list(filter(can_run, LEVELS))
+    allowed = os.environ.get("NUMBA_CPU_FEATURES", "" if NAME.lower() == "generic" else None)
+    if allowed is None:
+        return usable[-1]
+    asked = [level for level in usable if _MARKS.get(level.name) in allowed.split(",")]
+    return asked[-1] if asked else usable[0]
+
+
+LEVEL = _best_level()
+VECTOR_BYTES, REGISTERS = LEVEL.vector_bytes, LEVEL.registers
+
+
+def adopt(level: Level) -> None:
+    """Compile for another level. Loops hold its constants, so none may have been imported yet."""
+    global LEVEL, VECTOR_BYTES, REGISTERS
+    LEVEL, VECTOR_BYTES, REGISTERS = level, level.vector_bytes, level.registers
+
+
+def has(feature: str) -> bool:
+    """Tell whether loops may use some instructions, such as ``"avx2"``."""
+    return feature in LEVEL.features

@@ -2,20 +2,23 @@
 
 import math
 
-from spectral.native.jit import Compiled
-from spectral.native.rows import plane_count, plane_start
+from spectral.native.compiler import Compiled
 from spectral.native.simd import (
+    View,
     absolute,
     any_nan,
     count_above,
+    extent,
     lane,
     lanes,
     load,
     maximum,
     minimum,
+    pitch,
+    plane_count,
+    plane_start,
     zeros,
 )
-from spectral.native.view import View, extent, pitch
 
 
 @Compiled

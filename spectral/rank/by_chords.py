@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spectral.native.comparators import Network, routines
+from spectral.native.compiler import Network, Networks
 from spectral.rank.row_program import RowProgram, Stage, Term
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType, Shape
@@ -71,6 +71,7 @@ def _columns(footprint: Array) -> Columns:
     return columns
 
 
+@Networks
 def _chains(relation: str) -> list[Network]:
     """Return a network for the extreme of each count of terms."""
     return [
@@ -101,7 +102,7 @@ class _Planner:
     def __init__(self, size: Shape, greatest: bool, dtype: DType) -> None:
         self._size, self._dtype, self._planes = size, dtype, math.prod(size[:-2])
         self._last_row, self._reach = size[-2] - 1, size[-1] - 1
-        self._routines = routines(_chains, (">" if greatest else "<",), dtype, False)
+        self._routines = _chains.routines(dtype, ">" if greatest else "<")
         self._stages: list[Stage] = []
         self._made: dict[tuple[Term, ...], int] = {}
 

@@ -7,11 +7,19 @@ when the answer lies in it. So the time hardly depends on the window.
 
 import numpy as np
 
-from spectral.native.jit import Compiled, inline
-from spectral.native.rows import plane_count, plane_start
-from spectral.native.simd import count_above, load, some_lanes, store
-from spectral.native.vector import Vector
-from spectral.native.view import View, extent, pitch
+from spectral.native.compiler import Compiled, inline
+from spectral.native.simd import (
+    Vector,
+    View,
+    count_above,
+    extent,
+    load,
+    pitch,
+    plane_count,
+    plane_start,
+    some_lanes,
+    store,
+)
 from spectral.system import scratch
 from spectral.system.arrays import Array, Shape
 

@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from spectral.native.comparators import routines
 from spectral.native.machine import INTEGERS_COMPARE_FASTER, VECTOR_BYTES
 from spectral.rank import networks
 from spectral.rank.row_program import RowProgram, Stage
@@ -31,8 +30,8 @@ def stages(footprint: Array, rank: int, step: int, dtype: DType) -> tuple[int, i
     keyed = INTEGERS_COMPARE_FASTER and dtype.kind == "f" and dtype.itemsize <= VECTOR_BYTES // 8
     keyed &= count >= _FEWEST_KEYED
     if not _shares_columns(footprint.shape, count):
-        return 0, routines(networks.for_samples, (count, rank), dtype, keyed)[0], 0
-    sort, pick = routines(networks.by_columns, (count // width, width, rank, step), dtype, keyed)
+        return 0, networks.for_samples.routines(dtype, count, rank, keyed=keyed)[0], 0
+    sort, pick = networks.by_columns.routines(dtype, count // width, width, rank, step, keyed=keyed)
     return sort, pick, len(networks.candidates(count // width, width, rank))
 
 

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from spectral.native.regions import COUNT
+from spectral.native.simd import PLACES
 from spectral.rank import ranking
 from spectral.rank.pivot_loops import COLUMNS, GRID, follow_pivots
 from spectral.system import scratch
@@ -59,7 +59,7 @@ class ByPivots:
         follow_pivots(
             tile.view(keys.dtype), out.view(keys.dtype), ranking.SIGNS[tile.dtype.kind], self._step,
             self._rank, rows, columns, *self._outline, keys, items, tallies,
-            scratch.borrow("places", (count + COUNT,), _UINT16),
+            scratch.borrow("places", (count + PLACES,), _UINT16),
             scratch.borrow("segments", (places,), _INT16),
             scratch.borrow("pivots", (2 * COLUMNS,), _INT16),
         )  # fmt: skip

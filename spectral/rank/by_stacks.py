@@ -9,12 +9,19 @@ import math
 import numpy as np
 
 from spectral.drivers.windows.streaming import Frame
-from spectral.native.comparators import routines, run_routine
+from spectral.native.compiler import Compiled
 from spectral.native.in_place import standing_for
-from spectral.native.jit import Compiled
-from spectral.native.rows import plane_count, plane_start
-from spectral.native.simd import lanes, zeros
-from spectral.native.view import View, byte_address, extent, pitch
+from spectral.native.simd import (
+    View,
+    byte_address,
+    extent,
+    lanes,
+    pitch,
+    plane_count,
+    plane_start,
+    run_routine,
+    zeros,
+)
 from spectral.rank import networks
 from spectral.rank.row_loops import INSIDE, MOST_OPERANDS
 from spectral.system import scratch
@@ -38,7 +45,7 @@ class ByStacks:
         height, width = footprint.shape[-2:]
         count = min(height, 2)  # a taller stack has more rows than a cache set, if they share one
         window = footprint.tobytes(), width, rank, count, step
-        (routine,) = routines(networks.stacked, window, dtype, False)
+        (routine,) = networks.stacked.routines(dtype, *window)
         self._constants = routine, height, width, count, step
         self._fill = np.empty(1, dtype)
 

@@ -7,10 +7,16 @@ long as the comparisons.
 import numpy as np
 
 from spectral.drivers.windows.taps import Taps
-from spectral.native.comparators import run_routine
-from spectral.native.jit import Verbatim
-from spectral.native.rows import plane_count, plane_start
-from spectral.native.view import View, byte_address, extent, pitch
+from spectral.native.compiler import Verbatim
+from spectral.native.simd import (
+    View,
+    byte_address,
+    extent,
+    pitch,
+    plane_count,
+    plane_start,
+    run_routine,
+)
 from spectral.rank import by_network
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType

@@ -6,7 +6,7 @@ from itertools import chain, groupby
 
 import numpy as np
 
-from spectral.native.comparators import Network
+from spectral.native.compiler import Network, Networks
 
 Wires = list[int]
 _MOST_TRIED = 2**17  # windows of zeros and ones
@@ -104,6 +104,7 @@ def design(height: int, width: int, rank: int) -> tuple[Network, Network]:
     return column.finish(places), min(ways, key=lambda network: len(network.steps))
 
 
+@Networks
 def by_columns(height: int, width: int, rank: int, step: int) -> tuple[Network, Network]:
     """Return `design`'s networks, with the second reading the rows that the first writes."""
     sort, pick = design(height, width, rank)
@@ -111,11 +112,13 @@ def by_columns(height: int, width: int, rank: int, step: int) -> tuple[Network, 
     return sort, pick._replace(places=places)
 
 
+@Networks
 def for_samples(count: int, rank: int) -> tuple[Network]:
     """Return the one network that picks `rank` from samples in no order."""
     return design(count, 1, rank)[:1]
 
 
+@Networks
 def stacked(marks: bytes, width: int, rank: int, count: int, step: int) -> tuple[Network]:
     """Return one network for `count` windows, each a row below the last. Its inputs are rows.
 
@@ -133,7 +136,7 @@ def stacked(marks: bytes, width: int, rank: int, count: int, step: int) -> tuple
             ordered.append(builder.run(sort, row))
             answers += builder.run(pick, [*chain(*ordered[-height:])])
     else:
-        (pick,) = for_samples(len(marked), rank)
+        pick, _ = design(len(marked), 1, rank)
         answers = [builder.run(pick, [y * width + at for at in marked])[0] for y in tops]
     places = tuple((y, x * step) for y in range(len(rows)) for x in range(width))
     return (builder.finish(answers)._replace(watched=tuple(row[0] for row in rows), places=places),)

@@ -1,11 +1,22 @@
 """The loop that follows a pivot down each column of outputs. Samples arrive as their raw bits."""
 
-from spectral.native.bits import bit_count, nth_bit
-from spectral.native.jit import Compiled, inline
-from spectral.native.regions import COUNT, in_box, in_disc
-from spectral.native.rows import plane_count, plane_start
-from spectral.native.simd import at_most, load, some_lanes, store
-from spectral.native.view import View, extent, pitch
+from spectral.native.compiler import Compiled, inline
+from spectral.native.simd import (
+    PLACES,
+    View,
+    at_most,
+    bit_count,
+    extent,
+    in_box,
+    in_disc,
+    load,
+    nth_bit,
+    pitch,
+    plane_count,
+    plane_start,
+    some_lanes,
+    store,
+)
 from spectral.rank.ranking import bits_of, index_of, key_of, sort
 
 GRID = 256  # a place in a block is y * GRID + x
@@ -47,9 +58,9 @@ def _find(
     segment = pivots[x] + back
     while True:
         if disc_limit:
-            members = in_disc(places, segment * COUNT, corner + diagonal // 2, disc_limit)
+            members = in_disc(places, segment * PLACES, corner + diagonal // 2, disc_limit)
         else:
-            members = in_box(places, segment * COUNT, corner, diagonal)
+            members = in_box(places, segment * PLACES, corner, diagonal)
         found = bit_count(members)
         below -= found & back
         if (rank - below | below + found - 1 - rank) >= 0:
@@ -57,9 +68,9 @@ def _find(
         below += found & ~back
         segment += back | 1
     bit = nth_bit(members, rank - below)
-    past = bit // (COUNT // 2)
+    past = bit // (PLACES // 2)
     pivots[x], pivots[COLUMNS + x] = segment + past, below + found * past
-    return places[segment * COUNT + bit]
+    return places[segment * PLACES + bit]
 
 
 @Compiled
@@ -95,11 +106,11 @@ def follow_pivots(
         ranked = sort(keys, count, items, tallies)
         for i in range(count):
             place = index_of(items, ranked + i)
-            places[i], segments[place] = place, i // COUNT
-        for i in range(count, count + COUNT):
+            places[i], segments[place] = place, i // PLACES
+        for i in range(count, count + PLACES):
             places[i] = GRID * GRID - 1  # in no window, unless the block is whole segments
 
-        pivots[0] = count // COUNT * rank // ((reach_down + 1) * (reach + 1))
+        pivots[0] = count // PLACES * rank // ((reach_down + 1) * (reach + 1))
         for first in range(0, width, COLUMNS):
             _start(segments, first, ends, pivots)
             for y in range(height):

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from spectral.native.jit import inline
+from spectral.native.compiler import inline
 from spectral.native.machine import VECTOR_BYTES
-from spectral.native.simd import lanes, zeros
-from spectral.native.view import View, pitch
+from spectral.native.simd import View, lanes, pitch, zeros
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType
 

@@ -2,12 +2,19 @@
 
 import numpy as np
 
-from spectral.native.comparators import run_routine
+from spectral.native.compiler import Compiled
 from spectral.native.in_place import standing_for
-from spectral.native.jit import Compiled
-from spectral.native.rows import plane_count, plane_start
-from spectral.native.simd import lanes, zeros
-from spectral.native.view import View, byte_address, extent, pitch
+from spectral.native.simd import (
+    View,
+    byte_address,
+    extent,
+    lanes,
+    pitch,
+    plane_count,
+    plane_start,
+    run_routine,
+    zeros,
+)
 
 _HEADER = 4
 MOST_OPERANDS = 2**10

@@ -14,7 +14,7 @@ import numpy as np
 
 from spectral.drivers.windows.streaming import Frame
 from spectral.native import tapes
-from spectral.native.comparators import Network, routines
+from spectral.native.compiler import Network, Networks
 from spectral.native.machine import VECTOR_BYTES
 from spectral.rank.row_loops import INSIDE, MOST_OPERANDS, run_stages
 from spectral.system import scratch
@@ -53,7 +53,7 @@ class RowProgram:
         masks[:count] = [max(masks[:count])] * count
         starts = [0, *itertools.accumulate(mask + 1 for mask in masks)]
 
-        code = [height, self._reach, masks[0], *routines(_copy, (), dtype, False)]
+        code = [height, self._reach, masks[0], *_copy.routines(dtype)]
         for routine, inputs, outputs, first_row, spare_columns in stages:
             code += routine, first_row, spare_columns * column_bytes, len(inputs) + len(outputs)
             for table, age, column in (*inputs, *[(table, 0, 0) for table in outputs]):
@@ -80,5 +80,6 @@ class RowProgram:
         return found_nan
 
 
+@Networks
 def _copy() -> list[Network]:
     return [Network(1, (), (0,), watched=(0,))]

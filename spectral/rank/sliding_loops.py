@@ -1,10 +1,8 @@
 """The loops that rank a block and slide a window over it. Samples arrive as their raw bits."""
 
-from spectral.native.bits import bit_count, nth_bit
-from spectral.native.jit import Compiled
+from spectral.native.compiler import Compiled
 from spectral.native.machine import VECTOR_BYTES
-from spectral.native.simd import load, nonzero_bits, zeros
-from spectral.native.view import View, extent
+from spectral.native.simd import View, bit_count, extent, load, nonzero_bits, nth_bit, zeros
 from spectral.rank.ranking import bits_of, index_of, key_of, sort
 
 WORD = 64  # flags that are counted at once

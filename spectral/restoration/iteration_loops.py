@@ -3,20 +3,23 @@
 The arrays of a call have one shape, and contiguous rows.
 """
 
-from spectral.native.jit import Compiled, inline
-from spectral.native.rows import plane_count, plane_start
+from spectral.native.compiler import Compiled, inline
 from spectral.native.simd import (
+    Vector,
+    View,
     at_most,
+    extent,
     lanes,
     load,
     maximum,
     minimum,
     one_lane,
+    pitch,
+    plane_count,
+    plane_start,
     store,
     zeros,
 )
-from spectral.native.vector import Vector
-from spectral.native.view import View, extent, pitch
 
 # A point with a smaller share of its light in the image takes shorter steps. At full length it
 # would grow without bound, to explain the noise of the few samples that it reaches.

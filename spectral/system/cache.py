@@ -25,9 +25,12 @@ def folder() -> Path | None:
     return usual if usual.is_absolute() else None  # a "~" that stands for nothing
 
 
-def read(name: str) -> bytes | None:
-    """Return the entry's content, or None if it is missing or fails its checksum."""
-    if (root := folder()) is None:
+def read(name: str, root: Path | None = None) -> bytes | None:
+    """Return the entry's content, or None if it is missing or fails its checksum.
+
+    `root` is another folder of entries to look in.
+    """
+    if (root := root or folder()) is None:
         return None
     try:
         stored = (root / name).read_bytes()
@@ -37,9 +40,9 @@ def read(name: str) -> bytes | None:
     return content if hashlib.sha256(content).digest() == digest else None
 
 
-def write(name: str, content: bytes) -> Path | None:
+def write(name: str, content: bytes, root: Path | None = None) -> Path | None:
     """Store an entry atomically. Return its path, or None if it could not be written."""
-    if (root := folder()) is None:
+    if (root := root or folder()) is None:
         return None
     path = root / name
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")

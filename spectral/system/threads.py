@@ -114,19 +114,26 @@ def for_each(task: Callable[[_T], None], items: Sequence[_T], threads: int) -> N
             raise offer.error
 
 
-def interruptibly(task: Callable[[], None]) -> None:
-    """Run one long library call that releases the GIL, and let Ctrl-C through meanwhile.
+def interruptibly(task: Callable[[], _T], *, daemon: bool = False) -> _T:
+    """Run a task on a thread of its own, and let Ctrl-C through meanwhile.
 
-    The call then goes on to its end, so it must write only to arrays that are thrown away.
+    The task then goes on to its end, so it must write only to arrays that are thrown away. Python
+    waits for that before it exits, unless the thread is a `daemon`.
     """
-    from concurrent import futures
+    results: list[_T] = []
+    offer = _Offer(lambda: results.append(task()))
+    (unfinished := threading.Lock()).acquire()
 
-    aside = futures.ThreadPoolExecutor(1, "spectral")
+    def run() -> None:
+        offer.take()
+        unfinished.release()
+
     try:
-        running = aside.submit(task)
+        threading.Thread(target=run, name="spectral", daemon=daemon).start()
     except RuntimeError:  # no new thread, as at exit
         return task()
-    aside.shutdown(wait=False)
-    while not futures.wait([running], _SECONDS_BETWEEN_LOOKS).done:
+    while not unfinished.acquire(timeout=_SECONDS_BETWEEN_LOOKS):
         pass
-    return running.result()
+    if offer.error is not None:
+        raise offer.error
+    return results[0]

@@ -7,7 +7,7 @@ import tracemalloc
 import dask.array
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage, signal
@@ -17,6 +17,7 @@ from spectral.analysis import measure_response, power_spectrum, spectrogram
 from spectral.analysis._welch import sweeps
 from spectral.fourier import periodograms
 from spectral.io import Record
+from tests.cases import examples
 
 
 @pytest.fixture(scope="module", params=["numpy", "lanes"])
@@ -83,7 +84,7 @@ def jobs(draw):
 
 
 @each_way
-@settings(max_examples=35)
+@examples(35)
 @given(jobs())
 def test_any_shape_type_and_layout(job):
     data, lengths, options = job
@@ -204,7 +205,7 @@ def test_a_tone_on_a_bin_reads_its_amplitude(window, shape):
     assert p.amplitude.max() == pytest.approx(2.5)
 
 
-@settings(max_examples=30)
+@examples(30)
 @given(st.sampled_from(WINDOWS), st.floats(40, 41), st.integers(250, 257), st.floats(0, 6))
 def test_a_tone_between_bins(window, place, segment, phase):
     data = 0.3 * wave((3000,), [place / segment], phase)

@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 import zarr
 from dask.callbacks import Callback
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
@@ -24,7 +24,7 @@ import spectral
 from spectral import noise
 from spectral.cli import main, steps
 from tests import reference
-from tests.cases import geometries, make_image, seeds
+from tests.cases import examples, geometries, make_image, seeds
 
 
 @pytest.fixture(autouse=True)
@@ -47,7 +47,7 @@ def lazily(function, *arguments, **options):
         return function(*arguments, **options)
 
 
-@settings(max_examples=80)
+@examples(80)
 @given(geometries(reference.MODES), st.booleans(), seeds)
 def test_convolution_matches_the_reference(geometry, masked, seed):
     shape, size, options = geometry

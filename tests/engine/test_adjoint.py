@@ -5,13 +5,13 @@ import math
 import dask.array
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.linalg import lsqr
 
 import spectral
 from tests import reference
-from tests.cases import geometries, seeds
+from tests.cases import examples, geometries, seeds
 
 MODES = ["reflect", "mirror", "nearest", "wrap", "constant"]
 SHAPES = ["same", "valid", "full"]
@@ -43,7 +43,7 @@ def test_the_adjoint_is_the_dense_transpose_by_every_method(mode, shape, method,
     np.testing.assert_allclose(plan.adjoint(y), (dense.T @ y.ravel()).reshape(sides), atol=1e-12)
 
 
-@settings(max_examples=80)
+@examples(80)
 @given(geometries(MODES, SHAPES), st.booleans(), seeds)
 def test_inner_products_agree_in_any_geometry(geometry, is_complex, seed):
     (shape, size, options), rng = geometry, np.random.default_rng(seed)

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import spectral
 from spectral.engine import costs
-from spectral.native.whole_numbers import reciprocal
+from spectral.engine.integer_arithmetic import reciprocal
 
 
 @pytest.fixture(autouse=True)

@@ -12,7 +12,7 @@ from spectral.engine.planning import drafts, planner, pricing
 from spectral.rank import order_filter
 from spectral.system.memory import Recent
 from tests import reference
-from tests.cases import make_kernel
+from tests.cases import examples, make_kernel
 
 
 def forget():
@@ -21,7 +21,7 @@ def forget():
         memory.__init__(memory._most_bytes)
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(
     st.sampled_from([(3, 3), (5, 4), (1, 9), (9, 9), (15, 15)]),
     st.sampled_from(["float32", "uint8"]),

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import spectral
@@ -23,8 +23,6 @@ from tests.cases import (
 
 pytestmark = [pytest.mark.parametrize("method", METHODS), pytest.mark.usefixtures("small_tiles")]
 EXTENDING = [mode for mode in reference.MODES if mode != "shrink"]
-# Each property runs twelve times: by each method, whole and tiled.
-FEWER = settings(max_examples=settings().max_examples // 2)
 
 
 def draw_kernel(rng, size, method, **how):
@@ -36,7 +34,6 @@ def assert_matches(result, expected, kernel, image):
     reference.assert_within_contract(result, expected, kernel, largest)
 
 
-@FEWER
 @given(
     geometries(EXTENDING),
     st.sampled_from([*REAL_TYPES, "c8", "c16"]),
@@ -54,7 +51,6 @@ def test_any_input_matches_the_reference(method, geometry, dtype, layout, verb, 
     np.testing.assert_array_equal(given_image, image)
 
 
-@FEWER
 @given(
     geometries(EXTENDING),
     st.sampled_from(["u1", "f8", "c8"]),
@@ -70,7 +66,6 @@ def test_complex_kernels(method, geometry, dtype, verb, seed):
     assert_matches(result, getattr(reference, verb)(image, kernel, **options), kernel, image)
 
 
-@FEWER
 @given(
     geometries(EXTENDING), st.sampled_from(["f4", "f8"]), st.sampled_from([0.002, 0.05, 0.5]), seeds
 )
@@ -84,7 +79,6 @@ def test_nan_and_infinity_touch_only_what_they_reach(method, geometry, dtype, sh
     assert_matches(result, reference.convolve(image, kernel, **options), kernel, image)
 
 
-@FEWER
 @given(
     geometries(reference.MODES),
     st.sampled_from(["u1", "f4", "f8", "c16"]),
@@ -112,7 +106,6 @@ def test_missing_samples_are_left_out(method, geometry, dtype, share, policy, po
         np.testing.assert_array_equal(np.ma.getmaskarray(result), np.isnan(expected))
 
 
-@FEWER
 @given(
     geometries(EXTENDING),
     st.sampled_from(REAL_TYPES[:9]),
@@ -138,7 +131,6 @@ def test_integers_are_exact_and_saturate(method, geometry, dtype, out_dtype, shi
     assert result.tolist() == np.clip(expected, limits.min, limits.max).tolist()
 
 
-@FEWER
 @given(geometries(EXTENDING[:-1]), st.sampled_from([2, 6, 10, 16]), seeds)
 def test_halves_round_to_even(method, geometry, divisor, seed):
     shape, size, options = geometry
@@ -150,7 +142,6 @@ def test_halves_round_to_even(method, geometry, divisor, seed):
     assert result.ravel().tolist() == np.clip(rounded, -(2**15), 2**15 - 1).tolist()
 
 
-@FEWER
 @given(
     geometries(EXTENDING),
     st.sampled_from(["f4", "f8"]),
@@ -171,7 +162,6 @@ def test_huge_samples_stay_local(method, geometry, dtype, huge, count, seed):
     assert_matches(result[beyond], expected[beyond], kernel, clean)
 
 
-@FEWER
 @given(geometries(reference.MODES), st.sampled_from(["u1", "f4", "f8"]), seeds)
 def test_nothing_negative_comes_from_nothing_negative(method, geometry, dtype, seed):
     shape, size, options = geometry
@@ -183,7 +173,6 @@ def test_nothing_negative_comes_from_nothing_negative(method, geometry, dtype, s
     assert not (result < 0).any()
 
 
-@FEWER
 @given(
     geometries(reference.MODES, ["same"]),
     st.sampled_from(DISGUISES[:-1]),

@@ -4,15 +4,15 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
 import spectral
 from spectral.engine import costs
 from spectral.engine.stream import levels
-from spectral.native.jit import Compiled
-from tests.cases import seeds
+from spectral.native.compiler import objects
+from tests.cases import examples, seeds
 
 cuts = st.lists(st.sampled_from([0, 1, 7, 63, 64, 256, 1000, 5000]), min_size=1, max_size=5).map(
     lambda sizes: [*sizes, 100]
@@ -42,7 +42,7 @@ def streamed(stream, samples, sizes):
 
 
 @pytest.mark.usefixtures("parts")
-@settings(max_examples=40)
+@examples(40)
 @given(taps, cuts, st.sampled_from(["mono", "shared", "columns"]), st.booleans(), seeds)
 def test_pieces_join_to_the_full_convolution(count, sizes, layout, double, seed):
     rng, dtype = np.random.default_rng(seed), "f8" if double else "f4"
@@ -62,7 +62,7 @@ def test_pieces_join_to_the_full_convolution(count, sizes, layout, double, seed)
 
 
 @pytest.mark.usefixtures("parts")
-@settings(max_examples=40)
+@examples(40)
 @given(taps, cuts, st.sampled_from([np.nan, np.inf, -3.4e38, 1e15]), seeds)
 def test_a_bad_sample_spoils_only_the_kernels_reach(count, sizes, bad, seed):
     rng = np.random.default_rng(seed)
@@ -83,7 +83,7 @@ def test_a_bad_sample_spoils_only_the_kernels_reach(count, sizes, bad, seed):
 
 
 @pytest.mark.usefixtures("parts")
-@settings(max_examples=20)
+@examples(20)
 @given(taps, cuts, st.sampled_from([0.003, 0.5, 1]), seeds)
 def test_nan_and_infinities_pass_only_through_the_nonzero_weights(count, sizes, filled, seed):
     rng = np.random.default_rng(seed)
@@ -116,7 +116,7 @@ def test_a_long_mean_is_accurate_and_stays_from_0_to_1():
 
 def test_a_running_stream_neither_compiles_nor_grows(rng, monkeypatch):
     stream, block = spectral.Stream(rng.random(48_000), channels=2), rng.random((256, 2))
-    monkeypatch.delattr(Compiled, "_specialise")
+    monkeypatch.delattr(objects, "addresses")
     tracemalloc.start()
     for _ in range(600):
         stream(block)

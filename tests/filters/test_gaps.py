@@ -5,13 +5,13 @@ import functools
 import dask.array as da
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
 import spectral
 from tests import reference
-from tests.cases import geometries, make_kernel, seeds
+from tests.cases import examples, geometries, make_kernel, seeds
 
 nan = np.nan
 RING = [[1, 1, 1], [1, 0, 1], [1, 1, 1]]
@@ -59,7 +59,7 @@ def test_lines_are_filled_as_interp_does(seed, axis, share):
     np.testing.assert_allclose(spectral.fill_gaps(image, axes=axis), expected, rtol=0, atol=1e-14)
 
 
-@settings(max_examples=15)
+@examples(15)
 @given(seeds, st.sampled_from([(45, 50), (9, 11, 13), (2, 700)]), st.sampled_from([0.02, 0.97]))
 def test_each_new_sample_is_the_mean_of_its_neighbours(seed, shape, share):
     rng = np.random.default_rng(seed)
@@ -135,7 +135,7 @@ def test_gaps_stay_where_they_are_in_any_kind_of_array(name, gappy):
     close(preserve(da.from_array(gappy, chunks)).compute(), result)
 
 
-@settings(max_examples=80)
+@examples(80)
 @given(geometries(reference.MODES[:5]), st.booleans(), seeds)
 def test_any_kernel_keeps_gaps_under_any_output_shape(geometry, signed, seed):
     (shape, size, options), rng = geometry, np.random.default_rng(seed)

@@ -5,11 +5,12 @@ import pytest
 from tests.product.test_process import run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("width", "registers", "dtype"), [(16, 32, "f8"), (64, 32, "f4")])
 def test_other_vector_widths(width, registers, dtype):
     script = f"""
         from spectral.native import machine
-        machine.VECTOR_BYTES, machine.REGISTERS = {width}, {registers}
+        machine.adopt(machine.LEVEL._replace(vector_bytes={width}, registers={registers}))
         import numpy as np, spectral
         from scipy import signal
         from spectral.engine import costs

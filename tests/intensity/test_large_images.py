@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import spectral
 from spectral.drivers.points import selecting
-from tests.cases import seeds
+from tests.cases import examples, seeds
 
 SPREADS = {
     "even": lambda rng, n: rng.random(n),
@@ -40,7 +40,7 @@ def stretched(image, low, high):
     return ((image.astype(float) - low) / (high - low)).clip(0, 1).astype(image.dtype)
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(images())
 def test_equalize_ranks_every_float(case):
     image, mask = case
@@ -51,7 +51,7 @@ def test_equalize_ranks_every_float(case):
     np.testing.assert_array_equal(spectral.equalize(image, mask=mask), expected.astype(image.dtype))
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(images(), st.floats(0, 20), st.floats(85, 100))
 def test_stretch_selects_numpys_percentiles(case, low, high):
     image, mask = case
@@ -70,7 +70,7 @@ def test_a_bracket_that_misses_is_opened(rng, monkeypatch):
     )
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(images(), st.integers(1, 300))
 def test_bins_are_numpys(case, bins):
     image, mask = case

@@ -5,14 +5,14 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from spectral import io
 from spectral.io import Record, _pieces
 from spectral.io.internal import save
 from spectral.system import resources
-from tests.cases import make_image
+from tests.cases import examples, make_image
 
 
 @pytest.fixture(autouse=True)
@@ -75,7 +75,7 @@ def test_a_stack_of_large_planes_is_cut_along_its_rows(monkeypatch, rng):
         np.testing.assert_array_equal(lazy, data)
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(
     st.tuples(st.integers(1, 4), st.integers(3, 9), st.integers(3, 11)),
     st.sampled_from(["a.npy", "a.tif"]),

@@ -3,7 +3,7 @@
 import dask.array as da
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage, signal
@@ -12,6 +12,7 @@ import spectral
 from spectral import apply
 from spectral.io import Record
 from spectral.labelled import placement
+from tests.cases import examples
 
 
 @pytest.fixture
@@ -203,7 +204,7 @@ def test_time_and_text_pass_through_and_follow_the_rows(shape, times, notes):
     assert result.metadata["coordinates"]["note"][1].tolist() == [each.strip() for each in notes]
 
 
-@settings(max_examples=30)
+@examples(30)
 @given(
     st.lists(
         st.tuples(

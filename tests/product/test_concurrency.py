@@ -65,6 +65,7 @@ def call_from_threads_and_fork():
     assert [os.waitpid(child, 0)[1] for child in children] == [0] * FORKS
 
 
+@pytest.mark.slow
 def test_eight_threads_at_once_and_forked_children_can_call_everything():
     script = "from tests.product.test_concurrency import *; call_from_threads_and_fork()"
     assert run(script, prelude="") == ""

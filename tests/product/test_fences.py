@@ -15,7 +15,8 @@ import pytest
 import spectral
 from spectral.analysis import measure_response, power_spectrum, spectrogram
 from spectral.fourier import periodograms
-from spectral.native import jit, lookup, tapes
+from spectral.native import lookup, tapes
+from spectral.native.compiler import objects
 from spectral.system import resources
 from tests import reference
 from tests.product.calls import CALLS, assert_alike
@@ -138,17 +139,17 @@ def few_segments():
 
 def run_fenced():
     """Run all of those, and save the calls' results and the names of the loops that ran."""
-    reached, load, play = set(), jit.Compiled._load_or_compile, tapes.Tape.play
+    reached, load, play = set(), objects.addresses, tapes.Tape.play
 
     def noting_loop(loop, signature):
-        reached.add(f"{loop._function.__module__}.{loop._function.__name__}")
+        reached.add(f"{loop.module}.{loop.function.__name__}")
         return load(loop, signature)
 
     def noting_tape(tape, given):
         reached.update(["a tape"] if tape else [])
         return play(tape, given)
 
-    jit.Compiled._load_or_compile, tapes.Tape.play = noting_loop, noting_tape
+    objects.addresses, tapes.Tape.play = noting_loop, noting_tape
     resources.core_count = lambda: 1  # only this thread's arrays are fenced
     with Path("results").open("wb") as file:
         for _, work in every_call():
@@ -172,10 +173,9 @@ def loops_in_the_source():
                 yield f"{module}.{ast.unparse(node.args[0])}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "processor",
-    [{}, pytest.param({"NUMBA_CPU_NAME": "generic"}, marks=pytest.mark.slow)],
-    ids=["native", "generic"],
+    "processor", [{}, {"NUMBA_CPU_NAME": "generic"}], ids=["native", "generic"]
 )
 def test_every_loop_stays_inside_its_arrays(processor):
     script = "from tests.product.test_fences import run_fenced; run_fenced()"

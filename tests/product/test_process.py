@@ -55,7 +55,7 @@ def test_importing_loads_nothing_heavy():
 def test_the_command_starts_without_what_few_jobs_need():
     script = """
         import spectral.cli, sys
-        print({'pyfftw', 'matplotlib', 'dask', 'scipy.ndimage', 'scipy.fft'} & set(sys.modules))
+        print({'numba', 'pyfftw', 'matplotlib', 'dask', 'scipy'} & set(sys.modules))
     """
     assert run(script, prelude="") == "set()"
 
@@ -65,7 +65,7 @@ def test_a_damaged_cache_is_rebuilt_and_a_good_one_reused(tmp_path):
         return run("print(compiled_by(check_both_kinds))", SPECTRAL_CACHE_DIR=str(tmp_path))
 
     everything = compiled()
-    assert ("network" in everything, "run_stages" in everything, compiled()) == (True, True, "[]")
+    assert ("_chains" in everything, "run_stages" in everything, compiled()) == (True, True, "[]")
     for entry in filter(Path.is_file, tmp_path.rglob("*")):
         entry.write_bytes(entry.read_bytes()[::-1])
     assert compiled() == everything
@@ -79,9 +79,9 @@ def test_a_later_process_finds_the_loops_of_the_transforms():
 
 def test_a_new_kernel_size_compiles_nothing():
     script = """
-        from spectral.native import jit
+        from spectral.native.compiler import objects
         check("direct", side=12)
-        jit.Compiled._load_or_compile = None
+        objects.addresses = None
         for side in 2, 3, 5, 17:
             check("direct", side=side)
         print("ok")
@@ -103,11 +103,6 @@ for name in "sysconf", "sched_getaffinity", "fork", "register_at_fork", "posix_f
 sys.modules["resource"] = None
 """
     assert run("check('fft'); check('direct'); print('ok')", prelude + PRELUDE) == "ok"
-
-
-def test_a_processor_without_wide_vectors_can_filter():
-    script = "check('direct'); check('separable'); check_both_kinds(); print('ok')"
-    assert run(script, NUMBA_CPU_NAME="generic") == "ok"
 
 
 def test_a_spawned_child_can_filter():

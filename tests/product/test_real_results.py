@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import spectral as s
 from spectral import kernels
-from tests.cases import make_image
+from tests.cases import examples, make_image
 
 # Each takes an image, its rate, a frequency in the rate's units, and the options.
 BY_FREQUENCY = {
@@ -57,7 +57,7 @@ def assert_real(result, image, dtype):
 
 
 @pytest.mark.parametrize("name", BY_FREQUENCY)
-@settings(max_examples=15)
+@examples(15)
 @given(shapes, types, rates, st.floats(1e-4, 0.49), borders)
 @example((1000,), "f8", 1000, 0.05, "reflect")
 @example((44100,), "f4", 44100, 50 / 44100, "reflect")
@@ -67,7 +67,7 @@ def test_at_any_rate(name, shape, dtype, fs, share, mode):
 
 
 @pytest.mark.parametrize("name", LINEAR | KEEPING)
-@settings(max_examples=12)
+@examples(12)
 @given(shapes, types, borders)
 def test_under_any_window(name, shape, dtype, mode):
     image = make_image(np.random.default_rng(0), shape, dtype)

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import spectral
 from spectral import gains, kernels
 from tests import reference
-from tests.cases import DISGUISES, REAL_TYPES, disguise, geometries, make_image, seeds
+from tests.cases import DISGUISES, REAL_TYPES, disguise, examples, geometries, make_image, seeds
 from tests.product.calls import CALLS
 
 MODULES = [
@@ -398,7 +398,7 @@ def filled(image):
 
 
 @pytest.mark.parametrize("name", WHOLE_FILTERS)
-@settings(max_examples=30)
+@examples(30)
 @given(awkward_inputs(LINEAR_BORDERS), st.sampled_from(["auto", "fftw"]))
 def test_every_whole_array_filter_obeys_the_shared_rules(name, inputs, method):
     function, repeating, fills = WHOLE_FILTERS[name]
@@ -416,7 +416,7 @@ def test_every_whole_array_filter_obeys_the_shared_rules(name, inputs, method):
     reference.assert_within_contract(out, expected, [4], 100)
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(awkward_inputs(["reflect"]))
 @pytest.mark.filterwarnings("ignore:image has gaps with no finite sample")
 def test_filling_gaps_obeys_the_shared_rules(inputs):
@@ -428,7 +428,7 @@ def test_filling_gaps_obeys_the_shared_rules(inputs):
     np.testing.assert_array_equal(out[~np.isnan(before)], before[~np.isnan(before)])
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(awkward_inputs(LINEAR_BORDERS), st.sampled_from(["auto", "fftw"]), seeds)
 def test_a_plans_adjoint_obeys_the_shared_rules(inputs, method, seed):
     y, out, size, options = inputs

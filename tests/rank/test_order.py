@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
@@ -13,7 +13,16 @@ from scipy import ndimage
 import spectral
 from spectral.rank import by_pivots, networks, order_filter, selector
 from tests import reference
-from tests.cases import DISGUISES, REAL_TYPES, digits, disguise, geometries, make_image, seeds
+from tests.cases import (
+    DISGUISES,
+    REAL_TYPES,
+    digits,
+    disguise,
+    examples,
+    geometries,
+    make_image,
+    seeds,
+)
 
 
 def middle(values, _):
@@ -177,7 +186,7 @@ def test_extremes_over_large_footprints_equal_sorting(limits, dtype, channels, d
         )
 
 
-@settings(max_examples=25)  # each compiles a routine
+@examples(25)  # each compiles a routine
 @given(
     st.sampled_from([(1, 5000), (3, 1500), (37, 131), (210, 20), (2, 70, 33)]),
     st.sampled_from(["u1", "f4"]),

@@ -6,13 +6,13 @@ import tracemalloc
 import dask.array
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage, signal
 
 from spectral import kernels, richardson_lucy
 from tests import reference
-from tests.cases import seeds
+from tests.cases import examples, seeds
 from tests.restoration.scenes import bell, blurred_crop, comet, noisy_face, rms
 
 MODES = [None, "reflect", "mirror", "nearest", "wrap", "constant"]
@@ -36,7 +36,7 @@ def by_matrix(image, psf, iterations, mode, origin, background):
     return np.where(np.isnan(scene), image - background, scene)
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(st.integers(1, 3), st.sampled_from(MODES), st.booleans(), st.sampled_from([0, 0.5]), seeds)
 def test_it_is_the_iteration_on_the_dense_matrix(ndim, mode, has_gaps, background, seed):
     rng = np.random.default_rng(seed)

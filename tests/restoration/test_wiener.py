@@ -3,11 +3,11 @@
 import dask.array
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from spectral import convolve, fill_gaps, kernels, wiener
-from tests.cases import seeds
+from tests.cases import examples, seeds
 from tests.restoration.scenes import bell, blurred_crop, comet, noisy_face, photograph, rms
 
 
@@ -25,7 +25,7 @@ def by_formula(image, psf, balance, mode, origin=0):
     return result[tuple(map(slice, image.shape))]
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(st.integers(1, 3), st.sampled_from(["wrap", "reflect", "mirror"]), st.booleans(), seeds)
 def test_it_is_the_regularised_inverse_of_the_extended_image(ndim, mode, symmetric, seed):
     rng = np.random.default_rng(seed)

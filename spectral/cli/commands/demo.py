@@ -31,7 +31,6 @@ def demo(
         "Sharpen, 3x3": spectral.Kernel([[0, -1, 0], [-1, 5, -1], [0, -1, 0]]),
         "Lens blur, 41x41": spectral.kernels.disk(20),
     }
-    print("The first run compiles the loops, which takes a few seconds.")
     pictures = {"Original": photograph}
     for name, kernel in kernels.items():
         print(f"\n== {name} ==")

@@ -12,9 +12,8 @@ import numpy as np
 from spectral.core import dtypes
 from spectral.drivers.points import pointwise, tables
 from spectral.drivers.points.pointwise import Curve
-from spectral.native.jit import Compiled
-from spectral.native.simd import lane, lanes, load, maximum, minimum, zeros
-from spectral.native.view import View, extent
+from spectral.native.compiler import Compiled
+from spectral.native.simd import View, extent, lane, lanes, load, maximum, minimum, zeros
 from spectral.system import resources
 from spectral.system.arrays import Array, Index, Shape
 

@@ -11,9 +11,20 @@ import numpy as np
 
 from spectral.drivers.points import pointwise, selecting, tables
 from spectral.drivers.points.channel import Channel
-from spectral.native.jit import Compiled
-from spectral.native.simd import count_above, lanes, load, maximum, minimum, prefetch, store, zeros
-from spectral.native.view import View, byte_address, extent
+from spectral.native.compiler import Compiled
+from spectral.native.simd import (
+    View,
+    byte_address,
+    count_above,
+    extent,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    prefetch,
+    store,
+    zeros,
+)
 from spectral.system import scratch, threads
 from spectral.system.arrays import Array
 

@@ -14,9 +14,8 @@ import numpy as np
 from spectral.core import dtypes
 from spectral.drivers.points import pointwise
 from spectral.drivers.points.channel import DISTRIBUTION, Channel
-from spectral.native.jit import Compiled
-from spectral.native.simd import all_within, count_above, lanes, load, zeros
-from spectral.native.view import View, extent, pitch
+from spectral.native.compiler import Compiled
+from spectral.native.simd import View, all_within, count_above, extent, lanes, load, pitch, zeros
 from spectral.system import scratch
 from spectral.system.arrays import Array
 

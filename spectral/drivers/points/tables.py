@@ -5,8 +5,8 @@ import functools
 import numpy as np
 
 from spectral.native import lookup
-from spectral.native.jit import Compiled
-from spectral.native.view import View, extent, pitch
+from spectral.native.compiler import Compiled
+from spectral.native.simd import View, extent, pitch
 from spectral.system.arrays import Array, DType
 
 _PAIRED_SAMPLES = 2**20  # from here on, it pays to take 8-bit samples two at a time

@@ -5,12 +5,23 @@ of one block plus the start of the next. Nothing is ever subtracted, so nothing 
 or a huge sample reaches only the runs that hold it.
 """
 
-from spectral.native.jit import Verbatim, inline
-from spectral.native.rows import plane_count, plane_start
-from spectral.native.shuffles import transpose
-from spectral.native.simd import lanes, load, one_lane, prefetch, store, zeros
-from spectral.native.vector import Vector
-from spectral.native.view import View, byte_address, extent, pitch
+from spectral.native.compiler import Verbatim, inline
+from spectral.native.simd import (
+    Vector,
+    View,
+    byte_address,
+    extent,
+    lanes,
+    load,
+    one_lane,
+    pitch,
+    plane_count,
+    plane_start,
+    prefetch,
+    store,
+    transpose,
+    zeros,
+)
 
 _STRETCH = 256
 

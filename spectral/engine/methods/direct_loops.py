@@ -5,10 +5,8 @@ non-zero weights. When the four outputs lie one below another, each vector loade
 serves all four, so the loop is limited by arithmetic and not by unaligned loads.
 """
 
-import functools
-
 from spectral.native import machine
-from spectral.native.columns import column_of
+from spectral.native.compiler import Verbatim, inline
 from spectral.native.in_place import (
     Patching,
     Stripe,
@@ -17,28 +15,31 @@ from spectral.native.in_place import (
     next_inputs,
     stripe_at,
 )
-from spectral.native.jit import Verbatim, inline
 from spectral.native.lookahead import Course, Share, course, fetch_share, fetch_whole
-from spectral.native.rows import plane_count, plane_start
-from spectral.native.shuffles import between
 from spectral.native.simd import (
+    Vector,
+    View,
     absolute,
+    add_column,
+    between,
+    byte_address,
+    extent,
     lane,
     lanes,
     load,
     maximum,
+    pitch,
+    plane_count,
+    plane_start,
     prefetch,
     root,
     store,
     zeros,
 )
-from spectral.native.vector import Vector
-from spectral.native.view import View, byte_address, extent, pitch
 
 # Four accumulators, each this many registers wide, fill half the registers.
 WIDE = machine.REGISTERS // 8
 RUN_HEIGHTS = 1, 2, 3, 5, 7
-_add_three, _add_five, _add_seven = map(column_of, RUN_HEIGHTS[2:])
 Runs = tuple[View, View]
 """The table of runs, placed for a tile and for its patch."""
 
@@ -64,11 +65,11 @@ def _sum_runs(
                 d += weight * load(tile, top + 3 * apart, zero)
                 top += down
         elif height == 3:
-            a, b, c, d = _add_three(tile, top, down, weights, tap, (a, b, c, d))
+            a, b, c, d = add_column(tile, top, down, weights, tap, 3, (a, b, c, d))
         elif height == 5:
-            a, b, c, d = _add_five(tile, top, down, weights, tap, (a, b, c, d))
+            a, b, c, d = add_column(tile, top, down, weights, tap, 5, (a, b, c, d))
         else:
-            a, b, c, d = _add_seven(tile, top, down, weights, tap, (a, b, c, d))
+            a, b, c, d = add_column(tile, top, down, weights, tap, 7, (a, b, c, d))
     fetch_share(share, run, 4, wide)
     return a, b, c, d, run + 1
 
@@ -188,14 +189,13 @@ Taps = tuple[View, View, int]
 """A row's offsets and weights, and how many of them come first in unbroken fours."""
 
 
-@functools.cache
-def row_loops(step: int) -> tuple[Verbatim, Verbatim]:
+def _row_loops(step: int) -> tuple[Verbatim, Verbatim]:
     """Make the loops for a kernel along the rows, whose weights are `step` apart.
 
     The first filters rows; the second runs a stencil down the columns too, through a band of four
     rows. Both need rows of `ROW_REGISTERS` vectors. Two loads and two shuffles serve four taps.
     """
-    second, third = between(step, 3 * step), between(2 * step, 3 * step)
+    two_steps, three_steps = 2 * step, 3 * step
 
     @inline
     def along(source: View, at: int, out: View, to: int, taps: Taps, ahead: int) -> None:
@@ -210,11 +210,11 @@ def row_loops(step: int) -> tuple[Verbatim, Verbatim]:
             total = zero
             for tap in range(0, grouped, 4):
                 first = load(source, at + x + offsets[tap], zero)
-                last = load(source, at + x + offsets[tap] + 3 * step, zero)
+                last = load(source, at + x + offsets[tap] + three_steps, zero)
                 total += weights[tap] * first
                 total += weights[tap + 3] * last
-                total += weights[tap + 1] * second(first, last)
-                total += weights[tap + 2] * third(first, last)
+                total += weights[tap + 1] * between(first, last, three_steps, step)
+                total += weights[tap + 2] * between(first, last, three_steps, two_steps)
             for tap in range(grouped, count):
                 total += weights[tap] * load(source, at + x + offsets[tap], zero)
             store(out, to + x, total)
@@ -265,3 +265,7 @@ def row_loops(step: int) -> tuple[Verbatim, Verbatim]:
                     along(band, row * band_down, out, to + row * out_down, taps, coming)
 
     return Verbatim(correlate_rows, str(step)), Verbatim(correlate_both, str(step))
+
+
+ROW_LOOPS = {step: _row_loops(step) for step in range(1, 5)}
+"""Those for the steps that the shuffles serve, at 1 to 4 interleaved channels."""

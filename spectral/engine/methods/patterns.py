@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spectral.core.dtypes import FLOAT32, FLOAT64
-from spectral.engine.methods.direct_loops import ROW_REGISTERS, RUN_HEIGHTS, WIDE, row_loops
+from spectral.engine.methods.direct_loops import ROW_LOOPS, ROW_REGISTERS, RUN_HEIGHTS, WIDE
 from spectral.native.machine import VECTOR_BYTES
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType, Shape
@@ -46,7 +46,7 @@ class Pattern:
         is_one_row = self.is_one_group and used.size == width > 1
         self.fewest_for_row_loop = ROW_REGISTERS * lanes if is_one_row else math.inf
         self._shuffled = step <= _MAX_SHUFFLED_STEP
-        self.row_loops = row_loops(step if self._shuffled else 1)
+        self.row_loops = ROW_LOOPS[step if self._shuffled else 1]
         self._placed: dict[Shape, Array] = {}
 
     @once

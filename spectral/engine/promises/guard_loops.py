@@ -1,20 +1,24 @@
 """The loops that lift outliers from a tile, and add each one's copy of the kernel back."""
 
-from spectral.native.jit import Compiled, inline
-from spectral.native.rows import plane_count, plane_start
+from spectral.native.compiler import Compiled, inline
 from spectral.native.simd import (
+    View,
     all_within,
     as_wide,
+    axis_count,
+    extent,
     lane,
     lanes,
     load,
     maximum,
     minimum,
+    pitch,
+    plane_count,
+    plane_start,
     store,
     where_nonzero,
     zeros,
 )
-from spectral.native.view import View, axis_count, extent, pitch
 
 
 @Compiled

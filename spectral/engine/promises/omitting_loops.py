@@ -1,20 +1,23 @@
 """The loops that take the NaNs out of a tile, and rescale its sums by the weights that are left."""
 
-from spectral.native.jit import Compiled, inline
-from spectral.native.rows import plane_count, plane_start
+from spectral.native.compiler import Compiled, inline
 from spectral.native.simd import (
+    Vector,
+    View,
+    extent,
     lane,
     lanes,
     load,
     maximum,
     minimum,
     one_lane,
+    pitch,
+    plane_count,
+    plane_start,
     store,
     where_number,
     zeros,
 )
-from spectral.native.vector import Vector
-from spectral.native.view import View, extent, pitch
 
 Taps = tuple[View, View]
 """The places of a factor's non-zero weights, and those weights."""

@@ -1,9 +1,19 @@
 """The loops of a stream. Each array has a row for each channel, padded to whole vectors."""
 
-from spectral.native.jit import Compiled
-from spectral.native.shuffles import evens, odds, zip_high, zip_low
-from spectral.native.simd import lanes, load, store, zeros
-from spectral.native.view import View, extent, pitch
+from spectral.native.compiler import Compiled
+from spectral.native.simd import (
+    View,
+    evens,
+    extent,
+    lanes,
+    load,
+    odds,
+    pitch,
+    store,
+    zeros,
+    zip_high,
+    zip_low,
+)
 
 _GROUP_TAPS = 64  # summed apart, so that rounding does not build up
 

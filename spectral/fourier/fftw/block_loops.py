@@ -6,12 +6,26 @@ its numbers lie side by side. `wave` has a row of cosines and a row of sines.
 
 from typing import Any
 
-from spectral.native.jit import Compiled, inline
-from spectral.native.rows import plane_count, plane_start
-from spectral.native.shuffles import evens, odds, zip_high, zip_low
-from spectral.native.simd import lane, lanes, load, maximum, minimum, store, zeros
-from spectral.native.vector import Vector
-from spectral.native.view import View, extent, pitch
+from spectral.native.compiler import Compiled, inline
+from spectral.native.simd import (
+    Vector,
+    View,
+    evens,
+    extent,
+    lane,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    odds,
+    pitch,
+    plane_count,
+    plane_start,
+    store,
+    zeros,
+    zip_high,
+    zip_low,
+)
 
 
 @inline

@@ -13,10 +13,21 @@ from spectral.fourier.lanes.strips import (
     transform,
     twist,
 )
-from spectral.native.jit import Verbatim, inline
-from spectral.native.shuffles import transpose
-from spectral.native.simd import lanes, load, maximum, minimum, prefetch, store, zeros
-from spectral.native.view import View, byte_address, extent, pitch
+from spectral.native.compiler import Verbatim, inline
+from spectral.native.simd import (
+    View,
+    byte_address,
+    extent,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    pitch,
+    prefetch,
+    store,
+    transpose,
+    zeros,
+)
 
 ENTER, DOWN, MULTIPLY, UP, LEAVE = range(5)
 _POINTS_AHEAD, _SQUARES_AHEAD = 2, 4  # the processor cannot follow so many strips at once

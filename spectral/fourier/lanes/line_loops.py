@@ -10,9 +10,19 @@ from spectral.fourier.lanes.strips import (
     transform,
     twist,
 )
-from spectral.native.jit import Verbatim, inline, outline
-from spectral.native.simd import absolute, lanes, maximum, minimum, root, store, zeros
-from spectral.native.view import View, extent, pitch
+from spectral.native.compiler import Verbatim, inline, outline
+from spectral.native.simd import (
+    View,
+    absolute,
+    extent,
+    lanes,
+    maximum,
+    minimum,
+    pitch,
+    root,
+    store,
+    zeros,
+)
 
 
 @inline

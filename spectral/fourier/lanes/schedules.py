@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spectral.core import dtypes
-from spectral.fourier.lanes.butterflies import RADICES
 from spectral.native.machine import VECTOR_BYTES
+from spectral.native.simd import RADICES
 from spectral.system.arrays import Array, DType, Shape
 
 # A block this small takes all its passes in the first cache.

@@ -7,11 +7,22 @@ neither rounding nor NaNs. `segments.py` makes the tables.
 from typing import Any, TypeAlias
 
 from spectral.fourier.lanes.strips import Point, load_point, product, store_point, transform
-from spectral.native.jit import Compiled, inline, outline
-from spectral.native.shuffles import transpose
-from spectral.native.simd import absolute, lanes, load, prefetch, store, where_number, zeros
-from spectral.native.vector import Vector
-from spectral.native.view import View, byte_address, extent, pitch
+from spectral.native.compiler import Compiled, inline, outline
+from spectral.native.simd import (
+    Vector,
+    View,
+    absolute,
+    byte_address,
+    extent,
+    lanes,
+    load,
+    pitch,
+    prefetch,
+    store,
+    transpose,
+    where_number,
+    zeros,
+)
 
 Tables: TypeAlias = Any
 """A `segments.Tables`, as a plain tuple."""

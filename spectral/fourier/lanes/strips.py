@@ -2,11 +2,18 @@
 
 from typing import Any, TypeAlias
 
-from spectral.fourier.lanes.butterflies import backward_pass, forward_pass
-from spectral.native.jit import inline, outline
-from spectral.native.simd import lanes, load, store, zeros
-from spectral.native.vector import Vector
-from spectral.native.view import View, extent
+from spectral.native.compiler import inline, outline
+from spectral.native.simd import (
+    Vector,
+    View,
+    backward_pass,
+    extent,
+    forward_pass,
+    lanes,
+    load,
+    store,
+    zeros,
+)
 
 Schedule: TypeAlias = Any
 """A `schedules.Schedule`, as a pair of views."""

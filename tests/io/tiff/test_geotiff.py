@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 import rasterio
 import tifffile
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from rasterio.control import GroundControlPoint
 from rasterio.rpc import RPC
 
 import spectral
 from spectral import io
+from tests.cases import examples
 from tests.io.moves import cut
 
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
@@ -32,7 +33,7 @@ def spans(side):
     return ends.map(lambda e: slice(e[1] - 1, e[0] - side - 1, -1) if e[2] else slice(*e[:2]))
 
 
-@settings(max_examples=30)
+@examples(30)
 @given(spans(6), spans(8), st.sampled_from([NORTH_UP, TURNED]), st.sampled_from(["Area", "Point"]))
 def test_each_pixel_stays_where_it_was_on_the_ground(rows, columns, transform, raster):
     with create(NUMBERED, transform=transform) as file:

@@ -7,12 +7,25 @@ sum is divided and stored. Sums may wrap on the way, since what they end as fits
 
 from typing import Any
 
-from spectral.native.jit import Verbatim, inline
-from spectral.native.rows import plane_count, plane_start
-from spectral.native.simd import as_wide, convert, lanes, load, maximum, minimum, store, zeros
-from spectral.native.vector import Vector
-from spectral.native.view import View, extent, pitch
-from spectral.native.whole_numbers import parity, quotient
+from spectral.native.compiler import Verbatim, inline
+from spectral.native.simd import (
+    Vector,
+    View,
+    as_wide,
+    convert,
+    extent,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    parity,
+    pitch,
+    plane_count,
+    plane_start,
+    quotient,
+    store,
+    zeros,
+)
 
 REGISTERS = 8
 RUNS_IN_A_LEVEL = 4

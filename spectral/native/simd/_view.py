@@ -6,58 +6,32 @@ native byte order.
 """
 
 import operator
-from typing import Any, TypeAlias
+from typing import Any
 
-from llvmlite import ir
-from numba.core import types
-from numba.extending import (
-    NativeValue,
-    intrinsic,
-    lower_builtin,
-    models,
-    register_model,
-    type_callable,
-    unbox,
-)
+from numba import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from spectral.native import fingerprint
+from spectral.native.compiler.emitting import WORD
 
-fingerprint.include_this_module()
-
-View: TypeAlias = Any
-"""Annotates an array argument of a compiled loop."""
-
-_INDEX = ir.IntType(64)
-_BYTE = ir.IntType(8)
 _DATA, _NDIM, _SHAPE, _STRIDES = range(4)
 
 
 class ViewType(types.Type):
     def __init__(self, dtype: Any) -> None:
-        self.dtype = types.uint8 if dtype == types.boolean else dtype
+        self.dtype = dtype
         super().__init__(f"View[{self.dtype}]")
 
 
 @register_model(ViewType)
 class _ViewModel(models.StructModel):
     def __init__(self, manager: Any, kind: ViewType) -> None:
-        members = [
+        members = [  # as they lie in a NumPy array, from which an entry copies them
             ("data", types.CPointer(kind.dtype)),
             ("ndim", types.int32),
             ("shape", types.CPointer(types.int64)),
             ("strides", types.CPointer(types.int64)),
         ]
         super().__init__(manager, kind, members)
-
-
-@unbox(ViewType)
-def _unbox(kind: ViewType, array: Any, unboxing: Any) -> Any:
-    # These four fields follow the object header in NumPy's stable C layout of an array.
-    builder = unboxing.builder
-    start = builder.bitcast(array, _BYTE.as_pointer())
-    fields = builder.gep(start, [_INDEX(object.__basicsize__)])
-    layout = unboxing.context.get_value_type(kind)
-    return NativeValue(builder.load(builder.bitcast(fields, layout.as_pointer())))
 
 
 def address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
@@ -67,7 +41,7 @@ def address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
 
 
 def emit_axis_count(builder: Any, view: Any) -> Any:
-    return builder.sext(builder.extract_value(view, _NDIM), _INDEX)
+    return builder.sext(builder.extract_value(view, _NDIM), WORD)
 
 
 def emit_extent(builder: Any, view: Any, axis: Any) -> Any:
@@ -76,11 +50,11 @@ def emit_extent(builder: Any, view: Any, axis: Any) -> Any:
 
 def emit_pitch(builder: Any, kind: ViewType, view: Any, axis: Any) -> Any:
     stride = builder.load(builder.gep(builder.extract_value(view, _STRIDES), [axis]))
-    return builder.ashr(stride, _INDEX((kind.dtype.bitwidth // 8).bit_length() - 1))
+    return builder.ashr(stride, WORD((kind.dtype.bitwidth // 8).bit_length() - 1))
 
 
 def _from_the_front(builder: Any, view: Any, axis: Any) -> Any:
-    counted_back = builder.icmp_signed("<", axis, _INDEX(0))
+    counted_back = builder.icmp_signed("<", axis, WORD(0))
     return builder.select(counted_back, builder.add(axis, emit_axis_count(builder, view)), axis)
 
 
@@ -89,7 +63,7 @@ def byte_address(_: Any, view: ViewType, offset: Any) -> Any:
     """Return where an element lies in memory."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.ptrtoint(address(context, builder, signature.args, values), _INDEX)
+        return builder.ptrtoint(address(context, builder, signature.args, values), WORD)
 
     return types.int64(view, offset), emit
 

@@ -3,28 +3,20 @@
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
 from numba.extending import intrinsic
 
-from spectral.native.machine import FEATURES, VECTOR_BYTES
-from spectral.native.vector import VectorType, as_vector, shuffle
+from spectral.native.compiler.emitting import call
+from spectral.native.machine import VECTOR_BYTES, has
+from spectral.native.simd._vector import VectorType, as_vector, shuffle
 
 _BITS = 16
 # LLVM finds this instruction in the portable code only while nothing else shares the multiplier.
 _NEEDS, _NAME = {
-    64: ("+avx512bw", "llvm.x86.avx512.pmulhu.w.512"),
-    32: ("+avx2", "llvm.x86.avx2.pmulhu.w"),
-    16: ("+sse2", "llvm.x86.sse2.pmulhu.w"),
+    64: ("avx512bw", "llvm.x86.avx512.pmulhu.w.512"),
+    32: ("avx2", "llvm.x86.avx2.pmulhu.w"),
+    16: ("sse2", "llvm.x86.sse2.pmulhu.w"),
 }[VECTOR_BYTES]
-_INSTRUCTION = _NAME if _NEEDS in FEATURES else None
-
-
-def reciprocal(divisor: int, greatest: int) -> tuple[int, int] | None:
-    """Return what lets `quotient` divide numbers up to `greatest` exactly, if anything does."""
-    shift = (divisor - 1).bit_length() - 1
-    multiplier = -(-(2 ** (_BITS + shift)) // divisor)
-    excess = multiplier * divisor - 2 ** (_BITS + shift)
-    return (multiplier, shift) if excess * greatest < 2 ** (_BITS + shift) else None
+_INSTRUCTION = _NAME if has(_NEEDS) else None
 
 
 def _high_halves(builder: Any, numbers: Any, times: Any) -> Any:
@@ -39,9 +31,7 @@ def _high_halves(builder: Any, numbers: Any, times: Any) -> Any:
             for picks in (range(count // 2), range(count // 2, count))
         )
         return shuffle(builder, next(halves), next(halves), range(count))
-    shape = ir.FunctionType(numbers.type, [numbers.type] * 2)
-    function = cgutils.get_or_insert_function(builder.module, shape, _INSTRUCTION)
-    return builder.call(function, [numbers, times])
+    return call(builder, _INSTRUCTION, numbers.type, [numbers, times])
 
 
 @intrinsic

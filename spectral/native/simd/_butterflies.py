@@ -9,14 +9,14 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic
 
+from spectral.native.compiler.emitting import counting
 from spectral.native.machine import REGISTERS
-from spectral.native.vector import VectorType, as_vector
-from spectral.native.view import address
-
-RADICES = (8,) * (REGISTERS >= 32) + (4, 2, 3, 5, 7)  # eight points alone fill 16 registers
+from spectral.native.simd import RADICES
+from spectral.native.simd._vector import VectorType, as_vector
+from spectral.native.simd._view import address
 
 
 class _Lanes:
@@ -156,16 +156,16 @@ def _emit_blocks(
     def point(parts: Any) -> _Point:
         return _Point(*(_Lanes(builder, part) for part in parts))
 
-    with cgutils.for_range(builder, blocks) as block:
+    with counting(builder, blocks) as block:
         twiddles: Iterable[_Point] = (
-            point(spread(builder.load(at)) for at in pair(table, nth(block.index, radix - 1, n)))
+            point(spread(builder.load(at)) for at in pair(table, nth(block, radix - 1, n)))
             for n in range(radix - 1)
         )
         if 4 * radix <= REGISTERS:  # hold them; otherwise each is read just as it is needed
             twiddles = list(twiddles)
-        starts = [builder.mul(nth(block.index, radix, n), span) for n in range(radix)]
-        with cgutils.for_range(builder, span) as step:
-            places = [pair(vectors, builder.add(start, step.index)) for start in starts]
+        starts = [builder.mul(nth(block, radix, n), span) for n in range(radix)]
+        with counting(builder, span) as step:
+            places = [pair(vectors, builder.add(start, step)) for start in starts]
             points = [point(builder.load(at, align=1) for at in place) for place in places]
             for place, result in zip(places, butterfly(points, twiddles), strict=True):
                 for at, part in zip(place, result, strict=True):

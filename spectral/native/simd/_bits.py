@@ -2,14 +2,12 @@
 
 from typing import Any
 
-from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic
 
 from spectral.native import machine
-from spectral.native.jit import inline
-
-_WORD = ir.IntType(64)
+from spectral.native.compiler import inline
+from spectral.native.compiler.emitting import FLAG, WORD, call
 
 
 @intrinsic
@@ -23,7 +21,7 @@ def bit_count(_: Any, word: Any) -> Any:
 @intrinsic
 def _lowest_bit(_: Any, word: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.cttz(values[0], ir.IntType(1)(0))
+        return builder.cttz(values[0], FLAG(0))
 
     return types.int64(types.uint64), emit
 
@@ -31,10 +29,7 @@ def _lowest_bit(_: Any, word: Any) -> Any:
 @intrinsic
 def _deposit(_: Any, bits: Any, word: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        shape = ir.FunctionType(_WORD, [_WORD, _WORD])
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, shape, "llvm.x86.bmi.pdep.64"), values
-        )
+        return call(builder, "llvm.x86.bmi.pdep.64", WORD, values)
 
     return types.uint64(types.uint64, types.uint64), emit
 
@@ -54,5 +49,5 @@ def _nth_by_halving(word: int, n: int) -> int:
     return place
 
 
-nth_bit = _nth_by_deposit if "+bmi2" in machine.FEATURES else _nth_by_halving
+nth_bit = _nth_by_deposit if machine.has("bmi2") else _nth_by_halving
 """Return the place of a word's set bit number `n`, counting from 0 at the lowest."""

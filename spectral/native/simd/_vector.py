@@ -6,18 +6,11 @@ scalar on either side, and a product feeding a sum is fused where the processor 
 
 import operator
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 from llvmlite import ir
-from numba.core import types
+from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
-
-from spectral.native import fingerprint
-
-fingerprint.include_this_module()
-
-Vector: TypeAlias = Any
-"""Annotates a vector in a compiled loop."""
 
 
 class VectorType(types.Type):
@@ -47,11 +40,6 @@ def as_vector(context: Any, builder: Any, value: Any, kind: Any, wanted: VectorT
     scalar = context.cast(builder, value, kind, wanted.dtype)
     first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
     return shuffle(builder, first, blank, [0] * wanted.lanes)
-
-
-def lane_bits(builder: Any, flags: Any) -> Any:
-    """Emit the packing of a comparison into an integer."""
-    return builder.bitcast(flags, ir.IntType(flags.type.count))
 
 
 def compare(builder: Any, kind: VectorType, relation: str, left: Any, right: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from spectral.native.vector import VectorType
+from spectral.native.simd._vector import VectorType
 
 _TERMS = 9  # of the series for artanh, which then holds 15 digits
 _FRACTION_BITS, _BIAS = 52, 1023

@@ -4,16 +4,17 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic
 
 from spectral.native import machine
-from spectral.native.vector import VectorType, as_vector, lane_bits, shuffle
-from spectral.native.view import ViewType, address
+from spectral.native.compiler.emitting import call, lane_bits
+from spectral.native.simd import PLACES
+from spectral.native.simd._vector import VectorType, as_vector, shuffle
+from spectral.native.simd._view import ViewType, address
 
-COUNT = 64
-_PLACES = VectorType(types.uint16, COUNT)
-_PAIRS, _BYTES = ir.VectorType(ir.IntType(16), COUNT), ir.VectorType(ir.IntType(8), 2 * COUNT)
+_PLACE_VECTOR = VectorType(types.uint16, PLACES)
+_PAIRS, _BYTES = ir.VectorType(ir.IntType(16), PLACES), ir.VectorType(ir.IntType(8), 2 * PLACES)
 
 
 def _test(inside: Callable[[Any, Any, Any], Any]) -> Any:
@@ -25,7 +26,8 @@ def _test(inside: Callable[[Any, Any, Any], Any]) -> Any:
             start = address(context, builder, signature.args, values)
             found = builder.load(builder.bitcast(start, _BYTES.as_pointer()), align=1)
             anchors, limits = (
-                as_vector(context, builder, value, types.int64, _PLACES) for value in values[2:]
+                as_vector(context, builder, value, types.int64, _PLACE_VECTOR)
+                for value in values[2:]
             )
             # A distance that wraps round is still too long for a window that lies on the grid.
             distances = builder.sub(found, builder.bitcast(anchors, _BYTES))
@@ -43,7 +45,7 @@ def _in_box(builder: Any, distances: Any, limits: Any) -> Any:
 
 
 def _in_disc(builder: Any, distances: Any, limits: Any) -> Any:
-    if "+avx2" in machine.FEATURES:
+    if machine.has("avx2"):
         return builder.icmp_signed(">", _negative_squares(builder, distances), builder.neg(limits))
     pairs, byte = builder.bitcast(distances, _PAIRS), ir.Constant(_PAIRS, 8)
     x, y = builder.ashr(builder.shl(pairs, byte), byte), builder.ashr(pairs, byte)
@@ -53,17 +55,15 @@ def _in_disc(builder: Any, distances: Any, limits: Any) -> Any:
 
 def _negative_squares(builder: Any, distances: Any) -> Any:
     """Emit -(x² + y²) by the instruction that multiplies unsigned bytes by signed ones."""
-    width = 64 if "+avx512bw" in machine.FEATURES else 32
+    width = 64 if machine.has("avx512bw") else 32
     name = "avx512.pmaddubs.w.512" if width == 64 else "avx2.pmadd.ub.sw"
-    part, sums = ir.VectorType(ir.IntType(8), width), ir.VectorType(ir.IntType(16), width // 2)
-    shape = ir.FunctionType(sums, [part, part])
-    multiply = cgutils.get_or_insert_function(builder.module, shape, f"llvm.x86.{name}")
+    sums = ir.VectorType(ir.IntType(16), width // 2)
     negative = builder.icmp_signed("<", distances, ir.Constant(_BYTES, None))
     sizes = builder.select(negative, builder.neg(distances), distances)
     parts = [
-        shuffle(builder, sizes, sizes, range(at, at + width)) for at in range(0, 2 * COUNT, width)
+        shuffle(builder, sizes, sizes, range(at, at + width)) for at in range(0, 2 * PLACES, width)
     ]
-    parts = [builder.call(multiply, [each, builder.neg(each)]) for each in parts]
+    parts = [call(builder, f"llvm.x86.{name}", sums, [each, builder.neg(each)]) for each in parts]
     while len(parts) > 1:
         both = range(2 * parts[0].type.count)
         parts = [shuffle(builder, parts[at], parts[at + 1], both) for at in range(0, len(parts), 2)]

@@ -7,20 +7,19 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic
 
+from spectral.native.compiler.emitting import INT, POINTER, ROUTINE, call, lane_bits, prefetch_line
 from spectral.native.machine import VECTOR_BYTES
-from spectral.native.vector import VectorType, as_vector, compare, lane_bits
-from spectral.native.view import ViewType, address
+from spectral.native.simd._vector import VectorType, as_vector, compare
+from spectral.native.simd._view import ViewType, address
 from spectral.system.scratch import LINE_BYTES
 
 
 def _call(builder: Any, name: str, kind: VectorType, value: Any) -> Any:
     suffix = f"v{kind.lanes}f{kind.dtype.bitwidth}"
-    shape = ir.FunctionType(value.type, [value.type])
-    function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.{suffix}")
-    return builder.call(function, [value])
+    return call(builder, f"llvm.{name}.{suffix}", value.type, [value])
 
 
 def _convert(context: Any, builder: Any, value: Any, have: VectorType, want: VectorType) -> Any:
@@ -132,15 +131,26 @@ def prefetch(_: Any, first: Any, like: VectorType) -> Any:
     """Start fetching as many bytes as `like` has, from an address that need not exist."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        start = builder.inttoptr(values[0], cgutils.voidptr_t)
-        word = ir.IntType(32)
-        shape = ir.FunctionType(ir.VoidType(), [start.type, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        start = builder.inttoptr(values[0], POINTER)
         for line in range(0, like.lanes * like.dtype.bitwidth // 8, LINE_BYTES):
-            place = builder.gep(start, [word(line)])
-            builder.call(function, [place, word(0), word(2), word(1)])  # read, level 2, data
+            prefetch_line(builder, builder.gep(start, [INT(line)]))
 
     return types.void(types.int64, like), emit
+
+
+@intrinsic
+def run_routine(_: Any, routine: Any, rows: ViewType, size: Any) -> Any:
+    """Run the routine at an address over `size` bytes, or one vector if that is more.
+
+    `rows` has the address of each row of inputs, of each output, and of a row to fetch meanwhile.
+    Return whether a watched input may have had a NaN.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        function = builder.inttoptr(values[0], ROUTINE.as_pointer())
+        return builder.call(function, [builder.extract_value(values[1], 0), values[2]])
+
+    return types.boolean(types.int64, rows, types.int64), emit
 
 
 @intrinsic

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
+from numba import types
 from numba.extending import intrinsic
 
-from spectral.native.vector import VectorType, shuffle
-from spectral.native.view import ViewType, address
+from spectral.native.simd._vector import VectorType, shuffle
+from spectral.native.simd._view import ViewType, address
 
 
 def _zip(lanes: int, group: int, high: bool) -> list[int]:
@@ -85,8 +85,14 @@ evens = _rearrangement(lambda n: range(0, 2 * n, 2))
 odds = _rearrangement(lambda n: range(1, 2 * n, 2))
 
 
-def between(shift: int, distance: int) -> Any:
-    """Make a function that gets the load at `shift` from those at 0 and `distance`."""
-    return _rearrangement(
-        lambda n: [i if i < n else i + n - distance for i in range(shift, n + shift)]
-    )
+@intrinsic(prefer_literal=True)
+def between(_: Any, first: VectorType, last: VectorType, distance: Any, shift: Any) -> Any:
+    """Return the load at `shift` from those at 0 and `distance`. Both numbers are constants."""
+    count, start = first.lanes, shift.literal_value
+    overlap = count - distance.literal_value
+    picks = [i if i < count else i + overlap for i in range(start, start + count)]
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return shuffle(builder, values[0], values[1], picks)
+
+    return first(first, last, distance, shift), emit

@@ -6,14 +6,13 @@ Every loop uses these, so they are written straight in LLVM, which is far quicke
 
 from typing import Any
 
-from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic
 
-from spectral.native.jit import inline
-from spectral.native.view import View, ViewType, emit_axis_count, emit_extent, emit_pitch, pitch
-
-_INDEX = ir.IntType(64)
+from spectral.native.compiler import inline
+from spectral.native.compiler.emitting import WORD, counting, variable
+from spectral.native.simd import View
+from spectral.native.simd._view import ViewType, emit_axis_count, emit_extent, emit_pitch, pitch
 
 
 @intrinsic
@@ -21,10 +20,10 @@ def plane_count(_: Any, view: ViewType) -> Any:
     """Return the number of planes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        count = cgutils.alloca_once_value(builder, _INDEX(1))
-        leading = builder.sub(emit_axis_count(builder, values[0]), _INDEX(2))
-        with cgutils.for_range(builder, leading) as axes:
-            side = emit_extent(builder, values[0], axes.index)
+        count = variable(builder, WORD(1))
+        leading = builder.sub(emit_axis_count(builder, values[0]), WORD(2))
+        with counting(builder, leading) as axis:
+            side = emit_extent(builder, values[0], axis)
             builder.store(builder.mul(builder.load(count), side), count)
         return builder.load(count)
 
@@ -39,12 +38,10 @@ def plane_start(_: Any, view: ViewType, plane: Any, counted: ViewType) -> Any:
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        offset, rest = (
-            cgutils.alloca_once_value(builder, start) for start in (_INDEX(0), values[1])
-        )
-        own, leading = (builder.sub(emit_axis_count(builder, v), _INDEX(2)) for v in values[::2])
-        with cgutils.for_range(builder, leading) as axes:
-            back, number = builder.add(axes.index, _INDEX(1)), builder.load(rest)
+        offset, rest = (variable(builder, start) for start in (WORD(0), values[1]))
+        own, leading = (builder.sub(emit_axis_count(builder, v), WORD(2)) for v in values[::2])
+        with counting(builder, leading) as axis:
+            back, number = builder.add(axis, WORD(1)), builder.load(rest)
             side = emit_extent(builder, values[2], builder.sub(leading, back))
             stride = emit_pitch(builder, view, values[0], builder.sub(own, back))
             step = builder.mul(builder.urem(number, side), stride)

@@ -1,0 +1,59 @@
+"""Short ways to write common pieces of LLVM."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from llvmlite import ir
+
+FLAG, BYTE, INT, WORD = map(ir.IntType, (1, 8, 32, 64))
+POINTER, VOID = BYTE.as_pointer(), ir.VoidType()
+ROUTINE = ir.FunctionType(FLAG, [WORD.as_pointer(), WORD])
+"""The type of a network's routine: see `run_routine`."""
+
+
+def call(builder: Any, name: str, result: Any, arguments: Sequence[Any]) -> Any:
+    """Emit a call of one of LLVM's intrinsics, or of a function that is defined elsewhere."""
+    function = builder.module.globals.get(name) or ir.Function(
+        builder.module, ir.FunctionType(result, [each.type for each in arguments]), name
+    )
+    return builder.call(function, arguments)
+
+
+def prefetch_line(builder: Any, address: Any) -> None:
+    """Emit a request to bring a cache line into level 2, for reading."""
+    call(builder, "llvm.prefetch.p0", VOID, [address, INT(0), INT(2), INT(1)])
+
+
+def lane_bits(builder: Any, flags: Any) -> Any:
+    """Emit the packing of a comparison into an integer."""
+    return builder.bitcast(flags, ir.IntType(flags.type.count))
+
+
+def variable(builder: Any, value: Any) -> Any:
+    """Emit a variable that starts with a value, and return its address."""
+    entry = ir.IRBuilder()
+    entry.position_at_start(
+        builder.function.entry_basic_block
+    )  # only there is it kept in a register
+    address = entry.alloca(value.type)
+    builder.position_at_end(builder.block)
+    builder.store(value, address)
+    return address
+
+
+@contextlib.contextmanager
+def counting(builder: Any, count: Any) -> Iterator[Any]:
+    """Emit a loop around the code that is emitted meanwhile, and yield its index."""
+    before = builder.block
+    head, body, end = (builder.append_basic_block() for _ in range(3))
+    builder.branch(head)
+    builder.position_at_end(head)
+    index = builder.phi(count.type)
+    index.add_incoming(count.type(0), before)
+    builder.cbranch(builder.icmp_signed("<", index, count), body, end)
+    builder.position_at_end(body)
+    yield index
+    index.add_incoming(builder.add(index, count.type(1), flags=["nsw"]), builder.block)
+    builder.branch(head)
+    builder.position_at_end(end)

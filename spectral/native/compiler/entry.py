@@ -1,0 +1,139 @@
+"""The function by which Python calls a loop, written as LLVM.
+
+It follows CPython's ``METH_FASTCALL`` convention, and calls only the stable ABI. Its ``self`` is a
+tuple: a function to fall back on, and then the exact type of each argument, followed by its dtype
+if it is an array. If the arguments match, it unpacks them and runs the loop without the GIL.
+"""
+
+import itertools
+import typing
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+
+from spectral.native.compiler.emitting import BYTE, INT, POINTER, VOID, WORD, call
+
+_DOUBLE = ir.DoubleType()
+_NUMBERS = {"bool": BYTE, "int": WORD, "float": _DOUBLE}
+# Offsets in the C layouts of an object, and of NumPy 2's array and dtype.
+_HEADER = object.__basicsize__
+_OB_TYPE, _ARRAY_DTYPE, _DTYPE_LETTERS = _HEADER - 8, _HEADER + 40, _HEADER + 8
+_VIEW = ir.LiteralStructType([POINTER, INT, POINTER, POINTER])  # data, ndim, shape and strides
+_LETTERS = ir.IntType(24)  # a dtype's kind, character code and byte order
+
+
+def to_llvm(name: str, loop_name: str, loop: Callable[..., Any], signature: tuple[Any, ...]) -> str:
+    """Return the module of the entry to a loop's C function."""
+    module = ir.Module()
+    shape = ir.FunctionType(POINTER, [POINTER, POINTER.as_pointer(), WORD])
+    _Writer(ir.Function(module, shape, name)).write(loop_name, loop, signature)
+    _define_raising(module)
+    return str(module)
+
+
+class _Writer:
+    def __init__(self, function: Any) -> None:
+        self._own, self._arguments, self._count = function.args
+        self._builder = ir.IRBuilder(function.append_basic_block())
+        self._mismatch = function.append_basic_block()
+        self._places = itertools.count(1)
+
+    def write(self, loop_name: str, loop: Callable[..., Any], signature: tuple[Any, ...]) -> None:
+        builder = self._builder
+        with builder.goto_block(self._mismatch):
+            passed = [self._item(self._own, 0), self._arguments, self._count, POINTER(None)]
+            builder.ret(call(builder, "PyObject_Vectorcall", POINTER, passed))
+        self._require_equal(self._count, WORD(len(signature)))
+        values = [
+            self._unpack(builder.load(builder.gep(self._arguments, [WORD(place)])), kind)
+            for place, kind in enumerate(signature)
+        ]
+        error = call(builder, "PyErr_Occurred", POINTER, [])  # an int may be too large
+        with builder.if_then(builder.icmp_unsigned("!=", error, POINTER(None))):
+            builder.ret(POINTER(None))
+        thread = call(builder, "PyEval_SaveThread", POINTER, [])
+        result = call(builder, loop_name, _result_type(loop.__annotations__["return"]), values)
+        call(builder, "PyEval_RestoreThread", VOID, [thread])
+        builder.ret(self._pack(result))
+
+    def _unpack(self, value: Any, kind: Any) -> Any:
+        """Emit the check of an argument's type, and return it as the loop takes it."""
+        builder = self._builder
+        self._require_equal(self._field(value, _OB_TYPE, POINTER), self._next_expected())
+        if isinstance(kind, tuple):
+            self._require_equal(call(builder, "PyTuple_Size", WORD, [value]), WORD(len(kind)))
+            parts = [self._unpack(self._item(value, n), each) for n, each in enumerate(kind)]
+            packed = ir.Constant(_tuple_type([part.type for part in parts], kind), None)
+            for place, part in enumerate(parts):
+                packed = builder.insert_value(packed, part, place)
+            return packed
+        if kind == "bool":
+            return builder.trunc(call(builder, "PyObject_IsTrue", INT, [value]), BYTE)
+        if kind == "int":
+            return call(builder, "PyLong_AsLongLong", WORD, [value])
+        if kind == "float":
+            return call(builder, "PyFloat_AsDouble", _DOUBLE, [value])
+        dtypes = self._field(value, _ARRAY_DTYPE, POINTER), self._next_expected()
+        self._require_equal(*(self._field(each, _DTYPE_LETTERS, _LETTERS) for each in dtypes))
+        return self._field(value, _HEADER, _VIEW)
+
+    def _pack(self, result: Any) -> Any:
+        """Emit the making of the Python object that stands for the loop's result."""
+        builder = self._builder
+        if result.type == BYTE:
+            return call(builder, "PyBool_FromLong", POINTER, [builder.zext(result, WORD)])
+        if isinstance(result.type, ir.Aggregate):
+            parts = [builder.extract_value(result, n) for n in range(len(result.type))]
+        else:
+            parts = [] if result.type == POINTER else [result]
+        codes = "".join("d" if part.type == _DOUBLE else "L" for part in parts)
+        shape = ir.FunctionType(POINTER, [POINTER], var_arg=True)
+        build = ir.Function(builder.module, shape, "Py_BuildValue")
+        return builder.call(build, [_text(builder, "format", codes), *parts])
+
+    def _require_equal(self, first: Any, second: Any) -> None:
+        builder, rest = self._builder, self._builder.append_basic_block()
+        builder.cbranch(builder.icmp_unsigned("==", first, second), rest, self._mismatch)
+        builder.position_at_end(rest)
+
+    def _next_expected(self) -> Any:
+        return self._item(self._own, next(self._places))
+
+    def _item(self, items: Any, place: int) -> Any:
+        return call(self._builder, "PyTuple_GetItem", POINTER, [items, WORD(place)])
+
+    def _field(self, value: Any, offset: int, kind: Any) -> Any:
+        start = self._builder.gep(value, [WORD(offset)])
+        return self._builder.load(self._builder.bitcast(start, kind.as_pointer()))
+
+
+def _result_type(annotation: Any) -> Any:
+    if parts := typing.get_args(annotation):
+        return _tuple_type([_NUMBERS[part.__name__] for part in parts], parts)
+    return POINTER if annotation is None else _NUMBERS[annotation.__name__]
+
+
+def _tuple_type(parts: list[Any], kinds: tuple[Any, ...]) -> Any:
+    """Numba keeps a tuple of one type as an array, and any other as a structure."""
+    return (
+        ir.ArrayType(parts[0], len(parts)) if len(set(kinds)) == 1 else ir.LiteralStructType(parts)
+    )
+
+
+def _text(builder: Any, name: str, text: str) -> Any:
+    letters = ir.Constant(ir.ArrayType(BYTE, len(text) + 1), bytearray(f"{text}\0".encode()))
+    constant = ir.GlobalVariable(builder.module, letters.type, name)
+    constant.initializer, constant.global_constant = letters, True
+    return builder.bitcast(constant, POINTER)
+
+
+def _define_raising(module: Any) -> None:
+    """Make an exception in a loop fatal, so that the object needs nothing of Numba's.
+
+    Numba begins to report one by taking the GIL. Only a bug can cause one: a range of step 0.
+    """
+    function = ir.Function(module, ir.FunctionType(VOID, [POINTER]), "numba_gil_ensure")
+    builder = ir.IRBuilder(function.append_basic_block())
+    call(builder, "Py_FatalError", VOID, [_text(builder, "message", "a loop of spectral's raised")])
+    builder.unreachable()

@@ -1,0 +1,125 @@
+"""The marks that turn a function into a compiled loop, a helper, or a design of networks."""
+
+import functools
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spectral.native.compiler import backend, objects
+from spectral.native.compiler.names import Helper, Source
+from spectral.native.tapes import recordings
+from spectral.system.arrays import DType
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Mark a helper that only compiled loops call."""
+    return Helper(function, is_inlined=True)
+
+
+def outline(function: Callable[..., Any]) -> Any:
+    """Mark a helper that is too long to be copied into each caller."""
+    return Helper(function, is_inlined=False)
+
+
+class Compiled(Source):
+    """A loop that runs without the GIL, compiled once for each combination of element types.
+
+    It takes arrays, numbers and tuples of those. Each array arrives as a `View`, whatever its shape
+    and strides. The annotation of the result must be None, bool, int, float or a tuple of the last
+    two. `variant` tells apart the loops that one factory makes from different constants.
+    """
+
+    is_verbatim = False
+
+    def __init__(self, function: Callable[..., Any], variant: str = "") -> None:
+        super().__init__(function, variant)
+        # The head of a chain. Each entry runs if the types are its own, or else calls the next.
+        self._entry: Callable[..., Any] = self._specialise
+
+    def __call__(self, *arguments: Any) -> Any:
+        result = self._entry(*arguments)
+        if recordings and (calls := recordings.get(threading.get_ident())) is not None:
+            calls.append((self._entry, arguments, result))
+        return result
+
+    def _specialise(self, *arguments: Any) -> Any:
+        (address,) = objects.addresses(self, _signature(arguments))
+        entry = self._entry = backend.builtin(address, (self._entry, *_exact_types(arguments)))
+        return entry(*arguments)
+
+    def compile(self, signature: tuple[Any, ...], name: str) -> bytes:
+        from spectral.native.compiler import entry, translation
+
+        loop, symbol = translation.to_llvm(self.function, signature)
+        wrapper = entry.to_llvm(backend.symbol(name, 0), symbol, self.function, signature)
+        return backend.optimised_object([wrapper, loop], name, not self.is_verbatim)
+
+
+class Verbatim(Compiled):
+    """A loop whose vectors are all written out. LLVM neither unrolls nor vectorises it further.
+
+    That saves compiling, and spares short inner loops a preamble.
+    """
+
+    is_verbatim = True
+
+
+def _signature(value: Any) -> Any:
+    """Name the type of an argument: "f4" or the like for an array, and "int" for a number."""
+    match value:
+        case tuple():
+            return tuple(map(_signature, value))
+        case np.ndarray() if value.dtype.isnative:
+            return "u1" if value.dtype == bool else value.dtype.str[1:]
+        case bool() | np.bool_():
+            return "bool"
+        case int() | np.integer():
+            return "int"
+        case float() | np.floating():
+            return "float"
+    raise TypeError(f"a loop takes native arrays, numbers and tuples, not {value!r}")
+
+
+def _exact_types(values: tuple[Any, ...]) -> Iterator[Any]:
+    """Yield what an entry compares its arguments with, in the order in which it does."""
+    for value in values:
+        yield type(value)
+        if isinstance(value, np.ndarray):
+            yield value.dtype
+        elif isinstance(value, tuple):
+            yield from _exact_types(value)
+
+
+class Network(NamedTuple):
+    """Comparisons of numbered values: first the inputs, then the result of each step."""
+
+    inputs: int
+    steps: tuple[tuple[str, int, int], ...]  # "<" takes the lesser of two values, ">" the greater
+    outputs: tuple[int, ...]
+    watched: tuple[int, ...] = ()  # the inputs in which to look for NaN
+    places: tuple[tuple[int, int], ...] = ()  # each input's row and offset, unless each is a row
+
+
+class Networks(Source):
+    """A function that designs networks. It is called only when they have to be compiled."""
+
+    function: Callable[..., Sequence[Network]]
+
+    @functools.cache  # noqa: B019 (designs live as long as their modules)
+    def routines(self, dtype: DType, *arguments: Any, keyed: bool = False) -> tuple[int, ...]:
+        """Return the address of a routine for each network, which `run_routine` runs.
+
+        If `keyed`, the networks run in a row, and floats pass through them as integers.
+        """
+        plain = (each if isinstance(each, str | bytes) else int(each) for each in arguments)
+        return objects.addresses(self, (dtype.str[1:], bool(keyed), *plain))
+
+    def compile(self, signature: tuple[Any, ...], name: str) -> bytes:
+        from spectral.native.compiler import comparators
+
+        dtype, keyed, *arguments = signature
+        networks = self.function(*arguments)
+        symbols = [backend.symbol(name, number) for number in range(len(networks))]
+        return backend.plain_object(comparators.to_llvm(symbols, networks, np.dtype(dtype), keyed))

@@ -1,0 +1,73 @@
+"""Finding machine code: in this process, the package or the cache, or else by compiling it."""
+
+import os
+import threading
+from pathlib import Path
+from typing import Any
+
+from spectral.native import machine
+from spectral.native.compiler import backend
+from spectral.native.compiler.names import Source, find
+from spectral.system import cache, threads
+
+SHIPPED = Path(__file__).with_name("built")
+"""Where a build puts the usual loops."""
+
+_compiling = threading.Lock()
+
+
+def addresses(source: Source, signature: tuple[Any, ...]) -> tuple[int, ...]:
+    """Return the address of each function that a source yields for some types."""
+    # Python raises Ctrl-C in the main thread alone, so elsewhere it leaves no step half done.
+    return threads.interruptibly(lambda: _load_or_compile(source, signature), daemon=True)
+
+
+def entry(level: machine.Level, name: str) -> str:
+    """Return the path of an object file within the package's folder, or the cache."""
+    return f"loops/{level.name}/{name}.o"
+
+
+def is_stored(module: str, label: str, signature: tuple[Any, ...]) -> bool:
+    """Tell whether a specialisation can be used without compiling it."""
+    return _stored(find(module, label).name(signature)) is not None
+
+
+def _stored(name: str) -> bytes | None:
+    """Return a sound copy of an object, from the package or the cache."""
+    copies = (cache.read(entry(machine.LEVEL, name), folder) for folder in (SHIPPED, None))
+    return next((code for code in copies if code and not backend.fault_in(code, name)), None)
+
+
+def _load(name: str) -> tuple[int, ...]:
+    """Return the addresses of an object's functions, or none if it has to be compiled."""
+    if found := backend.addresses(name):
+        return found
+    return backend.load(code, name) if (code := _stored(name)) else ()
+
+
+def _load_or_compile(source: Source, signature: tuple[Any, ...]) -> tuple[int, ...]:
+    if not machine.can_run(machine.LEVEL):
+        raise RuntimeError(f"this processor lacks the instructions of {machine.LEVEL.name} loops")
+    name = source.name(signature)
+    if found := _load(name):
+        return found
+    from spectral.native.compiler import process
+
+    with _compiling:
+        if found := _load(name):  # by the thread that had the lock
+            return found
+        cache.COMPILING.info("compiling %s", source.label)
+        code = process.compile_on_demand(source, signature, name)
+        if fault := backend.fault_in(code, name):
+            raise RuntimeError(f"the compiled loop {source.label} cannot run here: {fault}")
+        cache.write(entry(machine.LEVEL, name), code)
+        return backend.load(code, name)
+
+
+def _renew_lock() -> None:
+    global _compiling
+    _compiling = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_lock)

@@ -1,0 +1,35 @@
+"""The operations of compiled loops: views of arrays, and portable vectors.
+
+Defining them takes Numba, which only the compiler needs. So a name that is imported from here is
+an `Operation` that stands for its definition, and the compiler looks that up in `_all.py`.
+"""
+
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+from spectral.native import machine
+
+View: TypeAlias = Any
+"""Annotates an array argument of a compiled loop."""
+Vector: TypeAlias = Any
+"""Annotates a vector in a compiled loop."""
+
+RADICES = (8,) * (machine.REGISTERS >= 32) + (4, 2, 3, 5, 7)
+"""Those of `forward_pass` and `backward_pass`. Eight points alone fill 16 registers."""
+PLACES = 64
+"""How many places `in_box` and `in_disc` test at once."""
+
+
+class Operation(NamedTuple):
+    """The name of a function that only compiled loops can call."""
+
+    name: str
+
+
+if TYPE_CHECKING:
+    from spectral.native.simd._all import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> Operation:
+        if name.startswith("_"):
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return Operation(name)
