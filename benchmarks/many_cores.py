@@ -13,7 +13,6 @@ import spectral
 from benchmarks.data import dense_kernel, photograph
 from benchmarks.race import on_threads
 from spectral.native.compiler import Compiled, Verbatim
-from spectral.system import scratch
 from spectral.system.arrays import Array
 
 _PLANE, _VOLUME, _SIGNAL = (4000, 4200), (200, 280, 300), (2**24,)
@@ -62,8 +61,6 @@ def held_share(job: Callable[[], object]) -> float:
         return call
 
     with contextlib.ExitStack() as patches:
-        patches.callback(scratch.dependants().clear)
-        scratch.dependants().clear()  # tapes would go round the stopwatches
         for loop in (each for each in gc.get_objects() if type(each) in (Compiled, Verbatim)):
             patches.enter_context(mock.patch.object(loop, "_entry", timed(loop._entry)))
         for _ in range(7):

@@ -1,5 +1,6 @@
 """Order statistics and morphology over discs."""
 
+import functools
 from collections.abc import Callable, Iterator
 from unittest import mock
 
@@ -12,8 +13,10 @@ import spectral
 from benchmarks.cases import REFLECT, SQUARE, Case
 from spectral.core.options import Options
 from spectral.core.window import Source
-from spectral.rank import by_pivots, order_filter
-from spectral.rank.order_filter import Statistic, make_job
+from spectral.rank import order_filter
+from spectral.rank.by_sliding import BySliding
+from spectral.rank.order_filter import Statistic
+from spectral.system import resources
 from spectral.system.arrays import Array
 
 _SMALL = (512, 512)  # the peers' medians take seconds even so
@@ -51,13 +54,15 @@ def median(floor: float, goal: float, radius: int, dtype: str) -> Case:
         windows = sliding_window_view(np.pad(x, radius, "symmetric"), disc.shape)
         return np.median(windows[:8, :_CHECKED][..., disc], axis=-1)
 
+    median = disc.shape, np.packbits(disc).tobytes(), Statistic("median")
+
+    @functools.cache
+    def sliding(threads: int) -> Callable[[Array], Array]:
+        with mock.patch.object(order_filter, "METHODS", [BySliding]):
+            return order_filter.plan(median, Source(_SMALL, np.dtype(dtype)), Options(), threads)
+
     def by_sliding(x: Array) -> Array:
-        with (
-            mock.patch.object(by_pivots, "serves", return_value=False),
-            mock.patch.object(order_filter, "_remembered", order_filter._remembered.__wrapped__),
-        ):
-            job = make_job(Source.of(x), disc, Statistic("median"), Options())
-        return job(x)
+        return sliding(resources.core_count())(x)
 
     return Case(
         "discs",

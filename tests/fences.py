@@ -4,13 +4,16 @@ import contextlib
 import ctypes
 import mmap
 from ctypes import c_char_p, c_void_p, py_object
+from functools import partialmethod
+from unittest import mock
 
 import numpy as np
 from numba import carray, cfunc, njit, types
 
-from spectral.system import scratch
+from spectral.drivers.windows.stages import Program
+from spectral.system import memory, scratch
 
-PAGE = mmap.PAGESIZE
+PAGE, _libc = mmap.PAGESIZE, ctypes.CDLL(None)
 _OPEN, _ANONYMOUS = mmap.PROT_READ | mmap.PROT_WRITE, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS
 _WORD, _INT = types.intp, types.intc
 _map = types.ExternalFunction("mmap", _WORD(_WORD, _WORD, _INT, _INT, _INT, _WORD))
@@ -104,15 +107,36 @@ for _kept in _STATES, _HANDLERS, _CAPSULE_NAME, _malloc, _calloc, _realloc, _fre
     _python("Py_IncRef", None, py_object)(_kept)  # arrays may outlive this module
 
 
+def _reserve_pages(program, size, at_end):
+    """Give a part of a program's working memory pages of its own, with a spare one before them."""
+    offset = (-(-sum(program.regions[-1]) // PAGE) + 1) * PAGE + -size % PAGE * at_end
+    program.regions.append((offset, size))
+    return offset
+
+
+def _fenced_work(program):
+    pages = -(-sum(program.regions[-1]) // PAGE) + 1
+    work = np.frombuffer(mmap.mmap(-1, pages * PAGE), np.int64)
+    work[...] = -1
+    for page in *(offset // PAGE - 1 for offset, _ in program.regions[1:]), pages - 1:
+        assert _libc.mprotect(c_void_p(work.ctypes.data + page * PAGE), PAGE, 0) == 0
+    return work
+
+
 @contextlib.contextmanager
 def fences(at_end):
     """Fence the end or the start of each array that this thread makes, and each working buffer."""
     usual = _set_handler(_capsule(ctypes.addressof(_HANDLERS[at_end]), _CAPSULE_NAME, None))
-    kept = scratch._KEPT_BYTES, scratch.aligned_bytes
-    scratch._KEPT_BYTES, scratch.aligned_bytes = 0, lambda count: np.empty(count, np.uint8)
     scratch._store.__init__()
+    memory.forget()
     try:
-        yield
+        with (
+            mock.patch.multiple(scratch, _KEPT_BYTES=0, aligned_bytes=lambda n: np.empty(n, "u1")),
+            mock.patch.multiple(
+                Program, _reserve=partialmethod(_reserve_pages, at_end=at_end), _work=_fenced_work
+            ),
+        ):
+            yield
     finally:
-        scratch._KEPT_BYTES, scratch.aligned_bytes = kept
+        memory.forget()
         _set_handler(usual)

@@ -1,9 +1,9 @@
 """The keyword options that every window filter shares."""
 
-import contextlib
-import functools
+import math
+import numbers
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, TypedDict, TypeVar
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -12,7 +12,6 @@ from spectral.core import borders, checks, dtypes
 from spectral.system import resources
 from spectral.system.arrays import Array, Shape
 
-_T = TypeVar("_T")
 NAN_POLICIES = ("propagate", "omit", "preserve", "raise")
 OMITTING = ("omit", "preserve")
 
@@ -38,7 +37,11 @@ class LinearKeywords(WindowKeywords, total=False):
 
 
 class Options(NamedTuple):
-    """The options that shape a job, as the user gave them."""
+    """The options that shape a job.
+
+    From `of` or `checked`, each value has passed the checks that need no array, and has one
+    spelling, so options that are equal mean the same.
+    """
 
     mode: Any = None
     cval: Any = 0.0
@@ -56,9 +59,23 @@ class Options(NamedTuple):
         """Pick out the options from the keywords that a filter was given."""
         if not keywords:
             return _DEFAULTS
-        checks.keywords(keywords, (LinearKeywords if linear else WindowKeywords).__optional_keys__)
-        options = cls(**{name: value for name, value in keywords.items() if name in cls._fields})
-        return options.for_out(keywords.get("out"))
+        values = list(_DEFAULTS)
+        for name, value in keywords.items():
+            if name in _SHARED:
+                values[_PLACES[name]] = _CHECKS[name](name, value)
+            elif name != "out" and not (linear and name == "method"):
+                known = (LinearKeywords if linear else WindowKeywords).__optional_keys__
+                checks.keywords(keywords, known)
+        options = tuple.__new__(cls, values)
+        return options.for_out(keywords["out"]) if "out" in keywords else options
+
+    def checked(self) -> "Options":
+        """Return options that were made from a user's values, as `of` would."""
+        values = list(self)
+        for place, name in enumerate(_CHECKS):
+            if values[place] is not _DEFAULTS[place]:
+                values[place] = _CHECKS[name](name, values[place])
+        return tuple.__new__(Options, values)
 
     def filtered_axes(self, ndim: int) -> Shape:
         """Return the axes to filter, in order."""
@@ -70,15 +87,9 @@ class Options(NamedTuple):
         mode = default if self.mode is None else self.mode
         return checks.per_axis("mode", mode, count, borders.check_mode)
 
-    def checked_nan_policy(self) -> str:
-        """Return the NaN policy."""
-        return checks.choice("nan_policy", self.nan_policy, NAN_POLICIES)
-
     def thread_limit(self) -> int:
         """Return the most threads that the job may use."""
-        if self.workers is None:
-            return resources.core_count()
-        return checks.integer("workers", self.workers, minimum=1)
+        return _CHECKS["workers"]("workers", self.workers) or resources.core_count()
 
     def for_out(self, out: Any) -> "Options":
         """Return these options with the type of `out`, unless they name one."""
@@ -86,32 +97,40 @@ class Options(NamedTuple):
             return self
         return self._replace(dtype=dtypes.of_out(out))
 
-    def hashable(self) -> "Options":
-        """Return these options without lists and arrays: fit to key a cache, or to use later."""
-        return Options(*map(_frozen, self))
+
+def _one_or_each(check: Callable[[str, Any], Any], *, optional: bool) -> Callable[[str, Any], Any]:
+    def check_all(name: str, value: Any) -> Any:
+        if checks.is_sequence(value):
+            return tuple([check(name, item) for item in value])
+        return None if optional and value is None else check(name, value)
+
+    return check_all
 
 
+def _number(name: str, given: Any) -> complex:
+    """Return a Python number: an int if it is whole, and a float if it is real."""
+    value = given.item() if isinstance(given, np.generic | np.ndarray) and not given.ndim else given
+    if type(value) is not float and not isinstance(value, numbers.Complex):
+        raise TypeError(f"{name}={checks.show(given)} must be a number")
+    if value.imag:
+        return complex(value)
+    real: Any = value.real
+    if real != real:
+        return math.nan  # as one object, it equals itself in a key
+    return int(real) if abs(real) <= 2**64 and real == int(real) else float(real)
+
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "mode": _one_or_each(borders.check_mode, optional=True),
+    "cval": _number,
+    "axes": _one_or_each(checks.integer, optional=True),
+    "channel_axis": lambda name, axis: None if axis is None else checks.integer(name, axis),
+    "origin": _one_or_each(checks.integer, optional=False),
+    "nan_policy": lambda name, policy: checks.choice(name, policy, NAN_POLICIES),
+    "dtype": lambda name, dtype: None if dtype is None else dtypes.parse(name, dtype),
+    "workers": lambda name, count: None if count is None else checks.integer(name, count, 1),
+    "shape": lambda name, shape: checks.choice(name, shape, borders.OUTPUT_SHAPES),
+}
+_PLACES = {name: place for place, name in enumerate(Options._fields)}
+_SHARED = WindowKeywords.__optional_keys__ - {"out"}
 _DEFAULTS = Options()
-
-
-def _frozen(value: Any) -> Any:
-    if checks.is_sequence(value):
-        return tuple(value)
-    return value.item() if isinstance(value, np.ndarray) else value
-
-
-def remember_recent(make: Callable[..., _T], count: int = 64) -> Callable[..., _T]:
-    """Keep the last few results of a planning function whose last argument is `Options`."""
-    recent = functools.lru_cache(count)(make)
-
-    @functools.wraps(make)
-    def find(*arguments: Any) -> _T:
-        try:
-            return recent(*arguments)
-        except TypeError:
-            pass  # either an option is a list, or it is bad and the checks will name it below
-        with contextlib.suppress(TypeError):
-            return recent(*arguments[:-1], arguments[-1].hashable())
-        return make(*arguments)
-
-    return find

@@ -1,14 +1,13 @@
 """The geometry of a job: which input samples each output looks at."""
 
 import math
-import numbers
 import operator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from spectral.core import borders, checks, foreign
-from spectral.core.options import Options, remember_recent
+from spectral.core import checks, foreign
+from spectral.core.options import Options
 from spectral.system.arrays import Array, DType, Shape
 from spectral.system.resources import TooLargeError
 
@@ -80,6 +79,14 @@ class Window(NamedTuple):
         )
         return self._replace(spans=tuple(spans))
 
+    def resized(self, shape: Shape) -> "Window":
+        """Return the same window over an array of another shape."""
+        spans = (
+            Span(length, span.outputs + length - span.length, *span[2:])
+            for span, length in zip(self.spans, shape, strict=True)
+        )
+        return Window(tuple(spans), self.order, self.cval)
+
     def fitting(self) -> tuple[slice, ...]:
         """Return the block of outputs that is computed, not copied."""
         return tuple(span.fitting() for span in self.spans)
@@ -94,7 +101,7 @@ class Source(NamedTuple):
 
     shape: Shape
     dtype: DType
-    strides: Shape | None = None  # None stands for C order
+    strides: Shape | None = None  # or any numbers in their order. None stands for C order
     masked: bool = False
     mapped: bool = False  # it lies in a file, and may be larger than memory
 
@@ -103,10 +110,14 @@ class Source(NamedTuple):
         """Describe a checked array. Of a lazy one, only the shape and type are known."""
         if not isinstance(image, np.ndarray):
             return cls(image.shape, image.dtype)
-        if type(image) is np.ndarray and image.base is None:
-            return cls(image.shape, image.dtype, image.strides)
+        strides = None
+        if not image.flags.c_contiguous and 0 not in image.strides:
+            sizes = [*map(abs, image.strides)]
+            if sizes != (rising := sorted(sizes))[::-1]:
+                strides = tuple(map([0, *rising].index, sizes))
         masked = type(image) is not np.ndarray and bool(np.ma.is_masked(image))
-        return cls(image.shape, image.dtype, image.strides, masked, mapped_file(image) is not None)
+        mapped = image.base is not None and mapped_file(image) is not None
+        return tuple.__new__(cls, (image.shape, image.dtype, strides, masked, mapped))
 
     def order(self) -> Shape:
         """Return the axes from the slowest in memory to the fastest."""
@@ -114,11 +125,6 @@ class Source(NamedTuple):
         if strides is None or 0 in strides:
             return tuple(axes)
         return tuple(sorted(axes, key=[*map(abs, strides)].__getitem__, reverse=True))
-
-
-def excess(length: int, kept_bits: int) -> int:
-    """Return by how much a length is over the nearest that has only so many leading bits."""
-    return length % (1 << max(length.bit_length() - kept_bits, 0))
 
 
 def mapped_file(array: Any) -> Any:
@@ -138,45 +144,23 @@ def check_size(name: str, shape: Shape) -> None:
 
 
 def place(source: Source, size: Shape, options: Options, *, flipped: bool = False) -> Window:
-    """Check the options and lay a window of `size` over the filtered axes.
+    """Lay a window of `size` over the filtered axes, if some checked options suit the two.
 
     A `flipped` window is a convolution's: its origin and its even centre lean the other way.
     """
-    return _placed(source, size, flipped, options)
-
-
-@remember_recent
-def _placed(source: Source, size: Shape, flipped: bool, options: Options) -> Window:
-    ndim = len(source.shape)
-    _check_axis_count(source, size, options.filtered_axes(ndim), options)
-    reaches, cval = _reaches(ndim, source.dtype, size, flipped, options)
-    spans = [
-        Span(length, length, *reach) for length, reach in zip(source.shape, reaches, strict=True)
-    ]
-    if options.shape != "same":
-        spans = [_reshaped(span, options.shape, axis) for axis, span in enumerate(spans)]
-    if options.part:
-        spans = [
-            span._replace(outputs=n, lead=lead)
-            for span, (n, lead) in zip(spans, options.part, strict=True)
-        ]
-    return Window(tuple(spans), source.order(), cval)
-
-
-@remember_recent
-def _reaches(
-    ndim: int, dtype: DType, size: Shape, flipped: bool, options: Options
-) -> tuple[list[tuple[Any, ...]], Any]:
-    """Check what holds for any lengths. Return the rest of each axis's `Span`, and `cval`."""
-    axes = options.filtered_axes(ndim)
-    out_shape = checks.choice("shape", options.shape, borders.OUTPUT_SHAPES)
+    axes = options.filtered_axes(len(source.shape))
+    _check_axis_count(source, size, axes, options)
     modes = options.modes(len(axes))
     origins = checks.per_axis("origin", options.origin, len(axes), checks.integer)
-    if out_shape == "full" and "keep" in modes:
+    if options.shape == "full" and "keep" in modes:
         raise ValueError(
             "mode='keep' has nothing to copy outside the input; use another mode with shape='full'"
         )
-    reaches: list[tuple[Any, ...]] = [()] * ndim
+    if isinstance(options.cval, complex) and source.dtype.kind != "c":
+        raise TypeError(
+            f"cval={options.cval} is complex but the image is {source.dtype}; use a real number"
+        )
+    spans = [Span(length, length) for length in source.shape]
     for axis, side, mode, origin in zip(axes, size, modes, origins, strict=True):
         if not -(side // 2) <= origin <= (side - 1) // 2:
             raise ValueError(
@@ -184,8 +168,15 @@ def _reaches(
                 f"use {-(side // 2)} to {(side - 1) // 2}"
             )
         lead = (side - 1) // 2 - origin if flipped else side // 2 + origin
-        reaches[axis] = side, lead, mode, lead
-    return reaches, _check_cval(options.cval, dtype)
+        spans[axis] = Span(*spans[axis][:2], side, lead, mode, lead)
+    if options.shape != "same":
+        spans = [_reshaped(span, options.shape, axis) for axis, span in enumerate(spans)]
+    if options.part:
+        spans = [
+            span._replace(outputs=n, lead=lead)
+            for span, (n, lead) in zip(spans, options.part, strict=True)
+        ]
+    return Window(tuple(spans), source.order(), options.cval)
 
 
 def _reshaped(span: Span, out_shape: str, axis: int) -> Span:
@@ -222,16 +213,3 @@ def _check_axis_count(source: Source, size: Shape, axes: Shape, options: Options
     raise foreign.AxisCountError(
         f"the kernel or footprint (shape {size}) has {count}, but {advice}"
     )
-
-
-def _check_cval(cval: Any, dtype: DType) -> Any:
-    """Return `cval` as a Python number, an int if it is whole."""
-    value = cval.item() if isinstance(cval, np.generic | np.ndarray) and cval.ndim == 0 else cval
-    if not isinstance(value, numbers.Complex):
-        raise TypeError(f"cval={checks.show(cval)} must be a number")
-    if value.imag and dtype.kind != "c":
-        raise TypeError(f"cval={value} is complex but the image is {dtype}; use a real number")
-    if value.imag:
-        return value
-    number: Any = value.real
-    return int(number) if abs(number) <= 2**64 and number == int(number) else float(number)

@@ -1,11 +1,11 @@
 """Moving samples between arrays of any type and strides and the tiles that methods see."""
 
-import functools
+from collections.abc import Sequence
 
 import numpy as np
 
 from spectral.core import borders, dtypes
-from spectral.drivers.copying_loops import BORDERS, load_tile, round_rows
+from spectral.drivers.copying_loops import BORDERS, load_tile, store_rows
 from spectral.system.arrays import Array, DType
 
 
@@ -21,19 +21,25 @@ def load(source: Array, corner: Array, modes: tuple[str, ...], fill: Array, tile
     ):
         source, fill, tile = (each.view(each.real.dtype) for each in (source, fill, tile))
     if _loops_can_read(source):
-        load_tile(source, corner, _numbered(modes), fill, tile)
+        load_tile(source, tile, corner, numbered(modes), fill)
     else:
         _load_with_numpy(source, corner, modes, fill, tile)
 
 
-@functools.lru_cache(64)
-def _numbered(modes: tuple[str, ...]) -> Array:
+def numbered(modes: Sequence[str]) -> Array:
     """Number modes for the loop. Under the others, the driver does not use what lies outside."""
-    return np.array([BORDERS.index(mode if mode in BORDERS else "nearest") for mode in modes])
+    return np.array(
+        [BORDERS.index(mode if mode in BORDERS else "nearest") for mode in modes], np.int64
+    )
+
+
+def suits_loops(dtype: DType) -> bool:
+    """Tell whether loops can read samples of a type."""
+    return dtype.isnative and dtype.char not in "eFD"
 
 
 def _loops_can_read(array: Array) -> bool:
-    return array.dtype.isnative and array.dtype.char not in "eFD" and array.flags.aligned
+    return suits_loops(array.dtype) and array.flags.aligned
 
 
 def _load_with_numpy(
@@ -93,7 +99,7 @@ def store(values: Array, out: Array) -> None:
         )
         if not direct:
             _store_rounded(values, out)
-        elif round_rows(values, out):
+        elif store_rows(values, out, True):
             raise no_room_for_nan(out.dtype)
 
 
@@ -106,7 +112,7 @@ def _store_rounded(values: Array, out: Array) -> None:
     floats = np.require(values, dtypes.precision(values.dtype), ["C", "A"]).reshape(1, -1)
     whole = np.dtype(np.int8) if out.dtype.kind == "b" else out.dtype.newbyteorder("=")
     rounded = np.empty(floats.shape, whole)
-    if round_rows(floats, rounded):
+    if store_rows(floats, rounded, True):
         raise no_room_for_nan(out.dtype)
     store(rounded.reshape(out.shape), out)
 

@@ -1,4 +1,4 @@
-"""The loops that fill a tile from an array, and round a tile's result into one."""
+"""The loops that fill a tile from an array, border and all, and store a tile's result in one."""
 
 from spectral.native.compiler import Verbatim, inline
 from spectral.native.machine import VECTOR_BYTES
@@ -22,6 +22,7 @@ from spectral.system.scratch import LINE_BYTES
 
 _REGISTERS = LINE_BYTES // VECTOR_BYTES
 _AHEAD = 1024  # elements; the processor does not foresee the jump to the next row of a narrow tile
+_BAND_ELEMENTS = 2**13  # whose borders are filled together, while they are in the cache
 
 BORDERS = ("constant", "nearest", "wrap", "reflect", "mirror")
 """The modes, as `load_tile` numbers them."""
@@ -31,14 +32,15 @@ _ENDLESS = 2**62
 
 @inline
 def _run_from(index: int, length: int, border: int) -> tuple[int, int, int]:
-    """Return the sample that stands for a position outside an axis, or -1 for a constant.
+    """Return the sample that stands for a position along an axis, or -1 for a constant.
 
     With it come the step to the next position's sample, and for how many that step holds.
     """
-    if border == _CONSTANT:
-        return -1, 0, _ENDLESS
-    if border == _NEAREST or length == 1:
-        return 0 if index < 0 else length - 1, 0, _ENDLESS
+    if 0 <= index < length:
+        return index, 1, length - index
+    if border <= _NEAREST or length == 1:
+        nearest = 0 if index < 0 else length - 1
+        return -1 if border == _CONSTANT else nearest, 0, -index if index < 0 else _ENDLESS
     period = length if border == _WRAP else 2 * length - 2 * (border == _MIRROR)
     folded = index + period if index < 0 else index - period * (index >= period)
     if not 0 <= folded < period:  # seldom, and a division takes as long as a short row
@@ -49,100 +51,107 @@ def _run_from(index: int, length: int, border: int) -> tuple[int, int, int]:
 
 
 @inline
-def _position(index: int, length: int, border: int) -> int:
-    """Return the sample that stands for any position along an axis, or -1 for a constant."""
-    return index if 0 <= index < length else _run_from(index, length, border)[0]
+def _copy_rows(
+    source: View, at: int, down: int, tile: View, to: int, rows: int, count: int
+) -> None:
+    """Copy contiguous rows that are at least a vector long."""
+    line, short = zeros(tile, _REGISTERS), zeros(tile, 1)
+    ahead = down * (1 + _AHEAD // count) if count < _AHEAD else _AHEAD
+    first, last = -to % lanes(short), count - lanes(short)  # stores between these are aligned
+    for _ in range(rows):
+        store(tile, to, load(source, at, short))
+        x = first
+        while x + lanes(line) <= count:
+            prefetch(byte_address(source, at + x + ahead), line)
+            store(tile, to + x, load(source, at + x, line))
+            x += lanes(line)
+        while x < last:
+            store(tile, to + x, load(source, at + x, short))
+            x += lanes(short)
+        store(tile, to + last, load(source, at + last, short))
+        at, to = at + down, to + pitch(tile, -2)
+
+
+@inline
+def _copy_samples(
+    source: View, at: int, step: int, tile: View, to: int, tile_step: int, count: int
+) -> None:
+    while count >= 4:  # four at a time, to pay for the loop
+        tile[to], tile[to + tile_step] = source[at], source[at + step]
+        tile[to + 2 * tile_step] = source[at + 2 * step]
+        tile[to + 3 * tile_step] = source[at + 3 * step]
+        at, to, count = at + 4 * step, to + 4 * tile_step, count - 4
+    for n in range(count):
+        tile[to + n * tile_step] = source[at + n * step]
 
 
 @Verbatim
-def load_tile(source: View, corner: View, borders: View, fill: View, tile: View) -> None:
-    """Fill `tile` from `source`, shaped (..., rows, columns, channels), starting at `corner`.
+def load_tile(tile: View, out: View, corner: View, borders: View, fill: View) -> None:
+    """Fill `out` from a whole array, `tile`, which is shaped (..., rows, columns, channels).
 
-    `borders` has the number of each axis's mode.
+    It starts at `corner`. `borders` has the number of each axis's mode.
     """
-    last = axis_count(tile) - 1
-    channels, channel_pitch = extent(source, -1), pitch(source, -1)
-    column_pitch, row_pitch = pitch(source, last), pitch(tile, -2)
-    left, columns = corner[last], extent(tile, -1) // channels
-    first = min(max(-left, 0), columns)
-    stop = max(min(extent(source, last) - left, columns), first)
-    count = (stop - first) * channels
-    top, height, down = corner[last - 1], extent(source, last - 1), pitch(source, last - 1)
-    like = zeros(tile, _REGISTERS)
-    ahead = down * (1 + _AHEAD // max(count, 1)) if count < _AHEAD else _AHEAD
-    packed = column_pitch == channels and (channels == 1 or channel_pitch == 1)
-
-    for plane in range(plane_count(tile)):
+    source, last = tile, axis_count(out) - 1
+    channels, channel_pitch, across = extent(source, -1), pitch(source, -1), pitch(source, last)
+    rows, columns, out_down = extent(out, -2), extent(out, -1) // channels, pitch(out, -2)
+    height, width, down = extent(source, last - 1), extent(source, last), pitch(source, last - 1)
+    is_packed = across == channels and (channels == 1 or channel_pitch == 1)
+    band = max(_BAND_ELEMENTS // extent(out, -1), 8)
+    for plane in range(plane_count(out)):
         source_plane, rest, is_beyond = 0, plane, False
         for axis in range(last - 2, -1, -1):
-            index = corner[axis] + rest % extent(tile, axis)
-            index = _position(index, extent(source, axis), borders[axis])
+            index = corner[axis] + rest % extent(out, axis)
+            index = _run_from(index, extent(source, axis), borders[axis])[0]
             source_plane += index * pitch(source, axis)
             is_beyond |= index < 0
-            rest //= extent(tile, axis)
-        to = plane_start(tile, plane, tile)
-        for y in range(extent(tile, -2)):
-            index = _position(top + y, height, borders[last - 1])
-            if is_beyond or index < 0:
-                for x in range(columns * channels):
-                    tile[to + x] = fill[0]
-                to += row_pitch
-                continue
-            row = source_plane + index * down
-            inside, target = row + (left + first) * column_pitch, to + first * channels
-            if packed and count >= lanes(like):
-                # Aligned in the tile, but for the ends.
-                for block in range(-(first * channels % lanes(like)), count, lanes(like)):
-                    x = max(min(block, count - lanes(like)), 0)
-                    prefetch(byte_address(source, inside + x + ahead), like)
-                    store(tile, target + x, load(source, inside + x, like))
-            else:
-                for channel in range(channels):
-                    at, x = inside + channel * channel_pitch, target + channel
-                    while x + 3 * channels < target + count:  # four at a time, to pay for the loop
-                        tile[x], tile[x + channels] = source[at], source[at + column_pitch]
-                        tile[x + 2 * channels] = source[at + 2 * column_pitch]
-                        tile[x + 3 * channels] = source[at + 3 * column_pitch]
-                        at, x = at + 4 * column_pitch, x + 4 * channels
-                    while x < target + count:
-                        tile[x] = source[at]
-                        at, x = at + column_pitch, x + channels
-            column = 0 if first else stop
-            while column < columns:
-                index, step, run = _run_from(left + column, extent(source, last), borders[last])
-                run = min(run, (first if column < first else columns) - column)
-                target = to + column * channels
-                if index < 0:
-                    for x in range(target, target + run * channels):
-                        tile[x] = fill[0]
+            rest //= extent(out, axis)
+        y = 0
+        while y < rows:
+            row, row_step, tall = _run_from(corner[last - 1] + y, height, borders[last - 1])
+            tall, x = min(tall, rows - y, band), 0
+            while x < columns:
+                column, step, wide = _run_from(corner[last] + x, width, borders[last])
+                wide, at = min(wide, columns - x), source_plane + row * down + column * across
+                to = plane_start(out, plane, out) + y * out_down + x * channels
+                if is_beyond or min(row, column) < 0:
+                    for n in range(tall):
+                        for place in range(wide * channels):
+                            out[to + n * out_down + place] = fill[0]
+                elif is_packed and step == 1 and wide * channels >= lanes(zeros(out, 1)):
+                    _copy_rows(source, at, row_step * down, out, to, tall, wide * channels)
                 else:
-                    for channel in range(channels):
-                        at = row + index * column_pitch + channel * channel_pitch
-                        for x in range(run):
-                            tile[target + channel + x * channels] = source[at]
-                            at += step * column_pitch
-                column = stop if column + run == first else column + run
-            to += row_pitch
+                    along, apart = (
+                        (step * across, channels, wide),
+                        (row_step * down, out_down, tall),
+                    )
+                    inner, outer = (along, apart) if wide >= tall else (apart, along)
+                    for _ in range(outer[2]):
+                        for channel in range(channels):
+                            start, target = at + channel * channel_pitch, to + channel
+                            _copy_samples(source, start, inner[0], out, target, inner[1], inner[2])
+                        at, to = at + outer[0], to + outer[1]
+                x += wide
+            y += tall
 
 
 @Verbatim
-def round_rows(values: View, out: View) -> bool:
-    """Round floats into integers, half to even and saturating. Tell whether any was NaN."""
+def store_rows(tile: View, out: View, refuses_nan: bool) -> bool:
+    """Convert floats: to integers, half to even and saturating. Tell whether a NaN was refused."""
     columns = extent(out, -1)
-    wide, single = zeros(values, 4), one_lane(values)
+    wide, single = zeros(tile, 4), one_lane(tile)
     whole = columns if columns >= lanes(wide) else 0
     found_nan = False
     for plane in range(plane_count(out)):
         for y in range(extent(out, -2)):
-            at = plane_start(values, plane, out) + y * pitch(values, -2)
+            at = plane_start(tile, plane, out) + y * pitch(tile, -2)
             to = plane_start(out, plane, out) + y * pitch(out, -2)
             for block in range(0, whole, lanes(wide)):
                 x = min(block, whole - lanes(wide))
-                vector = load(values, at + x, wide)
+                vector = load(tile, at + x, wide)
                 found_nan |= any_nan(vector)
                 store(out, to + x, vector)
             for x in range(whole, columns):
-                value = load(values, at + x, single)
+                value = load(tile, at + x, single)
                 found_nan |= any_nan(value)
                 store(out, to + x, value)
-    return found_nan
+    return found_nan and refuses_nan

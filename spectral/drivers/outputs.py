@@ -6,6 +6,7 @@ import math
 import mmap
 import os
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from spectral.system import resources
 from spectral.system.arrays import Array, DType, Shape
 
 _SPILLED_BYTES = 2**24
+_SURE_BYTES = 2**22
 
 
 def overlap(first: Array, second: Array) -> bool:
@@ -82,6 +84,13 @@ def allocate(shape: Shape, dtype: DType, order: Shape) -> Array:
         return np.empty([shape[axis] for axis in order], dtype).transpose(_inverse(order))
     except MemoryError:
         raise _too_large(shape, dtype) from None
+
+
+def allocator(shape: Shape, dtype: DType, order: Shape) -> Callable[[Shape, DType], Array]:
+    """Return `allocate` for arrays of up to a shape, without the checks that small ones pass."""
+    if math.prod(shape) * dtype.itemsize <= _SURE_BYTES and order == tuple(range(len(order))):
+        return np.empty
+    return functools.partial(allocate, order=order)
 
 
 def check_room(shape: Shape, dtype: DType) -> None:

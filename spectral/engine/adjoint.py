@@ -8,7 +8,7 @@ it was copied from.
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +16,8 @@ from spectral.core import borders, checks, dtypes, lazy, window
 from spectral.core.options import Options
 from spectral.core.window import Span
 from spectral.drivers import outputs
-from spectral.engine import convolution
-from spectral.engine.planning.drafts import Request
-from spectral.kernels import Kernel
+from spectral.engine.planning import planner
+from spectral.engine.problem import Request
 from spectral.system.arrays import Array, DType
 
 _OPPOSITE_SHAPES = {"same": "same", "valid": "full", "full": "valid"}
@@ -28,8 +27,7 @@ class LinearMap:
     """What a plan does, as a matrix: for samples of any type, and with no rounding to integers."""
 
     def __init__(self, request: Request) -> None:
-        source, kernel, self._method, options, self._convolve = request
-        self._kernel = cast(Kernel, kernel)  # users make no plan of several kernels
+        source, self._kernel, self._method, options, self._convolve = request
         self._window = window.place(source, self._kernel.shape, options, flipped=self._convolve)
         self._check_linear()
         is_complex = "c" in (source.dtype.kind, self._kernel.dtype.kind)
@@ -84,9 +82,7 @@ class LinearMap:
 
     def _run(self, samples: Array, options: Options, *, turned: bool) -> Array:
         convolve = self._convolve != turned
-        return convolution.run(
-            samples, self._kernel, self._method, options, None, convolve=convolve
-        )
+        return planner.run(samples, self._kernel, self._method, options, None, convolve=convolve)
 
     def _type_for(self, samples: Array) -> DType:
         own, _ = dtypes.linear_result(samples.dtype, samples.dtype.kind == "c", None)

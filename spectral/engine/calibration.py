@@ -11,13 +11,11 @@ import numpy as np
 
 from spectral.core.options import Options
 from spectral.core.window import Source
-from spectral.drivers.windows import jobs
-from spectral.engine import costs
-from spectral.engine.costs import Work
-from spectral.engine.planning import planner, pricing, routes
-from spectral.engine.problem import pose
+from spectral.drivers.windows import costs
+from spectral.drivers.windows.costs import Costs
+from spectral.engine.planning.planner import planner
 from spectral.engine.timing import Progress, best_time, sample_kernel
-from spectral.system.arrays import Shape
+from spectral.system.arrays import Array, Shape
 
 _DEADLINE_SECONDS = 24  # leaves time for the trial in hand, and the fit
 _LONGEST_TRIAL_SECONDS = 0.03
@@ -119,28 +117,27 @@ def _trials() -> Iterator[Trial]:
             yield Trial(method, structure, shape, (side,) * len(shape), *next(turns))
 
 
-def measure(trial: Trial) -> tuple[Work, float] | None:
-    """Return a trial's work and time, or None if it would take too long."""
+def measure(trial: Trial) -> tuple[Array, float] | None:
+    """Return the count of each kind of work in a trial, and its time, unless that would be long."""
     image = np.resize(np.arange(1, 252, dtype=trial.dtype), trial.shape)
     kernel = sample_kernel(trial.structure, trial.size)
     options = Options(dtype=trial.dtype, workers=trial.workers)
-    problem, window = pose(Source(image.shape, image.dtype), kernel, options, convolve=True)
-    quote = pricing.best_quote(problem, planner.METHODS[trial.method])
-    if quote.seconds > _LONGEST_TRIAL_SECONDS:
+    plan = planner(kernel, trial.method, convolve=True)(Source.of(image), options.checked())
+    if sum(part.nanoseconds for part in plan.parts) > 1e9 * _LONGEST_TRIAL_SECONDS:
         return None
-    sweeps = [each.sweep for each in routes.follow(problem, quote.route)]
-    job = jobs.Job(window, sweeps, image.dtype, options.nan_policy)
-    return quote.work, best_time(lambda: job(image), 0.01)
+    units = dict(zip(costs.SHIPPED, np.eye(len(costs.SHIPPED)), strict=True))
+    image = np.resize(image, plan.window.shape)  # the lengths that the estimates are for
+    return np.sum([part.estimate(units) for part in plan.parts], 0), best_time(
+        lambda: plan(image), 0.01
+    )
 
 
-def fit(timings: Sequence[tuple[Work, float]]) -> dict[str, float]:
+def fit(timings: Sequence[tuple[Array, float]]) -> dict[str, float]:
     """Find the costs with the least relative error, as multiples of the shipped ones."""
     from scipy.optimize import least_squares
 
-    estimates = [
-        [work.get(kind, 0) * cost for kind, cost in costs.SHIPPED.items()] for work, _ in timings
-    ]
-    shares = np.array(estimates) / [[1e9 * seconds] for _, seconds in timings]
+    estimates = np.array([counts for counts, _ in timings]) * list(costs.SHIPPED.values())
+    shares = estimates / [[1e9 * seconds] for _, seconds in timings]
     overall = -np.log(np.median(shares.sum(axis=1)))
     solution = least_squares(
         lambda logs: np.concatenate([np.log(shares @ np.exp(logs)), _PULL * (logs - overall)]),
@@ -154,5 +151,6 @@ def fit(timings: Sequence[tuple[Work, float]]) -> dict[str, float]:
     }
 
 
-def _median_error(model: costs.Costs, timings: Sequence[tuple[Work, float]]) -> float:
-    return float(np.median([abs(model.seconds(work) / seconds - 1) for work, seconds in timings]))
+def _median_error(model: Costs, timings: Sequence[tuple[Array, float]]) -> float:
+    prices = [1e-9 * model[kind] for kind in costs.SHIPPED]
+    return float(np.median([abs(counts @ prices / seconds - 1) for counts, seconds in timings]))

@@ -1,26 +1,17 @@
 """`convolve`, `correlate` and `plan`."""
 
-import functools
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from spectral.core import checks, dtypes, foreign
 from spectral.core.options import Options
 from spectral.core.window import Source
-from spectral.drivers.windows import repeats
-from spectral.drivers.windows.repeats import Checked
 from spectral.engine.plan import Plan
-from spectral.engine.planning.drafts import Request, make_job
-from spectral.engine.problem import Blend
+from spectral.engine.planning.planner import as_kernel, run
+from spectral.engine.problem import Request
 from spectral.kernels import Kernel
-from spectral.system.arrays import Array, DType
-
-_REMEMBERED_BYTES = 2**17
-
-repeats.trust(Kernel)
+from spectral.system.arrays import Array
 
 
 @foreign.keeps_channels_apart
@@ -99,7 +90,7 @@ def convolve(
     array([1, 3, 5, 3])
     """
     options = Options(mode, cval, axes, channel_axis, origin, nan_policy, dtype, workers, shape)
-    return run(image, kernel, method, options, out, convolve=True)
+    return run(image, kernel, method, options.checked(), out, convolve=True)
 
 
 @foreign.keeps_channels_apart
@@ -130,7 +121,7 @@ def correlate(
     array([0., 3., 2., 1., 0.])
     """
     options = Options(mode, cval, axes, channel_axis, origin, nan_policy, dtype, workers, shape)
-    return run(image, kernel, method, options, out, convolve=False)
+    return run(image, kernel, method, options.checked(), out, convolve=False)
 
 
 @checks.respelling
@@ -184,38 +175,4 @@ def plan(
     if input_dtype is not None:
         source = source._replace(dtype=dtypes.parse("input_dtype", input_dtype))
     options = Options(mode, cval, axes, channel_axis, origin, nan_policy, dtype, workers, shape)
-    return Plan(Request(source, _as_kernel(kernel), method, options.hashable(), convolve=True))
-
-
-def run(
-    image: Any, kernel: Any, method: str, options: Options, out: Any, *, convolve: bool
-) -> Array:
-    """Plan a job, or find its plan, and run it."""
-    return repeats.run(_checked, image, {"out": out}, kernel, method, convolve, options)
-
-
-def _checked(
-    image: Any,
-    keywords: Mapping[str, Any],
-    kernel: Any,
-    method: str,
-    convolve: bool,
-    options: Options,
-) -> Checked:
-    make = functools.partial(make_job, _as_kernel(kernel), method, convolve)
-    return Checked(make, checks.image("image", image), options.for_out(keywords["out"]))
-
-
-def _as_kernel(kernel: Any) -> Kernel | Blend:
-    if (
-        type(kernel) is np.ndarray
-        and kernel.nbytes <= _REMEMBERED_BYTES
-        and kernel.dtype.kind in "biufc"
-    ):
-        return _kernel_from_bytes(kernel.tobytes(), kernel.dtype, kernel.shape)
-    return kernel if isinstance(kernel, (Kernel, Blend)) else Kernel(kernel)
-
-
-@functools.lru_cache(16)
-def _kernel_from_bytes(content: bytes, dtype: DType, shape: tuple[int, ...]) -> Kernel:
-    return Kernel(np.ndarray(shape, dtype, content))
+    return Plan(Request(source, as_kernel(kernel), method, options, convolve=True))

@@ -6,7 +6,7 @@ import numpy as np
 
 from spectral.core import dtypes
 from spectral.core.dtypes import FLOAT32, FLOAT64
-from spectral.kernels.internal import Weights
+from spectral.engine.structure import Structure
 from spectral.system.arrays import Array, DType
 
 UINT8, UINT16, INT16, INT32 = map(np.dtype, ("uint8", "uint16", "int16", "int32"))
@@ -20,23 +20,17 @@ class Arithmetic(NamedTuple):
     source: DType
     lanes: DType
     result: DType
-    numerator: Weights
+    numerator: Structure
     ending: Array
     """The constants of `methods/integers/loops.py`, in the type that the division is done in."""
 
-    @property
-    def kind(self) -> tuple[DType, DType]:
-        """What its price depends on, beside the job's types."""
-        return self.lanes, self.ending.dtype
-
 
 def arithmetic_for(
-    weights: Weights, divisor: int, cval: complex, source: DType, result: DType
+    numerator: Structure, divisor: int, cval: complex, source: DType, result: DType
 ) -> Arithmetic | None:
     """Return the narrowest arithmetic that is exact, if there is any."""
-    if result not in _RESULTS.get(source, ()) or not (fraction := weights.as_fraction()):
+    if result not in _RESULTS.get(source, ()):
         return None
-    numerator, divisor = fraction[0], fraction[1] * divisor
     low, high = dtypes.integer_range(source)
     if not (isinstance(cval, int) and low <= cval <= high):
         return None
@@ -44,7 +38,7 @@ def arithmetic_for(
     losses = gains - round(numerator.total)
     least, greatest = gains * low - losses * high, gains * high - losses * low
     peak = max(-least, greatest, divisor)
-    if peak >= 2**31 or not numerator.count:
+    if peak >= 2**31 or not numerator.taps:
         return None
 
     bias = -(least // (2 * divisor)) * 2 * divisor  # keeps sums unsigned, and their parity as it is

@@ -1,6 +1,5 @@
 """`Plan`: a filter prepared for one shape and type, which can run and explain itself."""
 
-import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -10,14 +9,12 @@ from numpy.typing import ArrayLike
 
 from spectral.core import checks, dtypes
 from spectral.core.window import Source
-from spectral.drivers.windows import jobs
-from spectral.engine import costs
-from spectral.engine.planning import planner
-from spectral.engine.planning.drafts import Request as Request  # pickles find it here
-from spectral.engine.planning.drafts import draft, make_job
-from spectral.engine.planning.planner import METHODS
-from spectral.engine.planning.pricing import Quote
+from spectral.drivers.windows import costs, plans
+from spectral.engine.adjoint import LinearMap
+from spectral.engine.planning.planner import METHODS, LinearPlan, MethodError, planner
+from spectral.engine.problem import Request as Request  # pickles find it here
 from spectral.system.arrays import Array, Shape
+from spectral.system.memory import once
 
 
 class Plan:
@@ -34,27 +31,29 @@ class Plan:
     """
 
     def __init__(self, request: Request) -> None:
-        self._request, self._draft = request, draft(request)
-        self._method, self._job = self._draft.method, self._draft.job
+        self._request = request._replace(options=request.options.checked())
+        self._plan = self._by(request.method)
 
     @property
     def method(self) -> str:
         """The method that will run. Forcing "fftw" gives "fft", with that `transform`."""
-        return "fft" if self._method == "fftw" else self._method
+        return "fft" if self._plan.method == "fftw" else self._plan.method
 
     @property
     def transform(self) -> str | None:
         """What transforms the tiles of the "fft" method: "lanes" or "fftw". Otherwise None."""
-        return next((each.transform for each in self._draft.passes if each.transform), None)
+        return self._plan.transform
 
     @property
     def costs(self) -> Mapping[str, float]:
         """Estimated seconds for each method that could, and for "fft" by "fftw" alone."""
-        quotes = {name: self._quotes[name] for name in METHODS}
-        scale = math.prod(self._draft.problem.window.out_shape) / max(self._quotes.outputs, 1)
-        return {
-            name: scale * each.seconds for name, each in quotes.items() if isinstance(each, Quote)
-        }
+        scale = (
+            1e-9
+            * math.prod(self._request.source.shape)
+            / max(math.prod(self._plan.window.shape), 1)
+        )
+        found = self._alternatives.items()
+        return {name: scale * plan.nanoseconds for name, plan in found if not isinstance(plan, str)}
 
     def __call__(self, image: ArrayLike, *, out: Array | None = None) -> Array:
         """Filter an array of the planned shape and type, into `out` if it is given."""
@@ -71,16 +70,17 @@ class Plan:
                 f"image has type {given.dtype} but the plan is for {planned.dtype}; "
                 f"make a plan with input_dtype='{given.dtype.name}'"
             )
-        if out is not None and options.dtype is None and dtypes.of_out(out) != self._job.dtype:
+        if out is not None and options.dtype is None and dtypes.of_out(out) != self._plan.dtype:
             options = options._replace(dtype=out.dtype)
         elif (
             isinstance(image, np.ndarray)
             and options.nan_policy != "preserve"
             and (given.masked, given.mapped) == (planned.masked, planned.mapped)
             and given.order() == planned.order()
+            and given.dtype == planned.dtype
         ):
-            return self._job(image, out)
-        return jobs.run(functools.partial(make_job, kernel, method, convolve), image, options, out)
+            return self._plan(image, out)
+        return plans.run(planner(kernel, method, convolve), image, options, out)
 
     def adjoint(self, y: ArrayLike, *, out: Array | None = None) -> Array:
         """Apply the transpose to an array shaped like the result. Complex weights are conjugated.
@@ -93,8 +93,6 @@ class Plan:
         >>> spectral.plan((4,), [1, 2, 3], mode="nearest").adjoint([1, 0, 0, 0])
         array([5., 1., 0., 0.])
         """
-        from spectral.engine.adjoint import LinearMap
-
         return LinearMap(self._request).adjoint(y, out)
 
     def as_operator(self) -> Any:
@@ -106,13 +104,23 @@ class Plan:
         array([[2., 1., 0.],
                [0., 2., 1.]])
         """
-        from spectral.engine.adjoint import LinearMap
-
         return LinearMap(self._request).as_operator()
 
-    @functools.cached_property
-    def _quotes(self) -> planner.Quotes:
-        return planner.quotes_behind(self._draft.problem, self._method)
+    def _by(self, method: str) -> LinearPlan:
+        source, kernel, _, options, convolve = self._request
+        plan: Any = planner(kernel, method, convolve)(source, options)
+        return plan
+
+    @once
+    def _alternatives(self) -> dict[str, LinearPlan | str]:
+        """The plan by each method, or the reason that it has none."""
+        found: dict[str, LinearPlan | str] = {}
+        for name in METHODS:
+            try:
+                found[name] = self._plan if name == self._plan.method else self._by(name)
+            except MethodError as error:
+                found[name] = error.reason
+        return found
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Plan, (self._request,)
@@ -121,24 +129,27 @@ class Plan:
         return f"<Plan: {self.method} for {self._subject()}>"
 
     def __str__(self) -> str:
-        lines = [f"Convolve {self._subject()} -> {_sides(self._job.shape)} {self._job.dtype}"]
+        chosen, shape = self._plan, self._request.source.shape
+        sides = _sides(chosen.window.resized(shape).out_shape)
+        lines = [f"Convolve {self._subject()} -> {sides} {chosen.dtype}"]
         mark = "  <- chosen" if self._request.method == "auto" else "  <- forced"
-        for name in METHODS:
-            if isinstance(quote := self._quotes[name], str):
-                lines.append(f"  {name:<10} ruled out: {quote}")
+        for name, plan in self._alternatives.items():
+            if isinstance(plan, str):
+                lines.append(f"  {name:<10} ruled out: {plan}")
             else:
                 time = format_seconds(self.costs[name])
-                transform = self.transform if name == self._method else quote.transform
-                by = f" by {transform}" if name == "fft" and transform else ""
-                lines.append(f"  {name:<10} {time:>8}{by}{mark * (name == self._method)}")
-        for number, sweep in enumerate(self._job.sweeps, 1):
-            label = f"Pass {number}: " if len(self._job.sweeps) > 1 else ""
-            tiles = _counted(sweep.layout.tile_count(sweep.block), "tile")
+                by = f" by {plan.transform}" if name == "fft" and plan.transform else ""
+                lines.append(f"  {name:<10} {time:>8}{by}{mark * (plan is chosen)}")
+        for number, part in enumerate(chosen.parts, 1):
+            label = f"Pass {number}: " if len(chosen.parts) > 1 else ""
+            shape = part.problem.window.resized(shape).out_shape
+            tiles = _counted(part.layout.tile_count(part.block, shape), "tile")
+            block = tuple(map(min, part.layout.restore(part.block), shape))
             lines.append(
-                f"{label}{tiles} of {_sides(sweep.layout.restore(sweep.block))} "
-                f"in {sweep.filter.tile_dtype}, on {_counted(sweep.threads, 'thread')}"
+                f"{label}{tiles} of {_sides(block)} "
+                f"in {part.method.tile_dtype}, on {_counted(part.threads, 'thread')}"
             )
-        origin = "calibrated" if costs.current().calibrated else "shipped"
+        origin = "shipped" if costs.current() is costs.SHIPPED else "calibrated"
         return "\n".join([*lines, f"Times are estimates from the {origin} costs"])
 
     def _subject(self) -> str:

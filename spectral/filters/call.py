@@ -1,6 +1,5 @@
 """One call of a linear filter: its checked image and options, ready to take a kernel."""
 
-import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -10,12 +9,10 @@ from spectral.core import checks, dtypes, lazy
 from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.drivers import outputs
-from spectral.drivers.windows import repeats
-from spectral.drivers.windows.repeats import Checked
-from spectral.engine import convolution
+from spectral.drivers.windows import plans
 from spectral.engine.plan import Plan
-from spectral.engine.planning.drafts import Request, make_job
-from spectral.engine.problem import Blend
+from spectral.engine.planning import planner
+from spectral.engine.problem import Blend, Request
 from spectral.kernels import Kernel
 from spectral.system.arrays import Array
 
@@ -42,15 +39,14 @@ class Call:
         """The border along each filtered axis."""
         return self.options.modes(self.ndim)
 
-    def plan(self, kernel: Kernel | Blend, *, convolve: bool = False) -> Plan:
+    def plan(self, kernel: Kernel, *, convolve: bool = False) -> Plan:
         """Plan a correlation, whose centre and origin are those of SciPy's window filters."""
         return Plan(Request(Source.of(self.image), kernel, self.method, self.options, convolve))
 
     def run(self, kernel: Kernel | Blend, *, convolve: bool = False) -> Array:
         """Filter the image, as `plan` would."""
-        return convolution.run(
-            self.image, kernel, self.method, self.options, self.out, convolve=convolve
-        )
+        find = planner.planner(kernel, self.method, convolve)
+        return plans.run(find, self.image, self.options, self.out)
 
     def stack(self, layers: Sequence[Callable[[Array, Any], Array]]) -> Array:
         """Return results along a new first axis. Each layer takes the image and its own slot."""
@@ -77,32 +73,3 @@ class Call:
         if not np.may_share_memory(result, out):
             np.copyto(out, result)
         return outputs.deliver(out, np.ma.getmask(result) if np.ma.isMaskedArray(result) else None)
-
-
-def run_kernel(
-    make: Callable[..., Kernel | Blend],
-    image: Any,
-    keywords: Mapping[str, Any],
-    *arguments: Any,
-    convolve: bool = False,
-) -> Array:
-    """Filter with the kernel that ``make(call, *arguments)`` checks and returns."""
-    return repeats.run(_checked, image, keywords, make, convolve, *arguments)
-
-
-def _checked(
-    image: Any,
-    keywords: Mapping[str, Any],
-    make: Callable[..., Kernel | Blend],
-    convolve: bool,
-    *arguments: Any,
-) -> Checked:
-    call = Call(image, keywords)
-    planner = functools.partial(make_job, make(call, *arguments), call.method, convolve)
-    return Checked(planner, call.image, call.options)
-
-
-@functools.lru_cache(64)
-def remembered(make: Callable[..., _T], *arguments: Any) -> _T:
-    """Make a kernel from checked arguments, or find the one that was just made."""
-    return make(*arguments)

@@ -15,14 +15,15 @@ from spectral.core.options import LinearKeywords, Options
 from spectral.core.window import check_size
 from spectral.drivers import outputs
 from spectral.drivers.gaps import preserving
-from spectral.engine import convolution
+from spectral.engine.planning import planner
 from spectral.engine.problem import Blend
-from spectral.filters.call import Call, remembered, run_kernel
+from spectral.filters.call import Call
 from spectral.filters.results import linear_types
 from spectral.filters.smoothing import Sigma, spread
 from spectral.kernels import Kernel
 from spectral.kernels.internal import impulse, laplacian_terms
 from spectral.system.arrays import Array
+from spectral.system.memory import remembered
 
 Terms = tuple[tuple[float, Kernel], ...]
 _MOST_DENSE_WEIGHTS = 2**14
@@ -84,14 +85,11 @@ def gradient_magnitude(
     >>> spectral.gradient_magnitude(3 * rows + 4 * columns, normalize=True)[2, 2]
     np.float64(5.0)
     """
-    return run_kernel(_lengths, image, options, operator, norm, normalize, convolve=True)
-
-
-def _lengths(call: Call, operator: Any, norm: Any, normalize: Any) -> Blend:
+    call = Call(image, options)
     if checks.real("norm", norm) not in (1, 2):
         raise ValueError(f"norm={norm} is not supported; use 2 or 1")
     operators = remembered(_same_shape, _operators(operator, normalize, call.ndim))
-    return Blend(operators, "euclidean" if norm == 2 else "taxicab")
+    return call.run(Blend(operators, "euclidean" if norm == 2 else "taxicab"), convolve=True)
 
 
 @foreign.keeps_channels_apart
@@ -107,7 +105,8 @@ def laplace(
     >>> spectral.laplace([0, 0, 1, 0, 0])
     array([ 0.,  1., -2.,  1.,  0.])
     """
-    return run_kernel(_laplacian_for, image, options, diagonals)
+    call = Call(image, options)
+    return call.run(_laplacian_for(call, diagonals))
 
 
 @foreign.keeps_channels_apart
@@ -225,7 +224,7 @@ def _term_by_term(
     parts = []
     for scale, kernel in terms:
         slot = None if out is None else outputs.spare_like(image, working, out)
-        part = convolution.run(image, kernel, method, options, slot, convolve=False)
+        part = planner.run(image, kernel, method, options, slot, convolve=False)
         parts.append((scale, part))
     if gain:
         parts.append((gain, image))

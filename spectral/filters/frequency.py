@@ -221,4 +221,4 @@ def _run(call: Call, apply: Callable[..., Array], what: Any) -> Array:
     def run(image: Array, options: Options, out: Any) -> Array:
         return apply(image, what, call.method, options, out)
 
-    return preserving.filter_filled(run, call.image, call.options.hashable(), call.out)
+    return preserving.filter_filled(run, call.image, call.options, call.out)

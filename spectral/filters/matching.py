@@ -13,9 +13,9 @@ from spectral.core import checks, dtypes, foreign, lazy, window
 from spectral.core.options import Options
 from spectral.core.window import Source, check_size
 from spectral.drivers import copying
-from spectral.drivers.windows import jobs
-from spectral.drivers.windows.sweep import Arrays
-from spectral.engine import convolution
+from spectral.drivers.windows import plans
+from spectral.drivers.windows.tiled_plan import Masks
+from spectral.engine.planning import planner
 from spectral.filters.scores import Scorer
 from spectral.system.arrays import Array, Shape
 
@@ -94,14 +94,18 @@ def match_template(
                 f"template has {values.shape[channel]} channels and the image "
                 f"{image.shape[channel]}; they must agree"
             )
-    options = Options(
-        axes=axes,
-        channel_axis=channel_axis,
-        nan_policy=nan_policy,
-        dtype=dtype,
-        workers=workers,
-        shape="valid",
-    ).for_out(out)
+    options = (
+        Options(
+            axes=axes,
+            channel_axis=channel_axis,
+            nan_policy=nan_policy,
+            dtype=dtype,
+            workers=workers,
+            shape="valid",
+        )
+        .checked()
+        .for_out(out)
+    )
     sides = [image.shape[axis] for axis in options.filtered_axes(image.ndim)]
     if len(sides) != values.ndim:
         raise foreign.AxisCountError(
@@ -115,11 +119,11 @@ def match_template(
 
     target = out if out is None or channel is None else np.expand_dims(out, channel)
     if metric == "correlation":
-        scores = convolution.run(
+        scores = planner.run(
             image, np.where(counted, values, 0), method, options, target, convolve=False
         )
     else:
-        scores = jobs.run(
+        scores = plans.run(
             functools.partial(_Matching, values, counted, metric, method), image, options, target
         )
     return scores if channel is None else scores.squeeze(channel) if out is None else out
@@ -244,7 +248,7 @@ def _checked(template: Any, mask: Any) -> tuple[Array, Array]:
     return np.array(values), counted  # a copy, as a lazy result reads it later
 
 
-class _Matching(jobs.Job):
+class _Matching(plans.WindowPlan):
     """Scores an image block by block."""
 
     def __init__(
@@ -259,7 +263,7 @@ class _Matching(jobs.Job):
         placed = window.place(source, values.shape, options)
         axes = options.filtered_axes(len(source.shape))
         dtype, self._precision = dtypes.linear_result(source.dtype, False, options.dtype)
-        super().__init__(placed, [], dtype, options.checked_nan_policy())
+        super().__init__(placed, [], dtype, options.nan_policy)
         self._omit_nan = options.nan_policy == "omit"
         spread = (
             np.moveaxis(
@@ -271,14 +275,14 @@ class _Matching(jobs.Job):
         )
         self._scorer = Scorer(next(spread), next(spread), metric, method, options.thread_limit())
 
-    def _run(self, arrays: Arrays, in_place: bool = False) -> None:
-        source = arrays.source.copy() if in_place else arrays.source
-        block = list(self.shape)
+    def _run(self, source: Array, out: Array, masks: Masks, in_place: bool = False) -> None:
+        source = source.copy() if in_place else source
+        block = list(out.shape)
         while math.prod(block) > max(_BLOCK_SAMPLES, 16 * math.prod(self.window.size)):
             axis = np.argmax(np.divide(block, self.window.size))
             block[axis] = -(-block[axis] // 2)
         for corner in itertools.product(
-            *(range(0, total, side or 1) for total, side in zip(self.shape, block, strict=True))
+            *(range(0, total, side or 1) for total, side in zip(out.shape, block, strict=True))
         ):
             region = tuple(slice(at, at + side) for at, side in zip(corner, block, strict=True))
             inputs = tuple(
@@ -286,11 +290,11 @@ class _Matching(jobs.Job):
                 for cut, size in zip(region, self.window.size, strict=True)
             )
             missing = np.isnan(source[inputs]) if self._omit_nan else np.False_
-            if arrays.source_mask is not None:
-                missing = missing | arrays.source_mask[inputs]
+            if masks.source is not None:
+                missing = missing | masks.source[inputs]
             scores = self._scorer(
                 source[inputs], np.asarray(missing) if missing.any() else None, self._precision
             )
-            if arrays.out_mask is not None:
-                arrays.out_mask[region] = np.isnan(scores)
-            copying.store(scores, arrays.out[region])
+            if masks.out is not None:
+                masks.out[region] = np.isnan(scores)
+            copying.store(scores, out[region])

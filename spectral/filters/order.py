@@ -1,6 +1,5 @@
 """Medians, ranks, percentiles and extremes."""
 
-import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack
@@ -9,14 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.core import checks, foreign
-from spectral.core.options import Options, WindowKeywords, remember_recent
-from spectral.core.window import Source, check_size
-from spectral.drivers.windows import jobs, repeats
-from spectral.drivers.windows.repeats import Checked
-from spectral.rank.order_filter import Statistic, make_job
+from spectral.core.options import Options, WindowKeywords
+from spectral.core.window import check_size
+from spectral.drivers.windows import plans
+from spectral.rank import order_filter
+from spectral.rank.order_filter import Statistic
 from spectral.system.arrays import Array, Shape
 
 Size = int | Sequence[int] | None
+_MEDIAN = Statistic("median")
 
 
 @foreign.keeps_channels_apart
@@ -47,7 +47,7 @@ def median_filter(
     >>> spectral.median_filter([3, 9, 4, 52, 3, 8, 6, 2, 2, 9], 3, mode="nearest")
     array([3, 4, 9, 4, 8, 6, 6, 2, 2, 9])
     """
-    return repeats.run(_checked, image, options, size, footprint, _median)
+    return _run(image, options, size, footprint, _median)
 
 
 @foreign.keeps_channels_apart
@@ -69,9 +69,7 @@ def rank_filter(
     >>> spectral.rank_filter([5, 1, 9, 2, 8], -2, 5, mode="wrap")
     array([8, 8, 8, 8, 8])
     """
-    return repeats.run(
-        _checked, image, options, size, footprint, _ranked, checks.integer("rank", rank)
-    )
+    return _run(image, options, size, footprint, _ranked, checks.integer("rank", rank))
 
 
 @foreign.keeps_channels_apart
@@ -96,7 +94,7 @@ def percentile_filter(
     share = checks.real("percentile", percentile)
     if not -100 <= share <= 100:
         raise ValueError(f"percentile={percentile} is out of range; use 0 to 100")
-    return repeats.run(_checked, image, options, size, footprint, _percentile, share)
+    return _run(image, options, size, footprint, _percentile, share)
 
 
 @foreign.keeps_channels_apart
@@ -116,7 +114,7 @@ def minimum_filter(
     >>> spectral.minimum_filter([5, 1, 9, 7, 8], 3)
     array([1, 1, 1, 7, 7])
     """
-    return repeats.run(_checked, image, options, size, footprint, _ranked, 0)
+    return _run(image, options, size, footprint, _ranked, 0)
 
 
 @foreign.keeps_channels_apart
@@ -136,7 +134,7 @@ def maximum_filter(
     >>> spectral.maximum_filter([5, 1, 2, 7, 8], 3)
     array([5, 5, 7, 8, 8])
     """
-    return repeats.run(_checked, image, options, size, footprint, _ranked, -1)
+    return _run(image, options, size, footprint, _ranked, -1)
 
 
 def checked_window(
@@ -161,7 +159,7 @@ def checked_window(
 
 
 def _median(_: int) -> Statistic:
-    return Statistic("median")
+    return _MEDIAN
 
 
 def _ranked(count: int, rank: int) -> Statistic:
@@ -177,48 +175,30 @@ def _percentile(_: int, share: float) -> Statistic:
     return Statistic("percentile", share + 100 * (share < 0))
 
 
-def _checked(
-    image: Any,
-    keywords: Mapping[str, Any],
-    size: Any,
-    footprint: Any,
-    statistic: Callable[..., Statistic],
-    *arguments: Any,
-) -> Checked:
+def _run(
+    image: Any, keywords: Mapping[str, Any], size: Any, footprint: Any, *statistic: Any
+) -> Array:
     image, options = checks.image("image", image), Options.of(keywords)
-    return _over_window(image, options, size, footprint, statistic, *arguments)
+    planner = _planner(image, options, size, footprint, *statistic)
+    return plans.run(planner, image, options, keywords.get("out"))
 
 
-def checked_rank(image: Array, options: Options, size: Any, footprint: Any, rank: int) -> Checked:
-    """Return the call that `rank_filter` makes of a checked image."""
-    return _over_window(image, options, size, footprint, _ranked, rank)
+def rank_planner(
+    image: Array, options: Options, size: Any, footprint: Any, rank: int
+) -> plans.Planner:
+    """Return what plans `rank_filter` for a checked image."""
+    return _planner(image, options, size, footprint, _ranked, rank)
 
 
-def _over_window(
+def _planner(
     image: Array,
     options: Options,
     size: Any,
     footprint: Any,
     statistic: Callable[..., Statistic],
     *arguments: Any,
-) -> Checked:
+) -> plans.Planner:
     shape, marks = checked_window(image, size, footprint, options)
     packed = None if marks is None else np.packbits(marks).tobytes()
     count = math.prod(shape) if marks is None else int(np.count_nonzero(marks))
-    return Checked(
-        functools.partial(_job, shape, packed, statistic(count, *arguments)), image, options
-    )
-
-
-@remember_recent
-def _job(
-    shape: Shape, packed: bytes | None, statistic: Statistic, source: Source, options: Options
-) -> jobs.Job:
-    marks = np.ones(shape, bool)
-    if packed is not None:
-        marks = (
-            np.unpackbits(np.frombuffer(packed, np.uint8), count=marks.size)
-            .view(bool)
-            .reshape(shape)
-        )
-    return make_job(source, marks, statistic, options)
+    return plans.planner(order_filter.plan, (shape, packed, statistic(count, *arguments)))

@@ -13,7 +13,8 @@ from spectral.core.blocks import blocks
 from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.core.options import Options
 from spectral.core.window import Source
-from spectral.engine import convolution
+from spectral.drivers.windows import plans
+from spectral.engine.planning import planner
 from spectral.filters.scores_loops import normalise, score_windows
 from spectral.kernels import Kernel
 from spectral.local import moments
@@ -142,12 +143,12 @@ class Scorer:
         scores[places] = found * (len(self._values) if ssd else 1)
 
     def _correlate(self, data: Array, weights: Array | Kernel) -> Array:
-        return convolution.run(data, weights, self._method, self._options, None, convolve=False)
+        return planner.run(data, weights, self._method, self._options, None, convolve=False)
 
     def _variances(self, data: Array, dtype: DType) -> Array:
         options = self._options._replace(dtype=dtype)
-        job = moments.make_job(self._mask.shape, False, Source.of(data), options)
-        return np.ascontiguousarray(job(data))
+        plan = plans.find(moments.plan, (self._mask.shape, False), Source.of(data), options)
+        return np.ascontiguousarray(plan(data))
 
 
 def _offset(block: Array) -> float:

@@ -11,10 +11,11 @@ from spectral import kernels
 from spectral.core import checks, dtypes, foreign
 from spectral.core.options import LinearKeywords
 from spectral.engine.plan import Plan
-from spectral.filters.call import Call, remembered, run_kernel
+from spectral.filters.call import Call
 from spectral.kernels import Kernel
 from spectral.kernels.internal import kernel_of, upright_gaussian, weights_of
 from spectral.system.arrays import Array
+from spectral.system.memory import once, remembered
 
 Size = int | Sequence[int]
 Sigma = float | Sequence[float]
@@ -38,7 +39,7 @@ def mean_filter(image: ArrayLike, size: Size, **options: Unpack[LinearKeywords])
     >>> spectral.mean_filter([3, 9, 4, 52, 3, 8], 3, mode="nearest", dtype=int)
     array([ 5,  5, 22, 20, 21,  6])
     """
-    return run_kernel(_sized, image, options, kernels.box, size)
+    return _by_size(kernels.box, Call(image, options), size)
 
 
 @foreign.keeps_channels_apart
@@ -52,11 +53,11 @@ def binomial_filter(image: ArrayLike, size: Size, **options: Unpack[LinearKeywor
     >>> spectral.binomial_filter([0, 0, 16, 0, 0], 3)
     array([0., 4., 8., 4., 0.])
     """
-    return run_kernel(_sized, image, options, kernels.binomial, size)
+    return _by_size(kernels.binomial, Call(image, options), size)
 
 
-def _sized(call: Call, make: Callable[..., Kernel], size: Any) -> Kernel:
-    return remembered(make, call.per_axis("size", size, checks.side))
+def _by_size(make: Callable[..., Kernel], call: Call, size: Any) -> Array:
+    return call.run(remembered(make, call.per_axis("size", size, checks.side)))
 
 
 @foreign.keeps_channels_apart
@@ -118,12 +119,9 @@ def gaussian_filter(
     >>> spectral.gaussian_filter(ramp, 2, order=1)[48:52].round(12)
     array([1., 1., 1., 1.])
     """
-    return run_kernel(_gaussian, image, options, sigma, order, truncate, radius)
-
-
-def _gaussian(call: Call, sigma: Any, order: Any, truncate: Any, radius: Any) -> Kernel:
+    call = Call(image, options)
     orders = call.per_axis("order", order, checks.count)
-    return remembered(_turned_gaussian, *spread(call, sigma, truncate, radius), orders)
+    return call.run(remembered(_reversed_gaussian, *spread(call, sigma, truncate, radius), orders))
 
 
 def spread(
@@ -137,11 +135,15 @@ def spread(
     )
 
 
-def _turned_gaussian(
+def _reversed_gaussian(
     sigmas: Sequence[float], truncate: float, radii: Any, orders: Sequence[int]
 ) -> Kernel:
     kernel = upright_gaussian(sigmas, truncate, radii, orders)
-    return kernel_of(weights_of(kernel).flipped()) if any(orders) else kernel
+    return (
+        kernel_of(weights_of(kernel).oriented(tuple(range(len(orders))), True))
+        if any(orders)
+        else kernel
+    )
 
 
 @foreign.keeps_channels_apart
@@ -212,7 +214,7 @@ class _Cascade:
         self._last = scale, wanted, direct(image, out=out)
         return self._last[2]
 
-    @functools.cached_property
+    @once
     def _prominence(self) -> float:
         """How far the peak stands above the rest. Two passes carry it further than one would."""
         image = self._call.image

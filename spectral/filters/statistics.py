@@ -1,6 +1,5 @@
 """Local spread, edge-preserving smoothing, and background removal."""
 
-import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
@@ -13,8 +12,7 @@ from spectral.core.options import Options, WindowKeywords
 from spectral.core.window import check_size
 from spectral.drivers import outputs
 from spectral.drivers.gaps import filling
-from spectral.drivers.windows import jobs, repeats
-from spectral.drivers.windows.repeats import Checked
+from spectral.drivers.windows import plans
 from spectral.filters.order import median_filter
 from spectral.filters.results import linear_types
 from spectral.filters.smoothing import Sigma, Size, gaussian_filter
@@ -34,7 +32,7 @@ def local_variance(image: ArrayLike, size: Size, **options: Unpack[WindowKeyword
     >>> spectral.local_variance(np.array([1, 1, 1, 4, 4]) + 1e9, 3).round(6)
     array([0., 0., 2., 2., 0.])
     """
-    return repeats.run(_spread, image, options, size, False)
+    return _spread(image, options, size, False)
 
 
 @foreign.keeps_channels_apart
@@ -46,14 +44,16 @@ def local_std(image: ArrayLike, size: Size, **options: Unpack[WindowKeywords]) -
     >>> spectral.local_std([0, 4, 0, 4], 2, mode="wrap")
     array([2., 2., 2., 2.])
     """
-    return repeats.run(_spread, image, options, size, True)
+    return _spread(image, options, size, True)
 
 
-def _spread(image: Any, keywords: Mapping[str, Any], size: Any, root: bool) -> Checked:
+def _spread(image: Any, keywords: Mapping[str, Any], size: Any, root: bool) -> Array:
     image, options = checks.image("image", image), Options.of(keywords)
     sides = checks.per_axis("size", size, len(options.filtered_axes(image.ndim)), checks.side)
     check_size("size", sides)
-    return Checked(functools.partial(moments.make_job, sides, root), image, options)
+    return plans.run(
+        plans.planner(moments.plan, (sides, root)), image, options, keywords.get("out")
+    )
 
 
 @foreign.keeps_channels_apart
@@ -95,10 +95,8 @@ def bilateral_filter(
         count,
         checks.count,
     )
-    make = functools.partial(
-        bilateral.make_job, sigmas, radii, checks.positive("sigma_range", sigma_range)
-    )
-    return jobs.run(make, samples, settings, options.get("out"))
+    what = sigmas, radii, checks.positive("sigma_range", sigma_range)
+    return plans.run(plans.planner(bilateral.plan, what), samples, settings, options.get("out"))
 
 
 @foreign.keeps_channels_apart
@@ -171,8 +169,6 @@ def subtract_background(
 def _check_unused_options(image: Array, options: Options) -> None:
     """A given background needs no window, but a mistake in a window's options is still one."""
     options.modes(len(options.filtered_axes(image.ndim)))
-    options.thread_limit()
-    options.checked_nan_policy()
 
 
 def _without_nan(image: Array) -> Array:

@@ -5,7 +5,6 @@ Bins are centred, but real segments have only those from zero up on their last a
 is not finite if the segment has a gap.
 """
 
-import functools
 import math
 from typing import TYPE_CHECKING
 
@@ -14,6 +13,7 @@ import numpy as np
 from spectral.core import dtypes
 from spectral.fourier.fftw import COMPILED_SAMPLES
 from spectral.system.arrays import Array, DType
+from spectral.system.memory import once
 
 if TYPE_CHECKING:
     from spectral.fourier.lanes.segments import LaneSegments
@@ -68,7 +68,7 @@ class Periodograms:
         out[~np.isfinite(sizes)] = np.nan
         return sizes
 
-    @functools.cached_property
+    @once
     def _lanes(self) -> "LaneSegments | None":
         from spectral.fourier.lanes import segments  # late, as it brings in the compiler
 

@@ -15,7 +15,7 @@ from spectral.core.options import Options, WindowKeywords
 from spectral.drivers import outputs
 from spectral.drivers.points.channel import EXTENT, RANGE, Channel, Limits, Measure, widest
 from spectral.drivers.points.picture import GreyKeywords, Picture
-from spectral.drivers.windows import jobs
+from spectral.drivers.windows import plans
 from spectral.filters.results import check_out
 from spectral.filters.smoothing import Size, mean_filter
 from spectral.filters.statistics import local_std
@@ -66,13 +66,13 @@ def equalize_local(
     sides = checks.per_axis("size", size, len(settings.filtered_axes(samples.ndim)), checks.side)
     if picture.scale_needs and picture.channel_count > 1 and not picture.is_lazy:
         return _equalize_channels(picture, sides, settings, options.get("out"))
-    make = functools.partial(cumulative.make_job, sides, _shared_scale(picture))
+    make = plans.planner(cumulative.plan, (sides, _shared_scale(picture)))
     if mask is None and not lazy.is_masked(samples):
-        return jobs.run(make, samples, settings, options.get("out"))
+        return plans.run(make, samples, settings, options.get("out"))
 
     out, dtype = options.get("out"), dtypes.kept_result(samples.dtype, settings.dtype)
     check_out(samples, dtype, out)
-    result = jobs.run(make, _counted(picture), settings, None)
+    result = plans.run(make, _counted(picture), settings, None)
     return outputs.convert(lazy.elementwise(_masked_like, samples, result, dtype=dtype), dtype, out)
 
 
@@ -85,11 +85,10 @@ def _equalize_channels(
     check_out(image, dtype, out)
     channels = np.split(_counted(picture), picture.channel_count, axis)
     makes = (
-        functools.partial(cumulative.make_job, sides, scale or (0, 0))
-        for scale in picture.measure(RANGE)
+        plans.planner(cumulative.plan, (sides, scale or (0, 0))) for scale in picture.measure(RANGE)
     )
     results = [
-        np.asarray(jobs.run(make, each, settings, None))
+        np.asarray(plans.run(make, each, settings, None))
         for make, each in zip(makes, channels, strict=True)
     ]
     return outputs.convert(_masked_like(image, np.concatenate(results, axis)), dtype, out)

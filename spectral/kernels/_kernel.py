@@ -1,6 +1,5 @@
 """The `Kernel` value."""
 
-import functools
 import math
 from typing import Any
 
@@ -82,7 +81,7 @@ class Kernel:
         """The weights' type: a 64-bit integer, float64 or complex128."""
         return self._weights.dtype
 
-    @functools.cached_property
+    @once
     def factors(self) -> Factors | None:
         """One 1-D factor per axis whose outer product is the kernel, or None if it has none."""
         factors = self._weights.factored(_FACTOR_TOLERANCE).factors
@@ -119,6 +118,9 @@ class Kernel:
         weights = self._weights
         some = [tuple(part.flat[:: 1 + part.size // _HASHED].tolist()) for part in weights.parts]
         return hash((weights.shape, weights.magnitude, *some))
+
+    def __sizeof__(self) -> int:
+        return sum(part.nbytes for part in self._weights.parts)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__["_weights"] = state["_weights"]  # a stored hash may be of another version

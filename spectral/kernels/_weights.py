@@ -1,41 +1,49 @@
 """A kernel's weights as the engine handles them: dense, as 1-D factors, or both."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
 from spectral.core.dtypes import ACCURACY
 from spectral.core.window import check_size
-from spectral.kernels._factors import Factors, outer, rank_one, residue_of_four, sampled_residues
+from spectral.kernels._factors import Factors, outer, rank_one, residue_of_four
 from spectral.kernels._fractions import as_fraction
 from spectral.system.arrays import Array, DType
 from spectral.system.memory import once
 
 _FEW = 64  # Python measures so few weights sooner than NumPy can be called
 _ONE = np.ones(1)
-_MEASURES = {"total", "magnitude", "count", "is_nonnegative", "is_uniform", "_least"}
-_KEPT = {*_MEASURES, "_least_size", "_residues"}  # by the same weights in another form
+_MEASURES = {"total", "magnitude", "count", "is_nonnegative", "is_uniform", "_least", "_measures"}
+_HASHED = 256  # weights of each part, at most
 
 
 class Weights:
-    """Checked weights. With factors, the dense array is made only if something asks for it."""
+    """Checked weights. With factors, the dense array is made only if something asks for it.
 
-    # These are measured together, when one is first asked for. No turning changes them.
+    Equal ones have the same type and form too, so they filter alike.
+    """
+
+    # These are measured together, when one is first asked for. No reordering changes them.
     total: float  # the sum of real weights
     magnitude: float  # the sum of the magnitudes
     count: int  # of those that are not zero
     is_nonnegative: bool  # every weight is real, and none is below zero
     is_uniform: bool
     _least: float  # the smallest weight, if all are above zero
+    _measures: dict[str, Any]
+    terms: tuple["Weights", ...] = ()
+    """Kernels of rank 1 that add up to this one, if the engine has found a few."""
 
     def __init__(self, dense: Array | None = None, factors: Factors | None = None) -> None:
-        self.factors = factors
         self.parts: tuple[Array, ...] = (factors or ()) if dense is None else (dense,)
         """The arrays whose outer product defines the weights. They are all of one type."""
         self.shape = tuple(map(len, self.parts)) if dense is None else dense.shape
+        self.factors = self.parts if len(self.shape) == 1 else factors
         self.dtype = self.parts[0].dtype
+        self.forms: dict[Hashable, Any] = {}
+        """What has been found from them at some cost, such as factors to a tolerance."""
         if dense is not None:
             self.__dict__["dense"] = dense
 
@@ -47,17 +55,44 @@ class Weights:
 
     def _measure(self) -> None:
         total = magnitude = least = 1.0
-        count, is_uniform, lowest, highest = 1, True, 1, 1
+        count, is_uniform, lowest, highest, last = 1, True, 1, 1, None
         for part in self.parts:
-            low, high, own_total, own_magnitude, own_count = _measured(part)
+            if part is not last:
+                low, high, own_total, own_magnitude, own_count = _measured(last := part)
             total, magnitude = total * own_total, magnitude * own_magnitude
             count, least = count * own_count, least * max(low, 0)
             is_uniform = is_uniform and low == high
-            low, high = (low > 0) - (low < 0), (high > 0) - (high < 0)
-            signs = lowest * low, lowest * high, highest * low, highest * high
-            lowest, highest = min(signs), max(signs)
-        self.total, self.magnitude, self.count, self._least = total, magnitude, count, least
-        self.is_nonnegative, self.is_uniform = lowest >= 0 and self.dtype.kind != "c", is_uniform
+            if low <= 0:
+                ends = (low > 0) - (low < 0), (high > 0) - (high < 0)
+                signs = [sign * end for sign in (lowest, highest) for end in ends]
+                lowest, highest = min(signs), max(signs)
+        measures = {
+            "total": total, "magnitude": magnitude, "count": count, "_least": least,
+            "is_nonnegative": lowest >= 0 and self.dtype.kind != "c", "is_uniform": is_uniform,
+        }  # fmt: skip
+        self.__dict__.update(measures, _measures=measures)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @once
+    def _hash(self) -> int:
+        some = (p if p.size <= _HASHED else p.flat[:: p.size // _HASHED] for p in self.parts)
+        return hash((self.magnitude, *map(np.ndarray.tobytes, some)))
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Weights)
+            and (self.dtype, len(self.parts)) == (other.dtype, len(other.parts))
+            and all(map(np.array_equal, self.parts, other.parts))
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"parts": self.parts}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        parts = state["parts"]  # the rest of what older releases stored follows from them
+        Weights.__init__(self, *((parts[0], None) if len(parts) == 1 else (None, parts)))
 
     @once
     def dense(self) -> Array:
@@ -84,74 +119,51 @@ class Weights:
         """Tell whether no weight is negative and their total `sums_to_one`."""
         return self.is_nonnegative and sums_to_one(self.total, dtype)
 
-    def zeros(self) -> Hashable:
-        """Return what tells apart kernels of one shape whose zeros lie differently."""
-        if self.count == math.prod(self.shape):
-            return None
-        return tuple((part != 0).tobytes() for part in self.parts)
+    def oriented(self, axes: Sequence[int | None], flipped: bool) -> "Weights":
+        """Reorder the axes, and reverse them if `flipped`.
 
-    def flipped(self) -> "Weights":
-        """Return the weights reversed along every axis."""
-        return self._changed(_reversed)
-
-    def as_floats(self) -> "Weights":
-        """Return real weights in float64."""
-        return self if self.dtype.kind == "f" else self._changed(lambda part: part.astype(float))
-
-    def _changed(self, change: Callable[[Array], Array]) -> "Weights":
-        """Apply a change that commutes with the outer product and keeps values."""
-        if self.factors is None:
-            return self._alike(change(self.dense), None)
-        factors = tuple(map(change, self.factors))
-        return self._alike(change(self.dense) if len(self.parts) == 1 else None, factors)
-
-    def _alike(self, dense: Array | None, factors: Factors | None) -> "Weights":
-        """Return the same weights in another form."""
-        other = Weights(dense, factors)
-        other.__dict__.update({name: self.__dict__[name] for name in _KEPT & self.__dict__.keys()})
-        return other
-
-    def arranged(self, axes: Sequence[int | None]) -> "Weights":
-        """Reorder the axes. None adds one of length 1; an axis left out must have length 1."""
-        own = range(len(self.shape))
-        if tuple(axes) == tuple(own):
+        None adds an axis of length 1. One that is left out must have length 1.
+        """
+        is_in_order = axes == tuple(range(len(self.shape)))
+        if is_in_order and not flipped:
             return self
         dense = factors = None
-        dropped = [axis for axis in own if axis not in axes]
+        way = slice(None, None, -1 if flipped else 1)
+        dropped = [] if is_in_order else [a for a in range(len(self.shape)) if a not in axes]
         if len(self.parts) == 1:
-            kept = [axis for axis in axes if axis is not None]
-            shape = [1 if axis is None else self.shape[axis] for axis in axes]
-            dense = self.dense.transpose(kept + dropped).reshape(shape)
+            dense = self.dense[(way,) * len(self.shape)]
+            if not is_in_order:
+                shape = [1 if axis is None else self.shape[axis] for axis in axes]
+                kept = [axis for axis in axes if axis is not None]
+                dense = dense.transpose(kept + dropped).reshape(shape)
         if self.factors is not None:
             one = _ONE.astype(self.dtype, copy=False)
-            lines = [one if axis is None else self.factors[axis] for axis in axes]
-            scale = math.prod([self.factors[axis][0] for axis in dropped])
-            factors = (*lines[:-1], lines[-1] * scale if scale != 1 else lines[-1])
-        return self._alike(dense, factors)
+            lines = [one if axis is None else self.factors[axis][way] for axis in axes]
+            for axis in dropped:
+                lines[-1] = lines[-1] * self.factors[axis][0]
+            factors = tuple(lines)
+        return self.in_form(dense, factors, tuple([t.oriented(axes, flipped) for t in self.terms]))
+
+    def in_form(
+        self, dense: Array | None, factors: Factors | None, terms: tuple["Weights", ...] = ()
+    ) -> "Weights":
+        """Return the same weights in another form or order."""
+        other = Weights(dense, factors)
+        other.__dict__.update(self._measures, _measures=self._measures, terms=terms)
+        return other
 
     def factored(self, tolerance: float) -> "Weights":
         """Return these weights, with their factors if they have rank 1 within `tolerance`."""
-        if self.factors is not None or self.plainly_needs_over(1, tolerance):
+        if self.factors is not None or self._least_residue > (tolerance + 1e-12) * self.magnitude:
             return self
-        factors = rank_one(self.dense, tolerance)
-        return self if factors is None else self._alike(self.dense, factors)
-
-    def plainly_needs_over(self, terms: int, tolerance: float) -> bool:
-        """Tell at a glance that no sum of so many separable terms is within `tolerance`."""
-        if self.factors is not None:
-            return False
-        allowance = (tolerance + 1e-12) * self.magnitude
-        if terms == 1 and self._least_residue > allowance:
-            return True
-        return len(self._residues) > terms and self._residues[terms] > allowance
+        if tolerance not in self.forms:
+            factors = rank_one(self.dense, tolerance)
+            self.forms[tolerance] = factors and self.in_form(self.dense, factors)
+        return self.forms[tolerance] or self
 
     @once
     def _least_residue(self) -> float:
         return residue_of_four(self.dense)
-
-    @once
-    def _residues(self) -> list[float]:
-        return sampled_residues(self.dense)
 
     def as_fraction(self) -> tuple["Weights", int] | None:
         """Return integer weights and their common denominator, or None if it is not small."""
@@ -174,10 +186,6 @@ class Weights:
         if len(numerators) == 1:
             return Weights(numerators[0]), denominator
         return Weights(factors=tuple(numerators)), denominator
-
-
-def _reversed(part: Array) -> Array:
-    return part[(slice(None, None, -1),) * part.ndim]
 
 
 def sums_to_one(total: float, dtype: DType) -> bool:

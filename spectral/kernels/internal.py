@@ -1,6 +1,6 @@
 """What higher floors use of this package, beyond its public names. Not for users."""
 
-from spectral.kernels._factors import Factors, outer, short_sum, summed_onto
+from spectral.kernels._factors import Factors, outer, summed_onto
 from spectral.kernels._gaussians import laplacian_terms, upright_gaussian
 from spectral.kernels._grid import impulse
 from spectral.kernels._kernel import kernel_of, weights_of
@@ -20,7 +20,6 @@ __all__ = [
     "laplacian_terms",
     "measured",
     "outer",
-    "short_sum",
     "summed_onto",
     "sums_to_one",
     "takes_one_argument",

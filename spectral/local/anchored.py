@@ -11,6 +11,7 @@ import math
 from numpy.lib.stride_tricks import as_strided
 
 from spectral.core.dtypes import FLOAT32, FLOAT64
+from spectral.drivers.windows.stages import Buffer, Stage
 from spectral.native.compiler import Compiled, inline, outline
 from spectral.native.machine import VECTOR_BYTES
 from spectral.native.simd import (
@@ -29,7 +30,7 @@ from spectral.native.simd import (
     zeros,
 )
 from spectral.system import scratch
-from spectral.system.arrays import Array
+from spectral.system.arrays import Array, DType, Shape
 
 LONGEST_SIDE = {FLOAT32: 2**18, FLOAT64: 2**10}
 """Beyond these, an anchor that is an outlier would cost a result of each type its accuracy."""
@@ -59,12 +60,23 @@ def measure(tile: Array, out: Array, step: int, rooted: bool) -> None:
             _reduce_down(source.swapaxes(axis + 1, -2), moved, moved[0], strip)
             source = state
 
-    size = tile.shape[-2] - out.shape[-2] + 1
-    rows = min(size * math.ceil(_BAND_ROWS / size), out.shape[-2])
-    columns = min(max(_BAND_COLUMNS, 6 * reach), out.shape[-1])
-    turned = scratch.borrow("turned", (-(-rows // _LANES), (columns + reach) * _ENTRY), FLOAT64)
-    strip = scratch.borrow("strip", ((max(rows, columns) + 2 * _LANES) * _ENTRY,), FLOAT64)
-    _reduce_planes(source, out, step, rooted, (rows, columns), turned, strip)
+    size = tile.shape[-2] - out.shape[-2] + 1, reach // step + 1
+    *_, band, turned, strip = stage(size, out.shape[-2:], step, rooted, tile.dtype).arguments
+    turned, strip = (
+        scratch.borrow(n, b.shape, b.dtype) for n, b in [("turned", turned), ("strip", strip)]
+    )
+    apart = source.strides[0] // source.itemsize if len(source) > 1 else 0
+    _reduce_planes(source, out, apart, step, rooted, band, turned, strip)
+
+
+def stage(size: Shape, outputs: Shape, step: int, rooted: bool, dtype: DType) -> Stage:
+    """Return the stage for a window in one plane, and for up to so many rows and columns."""
+    reach = (size[1] - 1) * step
+    rows = min(size[0] * math.ceil(_BAND_ROWS / size[0]), outputs[0])
+    columns = min(max(_BAND_COLUMNS, 6 * reach), outputs[1])
+    turned = Buffer(FLOAT64, -(-rows // _LANES), (columns + reach) * _ENTRY)
+    strip = Buffer(FLOAT64, (max(rows, columns) + 2 * _LANES) * _ENTRY)
+    return Stage(_reduce_planes, dtype, dtype, (0, step, rooted, (rows, columns), turned, strip))
 
 
 def _pieces(row: Array, width: int, overlap: int) -> Array:
@@ -145,24 +157,27 @@ def _turn(source: View, at: int, out: View, to: int) -> None:
 
 @Compiled
 def _reduce_planes(
-    source: View, out: View, step: int, rooted: bool,
+    tile: View, out: View, apart: int, step: int, rooted: bool,
     band: tuple[int, int], turned: View, strip: View,
 ) -> None:  # fmt: skip
-    """Reduce the last two axes, a band at a time: down it, then down its transpose."""
+    """Reduce the last two axes, a band at a time: down it, then down its transpose.
+
+    If `tile` is a state, its layers lie `apart`.
+    """
     zero, rows, columns = zeros(strip, 2), extent(out, -2), extent(out, -1)
-    size, reach = extent(source, -2) - rows + 1, extent(source, -1) - columns
-    down, apart, out_down = pitch(source, -2), _layers_apart(source), pitch(out, -2)
+    size, reach = extent(tile, -2) - rows + 1, extent(tile, -1) - columns
+    down, out_down = pitch(tile, -2), pitch(out, -2)
     across = -(-columns // band[1])
     width = max(-(-columns // across), _LANES)
     for plane in range(plane_count(out)):
         for number in range(-(-rows // band[0]) * across):
             top, left = number // across * band[0], min(number % across * width, columns - width)
             height = min(band[0], rows - top)
-            at = plane_start(source, plane, out) + top * down + left
+            at = plane_start(tile, plane, out) + top * down + left
             to = plane_start(out, plane, out) + top * out_down + left
             for block in range(0, width + reach, _LANES):
                 x = min(block, width + reach - _LANES)
-                _slide(source, at + x, down, apart, size, strip, 0, _ENTRY, height)
+                _slide(tile, at + x, down, apart, size, strip, 0, _ENTRY, height)
                 for y in range(0, height, _LANES):
                     place = y // _LANES * pitch(turned, 0) + x * _ENTRY
                     for layer in range(0, _ENTRY, _LANES):

@@ -1,16 +1,21 @@
 """The bilateral filter: a Gaussian mean that discounts samples unlike the centre."""
 
+import functools
 import math
 
 import numpy as np
 
 from spectral.core import dtypes, window
 from spectral.core.dtypes import FLOAT64
-from spectral.core.options import Options, remember_recent
+from spectral.core.options import Options
 from spectral.core.window import Source
-from spectral.drivers.windows import jobs, one_algorithm
-from spectral.drivers.windows.layout import Layout, own_samples
-from spectral.drivers.windows.taps import Taps
+from spectral.drivers.windows import planner
+from spectral.drivers.windows.costs import Costs
+from spectral.drivers.windows.layout import own_samples
+from spectral.drivers.windows.method import Problem, SteadyMethod
+from spectral.drivers.windows.plans import WindowPlan
+from spectral.drivers.windows.stages import INT64, Buffer, Stage
+from spectral.drivers.windows.taps import find_offsets, places_of
 from spectral.native.compiler import Compiled, inline
 from spectral.native.simd import (
     Vector,
@@ -28,59 +33,63 @@ from spectral.native.simd import (
 from spectral.system.arrays import Array, DType, Shape
 
 _SINGLE_PRECISION_TAPS = 2000
-Weighing = tuple[View, View, float]
-"""Each tap's offset and power, and what a difference from the centre is multiplied by."""
+Weighing = tuple[View, View, float, View]
+"""Each tap's place and then the centre's; the taps' powers; what a difference from the centre is
+multiplied by; and room for the offsets of those places."""
 
 
-class Bilateral(one_algorithm.PricedFilter):
+class Bilateral(SteadyMethod):
     """`powers` holds the base-2 logarithm of each spatial weight, and -inf outside the disc."""
 
-    def __init__(self, powers: Array, sigma_range: float, layout: Layout, dtype: DType) -> None:
-        self._taps = Taps(np.isfinite(powers), layout.channels)
+    def __init__(self, problem: Problem, powers: Array, sigma_range: float, dtype: DType) -> None:
+        super().__init__(problem)
+        self._centre = self.layout.merged(self.layout.centre)
+        self._places = np.vstack([places_of(np.isfinite(powers), self.step), self._centre])
         self._powers = powers[np.isfinite(powers)].astype(dtype)
         self._steepness = min(
             math.sqrt(math.log2(math.e) / 2) / sigma_range, float(np.finfo(dtype).max)
         )
-        self._centre = layout.merged(layout.centre)
-        self.weighs_own_sample = bool(np.isfinite(powers[layout.centre]))
+        self.weighs_own_sample = bool(np.isfinite(powers[self.layout.centre]))
         self.tile_dtype = self.out_dtype = dtype
-        self.nanoseconds = 0.04 * dtype.itemsize * len(self._powers)
+        self.held_bytes = self._places.nbytes + self._powers.nbytes
 
-    def apply(self, tile: Array, out: Array) -> None:
-        centres = own_samples(tile, out, self._centre)
-        weighing = self._taps.offsets(tile), self._powers, self._steepness
-        _average(tile, tile, False, centres, out, weighing)
+    def per_output(self, costs: Costs) -> float:
+        return costs["bilateral_byte"] * self._powers.nbytes
+
+    def stages(self) -> list[Stage]:
+        weighing = self._places, self._powers, self._steepness, Buffer(INT64, len(self._places))
+        return [Stage(_average, self.tile_dtype, self.out_dtype, (weighing, self._powers, False))]
 
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
         tile = np.ascontiguousarray(np.where(missing, 0, tile))
-        present = (~missing).astype(tile.dtype, order="C")
-        centres, offsets = own_samples(tile, out, self._centre), self._taps.offsets(tile)
-        _average(tile, present, True, centres, out, (offsets, self._powers, self._steepness))
+        present, offsets = (
+            (~missing).astype(tile.dtype, order="C"),
+            np.empty(len(self._places), INT64),
+        )
+        _average(tile, out, (self._places, self._powers, self._steepness, offsets), present, True)
         holes = own_samples(missing, out, self._centre)
         if not holes.any():
             return holes
         # A missing centre has nothing to be like, so it gets the plain Gaussian mean.
-        means, by_place = np.empty(out.shape, out.dtype), (offsets, self._powers, 0.0)
-        _average(tile, present, True, centres, means, by_place)
+        means, by_place = np.empty(out.shape, out.dtype), (self._places, self._powers, 0.0, offsets)
+        _average(tile, means, by_place, present, True)
         np.copyto(out, means, where=holes)
-        _average(present * 0, present, True, centres * 0, means, by_place)
+        _average(present * 0, means, by_place, present, True)
         return np.isnan(means)
 
 
 @inline
-def _sweep(
-    tile: View, present: View, partial: bool, centres: View, out: View, weighing: Weighing,
-    zero: Vector,
-) -> None:  # fmt: skip
-    offsets, powers, steepness = weighing
-    columns, taps = extent(out, -1), extent(offsets, 0)
+def _average_by(
+    tile: View, out: View, weighing: Weighing, present: View, partial: bool, zero: Vector
+) -> None:
+    _, powers, steepness, offsets = weighing
+    columns, taps = extent(out, -1), extent(powers, 0)
     for plane in range(plane_count(out)):
         for y in range(extent(out, -2)):
             at, to = row_start(tile, plane, y, out), row_start(out, plane, y, out)
-            middle = row_start(centres, plane, y, out)
             for block in range(0, columns, lanes(zero)):
                 x = min(block, columns - lanes(zero))
-                centre, total, weights = load(centres, middle + x, zero), zero, zero
+                centre, total, weights = load(tile, at + x + offsets[taps], zero), zero, zero
                 for tap in range(taps):
                     # Averaging differences keeps the accuracy on data with a large offset.
                     gap = load(tile, at + x + offsets[tap], zero) - centre
@@ -93,22 +102,21 @@ def _sweep(
 
 
 @Compiled
-def _average(
-    tile: View, present: View, partial: bool, centres: View, out: View, weighing: Weighing
-) -> None:
+def _average(tile: View, out: View, weighing: Weighing, present: View, partial: bool) -> None:
     """Fill `out`. If `partial`, each weight is multiplied by `present`, laid out as `tile` is."""
+    find_offsets(weighing[0], tile, weighing[3])
     wide = zeros(tile, 4)
     if extent(out, -1) >= lanes(wide):
-        _sweep(tile, present, partial, centres, out, weighing, wide)
+        _average_by(tile, out, weighing, present, partial, wide)
     else:
-        _sweep(tile, present, partial, centres, out, weighing, one_lane(tile))
+        _average_by(tile, out, weighing, present, partial, one_lane(tile))
 
 
-@remember_recent
-def make_job(
-    sigmas: tuple[float, ...], radii: Shape, sigma_range: float, source: Source, options: Options
-) -> jobs.Job:
-    """Plan a bilateral filter over an elliptical window."""
+def plan(
+    what: tuple[tuple[float, ...], Shape, float], source: Source, options: Options, threads: int
+) -> WindowPlan:
+    """Plan a bilateral filter, given the sigmas and radii of an ellipse and the sigma of levels."""
+    sigmas, radii, sigma_range = what
     dtypes.require_real("image", source.dtype)
     size = tuple(2 * radius + 1 for radius in radii)
     window.check_size("radius (or sigma)", size)
@@ -125,11 +133,7 @@ def make_job(
     powers = np.where(inside, powers, -np.inf)
     if np.count_nonzero(inside) > _SINGLE_PRECISION_TAPS:
         precision = FLOAT64
-    return one_algorithm.plan_job(
-        placed,
-        options,
-        result,
-        lambda layout: Bilateral(
-            one_algorithm.arrange(powers, axes, layout), sigma_range, layout, precision
-        ),
-    )
+    problem = Problem.of(placed, source, options, threads, result, precision)
+    powers = planner.arrange(powers, axes, problem.layout)
+    method = functools.partial(Bilateral, problem, powers, sigma_range, precision)
+    return planner.plan_by([method], problem, placed, options)

@@ -1,18 +1,25 @@
 """Local equalization: the share of each window that is no brighter than its centre."""
 
+import functools
 import math
+from typing import Any
 
 import numpy as np
 
 from spectral.core import dtypes, window
 from spectral.core.dtypes import FLOAT32, FLOAT64
-from spectral.core.options import Options, remember_recent
+from spectral.core.options import Options
 from spectral.core.window import Source
-from spectral.drivers.windows import jobs, one_algorithm
-from spectral.drivers.windows.layout import Layout, own_samples
-from spectral.drivers.windows.taps import Taps
+from spectral.drivers.windows import planner
+from spectral.drivers.windows.costs import Costs
+from spectral.drivers.windows.layout import own_samples
+from spectral.drivers.windows.method import Problem, SteadyMethod
+from spectral.drivers.windows.plans import WindowPlan
+from spectral.drivers.windows.stages import INSPECTS, INT64, Buffer, Stage
+from spectral.drivers.windows.taps import find_offsets, places_of
 from spectral.native.compiler import Compiled, inline
 from spectral.native.machine import VECTOR_BYTES
+from spectral.native.magnitudes import has_nan
 from spectral.native.simd import (
     Vector,
     View,
@@ -33,24 +40,36 @@ from spectral.system.arrays import Array, DType, Shape
 _BATCH = 127  # taps that are tallied in the samples' own type, which may be int8
 
 
-class LocalShare(one_algorithm.PricedFilter):
+class LocalShare(SteadyMethod):
     """Maps that share onto a grey scale. A NaN centre passes through."""
 
-    def __init__(
-        self, limits: tuple[float, float], layout: Layout, dtype: DType, result: DType
-    ) -> None:
+    working_bytes = 4
+
+    def __init__(self, problem: Problem, limits: tuple[float, float], dtype: DType) -> None:
+        super().__init__(problem)
         self._black, self._span = float(limits[0]), float(limits[1] - limits[0])
-        self._taps = Taps(np.ones(layout.size, bool), layout.channels)
-        self._count = math.prod(layout.size)
-        self._centre = layout.merged(layout.centre)
-        exact = dtypes.is_integer(result) and (self._span + abs(self._black)) * self._count <= 2**23
-        self.tile_dtype, self.out_dtype = dtype, FLOAT32 if exact and dtype.kind != "f" else FLOAT64
-        self.footprint_bytes = 4
-        self.nanoseconds = 1 + 0.3 * self._count * dtype.itemsize / VECTOR_BYTES
+        self._count = math.prod(self.layout.size)
+        self._centre = self.layout.merged(self.layout.centre)
+        self._places = places_of(np.ones(self.layout.size, bool), self.step)
+        is_exact = (self._span + abs(self._black)) * self._count <= 2**23
+        is_whole = dtypes.is_integer(problem.result_dtype) and dtype.kind != "f"
+        self.tile_dtype, self.out_dtype = dtype, FLOAT32 if is_exact and is_whole else FLOAT64
+        self.held_bytes = self._places.nbytes
+
+    def per_output(self, costs: Costs) -> float:
+        return costs["tally_tap"] * (3 + self._count * self.tile_dtype.itemsize / VECTOR_BYTES)
+
+    def stages(self) -> list[Stage]:
+        dtype, scale = self.tile_dtype, (self._span, float(self._count), self._black)
+        own = int(np.ravel_multi_index(self.layout.centre, self.layout.size))
+        arguments = self._places, Buffer(INT64, self._count), own, np.empty(0, dtype), scale
+        stages = [Stage(_count_at_most, dtype, self.out_dtype, arguments)]
+        return (
+            [Stage(has_nan, dtype, dtype, done=INSPECTS), *stages] if dtype.kind == "f" else stages
+        )
 
     def apply(self, tile: Array, out: Array) -> None:
-        centres = own_samples(tile, out, self._centre)
-        _count_at_most(tile, centres, out, self._taps.offsets(tile))
+        self._count_below(tile, own_samples(tile, out, self._centre), out)
         self._scale(out, self._count)
         if tile.dtype.kind == "f" and (gaps := np.isnan(tile)).any():  # under "propagate"
             out[self._present(gaps, out) < self._count] = np.nan
@@ -59,14 +78,18 @@ class LocalShare(one_algorithm.PricedFilter):
         centres, present = own_samples(tile, out, self._centre), self._present(missing, out)
         brightest = np.nan if tile.dtype.kind == "f" else np.iinfo(tile.dtype).max
         filled = np.ascontiguousarray(np.where(missing, tile.dtype.type(brightest), tile))
-        _count_at_most(filled, centres, out, self._taps.offsets(filled))
+        self._count_below(filled, centres, out)
         self._scale(np.minimum(out, present, out=out), np.maximum(present, 1))
         np.copyto(out, centres, where=(present == 0) | (centres != centres), casting="unsafe")
         return np.zeros(out.shape, bool)
 
+    def _count_below(self, tile: Array, centres: Array, out: Array) -> None:
+        offsets = np.empty(self._count, INT64)
+        _count_at_most(tile, out, self._places, offsets, -1, centres, (1.0, 1.0, 0.0))
+
     def _present(self, missing: Array, out: Array) -> Array:
         counts = np.empty(out.shape, out.dtype)
-        _count_at_most(missing, np.zeros(out.shape, bool), counts, self._taps.offsets(missing))
+        self._count_below(missing, np.zeros(out.shape, bool), counts)
         return counts
 
     def _scale(self, counts: Array, total: Array | int) -> None:
@@ -77,12 +100,14 @@ class LocalShare(one_algorithm.PricedFilter):
 
 
 @inline
-def _sweep(tile: View, centres: View, out: View, offsets: View, zero: Vector) -> None:
+def _count_by(
+    tile: View, out: View, offsets: View, centres: View, first_centre: int, scale: Any, zero: Vector
+) -> None:
     columns, taps = extent(out, -1), extent(offsets, 0)
     for plane in range(plane_count(out)):
         for y in range(extent(out, -2)):
             at, to = row_start(tile, plane, y, out), row_start(out, plane, y, out)
-            middle = row_start(centres, plane, y, out)
+            middle = row_start(centres, plane, y, out) + first_centre
             for block in range(0, columns, lanes(zero)):
                 x = min(block, columns - lanes(zero))
                 centre, total = load(centres, middle + x, zero), as_wide(out, zero)
@@ -91,28 +116,33 @@ def _sweep(tile: View, centres: View, out: View, offsets: View, zero: Vector) ->
                     for tap in range(first, min(first + _BATCH, taps)):
                         tally += at_most(load(tile, at + x + offsets[tap], zero), centre)
                     total += convert(tally, total)
-                store(out, to + x, total)
+                store(out, to + x, total * scale[0] / scale[1] + scale[2])
 
 
 @Compiled
-def _count_at_most(tile: View, centres: View, out: View, offsets: View) -> None:
-    wide = zeros(tile, 2)
+def _count_at_most(
+    tile: View, out: View, places: View, offsets: View, own: int, centres: View, scale: Any
+) -> None:
+    """Count the samples at some places that are at most the one at place `own`, or else `centres`.
+
+    Counts are multiplied, divided and raised by the three numbers of `scale`.
+    """
+    find_offsets(places, tile, offsets)
+    wide, (levels, first) = zeros(tile, 2), (tile, offsets[own]) if own >= 0 else (centres, 0)
     if extent(out, -1) >= lanes(wide):
-        _sweep(tile, centres, out, offsets, wide)
+        _count_by(tile, out, offsets, levels, first, scale, wide)
     else:
-        _sweep(tile, centres, out, offsets, one_lane(tile))
+        _count_by(tile, out, offsets, levels, first, scale, one_lane(tile))
 
 
-@remember_recent
-def make_job(
-    size: Shape, limits: tuple[float, float], source: Source, options: Options
-) -> jobs.Job:
-    """Plan a local equalization."""
+def plan(
+    what: tuple[Shape, tuple[float, float]], source: Source, options: Options, threads: int
+) -> WindowPlan:
+    """Plan a local equalization, given the window's size and the limits of the grey scale."""
+    size, limits = what
     window.check_size("size", size)
     result = dtypes.kept_result(source.dtype, options.dtype)
-    dtype, placed = one_algorithm.comparable(
-        source.dtype, result, window.place(source, size, options)
-    )
-    return one_algorithm.plan_job(
-        placed, options, result, lambda layout: LocalShare(limits, layout, dtype, result)
-    )
+    dtype, placed = planner.comparable(source.dtype, result, window.place(source, size, options))
+    problem = Problem.of(placed, source, options, threads, result, dtype)
+    method = functools.partial(LocalShare, problem, limits, dtype)
+    return planner.plan_by([method], problem, placed, options)

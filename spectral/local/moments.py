@@ -5,42 +5,55 @@ windows share such a sample (`anchored.py`). Where some are missing, each place 
 mean and a sum of squared deviations. These merge by Chan's formula, so van Herk's scheme applies.
 """
 
+import functools
+import math
 from typing import Any
 
 import numpy as np
 
 from spectral.core import dtypes, window
 from spectral.core.dtypes import FLOAT32, FLOAT64
-from spectral.core.options import OMITTING, Options, remember_recent
+from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.drivers import copying
-from spectral.drivers.windows import jobs, one_algorithm
-from spectral.drivers.windows.layout import Layout
+from spectral.drivers.windows import planner
+from spectral.drivers.windows.costs import Costs
+from spectral.drivers.windows.method import Problem, SteadyMethod
+from spectral.drivers.windows.plans import WindowPlan
+from spectral.drivers.windows.stages import Stage
 from spectral.local import anchored
 from spectral.local.moments_loops import begin, finish, merge_down, turn
-from spectral.native import tapes
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType, Shape
 
 
-class Variance(one_algorithm.PricedFilter):
+class Variance(SteadyMethod):
     """The population variance over a rectangle, or its root."""
 
-    nanoseconds = 2.5
     weighs_own_sample = True
+    least = (anchored.NARROWEST,)
 
-    def __init__(self, layout: Layout, root: bool, dtype: DType, omits: bool) -> None:
-        self._layout, self._root = layout, root
+    def __init__(self, problem: Problem, root: bool, dtype: DType) -> None:
+        super().__init__(problem)
+        self._root, size = root, self.layout.size
         self.tile_dtype = self.out_dtype = dtype
-        self.footprint_bytes = 16 * omits
-        self._anchors = max(layout.size) <= anchored.LONGEST_SIDE[dtype]
-        self.is_all_loops = self._anchors
+        self.working_bytes = 16 * problem.omits
+        self._anchors = max(size) <= anchored.LONGEST_SIDE[dtype]
+        self.has_stages = self._anchors and math.prod(size[:-2]) == 1 < self.layout.outputs[-2]
+
+    def per_output(self, costs: Costs) -> float:
+        return costs["variance_output"]
+
+    def stages(self) -> list[Stage]:
+        outputs = self.block[-2], max(self.block[-1], anchored.NARROWEST) * self.step
+        return [
+            anchored.stage(self.layout.size[-2:], outputs, self.step, self._root, self.tile_dtype)
+        ]
 
     def apply(self, tile: Array, out: Array) -> None:
         if self._anchors and out.shape[-1] >= anchored.NARROWEST:
-            anchored.measure(tile, out, self._layout.channels, self._root)
+            anchored.measure(tile, out, self.step, self._root)
         else:
-            tapes.spoil()
             self._measure(tile, None, out)
 
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
@@ -60,14 +73,14 @@ class Variance(one_algorithm.PricedFilter):
                 "turned", (*state.shape[:-2], state.shape[-1], state.shape[-2]), tile.dtype
             )
             turn(state, turned)
-            step = self._layout.channels
+            step = self.step
             for channel in range(step):
                 _merge(turned[..., channel::step, :], -2, out.shape[-1] // step)
             state = state[..., : out.shape[-1]]
             # Where the count is the same everywhere, only the squares need turning back.
             wanted = slice(0 if missing is not None else 1, 2)
             turn(turned[wanted, ..., : out.shape[-1], :], state[wanted])
-        count = 0.0 if missing is not None else float(np.prod(self._layout.size))
+        count = 0.0 if missing is not None else float(np.prod(self.layout.size))
         finish(state, state[1], count, self._root)
         copying.store(state[1], out)
         return state[0]
@@ -87,18 +100,14 @@ def _is_single(value: Any) -> bool:
         return bool(float(FLOAT32.type(value)) == value)
 
 
-@remember_recent
-def make_job(size: Shape, root: bool, source: Source, options: Options) -> jobs.Job:
-    """Plan a local variance."""
+def plan(what: tuple[Shape, bool], source: Source, options: Options, threads: int) -> WindowPlan:
+    """Plan a local variance, given the window's size and whether to take the root."""
+    size, root = what
     dtypes.require_real("image", source.dtype)
     placed = window.place(source, size, options)
     result, precision = dtypes.linear_result(source.dtype, False, options.dtype)
     if placed.uses("constant") and not _is_single(placed.cval):
         precision = FLOAT64
-    omits = source.masked or placed.uses("shrink") or options.nan_policy in OMITTING
-    return one_algorithm.plan_job(
-        placed,
-        options,
-        result,
-        lambda layout: Variance(layout, root, precision, omits),
-    )
+    problem = Problem.of(placed, source, options, threads, result, precision)
+    method = functools.partial(Variance, problem, root, precision)
+    return planner.plan_by([method], problem, placed, options)

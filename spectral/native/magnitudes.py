@@ -2,12 +2,10 @@
 
 import math
 
-from spectral.native.compiler import Compiled
+from spectral.native.compiler import Compiled, inline
 from spectral.native.simd import (
     View,
-    absolute,
     any_nan,
-    count_above,
     extent,
     lane,
     lanes,
@@ -24,6 +22,12 @@ from spectral.native.simd import (
 @Compiled
 def extremes(tile: View) -> tuple[float, float]:
     """Return the least and greatest of the samples and zero, or NaN if a sample is NaN."""
+    return extremes_of(tile)
+
+
+@inline
+def extremes_of(tile: View) -> tuple[float, float]:
+    """The same, for other loops."""
     lows = highs = like = zeros(tile, 2)
     low = high = 0.0
     found_nan = False
@@ -45,23 +49,6 @@ def extremes(tile: View) -> tuple[float, float]:
 
 
 @Compiled
-def count_levels(tile: View, upper: float, lower: float) -> tuple[int, int, int]:
-    """Count the samples whose magnitude is above `upper`, above `lower`, and above zero."""
-    like = zeros(tile, 1)
-    above_upper = above_lower = above_zero = 0
-    columns = extent(tile, -1)
-    whole = columns - columns % lanes(like)
-    for plane in range(plane_count(tile)):
-        for y in range(extent(tile, -2)):
-            at = plane_start(tile, plane, tile) + y * pitch(tile, -2)
-            for x in range(0, whole, lanes(like)):
-                sizes = absolute(load(tile, at + x, like))
-                above_upper += count_above(sizes, upper)
-                above_lower += count_above(sizes, lower)
-                above_zero += count_above(sizes, 0)
-            for x in range(whole, columns):
-                size = abs(tile[at + x])
-                above_upper += size > upper
-                above_lower += size > lower
-                above_zero += size > 0
-    return above_upper, above_lower, above_zero
+def has_nan(tile: View, out: View) -> bool:
+    """A stage that tells whether a sample is NaN."""
+    return math.isnan(extremes_of(tile)[0])

@@ -1,8 +1,8 @@
 """Running a translated call. The engine is imported only when a call needs it."""
 
 import functools
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -10,21 +10,29 @@ import spectral
 from spectral.ndimage._arguments import Linear, Ranked, require, result_type
 from spectral.system.arrays import Array, DType
 
-if TYPE_CHECKING:
-    from spectral.drivers.windows.repeats import Checked
 
-Translation = Callable[..., Linear | Ranked]
-
-
-def run(translate: Translation, image: Array, output: Any, *arguments: Any) -> Array:
-    """Run the filter that ``translate(image.ndim, *arguments)`` describes.
-
-    A call that was made before goes straight to its job, without being translated again.
-    """
+def run(
+    translate: Callable[..., Linear | Ranked], image: Array, output: Any, *arguments: Any
+) -> Array:
+    """Run the filter that ``translate(image.ndim, *arguments)`` describes."""
+    plans, rank_planner, plan_keeping_zeros, _ = _engine()
+    require(image.size)
+    call = translate(image.ndim, *arguments)
+    is_complex = isinstance(call, Linear) and call.kernel.dtype.kind == "c"
+    dtype = result_type(image.dtype, output, has_complex_weights=is_complex)
+    options = call.options._replace(dtype=dtype).checked()
+    if isinstance(call, Ranked):
+        planner = rank_planner(image, options, call.size, call.footprint, call.rank)
+    else:
+        planner = functools.partial(plan_keeping_zeros, call.kernel, call.convolve)
     if isinstance(output, np.ndarray):
-        out = np.asarray(output)
-        return _runner()(_checked, image, {"out": out}, translate, out.dtype, *arguments)
-    return np.ascontiguousarray(_runner()(_checked, image, {}, translate, output, *arguments))
+        return plans.run(planner, image, options, np.asarray(output))
+    return np.ascontiguousarray(plans.run(planner, image, options, None))
+
+
+def as_kernel(weights: Array) -> Any:
+    """Return the kernel of some weights: the same one as before, with its plans, if it can be."""
+    return _engine()[3](weights)
 
 
 def combine(layers: Array, weights: list[int], dtype: DType, output: Any) -> Array:
@@ -47,24 +55,10 @@ def deliver(values: Array, dtype: DType, output: Any) -> Array:
 
 
 @functools.cache
-def _runner() -> Callable[..., Array]:
-    from spectral.drivers.windows import repeats
+def _engine() -> tuple[Any, ...]:
+    from spectral.drivers.windows import plans
+    from spectral.engine.planning.planner import as_kernel
+    from spectral.filters.order import rank_planner
+    from spectral.ndimage._zeros import plan_keeping_zeros
 
-    return repeats.run
-
-
-def _checked(
-    image: Array, _: Mapping[str, Any], translate: Translation, output: Any, *arguments: Any
-) -> "Checked":
-    from spectral.drivers.windows.repeats import Checked
-    from spectral.filters.order import checked_rank
-    from spectral.ndimage._zeros import job_for
-
-    require(image.size)
-    call = translate(image.ndim, *arguments)
-    if isinstance(call, Ranked):
-        options = call.options._replace(dtype=result_type(image.dtype, output))
-        return checked_rank(image, options, call.size, call.footprint, call.rank)
-    dtype = result_type(image.dtype, output, has_complex_weights=call.kernel.dtype.kind == "c")
-    options = call.options._replace(dtype=dtype)
-    return Checked(functools.partial(job_for, call.kernel, call.convolve), image, options)
+    return plans, rank_planner, plan_keeping_zeros, as_kernel

@@ -8,7 +8,7 @@ from spectral import kernels
 from spectral.core import checks
 from spectral.core.options import Options
 from spectral.ndimage._arguments import Linear, at_once, axes_of, by_axis, by_box, require
-from spectral.ndimage._engine import run
+from spectral.ndimage._engine import as_kernel, run
 from spectral.ndimage._serving import served
 from spectral.ndimage._small import LIGHT_SUMS, RUNNING_SUMS, SUMS
 from spectral.system.arrays import Array
@@ -73,7 +73,7 @@ def convolve1d(
 
 
 def _weighted(ndim: int, weights: Any, convolve: bool, *placing: Any) -> Linear:
-    return Linear(kernels.Kernel(np.asarray(weights)), at_once(ndim, *placing), convolve)
+    return Linear(as_kernel(np.asarray(weights)), at_once(ndim, *placing), convolve)
 
 
 @served(LIGHT_SUMS)

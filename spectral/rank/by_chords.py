@@ -5,19 +5,20 @@ from that of a shorter column if there is one. A window then costs one compariso
 columns. A long run, down or across, is covered by a few shorter ones, which may overlap.
 """
 
-import functools
 import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from spectral.drivers.windows.costs import Costs
+from spectral.drivers.windows.stages import Stage
 from spectral.native.compiler import Network, Networks
-from spectral.rank.row_program import RowProgram, Stage, Term
-from spectral.system import scratch
+from spectral.rank.row_program import Step, Term, stage_of
+from spectral.rank.selection import RankProblem, Selection
 from spectral.system.arrays import Array, DType, Shape
 
-_MOST_TERMS = 8  # in one stage, so that their addresses stay in registers
+_MOST_TERMS = 8  # in one step, so that their addresses stay in registers
 _MOST_PIECES = 8  # of a run; past this, it pays to make longer pieces first
 _GROWTH = 3
 _CANDIDATES = 4  # earlier columns that are tried as part of a later one
@@ -28,32 +29,37 @@ Columns = dict[int, Runs]
 """Where each kind of column lies. Its key has a bit for each row, and a gap after each plane."""
 
 
-def program(footprint: Array, rank: int, step: int, dtype: DType) -> RowProgram:
-    """Return the program for the first or the last rank of any footprint."""
-    return _Planner(footprint.shape, rank > 0, dtype).program(_columns(footprint), step)
+class ByChords(Selection):
+    """The first or the last rank, of any footprint. A box takes a stage for each leading axis."""
 
+    fits_cache = True
 
-@functools.lru_cache(64)
-def box_program(size: Shape, greatest: bool, step: int, dtype: DType) -> RowProgram:
-    """Return the program for a rectangle of one plane."""
-    return _Planner(size, greatest, dtype).program({(1 << size[-2]) - 1: [(0, size[-1])]}, step)
+    def __init__(self, problem: RankProblem) -> None:
+        super().__init__(problem)
+        self._terms = 3 * math.log2(problem.samples) if problem.is_box else problem.rim
+        self.reads_in_place = problem.is_box and problem.is_flat
 
+    @staticmethod
+    def serves(problem: RankProblem) -> bool:
+        return problem.is_extreme
 
-def reduce_box(tile: Array, out: Array, step: int, *, greatest: bool) -> bool:
-    """Fill `out` from boxes as large as it falls short of the tile. Tell whether that has a NaN."""
-    reaches = [inputs - outputs for inputs, outputs in zip(tile.shape, out.shape, strict=True)]
-    size = reaches[-2] + 1, reaches[-1] // step + 1
-    axes = [axis for axis in range(tile.ndim - 2) if reaches[axis]]
-    found_nan = False
-    for turn, axis in enumerate(axes):
-        shape = (*out.shape[: axis + 1], *tile.shape[axis + 1 :])
-        result = out if shape == out.shape else scratch.borrow(f"pass {turn % 2}", shape, out.dtype)
-        down = box_program((reaches[axis] + 1, 1), greatest, step, tile.dtype)
-        found_nan |= down(tile.swapaxes(axis, -2), result.swapaxes(axis, -2))
-        tile = result
-    if tile is not out:
-        found_nan |= box_program(size, greatest, step, tile.dtype)(tile, out)
-    return found_nan
+    def per_output(self, costs: Costs) -> float:
+        return costs["chord_term"] * (4 + self._terms) / self._lanes
+
+    def stages(self) -> list[Stage]:
+        *planes, height, width = size = self.problem.footprint.shape
+        if not self.problem.is_box:
+            return [self._stage(size, _columns(self.problem.footprint))]
+        stages = [
+            self._stage((side, 1), {(1 << side) - 1: [(0, 1)]})._replace(done=axis + 1, rows=axis)
+            for axis, side in enumerate(planes)
+            if side > 1
+        ]
+        return [*stages, self._stage((height, width), {(1 << height) - 1: [(0, width)]})]
+
+    def _stage(self, size: Shape, columns: Columns) -> Stage:
+        steps = _Designer(size, self.problem.rank > 0, self.tile_dtype).steps(columns)
+        return stage_of(steps, size, self.step, self.tile_dtype)
 
 
 def _columns(footprint: Array) -> Columns:
@@ -98,15 +104,15 @@ def _starts(length: int, piece: int) -> list[int]:
     return [*range(0, length - piece, piece), length - piece]
 
 
-class _Planner:
+class _Designer:
     def __init__(self, size: Shape, greatest: bool, dtype: DType) -> None:
         self._size, self._dtype, self._planes = size, dtype, math.prod(size[:-2])
         self._last_row, self._reach = size[-2] - 1, size[-1] - 1
         self._routines = _chains.routines(dtype, ">" if greatest else "<")
-        self._stages: list[Stage] = []
+        self._steps: list[Step] = []
         self._made: dict[tuple[Term, ...], int] = {}
 
-    def program(self, columns: Columns, step: int) -> RowProgram:
+    def steps(self, columns: Columns) -> list[Step]:
         kinds = sorted(columns, key=int.bit_count)
         tabled: list[tuple[int, Term]] = []
         window: list[Term] = []
@@ -119,8 +125,8 @@ class _Planner:
                 tabled.append((rows, terms[0]))
             for term, run in itertools.product(terms, columns[rows]):
                 window = self._fewer([*window, *self._across(term, *run)], 0)
-        self._stages.append(Stage(self._routines[len(window) - 1], window, (), self._last_row, 0))
-        return RowProgram(self._stages, self._size, step, self._dtype)
+        self._steps.append(Step(self._routines[len(window) - 1], window, (), self._last_row, 0))
+        return self._steps
 
     def _column(self, rows: int, tabled: list[tuple[int, Term]]) -> list[Term]:
         """Return the terms that cover some rows."""
@@ -151,17 +157,17 @@ class _Planner:
         return [(table, age, left + start) for start in _starts(length, piece)]
 
     def _fewer(self, terms: list[Term], spare_columns: int) -> list[Term]:
-        """Merge terms until one stage can take them."""
+        """Merge terms until one step can take them."""
         while len(terms) > _MOST_TERMS:
             table = self._table(terms[:_MOST_TERMS], self._last_row, spare_columns)
             terms = [(table, 0, 0), *terms[_MOST_TERMS:]]
         return terms
 
     def _table(self, terms: list[Term], first_row: int, spare_columns: int) -> int:
-        """Return the table of the extreme of some terms, adding a stage for it if it is new."""
+        """Return the table of the extreme of some terms, adding a step for it if it is new."""
         key = *terms, (first_row, spare_columns, 0)
         if key not in self._made:
-            self._made[key] = table = self._planes + len(self._stages)
+            self._made[key] = table = self._planes + len(self._steps)
             routine = self._routines[len(terms) - 1]
-            self._stages.append(Stage(routine, terms, (table,), first_row, spare_columns))
+            self._steps.append(Step(routine, terms, (table,), first_row, spare_columns))
         return self._made[key]

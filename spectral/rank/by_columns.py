@@ -7,6 +7,8 @@ when the answer lies in it. So the time hardly depends on the window.
 
 import numpy as np
 
+from spectral.drivers.windows.costs import Costs
+from spectral.drivers.windows.stages import INT64, Buffer, Stage
 from spectral.native.compiler import Compiled, inline
 from spectral.native.simd import (
     Vector,
@@ -20,30 +22,34 @@ from spectral.native.simd import (
     some_lanes,
     store,
 )
-from spectral.system import scratch
-from spectral.system.arrays import Array, Shape
+from spectral.rank.selection import RankProblem, Selection
 
 _BINS = 16
 _STRIP = 512  # outputs in a row; their columns stay in the level-2 cache
 _STEPS = np.repeat(np.array([0, 1], np.uint8), _BINS)
-_UINT8, _INT16, _INT64 = map(np.dtype, (np.uint8, np.int16, np.int64))
+_UINT8, _INT16 = np.dtype(np.uint8), np.dtype(np.int16)
 
 
-def serves(size: Shape) -> bool:
-    """Tell whether the counts of a rectangle fit: 8 bits for a column, and 16 for the window."""
-    *planes, height, width = size
-    return max(planes, default=1) == 1 and 1 < height < 2**8 and height * width < 2**15
+class ByColumns(Selection):
+    """Any rank of a rectangle whose counts fit: 8 bits for a column, and 16 for the window."""
 
+    @staticmethod
+    def serves(problem: RankProblem) -> bool:
+        fits = 1 < problem.footprint.shape[-2] < 2**8 and problem.samples < 2**15
+        return fits and problem.dtype.itemsize == 1 and problem.is_box and problem.is_flat
 
-def select(tile: Array, out: Array, step: int, rank: int) -> None:
-    """Fill `out` with one rank of each window."""
-    width = (tile.shape[-1] - out.shape[-1]) // step + 1
-    _slide(
-        tile.view(_UINT8), out.view(_UINT8), step, rank, 128 * (tile.dtype.kind == "i"), _STEPS,
-        scratch.borrow("columns", (_BINS + 1, (max(_STRIP, 4 * width) + width) * _BINS), _UINT8),
-        scratch.borrow("windows", ((_BINS + 3) * _BINS,), _INT16),
-        scratch.borrow("updated", (_BINS + 1,), _INT64),
-    )  # fmt: skip
+    def per_output(self, costs: Costs) -> float:
+        return costs["column_output"]
+
+    def stages(self) -> list[Stage]:
+        width, sign_bit = self.problem.footprint.shape[-1], 128 * (self.tile_dtype.kind == "i")
+        arguments = (
+            self.step, self.problem.rank, sign_bit, _STEPS,
+            Buffer(_UINT8, _BINS + 1, (max(_STRIP, 4 * width) + width) * _BINS),
+            Buffer(_INT16, (_BINS + 3) * _BINS),
+            Buffer(INT64, _BINS + 1),
+        )  # fmt: skip
+        return [Stage(_slide, _UINT8, _UINT8, arguments)]
 
 
 @inline

@@ -6,30 +6,22 @@ updates the counts of many columns in one vector. The answer is then a few segme
 places of a segment are tested against the window's outline all at once.
 """
 
-import functools
 import math
 
 import numpy as np
 
+from spectral.drivers.windows.costs import Costs
+from spectral.drivers.windows.stages import Buffer, Stage
 from spectral.native.simd import PLACES
 from spectral.rank import ranking
 from spectral.rank.pivot_loops import COLUMNS, GRID, follow_pivots
-from spectral.system import scratch
+from spectral.rank.selection import RankProblem, Selection
 from spectral.system.arrays import Array
 
 _MOST_SIDE = 201  # or a block would be nearly all overlap
 _MOST_SAMPLES = 2**15 - 1
 _TALLNESS, _WIDENESS = 14, 5  # of a block, in square roots of the window's side; by measurement
 _INT16, _UINT16 = np.dtype(np.int16), np.dtype(np.uint16)
-
-
-def serves(footprint: Array, count: int) -> bool:
-    """Tell whether a footprint is a rectangle or a disc, in one plane, that fits a block."""
-    height, width = footprint.shape[-2:]
-    fits = max(height, width) <= _MOST_SIDE and count <= _MOST_SAMPLES
-    if not fits or height == 1 or footprint.size > height * width:
-        return False
-    return count == footprint.size or _disc_limit(footprint) > 0
 
 
 def _disc_limit(footprint: Array) -> int:
@@ -43,31 +35,37 @@ def _disc_limit(footprint: Array) -> int:
     return limit if limit <= (width // 2 + 1) ** 2 and marks[distances < limit].all() else 0
 
 
-class ByPivots:
-    """Picks one rank, over a footprint that `serves` accepts."""
+class ByPivots(Selection):
+    """Any rank of a rectangle or a disc, in one plane, that fits a block."""
 
-    def __init__(self, footprint: Array, step: int, rank: int) -> None:
-        self._footprint, self._step, self._rank = footprint, step, rank
+    @staticmethod
+    def serves(problem: RankProblem) -> bool:
+        height, width = problem.footprint.shape[-2:]
+        fits = height > 1 and max(height, width) <= _MOST_SIDE and problem.samples <= _MOST_SAMPLES
+        if not fits or not problem.is_flat or problem.is_small:
+            return False
+        return problem.is_box or _disc_limit(problem.footprint) > 0
 
-    def __call__(self, tile: Array, out: Array) -> None:
-        """Fill `out`."""
-        height, width = self._footprint.shape[-2:]
-        rows = _block_side(out.shape[-2], height, _TALLNESS, 1)
-        columns = _block_side(out.shape[-1] // self._step, width, _WIDENESS, COLUMNS)
+    def per_output(self, costs: Costs) -> float:
+        ranking = costs["ranked_byte"] * self.tile_dtype.itemsize
+        return costs["pivot_output"] + ranking + costs["pivot_side"] * max(self.layout.size)
+
+    def stages(self) -> list[Stage]:
+        height, width = self.problem.footprint.shape[-2:]
+        rows = _block_side(self.block[-2], height, _TALLNESS, 1)
+        columns = _block_side(self.block[-1], width, _WIDENESS, COLUMNS)
         count, places = (rows + height - 1) * (columns + width - 1), (rows + height) * GRID
-        keys, items, tallies = ranking.buffers(count, places - GRID, tile.dtype)
-        follow_pivots(
-            tile.view(keys.dtype), out.view(keys.dtype), ranking.SIGNS[tile.dtype.kind], self._step,
-            self._rank, rows, columns, *self._outline, keys, items, tallies,
-            scratch.borrow("places", (count + PLACES,), _UINT16),
-            scratch.borrow("segments", (places,), _INT16),
-            scratch.borrow("pivots", (2 * COLUMNS,), _INT16),
+        keys, *sorting = ranking.buffers(count, places - GRID, self.tile_dtype)
+        arguments = (
+            ranking.SIGNS[self.tile_dtype.kind], self.step, self.problem.rank, rows, columns,
+            *self._outline(), keys, *sorting,
+            Buffer(_UINT16, count + PLACES), Buffer(_INT16, places), Buffer(_INT16, 2 * COLUMNS),
         )  # fmt: skip
+        return [Stage(follow_pivots, keys.dtype, keys.dtype, arguments)]
 
-    @functools.cached_property
     def _outline(self) -> tuple[Array, int]:
         """The first and the last place of each of the window's columns, and a disc's limit."""
-        marks = self._footprint.reshape(self._footprint.shape[-2:])
+        marks = self.problem.footprint.reshape(self.layout.size[-2:])
         tops, bottoms = marks.argmax(axis=0), len(marks) - 1 - marks[::-1].argmax(axis=0)
         ends = np.stack([tops, bottoms], axis=1) * GRID + np.arange(len(tops))[:, None]
         return ends[marks.any(axis=0)].ravel(), 0 if marks.all() else _disc_limit(marks)

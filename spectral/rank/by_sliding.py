@@ -11,13 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spectral.drivers.windows.costs import Costs
 from spectral.rank import ranking
+from spectral.rank.selection import RankProblem, Selection
 from spectral.rank.sliding_loops import WORD, slide_blocks
 from spectral.system import scratch
 from spectral.system.arrays import Array, Shape
+from spectral.system.memory import once
 
 _BLOCK_SAMPLES = 2**11  # with fewer, starting a block would cost more than short searches save
-_INT32, _INT64, _UINT8 = map(np.dtype, (np.int32, np.int64, np.uint8))
+_INT32, _UINT8 = np.dtype(np.int32), np.dtype(np.uint8)
 _NOTHING_MISSING = np.zeros(0, bool)
 
 
@@ -30,30 +33,35 @@ class _Tour(NamedTuple):
     rims: Array
 
 
-class BySliding:
-    """Picks a rank that may depend on how many samples each window has."""
+class BySliding(Selection):
+    """Any rank of any footprint, or one that depends on how many samples each window has."""
 
-    def __init__(self, footprint: Array, step: int) -> None:
-        self._footprint, self._step = footprint, step
+    has_stages = False  # its tours follow from each tile's shape
 
-    @functools.cached_property
-    def rim(self) -> int:
-        """How many samples change in a step along the best axis."""
-        marks, count = self._footprint, int(np.count_nonzero(self._footprint))
-        if count == marks.size:
-            return 2 * count // max(marks.shape)
-        lines = (marks.swapaxes(0, axis) for axis in range(marks.ndim))
-        return 2 * (count - max(int(np.count_nonzero(each[1:] & each[:-1])) for each in lines))
+    def __init__(self, problem: RankProblem) -> None:
+        super().__init__(problem)
+        self._footprint, self._step, self.rim = problem.footprint, problem.step, problem.rim
 
-    @functools.cached_property
+    def per_output(self, costs: Costs) -> float:
+        ranking = costs["ranked_byte"] * self.tile_dtype.itemsize
+        return costs["sliding_output"] + ranking + costs["sliding_rim"] * self.rim
+
+    def apply(self, tile: Array, out: Array) -> None:
+        self.select(tile, out, self._ranks)
+
+    @once
+    def _ranks(self) -> Array:
+        return np.full(self.problem.samples + 1, self.problem.rank, _INT32)
+
+    @once
     def _tour(self) -> Callable[[Shape], _Tour]:
         return functools.lru_cache(8)(self._plan_tour)
 
-    @functools.cached_property
+    @once
     def _tables(self) -> Callable[..., tuple[_Tour, Array, Array, Array]]:
         return functools.lru_cache(8)(self._place)
 
-    def __call__(self, tile: Array, out: Array, ranks: Array, missing: Array | None = None) -> None:
+    def select(self, tile: Array, out: Array, ranks: Array, missing: Array | None = None) -> None:
         """Fill `out` with rank ``ranks[count]`` of each window's `count` samples, if it has any."""
         missing_strides = (
             tile.strides if missing is None else tuple(s * tile.itemsize for s in missing.strides)
@@ -62,7 +70,10 @@ class BySliding:
             out.shape, tile.strides, out.strides, missing_strides, tile.itemsize
         )
         count = math.prod(tour.extended)
-        keys, items, tallies = ranking.buffers(count, count, tile.dtype)
+        buffers = zip(
+            ("keys", "items", "tallies"), ranking.buffers(count, count, tile.dtype), strict=True
+        )
+        keys, items, tallies = (scratch.borrow(name, b.shape, b.dtype) for name, b in buffers)
         slide_blocks(
             tile.view(keys.dtype), out.view(keys.dtype), ranking.SIGNS[tile.dtype.kind],
             _NOTHING_MISSING if missing is None else missing,
@@ -110,7 +121,7 @@ class BySliding:
             for total, side in zip(outputs, wanted, strict=True)
         )
 
-    @functools.cached_property
+    @once
     def _faces(self) -> dict[tuple[int, int], Array]:
         """For each axis and direction, the window's samples that have no neighbour that way."""
         faces = {}

@@ -1,7 +1,8 @@
-"""The tile filter for order statistics, and the job that runs it."""
+"""Order statistics: a method that picks a rank, with what medians, NaNs and gaps need beside."""
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,15 +11,25 @@ from spectral.core import dtypes, window
 from spectral.core.dtypes import FLOAT64
 from spectral.core.options import OMITTING, Options
 from spectral.core.window import Source, Window
-from spectral.drivers.windows import jobs, one_algorithm
-from spectral.drivers.windows.layout import Layout
-from spectral.drivers.windows.streaming import Frame
+from spectral.drivers.windows import planner
+from spectral.drivers.windows.costs import Costs
+from spectral.drivers.windows.method import Method, Problem
+from spectral.drivers.windows.plans import WindowPlan
+from spectral.drivers.windows.stages import INSPECTS, Stage
 from spectral.kernels.internal import dilate
+from spectral.native.magnitudes import has_nan
+from spectral.rank.by_chords import ByChords
+from spectral.rank.by_columns import ByColumns
+from spectral.rank.by_network import ByNetwork
+from spectral.rank.by_pivots import ByPivots
 from spectral.rank.by_sliding import BySliding
-from spectral.rank.selector import Selector
+from spectral.rank.by_stacks import ByStacks
+from spectral.rank.selection import RankProblem, Selection
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType, Shape
+from spectral.system.memory import once
 
+METHODS: list[type[Selection]] = [ByStacks, ByChords, ByNetwork, ByColumns, ByPivots, BySliding]
 _UINT8 = np.dtype(np.uint8)
 _SMALL_JOB = 4096  # outputs
 
@@ -38,58 +49,43 @@ class Statistic(NamedTuple):
         return [(2 * int(self.value) * (counts - 1) + full - 1) // max(2 * (full - 1), 1)]
 
 
-class _Setting(NamedTuple):
-    """What an `OrderFilter` knows of its job. The lengths are not part of it."""
+class OrderFilter(Method):
+    """A statistic, by one method for each of its ranks."""
 
-    statistic: Statistic
-    centre: Shape
-    step: int
-    dtype: DType
-    result_dtype: DType
-    is_small: bool
-
-
-class OrderFilter(one_algorithm.PricedFilter):
-    """A statistic over a footprint that is arranged to the tile's axes."""
-
-    def __init__(self, footprint: Array, setting: _Setting) -> None:
-        statistic, centre, self._step, dtype, result_dtype, self._is_small = setting
-        self._footprint, self._statistic = footprint, statistic
-        self._count = int(np.count_nonzero(footprint))
-        self.weighs_own_sample = bool(footprint[centre])
-        self._sliding = BySliding(footprint, self._step)
-        self.tile_dtype = self.out_dtype = dtype
-        self._ranks = ranks = sorted(set(map(int, statistic.ranks(self._count, self._count))))
-        self._selectors = [self._selector(rank, dtype) for rank in ranks]
-        self.nanoseconds = sum(selector.nanoseconds for selector in self._selectors)
-        if (
-            statistic.kind == "median"
-            and not dtypes.is_integer(result_dtype)
-            and result_dtype != dtype
-        ):
+    def __init__(self, statistic: Statistic, selections: Sequence[Selection]) -> None:
+        first = selections[0]
+        super().__init__(first.problem.whole)
+        self._statistic, self._selections, self._problem = statistic, selections, first.problem
+        self._footprint, self._count = first.problem.footprint, first.problem.samples
+        self.block, self.least, self.reads_in_place = first.block, first.least, first.reads_in_place
+        self.weighs_own_sample = bool(self._footprint[self.layout.centre])
+        self.tile_dtype = self.out_dtype = dtype = first.tile_dtype
+        result = first.problem.whole.result_dtype
+        if statistic.kind == "median" and not dtypes.is_integer(result) and result != dtype:
             self.out_dtype = FLOAT64  # where the mean of two samples is exact
-        plain = len(ranks) == 1 and self.out_dtype == dtype
-        self._streamed = self._selectors[0].program if plain else None
-        self.is_all_loops = self._streamed is not None
+        self.has_stages = first.has_stages and len(selections) == 1 and self.out_dtype == dtype
+        self.held_bytes = 8 * self._footprint.size
 
-    def streams(self, out_shape: Shape) -> bool:
-        return self._streamed is not None
+    def nanoseconds(self, costs: Costs) -> float:
+        return sum([selection.nanoseconds(costs) for selection in self._selections])
 
-    def stream(self, rows: Array, frame: Frame, out: Array) -> bool:
-        return self._streamed is not None and not self._streamed(rows, out, frame)
+    def stages(self) -> list[Stage]:
+        dtype, first = self.tile_dtype, self._selections[0]
+        if dtype.kind != "f" or first.finds_nan:
+            return first.stages()
+        return [Stage(has_nan, dtype, dtype, done=INSPECTS), *first.stages()]
 
     def apply(self, tile: Array, out: Array) -> None:
-        results = self._buffers(out, len(self._selectors))
-        found_nan = [
-            select(tile, result) for select, result in zip(self._selectors, results, strict=True)
-        ]
+        results = self._buffers(out, len(self._selections))
+        for selection, result in zip(self._selections, results, strict=True):
+            selection.apply(tile, result)
         _settle(results, out)
-        if any(found_nan):
+        if tile.dtype.kind == "f" and has_nan(tile, tile):
             out[self._reaches(np.isnan(tile), out)] = np.nan
 
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
-        if self._ranks in ([0], [self._count - 1]):
-            loser = _bounds(tile.dtype)[int(self._ranks == [0])]
+        if self._problem.is_extreme and len(self._selections) == 1:
+            loser = _bounds(tile.dtype)[int(self._problem.rank == 0)]
             self.apply(np.where(missing, loser, tile), out)
         else:
             self._pick_among_the_rest(tile, missing, out)
@@ -106,14 +102,14 @@ class OrderFilter(one_algorithm.PricedFilter):
         else:
             results = self._buffers(out, len(self._rank_tables))
             for ranks, result in zip(self._rank_tables, results, strict=True):
-                self._sliding(tile, result, ranks, missing)
+                self._sliding.select(tile, result, ranks, missing)
             _settle(results, out)
         if tile.dtype.kind == "f" and (spoilers := np.isnan(tile) & ~missing).any():
             out[self._reaches(spoilers, out)] = np.nan
 
     def _sort_windows(self, tile: Array, missing: Array, chosen: Array, out: Array) -> None:
         places = np.nonzero(chosen)
-        taps = np.ravel_multi_index(np.nonzero(dilate(self._footprint, self._step)), tile.shape)
+        taps = np.ravel_multi_index(np.nonzero(dilate(self._footprint, self.step)), tile.shape)
         picks = np.ravel_multi_index(places, tile.shape)[:, None] + taps
         gaps = missing.take(picks)
         windows = np.sort(np.where(gaps, _bounds(tile.dtype)[1], tile.take(picks)))
@@ -127,7 +123,7 @@ class OrderFilter(one_algorithm.PricedFilter):
     def _reaches(self, marked: Array, out: Array) -> Array:
         """Return the outputs whose window holds a marked sample."""
         found = np.empty(out.shape, _UINT8)
-        self._any(marked.view(_UINT8), found)
+        self._any.apply(marked.view(_UINT8), found)
         return found.view(bool)
 
     def _buffers(self, out: Array, count: int) -> list[Array]:
@@ -135,14 +131,15 @@ class OrderFilter(one_algorithm.PricedFilter):
             return [out]
         return list(scratch.borrow("ranks", (count, *out.shape), self.tile_dtype))
 
-    def _selector(self, rank: int, dtype: DType) -> Selector:
-        return Selector(self._sliding, self._footprint, self._step, rank, dtype, self._is_small)
+    @once
+    def _any(self) -> Selection:
+        return ByChords(RankProblem.for_marks(self._problem.whole, self._footprint, self.step))
 
-    @functools.cached_property
-    def _any(self) -> Selector:
-        return self._selector(self._count - 1, _UINT8)
+    @once
+    def _sliding(self) -> BySliding:
+        return BySliding(self._problem)
 
-    @functools.cached_property
+    @once
     def _rank_tables(self) -> list[Array]:
         tables = self._statistic.ranks(np.arange(self._count + 1), self._count)
         return [table.clip(0).astype(np.int32) for table in tables]
@@ -170,42 +167,45 @@ def _settle(results: list[Array], out: Array) -> None:
             out[overflowed] = low[overflowed] / 2 + high[overflowed] / 2
 
 
-def make_job(source: Source, footprint: Array, statistic: Statistic, options: Options) -> jobs.Job:
-    """Plan an order statistic over a checked footprint."""
+def plan(
+    what: tuple[Shape, bytes | None, Statistic], source: Source, options: Options, threads: int
+) -> WindowPlan:
+    """Plan a statistic over a box, or over those of its places that some packed bits mark."""
+    size, packed, statistic = what
     dtypes.require_real("image", source.dtype)
-    placed = window.place(source, footprint.shape, options)
+    placed, footprint = window.place(source, size, options), np.ones(size, bool)
+    if packed is not None:
+        bits = np.unpackbits(np.frombuffer(packed, np.uint8), count=footprint.size)
+        footprint = bits.view(bool).reshape(size)
+    count = footprint.size if packed is None else int(np.count_nonzero(footprint))
+    ranks = sorted(set(map(int, statistic.ranks(count, count))))
     result = dtypes.kept_result(source.dtype, options.dtype)
-    dtype, placed = one_algorithm.comparable(source.dtype, result, placed)
-    if placed.uses("shrink") and not source.masked and options.nan_policy not in OMITTING:
-        placed = _without_shrinking(placed, footprint, statistic, options, dtype)
+    dtype, placed = planner.comparable(source.dtype, result, placed)
     axes = options.filtered_axes(len(source.shape))
+    can_omit = source.masked or options.nan_policy in OMITTING
+    if ranks in ([0], [count - 1]) and placed.uses("shrink") and not can_omit:
+        placed = _without_shrinking(placed, footprint, axes, _bounds(dtype)[int(ranks == [0])])
 
-    def make(layout: Layout) -> OrderFilter:
-        is_small = math.prod(layout.outputs) * layout.channels < _SMALL_JOB
-        setting = _Setting(statistic, layout.centre, layout.channels, dtype, result, is_small)
-        marks = np.packbits(one_algorithm.arrange(footprint, axes, layout)).tobytes()
-        return _remembered(marks, layout.size, setting)
+    whole = Problem.of(placed, source, options, threads, result, dtype)
+    marks = np.ascontiguousarray(planner.arrange(footprint, axes, whole.layout))
+    is_small = math.prod(whole.window.out_shape) < _SMALL_JOB
+    step = whole.layout.channels
+    problems = [RankProblem(whole, marks, count, rank, dtype, step, is_small) for rank in ranks]
 
-    return one_algorithm.plan_job(placed, options, result, make)
+    def by(kind: type[Selection]) -> OrderFilter:
+        return OrderFilter(statistic, list(map(kind, problems)))
+
+    kinds = [kind for kind in METHODS if all(map(kind.serves, problems))]
+    # These two are far ahead wherever they serve.
+    kinds = kinds[:1] if kinds[0] in (ByStacks, ByChords) else kinds
+    return planner.plan_by([functools.partial(by, kind) for kind in kinds], whole, placed, options)
 
 
-@functools.lru_cache(32)
-def _remembered(marks: bytes, size: Shape, setting: _Setting) -> OrderFilter:
-    """Make a filter, or find it again: it serves images of any shape."""
-    footprint = np.unpackbits(np.frombuffer(marks, np.uint8), count=math.prod(size))
-    return OrderFilter(footprint.view(bool).reshape(size), setting)
-
-
-def _without_shrinking(
-    placed: Window, footprint: Array, statistic: Statistic, options: Options, dtype: DType
-) -> Window:
+def _without_shrinking(placed: Window, footprint: Array, axes: Shape, loser: Any) -> Window:
     """For an extreme whose windows are never empty, a constant that never wins is as good."""
-    count = int(np.count_nonzero(footprint))
-    ranks = set(map(int, statistic.ranks(count, count)))
-    centre = tuple(placed.spans[axis].centre for axis in options.filtered_axes(len(placed.spans)))
-    if ranks not in ({0}, {count - 1}) or not footprint[centre] or placed.uses("constant"):
+    if not footprint[tuple(placed.spans[axis].centre for axis in axes)] or placed.uses("constant"):
         return placed
     spans = (
         span._replace(mode="constant") if span.mode == "shrink" else span for span in placed.spans
     )
-    return placed._replace(spans=tuple(spans), cval=_bounds(dtype)[int(0 in ranks)].item())
+    return placed._replace(spans=tuple(spans), cval=loser.item())

@@ -2,23 +2,23 @@
 
 import numpy as np
 
+from spectral.drivers.windows.stages import Buffer
 from spectral.native.compiler import inline
 from spectral.native.machine import VECTOR_BYTES
 from spectral.native.simd import View, lanes, pitch, zeros
-from spectral.system import scratch
-from spectral.system.arrays import Array, DType
+from spectral.system.arrays import DType
 
 SIGNS = {"u": 0, "i": 1, "f": 2}
 _WIDE_DIGIT = 11  # bits; three cover half a word
 
 
-def buffers(count: int, keys: int, dtype: DType) -> tuple[Array, Array, Array]:
-    """Borrow the `keys`, `items` and `tallies` to sort `count` of so many keys."""
+def buffers(count: int, keys: int, dtype: DType) -> tuple[Buffer, Buffer, Buffer]:
+    """Describe the `keys`, `items` and `tallies` to sort `count` of so many keys."""
     item = np.uint32 if dtype.itemsize <= 2 and keys <= 2**16 else np.uint64
     return (
-        scratch.borrow("keys", (keys,), np.dtype(f"u{dtype.itemsize}")),
-        scratch.borrow("items", (2, count), np.dtype(item)),
-        scratch.borrow("tallies", (3 << _WIDE_DIGIT,), np.dtype(np.uint32)),
+        Buffer(np.dtype(f"u{dtype.itemsize}"), keys),
+        Buffer(np.dtype(item), 2, count),
+        Buffer(np.dtype(np.uint32), 3 << _WIDE_DIGIT),
     )
 
 

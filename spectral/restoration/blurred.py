@@ -26,8 +26,6 @@ class Blurred(Call):
     def __init__(self, image: Any, psf: Any, keywords: Mapping[str, Any]) -> None:
         super().__init__(image, {"nan_policy": "omit", **keywords})
         checks.choice("method", self.method, ["auto", *METHODS])
-        self.options.thread_limit()
-        self.options.checked_nan_policy()
         if vague := {"shrink", "keep"} & set(self.modes):
             raise ValueError(
                 f"mode={min(vague)!r} does not say what the blur met outside the image; "
@@ -42,7 +40,7 @@ class Blurred(Call):
         centre = [spans[axis].size - 1 - spans[axis].lead for axis in self.axes]
         self.psf, self.centre = trimmed(whole, centre, float(np.finfo(self.working_dtype).eps))
         origin = tuple(at - n // 2 for at, n in zip(self.centre, self.psf.shape, strict=True))
-        self.options = self.options.hashable()._replace(origin=origin)
+        self.options = self.options._replace(origin=origin)
         self.window = window.place(source, self.psf.shape, self.options, flipped=True)
 
     def has_gaps(self) -> bool:

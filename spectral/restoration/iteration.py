@@ -152,7 +152,7 @@ class Iteration:
         rising = np.sort(sample.reshape(*shape[:kept], -1))  # with NaN last
         middle = np.isfinite(rising).sum(-1, keepdims=True) // 2
         level = np.nan_to_num(np.take_along_axis(rising, middle, -1))
-        level = level.reshape(shape[:kept] + (1,) * self._call.ndim)
+        level = level.reshape(shape[:kept] + (1,) * self._call.ndim).astype(self._dtype)
         return np.broadcast_to(level, self._blur.scene_shape)
 
     def _start(self, level: Array, block: Index, gathered: Array, share: Array) -> None:

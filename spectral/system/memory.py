@@ -1,12 +1,14 @@
-"""Remembering what was worked out, so that a small call is not mostly planning."""
+"""Remembering what was worked out: on an object, or in the one table of plans and kernels."""
 
 import dataclasses
 import itertools
+import sys
 from collections.abc import Callable, Hashable
 from typing import Any, Generic, Self, TypeVar, overload
 
 _T = TypeVar("_T")
-_MOST_NOTED = 2**12
+_TABLE_BYTES = 2**26
+_ENTRY_BYTES = 2**16  # counted for the Python objects of each, which also limits their number
 _FULL_AFTERWARDS = 0.8  # of a memory that has made room, so that it need not do so every time
 
 
@@ -29,21 +31,6 @@ class once(Generic[_T]):  # noqa: N801 (used as `property` is)
             return self
         value = holder.__dict__[self._name] = self._find(holder)
         return value
-
-
-class Noted:
-    """The things that came lately, by their hashes alone."""
-
-    def __init__(self) -> None:
-        self._hashes: set[int] = set()
-
-    def again(self, thing: Hashable) -> bool:
-        """Note a thing, and tell whether it seems to have come before."""
-        if len(self._hashes) > _MOST_NOTED:
-            self._hashes.clear()
-        count = len(self._hashes)
-        self._hashes.add(hash(thing))
-        return len(self._hashes) == count
 
 
 @dataclasses.dataclass(slots=True)
@@ -69,7 +56,9 @@ class Recent(Generic[_T]):
         return entry.value
 
     def keep(self, key: Hashable, value: _T, size: int) -> None:
-        """Add a value of so many bytes. The latest stays whatever its size."""
+        """Add a value of so many bytes. The latest stays, unless it is several times too large."""
+        if size > 4 * self._most_bytes:
+            return
         self._entries[key] = _Entry(value, size, next(self._clock))
         self._bytes += size
         if self._bytes > self._most_bytes:
@@ -83,3 +72,32 @@ class Recent(Generic[_T]):
             else:
                 held += entry.size
         self._bytes = held
+
+
+_table = Recent[Any](_TABLE_BYTES)
+
+
+def remembered(make: Callable[..., _T], *arguments: Hashable) -> _T:
+    """Return ``make(*arguments)``, which is never None, from the table if it was made lately.
+
+    The arguments must have been checked, so that equal ones mean the same. A result that holds
+    large arrays says so by `__sizeof__`.
+    """
+    if (found := _table.get(key := (make, arguments))) is None:
+        found = make(*arguments)
+        parts = found if isinstance(found, tuple | list) else [found]
+        _table.keep(key, found, _ENTRY_BYTES + sum(map(sys.getsizeof, parts)))
+    return found
+
+
+def forget() -> None:
+    """Empty the table."""
+    global _table
+    _table = Recent(_TABLE_BYTES)
+
+
+def changed(original: _T, **attributes: Any) -> _T:
+    """Return a shallow copy with some attributes replaced, in a fifth of `copy.copy`'s time."""
+    other = object.__new__(type(original))
+    other.__dict__ = original.__dict__ | attributes
+    return other

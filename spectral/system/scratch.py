@@ -2,8 +2,6 @@
 
 import math
 import threading
-from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +16,6 @@ class _Store(threading.local):
     def __init__(self) -> None:
         self.buffers: dict[str, Array] = {}
         self.views: dict[tuple[str, Shape, DType], Array] = {}
-        self.dependants: dict[Hashable, Any] = {}
 
 
 _store = _Store()
@@ -48,13 +45,6 @@ def padded(shape: Shape, dtype: DType) -> Array:
     return aligned((*shape[:-1], padded_row(shape[-1], dtype)), dtype)[..., : shape[-1]]
 
 
-def dependants() -> dict[Hashable, Any]:
-    """Return where this thread may keep what holds borrowed arrays. It is emptied as they grow."""
-    if len(_store.dependants) > _KEPT_VIEWS:
-        _store.dependants.clear()
-    return _store.dependants
-
-
 def borrow(name: str, shape: Shape, dtype: DType) -> Array:
     """Return an array with aligned rows, valid until this thread next borrows `name`."""
     view = _store.views.get((name, shape, dtype))
@@ -69,7 +59,6 @@ def borrow(name: str, shape: Shape, dtype: DType) -> Array:
     if count <= _KEPT_BYTES:
         if buffer is not _store.buffers.get(name) or len(_store.views) > _KEPT_VIEWS:
             _store.views.clear()
-            _store.dependants.clear()
         _store.buffers[name] = buffer
         _store.views[name, shape, dtype] = view
     return view

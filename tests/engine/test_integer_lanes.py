@@ -7,14 +7,12 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import spectral
-from spectral.engine import costs
 from spectral.engine.integer_arithmetic import reciprocal
 
 
 @pytest.fixture(autouse=True)
-def _integer_lanes_are_free(monkeypatch):
-    free = costs.SHIPPED | {"integer_tap": 0, "integer_byte": 0, "step": 0, "load_row": 0}
-    monkeypatch.setattr(costs, "_adopted", [costs.Costs(free, False)])
+def _integer_lanes_are_free(priced):
+    priced(integer_tap=0, integer_byte=0, integer_row=0, load_row=0)
 
 
 def exactly(image, numerator, divisor, dtype, **border):

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import spectral
-from spectral.engine import calibration, costs
-from spectral.engine.methods.fft import block_work
+from spectral.drivers.windows import costs
+from spectral.engine import calibration
+from spectral.engine.methods.fft import block_costs
 from tests import reference
 from tests.cases import make_kernel
 
@@ -92,38 +93,32 @@ def test_planning_allocates_nothing():
 
 
 def test_the_fit_recovers_known_costs(rng):
-    true = costs.Costs(
-        {kind: cost * rng.uniform(1, 3) for kind, cost in costs.SHIPPED.items()}, True
-    )
-    works = [
-        costs.Work({kind: rng.random() ** 8 * 1e6 / cost for kind, cost in costs.SHIPPED.items()})
-        for _ in range(400)
-    ]
-    fitted = calibration.fit([(work, true.seconds(work)) for work in works])
-    assert fitted == pytest.approx(true.nanoseconds, rel=0.1)
+    shipped = np.array(list(costs.SHIPPED.values()))
+    true = shipped * rng.uniform(1, 3, len(shipped))
+    counts = rng.random((30 * len(shipped), len(shipped))) ** 8 * 1e6 / shipped
+    fitted = calibration.fit([(each, each @ true * 1e-9) for each in counts])
+    assert list(fitted.values()) == pytest.approx(true, rel=0.1)
 
 
-def test_calibration_is_used_and_saved(monkeypatch, tmp_path):
-    monkeypatch.setattr(costs, "_adopted", [])
+def test_calibration_is_used_and_saved(priced, monkeypatch, tmp_path):
     monkeypatch.setenv("SPECTRAL_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(calibration, "measure", lambda trial: (costs.Work(sweep=1), 1.0))
+    monkeypatch.setattr(calibration, "measure", lambda trial: (np.eye(len(costs.SHIPPED))[0], 1.0))
     report = spectral.calibrate()
     assert report.path.parent == tmp_path
     assert report.error_after < 0.01 < report.error_before
     assert "calibrated" in str(spectral.plan((9,), [1, 2]))
     assert spectral.plan((9,), [1, 2]).costs["direct"] > 1
-    assert costs._saved_or_shipped.__wrapped__().nanoseconds == costs.current().nanoseconds
+    assert costs._saved_or_shipped.__wrapped__() == costs.current()
     report.path.write_bytes(report.path.read_bytes()[:-9])
-    assert costs._saved_or_shipped.__wrapped__().nanoseconds == costs.SHIPPED
+    assert costs._saved_or_shipped.__wrapped__() == costs.SHIPPED
 
 
-def test_calibration_times_real_jobs(monkeypatch):
-    monkeypatch.setattr(costs, "_adopted", [])
+def test_calibration_times_real_jobs(priced):
     report = spectral.calibrate(
         save=False, progress=lambda trials: [t for t in trials if t.shape == (48, 48)]
     )
     assert (report.trials, report.path) == (35, None)
-    assert all(cost > 0 for cost in costs.current().nanoseconds.values())
+    assert all(cost > 0 for cost in costs.current().values())
 
 
 def test_crossover_times_every_method_at_every_size():
@@ -178,15 +173,15 @@ def test_a_plan_names_its_transform(method, size, named, transform, rng):
     assert (p.method, p.transform) == (named, transform)
 
 
-def test_fftw_costs_more_where_it_has_no_vectors(monkeypatch, rng):
+def test_fftw_costs_more_where_it_has_no_vectors(priced, monkeypatch, rng):
     def price():
-        monkeypatch.setattr(costs, "_adopted", [costs.Costs(costs.SHIPPED, False)])
+        priced()
         return spectral.plan((999, 999), kernel).costs
 
     kernel = rng.random((31, 31))
-    monkeypatch.setattr(block_work, "FFTW_HAS_VECTORS", True)
+    monkeypatch.setattr(block_costs, "FFTW_HAS_VECTORS", True)
     on_x86 = price()
-    monkeypatch.setattr(block_work, "FFTW_HAS_VECTORS", False)
+    monkeypatch.setattr(block_costs, "FFTW_HAS_VECTORS", False)
     on_arm = price()
     assert on_arm["fftw"] > 1.3 * on_x86["fftw"]
     assert on_arm["fft"] == on_x86["fft"]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import spectral
-from spectral.engine import costs
+from spectral.drivers.windows import costs
 from spectral.engine.stream import levels
 from spectral.native.compiler import objects
 from tests.cases import examples, seeds
@@ -26,7 +26,7 @@ def parts(request):
     with pytest.MonkeyPatch.context() as patch:
         if request.param:
             free = dict.fromkeys(["step", "fftw_byte", "fftw_pass"], 0)
-            patch.setattr(costs, "_adopted", [costs.Costs(costs.SHIPPED | free, False)])
+            patch.setattr(costs, "_adopted", [costs.SHIPPED | free])
             patch.setattr(levels, "_INSTALMENT_BYTES", 1024)
         yield
 
@@ -116,7 +116,7 @@ def test_a_long_mean_is_accurate_and_stays_from_0_to_1():
 
 def test_a_running_stream_neither_compiles_nor_grows(rng, monkeypatch):
     stream, block = spectral.Stream(rng.random(48_000), channels=2), rng.random((256, 2))
-    monkeypatch.delattr(objects, "addresses")
+    monkeypatch.delattr(objects, "_load_or_compile")
     tracemalloc.start()
     for _ in range(600):
         stream(block)

@@ -13,7 +13,7 @@ def test_other_vector_widths(width, registers, dtype):
         machine.adopt(machine.LEVEL._replace(vector_bytes={width}, registers={registers}))
         import numpy as np, spectral
         from scipy import signal
-        from spectral.engine import costs
+        from spectral.drivers.windows import costs
         from tests import reference
         from tests.filters.test_frequency import by_numpy, even, lopsided
         costs.adopt(costs.SHIPPED | {{"fftw_byte": 100}}, save=False)

@@ -12,7 +12,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 
 from spectral import kernels, ndimage
-from spectral.ndimage import _linear, _serving
+from spectral.engine.methods.fft.method import Fft
+from spectral.ndimage import _serving
 
 CROSS = scipy.ndimage.generate_binary_structure(2, 1)
 USUAL = {
@@ -125,10 +126,10 @@ def test_what_scipy_leaves_at_zero_stays_there(argument, rng):
     assert not expected.all()
 
 
-def test_a_repeated_call_with_a_large_kernel_is_not_translated_again(rng, monkeypatch):
+def test_a_repeated_call_with_a_large_kernel_does_not_transform_it_again(rng, monkeypatch):
     image, weights = rng.uniform(1, 2, (330, 300)), rng.random((41, 41))
     first = ndimage.convolve(image, weights)
-    monkeypatch.setattr(_linear, "at_once", lambda *_: pytest.fail("it was translated again"))
+    monkeypatch.setattr(Fft, "bound", lambda *_: pytest.fail("it was planned again"))
     assert_array_equal(ndimage.convolve(image, weights), first)
 
 

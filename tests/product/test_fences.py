@@ -15,7 +15,7 @@ import pytest
 import spectral
 from spectral.analysis import measure_response, power_spectrum, spectrogram
 from spectral.fourier import periodograms
-from spectral.native import lookup, tapes
+from spectral.native import lookup
 from spectral.native.compiler import objects
 from spectral.system import resources
 from tests import reference
@@ -139,17 +139,13 @@ def few_segments():
 
 def run_fenced():
     """Run all of those, and save the calls' results and the names of the loops that ran."""
-    reached, load, play = set(), objects.addresses, tapes.Tape.play
+    reached, load = set(), objects.addresses
 
     def noting_loop(loop, signature):
         reached.add(f"{loop.module}.{loop.function.__name__}")
         return load(loop, signature)
 
-    def noting_tape(tape, given):
-        reached.update(["a tape"] if tape else [])
-        return play(tape, given)
-
-    objects.addresses, tapes.Tape.play = noting_loop, noting_tape
+    objects.addresses = noting_loop
     resources.core_count = lambda: 1  # only this thread's arrays are fenced
     with Path("results").open("wb") as file:
         for _, work in every_call():
@@ -186,7 +182,7 @@ def test_every_loop_stays_inside_its_arrays(processor):
             for result in pickle.load(file):
                 assert_alike(result, expected, name)
     Path("results").unlink()
-    assert {*loops_in_the_source(), "a tape"} - {*reached} == set(), "add a call to calls.py"
+    assert {*loops_in_the_source()} - {*reached} == set(), "add a call to calls.py"
 
 
 def test_a_fence_stops_the_first_stray_byte():

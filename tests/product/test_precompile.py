@@ -17,17 +17,17 @@ def listing(monkeypatch, *wanted):
 
 def test_later_processes_compile_nothing_and_write_nothing(tmp_path, monkeypatch):
     monkeypatch.setenv("SPECTRAL_CACHE_DIR", str(tmp_path / "cache"))
-    listing(monkeypatch, EXTREMES, ("spectral.rank.row_program", "_copy", ("u1", False)))
+    listing(monkeypatch, EXTREMES, ("spectral.rank.by_chords", "_chains", ("u1", False, "<")))
     for steps_left in 2, 0:
         progress = mock.Mock(wraps=iter)
         assert spectral.precompile(progress=progress) == tmp_path / "cache"
         assert len(progress.call_args.args[0]) == steps_left
     script = """
         from spectral.native.magnitudes import extremes
-        from spectral.rank.row_program import _copy
+        from spectral.rank.by_chords import _chains
         from spectral.system import cache
         cache.write = None
-        print(compiled_by(lambda: (extremes(image), _copy.routines(np.dtype("u1")))))
+        print(compiled_by(lambda: (extremes(image), _chains.routines(np.dtype("u1"), "<"))))
     """
     assert run(script) == "[]"
 

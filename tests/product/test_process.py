@@ -65,7 +65,7 @@ def test_a_damaged_cache_is_rebuilt_and_a_good_one_reused(tmp_path):
         return run("print(compiled_by(check_both_kinds))", SPECTRAL_CACHE_DIR=str(tmp_path))
 
     everything = compiled()
-    assert ("_chains" in everything, "run_stages" in everything, compiled()) == (True, True, "[]")
+    assert ("_chains" in everything, "_run_steps" in everything, compiled()) == (True, True, "[]")
     for entry in filter(Path.is_file, tmp_path.rglob("*")):
         entry.write_bytes(entry.read_bytes()[::-1])
     assert compiled() == everything
@@ -81,7 +81,7 @@ def test_a_new_kernel_size_compiles_nothing():
     script = """
         from spectral.native.compiler import objects
         check("direct", side=12)
-        objects.addresses = None
+        objects._load_or_compile = None
         for side in 2, 3, 5, 17:
             check("direct", side=side)
         print("ok")

@@ -11,7 +11,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 import spectral
-from spectral.rank import by_pivots, networks, order_filter, selector
+from spectral.drivers.windows.tiled_plan import TiledPlan
+from spectral.native.machine import VECTOR_BYTES
+from spectral.rank import networks
+from spectral.rank.by_pivots import ByPivots
+from spectral.rank.selection import RankProblem
 from tests import reference
 from tests.cases import (
     DISGUISES,
@@ -114,7 +118,7 @@ def test_any_input_matches_the_reference(
         ),
         ("f4", (5, 5), 12, "network"),
         ("u2", (4, 7), 20, "network"),
-        ("f4", (3, 3, 3), 13, "volumes"),
+        ("f4", (3, 3, 3), 13, "network"),
         ("i2", (1, 21), 3, "network"),
         ("u1", (9, 9), 40, "network"),
         ("f4", (3, 2), 0, "stacks"),
@@ -139,11 +143,13 @@ def test_any_input_matches_the_reference(
     ],
 )
 def test_each_algorithm_equals_sorting(dtype, size, rank, algorithm, rng, monkeypatch):
-    order_filter._remembered.cache_clear()
-    used, make = set(), selector.Selector.__init__
-    monkeypatch.setattr(
-        selector.Selector, "__init__", lambda self, *a: make(self, *a) or used.add(self.algorithm)
-    )
+    used, run = set(), TiledPlan.run
+
+    def noting(plan, *arrays):
+        used.add(type(plan.method._selections[0]).__name__.removeprefix("By").lower())
+        run(plan, *arrays)
+
+    monkeypatch.setattr(TiledPlan, "run", noting)
     for channels in 1, 3:
         image = awkward(
             rng, (4, 9, 137, channels) if len(size) == 3 else (33, 151, channels), dtype
@@ -153,7 +159,7 @@ def test_each_algorithm_equals_sorting(dtype, size, rank, algorithm, rng, monkey
         result = spectral.rank_filter(image, rank, size, channel_axis=-1)
         np.testing.assert_array_equal(result, by_sorting(image, np.ones((*size, 1), bool), rank))
     # The choice depends on the width of the processor's vectors.
-    assert algorithm in used or (algorithm in ("network", "volumes") and selector.VECTOR_BYTES < 32)
+    assert algorithm in used or (algorithm == "network" and VECTOR_BYTES < 32)
 
 
 @pytest.mark.parametrize("columns", [3, 33, 700])
@@ -251,7 +257,10 @@ def test_only_true_discs_are_taken_for_them():
     dented, cropped = disc.copy(), disc[2:-2, 2:-2]
     dented[3, 9] = False
     for footprint, served in (disc, True), (dented, False), (cropped, False), (disc[1:], False):
-        assert by_pivots.serves(footprint, footprint.sum()) == served
+        assert (
+            ByPivots.serves(RankProblem(None, footprint, footprint.sum(), 9, None, 1, False))
+            == served
+        )
 
 
 @pytest.mark.parametrize("dtype", ["u1", "f4"])

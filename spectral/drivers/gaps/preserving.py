@@ -16,7 +16,7 @@ from spectral.core.options import Options
 from spectral.core.window import Window
 from spectral.drivers import copying, outputs
 from spectral.drivers.gaps import filling
-from spectral.drivers.windows.tile_filter import CannotOmitError
+from spectral.drivers.windows.method import CannotOmitError
 from spectral.system.arrays import Array, DType
 
 Run = Callable[[Array, Options, Any], Array]

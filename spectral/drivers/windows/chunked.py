@@ -34,13 +34,14 @@ class _Reach(NamedTuple):
 
 def run(make: Make, image: Any, options: Options) -> Any:
     """Return the lazy result of a window filter."""
-    job = make(Source.of(image), options)  # checks the arguments now
-    if 0 in job.shape:
-        return dask.array.from_array(np.empty(job.shape, job.dtype))
+    plan = make(Source.of(image), options)  # checks the arguments now
+    window = plan.window.resized(image.shape)
+    if 0 in window.out_shape:
+        return dask.array.from_array(np.empty(window.out_shape, plan.dtype))
     # Dask already runs a task on every core.
-    options = options.hashable()._replace(workers=options.workers or 1)
-    chunks = tuple(map(_out_chunks, image.chunks, job.window.spans))
-    reaches = list(map(_reaches, image.chunks, chunks, job.window.spans))
+    options = options._replace(workers=options.workers or 1)
+    chunks = tuple(map(_out_chunks, image.chunks, window.spans))
+    reaches = list(map(_reaches, image.chunks, chunks, window.spans))
     name = f"spectral-{tokenize(image, make, options)}"
     graph: dict[Any, Any] = {f"{name}-filter": DataNode(f"{name}-filter", (make, options))}
 
@@ -74,7 +75,7 @@ def run(make: Make, image: Any, options: Options) -> Any:
             (name, *index), _filter, TaskRef(f"{name}-filter"), part, corners, *refs
         )
     layers = HighLevelGraph.from_collections(name, graph, dependencies=[image])
-    return dask.array.Array(layers, name, chunks, meta=lazy.blank(image, job.dtype))
+    return dask.array.Array(layers, name, chunks, meta=lazy.blank(image, plan.dtype))
 
 
 def _out_chunks(chunks: Shape, span: Span) -> Shape:

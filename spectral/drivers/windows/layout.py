@@ -1,16 +1,17 @@
 """How the axes of an array are arranged for tile loops, and how it is cut into tiles."""
 
-import copy
-import functools
 import math
 import operator
 from collections.abc import Sequence
 
 from spectral.core.window import Span, Window
 from spectral.drivers import copying
-from spectral.system.arrays import Array, Shape
+from spectral.system.arrays import Array, Index, Shape
+from spectral.system.memory import changed
 
 TILE_BYTES = 2**20  # near the cache, yet long enough that Python's share of the time is small
+CACHED_TILE_BYTES = 2**17  # for tiles that Python never sees
+_MOST_OVERLAP = 1.25  # for which a tile is made that small
 _SHORT_ROW = 16  # elements; a shorter row cannot fill a vector
 _ROW_START = 4096  # elements: so strong is the preference for whole rows, which stream best
 _FEWEST_OUTPUTS = 512
@@ -31,6 +32,7 @@ class Layout:
             (trivial if spans[axis][:3] == (1, 1, 1) else axes).append(axis)
         interleaves = len(axes) > 1 and _interleaves(spans[axes[-2]], spans[axes[-1]])
         channel_axes = [axes.pop()] if interleaves else []
+        self.channel_axis = channel_axes[0] if channel_axes else -1
         self.channels = spans[channel_axes[0]].length if channel_axes else 1
         if axes and spans[axes[-1]].outputs * self.channels < _SHORT_ROW:
             longest = max(axes, key=lambda axis: spans[axis].outputs)
@@ -49,35 +51,27 @@ class Layout:
         _, self.outputs, self.size, _, self.modes, self.centre = zip(*self.spans, strict=True)
         self._order = (*axes, *channel_axes)
         self._new_axes = (*added, ...) if channel_axes else (*added, ..., None)
-        self._reach = [size - 1 for size in self.size]
         self._as_it_is = self._order == tuple(range(len(self.axes))) and not channel_axes
-        self._blocks: dict[tuple[float, float], Shape] = {}
-
-    @staticmethod
-    @functools.lru_cache(256)
-    def of(window: Window) -> "Layout":
-        """Return the layout of a window: the same one, with all that it has worked out."""
-        return Layout(window)
 
     def part(self, axis: int, start: int, stop: int) -> "Layout":
         """Return this arrangement for a range of the outputs along one of the array's axes."""
-        part = copy.copy(self)
-        part.spans = tuple(
+        spans = tuple(
             span.part(start, stop) if number == axis else span
             for number, span in zip(self.axes, self.spans, strict=True)
         )
-        part.outputs, part._blocks = tuple(span.outputs for span in part.spans), {}
-        return part
+        return changed(self, spans=spans, outputs=tuple(span.outputs for span in spans))
 
     def shortened(self, counts: Sequence[int]) -> "Layout":
         """Return this arrangement for tiles that lack some inputs at the end of each axis."""
-        if not any(counts):
-            return self
-        short = copy.copy(self)
-        short._blocks = {}
-        short.size = tuple(size - count for size, count in zip(self.size, counts, strict=True))
-        short._reach = [size - 1 for size in short.size]
-        return short
+        size = tuple(map(operator.sub, self.size, counts))
+        spans = tuple(span._replace(size=n) for span, n in zip(self.spans, size, strict=True))
+        return changed(self, spans=spans, size=size)
+
+    def of_tiles(self, step: int) -> "Layout":
+        """Return the arrangement of tiles that have been loaded, with neighbours `step` apart."""
+        size = (*self.size[:-1], (self.size[-1] - 1) * step + 1)
+        spans, axes = tuple(Span(side, 1, side) for side in size), tuple(range(len(size)))
+        return changed(self, axes=axes, spans=spans, size=size, channels=1, channel_axis=-1)
 
     def view(self, array: Array) -> Array:
         """Arrange an array that has the window's axes."""
@@ -100,41 +94,53 @@ class Layout:
 
     def extended(self, block: Sequence[int]) -> Shape:
         """Return the shape of the inputs that a block of outputs looks at."""
-        return tuple(map(operator.add, block, self._reach))
+        return tuple([side + size - 1 for side, size in zip(block, self.size, strict=True)])
 
-    def tile_count(self, block: Shape) -> int:
-        """Return how many blocks cover the output."""
-        return math.prod([-(-n // side) for n, side in zip(self.outputs, block, strict=True)])
+    def tile_count(self, block: Shape, out_shape: Shape | None = None) -> int:
+        """Return how many blocks cover the output, or an array of another shape."""
+        outputs = self.outputs if out_shape is None else self._arranged(out_shape)
+        return math.prod([-(-n // side) for n, side in zip(outputs, block, strict=True)])
 
-    def block(self, itemsize: float, max_outputs: float = math.inf) -> Shape:
+    def region(self, block: Shape, out_shape: Shape, number: int) -> Index:
+        """Return the arranged outputs of a tile. Tiles are counted in C order."""
+        cuts = []
+        for length, side in zip(self._arranged(out_shape)[::-1], block[::-1], strict=True):
+            number, index = divmod(number, -(-length // side))
+            cuts.append(slice(index * side, min((index + 1) * side, length)))
+        return tuple(cuts[::-1])
+
+    def _arranged(self, shape: Shape) -> list[int]:
+        return [1 if axis is None else shape[axis] for axis in self.axes]
+
+    def block(self, itemsize: float, max_outputs: float = math.inf, small: bool = False) -> Shape:
         """Choose a block of outputs whose inputs fit the cache, with long rows and little overlap.
 
-        The choice ignores the thread count, so that results do too.
+        A `small` one goes on down to the second cache. The choice ignores the thread count, so
+        that results do too.
         """
-        if (key := (itemsize, max_outputs)) not in self._blocks:
-            self._blocks[key] = self._halved(*key)
-        return self._blocks[key]
-
-    def _halved(self, itemsize: float, max_outputs: float) -> Shape:
-        usual, total = TILE_BYTES / itemsize / self.channels, math.prod(self.outputs)
+        pixel_bytes, total = itemsize * self.channels, math.prod(self.outputs)
+        usual = TILE_BYTES / pixel_bytes
         # A small job still gets a few tiles to share out, and a large one enough for many cores.
         usual = max(usual / 3, min(total / 3, usual), min(total / _MANY_TILES, _LARGEST * usual))
-        if math.prod(self.extended(self.outputs)) <= usual and total * self.channels <= max_outputs:
-            return self.outputs
+        fewest = min(CACHED_TILE_BYTES / pixel_bytes, usual) if small else math.inf
         overlap = [size - 0.75 for size in self.size]
         overlap[-2] += 2  # loops take rows four at a time
         overlap[-1] += _ROW_START / self.channels
-        block = list(self.outputs)
+        block, window = list(self.outputs), math.prod(self.size)
+        inputs, outputs = math.prod(self.extended(block)), total
         while True:
-            inputs = math.prod(self.extended(block))
-            allowance = 2.5 if inputs > 1.2 * math.prod(block) else 1.25  # halving costs more now
-            crowded = inputs > max(allowance * usual, 10 * math.prod(self.size))
-            slow = math.prod(block) * self.channels > max(max_outputs, _FEWEST_OUTPUTS)
-            if not (crowded or slow):
+            allowance = 2.5 if inputs > 1.2 * outputs else 1.25  # halving costs more now
+            crowded = inputs > max(allowance * usual, 10 * window)
+            slow = outputs * self.channels > max(max_outputs, _FEWEST_OUTPUTS)
+            if not (crowded or slow or inputs > fewest):
                 break
             spare = [(side - 1) / cost for side, cost in zip(block, overlap, strict=True)]
-            axis = spare.index(max(spare))
-            block[axis] = -(-block[axis] // 2)
+            side = block[axis := spare.index(max(spare))]
+            half, reach = -(-side // 2), self.size[axis] - 1
+            inputs, outputs = inputs // (side + reach) * (half + reach), outputs // side * half
+            if not (crowded or slow) and (half == side or inputs > _MOST_OVERLAP * outputs):
+                break
+            block[axis] = half
         for axis, multiple in (-2, 4), (-1, 64):
             if block[axis] > multiple:
                 block[axis] = min(-(-block[axis] // multiple) * multiple, self.outputs[axis])

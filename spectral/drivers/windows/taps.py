@@ -1,26 +1,29 @@
-"""Places in a window, as the offsets that loops add to the window's start in a tile."""
+"""Places in a window, and the offsets that loops add to the window's start in a tile."""
 
 import numpy as np
 
-from spectral.system.arrays import Array, Shape
+from spectral.native.compiler import inline
+from spectral.native.simd import View, axis_count, extent, pitch
+from spectral.system.arrays import Array
 
-_KEPT_STRIDES = 64
+
+def places_of(marks: Array, step: int) -> Array:
+    """List where `marks` is not zero, for rows in which neighbours are `step` apart."""
+    *leading, columns = marks.nonzero()
+    return np.array([*leading, columns * step], np.int64).T
 
 
-class Taps:
-    """Where `marks` is not zero, for rows in which neighbours are `step` apart."""
+@inline
+def offset_of(places: View, start: int, tile: View) -> int:
+    """Return the offset in a tile of the place whose coordinates begin at ``places[start]``."""
+    offset = 0
+    for axis in range(axis_count(tile)):
+        offset += places[start + axis * pitch(places, -1)] * pitch(tile, axis)
+    return offset
 
-    def __init__(self, marks: Array, step: int, rows_back: int = 0) -> None:
-        *planes, rows, columns = marks.nonzero()
-        self._places = np.array([*planes, rows - rows_back, columns * step]).T
-        self._offsets: dict[tuple[Shape, int], Array] = {}
 
-    def offsets(self, tile: Array) -> Array:
-        """Return each place's offset in elements, for whatever strides a tile has."""
-        key = tile.strides, tile.itemsize
-        if (offsets := self._offsets.get(key)) is None:
-            if len(self._offsets) > _KEPT_STRIDES:
-                self._offsets.clear()
-            pitches = [stride // tile.itemsize for stride in tile.strides]
-            offsets = self._offsets[key] = self._places.dot(pitches)
-        return offsets
+@inline
+def find_offsets(places: View, tile: View, offsets: View) -> None:
+    """Fill `offsets` with those of a list of places."""
+    for index in range(extent(places, 0)):
+        offsets[index] = offset_of(places, index * pitch(places, 0), tile)

@@ -16,10 +16,10 @@ from spectral.core import borders, checks, dtypes, lazy
 from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.drivers import outputs
-from spectral.engine import convolution
 from spectral.engine.frequency.kernels import finer_grid, short_kernel, whole_kernel
-from spectral.engine.frequency.spectrum_job import BYTES_PER_BIN, SpectrumJob, require_memory
+from spectral.engine.frequency.spectrum_plan import BYTES_PER_BIN, SpectrumPlan, require_memory
 from spectral.engine.frequency.transfer import Known, Transfer
+from spectral.engine.planning import planner
 from spectral.engine.planning.planner import METHODS
 from spectral.system.arrays import Array, Shape
 
@@ -44,9 +44,9 @@ def apply(image: Array, gain: Transfer, method: str, options: Options, out: Arra
     grid = tuple(borders.period(image.shape[a], mode) for a, mode in zip(axes, modes, strict=True))
     source, sampled = Source.of(image), finer_grid(grid, [mode not in _PERIODIC for mode in modes])
     convolve = functools.partial(
-        convolution.run, image, method=method, options=options, out=out, convolve=True
+        planner.run, image, method=method, options=options, out=out, convolve=True
     )
-    omits = source.masked or options.checked_nan_policy() == "omit" or "shrink" in modes
+    omits = source.masked or options.nan_policy == "omit" or "shrink" in modes
     if method in ("auto", "fft", "fftw") and not omits and image.size:
         centred = not np.count_nonzero(options.origin)
         if isinstance(gain, Known) and centred:
@@ -60,7 +60,7 @@ def apply(image: Array, gain: Transfer, method: str, options: Options, out: Arra
         # A kernel of twice the array meets each sample once, so a constant can pad one period.
         pads = centred and sampled == grid and _is_finite(options.cval)
         if all(mode in _PERIODIC or (pads and mode == "constant") for mode in modes):
-            return SpectrumJob(gain, grid, method, source, options)(image, out)
+            return SpectrumPlan(gain, grid, method, source, options)(image, out)
     require_memory(BYTES_PER_BIN * math.prod(grid), image.shape)
     return convolve(whole_kernel(gain, grid, sampled, options.thread_limit()))
 

@@ -12,10 +12,10 @@ from spectral.core import checks, dtypes, lazy
 from spectral.core.foreign import AxisCountError
 from spectral.core.options import Options
 from spectral.drivers import outputs
-from spectral.engine import convolution
 from spectral.engine.frequency import filtering
 from spectral.engine.frequency.kernels import whole_kernel
 from spectral.engine.frequency.transfer import Probed
+from spectral.engine.planning import planner
 from spectral.kernels import Kernel
 from spectral.system import resources
 from spectral.system.arrays import Array, Shape
@@ -60,7 +60,7 @@ def apply(image: Array, table: Array, method: str, options: Options, out: Any) -
         # Half a period away is as far on one side as on the other.
         lines = np.moveaxis(weights, axis, 0)
         weights = np.moveaxis(np.concatenate([lines[:1] / 2, lines[1:], lines[:1] / 2]), 0, axis)
-    return convolution.run(image, Kernel(weights), method, options, out, convolve=True)
+    return planner.run(image, Kernel(weights), method, options, out, convolve=True)
 
 
 def _look_up(table: Array, *grids: Array) -> Array:

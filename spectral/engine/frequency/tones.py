@@ -16,7 +16,7 @@ from spectral.core.blocks import blocks
 from spectral.core.options import Options
 from spectral.drivers import outputs
 from spectral.engine.frequency import filtering
-from spectral.engine.frequency.spectrum_job import require_memory
+from spectral.engine.frequency.spectrum_plan import require_memory
 from spectral.engine.frequency.transfer import Known
 from spectral.fourier.lanes.schedules import length_from
 from spectral.gains.internal import Curve, Notches
@@ -43,7 +43,7 @@ def remove(
     plain = options._replace(mode=tuple("wrap" if mode == "shrink" else mode for mode in modes))
     if not image.size:
         return filtering.apply(image, Known(Curve(tuple(notches), len(axes))), method, plain, out)
-    if np.ma.is_masked(image) or options.checked_nan_policy() == "omit":
+    if np.ma.is_masked(image) or options.nan_policy == "omit":
         raise ValueError(
             "a notch has negative weights, so it cannot leave samples out; "
             "use nan_policy='preserve' for an image with gaps"

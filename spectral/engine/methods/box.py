@@ -1,74 +1,77 @@
 """Box sums: equal weights, at a cost that does not depend on their number."""
 
 import math
+from collections.abc import Sequence
+
+import numpy as np
 
 from spectral.core.dtypes import FLOAT64
-from spectral.engine.costs import Work
-from spectral.engine.methods.box_loops import Scales, sum_across, sum_down
-from spectral.engine.methods.method import Method, Setting, UnsuitableError
-from spectral.kernels.internal import Weights
+from spectral.drivers.windows.costs import Costs
+from spectral.drivers.windows.method import UnsuitableError
+from spectral.drivers.windows.stages import Buffer, Operand, Stage
+from spectral.engine.methods.box_loops import sum_across, sum_down
+from spectral.engine.methods.correlation import Correlation
+from spectral.engine.problem import LinearProblem
+from spectral.engine.structure import Structure
 from spectral.native.machine import VECTOR_BYTES
-from spectral.system import scratch
-from spectral.system.arrays import Array, Shape
-from spectral.system.memory import once
+from spectral.system.arrays import Array, DType
 
 _SINGLE_PRECISION_SIDES = 300  # longer running sums could round past the accuracy contract
 
 
-class Box(Method):
+class Box(Correlation):
     """Running sums along each axis in turn."""
 
     name = "box"
 
-    def __init__(self, weights: Weights, setting: Setting) -> None:
-        super().__init__(weights, setting)
-        if not weights.is_uniform or weights.count == 0:
+    def __init__(self, problem: LinearProblem, structure: Structure, dtype: DType) -> None:
+        if not structure.is_uniform or structure.taps == 0:
             raise UnsuitableError(
-                "the weights are not all equal" if weights.count else "the weights are all zero"
+                "the weights are not all equal" if structure.taps else "the weights are all zero"
             )
-        if sum(weights.shape) > _SINGLE_PRECISION_SIDES:
-            self.dtype = FLOAT64
+        size = problem.layout.size
+        super().__init__(
+            problem, structure, FLOAT64 if sum(size) > _SINGLE_PRECISION_SIDES else dtype
+        )
+        self.block = self._usual_block()
+        self._axes = [axis for axis, side in enumerate(size) if side > 1] or [len(size) - 1]
 
-    def work(self, block: Shape) -> Work:
-        out_shape = self.setting.in_rows(block)
-        shape = list(self.setting.in_rows(self.setting.layout.extended(block)))
-        lanes = VECTOR_BYTES // self.dtype.itemsize
-        work = Work(step=0)
-        for axis in range(len(shape) - 1):
-            if shape[axis] > out_shape[axis]:
+    def nanoseconds(self, costs: Costs) -> float:
+        out_shape, shape = (
+            self.in_rows(self.block),
+            [*self.in_rows(self.layout.extended(self.block))],
+        )
+        lanes, total = VECTOR_BYTES // self.dtype.itemsize, 0.0
+        for axis in self._axes:
+            if axis < len(shape) - 1:
                 vectors = math.prod(shape) / (lanes if shape[-1] >= 4 * lanes else 1)
-                work += Work(step=1, box_down=vectors)
-                shape[axis] = out_shape[axis]
-        if shape[-1] > out_shape[-1] or not work["step"]:
-            reach = shape[-1] - out_shape[-1]
-            if shape[-2] < lanes:  # a row is folded over the lanes, and turned whole
-                shape[-1] += (lanes - 1) * reach
-                work += Work(cache_byte=2 * math.prod(shape) * self.dtype.itemsize)
+                total, shape[axis] = total + costs["box_down"] * vectors, out_shape[axis]
+                continue
+            if shape[-2] < lanes:  # a row is folded over the lanes, and transposed whole
+                shape[-1] += (lanes - 1) * (shape[-1] - out_shape[-1])
+                total = total + costs["cache_byte"] * 2 * math.prod(shape) * self.dtype.itemsize
             vectors = math.prod(shape) / (lanes if out_shape[-1] >= lanes else 2)
-            work += Work(step=1, box_across=vectors)
-        return work + Work(step=1)  # choosing and borrowing for the passes
+            total = total + costs["box_across"] * vectors
+        return total
 
-    def __call__(self, tile: Array, out: Array) -> None:
-        last, (weight, finish) = tile.ndim - 1, self._scales
-        axes = [axis for axis in range(tile.ndim) if tile.shape[axis] > out.shape[axis]] or [last]
-        for turn, axis in enumerate(axes):
-            result, shape = out, (*out.shape[: axis + 1], *tile.shape[axis + 1 :])
-            if axis != axes[-1]:
-                result = scratch.borrow(f"pass {turn % 2}", shape, tile.dtype)
-            scales = weight if turn == 0 else 1.0, finish if result is out else 1.0
-            if axis == last:
-                room = tile.shape[-1] * VECTOR_BYTES // tile.itemsize
-                turned = scratch.borrow("turned", (room,), tile.dtype)
-                sum_across(tile, result, self.setting.step, scales, turned)
+    def stages(self) -> list[Stage]:
+        dtype, scales, stages = self.dtype, Operand(FLOAT64), []
+        for axis in self._axes:
+            done = None if axis == self._axes[-1] else axis + 1
+            if axis < len(self.size) - 1:
+                stages.append(Stage(sum_down, dtype, dtype, (scales,), done, axis))
             else:
-                sum_down(tile.swapaxes(axis, -2), result.swapaxes(axis, -2), scales)
-            tile = result
+                columns = self.in_rows(self.layout.extended(self.block))[-1]
+                transposed = Buffer(dtype, columns * VECTOR_BYTES // dtype.itemsize)
+                stages.append(Stage(sum_across, dtype, dtype, (self.step, scales, transposed)))
+        return stages
 
-    @once
-    def _scales(self) -> Scales:
-        weights = self.weights
-        if not weights.is_mean(self.dtype):
-            return math.prod(float(part.flat[0]) for part in weights.parts), 1.0
-        # A power of two keeps sums in range and those of ones exact, so no mean of them exceeds 1.
-        power = 2.0 ** weights.count.bit_length()
-        return 1 / power, power / weights.count
+    def pack(self) -> Sequence[Array]:
+        weights, scales = self.weights, np.ones((len(self._axes), 2))
+        if self.structure.is_mean(self.dtype):
+            # A power of two keeps sums in range, and those of ones exact: no mean exceeds 1.
+            power = 2.0 ** weights.count.bit_length()
+            scales[0, 0], scales[-1, 1] = 1 / power, power / weights.count
+        else:
+            scales[0, 0] = math.prod(float(part.flat[0]) for part in weights.parts)
+        return list(scales)

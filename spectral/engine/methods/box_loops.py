@@ -30,18 +30,20 @@ Scales = tuple[float, float]
 
 
 @inline
-def _turn_back(turned: View, width: int, out: View, to: int, out_down: int, like: Vector) -> None:
+def _transpose_back(
+    strip: View, width: int, out: View, to: int, out_down: int, like: Vector
+) -> None:
     """Transpose lanes to rows, and write those in stretches, as they may share cache sets."""
     side = lanes(like)
-    transpose(turned, (width - side) * side, side, out, to + width - side, out_down, like)
+    transpose(strip, (width - side) * side, side, out, to + width - side, out_down, like)
     whole = width - width % side
     for start in range(0, whole, _STRETCH):
         stop = min(start + _STRETCH, whole)
         for x in range(start, stop, side):
-            transpose(turned, x * side, side, turned, x * side, side, like)
+            transpose(strip, x * side, side, strip, x * side, side, like)
         for y in range(side):
             for x in range(start, stop, side):
-                store(out, to + y * out_down + x, load(turned, (x + y) * side, like))
+                store(out, to + y * out_down + x, load(strip, (x + y) * side, like))
 
 
 @inline
@@ -75,8 +77,9 @@ def _slide(
 
 
 @Verbatim
-def sum_down(tile: View, out: View, scales: Scales) -> None:
-    """Sum along the second axis from the end."""
+def sum_down(tile: View, out: View, factors: View) -> None:
+    """Sum along the second axis from the end. `factors` holds the `Scales`."""
+    scales = factors[0], factors[1]
     count, columns = extent(out, -2), extent(out, -1)
     size = extent(tile, -2) - count + 1
     down, out_down = pitch(tile, -2), pitch(out, -2)
@@ -93,13 +96,13 @@ def sum_down(tile: View, out: View, scales: Scales) -> None:
 
 
 @Verbatim
-def sum_across(tile: View, out: View, step: int, scales: Scales, turned: View) -> None:
+def sum_across(tile: View, out: View, step: int, factors: View, strip: View) -> None:
     """Sum along rows whose neighbours are `step` apart.
 
-    Rows are turned into the lanes of `turned`, which needs a vector for each tile column.
+    Rows are transposed into the lanes of a `strip`, which needs a vector for each tile column.
     Too few rows to fill the lanes are each cut into overlapping pieces that do.
     """
-    rows, columns = extent(out, -2), extent(out, -1)
+    scales, rows, columns = (factors[0], factors[1]), extent(out, -2), extent(out, -1)
     reach = extent(tile, -1) - columns
     size = reach // step + 1
     like, single = zeros(tile, 1), one_lane(tile)
@@ -125,8 +128,8 @@ def sum_across(tile: View, out: View, step: int, scales: Scales, turned: View) -
                 x = min(start, width + reach - side)
                 for row in range(side):
                     prefetch(byte_address(out, to + row * out_apart + x), like)
-                transpose(tile, at + x, apart, turned, x * side, side, like)
+                transpose(tile, at + x, apart, strip, x * side, side, like)
             for x in range(min(step, width)):
                 count, top, down = (width - x + step - 1) // step, x * side, step * side
-                _slide(turned, top, down, turned, top, down, count, size, scales, like)
-            _turn_back(turned, width, out, to, out_apart, like)
+                _slide(strip, top, down, strip, top, down, count, size, scales, like)
+            _transpose_back(strip, width, out, to, out_apart, like)

@@ -1,27 +1,24 @@
-"""The multiply-add loop under the direct and separable methods.
+"""The multiply-add loops under the direct and separable methods, and the packing of their weights.
 
-It computes four vectors of outputs at once. The kernel arrives as *runs*: short columns of
-non-zero weights. When the four outputs lie one below another, each vector loaded along a run
-serves all four, so the loop is limited by arithmetic and not by unaligned loads.
+A loop sums several vectors of outputs at once: four rows of them, or eight along one row. The
+kernel arrives as *runs*: a few non-zero weights that lie as far apart as those outputs do. Each
+vector that is loaded along a run serves several sums, so arithmetic and not loading sets the pace.
 """
 
+import math
+from typing import Any
+
+from spectral.drivers.windows.taps import offset_of
 from spectral.native import machine
-from spectral.native.compiler import Verbatim, inline
-from spectral.native.in_place import (
-    Patching,
-    Stripe,
-    inputs_at,
-    is_cold,
-    next_inputs,
-    stripe_at,
-)
-from spectral.native.lookahead import Course, Share, course, fetch_share, fetch_whole
+from spectral.native.compiler import Compiled, Verbatim, inline
 from spectral.native.simd import (
+    LONGEST_RUN,
+    SHUFFLED_STEPS,
     Vector,
     View,
     absolute,
-    add_column,
-    between,
+    add_run,
+    axis_count,
     byte_address,
     extent,
     lane,
@@ -37,235 +34,284 @@ from spectral.native.simd import (
     zeros,
 )
 
-# Four accumulators, each this many registers wide, fill half the registers.
-WIDE = machine.REGISTERS // 8
-RUN_HEIGHTS = 1, 2, 3, 5, 7
-Runs = tuple[View, View]
-"""The table of runs, placed for a tile and for its patch."""
+ROWS, WIDE = 4, machine.REGISTERS // 8  # so many sums of so many registers fill half of those
+IN_A_ROW = 8
+_END_OF_GROUP, _END = 0, LONGEST_RUN + 1  # in place of a run's length
+
+Packed = tuple[View, View, View]
+"""The runs and the weights that `pack` made, and room for the runs as they lie in a tile."""
 
 
 @inline
-def _sum_runs(
-    tile: View, at: int, apart: int, runs: View, first: int, weights: View,
-    share: Share, zero: Vector,
-) -> tuple[Vector, Vector, Vector, Vector, int]:  # fmt: skip
-    """Sum one group of runs for four outputs `apart` from each other; return the next run too."""
-    a = b = c = d = zero
-    run, down, wide = first, pitch(tile, -2), zeros(tile, WIDE)
-    while runs[3 * run + 1] > 0:
-        top, height, tap = at + runs[3 * run], runs[3 * run + 1], runs[3 * run + 2]
-        fetch_share(share, run, run + 1, wide)
+def _end_run(runs: View, run: int, tap: int, length: int) -> int:
+    """Finish a row of `runs`, which starts with the coordinates of its first weight."""
+    end = (run + 1) * pitch(runs, 0)
+    runs[end - 2], runs[end - 1] = tap, length
+    return run + 1
+
+
+@Compiled
+def pack(
+    kernel: View, scale: tuple[float, float], step: int, period: int, rounding: Any, runs: View,
+    taps: View,
+) -> None:  # fmt: skip
+    """List the runs of a kernel, and its weights in the order that they will be added.
+
+    Each weight is divided and multiplied by the two numbers of `scale`. Runs go down the columns
+    if `period` is 0, and otherwise along the rows, taking every so many. `rounding` has the
+    count of weights in a group, the least normal number, and whether they make a mean.
+    """
+    group, tiny, is_mean = rounding
+    height, width, last = extent(kernel, -2), extent(kernel, -1), axis_count(kernel) - 1
+    lines_in_a_row = min(period, width)
+    is_shuffled = period == 1 and step <= min(SHUFFLED_STEPS, lanes(zeros(taps, 1)) // 3)
+    stride = pitch(kernel, -1) * period if period else pitch(kernel, -2)
+    run = tap = 0
+    for plane in range(plane_count(kernel) if scale[1] else 0):
+        for line in range(height * lines_in_a_row if period else width):
+            y, x = divmod(line, lines_in_a_row) if period else (0, line)
+            left = (width - x + period - 1) // period if period else height
+            at = plane_start(kernel, plane, kernel) + y * pitch(kernel, -2) + x * pitch(kernel, -1)
+            while left:
+                unbroken = 0
+                while unbroken < min(left, 2 * LONGEST_RUN) and kernel[at + unbroken * stride]:
+                    unbroken += 1
+                length = unbroken if unbroken <= LONGEST_RUN else (unbroken + 1) // 2
+                length = min(length, group - tap % group)
+                if is_shuffled:
+                    length = 4 if length >= 4 else min(length, 1)
+                if length:
+                    start, rest = run * pitch(runs, 0), plane
+                    for axis in range(last - 2, -1, -1):
+                        rest, runs[start + axis] = divmod(rest, extent(kernel, axis))
+                    runs[start + last - 1], runs[start + last] = y, x * step
+                    run = _end_run(runs, run, tap, -step if is_shuffled and length > 1 else length)
+                for n in range(length):
+                    weight = kernel[at + n * stride] / scale[0] * scale[1]
+                    # A tiny weight must still pass an infinity on, and not be subnormal.
+                    taps[tap] = math.copysign(max(abs(weight), tiny), weight)
+                    tap += 1
+                if length and tap % group == 0:
+                    run = _end_run(runs, run, tap, _END_OF_GROUP)
+                length = max(length, 1)
+                at, left = at + length * stride, left - length
+                y, x = (y, x + length * period) if period else (y + length, x)
+    _end_run(runs, run - (tap > 0 and tap % group == 0), tap, _END)
+    if is_mean:
+        _keep_within_one(taps, tap, group)
+
+
+@inline
+def _keep_within_one(taps: View, count: int, group: int) -> None:
+    """Rounding is monotonic, so if a mean of ones stays within 1, so does that of any such data."""
+    while True:
+        total, greatest = taps[0] - taps[0], 0
+        for first in range(0, count, group):
+            part = taps[first]
+            for tap in range(first + 1, min(first + group, count)):
+                part += taps[tap]
+            total += part
+        if total <= 1:
+            return
+        for tap in range(count):
+            greatest = tap if taps[tap] > taps[greatest] else greatest
+        taps[greatest] -= total - 1
+
+
+@Compiled
+def early_gain(line: View, is_mean: bool) -> float:
+    """Return what to divide an early pass of a separable kernel by, so that it cannot overflow.
+
+    Each pass of a mean is made a mean. For the rest it is a signed power of two, which is exact.
+    """
+    total = magnitude = 0.0
+    for at in range(extent(line, 0)):
+        total, magnitude = (
+            total + line[at * pitch(line, 0)],
+            magnitude + abs(line[at * pitch(line, 0)]),
+        )
+    power = 1.0
+    while power <= magnitude and power < 2.0**1023:
+        power *= 2
+    while 0 < 2 * magnitude < power:
+        power /= 2
+    return total if is_mean else math.copysign(power, total)
+
+
+@inline
+def _place(packed: Packed, tile: View) -> None:
+    """Note each run's offset in a tile, its first weight and its length."""
+    runs, _, placed = packed
+    run = length = 0
+    while length != _END:
+        end = (run + 1) * pitch(runs, 0)
+        length = placed[3 * run + 2] = runs[end - 1]
+        if length != _END and length != _END_OF_GROUP:
+            placed[3 * run] = offset_of(runs, run * pitch(runs, 0), tile)
+            placed[3 * run + 1] = runs[end - 2]
         run += 1
-        if apart != down or height < 3:
-            for i in range(height):
-                weight = weights[tap + i]
-                a += weight * load(tile, top, zero)
-                b += weight * load(tile, top + apart, zero)
-                c += weight * load(tile, top + 2 * apart, zero)
-                d += weight * load(tile, top + 3 * apart, zero)
-                top += down
-        elif height == 3:
-            a, b, c, d = add_column(tile, top, down, weights, tap, 3, (a, b, c, d))
-        elif height == 5:
-            a, b, c, d = add_column(tile, top, down, weights, tap, 5, (a, b, c, d))
-        else:
-            a, b, c, d = add_column(tile, top, down, weights, tap, 7, (a, b, c, d))
-    fetch_share(share, run, 4, wide)
-    return a, b, c, d, run + 1
 
 
 @inline
-def _courses(
-    tile: View, out: View, patching: Patching, stripe: Stripe, row: int
-) -> tuple[Course, Course]:
-    """Plan to fetch the inputs and outputs of the stripe after the one at ``out[row]``."""
-    like = zeros(tile, WIDE)
-    reads = course(tile, next_inputs(tile, patching, stripe), extent(out, -1), like)
-    return reads, course(out, row + 4 * pitch(out, -2), extent(out, -1), like)
+def _sum_group(tile: View, at: int, apart: int, packed: Packed, run: int, sums: Any) -> Any:
+    """Add a group of runs to the sums of outputs that lie `apart`. Return the next group too."""
+    _, taps, placed = packed
+    length = placed[run + 2]
+    while length != _END and length != _END_OF_GROUP:
+        sums = add_run(tile, at + placed[run], apart, taps, placed[run + 1], length, sums)
+        run, length = run + 3, placed[run + 5]
+    return sums, 0 if length == _END else run + 3
 
 
-@Verbatim
-def correlate_runs(
-    tile: View, out: View, runs: Runs, weights: View, places: View, fill: View, patch: View
+@inline
+def _prefetch_rows(view: View, at: int, like: Vector) -> None:
+    for row in range(ROWS):
+        prefetch(byte_address(view, at + row * pitch(view, -2)), like)
+
+
+@inline
+def _down_columns(
+    tile: View, at: int, out: View, to: int, columns: int, packed: Packed, ahead: int
 ) -> None:
-    """Fill `out` with weighted sums of `tile`.
+    """Fill four rows of outputs. Unless `ahead` is 0, fetch the rows that far on in the tile."""
+    zero, out_down = zeros(tile, WIDE), pitch(out, -2)
+    for block in range(0, columns, lanes(zero)):
+        x, first = min(block, columns - lanes(zero)), 0
+        if ahead:
+            _prefetch_rows(tile, at + x + ahead, zero)
+        while True:
+            sums = zero, zero, zero, zero
+            (a, b, c, d), following = _sum_group(tile, at + x, pitch(tile, -2), packed, first, sums)
+            if first:
+                a, b = a + load(out, to + x, zero), b + load(out, to + x + out_down, zero)
+                c += load(out, to + x + 2 * out_down, zero)
+                d += load(out, to + x + 3 * out_down, zero)
+            _store_rows(out, to + x, (a, b, c, d))
+            if not (first := following):
+                break
 
-    Each row of `runs` holds a run's offset in the tile, its height and the index of its first
-    weight. A row of height zero ends a group; groups are summed apart, to keep rounding small.
-    `out` must be `WIDE` vectors wide, and have four rows if `tile` is read in place.
-    """
-    zero, patching = zeros(tile, WIDE), (places, fill, patch)
-    rows, columns, out_down = extent(out, -2), extent(out, -1), pitch(out, -2)
-    run_count, quarters = extent(runs[0], 0), 4 * is_cold(tile, patching)
-    if rows >= 4:
-        height, width, out_apart = 4, lanes(zero), out_down
-    elif columns >= 4 * lanes(zero):
-        height, width, out_apart = 1, 4 * lanes(zero), lanes(zero)
-    else:
-        height, width, out_apart = 1, lanes(zero), 0
 
-    for plane in range(plane_count(out)):
-        tile_plane, out_plane = plane_start(tile, plane, out), plane_start(out, plane, out)
-        for y_block in range(0, rows, height):
-            y = min(y_block, rows - height)  # a last, short block steps back and overlaps
-            stripe, row = stripe_at(tile, patching, tile_plane, y), out_plane + y * out_down
-            reads, writes = _courses(tile, out, patching, stripe, row)
-            for x_block in range(0, columns, width):
-                x = min(x_block, columns - width)
-                source, at, patched = inputs_at(tile, patching, stripe, x)
-                apart = pitch(source, -2) if height > 1 else out_apart
-                to, first, share = row + x, 0, (reads, writes, x, quarters)
-                while first < run_count:
-                    a, b, c, d, stop = _sum_runs(
-                        source, at, apart, runs[patched], first, weights, share, zero
-                    )
-                    if first > 0:
-                        a, b = a + load(out, to, zero), b + load(out, to + out_apart, zero)
-                        c += load(out, to + 2 * out_apart, zero)
-                        d += load(out, to + 3 * out_apart, zero)
-                    store(out, to, a)
-                    store(out, to + out_apart, b)
-                    store(out, to + 2 * out_apart, c)
-                    store(out, to + 3 * out_apart, d)
-                    first = stop
+@inline
+def _store_rows(out: View, to: int, sums: Any) -> None:
+    store(out, to, sums[0])
+    store(out, to + pitch(out, -2), sums[1])
+    store(out, to + 2 * pitch(out, -2), sums[2])
+    store(out, to + 3 * pitch(out, -2), sums[3])
+
+
+@inline
+def _along_row(tile: View, at: int, out: View, to: int, apart: int, packed: Packed) -> None:
+    """Fill a row of outputs, eight vectors at a time, which lie whole vectors `apart`."""
+    zero, columns = zeros(tile, 1), extent(out, -1)
+    for block in range(0, columns, IN_A_ROW * apart):
+        start = min(block, columns - IN_A_ROW * apart)
+        for x in range(start, start + apart, lanes(zero)):
+            first = 0
+            while True:
+                sums = zero, zero, zero, zero, zero, zero, zero, zero
+                sums, following = _sum_group(tile, at + x, apart, packed, first, sums)
+                for n in range(IN_A_ROW):
+                    place = to + x + n * apart
+                    store(out, place, sums[n] + load(out, place, zero) if first else sums[n])
+                if not (first := following):
+                    break
+
+
+@inline
+def _rows_ahead(tile: View, out: View, is_cold: bool) -> int:
+    """Return the offset of the first row that four rows of outputs do not need, if it is cold."""
+    return (extent(tile, -2) - extent(out, -2) + ROWS) * pitch(tile, -2) * is_cold
 
 
 @Verbatim
-def measure_runs(
-    tile: View,
-    out: View,
-    runs: Runs,
-    weights: View,
-    squared: bool,
-    places: View,
-    fill: View,
-    patch: View,
-) -> float:
-    """Fill `out` with the length of the vector whose components are the groups' sums.
-
-    The length is the root of summed squares, or the sum of magnitudes. `out` needs four rows of
-    `WIDE` vectors. Returns the greatest length.
-    """
-    peaks = zero = zeros(tile, WIDE)
-    patching = places, fill, patch
-    quarters = 4 * is_cold(tile, patching)
-    rows, columns, run_count = extent(out, -2), extent(out, -1), extent(runs[0], 0)
-    out_down = pitch(out, -2)
+def correlate_columns(tile: View, out: View, packed: Packed, is_cold: bool) -> None:
+    """Fill `out`, which has at least `ROWS` rows of `WIDE` vectors, by runs down the columns."""
+    _place(packed, tile)
+    rows, ahead = extent(out, -2), _rows_ahead(tile, out, is_cold)
     for plane in range(plane_count(out)):
-        tile_plane, out_plane = plane_start(tile, plane, out), plane_start(out, plane, out)
-        for y_block in range(0, rows, 4):
-            y = min(y_block, rows - 4)
-            stripe, row = stripe_at(tile, patching, tile_plane, y), out_plane + y * out_down
-            reads, writes = _courses(tile, out, patching, stripe, row)
+        at, to = plane_start(tile, plane, out), plane_start(out, plane, out)
+        for block in range(0, rows, ROWS):
+            y = min(block, rows - ROWS)  # a last, short block steps back and overlaps
+            top, first = at + y * pitch(tile, -2), to + y * pitch(out, -2)
+            _down_columns(tile, top, out, first, extent(out, -1), packed, ahead)
+
+
+@Verbatim
+def correlate_rows(tile: View, out: View, packed: Packed, apart: int) -> None:
+    """Fill `out`, whose rows are at least `IN_A_ROW` times `apart` long, by runs along them."""
+    _place(packed, tile)
+    for plane in range(plane_count(out)):
+        at, to = plane_start(tile, plane, out), plane_start(out, plane, out)
+        for y in range(extent(out, -2)):
+            _along_row(tile, at + y * pitch(tile, -2), out, to + y * pitch(out, -2), apart, packed)
+
+
+@Verbatim
+def correlate_both(
+    tile: View, out: View, column: Packed, is_cold: bool, row: Packed, apart: int, band: View
+) -> None:
+    """Do both in turn, through a `band` of four rows that stays in the cache."""
+    _place(column, tile)
+    _place(row, tile)
+    rows, ahead = extent(out, -2), _rows_ahead(tile, out, is_cold)
+    for plane in range(plane_count(out)):
+        at, to = plane_start(tile, plane, out), plane_start(out, plane, out)
+        for block in range(0, rows, ROWS):
+            y = min(block, rows - ROWS)
+            _down_columns(tile, at + y * pitch(tile, -2), band, 0, extent(tile, -1), column, ahead)
+            for n in range(ROWS):
+                _along_row(band, n * pitch(band, 0), out, to + (y + n) * pitch(out, -2), apart, row)
+
+
+@Verbatim
+def measure_columns(
+    tile: View, out: View, packed: Packed, is_cold: bool, squared: bool, limit: float
+) -> bool:
+    """Fill `out` with the length of the vector whose components are the sums of the groups.
+
+    The length is the root of summed squares, or the sum of magnitudes. Tell whether the squares
+    may have overflowed or vanished: the greatest component must be within a factor `limit` of 1.
+    """
+    _place(packed, tile)
+    peaks = zero = zeros(tile, WIDE)
+    rows, columns, ahead = extent(out, -2), extent(out, -1), _rows_ahead(tile, out, is_cold)
+    for plane in range(plane_count(out)):
+        for y_block in range(0, rows, ROWS):
+            y = min(y_block, rows - ROWS)
+            at = plane_start(tile, plane, out) + y * pitch(tile, -2)
+            to = plane_start(out, plane, out) + y * pitch(out, -2)
             for x_block in range(0, columns, lanes(zero)):
-                x = min(x_block, columns - lanes(zero))
-                source, at, patched = inputs_at(tile, patching, stripe, x)
-                to, run, share = row + x, 0, (reads, writes, x, quarters)
+                x, run = min(x_block, columns - lanes(zero)), 0
+                if ahead:
+                    _prefetch_rows(tile, at + x + ahead, zero)
                 a = b = c = d = zero
-                while run < run_count:
-                    e, f, g, h, run = _sum_runs(
-                        source, at, pitch(source, -2), runs[patched], run, weights, share, zero
-                    )
+                while True:
+                    sums = zero, zero, zero, zero
+                    (e, f, g, h), run = _sum_group(tile, at + x, pitch(tile, -2), packed, run, sums)
+                    e, f, g, h = absolute(e), absolute(f), absolute(g), absolute(h)
+                    peaks = maximum(maximum(maximum(e, f), maximum(g, h)), peaks)
                     if squared:
                         a, b, c, d = a + e * e, b + f * f, c + g * g, d + h * h
                     else:
-                        a, b = a + absolute(e), b + absolute(f)
-                        c, d = c + absolute(g), d + absolute(h)
+                        a, b, c, d = a + e, b + f, c + g, d + h
+                    if not run:
+                        break
                 if squared:
                     a, b, c, d = root(a), root(b), root(c), root(d)
-                peaks = maximum(a, maximum(b, maximum(c, maximum(d, peaks))))
-                store(out, to, a)
-                store(out, to + out_down, b)
-                store(out, to + 2 * out_down, c)
-                store(out, to + 3 * out_down, d)
+                _store_rows(out, to + x, (a, b, c, d))
     peak = 0.0
     for index in range(lanes(zero)):
         peak = max(peak, lane(peaks, index))
-    return peak
+    return squared and peak != 0 and not 1 / limit < peak < limit
 
 
-ROW_REGISTERS = 8
-Taps = tuple[View, View, int]
-"""A row's offsets and weights, and how many of them come first in unbroken fours."""
-
-
-def _row_loops(step: int) -> tuple[Verbatim, Verbatim]:
-    """Make the loops for a kernel along the rows, whose weights are `step` apart.
-
-    The first filters rows; the second runs a stencil down the columns too, through a band of four
-    rows. Both need rows of `ROW_REGISTERS` vectors. Two loads and two shuffles serve four taps.
-    """
-    two_steps, three_steps = 2 * step, 3 * step
-
-    @inline
-    def along(source: View, at: int, out: View, to: int, taps: Taps, ahead: int) -> None:
-        """Filter one row, and fetch as much from the address `ahead` unless that is 0."""
-        offsets, weights, grouped = taps
-        zero = zeros(out, ROW_REGISTERS)
-        columns, count = extent(out, -1), extent(weights, 0)
-        for block in range(0, columns, lanes(zero)):
-            x = min(block, columns - lanes(zero))
-            if ahead:
-                prefetch(ahead + byte_address(out, x) - byte_address(out, 0), zero)
-            total = zero
-            for tap in range(0, grouped, 4):
-                first = load(source, at + x + offsets[tap], zero)
-                last = load(source, at + x + offsets[tap] + three_steps, zero)
-                total += weights[tap] * first
-                total += weights[tap + 3] * last
-                total += weights[tap + 1] * between(first, last, three_steps, step)
-                total += weights[tap + 2] * between(first, last, three_steps, two_steps)
-            for tap in range(grouped, count):
-                total += weights[tap] * load(source, at + x + offsets[tap], zero)
-            store(out, to + x, total)
-
-    def correlate_rows(tile: View, out: View, taps: Taps) -> None:
-        for plane in range(plane_count(out)):
-            at, to = plane_start(tile, plane, out), plane_start(out, plane, out)
-            for _ in range(extent(out, -2)):
-                along(tile, at, out, to, taps, 0)
-                at, to = at + pitch(tile, -2), to + pitch(out, -2)
-
-    def correlate_both(
-        tile: View,
-        out: View,
-        taps: Taps,
-        runs: Runs,
-        weights: View,
-        band: View,
-        places: View,
-        fill: View,
-        patch: View,
-    ) -> None:
-        zero, patching = zeros(tile, WIDE), (places, fill, patch)
-        rows, columns, cold = extent(out, -2), extent(band, 1), is_cold(tile, patching)
-        down, out_down, band_down = pitch(tile, -2), pitch(out, -2), pitch(band, 0)
-        for plane in range(plane_count(out)):
-            tile_plane, out_plane = plane_start(tile, plane, out), plane_start(out, plane, out)
-            for y_block in range(0, rows, 4):
-                y = min(y_block, rows - 4)
-                stripe, to = stripe_at(tile, patching, tile_plane, y), out_plane + y * out_down
-                writes = course(out, to, columns, zero)
-                for x_block in range(0, columns, lanes(zero)):
-                    x = min(x_block, columns - lanes(zero))
-                    if cold:
-                        fetch_whole(writes, x, zero)
-                    source, at, patched = inputs_at(tile, patching, stripe, x)
-                    nothing = writes, writes, x, 0
-                    a, b, c, d, _ = _sum_runs(
-                        source, at, pitch(source, -2), runs[patched], 0, weights, nothing, zero
-                    )
-                    store(band, x, a)
-                    store(band, x + band_down, b)
-                    store(band, x + 2 * band_down, c)
-                    store(band, x + 3 * band_down, d)
-                ahead = next_inputs(tile, patching, stripe)
-                for row in range(4):
-                    coming = byte_address(tile, ahead + row * down) if cold else 0
-                    along(band, row * band_down, out, to + row * out_down, taps, coming)
-
-    return Verbatim(correlate_rows, str(step)), Verbatim(correlate_both, str(step))
-
-
-ROW_LOOPS = {step: _row_loops(step) for step in range(1, 5)}
-"""Those for the steps that the shuffles serve, at 1 to 4 interleaved channels."""
+@Compiled
+def join_groups(runs: View, first: int, taps_before: int) -> int:
+    """Make the kernel that was packed from row `first` on a further group. Return its end."""
+    width, run = pitch(runs, 0), first
+    if first:
+        runs[first * width - 1] = _END_OF_GROUP
+    while runs[(run + 1) * width - 1] != _END:
+        runs[(run + 1) * width - 2] += taps_before
+        run += 1
+    return run + 1

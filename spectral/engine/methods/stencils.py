@@ -1,172 +1,96 @@
-"""Weights laid out for the multiply-add loops, and the work that those will take."""
+"""A pass of the multiply-add loops: which loop suits it, its cost, and its packed weights."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from spectral.core.dtypes import FLOAT32, FLOAT64
-from spectral.drivers.windows.streaming import Frame, Patching, patching, worth_streaming
-from spectral.engine.costs import Work
-from spectral.engine.methods.direct_loops import (
-    ROW_REGISTERS,
-    RUN_HEIGHTS,
-    WIDE,
-    correlate_runs,
-    measure_runs,
-)
-from spectral.engine.methods.method import widened
-from spectral.engine.methods.patterns import GROUP_TAPS, pattern_of
-from spectral.kernels.internal import sums_to_one
+from spectral.drivers.windows.costs import Costs
+from spectral.drivers.windows.stages import INT64, Buffer, Operand, Stage
+from spectral.engine.methods import direct_loops as loops
+from spectral.engine.methods.direct_loops import IN_A_ROW, ROWS, WIDE
 from spectral.native.machine import VECTOR_BYTES
-from spectral.system import scratch
+from spectral.native.simd import LONGEST_RUN, SHUFFLED_STEPS
 from spectral.system.arrays import Array, DType, Shape
-from spectral.system.memory import once
 
 SINGLE_PRECISION_TAPS = 6000  # summed in groups, so many keep float32 inside the accuracy contract
-_BLOCK_BYTES = WIDE * VECTOR_BYTES
-_TINY = {dtype: float(np.finfo(dtype).tiny) for dtype in (FLOAT32, FLOAT64)}
+GROUP_TAPS = {FLOAT32: 128, FLOAT64: 4096}
+"""Rounding grows with the length of a sum, so long ones are taken in groups."""
+_TINY = {dtype: float(np.finfo(dtype).tiny) for dtype in GROUP_TAPS}
+_MOST_VECTORS_APART = 4
 
 
-def least_work(taps: float, dtype: DType) -> Work:
-    """Count the work of one output with so many taps, at best."""
-    return Work(shared_tap=taps * dtype.itemsize / (4 * VECTOR_BYTES))
+def least_nanoseconds(taps: float, costs: Costs) -> float:
+    """Return the time for one output with so many taps, at best."""
+    return costs["product"] * taps * FLOAT32.itemsize / VECTOR_BYTES
 
 
 class Stencil:
-    """Any dense weights, with `step` between neighbours in a row. Calling it correlates a tile."""
+    """A kernel of some `size` with up to `count` weights, for outputs of about a given shape.
 
-    def __init__(self, weights: Array, step: int, dtype: DType) -> None:
-        self._weights, self._step, self._dtype = weights, step, dtype
-        self._pattern = pattern_of(weights, step, dtype)
-        self._one_group, self._inputs = self._pattern.is_one_group, self._pattern.inputs
+    Its runs go down the axis `down`, if that has enough outputs, or else along the rows.
+    """
 
-    def __call__(self, tile: Array, out: Array, frame: Frame | None = None) -> None:
-        if self._takes_row_loop(out.shape):
-            self._pattern.row_loops[0](tile, out, self._row)
-        elif out.shape[-1] * out.itemsize < _BLOCK_BYTES:
-            widened(self, tile, out, _BLOCK_BYTES // out.itemsize)
+    def __init__(
+        self, size: Shape, count: int, step: int, dtype: DType, outputs: Shape, down: int = -2
+    ) -> None:
+        self.size, self._count, self._step, self._dtype = size, count, step, dtype
+        self._down, lanes = down, VECTOR_BYTES // dtype.itemsize
+        # Along a row, weights `period` apart meet the samples of vectors that lie `apart`.
+        self._period, self.apart = lanes // math.gcd(lanes, step), math.lcm(lanes, step)
+        is_shuffled = step <= min(SHUFFLED_STEPS, lanes // 3)
+        if is_shuffled or size[-1] <= self._period or self.apart > _MOST_VECTORS_APART * lanes:
+            self._period, self.apart = 1 if is_shuffled else max(size[-1], 2), lanes
+        is_one_row = size[down] == 1 < size[-1] and outputs[-1] >= IN_A_ROW * self.apart
+        self.along_rows = is_one_row or outputs[down] < ROWS
+        self.least = [1] * len(size)
+        """The fewest outputs that its loop takes."""
+        if self.along_rows:
+            self.least[-1] = IN_A_ROW * self.apart
         else:
-            runs, patches = self._placed(tile, frame)
-            correlate_runs(tile, out, runs, self._taps, *patches)
+            self._period, self.least[down], self.least[-1] = 0, ROWS, WIDE * lanes
 
-    def streams(self, out_shape: Shape) -> bool:
-        """Tell whether a call can take a frame, and would gain by it."""
-        return worth_streaming(out_shape, self._inputs) and not self._takes_row_loop(out_shape)
-
-    def work(self, out_shape: Shape) -> Work:
-        """Count the work of a call, in whole vectors."""
-        *planes, rows, columns = out_shape
-        used = self._pattern.used
-        taps, width = self._pattern.count, columns * self._dtype.itemsize
-        if self._takes_row_loop(out_shape):
-            blocks = math.prod(planes) * rows * -(-width // (ROW_REGISTERS * VECTOR_BYTES))
-            vectors, grouped = blocks * ROW_REGISTERS / 4, self._pattern.row[3]
-            return Work(
-                step=1,
-                stencil_block=vectors / 3,  # with no patches to test for, and little to fetch
-                grouped_tap=vectors * grouped,
-                lone_tap=vectors * (taps - grouped),
-            )
-        runs = taps - int(np.count_nonzero(used[..., 1:, :] & used[..., :-1, :]))
-        runs = max(runs, -(-taps // max(RUN_HEIGHTS)))
-        across = -(-width // _BLOCK_BYTES)
-        blocks = math.prod(planes) * (
-            -(-rows // 4) * across if rows >= 4 else rows * -(-across // 4)
+    def nanoseconds(self, costs: Costs, out_shape: Shape) -> float:
+        """Estimate the time for a tile."""
+        taps, sums = self._count, IN_A_ROW if self.along_rows else ROWS
+        line = -(-self.size[-1] // self._period) if self.along_rows else self.size[self._down]
+        holes = 1 - taps / math.prod(self.size)
+        runs = taps * max(-(-line // LONGEST_RUN) / line, holes)
+        loads = (
+            taps / 2 if self._period == 1 and SHUFFLED_STEPS else (taps + (sums - 1) * runs) / sums
         )
-        vectors = blocks * WIDE
-        kind = "shared_tap" if rows >= 4 and taps >= 3 * runs else "lone_tap"
-        steps = 1 if width >= _BLOCK_BYTES else 3
-        return Work(
-            {kind: vectors * taps}, step=steps, stencil_block=vectors, stencil_run=vectors * runs
+        outputs = math.prod(
+            [-(-n // least) * least for n, least in zip(out_shape, self.least, strict=True)]
+        )
+        each = costs["product"] * taps + costs["lone_load"] * loads + costs["stencil_run"] * runs
+        return (each + costs["stencil_block"]) * (outputs * self._dtype.itemsize / VECTOR_BYTES)
+
+    @property
+    def packed(self) -> tuple[Operand, Operand, Buffer]:
+        """Stands for what `pack` returns, as an argument of a stage."""
+        return Operand(INT64), Operand(self._dtype), Buffer(INT64, 3 * self.most_runs)
+
+    @property
+    def most_runs(self) -> int:
+        return self._count + self._count // GROUP_TAPS[self._dtype] + 1
+
+    def stage(self, is_cold: bool, done: int | None = None) -> Stage:
+        """Return the stage. If the array `is_cold`, its rows are fetched ahead."""
+        dtype = self._dtype
+        if self.along_rows:
+            return Stage(loops.correlate_rows, dtype, dtype, (self.packed, self.apart), done)
+        return Stage(
+            loops.correlate_columns, dtype, dtype, (self.packed, is_cold), done, self._down
         )
 
-    def can_follow(self, first: "Stencil", out_shape: Shape) -> bool:
-        """Tell whether `after` can run."""
-        return first._one_group and out_shape[-2] >= 4 and self._takes_row_loop(out_shape)
-
-    def after(self, first: "Stencil", tile: Array, out: Array, frame: Frame | None = None) -> None:
-        """Run a stencil of one column and then this one, with no tile in between."""
-        columns = out.shape[-1] + (self._weights.shape[-1] - 1) * self._step
-        band = scratch.borrow("band", (4, columns), self._dtype)
-        runs, patches = first._placed(tile, frame)
-        self._pattern.row_loops[1](tile, out, self._row, runs, first._taps, band, *patches)
-
-    def _placed(self, tile: Array, frame: Frame | None) -> tuple[tuple[Array, Array], Patching]:
-        patches = patching(tile, frame, self._inputs)
-        return (self._pattern.placed(tile), self._pattern.placed(patches[2])), patches
-
-    def _takes_row_loop(self, out_shape: Shape) -> bool:
-        return out_shape[-1] >= self._pattern.fewest_for_row_loop
-
-    @once
-    def _row(self) -> tuple[Array, Array, int]:
-        """Return the offsets and weights of one row, as the row loops take them."""
-        offsets, added, stored, grouped = self._pattern.row
-        taps = _rounded(self._weights.take(added), self._dtype)
-        return offsets, taps.take(stored) if grouped else taps, grouped
-
-    @once
-    def _taps(self) -> Array:
-        """The weights, in the order of the runs."""
-        return _rounded(self._weights.take(self._pattern.runs.order), self._dtype)
-
-
-def _rounded(taps: Array, dtype: DType) -> Array:
-    """Return weights, given in the order that they are added, in the working type."""
-    values, tiny = taps.tolist() or [0], _TINY[dtype]
-    least = min(values)
-    if least < tiny and min(map(abs, values)) < tiny:
-        # A weight too small for the type must still pass an infinity on, and not be subnormal.
-        taps = np.copysign(np.maximum(np.abs(taps), tiny), taps)
-    rounded = taps.astype(dtype)
-    if least > 0 and sums_to_one(math.fsum(values), dtype):
-        # Rounding is monotonic, so if flat ones stay within 1, so does any data that is.
-        while (excess := _summed_in_groups(rounded) - 1) > 0:
-            rounded[rounded.argmax()] -= excess
-    return rounded
-
-
-def _summed_in_groups(taps: Array) -> float:
-    """Add weights up as the loops do, with the same rounding."""
-    group = GROUP_TAPS[taps.dtype]
-    if len(taps) > group:
-        taps = np.array(
-            [_summed_in_groups(taps[at : at + group]) for at in range(0, len(taps), group)],
-            taps.dtype,
-        )
-    return float(np.add.accumulate(taps)[-1])
-
-
-class Lengths:
-    """Small stencils whose sums are the components of a vector, measured without storing them."""
-
-    def __init__(self, stencils: Sequence[Stencil], squared: bool) -> None:
-        self._stencils, self._squared = stencils, squared
-        self._runs_by_strides: dict[Shape, Array] = {}
-
-    def serves(self, out_shape: Shape) -> bool:
-        """Tell whether a call would work."""
-        wide = out_shape[-1] * self._stencils[0]._dtype.itemsize >= WIDE * VECTOR_BYTES
-        return wide and out_shape[-2] >= 4 and all(each._one_group for each in self._stencils)
-
-    def __call__(self, tile: Array, out: Array, frame: Frame | None = None) -> float:
-        """Fill `out`, and return the greatest length."""
-        patches = patching(tile, frame, self._stencils[0]._inputs)
-        runs = self._runs(tile), self._runs(patches[2])
-        return measure_runs(tile, out, runs, self._weights, self._squared, *patches)
-
-    @once
-    def _weights(self) -> Array:
-        return np.concatenate([each._taps for each in self._stencils])
-
-    def _runs(self, tile: Array) -> Array:
-        if tile.strides not in self._runs_by_strides:
-            starts = np.cumsum([0, *(len(each._taps) for each in self._stencils)])
-            self._runs_by_strides[tile.strides] = np.concatenate(
-                [
-                    each._pattern.placed(tile) + np.array([0, 0, start])
-                    for each, start in zip(self._stencils, starts, strict=False)
-                ]
-            )
-        return self._runs_by_strides[tile.strides]
+    def pack(
+        self, kernel: Array, is_mean: bool = False, divisor: float = 1.0, factor: float = 1.0
+    ) -> tuple[Array, Array]:
+        """Return the runs and the weights of a kernel of float64."""
+        runs = np.empty((self.most_runs, len(self.size) + 2), INT64)
+        taps = np.empty(self._count, self._dtype)
+        if self._down != -2 and not self.along_rows:
+            kernel = kernel.swapaxes(self._down, -2)
+        rounding = GROUP_TAPS[self._dtype], _TINY[self._dtype], is_mean
+        loops.pack(kernel, (divisor, factor), self._step, self._period, rounding, runs, taps)
+        return runs, taps

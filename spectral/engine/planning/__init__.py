@@ -1,1 +1,1 @@
-"""From a request to a job: routes by each method, their prices, and the choice."""
+"""From a problem to its plan: the ways to solve it by each method, and the choice."""

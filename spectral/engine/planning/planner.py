@@ -1,167 +1,251 @@
-"""Choosing a method, once for all problems that are alike.
-
-Pricing takes a millisecond, which is more than a small job does. But a price depends little on
-the lengths, and on the weights only by their structure. So a problem is priced with its lengths
-rounded, and the quotes are kept for any other that rounds to the same. Which of them came first
-makes no difference.
-"""
+"""The plan for a linear filter: the quickest method for its problem, bound to its weights."""
 
 import contextlib
-import functools
 import math
-from collections.abc import Hashable
+from collections.abc import Sequence
+from typing import Any, Self
 
-from spectral.core.dtypes import is_integer
-from spectral.core.window import Span, Window, excess
-from spectral.engine import costs
+import numpy as np
+
+from spectral.core import checks, dtypes
+from spectral.core.dtypes import FLOAT32, FLOAT64
+from spectral.core.options import Options
+from spectral.core.window import Source
+from spectral.drivers.windows import costs, plans
+from spectral.drivers.windows.method import UnsuitableError
+from spectral.drivers.windows.planner import quickest
+from spectral.drivers.windows.tiled_plan import TiledPlan
 from spectral.engine.methods.box import Box
+from spectral.engine.methods.correlation import Correlation
 from spectral.engine.methods.direct import Direct
 from spectral.engine.methods.fft.method import Fft, Fftw
-from spectral.engine.methods.method import Method, UnsuitableError, is_nearly_full, is_tiny
-from spectral.engine.methods.separable import Separable, most_terms
-from spectral.engine.planning import pricing
-from spectral.engine.planning.pricing import Quote
-from spectral.engine.planning.routes import Pass, follow
-from spectral.engine.problem import Problem
-from spectral.kernels.internal import Weights
+from spectral.engine.methods.integers.methods import IN_INTEGERS, InIntegers
+from spectral.engine.methods.separable import Separable
+from spectral.engine.planning.splitting import split_problem, split_weights
+from spectral.engine.problem import Blend, LinearProblem, pose
+from spectral.engine.promises.combined_kernels import Combined
+from spectral.engine.promises.linear import Linear, linear, needs_digits
+from spectral.engine.promises.omitting import only_skips_nans
+from spectral.engine.structure import TIGHT, decomposed, survey
+from spectral.kernels import Kernel
+from spectral.kernels.internal import Weights, weights_of
 from spectral.system import resources
-from spectral.system.memory import Recent, once
+from spectral.system.arrays import Array, DType, Shape
+from spectral.system.memory import remembered
 
-METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Direct, Separable, Box, Fft, Fftw)}
-
-_CHOICES = [name for name in METHODS if name != "fftw"]  # "fft" takes FFTW where that is quicker
-_KEPT_BITS = 3  # of a length, so there are four classes to an octave
-_MOST_SHARED = 2**15  # weights; with more, pricing is a small part of any job
-_SHORT = 32  # a side up to this is priced as it is
-_QUOTES_BYTES = 2**13  # beside the weights
-
-
-class Quotes:
-    """What each method would take on a problem, found as it is asked for."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self.outputs = problem, math.prod(problem.window.out_shape)
-        self._found: dict[str, Quote | str] = {}
-
-    def __getitem__(self, name: str) -> Quote | str:
-        """Return a method's best route, or the reason that it has none."""
-        if name not in self._found:
-            try:
-                self._found[name] = pricing.best_quote(self._problem, METHODS[name])
-            except UnsuitableError as reason:
-                self._found[name] = str(reason)
-        return self._found[name]
-
-    @once
-    def cheapest(self) -> str | None:
-        """The method to take, if any can serve."""
-        least = {name: pricing.least_seconds(self._problem, METHODS[name]) for name in _CHOICES}
-        if any(map(is_tiny, self._problem.kernels)):
-            del least[Separable.name]
-        estimates: dict[str, float] = {}
-        for name in sorted(least, key=least.__getitem__):
-            if estimates and least[name] > min(estimates.values()):
-                break
-            if isinstance(quote := self[name], Quote):
-                estimates[name] = quote.seconds
-        return min(_CHOICES, key=lambda name: estimates.get(name, math.inf)) if estimates else None
+METHODS: dict[str, type[Correlation]] = {
+    kind.name: kind for kind in (Direct, Separable, Box, Fft, Fftw)
+}
+_CHOICES = ("auto", *METHODS)
+_AUTOMATIC = [name for name in METHODS if name != "fftw"]  # "fft" takes FFTW where that is quicker
+_REMEMBERED_BYTES = 2**17  # of weights that are found again by their content, and not measured
+_MOST_IN_TINY = 27  # weights, too few to gain by a sum of terms
+_LEAST_OVERLAP = 1.3  # of a tile, for a pass for each axis to be worth pricing
 
 
-_recent = Recent[Quotes](2**23)
+def run(
+    image: Any, kernel: Any, method: str, options: Options, out: Any, *, convolve: bool
+) -> Array:
+    """Filter an image, under checked options."""
+    find = planner(as_kernel(kernel), method, convolve)
+    return plans.run(find, checks.image("image", image), options.for_out(out), out)
 
 
-def choose(problem: Problem, method: str) -> tuple[str, list[Pass]]:
-    """Return the method that will run, and its passes."""
-    if shared := _shared(problem, method):
-        with contextlib.suppress(UnsuitableError):  # at a limit, the problem itself decides
-            return _by(shared, problem, method)
-    own = Quotes(problem)
-    try:
-        return _by(own, problem, method)
-    except UnsuitableError as reason:
-        raise _refusal(own, method, reason) from None
-
-
-def quotes_behind(problem: Problem, chosen: str) -> Quotes:
-    """Return the quotes that explain a choice."""
-    shared = _shared(problem, Separable.name)
-    return shared if shared and isinstance(shared[chosen], Quote) else Quotes(problem)
-
-
-def _shared(problem: Problem, method: str) -> Quotes | None:
-    """Return the quotes for all problems like this one."""
-    placed, kernels, integers, *settings = problem
-    if kernels[0].stored > _MOST_SHARED:
-        return None
-    alike, kernels = _with_sides_rounded(rounded(placed), kernels, problem)
-    structures = [
-        structure(each, problem.tolerance, method) or each.dense.tobytes() for each in kernels
-    ]
-    # Exact sums may take more digits, but their result is the same by every method.
-    digits = int(kernels[0].magnitude).bit_length() if problem.exact else 0
-    key = costs.current(), alike, digits, integers and integers.kind, *structures, *settings
-    if (quotes := _recent.get(key)) is None:
-        quotes = Quotes(problem._replace(window=alike, kernels=kernels))
-        _recent.keep(key, quotes, _QUOTES_BYTES + 16 * kernels[0].stored)
-    return quotes
-
-
-def _by(quotes: Quotes, problem: Problem, method: str) -> tuple[str, list[Pass]]:
-    name = quotes.cheapest if method == "auto" else method
-    if name is None or isinstance(quote := quotes[name], str):
-        raise UnsuitableError(name and quotes[name])
-    return name, follow(problem, quote.route)
-
-
-def _refusal(quotes: Quotes, method: str, reason: UnsuitableError) -> ValueError:
-    if method == "auto":
-        reasons = "; ".join(f"{name}: {quotes[name]}" for name in _CHOICES)
-        return resources.TooLargeError(f"no method can serve ({reasons}); use a smaller kernel")
-    usable = ["auto", *(name for name in METHODS if isinstance(quotes[name], Quote))]
-    return ValueError(
-        f"method={method!r} cannot serve: {reason}; use one of {', '.join(map(repr, usable))}"
-    )
-
-
-@functools.lru_cache(64)
-def rounded(placed: Window) -> Window:
-    """Shorten each axis of what is computed by up to a fifth, to a length that many share."""
-    spans = []
-    for length, outputs, size, lead, mode, centre in placed.computed().spans:
-        cut = excess(min(length, outputs), _KEPT_BITS)
-        spans.append(Span(length - cut, outputs - cut, size, lead, mode, centre))
-    return Window(tuple(spans), placed.order, placed.cval)
-
-
-def _with_sides_rounded(
-    placed: Window, kernels: tuple[Weights, ...], problem: Problem
-) -> tuple[Window, tuple[Weights, ...]]:
-    """Shorten long, plain factors too, so that each new σ need not be priced."""
-    [kernel, *others] = kernels
-    if others or len(kernel.parts) < len(kernel.shape) or kernel.factors is None or kernel.zeros():
-        return placed, kernels
-    if placed.shape != placed.out_shape or (
-        is_integer(problem.source_dtype) and kernel.as_fraction()
+def as_kernel(kernel: Any) -> Any:
+    """Return a `Kernel` or a `Blend` as it is, and make one of anything else."""
+    if (
+        type(kernel) is np.ndarray
+        and kernel.nbytes <= _REMEMBERED_BYTES
+        and kernel.dtype.kind in "biufc"
     ):
-        return placed, kernels
-    sides = [side - excess(side, _KEPT_BITS + 1) for side in kernel.shape]
-    spans = [
-        span._replace(size=side, lead=side // 2, centre=side // 2) if span.size > _SHORT else span
-        for span, side in zip(placed.spans, sides, strict=True)
-    ]
-    lines = (line[: span.size] for line, span in zip(kernel.factors, spans, strict=True))
-    if (shortened := Weights(factors=tuple(lines))).is_uniform != kernel.is_uniform:
-        return placed, kernels
-    return placed._replace(spans=tuple(spans)), (shortened,)
+        return remembered(_kernel_from_bytes, kernel.tobytes(), kernel.dtype, kernel.shape)
+    return kernel if isinstance(kernel, (Kernel, Blend)) else Kernel(kernel)
 
 
-def structure(kernel: Weights, tolerance: float, method: str) -> Hashable:
-    """Return all that a method's price asks of the weights, or None if only a search will tell."""
-    terms = 0
-    if kernel.factors is None and len(kernel.shape) > 1:
-        may_sum = method == Separable.name or (method == "auto" and not is_tiny(kernel))
-        terms = most_terms(kernel.shape) if may_sum else 1
-        if not kernel.plainly_needs_over(terms, tolerance):
-            return None
-    zeros = kernel.count if is_nearly_full(kernel) else kernel.zeros()
-    return terms, len(kernel.parts), kernel.is_uniform, zeros
+def _kernel_from_bytes(content: bytes, dtype: DType, shape: Shape) -> Kernel:
+    return Kernel(np.ndarray(shape, dtype, content))
+
+
+def planner(kernel: Kernel | Blend, method: Any, convolve: bool) -> plans.Planner:
+    """Return what finds the plan for a kernel, given an array and the options."""
+    if method != "auto":
+        checks.choice("method", method, _CHOICES)
+    if type(kernel) is Blend:
+        what = tuple(map(weights_of, kernel.kernels)), kernel.combination, method, convolve
+    else:
+        what = (weights_of(kernel),), None, method, convolve  # type: ignore[assignment, arg-type]
+    return plans.planner(_bound_plan, what)
+
+
+def _bound_plan(what: Any, source: Source, options: Options, threads: int) -> "LinearPlan":
+    kernels, combination, method, convolve = what
+    if kernels[0].dtype.kind == "c":
+        dense, combination = kernels[0].dense if convolve else kernels[0].dense.conj(), "complex"
+        kernels = [Weights(part.copy()) for part in (dense.real, dense.imag)]
+    size = kernels[0].shape
+    seeks_terms = method == "separable" or (method == "auto" and kernels[0].stored > _MOST_IN_TINY)
+    seeks_fraction = combination is None and dtypes.is_integer(source.dtype)
+    surveys = tuple([survey(each, seeks_terms, seeks_fraction) for each in kernels])
+    problem = surveys, size, combination, convolve, source, options, threads
+    return remembered(LinearPlan, method, problem).with_weights(kernels)
+
+
+class LinearPlan(plans.WindowPlan):
+    """The quickest way to solve a problem, by a given method or by any."""
+
+    def __init__(self, method: str, arguments: Any) -> None:
+        problem, everything = pose(*arguments)
+        self.problem, self._convolve = problem, arguments[3]
+        self.method, parts = _choose(problem, method)
+        super().__init__(everything, parts, problem.result_dtype, arguments[5].nan_policy)
+        places = problem.places
+        self._kernel_axes = [
+            tuple([None if a is None else places[a] for a in part.layout.axes]) for part in parts
+        ]
+        self._in_integers = bool(parts) and isinstance(parts[0].method, InIntegers)
+
+    def with_weights(self, kernels: Sequence[Weights]) -> Self:
+        """Return the plan bound to kernels that have the structures of its problem."""
+        problem, convolve, tolerance = self.problem, self._convolve, self.problem.tolerance
+        if problem.whole or self._in_integers:
+            kernels, tolerance = (kernels[0].as_fraction() or ())[:1], TIGHT
+        kernels = [
+            decomposed(each, tolerance, self.method == "separable" and not self._in_integers)
+            for each in kernels
+        ]
+        parts: Sequence[Any] = self.parts
+        if len(parts) == 1:
+            [part], [axes] = parts, self._kernel_axes
+            method = part.method.bound(*[each.oriented(axes, convolve) for each in kernels])
+            return self.bound([part.bound(method)])
+        pieces = split_weights(kernels[0], [part.problem for part in parts]) if parts else ()
+        return self.bound([
+            part.bound(part.method.bound(weights.oriented(axes, convolve)), gain)
+            for part, axes, (weights, gain) in zip(parts, self._kernel_axes, pieces, strict=True)
+        ])  # fmt: skip
+
+    @property
+    def nanoseconds(self) -> float:
+        """The estimated time, on the arrays of its problem."""
+        return sum([part.nanoseconds for part in self.parts])
+
+    @property
+    def transform(self) -> str | None:
+        """What transforms its tiles, if anything does."""
+        return next((each.transform for each in self.correlations if each.transform), None)
+
+    @property
+    def correlations(self) -> list[Any]:
+        """What sums the tiles, for each pass and kernel."""
+        found = []
+        for part in self.parts:
+            for each in part.method.parts if isinstance(part.method, Combined) else [part.method]:
+                found.append(each.method if isinstance(each, Linear) else each)
+        return found
+
+
+class MethodError(ValueError):
+    """A method was asked for that cannot serve."""
+
+    reason = ""
+
+
+def _choose(problem: LinearProblem, method: str) -> tuple[str, Sequence[TiledPlan]]:
+    if method != "auto":
+        try:
+            return method, _by_method(problem, METHODS[method])
+        except UnsuitableError as reason:
+            usable = ["auto", *(name for name in METHODS if not _objection(problem, name))]
+            names = ", ".join(map(repr, usable))
+            error = MethodError(f"method={method!r} cannot serve: {reason}; use one of {names}")
+            error.reason = str(reason)
+            raise error from None
+    # A method is not made at all if one that is sure to be quicker has been.
+    current, outputs = costs.current(), math.prod(problem.window.out_shape) / problem.threads
+    narrowest = 0.5 if problem.integers else 1
+    bounds = [(METHODS[name].least_nanoseconds(problem, current), name) for name in _AUTOMATIC]
+    least, best = math.inf, None
+    for bound, name in sorted(bounds) if outputs else [(0, Direct.name)]:
+        if bound * outputs * narrowest < least:
+            with contextlib.suppress(UnsuitableError):
+                parts = _by_method(problem, METHODS[name])
+                if (nanoseconds := sum([part.nanoseconds for part in parts])) < least:
+                    least, best = nanoseconds, (name, parts)
+    if best is None:
+        reasons = "; ".join(f"{name}: {_objection(problem, name)}" for name in _AUTOMATIC)
+        raise resources.TooLargeError(f"no method can serve ({reasons}); use a smaller kernel")
+    return best
+
+
+def _objection(problem: LinearProblem, name: str) -> str | None:
+    try:
+        _by_method(problem, METHODS[name])
+    except UnsuitableError as reason:
+        return str(reason)
+    return None
+
+
+def _by_method(problem: LinearProblem, kind: type[Correlation]) -> Sequence[TiledPlan]:
+    """Return the passes of the quickest way by a method, or raise `UnsuitableError`."""
+    if 0 in problem.window.out_shape:
+        return []
+    tiles: list[TiledPlan] = []
+
+    def attempt(way: int | None) -> Sequence[TiledPlan]:
+        if way is None:
+            assert problem.integers
+            return [TiledPlan(problem, IN_INTEGERS[kind.name](problem, problem.integers))]
+        if not way:
+            tiles.append(_in_one_pass(problem, kind))
+            return tiles
+        if tiles and not issubclass(kind, Fft) and _overlap(tiles[0]) < _LEAST_OVERLAP:
+            raise UnsuitableError
+        return _axis_by_axis(problem, kind, last=way)
+
+    ways: list[int | None] = [0]
+    if problem.integers and kind.name in IN_INTEGERS:
+        ways.append(None)
+    if kind is not Direct and problem.structures[0].terms == 1:
+        filtered = sum([side > 1 for side in problem.window.size])
+        ways += range(1, min(filtered, 2 if issubclass(kind, Fft) else 3))
+    return quickest(ways, attempt)
+
+
+def _overlap(plan: TiledPlan) -> float:
+    """Return how many times each sample is loaded."""
+    layout = plan.layout
+    loaded = math.prod(layout.extended(plan.block)) * layout.tile_count(plan.block)
+    return loaded / math.prod(layout.outputs)
+
+
+def _axis_by_axis(problem: LinearProblem, kind: type[Correlation], last: int) -> list[TiledPlan]:
+    """Take a pass for each axis, which spares a long separable kernel the overlap of its tiles."""
+    problems = split_problem(problem, last)
+    longest = max(reversed(problems), key=lambda each: max(each.window.size))
+    parts: list[TiledPlan] = []
+    for each in problems:
+        kinds: list[type[Correlation]] = [kind]
+        if issubclass(kind, Fft) and each is not longest:
+            kinds.append(Separable)
+        is_partial = each is not problems[-1]
+        parts += quickest(kinds, lambda own: [_in_one_pass(each, own, is_partial)])  # noqa: B023
+    return parts
+
+
+def _in_one_pass(
+    problem: LinearProblem, kind: type[Correlation], is_partial: bool = False
+) -> TiledPlan:
+    """Make the method for each kernel, all in the lowest precision that keeps the promises."""
+
+    def is_too_coarse(method: Correlation) -> bool:
+        smears = problem.omits and not method.local and not only_skips_nans(problem)
+        return method.dtype == FLOAT64 or smears or needs_digits(problem, method)
+
+    # Exact sums need only enough digits, whatever the types.
+    dtype = FLOAT32 if problem.exact and not problem.omits else problem.precision
+    methods = [kind(problem, structure, dtype) for structure in problem.structures]
+    if dtype == FLOAT32 and any(map(is_too_coarse, methods)):
+        methods = [kind(problem, structure, FLOAT64) for structure in problem.structures]
+    parts = [linear(problem, method) for method in methods]
+    method = Combined(parts, problem.combination) if problem.combination else parts[0]
+    return TiledPlan(problem, method, is_partial)

@@ -2,65 +2,98 @@
 
 import math
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
 from spectral.core import dtypes
-from spectral.drivers.windows.streaming import Frame
-from spectral.drivers.windows.tile_filter import TileFilter
-from spectral.engine.costs import Work
+from spectral.drivers.windows.costs import Costs
+from spectral.drivers.windows.method import Method
+from spectral.drivers.windows.stages import INT64, Buffer, Stage
 from spectral.engine.methods.direct import Direct
-from spectral.engine.methods.stencils import Lengths
+from spectral.engine.methods.direct_loops import join_groups, measure_columns
+from spectral.engine.methods.stencils import GROUP_TAPS
 from spectral.engine.problem import Combination
-from spectral.engine.promises.tile_filters import Linear
+from spectral.engine.promises.linear import Linear
+from spectral.kernels.internal import Weights
 from spectral.system import scratch
-from spectral.system.arrays import Array, Shape
+from spectral.system.arrays import Array, DType
+from spectral.system.memory import changed, once
 
 
-class Combined(TileFilter):
-    """The two parts of a complex kernel, or the components of a vector whose length is wanted."""
+class Combined(Method):
+    """The two parts of a complex kernel, or the components of a vector whose length is wanted.
+
+    Small direct kernels have a stage that measures the length without storing its components.
+    """
 
     def __init__(self, parts: Sequence[Linear], combination: Combination) -> None:
-        self._parts, self._combination = parts, combination
-        self.tile_dtype, real = parts[0].tile_dtype, parts[0].method.dtype
+        first, real = parts[0], parts[0].method.dtype
+        self.parts, self._combination = parts, combination
+        self.layout, self.step, self.block = first.layout, first.step, first.block
+        self.least, self.reads_in_place = first.least, first.reads_in_place
+        self.threads, self.held_bytes = first.threads, sum(part.held_bytes for part in parts)
+        self.tile_dtype = first.tile_dtype
         self.out_dtype = dtypes.complex_of(real) if combination == "complex" else real
-        self.is_fitted_to_lengths = parts[0].is_fitted_to_lengths
-        stencils = [part.method.stencil for part in parts if isinstance(part.method, Direct)]
-        direct = stencils and combination != "complex" and self.tile_dtype == real
-        self._lengths = Lengths(stencils, combination == "euclidean") if direct else None
-
-    def extra_work(self, out_shape: Shape) -> Work:
-        """Count what combining adds to the work of the parts."""
-        if self._lengths and self._lengths.serves(out_shape):
-            return Work()
-        count = len(self._parts)
-        return Work(
-            step=count, cache_byte=3 * count * math.prod(out_shape) * self.tile_dtype.itemsize
+        self.has_stages = self.tile_dtype == self.out_dtype == real and all(
+            isinstance(method := part.method, Direct)
+            and not method.stencil.along_rows
+            and method.structure.taps < GROUP_TAPS[real]
+            for part in parts
         )
 
+    def bound(self, *weights: Weights) -> Self:
+        """Return the method for each part's weights."""
+        return changed(self, parts=list(map(Linear.bound, self.parts, weights)))
+
+    def nanoseconds(self, costs: Costs) -> float:
+        total, count = sum(part.nanoseconds(costs) for part in self.parts), len(self.parts)
+        size = math.prod(self.in_rows(self.block)) * self.tile_dtype.itemsize
+        if self.has_stages:
+            return total + costs["cache_byte"] * size
+        return total + count * (2 * costs["step"] + 6 * costs["cache_byte"] * size)
+
+    def first_nanoseconds(self, costs: Costs) -> float:
+        return sum(part.first_nanoseconds(costs) for part in self.parts)
+
+    def stages(self) -> list[Stage]:
+        first, dtype = self._directs[0], self.out_dtype
+        placed = Buffer(INT64, 3 * sum(each.stencil.most_runs for each in self._directs))
+        packed, is_squared = (*first.stencil.packed[:2], placed), self._combination == "euclidean"
+        arguments = packed, first.is_cold, is_squared, _safe_size(dtype)
+        return [Stage(measure_columns, dtype, dtype, arguments)]
+
+    @once
+    def operands(self) -> Sequence[Array]:
+        packed = [part.operands for part in self.parts]
+        if not self.has_stages:
+            return ()
+        runs, taps = (np.concatenate(each) for each in zip(*packed, strict=True))
+        run = tap = 0
+        for own_runs, own_taps in packed:
+            runs[run : run + len(own_runs)] = own_runs
+            run, tap = join_groups(runs, run, tap), tap + len(own_taps)
+        return runs, taps
+
+    @property
+    def _directs(self) -> list[Direct]:
+        return [part.method for part in self.parts if isinstance(part.method, Direct)]
+
     def apply(self, tile: Array, out: Array) -> None:
-        lengths = self._lengths
-        if lengths and lengths.serves(out.shape) and _in_range(lengths(tile, out), out):
+        if self.has_stages and not self.run_stages(tile, out):
             return
-        results = scratch.borrow("parts", (len(self._parts), *out.shape), self.tile_dtype)
-        for part, result in zip(self._parts, results, strict=True):
+        results = scratch.borrow("parts", (len(self.parts), *out.shape), self.tile_dtype)
+        for part, result in zip(self.parts, results, strict=True):
             part.apply(tile, result)
         self._combine(results, out)
-
-    def streams(self, out_shape: Shape) -> bool:
-        fused = self._lengths is not None and self._lengths.serves(out_shape)
-        return fused and all(part.streams(out_shape) for part in self._parts)
-
-    def stream(self, rows: Array, frame: Frame, out: Array) -> bool:
-        return self._lengths is not None and _in_range(self._lengths(rows, out, frame), out)
 
     def _combine(self, results: Array, out: Array) -> None:
         with np.errstate(invalid="ignore", over="ignore", under="ignore"):
             if self._combination == "taxicab":
                 np.abs(results).sum(axis=0, out=out)
             elif self._combination == "euclidean":
-                sizes = np.abs(results)
-                if _in_range(sizes.max(), out) or not sizes.any():
+                sizes, limit = np.abs(results), _safe_size(out.dtype)
+                if 1 / limit < sizes.max() < limit or not sizes.any():
                     np.sqrt(np.einsum("i...,i...->...", sizes, sizes), out=out)
                 else:
                     np.hypot.reduce(sizes, out=out)
@@ -72,7 +105,6 @@ class Combined(TileFilter):
                 out.real, out.imag = results
 
 
-def _in_range(peak: float, out: Array) -> bool:
-    """Tell whether the squares of values up to `peak` neither overflow nor vanish."""
-    limit = float(np.finfo(out.dtype).max) ** 0.4
-    return 1 / limit < peak < limit
+def _safe_size(dtype: DType) -> float:
+    """Return a size up to which, and down to whose inverse, squares neither overflow nor vanish."""
+    return float(np.finfo(dtype).max) ** 0.4

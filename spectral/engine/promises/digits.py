@@ -1,12 +1,16 @@
 """Exact sums of integers too large for a float: split them into digits that are not."""
 
+import contextlib
 import functools
 import math
 
 import numpy as np
 
 from spectral.core.dtypes import FLOAT64, integer_range
-from spectral.engine.methods.method import Method, UnsuitableError
+from spectral.drivers.windows.method import UnsuitableError
+from spectral.engine.methods.correlation import Correlation
+from spectral.engine.methods.direct import Direct
+from spectral.engine.methods.fft.method import Fft
 from spectral.kernels.internal import Weights
 from spectral.system.arrays import Array, DType
 
@@ -14,31 +18,27 @@ _FEWEST_BITS = 8  # if samples would need narrower digits than this, split the w
 _WEIGHT_BITS = 16
 
 
+def passes(method: Correlation, peak: int) -> int:
+    """Estimate how many correlations it takes for samples up to `peak`."""
+    if (capacity := method.exact_up_to()) >= 2**_FEWEST_BITS:
+        return -(-peak.bit_length() // int(math.log2(capacity)))
+    weight_bits = int(method.structure.magnitude).bit_length()
+    return -(-weight_bits // _WEIGHT_BITS) * -(-peak.bit_length() // _WEIGHT_BITS)
+
+
 class Digits:
     """Correlate 64-bit integer tiles exactly, by a float64 method. Results saturate."""
 
-    def __init__(self, method: Method) -> None:
+    def __init__(self, method: Correlation) -> None:
         self._methods = [(0, method)]
         if method.exact_up_to() < 2**_FEWEST_BITS:
-            pieces = _split(method.weights.dense, _WEIGHT_BITS)
-            try:
-                self._methods = [
-                    (shift, method.with_weights(Weights(digit.astype(np.int64)).factored(0)))
-                    for shift, digit in pieces
-                    if digit.any()
-                ]
-            except UnsuitableError:
-                raise UnsuitableError(
-                    "the weights are too large for it to give exact integers"
-                ) from None
+            self._methods = [
+                (shift, _for_digit(method, Weights(digit.astype(np.int64))))
+                for shift, digit in _split(method.weights.dense, _WEIGHT_BITS)
+                if digit.any()
+            ]
         capacity = min(part.exact_up_to() for _, part in self._methods)
-        if capacity < 2:
-            raise UnsuitableError("the kernel is too large for it to give exact integers")
         self._bits = min(int(math.log2(capacity)), 52)
-
-    def passes(self, peak: int) -> int:
-        """Return how many correlations it takes for samples up to `peak`."""
-        return len(self._methods) * -(-peak.bit_length() // self._bits)
 
     def __call__(
         self, tile: Array, out: Array, numerator: int = 1, denominator: Array | int = 1
@@ -48,12 +48,21 @@ class Digits:
         sums = np.empty(out.shape, FLOAT64)
         for shift, digit in _split(tile, self._bits):
             for weight_shift, method in self._methods:
-                method(digit, sums)
+                method.apply(digit, sums)
                 terms.append((shift + weight_shift, np.rint(sums).astype(np.int64)))
         whole = isinstance(denominator, int) and numerator == denominator
         out[...] = (
             _join(terms, out.dtype) if whole else _scaled(terms, numerator, denominator, out.dtype)
         )
+
+
+def _for_digit(method: Correlation, digit: Weights) -> Correlation:
+    """Return a method for a digit of the weights, which may not have their structure."""
+    for kind in type(method), Fft:
+        with contextlib.suppress(UnsuitableError):
+            if (other := method.for_other(digit, kind, FLOAT64)).exact_up_to() >= 2:
+                return other
+    return method.for_other(digit, Direct, FLOAT64)
 
 
 def _split(values: Array, bits: int) -> list[tuple[int, Array]]:

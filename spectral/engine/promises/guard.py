@@ -6,31 +6,29 @@ layers of similar size. A thin layer, such as stars, is listed, and each sample 
 of the kernel on the result. A thick one is filtered alone, and added only where it reaches.
 """
 
-import functools
 import math
 
 import numpy as np
 
 from spectral.core.dtypes import FLOAT32, FLOAT64
+from spectral.drivers.windows.stages import INSPECTS, INT64, Buffer, Stage
+from spectral.engine.methods.correlation import Correlation
 from spectral.engine.methods.fft.method import Fft
-from spectral.engine.methods.method import Method
-from spectral.engine.promises.guard_loops import lift, stamp
+from spectral.engine.promises.guard_loops import has_outliers, lift, most_outliers, outliers, stamp
 from spectral.kernels.internal import Weights, dilate
 from spectral.native.machine import VECTOR_BYTES
-from spectral.native.magnitudes import count_levels, extremes
-from spectral.rank.by_chords import reduce_box
+from spectral.native.magnitudes import extremes
+from spectral.rank.by_chords import ByChords
+from spectral.rank.selection import RankProblem
 from spectral.system import scratch
 from spectral.system.arrays import Array, Shape
+from spectral.system.memory import once
 
 # How much larger than the rest a sample may be before its rounding error shows in the contract.
 _HEADROOM = {FLOAT32: 16.0, FLOAT64: 512.0}
 _SAFE_EXPONENT = {FLOAT32: 40, FLOAT64: 300}  # beyond it, sums could overflow or underflow
-_GAP_BANDS = 5
-_SAMPLED_ROWS, _STRETCH = 8, 32  # one row in so many; a lone row is cut into stretches
-_NO_DATA = 2.0**24  # samples this large drown even exact zeros
 _STAMPED_PRODUCTS = 32  # for each sample of a tile: about what a thick layer costs
 _PRODUCTS_TO_START_A_STAMP = 200
-_INT64 = np.dtype(np.int64)
 _SPARE_COLUMNS = VECTOR_BYTES // FLOAT64.itemsize
 
 
@@ -39,7 +37,7 @@ class _Layers:
 
     def __init__(self, tile: Array, most_listed: int) -> None:
         self.rest, (self.low, self.high) = tile, extremes(tile)
-        self.places = scratch.borrow("places", (most_listed,), _INT64)
+        self.places = scratch.borrow("places", (most_listed,), INT64)
         self.values = scratch.borrow("values", (most_listed,), FLOAT64)
         self.listed = 0
         self.thick: list[tuple[float, float]] = []
@@ -64,11 +62,22 @@ class _Layers:
 class Guarded:
     """A method that is not local, made to behave as if it were."""
 
-    def __init__(self, method: Method) -> None:
+    def __init__(self, method: Correlation) -> None:
         self._method = method
 
+    def stages(self) -> list[Stage]:
+        """Return those of a transform, behind one that leaves any doubtful tile to Python."""
+        method, dtype, limits = self._method, self._method.dtype, Buffer(FLOAT64, 2)
+        assert isinstance(method, Fft)
+        kernel = method.structure.is_nonnegative, self._is_mean, method.structure.taps
+        arguments = self._size[-2:], _HEADROOM[dtype], 2.0 ** _SAFE_EXPONENT[dtype], kernel, limits
+        return [
+            Stage(has_outliers, dtype, dtype, arguments, INSPECTS),
+            *method.stages(limits),
+        ]
+
     def __call__(self, tile: Array, out: Array) -> None:
-        products = math.prod(self._method.weights.shape) * self._method.setting.step
+        products = math.prod(self._method.weights.shape) * self._method.step
         most = _STAMPED_PRODUCTS * tile.size // (products + _PRODUCTS_TO_START_A_STAMP)
         layers = _Layers(tile, most + 1)
         if not math.isfinite(layers.peak):
@@ -92,51 +101,20 @@ class Guarded:
         if weights.count < math.prod(weights.shape) or not whole:
             return _count(self._support, marked, out_shape) > 0
         reached = np.empty(out_shape, np.uint8)
-        marks = marked.astype(np.uint8, order="C")
-        reduce_box(marks, reached, self._method.setting.step, greatest=True)
+        self._any.apply(marked.astype(np.uint8, order="C"), reached)
         return reached.view(bool)
 
     def _lift_outliers(self, layers: _Layers) -> None:
         """Lift the loudest band of sizes for as long as it has few samples, or stands apart."""
-        size, headroom = layers.rest.size, _HEADROOM[layers.rest.dtype]
-        few = max(6, min(size // 4, 64), size // 256)
-        while layers.peak and not self._is_plainly_even(layers, few):
-            upper = layers.peak / headroom
-            loud, audible, _ = counts = count_levels(layers.rest, upper, upper / headroom)
-            if loud > few and not self._has_gap(layers, counts):
+        few, headroom = most_outliers(layers.rest.size), _HEADROOM[layers.rest.dtype]
+        while layers.peak:
+            taps, upper = self._method.structure.taps, layers.peak / headroom
+            loud, audible = outliers(layers.rest, layers.peak, few, self._size[-2:], headroom, taps)
+            if not loud:
                 return
             two_bands = audible <= min(few, len(layers.places) - layers.listed)
             layers.lift_above(upper / headroom if two_bands else upper)
             few -= audible if two_bands else loud if loud <= few else 0
-
-    def _is_plainly_even(self, layers: _Layers, few: int) -> bool:
-        """Clear most tiles by a sample of their rows, or of stretches, that every window meets."""
-        tile, (*_, height, width) = layers.rest, self._size
-        if height == 1:
-            stretches, height = tile.shape[-1] // _STRETCH, width // _STRETCH
-            tile = tile[..., : stretches * _STRETCH].reshape(*tile.shape[:-1], stretches, _STRETCH)
-        apart, headroom = min(height, _SAMPLED_ROWS), _HEADROOM[tile.dtype]
-        if apart < 2 or layers.peak > _NO_DATA:
-            return False
-        upper = layers.peak / headroom
-        loud, audible, nonzero = count_levels(tile[..., ::apart, :], upper, upper / headroom)
-        quiet = nonzero - audible
-        return loud > few and (not quiet or audible - loud > 8 * quiet + 256)
-
-    def _has_gap(self, layers: _Layers, counts: tuple[int, int, int]) -> bool:
-        """Tell whether many samples are outliers too, as in a region of no data."""
-        tile, headroom = layers.rest, _HEADROOM[layers.rest.dtype]
-        for band in range(2, _GAP_BANDS + 2):
-            above, audible, nonzero = counts
-            within = audible - above
-            quiet = (tile.size if layers.peak > _NO_DATA else nonzero) - audible
-            if 2 * quiet < self._method.weights.count or within > 4 * quiet + 256:
-                return False  # the sizes just tail off
-            if 8 * within <= min(above, quiet):
-                return True
-            upper = layers.peak / headroom**band
-            counts = count_levels(tile, upper, upper / headroom)
-        return False
 
     def _correlate(self, tile: Array, out: Array, low: float, high: float) -> None:
         weights, (peak, exponent) = self._method.weights, math.frexp(max(-low, high))
@@ -178,39 +156,42 @@ class Guarded:
         balance = _count(self._signs, np.where(infinite, np.sign(tile), 0), out_shape)
         return met > 0, np.where(np.abs(balance) == met, np.copysign(np.inf, balance), np.nan)
 
-    @functools.cached_property
+    @once
     def _is_mean(self) -> bool:
-        return self._method.weights.is_mean(self._method.dtype)
+        return self._method.structure.is_mean(self._method.dtype)
 
-    @functools.cached_property
+    @once
     def _size(self) -> Shape:
-        *leading, columns = self._method.weights.shape
-        return (*leading, (columns - 1) * self._method.setting.step + 1)
+        *leading, columns = self._method.size
+        return (*leading, (columns - 1) * self._method.step + 1)
 
-    @functools.cached_property
+    @once
     def _stamp(self) -> Array:
         """The weights as `stamp` wants them."""
-        rows = dilate(self._method.weights.dense, self._method.setting.step)[..., ::-1]
+        rows = dilate(self._method.weights.dense, self._method.step)[..., ::-1]
         return np.pad(
             rows.astype(float, order="C"), [(0, 0)] * (rows.ndim - 1) + [(_SPARE_COLUMNS,) * 2]
         )
 
-    @functools.cached_property
-    def _support(self) -> Method:
+    @once
+    def _any(self) -> ByChords:
+        return ByChords(RankProblem.for_marks(self._method.problem, None, self._method.step))
+
+    @once
+    def _support(self) -> Correlation:
         return self._counter(self._method.weights.dense != 0)
 
-    @functools.cached_property
-    def _signs(self) -> Method:
+    @once
+    def _signs(self) -> Correlation:
         return self._counter(np.sign(self._method.weights.dense))
 
-    def _counter(self, weights: Array) -> Method:
+    def _counter(self, weights: Array) -> Correlation:
         dtype = FLOAT32 if self._method.weights.count <= 2**15 else FLOAT64
         kind = type(self._method) if isinstance(self._method, Fft) else Fft
-        setting = self._method.setting._replace(dtype=dtype, zero_border=False)
-        return kind(Weights(weights.astype(float)), setting)
+        return self._method.for_other(Weights(weights.astype(float)), kind, dtype)
 
 
-def _count(counter: Method, marks: Array, out_shape: Shape) -> Array:
+def _count(counter: Correlation, marks: Array, out_shape: Shape) -> Array:
     counts = np.empty(out_shape, counter.dtype)
-    counter(np.ascontiguousarray(marks, counter.dtype), counts)
+    counter.apply(np.ascontiguousarray(marks, counter.dtype), counts)
     return np.rint(counts, out=counts)

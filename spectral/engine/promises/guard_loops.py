@@ -1,11 +1,17 @@
-"""The loops that lift outliers from a tile, and add each one's copy of the kernel back."""
+"""The loops that find the outliers of a tile, lift them out, and add their part back."""
 
-from spectral.native.compiler import Compiled, inline
+import math
+from typing import Any
+
+from spectral.native.compiler import Compiled, inline, outline
+from spectral.native.magnitudes import extremes_of
 from spectral.native.simd import (
     View,
+    absolute,
     all_within,
     as_wide,
     axis_count,
+    count_above,
     extent,
     lane,
     lanes,
@@ -19,6 +25,110 @@ from spectral.native.simd import (
     where_nonzero,
     zeros,
 )
+
+_NO_DATA = 2.0**24  # samples this large drown even exact zeros
+_GAP_BANDS = 5
+_SAMPLED_ROWS, _STRETCH = 8, 32  # one row in so many; a lone row is cut into stretches
+
+
+@inline
+def _count_levels(
+    tile: View, upper: float, lower: float, rows_apart: int, stretches_apart: int
+) -> tuple[int, int, int]:
+    """Count the samples whose magnitude is above `upper`, above `lower`, and above zero."""
+    like = zeros(tile, 1)
+    above_upper = above_lower = above_zero = 0
+    columns = extent(tile, -1)
+    whole = columns - columns % _STRETCH
+    for plane in range(plane_count(tile)):
+        for y in range(0, extent(tile, -2), rows_apart):
+            at = plane_start(tile, plane, tile) + y * pitch(tile, -2)
+            for start in range(at, at + whole, _STRETCH * stretches_apart):
+                for x in range(0, _STRETCH, lanes(like)):
+                    sizes = absolute(load(tile, start + x, like))
+                    above_upper += count_above(sizes, upper)
+                    above_lower += count_above(sizes, lower)
+                    above_zero += count_above(sizes, 0)
+            for x in range(whole, columns):
+                size = abs(tile[at + x])
+                above_upper += size > upper
+                above_lower += size > lower
+                above_zero += size > 0
+    return above_upper, above_lower, above_zero
+
+
+@inline
+def _is_plainly_even(tile: View, peak: float, few: int, size: Any, headroom: float) -> bool:
+    """Clear most tiles by a sample of their rows, or of stretches, that every window meets."""
+    height, width = size
+    apart, upper = min(height if height > 1 else width // _STRETCH, _SAMPLED_ROWS), peak / headroom
+    if peak > _NO_DATA:
+        return False
+    steps = (apart, 1) if height > 1 else (1, max(apart, 1))
+    loud, audible, nonzero = _count_levels(tile, upper, upper / headroom, steps[0], steps[1])
+    quiet = nonzero - audible
+    return loud > few and (not quiet or audible - loud > 8 * quiet + 256)
+
+
+@outline
+def _outliers(tile: View, peak: float, few: int, size: Any, headroom: float, taps: int) -> Any:
+    if _is_plainly_even(tile, peak, few, size, headroom):
+        return 0, 0
+    samples = plane_count(tile) * extent(tile, -2) * extent(tile, -1)
+    upper, found = peak, (0, 0)
+    for band in range(_GAP_BANDS):
+        upper /= headroom
+        above, audible, nonzero = _count_levels(tile, upper, upper / headroom, 1, 1)
+        found = found if band else (above, audible)
+        within, quiet = audible - above, (samples if peak > _NO_DATA else nonzero) - audible
+        if found[0] <= few:
+            return found
+        if 2 * quiet < taps or within > 4 * quiet + 256:
+            break  # the sizes just tail off
+        if 8 * within <= min(above, quiet):
+            return found
+    return 0, 0
+
+
+@Compiled
+def outliers(
+    tile: View, peak: float, few: int, size: Any, headroom: float, taps: int
+) -> tuple[int, int]:
+    """Count the samples in the loudest band of sizes, and in the loudest two.
+
+    Both are 0 unless the loudest has few, or stands apart as a region of no data does.
+    """
+    return _outliers(tile, peak, few, size, headroom, taps)
+
+
+@inline
+def _few(samples: int) -> int:
+    return max(6, min(samples // 4, 64), samples // 256)
+
+
+@Compiled
+def most_outliers(samples: int) -> int:
+    """Return how many of a tile's samples are few, however they are spread in size."""
+    return _few(samples)
+
+
+@Compiled
+def has_outliers(
+    tile: View, out: View, size: Any, headroom: float, safe: float, kernel: Any, limits: View
+) -> bool:
+    """A stage that flags a tile with outliers, or one that is not within a factor `safe` of 1.
+
+    It sets the `limits` of the results. `kernel` says whether no weight is negative, whether they
+    make a mean, and how many there are.
+    """
+    is_nonnegative, is_mean, taps = kernel
+    low, high = extremes_of(tile)
+    peak, samples = max(-low, high), plane_count(tile) * extent(tile, -2) * extent(tile, -1)
+    limits[0] = 0.0 if low == 0 and is_nonnegative else -math.inf
+    limits[1] = high if is_mean else math.inf
+    if not 1 / safe < peak < safe:
+        return True
+    return _outliers(tile, peak, _few(samples), size, headroom, taps)[0] > 0
 
 
 @Compiled

@@ -4,21 +4,21 @@ Both sums come from the same method. One that is not local has an error in propo
 weights, so the less weight is left, the more precision it needs.
 """
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
 
 from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.drivers.windows.layout import own_samples
+from spectral.engine.methods.correlation import Correlation
 from spectral.engine.methods.direct import Direct
-from spectral.engine.methods.method import Method
-from spectral.engine.problem import Problem
+from spectral.engine.problem import LinearProblem
 from spectral.engine.promises.guard import Guarded
 from spectral.engine.promises.omitting_loops import WIDE, Taps, mean_in_one_pass, rescale, split
 from spectral.native.machine import VECTOR_BYTES
 from spectral.system import scratch
 from spectral.system.arrays import Array
+from spectral.system.memory import once
 
 # For a method's precision and the result's: with less than this share of the weights left,
 # rounding from afar would show.
@@ -27,7 +27,7 @@ _MOSTLY_GAPS = 0.4  # of a tile; past this, some window is all but sure to be we
 _SHORT_TAPS = 64  # in both factors; past this, the method's own loops win back their extra passes
 
 
-def only_skips_nans(problem: Problem) -> bool:
+def only_skips_nans(problem: LinearProblem) -> bool:
     """Tell whether all that is left out is NaNs among real floats, which compiled loops can do."""
     plain = not (problem.masked or problem.window.uses("shrink"))
     return plain and problem.omit_nan and problem.source_dtype.kind == "f"
@@ -37,7 +37,7 @@ class Omitting:
     """A method, with `correlate` for its sums of samples, on tiles that have gaps."""
 
     def __init__(
-        self, problem: Problem, method: Method, correlate: Callable[[Array, Array], None]
+        self, problem: LinearProblem, method: Correlation, correlate: Callable[[Array, Array], None]
     ) -> None:
         self._problem, self._method, self._correlate = problem, method, correlate
         weights = method.weights
@@ -49,8 +49,8 @@ class Omitting:
             )
 
     def skip_nans(self, tile: Array, out: Array, keeps_gaps: bool) -> bool:
-        """As for `TileFilter`."""
-        method, layout = self._method, self._method.setting.layout
+        """As for `Method`."""
+        method, layout = self._method, self._method.layout
         centre = layout.merged(layout.centre)
         if self._short_factors and out.shape[-1] * out.itemsize >= WIDE * VECTOR_BYTES:
             own = centre[-2] * tile.strides[-2] // tile.itemsize + centre[-1] if keeps_gaps else -1
@@ -66,7 +66,7 @@ class Omitting:
             return False
         sums, used = scratch.borrow("sums", (2, *out.shape), tile.dtype)
         self._correlate(samples, sums)
-        method(present, used)
+        method.apply(present, used)
         if keeps_gaps:
             wanted = own_samples(present, out, centre)
         else:
@@ -75,7 +75,7 @@ class Omitting:
 
     def __call__(self, tile: Array, missing: Array, out: Array) -> Array:
         """Filter a tile without its `missing` samples. Return where no sample was left."""
-        method, parts, whole = self._method, self._method.setting.parts, self._problem.whole
+        method, parts, whole = self._method, self._method.parts, self._problem.whole
         if method.dtype == FLOAT32 and not method.local:
             empty = self._finer(tile.astype(FLOAT64), missing, result := np.empty(out.shape))
             with np.errstate(over="ignore"):
@@ -85,7 +85,7 @@ class Omitting:
         present = np.repeat(~missing, parts, axis=-1).astype(method.dtype)
         out, used = out.view(method.dtype), np.empty(out.view(method.dtype).shape, method.dtype)
         self._correlate(samples, out)
-        method(present, used)
+        method.apply(present, used)
         if whole and not method.local and method.exact_up_to() >= 1:
             np.rint(out, out=out)
             np.rint(used, out=used)
@@ -117,13 +117,13 @@ class Omitting:
             inputs = tuple(
                 slice(cut.start, cut.stop + far) for cut, far in zip(box, reaches, strict=True)
             )
-            self._direct(samples[inputs], out[box])
-            self._direct(present[inputs], used[box])
+            self._direct.apply(samples[inputs], out[box])
+            self._direct.apply(present[inputs], used[box])
 
-    @functools.cached_property
+    @once
     def _short_factors(self) -> list[Taps] | None:
         """The column and the row of a kernel that is their product, if they are short."""
-        weights, steps = self._method.weights, (1, self._method.setting.step)
+        weights, steps = self._method.weights, (1, self._method.step)
         if weights.factors is None or not weights.count or max(weights.shape[:-2], default=1) > 1:
             return None
         if sum(weights.shape[-2:]) > _SHORT_TAPS:
@@ -133,13 +133,11 @@ class Omitting:
             for line, step in zip(weights.factors[-2:], steps, strict=True)
         ]
 
-    @functools.cached_property
+    @once
     def _finer(self) -> "Omitting":
-        method = type(self._method)(
-            self._method.weights, self._method.setting._replace(dtype=FLOAT64)
-        )
+        method = self._method.for_other(self._method.weights, type(self._method), FLOAT64)
         return Omitting(self._problem, method, Guarded(method))
 
-    @functools.cached_property
-    def _direct(self) -> Method:
-        return Direct(self._method.weights, self._method.setting._replace(dtype=self._method.dtype))
+    @once
+    def _direct(self) -> Correlation:
+        return self._method.for_other(self._method.weights, Direct, self._method.dtype)

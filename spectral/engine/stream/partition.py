@@ -7,12 +7,11 @@ reach, with no need to look for outliers. Parts therefore grow towards the middl
 and its two ends are summed directly.
 """
 
-import functools
 import itertools
 import math
 from typing import NamedTuple
 
-from spectral.engine.costs import Costs, Work
+from spectral.drivers.windows.costs import Costs, current
 from spectral.native.machine import VECTOR_BYTES
 from spectral.system.arrays import DType
 
@@ -38,8 +37,7 @@ class Partition(NamedTuple):
     levels: tuple[Level, ...]
 
 
-@functools.lru_cache(16)
-def cheapest(taps: int, channels: int, dtype: DType, costs: Costs) -> Partition:
+def cheapest(taps: int, channels: int, dtype: DType) -> Partition:
     """Return the partition that costs the least for each frame."""
     longest = min(max(_LONGEST, 2 * taps // _MOST_PARTS), taps // 3)
     lengths = [2**n for n in range(_SHORTEST.bit_length() - 1, longest.bit_length())]
@@ -50,7 +48,7 @@ def cheapest(taps: int, channels: int, dtype: DType, costs: Costs) -> Partition:
         if ladder[0] <= _MOST_DIRECT and ladder[-1] * _MOST_PARTS >= taps
     )
     choices = [*ladders, ()] if taps <= 3 * _MOST_DIRECT else list(ladders)
-    best = min(choices, key=lambda ladder: costs.seconds(_work(taps, ladder, channels, dtype)))
+    best = min(choices, key=lambda ladder: _price(taps, ladder, channels, dtype, current()))
     levels = (
         Level(length, (*early, *late))
         for length, (early, late) in zip(best, _lags(taps, best), strict=True)
@@ -72,15 +70,16 @@ def _lags(taps: int, ladder: tuple[int, ...]) -> list[tuple[range, range]]:
     return found
 
 
-def _work(taps: int, ladder: tuple[int, ...], channels: int, dtype: DType) -> Work:
-    """Count the work of one frame."""
+def _price(taps: int, ladder: tuple[int, ...], channels: int, dtype: DType, costs: Costs) -> float:
+    """Estimate the nanoseconds for one frame."""
     head, tail = _ends(taps, ladder)
     frame_bytes = channels * dtype.itemsize
     parts = sum(len(early) + len(late) for early, late in _lags(taps, ladder))
-    return Work(
-        lone_tap=(head + taps - tail) * frame_bytes / (4 * VECTOR_BYTES),
-        step=sum(_STEPS_OF_A_LEVEL / length for length in ladder),
-        fftw_byte=2 * frame_bytes * len(ladder),
-        fftw_pass=2 * frame_bytes * sum(map(math.log2, ladder)),
-        cache_byte=8 * frame_bytes * parts,  # two complex factors, and a sum read and written
+    vectors = (head + taps - tail) * frame_bytes / VECTOR_BYTES
+    transforms = costs["fftw_byte"] * len(ladder) + costs["fftw_pass"] * sum(map(math.log2, ladder))
+    products = costs["cache_byte"] * 8 * parts  # two complex factors, and a sum read and written
+    return (
+        (costs["product"] + costs["lone_load"]) * vectors
+        + costs["step"] * sum(_STEPS_OF_A_LEVEL / length for length in ladder)
+        + (2 * transforms + products) * frame_bytes
     )

@@ -3,7 +3,6 @@
 import numpy as np
 
 from spectral.core import dtypes
-from spectral.engine import costs
 from spectral.engine.stream import loops, partition
 from spectral.engine.stream.levels import LevelFilter
 from spectral.system.arrays import Array, DType
@@ -25,7 +24,7 @@ class Running:
         weights, self._reach = weights[:, self._delay : stop], stop
         taps = weights.shape[1]
 
-        head, tail, levels = partition.cheapest(taps, channels, dtype, costs.current())
+        head, tail, levels = partition.cheapest(taps, channels, dtype)
         self.levels, self.direct_taps = levels, head + taps - tail
         self._tick = levels[0].length if levels else _DIRECT_TICK
         longest = levels[-1].length if levels else _DIRECT_TICK

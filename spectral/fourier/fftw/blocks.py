@@ -35,7 +35,7 @@ class FftwCorrelator:
             arrays.along(work, axis, workers=workers)
             work = np.moveaxis(work, axis, -1)
         # For a polynomial with real weights on the unit circle, the conjugate reverses them.
-        self._gains = np.conjugate(work, order="C")
+        self.gains = np.conjugate(work, order="C")
 
     def __call__(self, tile: Array, out: Array, limits: Limits) -> None:
         """Fill `out` with the weighted sums that start at each of its places in `tile`."""
@@ -55,9 +55,9 @@ class FftwCorrelator:
         hop = self._blocks.hops[-1]
         rows, work = self._enter(tile, -(-out.shape[-1] // hop))
         if self._down:
-            arrays.along(work, self._down[0], gains=self._gains, workers=self._workers)
+            arrays.along(work, self._down[0], gains=self.gains, workers=self._workers)
         else:
-            arrays.multiply(work, self._gains)
+            arrays.multiply(work, self.gains)
         kept = work
         for done, axis in itertools.pairwise(self._down):
             kept = kept.swapaxes(done, 0)[: out.shape[done - 1]].swapaxes(done, 0)

@@ -16,6 +16,7 @@ from spectral.fourier.lanes.strips import (
 from spectral.native.compiler import Verbatim, inline
 from spectral.native.simd import (
     View,
+    axis_count,
     byte_address,
     extent,
     lanes,
@@ -38,14 +39,19 @@ rows, and how many fewer columns each row has than the last, if it is a line fol
 
 
 @inline
+def _depth(array: View) -> int:
+    return extent(array, 0) if axis_count(array) > 2 else 1
+
+
+@inline
 def _patch(array: View, corner: Any, most: Any, folded_width: int) -> Patch:
     z, y, x = corner
-    at = z * pitch(array, 0) + y * pitch(array, 1) + x
-    planes, rows = min(extent(array, 0) - z, most[0]), min(extent(array, 1) - y, most[1])
-    columns = min(extent(array, 2) - x, most[2])
+    at = z * pitch(array, 0) + y * pitch(array, -2) + x
+    planes, rows = min(_depth(array) - z, most[0]), min(extent(array, -2) - y, most[1])
+    columns = min(extent(array, -1) - x, most[2])
     if folded_width:
         return at, planes, columns, columns, 0, folded_width, folded_width
-    return at, planes, rows, columns, pitch(array, 0), pitch(array, 1), 0
+    return at, planes, rows, columns, pitch(array, 0), pitch(array, -2), 0
 
 
 @inline
@@ -114,20 +120,21 @@ def _multiply(line: View, at: int, spectrum: View, gains: int, learning: bool) -
 def correlate_blocks(
     tile: View, out: View, work: View, line: View, spectrum: View,
     down: Schedule, last: Schedule, twists: View,
-    sides: Any, hops: Any, limits: Any, phases: Any, share: Any,
+    sides: Any, hops: Any, bounds: View, phases: Any, share: Any,
 ) -> None:  # fmt: skip
-    """Take each block of a 3-D tile through a range of `phases`, or one share of each phase.
+    """Take each block of a 2-D or 3-D tile through a range of `phases`, or one share of each phase.
 
-    Blocks read `sides` of the tile, and yield `hops` of `out`, held within `limits`. Given no
+    Blocks read `sides` of the tile, and yield `hops` of `out`, held within `bounds`. Given no
     columns of `out`, it stores the conjugate spectrum of the tile instead. The `last` transform
     runs across the rows, in `line`. If that is empty, it runs down the strips where they lie.
     """
     side, strips, apart = lanes(zeros(work, 1)), extent(work, 0), pitch(work, 0)
     points, square = extent(work, 1) * extent(work, 2), 2 * side * side
+    limits = bounds[0], bounds[1]
     turned = strips if extent(line, 0) else 0
     folded_width = strips * side if extent(twists, 0) else 0
-    counts = -(-extent(out, 1) // hops[1]), max(-(-extent(out, 2) // hops[2]), 1)
-    for block in range(-(-extent(out, 0) // hops[0]) * counts[0] * counts[1]):
+    counts = -(-extent(out, -2) // hops[1]), max(-(-extent(out, -1) // hops[2]), 1)
+    for block in range(-(-_depth(out) // hops[0]) * counts[0] * counts[1]):
         above, x = block // counts[1], block % counts[1]
         corner = above // counts[0] * hops[0], above % counts[0] * hops[1], x * hops[2]
         inputs = _patch(tile, corner, sides, folded_width)

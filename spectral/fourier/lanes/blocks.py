@@ -4,8 +4,8 @@ The upper half of a block's rows are the real parts, and the lower half the imag
 modulo ``y**half - 1j`` that is the whole block modulo ``y**rows + 1``, so a real block costs half
 a complex one, with nothing to untangle. What wraps round changes sign, and is thrown away anyway.
 
-Columns are transformed where they lie. Then a vector's worth of rows at a time is turned into the
-lanes, transformed, multiplied, and brought back while it is in the cache. A long line is folded
+Columns are transformed where they lie. Then a vector's worth of rows at a time is transposed into
+the lanes, transformed, multiplied, and brought back while it is in the cache. A long line is folded
 into rows first, which leaves each transformed row modulo its own constant: a *twist* undoes that.
 """
 
@@ -25,53 +25,63 @@ _SHARES_PER_THREAD = 4
 
 
 class LaneCorrelator:
-    """Weights that extend along no axis but the last three, with their spectrum.
+    """For weights of a `size` that extends along no axis but the last three.
 
     The last side of the blocks, or their folded width, is a multiple of the lanes. The count of
     their rows is a multiple of twice that.
     """
 
-    def __init__(self, weights: Array, blocks: Blocks, dtype: DType, workers: int) -> None:
+    def __init__(self, size: Shape, blocks: Blocks, dtype: DType, workers: int) -> None:
         self._dtype, self._workers = dtype, workers
-        self._sides, self._hops, size = (
-            (1, *shape)[-3:] for shape in (blocks.sides, blocks.hops, weights.shape)
-        )
+        sides, self._hops, self._size = ((1, *shape)[-3:] for shape in (*blocks[:2], size))
         lanes, width = schedules.lane_count(dtype), blocks.folded_width
-        planes, rows, columns = (1, self._sides[2] // width, width) if width else self._sides
+        planes, rows, columns = (1, sides[2] // width, width) if width else sides
         half = rows // 2
-        self._shape = (columns // lanes, planes, half, 2 * lanes)
+        self.work_shape = (columns // lanes, planes, half, 2 * lanes)
         # An axis that the weights do not extend along needs no transform.
-        down = (planes, half) if width or size[:2] != (1, 1) else ()
-        across = (columns,) if size[2] > 1 else ()
+        self._down = down = (planes, half) if width or self._size[:2] != (1, 1) else ()
+        self._across = across = (columns,) if self._size[2] > 1 else ()
         passes = schedules.schedule(down, dtype, _RIGHT_ANGLE), schedules.schedule(across, dtype)
-        self._tables = *(passes if across else passes[::-1]), _twists(half, width, dtype)
-        self._line_size = 2 * lanes * columns if across else 0
-        lines, points = (planes * half // lanes, columns) if across else (1, planes * half)
-        self._spectrum = scratch.aligned((lines, 2 * lanes * points), dtype)
-        scale = 1 / math.prod(down + across)
-        block = np.multiply(weights.reshape(size), scale, out=np.empty(size, dtype))
-        block = block if down else block.repeat(half, 1)
-        block = block if across else block.repeat(lanes, 2)
-        self._run(block, np.empty((1, 1, 0), dtype), (0.0, 0.0), MULTIPLY)
+        self.tables = (
+            *(passes if across else passes[::-1]),
+            _twists(half, width, dtype),
+            sides,
+            self._hops,
+        )
+        self.line_size = 2 * lanes * columns if across else 0
 
-    def __call__(self, tile: Array, out: Array, limits: Limits) -> None:
+    def spectrum_of(self, weights: Array) -> Array:
+        """Return what the spectra of blocks are multiplied by."""
+        strips, planes, half, point = self.work_shape
+        lanes, dtype = point // 2, self._dtype
+        lines, points = (
+            (planes * half // lanes, strips * lanes) if self._across else (1, planes * half)
+        )
+        spectrum = scratch.aligned((lines, point * points), dtype)
+        scale = 1 / math.prod(self._down + self._across)
+        block = np.multiply(weights.reshape(self._size), scale, out=np.empty(self._size, dtype))
+        block = block if self._down else block.repeat(half, 1)
+        block = block if self._across else block.repeat(lanes, 2)
+        self._run(block, np.empty((1, 1, 0), dtype), spectrum, (0.0, 0.0), MULTIPLY)
+        return spectrum
+
+    def __call__(self, tile: Array, out: Array, spectrum: Array, limits: Limits) -> None:
         """Fill `out` with the weighted sums that start at each of its places in `tile`."""
-        if tile.ndim == 2:
-            self._run(tile[None], out[None], limits, LEAVE)
-            return
-        for volume in np.ndindex(out.shape[:-3]):
-            self._run(tile[volume], out[volume], limits, LEAVE)
+        for volume in np.ndindex(out.shape[:-3]) if out.ndim > 3 else [...]:
+            self._run(tile[volume], out[volume], spectrum, limits, LEAVE)
 
-    def _run(self, tile: Array, out: Array, limits: Limits, last_phase: int) -> None:
-        strips, *strip = self._shape
-        work = scratch.borrow("block", (strips, math.prod(strip)), self._dtype).reshape(self._shape)
+    def _run(
+        self, tile: Array, out: Array, spectrum: Array, limits: Limits, last_phase: int
+    ) -> None:
+        strips, *strip = self.work_shape
+        work = scratch.borrow("block", (strips, math.prod(strip)), self._dtype)
+        work, bounds = work.reshape(self.work_shape), np.array(limits)
 
         def run(phases: Shape, share: Shape) -> None:
-            line = scratch.borrow("line", (self._line_size,), self._dtype)
-            geometry = self._sides, self._hops, limits, phases, share
-            correlate_blocks(tile, out, work, line, self._spectrum, *self._tables, *geometry)
+            line = scratch.borrow("line", (self.line_size,), self._dtype)
+            correlate_blocks(tile, out, work, line, spectrum, *self.tables, bounds, phases, share)
 
-        if self._workers == 1 or any(map(int.__gt__, out.shape, self._hops)):
+        if self._workers == 1 or any(map(int.__gt__, out.shape[::-1], self._hops[::-1])):
             run((ENTER, last_phase + 1), (0, 1))
             return
         count = _SHARES_PER_THREAD * self._workers

@@ -1,6 +1,5 @@
 """Writing a table: as its source was written, if it had one with this extension."""
 
-import functools
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +13,7 @@ from spectral.io._tables.text import COMMENT
 from spectral.labelled.placement import placement_of
 from spectral.labelled.record import Record
 from spectral.system.arrays import Array
+from spectral.system.memory import once
 
 _BLOCK_ROWS = 2**14
 _PLAIN: dict[str, Any] = {
@@ -168,7 +168,7 @@ class _Output:
         ):
             self.kept.discard("notes")
 
-    @functools.cached_property
+    @once
     def _gap(self) -> str:
         """Spell a gap as the source did, unless its row or column would be taken for a margin."""
         gaps = np.asarray(self.gaps)

@@ -5,6 +5,14 @@
 Only a process that compiles imports Numba.
 """
 
-from spectral.native.compiler.loops import Compiled, Network, Networks, Verbatim, inline, outline
+from spectral.native.compiler.loops import (
+    Compiled,
+    Network,
+    Networks,
+    Verbatim,
+    element_name,
+    inline,
+    outline,
+)
 
-__all__ = ["Compiled", "Network", "Networks", "Verbatim", "inline", "outline"]
+__all__ = ["Compiled", "Network", "Networks", "Verbatim", "element_name", "inline", "outline"]

@@ -30,14 +30,14 @@ def symbol(name: str, number: int) -> str:
 
 
 def optimised_object(modules: Sequence[str], name: str, reshape_loops: bool) -> bytes:
-    """Link and optimise modules into an object that has one function to offer."""
+    """Link and optimise modules into an object. It offers only the functions of its `name`."""
     target = _target_machine(speed=3)
     with llvm.parse_assembly(modules[0]) as module:
         module.triple, module.data_layout = machine.TRIPLE, str(target.target_data)
         for text in modules[1:]:
             module.link_in(llvm.parse_assembly(text))
         for value in *module.functions, *module.global_variables:
-            if not value.is_declaration and value.name != symbol(name, 0):
+            if not value.is_declaration and not value.name.startswith(name):
                 value.linkage = "internal"
         for function in module.functions:
             if INLINED in function.name:

@@ -8,6 +8,8 @@ from llvmlite import ir
 
 FLAG, BYTE, INT, WORD = map(ir.IntType, (1, 8, 32, 64))
 POINTER, VOID = BYTE.as_pointer(), ir.VoidType()
+STAGE = ir.FunctionType(FLAG, [WORD.as_pointer(), WORD, WORD.as_pointer(), WORD, WORD])
+"""The type of a stage's entry: see `run_stage`."""
 ROUTINE = ir.FunctionType(FLAG, [WORD.as_pointer(), WORD])
 """The type of a network's routine: see `run_routine`."""
 

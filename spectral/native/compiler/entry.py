@@ -1,18 +1,29 @@
-"""The function by which Python calls a loop, written as LLVM.
+"""The functions by which Python and other loops call a loop, written as LLVM.
 
-It follows CPython's ``METH_FASTCALL`` convention, and calls only the stable ABI. Its ``self`` is a
+Python's follows the ``METH_FASTCALL`` convention, and calls only the stable ABI. Its ``self`` is a
 tuple: a function to fall back on, and then the exact type of each argument, followed by its dtype
 if it is an array. If the arguments match, it unpacks them and runs the loop without the GIL.
 """
 
 import itertools
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
 
-from spectral.native.compiler.emitting import BYTE, INT, POINTER, VOID, WORD, call
+from spectral.native.compiler.backend import symbol
+from spectral.native.compiler.emitting import (
+    BYTE,
+    FLAG,
+    INT,
+    POINTER,
+    STAGE,
+    VOID,
+    WORD,
+    call,
+    variable,
+)
 
 _DOUBLE = ir.DoubleType()
 _NUMBERS = {"bool": BYTE, "int": WORD, "float": _DOUBLE}
@@ -24,12 +35,50 @@ _LETTERS = ir.IntType(24)  # a dtype's kind, character code and byte order
 
 
 def to_llvm(name: str, loop_name: str, loop: Callable[..., Any], signature: tuple[Any, ...]) -> str:
-    """Return the module of the entry to a loop's C function."""
-    module = ir.Module()
+    """Return the module of the entries to a loop's C function."""
+    module, result = ir.Module(), _result_type(loop.__annotations__["return"])
     shape = ir.FunctionType(POINTER, [POINTER, POINTER.as_pointer(), WORD])
-    _Writer(ir.Function(module, shape, name)).write(loop_name, loop, signature)
+    _Writer(ir.Function(module, shape, symbol(name, 0))).write(loop_name, result, signature)
+    if result in (POINTER, BYTE) and loop.__code__.co_varnames[:2] == ("tile", "out"):
+        _write_stage(ir.Function(module, STAGE, symbol(name, 1)), loop_name, result, signature)
     _define_raising(module)
     return str(module)
+
+
+def _write_stage(function: Any, loop_name: str, result: Any, signature: tuple[Any, ...]) -> None:
+    """Emit the entry that reads the arguments from a table of words: see `run_stage`."""
+    table, first, work, tile, out = function.args
+    builder, places = ir.IRBuilder(function.append_basic_block()), itertools.count()
+
+    def described(words: Any, at: Any, base: Any) -> Any:
+        def field(offset: Any) -> Any:
+            return builder.gep(words, [builder.add(at, offset)])
+
+        start, ndim = builder.add(builder.load(field(WORD(0))), base), builder.load(field(WORD(1)))
+        axes = (builder.bitcast(field(n), POINTER) for n in (WORD(2), builder.add(ndim, WORD(2))))
+        parts = builder.inttoptr(start, POINTER), builder.trunc(ndim, INT), *axes
+        return _aggregate(builder, _VIEW, parts)
+
+    def argument(kind: Any) -> Any:
+        if isinstance(kind, tuple):
+            parts = [*map(argument, kind)]
+            return _aggregate(builder, _tuple_type([part.type for part in parts], kind), parts)
+        word = builder.load(builder.gep(table, [builder.add(first, WORD(next(places)))]))
+        if kind in _NUMBERS:
+            return (builder.trunc if kind == "bool" else builder.bitcast)(word, _NUMBERS[kind])
+        view = variable(builder, ir.Constant(_VIEW, None))
+        with builder.if_else(builder.trunc(word, FLAG)) as (buffer, array):
+            with buffer:
+                base = builder.ptrtoint(work, WORD)
+                builder.store(described(table, builder.lshr(word, WORD(1)), base), view)
+            with array:
+                fields = builder.inttoptr(builder.add(word, WORD(_HEADER)), _VIEW.as_pointer())
+                builder.store(builder.load(fields), view)
+        return builder.load(view)
+
+    views = (described(work, at, WORD(0)) for at in (tile, out))
+    returned = call(builder, loop_name, result, [*views, *map(argument, signature[2:])])
+    builder.ret(builder.trunc(returned, FLAG) if result == BYTE else FLAG(0))
 
 
 class _Writer:
@@ -39,7 +88,7 @@ class _Writer:
         self._mismatch = function.append_basic_block()
         self._places = itertools.count(1)
 
-    def write(self, loop_name: str, loop: Callable[..., Any], signature: tuple[Any, ...]) -> None:
+    def write(self, loop_name: str, result_type: Any, signature: tuple[Any, ...]) -> None:
         builder = self._builder
         with builder.goto_block(self._mismatch):
             passed = [self._item(self._own, 0), self._arguments, self._count, POINTER(None)]
@@ -53,7 +102,7 @@ class _Writer:
         with builder.if_then(builder.icmp_unsigned("!=", error, POINTER(None))):
             builder.ret(POINTER(None))
         thread = call(builder, "PyEval_SaveThread", POINTER, [])
-        result = call(builder, loop_name, _result_type(loop.__annotations__["return"]), values)
+        result = call(builder, loop_name, result_type, values)
         call(builder, "PyEval_RestoreThread", VOID, [thread])
         builder.ret(self._pack(result))
 
@@ -64,10 +113,7 @@ class _Writer:
         if isinstance(kind, tuple):
             self._require_equal(call(builder, "PyTuple_Size", WORD, [value]), WORD(len(kind)))
             parts = [self._unpack(self._item(value, n), each) for n, each in enumerate(kind)]
-            packed = ir.Constant(_tuple_type([part.type for part in parts], kind), None)
-            for place, part in enumerate(parts):
-                packed = builder.insert_value(packed, part, place)
-            return packed
+            return _aggregate(builder, _tuple_type([part.type for part in parts], kind), parts)
         if kind == "bool":
             return builder.trunc(call(builder, "PyObject_IsTrue", INT, [value]), BYTE)
         if kind == "int":
@@ -75,7 +121,8 @@ class _Writer:
         if kind == "float":
             return call(builder, "PyFloat_AsDouble", _DOUBLE, [value])
         dtypes = self._field(value, _ARRAY_DTYPE, POINTER), self._next_expected()
-        self._require_equal(*(self._field(each, _DTYPE_LETTERS, _LETTERS) for each in dtypes))
+        if kind != "any":
+            self._require_equal(*(self._field(each, _DTYPE_LETTERS, _LETTERS) for each in dtypes))
         return self._field(value, _HEADER, _VIEW)
 
     def _pack(self, result: Any) -> Any:
@@ -119,6 +166,13 @@ def _tuple_type(parts: list[Any], kinds: tuple[Any, ...]) -> Any:
     return (
         ir.ArrayType(parts[0], len(parts)) if len(set(kinds)) == 1 else ir.LiteralStructType(parts)
     )
+
+
+def _aggregate(builder: Any, kind: Any, parts: Sequence[Any]) -> Any:
+    packed = ir.Constant(kind, None)
+    for place, part in enumerate(parts):
+        packed = builder.insert_value(packed, part, place)
+    return packed
 
 
 def _text(builder: Any, name: str, text: str) -> Any:

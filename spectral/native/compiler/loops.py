@@ -1,15 +1,14 @@
 """The marks that turn a function into a compiled loop, a helper, or a design of networks."""
 
-import functools
-import threading
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spectral.native.compiler import backend, objects
-from spectral.native.compiler.names import Helper, Source
-from spectral.native.tapes import recordings
+from spectral.native.compiler.names import Compilable, Helper
+from spectral.native.simd import Bytes
 from spectral.system.arrays import DType
 
 
@@ -23,38 +22,45 @@ def outline(function: Callable[..., Any]) -> Any:
     return Helper(function, is_inlined=False)
 
 
-class Compiled(Source):
+class Compiled(Compilable):
     """A loop that runs without the GIL, compiled once for each combination of element types.
 
     It takes arrays, numbers and tuples of those. Each array arrives as a `View`, whatever its shape
     and strides. The annotation of the result must be None, bool, int, float or a tuple of the last
     two. `variant` tells apart the loops that one factory makes from different constants.
+
+    A loop that takes a tile and its result first, and returns None or a flag, can also be called
+    by other loops, as a *stage*.
     """
 
     is_verbatim = False
+    __call__: Any = property(operator.attrgetter("_entry"))  # spares each call a Python frame
 
     def __init__(self, function: Callable[..., Any], variant: str = "") -> None:
         super().__init__(function, variant)
         # The head of a chain. Each entry runs if the types are its own, or else calls the next.
         self._entry: Callable[..., Any] = self._specialise
 
-    def __call__(self, *arguments: Any) -> Any:
-        result = self._entry(*arguments)
-        if recordings and (calls := recordings.get(threading.get_ident())) is not None:
-            calls.append((self._entry, arguments, result))
-        return result
-
     def _specialise(self, *arguments: Any) -> Any:
-        (address,) = objects.addresses(self, _signature(arguments))
+        annotations = map(self.function.__annotations__.get, self.function.__code__.co_varnames)
+        signature = tuple(
+            "any" if annotation is Bytes else signature_of(value)
+            for value, annotation in zip(arguments, annotations, strict=False)
+        )
+        address = objects.addresses(self, signature)[0]
         entry = self._entry = backend.builtin(address, (self._entry, *_exact_types(arguments)))
         return entry(*arguments)
+
+    def stage_address(self, signature: tuple[Any, ...]) -> int:
+        """Return the address by which `run_stage` calls the loop."""
+        return objects.addresses(self, signature)[1]
 
     def compile(self, signature: tuple[Any, ...], name: str) -> bytes:
         from spectral.native.compiler import entry, translation
 
         loop, symbol = translation.to_llvm(self.function, signature)
-        wrapper = entry.to_llvm(backend.symbol(name, 0), symbol, self.function, signature)
-        return backend.optimised_object([wrapper, loop], name, not self.is_verbatim)
+        entries = entry.to_llvm(name, symbol, self.function, signature)
+        return backend.optimised_object([entries, loop], name, not self.is_verbatim)
 
 
 class Verbatim(Compiled):
@@ -66,13 +72,13 @@ class Verbatim(Compiled):
     is_verbatim = True
 
 
-def _signature(value: Any) -> Any:
+def signature_of(value: Any) -> Any:
     """Name the type of an argument: "f4" or the like for an array, and "int" for a number."""
     match value:
         case tuple():
-            return tuple(map(_signature, value))
+            return tuple(map(signature_of, value))
         case np.ndarray() if value.dtype.isnative:
-            return "u1" if value.dtype == bool else value.dtype.str[1:]
+            return element_name(value.dtype)
         case bool() | np.bool_():
             return "bool"
         case int() | np.integer():
@@ -80,6 +86,11 @@ def _signature(value: Any) -> Any:
         case float() | np.floating():
             return "float"
     raise TypeError(f"a loop takes native arrays, numbers and tuples, not {value!r}")
+
+
+def element_name(dtype: DType) -> str:
+    """Name the elements of an array as loops see them."""
+    return "u1" if dtype.kind == "b" else f"{dtype.kind}{dtype.itemsize}"
 
 
 def _exact_types(values: tuple[Any, ...]) -> Iterator[Any]:
@@ -102,19 +113,18 @@ class Network(NamedTuple):
     places: tuple[tuple[int, int], ...] = ()  # each input's row and offset, unless each is a row
 
 
-class Networks(Source):
+class Networks(Compilable):
     """A function that designs networks. It is called only when they have to be compiled."""
 
     function: Callable[..., Sequence[Network]]
 
-    @functools.cache  # noqa: B019 (designs live as long as their modules)
     def routines(self, dtype: DType, *arguments: Any, keyed: bool = False) -> tuple[int, ...]:
         """Return the address of a routine for each network, which `run_routine` runs.
 
         If `keyed`, the networks run in a row, and floats pass through them as integers.
         """
         plain = (each if isinstance(each, str | bytes) else int(each) for each in arguments)
-        return objects.addresses(self, (dtype.str[1:], bool(keyed), *plain))
+        return objects.addresses(self, (element_name(dtype), bool(keyed), *plain))
 
     def compile(self, signature: tuple[Any, ...], name: str) -> bytes:
         from spectral.native.compiler import comparators

@@ -15,7 +15,7 @@ from typing import Any
 
 from spectral.native import machine
 
-_sources: dict[tuple[str, str], "Source"] = {}
+_sources: dict[tuple[str, str], "Compilable"] = {}
 
 
 class Helper:
@@ -26,12 +26,13 @@ class Helper:
         _file_digest(function.__globals__)
 
 
-class Source:
+class Compilable:
     """What object files are made from. Another process finds it by its module and label."""
 
     def __init__(self, function: Callable[..., Any], variant: str = "") -> None:
         self.function, self.module = function, function.__module__
         self.label = "_".join(filter(None, [function.__name__, variant]))
+        self.loaded: dict[tuple[Any, ...], tuple[int, ...]] = {}  # addresses, by signature
         _sources[self.module, self.label] = self
         _file_digest(function.__globals__)
 
@@ -46,7 +47,7 @@ class Source:
         raise NotImplementedError
 
 
-def find(module: str, label: str) -> Source:
+def find(module: str, label: str) -> Compilable:
     """Return what importing a module defines under a label."""
     importlib.import_module(module)
     return _sources[module, label]
@@ -66,7 +67,7 @@ def used_globals(function: Any) -> dict[str, Any]:
 def _ingredients(value: Any, seen: set[int]) -> Iterator[str]:
     """Describe a value, and all the functions and constants that it leads to."""
     match value:
-        case Helper() | Source():
+        case Helper() | Compilable():
             yield from _ingredients(value.function, seen)
         case FunctionType() if id(value) not in seen:
             seen.add(id(value))

@@ -1,5 +1,6 @@
 """Finding machine code: in this process, the package or the cache, or else by compiling it."""
 
+import functools
 import os
 import threading
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 from spectral.native import machine
 from spectral.native.compiler import backend
-from spectral.native.compiler.names import Source, find
+from spectral.native.compiler.names import Compilable, find
 from spectral.system import cache, threads
 
 SHIPPED = Path(__file__).with_name("built")
@@ -16,10 +17,13 @@ SHIPPED = Path(__file__).with_name("built")
 _compiling = threading.Lock()
 
 
-def addresses(source: Source, signature: tuple[Any, ...]) -> tuple[int, ...]:
+def addresses(source: Compilable, signature: tuple[Any, ...]) -> tuple[int, ...]:
     """Return the address of each function that a source yields for some types."""
-    # Python raises Ctrl-C in the main thread alone, so elsewhere it leaves no step half done.
-    return threads.interruptibly(lambda: _load_or_compile(source, signature), daemon=True)
+    if signature not in source.loaded:
+        # Python raises Ctrl-C in the main thread alone, so elsewhere it leaves no step half done.
+        load = functools.partial(_load_or_compile, source, signature)
+        source.loaded[signature] = threads.interruptibly(load, daemon=True)
+    return source.loaded[signature]
 
 
 def entry(level: machine.Level, name: str) -> str:
@@ -45,7 +49,7 @@ def _load(name: str) -> tuple[int, ...]:
     return backend.load(code, name) if (code := _stored(name)) else ()
 
 
-def _load_or_compile(source: Source, signature: tuple[Any, ...]) -> tuple[int, ...]:
+def _load_or_compile(source: Compilable, signature: tuple[Any, ...]) -> tuple[int, ...]:
     if not machine.can_run(machine.LEVEL):
         raise RuntimeError(f"this processor lacks the instructions of {machine.LEVEL.name} loops")
     name = source.name(signature)

@@ -138,7 +138,7 @@ _on_demand = Compiler(machine.LEVEL)
 atexit.register(lambda: _on_demand.stop())
 
 
-def compile_on_demand(source: names.Source, signature: tuple[Any, ...], name: str) -> bytes:
+def compile_on_demand(source: names.Compilable, signature: tuple[Any, ...], name: str) -> bytes:
     """Return the object file that has this name. Only one thread may ask at a time."""
     for _ in range(2):
         try:

@@ -34,7 +34,7 @@ def to_llvm(loop: Callable[..., Any], signature: tuple[Any, ...]) -> tuple[str, 
 def _type(kind: Any) -> Any:
     if isinstance(kind, tuple):
         return types.Tuple([*map(_type, kind)])
-    return _NUMBERS.get(kind) or ViewType(numba.from_dtype(np.dtype(kind)))
+    return _NUMBERS.get(kind) or ViewType(numba.from_dtype(np.dtype(kind.replace("any", "u1"))))
 
 
 def _resolved(function: Any) -> FunctionType:

@@ -4,17 +4,24 @@ Defining them takes Numba, which only the compiler needs. So a name that is impo
 an `Operation` that stands for its definition, and the compiler looks that up in `_all.py`.
 """
 
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeAlias
 
 from spectral.native import machine
 
 View: TypeAlias = Any
 """Annotates an array argument of a compiled loop."""
+Bytes: TypeAlias = Annotated[Any, "bytes"]
+"""Annotates an array of any type, which the loop sees as a view of bytes."""
 Vector: TypeAlias = Any
 """Annotates a vector in a compiled loop."""
 
 RADICES = (8,) * (machine.REGISTERS >= 32) + (4, 2, 3, 5, 7)
 """Those of `forward_pass` and `backward_pass`. Eight points alone fill 16 registers."""
+LONGEST_RUN = 7
+"""The most weights that `add_run` takes at once."""
+SHUFFLED_STEPS = 4 * (machine.VECTOR_BYTES == 64)
+"""The longest step for which it takes four neighbours by two loads and two shuffles. That is
+quicker only where every unaligned load spans two cache lines."""
 PLACES = 64
 """How many places `in_box` and `in_disc` test at once."""
 

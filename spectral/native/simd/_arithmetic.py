@@ -10,7 +10,17 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from spectral.native.compiler.emitting import INT, POINTER, ROUTINE, call, lane_bits, prefetch_line
+from spectral.native.compiler.emitting import (
+    FLAG,
+    INT,
+    POINTER,
+    ROUTINE,
+    STAGE,
+    VOID,
+    call,
+    lane_bits,
+    prefetch_line,
+)
 from spectral.native.machine import VECTOR_BYTES
 from spectral.native.simd._vector import VectorType, as_vector, compare
 from spectral.native.simd._view import ViewType, address
@@ -151,6 +161,37 @@ def run_routine(_: Any, routine: Any, rows: ViewType, size: Any) -> Any:
         return builder.call(function, [builder.extract_value(values[1], 0), values[2]])
 
     return types.boolean(types.int64, rows, types.int64), emit
+
+
+@intrinsic
+def run_stage(_: Any, table: ViewType, at: Any, work: ViewType, tile: Any, out: Any) -> Any:
+    """Run the stage whose address is ``table[at]``, and return its flag.
+
+    `tile` and `out` are the places in `work` of two descriptors: an address, a count of axes, their
+    lengths and their strides. A word for each further argument follows the stage's address. For
+    an array that is its `id`, or else 1 plus twice the place in `table` of a descriptor, whose
+    address counts from the start of `work`.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words, buffers = (builder.extract_value(values[n], 0) for n in (0, 2))
+        address = builder.load(builder.gep(words, [values[1]]))
+        first = builder.add(values[1], values[1].type(1))
+        stage = builder.inttoptr(address, STAGE.as_pointer())
+        return builder.call(stage, [words, first, buffers, *values[3:]])
+
+    return types.boolean(table, types.int64, work, types.int64, types.int64), emit
+
+
+@intrinsic
+def copy_bytes(_: Any, target: Any, source: Any, count: Any) -> Any:
+    """Copy between two addresses."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        ends = (builder.inttoptr(each, POINTER) for each in values[:2])
+        call(builder, "llvm.memcpy.p0.p0.i64", VOID, [*ends, values[2], FLAG(0)])
+
+    return types.void(types.int64, types.int64, types.int64), emit
 
 
 @intrinsic
@@ -312,3 +353,4 @@ def _lanewise(name: str) -> Any:
 
 absolute = _lanewise("fabs")
 root = _lanewise("sqrt")
+nearest_whole = _lanewise("rint")

@@ -83,16 +83,3 @@ zip_low = _rearrangement(lambda n: _zip(n, n, high=False))
 zip_high = _rearrangement(lambda n: _zip(n, n, high=True))
 evens = _rearrangement(lambda n: range(0, 2 * n, 2))
 odds = _rearrangement(lambda n: range(1, 2 * n, 2))
-
-
-@intrinsic(prefer_literal=True)
-def between(_: Any, first: VectorType, last: VectorType, distance: Any, shift: Any) -> Any:
-    """Return the load at `shift` from those at 0 and `distance`. Both numbers are constants."""
-    count, start = first.lanes, shift.literal_value
-    overlap = count - distance.literal_value
-    picks = [i if i < count else i + overlap for i in range(start, start + count)]
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return shuffle(builder, values[0], values[1], picks)
-
-    return first(first, last, distance, shift), emit

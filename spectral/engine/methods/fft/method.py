@@ -1,90 +1,117 @@
 """The frequency-domain method: a tiling, and the transform that it chose."""
 
-import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from spectral.drivers.windows.layout import Layout
-from spectral.engine import costs
-from spectral.engine.costs import Work
-from spectral.engine.methods.fft.tiling import Extent, best_tiling
-from spectral.engine.methods.method import UNLIMITED, Method, Setting, require_dense
+from spectral.core.dtypes import FLOAT32
+from spectral.drivers.windows.costs import Costs
+from spectral.drivers.windows.stages import Buffer, Operand, Stage
+from spectral.engine.methods.correlation import UNLIMITED, Correlation
+from spectral.engine.methods.fft.tiling import KERNEL_SHARE, Extent, best_tiling
+from spectral.engine.problem import LinearProblem
+from spectral.engine.structure import Structure
 from spectral.fourier.fftw.blocks import FftwCorrelator
+from spectral.fourier.lanes.block_loops import ENTER, LEAVE, correlate_blocks
 from spectral.fourier.lanes.blocks import LaneCorrelator
 from spectral.fourier.lanes.schedules import lane_count
 from spectral.fourier.overlap_save import Limits
-from spectral.kernels.internal import Weights, dilate
-from spectral.system.arrays import Array, DType, Shape
+from spectral.kernels.internal import dilate
+from spectral.system.arrays import Array, DType
+from spectral.system.memory import once
 
 _SHARED_BYTES = 2**21  # a smaller block is over before other threads can join in
 
 
-class Fft(Method):
+class Fft(Correlation):
     """Multiply spectra, by whichever transform is the quicker."""
 
     name = "fft"
     local = False
     _may_use_lanes = True
 
-    def __init__(self, weights: Weights, setting: Setting) -> None:
-        super().__init__(weights, setting)
-        require_dense(weights)
-        layout, step = setting.layout, setting.step
-        self._zeros = tuple(span.constants() * setting.zero_border for span in layout.spans)
-        extents = [
-            Extent(outputs, size, 1, zeros)
-            for outputs, size, zeros in zip(layout.outputs, weights.shape, self._zeros, strict=True)
-        ]
-        outputs, size, _, zeros = extents.pop()
-        extents.append(Extent(outputs * step, (size - 1) * step + 1, step, zeros * step))
-        self._tiling = best_tiling(tuple(extents), self.dtype, self._may_use_lanes, costs.current())
-        self.transform = self._tiling.transform
-        if math.prod(self._tiling.blocks.sides) * self.dtype.itemsize >= _SHARED_BYTES:
-            self.threads = max(1, setting.threads // layout.tile_count(self.block(layout)))
+    def __init__(self, problem: LinearProblem, structure: Structure, dtype: DType) -> None:
+        super().__init__(problem, structure, dtype)
+        self._require_dense()
+        layout, step = self.layout, self.step
+        has_zeros = problem.window.cval == 0 and not problem.omits
+        zeros = [span.constants() * has_zeros for span in layout.spans]
+        extents = list(map(Extent, layout.outputs, self.size, [1] * len(zeros), zeros))
+        extents[-1] = Extent(
+            layout.outputs[-1] * step, (self.size[-1] - 1) * step + 1, step, zeros[-1] * step
+        )
+        self._filtered = [side > 1 for side in self.size]
+        self._tiling = tiling = best_tiling(extents, dtype, self._may_use_lanes)
+        self.transform, self.block = tiling.transform, (*tiling.tile[:-1], tiling.tile[-1] // step)
+        # A transform takes zeros past the tile's end unasked, so those need not be loaded.
+        spanned = zip(zeros, self.block, layout.outputs, strict=True)
+        self.layout = layout.shortened(
+            [count * (side == outputs) for count, side, outputs in spanned]
+        )
+        block_bytes = math.prod(tiling.blocks.sides) * dtype.itemsize
+        if block_bytes >= _SHARED_BYTES:
+            self.threads = max(1, problem.threads // layout.tile_count(self.block))
+        self.has_stages = self.transform == "lanes" and self.threads == 1 and len(self.size) <= 3
+        self.held_bytes = block_bytes + 8 * math.prod(self.size)
 
     @classmethod
-    def least_work(cls, weights: Weights, dtype: DType) -> Work:
-        return Work(lane_point=1, lane_pass=2) * (1 / (2 * lane_count(dtype)))
-
-    def block(self, layout: Layout) -> Shape:
-        *leading, columns = self._tiling.tile
-        return (*leading, columns // self.setting.step)
-
-    def layout(self) -> Layout:
-        # A transform takes zeros past the tile's end unasked, so those need not be loaded.
-        layout = self.setting.layout
-        spanned = zip(self._zeros, self.block(layout), layout.outputs, strict=True)
-        return layout.shortened([zeros * (side == outputs) for zeros, side, outputs in spanned])
+    def least_nanoseconds(cls, problem: LinearProblem, costs: Costs) -> float:
+        size, outputs = problem.layout.size, problem.layout.outputs
+        passes = max(sum([math.log(2 * side, 4) for side in size if side > 1]), 2)
+        overlap = max([1 + side / (2 * n + 1) for side, n in zip(size, outputs, strict=True)])
+        each = costs["lane_point"] + costs["lane_pass"] * passes
+        return overlap * each / (2 * lane_count(FLOAT32))
 
     def exact_up_to(self) -> float:
         # A product of transforms of N points is off by at most (12 log2 N + 3) eps |tile| |kernel|,
         # in 2-norms. Twisting rounds as much as one more level.
         points = math.prod(self._tiling.blocks.sides)
         roundings = 12 * (math.log2(points) + 1) + 3
-        norm = math.prod(
-            math.sqrt(np.square(part, dtype=float).sum()) for part in self.weights.parts
+        error = (
+            roundings * float(np.finfo(self.dtype).eps) * math.sqrt(points) * self.structure.norm
         )
-        error = roundings * float(np.finfo(self.dtype).eps) * math.sqrt(points) * norm
         return 0.25 / max(error, 1e-300)
 
-    def work(self, block: Shape) -> Work:
-        return self._tiling.work
+    def nanoseconds(self, costs: Costs) -> float:
+        _, price, blocks, tile = self._tiling
+        count = math.prod([-(-side // hop) for side, hop in zip(tile, blocks.hops, strict=True)])
+        return count * price(blocks.sides, self._filtered, self.dtype, costs)
 
-    def first_work(self) -> Work:
-        return self._tiling.kernel_work
+    def first_nanoseconds(self, costs: Costs) -> float:
+        _, price, blocks, _ = self._tiling
+        return KERNEL_SHARE * price(blocks.sides, self._filtered, self.dtype, costs)
 
-    def __call__(self, tile: Array, out: Array) -> None:
-        self._correlator(tile, out, UNLIMITED)
+    def stages(self, limits: Buffer | None = None) -> list[Stage]:
+        """An earlier stage may fill `limits` with the least and the greatest output allowed."""
+        lanes, dtype = self._lanes, self.dtype
+        buffers = Buffer(dtype, *lanes.work_shape), Buffer(dtype, lanes.line_size), Operand(dtype)
+        ranges = limits or np.array(UNLIMITED), (ENTER, LEAVE + 1), (0, 1)
+        return [Stage(correlate_blocks, dtype, dtype, (*buffers, *lanes.tables, *ranges))]
+
+    def pack(self) -> Sequence[Array]:
+        if self.transform == "lanes":
+            return [self._lanes.spectrum_of(dilate(self.weights.dense, self.step))]
+        return [self._fftw.gains]
+
+    def apply(self, tile: Array, out: Array) -> None:
+        self.within(tile, out, UNLIMITED)
 
     def within(self, tile: Array, out: Array, limits: Limits) -> None:
-        self._correlator(tile, out, limits)
+        if self.transform == "lanes":
+            self._lanes(tile, out, self.operands[0], limits)
+        else:
+            self._fftw(tile, out, limits)
 
-    @functools.cached_property
-    def _correlator(self) -> LaneCorrelator | FftwCorrelator:
-        weights = dilate(self.weights.dense, self.setting.step)
-        make = LaneCorrelator if self.transform == "lanes" else FftwCorrelator
-        return make(weights, self._tiling.blocks, self.dtype, self.threads)
+    @once
+    def _lanes(self) -> LaneCorrelator:
+        size = (*self.size[:-1], (self.size[-1] - 1) * self.step + 1)
+        return LaneCorrelator(size, self._tiling.blocks, self.dtype, self.threads)
+
+    @once
+    def _fftw(self) -> FftwCorrelator:
+        weights = dilate(self.weights.dense, self.step)
+        return FftwCorrelator(weights, self._tiling.blocks, self.dtype, self.threads)
 
 
 class Fftw(Fft):

@@ -7,6 +7,7 @@ sum is divided and stored. Sums may wrap on the way, since what they end as fits
 
 from typing import Any
 
+from spectral.drivers.windows.taps import find_offsets
 from spectral.native.compiler import Verbatim, inline
 from spectral.native.simd import (
     Vector,
@@ -29,13 +30,13 @@ from spectral.native.simd import (
 
 REGISTERS = 8
 RUNS_IN_A_LEVEL = 4
-Taps = tuple[View, View]
-"""Offsets and weights."""
+Taps = tuple[View, View, View]
+"""Places, their weights, and room for their offsets."""
 
 
 @inline
 def _weighed(source: View, at: int, taps: Taps, total: Vector) -> Vector:
-    offsets, weights = taps
+    _, weights, offsets = taps
     for tap in range(extent(weights, 0)):
         total += weights[tap] * load(source, at + offsets[tap], total)
     return total
@@ -44,15 +45,19 @@ def _weighed(source: View, at: int, taps: Taps, total: Vector) -> Vector:
 def _make(name: str, finish: Any) -> Verbatim:
     def sum_in_integers(
         tile: View, out: View, first: Taps, later: Taps, across: Taps, band: View,
-        step: int, strip: int, ending: View,
+        step: int, widest: int, ending: View,
     ) -> None:  # fmt: skip
-        """Fill `out`, which is at least `REGISTERS` vectors wide, in strips of columns.
+        """Fill `out`, which is at least `REGISTERS` vectors wide, in strips up to `widest`.
 
         If `later` has taps, they are added to the band of the row before. The band has a pair of
         rows for each level, which take turns, and room for a vector beyond the strip's inputs.
         """
         zero = zeros(band, REGISTERS)
         columns, width = extent(out, -1), lanes(zero)
+        strip = -(-columns // -(-columns // widest))
+        find_offsets(first[0], tile, first[2])
+        find_offsets(later[0], tile, later[2])
+        find_offsets(across[0], band, across[2])
         reach, is_running = extent(tile, -1) - columns, extent(later[1], 0) > 0
         down, out_down = pitch(tile, -2), pitch(out, -2)
         level_apart, pair_apart = pitch(band, 0), pitch(band, 1)

@@ -1,6 +1,7 @@
-"""Light filters read a wide array where it lies, and gather only the blocks on its border."""
+"""Light filters read a wide array where it lies, and Python sees none of their tiles."""
 
-import functools
+import gc
+import weakref
 
 import numpy as np
 import pytest
@@ -9,9 +10,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import spectral
-from spectral.drivers import copying
-from spectral.engine import costs
-from spectral.engine.planning import pricing
+from spectral.drivers.windows.tiled_plan import TiledPlan
 from tests import reference
 
 MODES = ["reflect", "mirror", "nearest", "wrap", "constant"]
@@ -55,9 +54,9 @@ def test_in_place_and_strided_give_the_same(image):
         lambda x, mode: spectral.median_filter(x, 3, mode=mode),
     ],
 )
-def test_no_tile_is_copied_and_a_copy_gives_the_same(image, monkeypatch, call, mode):
+def test_python_sees_no_tile_and_its_own_way_gives_the_same(image, monkeypatch, call, mode):
     expected = call(image.astype(">f4"), mode)
-    monkeypatch.delattr(copying, "load")
+    monkeypatch.setattr(TiledPlan, "_filter_tile", None)
     np.testing.assert_array_equal(call(image, mode), expected)
 
 
@@ -118,10 +117,8 @@ def test_a_nan_reaches_its_own_windows(image, place):
     np.testing.assert_array_equal(spectral.median_filter(holed, 3), expected)
 
 
-def test_an_exact_mean_is_divided_after_a_streamed_last_sweep(rng, monkeypatch):
-    cheap_sweeps = costs.SHIPPED | {"between_byte": -1}
-    monkeypatch.setattr(costs, "_adopted", [costs.Costs(cheap_sweeps, False)])
-    monkeypatch.setattr(pricing, "_axis_by_axis", functools.partial(pricing._axis_by_axis, last=2))
+def test_an_exact_mean_is_divided_after_the_last_pass(rng, priced):
+    priced(between_byte=-1)
     pixels, kernel = (
         rng.integers(0, 256, (12, 30, 1200), np.uint8),
         spectral.kernels.binomial((9, 3, 3)),
@@ -130,3 +127,61 @@ def test_an_exact_mean_is_divided_after_a_streamed_last_sweep(rng, monkeypatch):
     assert "Pass 2" in str(planned)
     expected = np.rint(ndimage.correlate(pixels * 1.0, np.asarray(kernel)))
     np.testing.assert_array_equal(planned(pixels), expected)
+
+
+@pytest.mark.parametrize("function", [spectral.mean_filter, spectral.maximum_filter])
+def test_in_place_the_last_band_still_finds_the_first_where_a_border_wraps(function, rng):
+    image = rng.random((3000, 2000), np.float32)
+    expected = function(image, 5, mode="wrap")
+    np.testing.assert_allclose(function(image, 5, mode="wrap", out=image), expected, atol=1e-6)
+
+
+CALLS = {
+    "direct": lambda x, **o: spectral.convolve(
+        x, np.arange(1, 4.0**x.ndim + 1).reshape((4,) * x.ndim) ** 0.5, method="direct", **o
+    ),
+    "separable": lambda x, **o: spectral.gaussian_filter(x, 2, method="separable", **o),
+    "box": lambda x, **o: spectral.mean_filter(x, 7, method="box", **o),
+    "fft": lambda x, **o: spectral.gaussian_filter(x, 2, method="fft", **o),
+    "median": lambda x, **o: spectral.median_filter(x, 3, **o),
+    "maximum": lambda x, **o: spectral.maximum_filter(x, 5, **o),
+    "deviation": lambda x, **o: spectral.local_std(x, 3, **o),
+}
+
+
+@pytest.mark.parametrize("shape", [(700, 900), (40, 70), (700_003,), (30, 130, 140), (90, 5)])
+@pytest.mark.parametrize("name", CALLS)
+def test_stages_give_what_python_gives_tile_by_tile(name, shape, rng):
+    """Loops cannot read the other byte order, so Python takes every tile of such an array."""
+    wider = (rng.random((*shape[:-1], shape[-1] + 9)) * 200).astype(np.float32)
+    holed = wider[..., :-9].copy()
+    holed.flat[:: holed.size // 3 + 1] = np.nan
+    for options in {"dtype": "f4"}, {"dtype": "f4", "mode": "constant", "cval": 7}, {"dtype": "u1"}:
+        for image in [wider[..., 9:].copy(), wider[..., 4:-5], holed][
+            : 2 + (options["dtype"] == "f4")
+        ]:
+            result, expected = (CALLS[name](x, **options) for x in (image, image.astype(">f4")))
+            # The planner may choose other passes for the two, which round otherwise.
+            bound = {"u1": 1, "f4": 1e-5 * np.nanmax(expected)}[options["dtype"]]
+            np.testing.assert_allclose(
+                result * 1.0, expected, atol=bound * (name not in ("median", "maximum"))
+            )
+
+
+def test_a_plan_keeps_no_array(rng):
+    gc.disable()
+    try:
+        result = spectral.gaussian_filter(image := rng.random((64, 200), np.float32), 1.7)
+        held = weakref.ref(image), weakref.ref(result)
+        del image, result
+        assert [each() for each in held] == [None, None]
+    finally:
+        gc.enable()
+
+
+def test_a_hole_that_integers_cannot_hold_is_refused_by_a_plan_that_has_run():
+    image = np.ones((64, 200), np.float32)
+    spectral.gaussian_filter(image, 1, dtype="uint8")
+    image[9, 9] = np.nan
+    with pytest.raises(ValueError, match="cannot hold"):
+        spectral.gaussian_filter(image, 1, dtype="uint8")

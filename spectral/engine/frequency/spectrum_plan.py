@@ -12,8 +12,8 @@ from spectral.core.blocks import blocks
 from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.drivers import copying, outputs
-from spectral.drivers.windows.jobs import Job
-from spectral.drivers.windows.sweep import Arrays
+from spectral.drivers.windows.plans import WindowPlan
+from spectral.drivers.windows.tiled_plan import Masks
 from spectral.engine.frequency.transfer import Known, Survey, Transfer
 from spectral.fourier import fftw
 from spectral.fourier.lanes.lines import Axis
@@ -35,7 +35,7 @@ def require_memory(count: int, shape: Shape) -> None:
         )
 
 
-class SpectrumJob(Job):
+class SpectrumPlan(WindowPlan):
     """Multiplies the spectrum of one period of an extended array."""
 
     def __init__(
@@ -70,15 +70,14 @@ class SpectrumJob(Job):
         if self._level:
             level = self._level * self._gain_at_zero(gain, grid)
             self._filtered_level = level if is_complex else level.real
-        super().__init__(placed, [], dtype, options.checked_nan_policy())
+        super().__init__(placed, [], dtype, options.nan_policy)
 
     def _gain_at_zero(self, gain: Transfer, grid: Shape) -> complex:
         if self._product is None:
             return complex(self._gains.flat[0])
         return complex(gain.at(np.ix_(*[[0]] * len(grid)), grid).item())
 
-    def _run(self, arrays: Arrays, in_place: bool = False) -> None:
-        source, out = arrays.source, arrays.out
+    def _run(self, source: Array, out: Array, masks: Masks, in_place: bool = False) -> None:
         direct = out.dtype == self._working and out.flags.aligned and 0 not in out.strides
         result = out if direct else outputs.allocate(out.shape, self._working, self.window.order)
         scale = self._scale(source)

@@ -1,0 +1,95 @@
+"""The cost model: the nanoseconds that each kind of work takes on this machine."""
+
+import functools
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from spectral.native import machine
+from spectral.system import cache, memory
+
+Costs: TypeAlias = Mapping[str, Any]
+"""With a unit vector for each kind, a formula gives the counts of its work instead of a time."""
+
+# Nanoseconds for one unit of each kind of work, as `calibrate` fitted them on an AMD EPYC (Zen 3).
+# The FFT's prices also choose its tiles, so they are held near what racing those gave.
+# Vector work is counted in the machine's own vectors, so the figures carry to other widths.
+SHIPPED = {
+    "call": 1500.0,  # one pass over the arrays
+    "tile": 200.0,
+    "python_tile": 12000.0,
+    "step": 1850.0,  # one call of a loop from Python
+    "load_byte": 0.025,
+    "load_row": 4.0,
+    "load_border": 0.27,  # a sample outside the ends of a row
+    "store_byte": 0.04,  # of a result that is converted
+    "memory_byte": 0.017,  # of arrays too large for the cache
+    "cold_row": 65.0,  # a short row from such an array
+    "between_byte": 0.09,  # of a whole array between two passes
+    "cache_byte": 0.022,  # of a partial result
+    "stencil_block": 0.5,
+    "stencil_run": 0.1,
+    "product": 0.2,  # of a vector, with its sum
+    "lone_load": 0.6 if machine.VECTOR_BYTES == 64 else 0.25,  # a narrow one spans fewer lines
+    "integer_tap": 3.0,
+    "integer_row": 15.0,
+    "integer_byte": 0.067,  # of the type that sums are divided in
+    "box_down": 2.25,
+    "box_across": 5.65,
+    "lane_point": 7.4,  # entering, multiplying and leaving
+    "lane_transpose": 3.84,
+    "lane_pass": 1.4,
+    "lane_row": 10.3,
+    "lane_twist": 4.42,
+    "lane_long": 1.01,
+    "lane_spill": 3.17,
+    "fftw_byte": 0.495,
+    "fftw_pass": 0.0582,
+    "fftw_threes": 0.605,
+    "fftw_call": 36000.0,
+    "fftw_long": 0.049,
+    "fftw_spill": 0.0992,
+    "guard_byte": 0.03,
+    "comparison": 0.15,  # in a network, with its share of the loads
+    "chord_term": 0.5,
+    "column_output": 14.0,
+    "pivot_output": 80.0,
+    "pivot_side": 0.7,
+    "sliding_output": 22.0,
+    "sliding_rim": 2.0,
+    "ranked_byte": 3.0,  # of a sample, in the radix sort
+    "variance_output": 2.5,
+    "bilateral_byte": 0.04,
+    "tally_tap": 0.3,
+    "contended_tile": 50000.0,  # waiting for the GIL
+    "handoff": 70000.0,  # waking other threads
+}
+
+
+def _entry() -> str:
+    """Name the saved costs after the processor and the model, so that stale ones go unread."""
+    identity = repr((machine.NAME, machine.LEVEL, SHIPPED))
+    return f"costs-{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
+
+
+_adopted: list[Costs] = []
+
+
+def current() -> Costs:
+    """Return the costs in force: calibrated ones if there are any, or else `SHIPPED` itself."""
+    return _adopted[-1] if _adopted else _saved_or_shipped()
+
+
+@functools.cache
+def _saved_or_shipped() -> Costs:
+    stored = cache.read(_entry())
+    return json.loads(stored) if stored else SHIPPED
+
+
+def adopt(nanoseconds: Costs, save: bool) -> Path | None:
+    """Use these costs from now on. Return the file that they were saved in, if any."""
+    _adopted[:] = [dict(nanoseconds)]
+    memory.forget()
+    return cache.write(_entry(), json.dumps(nanoseconds).encode()) if save else None

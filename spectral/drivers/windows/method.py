@@ -1,0 +1,154 @@
+"""A problem, and what a method of solving it is to the driver."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from spectral.core.options import OMITTING, Options
+from spectral.core.window import Source, Window
+from spectral.drivers.windows import costs
+from spectral.drivers.windows.costs import Costs
+from spectral.drivers.windows.layout import Layout
+from spectral.drivers.windows.stages import EVERY_TILE, Program, Stage
+from spectral.system.arrays import Array, DType, Shape
+from spectral.system.memory import once
+
+_TILE_NANOSECONDS = 4e6  # short enough to share out evenly
+_LONGEST_TILE_NANOSECONDS = 2e8  # and, for any window, to let Ctrl-C through
+
+
+class UnsuitableError(ValueError):
+    """A method cannot serve. The message says why."""
+
+
+class CannotOmitError(ValueError):
+    """A filter was asked to leave samples out, and has no meaning without them."""
+
+
+@dataclasses.dataclass(eq=False)
+class Problem:
+    """The outputs to compute, and the types. It holds no samples, weights or raw arguments."""
+
+    window: Window
+    source_dtype: DType
+    result_dtype: DType
+    threads: int  # the most
+    omit_nan: bool
+    masked: bool
+
+    def __post_init__(self) -> None:
+        self.layout = Layout(self.window)
+        self.omits = self.omit_nan or self.masked or self.window.uses("shrink")
+        """Whether samples may be left out, for either reason or at a border."""
+
+    @staticmethod
+    def of(
+        window: Window, source: Source, options: Options, threads: int, result: DType, tile: DType
+    ) -> "Problem":
+        """Pose the problem of a filter whose tiles have a known type."""
+        omit_nan = options.nan_policy in OMITTING and tile.kind == "f"
+        return Problem(window.computed(), source.dtype, result, threads, omit_nan, source.masked)
+
+
+class Method(ABC):
+    """A way to filter the tiles of a problem. Making one raises `UnsuitableError` if it cannot.
+
+    A tile has contiguous rows and its border already in place, so `out` is its "valid" part.
+    A method must leave the tile as it is, and may be called from several threads at once.
+    """
+
+    tile_dtype: DType
+    out_dtype: DType
+    block: Shape
+    """The outputs of the tile that suits it best."""
+    least: Shape = (1,)
+    """The fewest outputs that its stages take, along the last axes. Columns count as elements."""
+    has_stages = True
+    """Whether its stages do all the work, unless one raises its flag. Otherwise `apply` does."""
+    reads_in_place = False
+    """Whether it is so light that only the border of a tile is worth copying."""
+    threads = 1
+    """How many it shares each tile among, where tiles are too few to keep them all busy."""
+    weighs_own_sample = False
+    """Whether it can leave samples out, and an output's own sample is then enough for it."""
+    operands: Sequence[Array] = ()
+    held_bytes = 0
+
+    def __init__(self, problem: Problem) -> None:
+        self.layout, self.step = problem.layout, problem.layout.channels
+
+    @abstractmethod
+    def nanoseconds(self, costs: Costs) -> float:
+        """Estimate the time for a tile. It must be linear in the costs, for `calibrate`."""
+
+    def first_nanoseconds(self, costs: Costs) -> float:
+        """Estimate the arithmetic that is done once, on the weights."""
+        return 0
+
+    def stages(self) -> list[Stage]:
+        """Return the stages that take a tile to its result."""
+        raise NotImplementedError
+
+    def apply(self, tile: Array, out: Array) -> None:
+        """Filter a tile from Python."""
+        self.run_stages(tile, out)
+
+    def run_stages(self, tile: Array, out: Array) -> bool:
+        """Take a tile through the stages, and tell whether one raised its flag."""
+        flags: list[Any] = []
+        self._for_loaded_tiles.run(tile, out, 0, EVERY_TILE, lambda *flag: flags.append(flag))
+        return bool(flags)
+
+    def skip_nans(self, tile: Array, out: Array, keeps_gaps: bool) -> bool:
+        """Filter a tile without its NaNs, if it has a quicker way than `apply_omitting`.
+
+        An output is NaN where nothing was left, or with `keeps_gaps` where its own sample is.
+        """
+        return False
+
+    def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
+        """Filter a tile without its `missing` samples. Return where no sample was left."""
+        raise NotImplementedError(f"{type(self).__name__} was planned without missing samples")
+
+    def in_rows(self, shape: Shape) -> Shape:
+        """Return the shape of a block in the elements that loops see."""
+        return (*shape[:-1], shape[-1] * self.step)
+
+    @once
+    def _for_loaded_tiles(self) -> Program:
+        layout, dtype = self.layout.of_tiles(self.step), self.tile_dtype
+        least = (*self.least[:-1], -(-self.least[-1] // self.step) * self.step)
+        program = Program(self.stages(), layout, self.in_rows(self.block), least, dtype, dtype, 0)
+        return program.bound([np.zeros(1, dtype), *self.operands])
+
+
+class SteadyMethod(Method):
+    """A method that takes the same time for every output, whatever the shape of the tile."""
+
+    working_bytes = 0
+    """The working memory for each input sample, if that is more than the sample's own."""
+    fits_cache = False
+    """Whether it is light enough to gain by small tiles."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._omits = problem.omits
+
+    @abstractmethod
+    def per_output(self, costs: Costs) -> float:
+        """Estimate the nanoseconds for an output."""
+
+    def nanoseconds(self, costs: Costs) -> float:
+        return self.per_output(costs) * math.prod(self.block) * self.step
+
+    @once
+    def block(self) -> Shape:
+        each, size = self.per_output(costs.current()), math.prod(self.layout.size)
+        outputs = min(max(_TILE_NANOSECONDS / each, 9 * size), _LONGEST_TILE_NANOSECONDS / each)
+        itemsize = max(self.tile_dtype.itemsize, self.working_bytes)
+        is_small = self.fits_cache and self.has_stages and not self._omits
+        return self.layout.block(itemsize, outputs, is_small)

@@ -1,0 +1,217 @@
+"""The window driver: find the plan for a filter, run it, and return what the user is owed.
+
+It owns what is the same for all filters: the result and its mask, ``out=``, the "raise" policy
+and the "keep" border.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from spectral.core import dtypes, lazy
+from spectral.core.options import Options
+from spectral.core.window import Source, Window
+from spectral.drivers import copying, outputs
+from spectral.drivers.gaps import filling, preserving
+from spectral.drivers.windows.tiled_plan import Masks, TiledPlan
+from spectral.system import resources
+from spectral.system.arrays import Array, DType, Index
+from spectral.system.memory import changed, remembered
+
+_BAND_BYTES = 2**22
+# Lengths from this on are planned for as if they had only so many leading bits, unless the array
+# is so large that planning takes no time to speak of. A shorter axis may be one of channels.
+_ROUNDED_FROM, _KEPT_BITS, _MOST_ROUNDED = 128, 4, 2**22
+
+
+class WindowPlan:
+    """How to filter arrays of one type and layout, which are no longer than its window's.
+
+    Its `parts` run one after another, over the outputs that are computed. A plan holds no state, so
+    one may serve several threads.
+    """
+
+    keeps_gaps = False
+
+    def __init__(
+        self, window: Window, parts: Sequence[TiledPlan], dtype: DType, nan_policy: str
+    ) -> None:
+        self.window, self.parts, self.dtype, self._nan_policy = window, parts, dtype, nan_policy
+        self._shape = None if window.shape == window.out_shape else window.out_shape
+        self._computed = window.fitting() if window.uses("keep") else None
+        self._is_plain = len(parts) == 1 and self._computed is None and nan_policy != "raise"
+        self._allocate = outputs.allocator(window.out_shape, dtype, window.order)
+
+    def bound(self, parts: Sequence[TiledPlan]) -> Self:
+        """Return the plan with its parts bound to their weights."""
+        if self._nan_policy != "preserve" or not _can_keep_gaps(self.window, parts):
+            return changed(self, parts=parts)
+        return changed(self, parts=[changed(p, keeps_gaps=True) for p in parts], keeps_gaps=True)
+
+    def __sizeof__(self) -> int:
+        return sum([part.method.held_bytes for part in self.parts])
+
+    def __call__(self, image: Array, out: Any = None) -> Array:
+        """Filter a checked array."""
+        shape = self._shape or image.shape
+        if out is None and self._is_plain and type(image) is np.ndarray:
+            self.parts[0].run(image, out := self._allocate(shape, self.dtype))
+            return out
+        source, mask = image, None
+        if type(image) is not np.ndarray:
+            source = np.asarray(image)
+            mask = np.ma.getmaskarray(image) if np.ma.is_masked(image) else None
+        if out is not None:
+            outputs.check_out(out, shape, self.dtype)
+        if self._nan_policy == "raise" and filling.has_nan(source, mask):
+            raise ValueError(
+                "image has NaN and nan_policy='raise'; use 'omit' to leave NaNs out, "
+                "'preserve' to keep them where they are, or 'propagate' to let them spread"
+            )
+
+        masks = Masks(mask, None if type(image) is np.ndarray else np.zeros(shape, bool))
+        if out is None:
+            self._run(source, out := self._allocate(shape, self.dtype), masks)
+        else:
+            self._run_into(source, np.asarray(out), masks)
+        return outputs.deliver(out, masks.out)
+
+    def _run_into(self, source: Array, out: Array, masks: Masks) -> None:
+        """Write into the user's array, which may be the input, and only if that will succeed."""
+        overlaps = outputs.overlap(source, out)
+        if overlaps and not outputs.same_samples(source, out):
+            spare = outputs.spare(out.shape, self.dtype, self.window.order, out)
+            self._run(source, spare, masks)
+            np.copyto(out, spare)
+            return
+        if self._may_fail(source):  # rehearse, into one element that stands for them all
+            nowhere = np.lib.stride_tricks.as_strided(
+                np.empty(1, out.dtype), out.shape, (0,) * out.ndim
+            )
+            self._run(source, nowhere, masks)
+        self._run(source, out, masks, in_place=overlaps)
+
+    def _may_fail(self, source: Array) -> bool:
+        """Tell whether the result may have a hole that its type cannot show."""
+        if not dtypes.is_integer(self.dtype) or source.size == 0:
+            return False
+        extremes = [source.min(), source.max()] if source.dtype.kind == "f" else []
+        finite = all(map(math.isfinite, [*extremes, self.window.cval]))
+        return not finite or self.window.uses("shrink")
+
+    def _run(self, source: Array, out: Array, masks: Masks, in_place: bool = False) -> None:
+        if self._computed is not None:
+            self._copy_kept_border(source, out, masks, self._computed)
+            out, masks = out[self._computed], _cut_to(masks, self._computed)
+        if not self.parts:
+            return
+        for part in self.parts[:-1]:
+            shape = part.problem.window.resized(source.shape).out_shape
+            between = outputs.allocate(shape, part.problem.result_dtype, self.window.order)
+            part.run(source, between)
+            source, in_place = between, False
+        if in_place:
+            _run_in_place(self.parts[-1], source, out, masks)
+        else:
+            self.parts[-1].run(source, out, masks)
+
+    def _copy_kept_border(self, source: Array, out: Array, masks: Masks, computed: Index) -> None:
+        # A chunk comes with more samples than those that its outputs belong to.
+        starts = (span.centre - span.lead for span in self.window.spans)
+        own = tuple(slice(start, start + n) for start, n in zip(starts, out.shape, strict=True))
+        for slab in _slabs_around(computed):
+            samples = source[own][slab]
+            if masks.source is not None and masks.out is not None:
+                masks.out[slab] = hidden = masks.source[own][slab]
+                if dtypes.is_integer(out.dtype) and samples.dtype.kind == "f":
+                    samples = np.where(hidden, 0, samples)
+            if samples.size:
+                copying.store(samples, out[slab])
+
+
+Planner = Callable[[Source, Options], WindowPlan]
+_P = TypeVar("_P", bound=WindowPlan)
+
+
+def run(planner: Planner, image: Array, options: Options, out: Any) -> Array:
+    """Plan for a checked image and checked options, and run that: lazily, if the image is lazy."""
+    if options.nan_policy == "preserve":
+        plan = planner(Source.of(image), options)
+        if not plan.keeps_gaps:
+            options, window = options._replace(dtype=plan.dtype), plan.window.resized(image.shape)
+            again = functools.partial(run, planner)
+            return preserving.filter_window(again, image, options, out, window)
+    if isinstance(image, np.ndarray):
+        return planner(Source.of(image), options)(image, out)
+    from spectral.drivers.windows import chunked
+
+    lazy.refuse_out(out)
+    return chunked.run(planner, image, options)
+
+
+def planner(make: Callable[..., WindowPlan], what: Hashable) -> Planner:
+    """Return `find` for one filter."""
+    return functools.partial(find, make, what)
+
+
+def find(make: Callable[..., _P], what: Hashable, source: Source, options: Options) -> _P:
+    """Return ``make(what, source, options, threads)``, from the table of plans if it is there.
+
+    `what` describes the filter, by checked values. One plan serves all shapes that round up to the
+    same, whichever of them came first.
+    """
+    threads, shape = options.workers or resources.core_count(), source.shape
+    if options.shape == "same" and not options.part and "keep" not in (options.mode or ""):
+        shape = tuple(
+            [
+                n + -n % (1 << n.bit_length() - _KEPT_BITS) if n >= _ROUNDED_FROM else n
+                for n in shape
+            ]
+        )
+    if shape != source.shape and math.prod(shape) <= _MOST_ROUNDED:
+        try:
+            return remembered(make, what, Source(shape, *source[1:]), options, threads)
+        except ValueError:
+            pass  # so that the error names the array's own shape
+    return remembered(make, what, source, options, threads)
+
+
+def _can_keep_gaps(window: Window, parts: Sequence[TiledPlan]) -> bool:
+    """Tell whether leaving gaps out leaves something in the window of every other sample."""
+    inside = all(span.outputs <= span.length for span in window.spans)
+    return inside and bool(parts) and all(part.method.weighs_own_sample for part in parts)
+
+
+def _cut_to(masks: Masks, region: Index) -> Masks:
+    return masks if masks.out is None else Masks(masks.source, masks.out[region])
+
+
+def _slabs_around(computed: Index) -> Iterator[Index]:
+    for axis, cut in enumerate(computed):
+        yield (*computed[:axis], slice(0, cut.start))
+        yield (*computed[:axis], slice(cut.stop, None))
+
+
+def _run_in_place(plan: TiledPlan, source: Array, out: Array, masks: Masks) -> None:
+    """Filter band by band, holding each result back until no later band reads what it replaces."""
+    window, block = plan.problem.window, plan.layout.restore(plan.block)
+    axis = max(window.order, key=lambda axis: out.shape[axis] / (block[axis] + window.size[axis]))
+    wanted = max(window.size[axis], _BAND_BYTES * out.shape[axis] // out.nbytes)
+    edges = [*range(0, out.shape[axis], -(-wanted // block[axis]) * block[axis]), out.shape[axis]]
+
+    held: list[tuple[Array, Array]] = []
+    for start, stop in itertools.pairwise(edges):
+        region = tuple(
+            slice(start, stop) if a == axis else slice(0, n) for a, n in enumerate(out.shape)
+        )
+        result = np.empty_like(out[region])
+        plan.part(axis, start, stop).run(source, result, _cut_to(masks, region))
+        held.append((out[region], result))
+        if len(held) > 2:  # the first band waits to the end, for borders that wrap
+            np.copyto(*held.pop(1))
+    for target, result in held:
+        np.copyto(target, result)

@@ -1,0 +1,198 @@
+"""The loop that takes tiles through their stages. It is the same for every filter and type.
+
+`stages.py` writes its table: a header, a row for each axis of a tile, and then the stages. The
+first stage loads a tile. Arrays are passed to stages as descriptors, at the start of `work`.
+"""
+
+from spectral.native.compiler import Verbatim, inline, outline
+from spectral.native.simd import Bytes, View, byte_address, copy_bytes, extent, pitch, run_stage
+from spectral.system.scratch import LINE_BYTES
+
+# The header. `_EDGE_PERCENT` is how much of a row may be loaded, so that the rest is read in place.
+# It is negative if nothing may be. `_ROOMS` starts the offsets of a tile and two partial results.
+(_NDIM, _CHANNEL_AXIS, _SOURCE_BYTES, _OUT_BYTES, _EDGE_PERCENT, _END, _ROOMS) = range(7)
+HEADER = _ROOMS + 3
+# An axis: the arrays' own or -1, the window's lead and reach, and the outputs of a tile.
+_OWN, _LEAD, _REACH, _BLOCK, _LEAST, _AXIS = range(6)
+# A stage: its length, the axes that are done after it, the axis that it sees as its rows, the size
+# of an element of its result, and its address.
+_LENGTH, _DONE, _ROWS, _ITEM_BYTES, _ADDRESS = range(5)
+# Slots of `work`: a tile's first input, its first output, its outputs, and then descriptors.
+_CORNER, _START, _SIDES, _SOURCE, _OUT, _TILE, _RESULTS = range(7)
+FINISHED = -1
+
+
+def slots_size(ndim: int) -> int:
+    """Return the words of `work` that the loop keeps for itself. The first are a tile's corner."""
+    return (_RESULTS + 2) * (2 * ndim + 4)
+
+
+@inline
+def _slot(table: View, number: int) -> int:
+    return number * (2 * table[_NDIM] + 4)
+
+
+@inline
+def _of_axis(table: View, axis: int, field: int) -> int:
+    return table[HEADER + axis * _AXIS + field]
+
+
+@outline
+def _describe(array: Bytes, item_bytes: int, table: View, work: View, at: int) -> int:
+    """Describe an array as (..., rows, columns, channels).
+
+    Return 0 if it is not aligned, 2 if its rows are contiguous too, and otherwise 1.
+    """
+    ndim = table[_NDIM]
+    work[at] = all_bits = byte_address(array, 0)
+    work[at + 1] = ndim + 1
+    is_packed, packed = True, item_bytes
+    for axis in range(ndim, -1, -1):
+        own = _of_axis(table, axis, _OWN) if axis < ndim else table[_CHANNEL_AXIS]
+        length = extent(array, own) if own >= 0 else 1
+        stride = pitch(array, own) if length > 1 else packed
+        work[at + 2 + axis], work[at + 3 + ndim + axis] = length, stride
+        all_bits |= stride
+        if axis >= ndim - 1:
+            is_packed, packed = is_packed and stride == packed, packed * length
+    return 0 if all_bits & item_bytes - 1 else 1 + is_packed
+
+
+@inline
+def _place_in(array: int, first: int, item_bytes: int, table: View, work: View, at: int) -> None:
+    """Make a descriptor that has its shape point into an array, from some coordinates on."""
+    ndim = table[_NDIM]
+    work[at] = work[array]
+    for axis in range(ndim):
+        stride = work[array + 3 + ndim + axis]
+        work[at] += work[first + axis] * stride
+        work[at + 2 + ndim + axis] = stride if axis < ndim - 1 else item_bytes
+
+
+@inline
+def _place_in_room(room: int, item_bytes: int, table: View, work: View, at: int) -> None:
+    """The same for a room of `work`. Rows are padded, so that they share no cache set."""
+    ndim, stride = table[_NDIM], item_bytes
+    work[at] = byte_address(work, 0) + table[_ROOMS + room]
+    for axis in range(ndim - 1, -1, -1):
+        work[at + 2 + ndim + axis] = stride
+        stride *= work[at + 2 + axis]
+        if axis == ndim - 1:
+            stride = ((stride + LINE_BYTES - 1) // LINE_BYTES | 1) * LINE_BYTES
+
+
+@inline
+def _shape(done: int, channels: int, table: View, work: View, at: int) -> None:
+    """Give a descriptor the shape of a tile whose first `done` axes have been filtered."""
+    ndim = work[at + 1] = table[_NDIM]
+    for axis in range(ndim):
+        side = max(work[_slot(table, _SIDES) + axis], _of_axis(table, axis, _LEAST))
+        work[at + 2 + axis] = side + _of_axis(table, axis, _REACH) * (axis >= done)
+    work[at + 1 + ndim] *= channels
+
+
+@inline
+def _swap_rows(axis: int, work: View, first: int, second: int) -> None:
+    """Exchange an axis with the rows, in two descriptors."""
+    ndim = work[first + 1]
+    for at in first + 2, first + 2 + ndim, second + 2, second + 2 + ndim:
+        work[at + axis], work[at + ndim - 2] = work[at + ndim - 2], work[at + axis]
+
+
+@inline
+def _crop(result: int, channels: int, table: View, work: View) -> None:
+    """Copy the wanted part of a result that was made larger, to suit the stages."""
+    ndim, out, rows = table[_NDIM], _slot(table, _OUT), 1
+    start, sides = _slot(table, _START), _slot(table, _SIDES)
+    for axis in range(ndim - 1):
+        rows *= work[sides + axis]
+    for row in range(rows):
+        at, to, rest = (
+            work[result],
+            work[out] + work[start + ndim - 1] * work[out + 2 * ndim + 2],
+            row,
+        )
+        for axis in range(ndim - 2, -1, -1):
+            rest, index = divmod(rest, work[sides + axis]) if axis else (0, rest)
+            at += index * work[result + 2 + ndim + axis]
+            to += (work[start + axis] + index) * work[out + 3 + ndim + axis]
+        copy_bytes(to, at, work[sides + ndim - 1] * channels * table[_OUT_BYTES])
+
+
+@outline
+def _filter(is_in_place: bool, table: View, work: View) -> bool:
+    """Filter the outputs at `_START` and `_SIDES`. Tell whether a stage raised its flag."""
+    ndim, source, tile = table[_NDIM], _slot(table, _SOURCE), _slot(table, _TILE)
+    start, channels, is_short = _slot(table, _START), work[source + 2 + ndim], False
+    for axis in range(ndim):
+        work[_CORNER + axis] = work[start + axis] - _of_axis(table, axis, _LEAD)
+        is_short |= work[_slot(table, _SIDES) + axis] < _of_axis(table, axis, _LEAST)
+    stage = HEADER + ndim * _AXIS
+    _shape(0, channels, table, work, tile)
+    if is_in_place and not is_short:
+        _place_in(source, _CORNER, table[_SOURCE_BYTES], table, work, tile)
+    else:
+        _place_in_room(0, table[stage + _ITEM_BYTES], table, work, tile)
+        run_stage(table, stage + _ADDRESS, work, source, tile)
+    turn, is_flagged = 0, False
+    while stage + table[stage + _LENGTH] < table[_END]:
+        stage += table[stage + _LENGTH]
+        if not table[stage + _DONE]:  # it only inspects the tile
+            if run_stage(table, stage + _ADDRESS, work, tile, tile):
+                return True
+            continue
+        result, item_bytes = _slot(table, _RESULTS + turn), table[stage + _ITEM_BYTES]
+        _shape(table[stage + _DONE], channels, table, work, result)
+        if is_short or stage + table[stage + _LENGTH] < table[_END]:
+            _place_in_room(1 + turn, item_bytes, table, work, result)
+        else:
+            _place_in(_slot(table, _OUT), start, item_bytes, table, work, result)
+        _swap_rows(table[stage + _ROWS], work, tile, result)
+        is_flagged |= run_stage(table, stage + _ADDRESS, work, tile, result)
+        _swap_rows(table[stage + _ROWS], work, tile, result)
+        tile, turn = result, 1 - turn
+    if is_short:
+        _crop(tile, channels, table, work)
+    return is_flagged
+
+
+@Verbatim
+def run_tiles(source: Bytes, out: Bytes, table: View, work: View, first: int, stop: int) -> int:
+    """Filter a range of the tiles, counted in C order, up to one that needs Python.
+
+    Return that one's number, or `FINISHED`.
+    """
+    last, start, sides = table[_NDIM] - 1, _slot(table, _START), _slot(table, _SIDES)
+    lengths, outputs = _slot(table, _SOURCE) + 2, _slot(table, _OUT) + 2
+    reading = _describe(source, table[_SOURCE_BYTES], table, work, lengths - 2)
+    can_run = _describe(out, table[_OUT_BYTES], table, work, outputs - 2) == 2 and reading > 0
+    for number in range(first, stop):
+        rest, is_inside = number, reading == 2
+        for axis in range(last, -1, -1):
+            block = _of_axis(table, axis, _BLOCK)
+            rest, index = divmod(rest, (work[outputs + axis] + block - 1) // block)
+            work[start + axis] = index * block
+            work[sides + axis] = min(block, work[outputs + axis] - index * block)
+            top = index * block - _of_axis(table, axis, _LEAD)
+            bottom = top + work[sides + axis] + _of_axis(table, axis, _REACH)
+            is_inside &= axis == last or (top >= 0 and bottom <= work[lengths + axis])
+        if rest or not can_run:
+            return FINISHED if rest else number
+        # The columns from `left` to `right` need no border, so they are read in place.
+        begin, end = work[start + last], work[start + last] + work[sides + last]
+        lead, least = _of_axis(table, last, _LEAD), _of_axis(table, last, _LEAST)
+        fitting = work[lengths + last] + lead - _of_axis(table, last, _REACH)
+        left = begin if begin >= lead else max(lead, begin + least)
+        right = end if end <= fitting else min(fitting, end - least)
+        edges = left - begin + end - right
+        if not is_inside or 100 * edges > table[_EDGE_PERCENT] * (end - begin):
+            left = right = end
+        for low, high, is_in_place in (
+            (left, right, True),
+            (begin, left, False),
+            (right, end, False),
+        ):
+            work[start + last], work[sides + last] = low, high - low
+            if low < high and _filter(is_in_place, table, work):
+                return number
+    return FINISHED

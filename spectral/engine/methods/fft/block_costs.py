@@ -1,0 +1,68 @@
+"""The time for one block of overlap-save, by each transform."""
+
+import math
+from collections.abc import Sequence
+
+from spectral.drivers.windows.costs import Costs
+from spectral.fourier.lanes.schedules import effort, lane_count
+from spectral.native.machine import FFTW_HAS_VECTORS
+from spectral.system.arrays import DType
+
+TILE_BYTES = 2**21  # small blocks are grouped up to this, so that they share their overlap
+_CACHED_BYTES = 2**18  # a larger block, with its spectrum, leaves the second cache
+_CACHED_LINE_BYTES = 2**15  # and a longer line leaves the first
+_FFTW_LINES = 8  # it slows as if it held this many lines in the first cache
+_SCALAR_FFTW = 3  # how many times longer FFTW takes without vectors
+
+
+def by_lanes(sides: Sequence[int], filtered: Sequence[bool], dtype: DType, costs: Costs) -> float:
+    """Price a block whose axes are transformed where they lie."""
+    *planes, rows, columns = sides
+    lanes = lane_count(dtype)
+    strip = math.prod(planes, start=rows / 2)  # its length, in points
+    points, point_bytes = strip * columns / lanes, 2 * lanes * dtype.itemsize
+    each = costs["lane_point"] + costs["lane_spill"] * _doublings(
+        points * point_bytes, _CACHED_BYTES
+    )
+    if any(filtered[:-1]):
+        each = each + costs["lane_pass"] * sum(map(effort, [*planes, rows // 2]))
+        each = each + costs["lane_long"] * _doublings(strip * point_bytes, _CACHED_LINE_BYTES)
+    if filtered[-1]:
+        each = each + costs["lane_transpose"] + costs["lane_pass"] * effort(columns)
+        each = each + costs["lane_long"] * _doublings(columns * point_bytes, _CACHED_LINE_BYTES)
+    return points * each + costs["lane_row"] * (2 * strip + columns / lanes)
+
+
+def by_folding(sides: Sequence[int], _: Sequence[bool], dtype: DType, costs: Costs) -> float:
+    """Price a line that is folded into rows for the lanes."""
+    width = folded_width(sides[-1], dtype)
+    twisting = costs["lane_twist"] * sides[-1] / (2 * lane_count(dtype))
+    return by_lanes([sides[-1] // width, width], (True, True), dtype, costs) + twisting
+
+
+def by_fftw(sides: Sequence[int], filtered: Sequence[bool], dtype: DType, costs: Costs) -> float:
+    """Price a block that FFTW transforms."""
+    lengths = [n for n, used in zip([*sides[:-1], sides[-1] // 2], filtered, strict=True) if used]
+    size = math.prod(sides) * dtype.itemsize
+    each = costs["fftw_spill"] * _doublings(size, _CACHED_BYTES)
+    for length in lengths or [1]:
+        passes = effort(length) * (1 if FFTW_HAS_VECTORS else _SCALAR_FFTW)
+        long = _doublings(_FFTW_LINES * 2 * dtype.itemsize * length, _CACHED_LINE_BYTES)
+        each = each + costs["fftw_byte"] + costs["fftw_pass"] * passes + costs["fftw_long"] * long
+        each = each + costs["fftw_threes"] * (length % 9 == 0)  # it guesses badly for these
+    # Only where leading axes are filtered does each block take calls of its own.
+    calls = len(lengths) * (1 if len(lengths) > 1 else size / TILE_BYTES)
+    return size * each + costs["fftw_call"] * calls
+
+
+def folded_width(length: int, dtype: DType) -> int:
+    """Cut a line into rows: as few as fill the lanes, until a row would leave the cache."""
+    lanes = lane_count(dtype)
+    squares = length // (2 * lanes * lanes)
+    widest = max(_CACHED_LINE_BYTES // (4 * lanes * lanes * dtype.itemsize), math.isqrt(squares))
+    return lanes * next(n for n in range(min(widest, squares), 0, -1) if squares % n == 0)
+
+
+def _doublings(size: float, limit: int) -> float:
+    """Return how many times a size has doubled since it passed a limit."""
+    return math.log2(size / limit) if size > limit else 0

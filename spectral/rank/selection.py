@@ -1,0 +1,72 @@
+"""The problem of picking one rank from whole windows, and what its methods have in common."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spectral.drivers.windows.method import Problem, SteadyMethod
+from spectral.native.machine import VECTOR_BYTES
+from spectral.system.arrays import Array, DType
+
+
+class RankProblem(NamedTuple):
+    """A rank among the `samples` of a footprint, which lies along the axes of a tile."""
+
+    whole: Problem
+    footprint: Array
+    samples: int
+    rank: int
+    dtype: DType
+    step: int
+    is_small: bool  # so that it is not worth compiling a network for
+
+    @classmethod
+    def for_marks(cls, whole: Problem, footprint: Array | None, step: int) -> "RankProblem":
+        """Pose the question whether a window, by default the whole box, holds a marked sample."""
+        marks = np.ones(whole.layout.size, bool) if footprint is None else footprint
+        count = int(np.count_nonzero(marks))
+        return cls(whole, marks, count, count - 1, np.dtype(np.uint8), step, is_small=True)
+
+    @property
+    def is_extreme(self) -> bool:
+        return self.rank in (0, self.samples - 1)
+
+    @property
+    def is_box(self) -> bool:
+        return self.samples == self.footprint.size
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the window lies in one plane."""
+        return math.prod(self.footprint.shape[:-2]) == 1
+
+    @property
+    def rim(self) -> int:
+        """How many samples change in a step along the best axis."""
+        marks = self.footprint
+        if self.is_box:
+            return 2 * self.samples // max(marks.shape)
+        lines = (marks.swapaxes(0, axis) for axis in range(marks.ndim))
+        return 2 * (
+            self.samples - max(int(np.count_nonzero(each[1:] & each[:-1])) for each in lines)
+        )
+
+
+class Selection(SteadyMethod):
+    """A method that picks one rank. A window that holds a NaN gets any value."""
+
+    finds_nan = False
+    """Whether its stages raise their flag at a NaN."""
+
+    def __init__(self, problem: RankProblem) -> None:
+        super().__init__(problem.whole)
+        self.problem, self.step = problem, problem.step
+        self.tile_dtype = self.out_dtype = problem.dtype
+        self._lanes = VECTOR_BYTES // problem.dtype.itemsize
+        self.least = (self._lanes,)
+
+    @staticmethod
+    def serves(problem: RankProblem) -> bool:
+        """Tell whether the method applies."""
+        return True
