@@ -15,6 +15,8 @@ os.environ["SPECTRAL_CACHE_DIR"] = str(Path(__file__).parent / ".test_cache")
 os.environ["MPLBACKEND"] = "Agg"
 
 collect_ignore = ["spectral/native/simd"]  # it answers to any name, pytest's hooks too
+if os.name == "nt":
+    collect_ignore += ["tests/fences.py", "tests/product/test_fences.py"]  # they need mprotect
 
 settings.register_profile(
     "quick", max_examples=30, derandomize=True, deadline=None, suppress_health_check=HealthCheck

@@ -91,7 +91,6 @@ def engine() -> Iterator[Case]:
     yield dense("15 taps, 8 M float32", 1.5, 4, SIGNAL, "float32", 15)
     small = dense("dense 3², 64² float32", 1, 3, (64, 64), "float32", 3, 3)
     yield small._replace(peers={"SciPy ndimage": small.peers["SciPy ndimage"]})
-    yield small._replace(name="the same, against all peers", floor=0, goal=0)
 
 
 def gaussian(

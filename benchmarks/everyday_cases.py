@@ -23,14 +23,14 @@ def _new_each_time(
     ours: Callable[[Array, Any, int], Array],
     theirs: Callable[[Array, Any], Array],
     expected: Callable[[Array, Any], Array],
+    limits: tuple[float, float] = (0.8, 1.5),
 ) -> Case:
     """The check is of our first call."""
     our_turns, their_turns = itertools.cycle(variants), itertools.cycle(variants)
     return Case(
         "everyday",
         f"256², {name} at every call",
-        0.5,
-        1.5,
+        *limits,
         (shape, "float32"),
         lambda x, workers: ours(x, next(our_turns), workers),
         {"OpenCV": lambda x: theirs(x, next(their_turns))},
@@ -45,24 +45,28 @@ def _blurred(image: Array, sigma: float) -> Array:
 
 
 def _repeated(
-    name: str, floor: float, image: tuple[tuple[int, ...], str], *calls: Any, error: float = 0
+    name: str,
+    limits: tuple[float, float],
+    image: tuple[tuple[int, ...], str],
+    *calls: Any,
+    error: float = 0,
 ) -> Case:
     ours, theirs, expected = calls
-    return Case(
-        "everyday", name, floor, 2 * floor, image, ours, {"OpenCV": theirs}, expected, error
-    )
+    return Case("everyday", name, *limits, image, ours, {"OpenCV": theirs}, expected, error)
 
 
 def everyday() -> Iterator[Case]:
     rng = np.random.default_rng(5)
-    yield _new_each_time(
-        "Gaussian with a new σ from 1 to 3",
-        _SMALL,
-        rng.uniform(1, 3, _VARIANTS).tolist(),
-        lambda x, sigma, workers: spectral.gaussian_filter(x, sigma, workers=workers),
-        _blurred,
-        lambda x, sigma: ndimage.gaussian_filter(x.astype(float), sigma),
-    )
+    for most, limits in (3, (0.8, 1.5)), (6, (1.2, 2)):
+        yield _new_each_time(
+            f"Gaussian with a new σ from 1 to {most}",
+            _SMALL,
+            rng.uniform(1, most, _VARIANTS).tolist(),
+            lambda x, sigma, workers: spectral.gaussian_filter(x, sigma, workers=workers),
+            _blurred,
+            lambda x, sigma: ndimage.gaussian_filter(x.astype(float), sigma),
+            limits,
+        )
     yield _new_each_time(
         "new 5² weights",
         _SMALL,
@@ -82,7 +86,7 @@ def everyday() -> Iterator[Case]:
     )
     yield _repeated(
         "128², Gaussian σ 2, float32",
-        1,
+        (1.1, 2),
         ((128, 128), "float32"),
         lambda x, workers: spectral.gaussian_filter(x, 2, workers=workers),
         lambda x: _blurred(x, 2),
@@ -91,15 +95,25 @@ def everyday() -> Iterator[Case]:
     )
     yield _repeated(
         "128², median 3², uint8",
-        0.5,
+        (0.6, 1),
         ((128, 128), "uint8"),
         lambda x, workers: spectral.median_filter(x, 3, workers=workers),
         lambda x: cv2.medianBlur(x, 3),
         lambda x: ndimage.median_filter(x, 3),
     )
+    weights = rng.random((3, 3), np.float32) / 4
+    yield _repeated(
+        "64², dense 3², float32",
+        (0.5, 1),
+        ((64, 64), "float32"),
+        lambda x, workers: spectral.correlate(x, weights, workers=workers),
+        lambda x: cv2.filter2D(x, -1, weights, **REFLECT),
+        lambda x: exactly(x, np.flip(weights)),
+        error=tolerance("float32"),
+    )
     yield _repeated(
         "binomial 3², uint8 to uint8",
-        1,
+        (1, 2),
         (SQUARE, "uint8"),
         lambda x, workers: spectral.binomial_filter(x, 3, dtype="uint8", workers=workers),
         lambda x: cv2.GaussianBlur(x, (3, 3), 0, **REFLECT),
@@ -107,7 +121,7 @@ def everyday() -> Iterator[Case]:
     )
     yield _repeated(
         "mean 5², uint8 to uint8",
-        1,
+        (1, 2),
         (SQUARE, "uint8"),
         lambda x, workers: spectral.mean_filter(x, 5, dtype="uint8", workers=workers),
         lambda x: cv2.blur(x, (5, 5), **REFLECT),

@@ -11,7 +11,7 @@ from benchmarks.race import Result
 from spectral.engine.plan import format_seconds
 
 LARGE = 2**16  # samples; the limits hold from here up
-LOST, ROUTED = 0.9, 0.4
+LOST, ROUTED = 0.9, 0.6
 
 Raced = tuple[Job, list[Result]]
 

@@ -120,7 +120,7 @@ def describe(kernel: ArrayLike | Kernel | Gain, *, fs: float = 1.0) -> Descripti
         part if abs(part) > 1e-15 * weights.magnitude else 0.0 for part in (total.real, total.imag)
     )
     return Description(
-        **_along_line(profile, fs, weights.smallest),
+        **_along_line(profile, fs, weights.measures.smallest),
         dc_gain=complex(real, imag) if imag else real,
         noise_gain=math.prod(float(np.sum(np.abs(part) ** 2)) for part in parts),
         rank=min(map(_rank, parts)),

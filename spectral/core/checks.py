@@ -16,6 +16,7 @@ from spectral.system.arrays import Array, Shape
 
 _T = TypeVar("_T")
 _F = TypeVar("_F", bound=Callable[..., Any])
+_USUAL_TYPES = "fdBHhib?"
 _SINGLE = frozenset([int, float, str, type(None)])
 _OUR_SPELLINGS = {"axis": ("axes",), "output": ("out", "dtype")}  # of SciPy's keywords
 
@@ -56,7 +57,7 @@ def array(name: str, value: Any) -> Array:
 def image(name: str, value: Any) -> Array:
     """Return `value` as `array` does, but leave a Dask array lazy, and make a Zarr one so."""
     if type(value) is np.ndarray:
-        return array(name, value)
+        return value if value.ndim and value.dtype.char in _USUAL_TYPES else array(name, value)
     if not (lazy.is_lazy(value) or lazy.is_stored(value)):
         return array(name, foreign.in_colour(value))
     if lazy.is_stored(value):
@@ -103,8 +104,8 @@ def integer(name: str, value: Any, minimum: int | None = None) -> int:
 
 def real(name: str, value: Any) -> float:
     """Return `value` as a finite float."""
-    if type(value) is float and math.isfinite(value):
-        return value
+    if type(value) in (float, int) and -1e300 < value < 1e300:
+        return float(value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if not isinstance(value, numbers.Real):
@@ -130,7 +131,7 @@ def is_sequence(value: Any) -> bool:
 
 def per_axis(name: str, value: Any, count: int, check: Callable[[str, Any], _T]) -> tuple[_T, ...]:
     """Return `count` checked values, from one for all axes or one for each."""
-    if not is_sequence(value):
+    if type(value) in _SINGLE or not is_sequence(value):
         return (check(name, value),) * count
     if len(value) != count:
         raise foreign.AxisCountError(
@@ -187,12 +188,12 @@ def nonnegative(name: str, value: Any) -> float:
 
 def side(name: str, value: Any) -> int:
     """Return `value` as the length of a window."""
-    return integer(name, value, minimum=1)
+    return integer(name, value, 1)
 
 
 def count(name: str, value: Any) -> int:
     """Return `value` as an int that is zero or more."""
-    return integer(name, value, minimum=0)
+    return integer(name, value, 0)
 
 
 def optional_count(name: str, value: Any) -> int | None:

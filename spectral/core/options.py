@@ -1,7 +1,9 @@
 """The keyword options that every window filter shares."""
 
+import itertools
 import math
 import numbers
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypedDict
 
@@ -72,9 +74,8 @@ class Options(NamedTuple):
     def checked(self) -> "Options":
         """Return options that were made from a user's values, as `of` would."""
         values = list(self)
-        for place, name in enumerate(_CHECKS):
-            if values[place] is not _DEFAULTS[place]:
-                values[place] = _CHECKS[name](name, values[place])
+        for name in itertools.compress(_CHECKS, map(operator.is_not, self, _DEFAULTS)):
+            values[_PLACES[name]] = _CHECKS[name](name, values[_PLACES[name]])
         return tuple.__new__(Options, values)
 
     def filtered_axes(self, ndim: int) -> Shape:
@@ -109,6 +110,8 @@ def _one_or_each(check: Callable[[str, Any], Any], *, optional: bool) -> Callabl
 
 def _number(name: str, given: Any) -> complex:
     """Return a Python number: an int if it is whole, and a float if it is real."""
+    if type(given) is float and not given:
+        return 0
     value = given.item() if isinstance(given, np.generic | np.ndarray) and not given.ndim else given
     if type(value) is not float and not isinstance(value, numbers.Complex):
         raise TypeError(f"{name}={checks.show(given)} must be a number")

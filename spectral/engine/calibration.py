@@ -13,7 +13,7 @@ from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.drivers.windows import costs
 from spectral.drivers.windows.costs import Costs
-from spectral.engine.planning.planner import planner
+from spectral.engine.planning.planner import planner, recipe_for
 from spectral.engine.timing import Progress, best_time, sample_kernel
 from spectral.system.arrays import Array, Shape
 
@@ -122,14 +122,15 @@ def measure(trial: Trial) -> tuple[Array, float] | None:
     image = np.resize(np.arange(1, 252, dtype=trial.dtype), trial.shape)
     kernel = sample_kernel(trial.structure, trial.size)
     options = Options(dtype=trial.dtype, workers=trial.workers)
-    plan = planner(kernel, trial.method, convolve=True)(Source.of(image), options.checked())
+    plan = planner(recipe_for(kernel), trial.method, convolve=True)(
+        Source.of(image), options.checked()
+    )
     if sum(part.nanoseconds for part in plan.parts) > 1e9 * _LONGEST_TRIAL_SECONDS:
         return None
     units = dict(zip(costs.SHIPPED, np.eye(len(costs.SHIPPED)), strict=True))
     image = np.resize(image, plan.window.shape)  # the lengths that the estimates are for
-    return np.sum([part.estimate(units) for part in plan.parts], 0), best_time(
-        lambda: plan(image), 0.01
-    )
+    counts = np.sum([part.estimate(units) for part in plan.parts], 0)
+    return counts, best_time(lambda: plan(image), 0.01)
 
 
 def fit(timings: Sequence[tuple[Array, float]]) -> dict[str, float]:

@@ -8,7 +8,7 @@ from spectral.core import checks, dtypes, foreign
 from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.engine.plan import Plan
-from spectral.engine.planning.planner import as_kernel, run
+from spectral.engine.planning.planner import run
 from spectral.engine.problem import Request
 from spectral.kernels import Kernel
 from spectral.system.arrays import Array
@@ -175,4 +175,4 @@ def plan(
     if input_dtype is not None:
         source = source._replace(dtype=dtypes.parse("input_dtype", input_dtype))
     options = Options(mode, cval, axes, channel_axis, origin, nan_policy, dtype, workers, shape)
-    return Plan(Request(source, as_kernel(kernel), method, options, convolve=True))
+    return Plan(Request(source, Kernel(kernel), method, options, convolve=True))

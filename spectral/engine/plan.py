@@ -11,7 +11,7 @@ from spectral.core import checks, dtypes
 from spectral.core.window import Source
 from spectral.drivers.windows import costs, plans
 from spectral.engine.adjoint import LinearMap
-from spectral.engine.planning.planner import METHODS, LinearPlan, MethodError, planner
+from spectral.engine.planning.planner import METHODS, LinearPlan, MethodError, planner, recipe_for
 from spectral.engine.problem import Request as Request  # pickles find it here
 from spectral.system.arrays import Array, Shape
 from spectral.system.memory import once
@@ -80,7 +80,7 @@ class Plan:
             and given.dtype == planned.dtype
         ):
             return self._plan(image, out)
-        return plans.run(planner(kernel, method, convolve), image, options, out)
+        return plans.run(planner(recipe_for(kernel), method, convolve), image, options, out)
 
     def adjoint(self, y: ArrayLike, *, out: Array | None = None) -> Array:
         """Apply the transpose to an array shaped like the result. Complex weights are conjugated.
@@ -108,7 +108,7 @@ class Plan:
 
     def _by(self, method: str) -> LinearPlan:
         source, kernel, _, options, convolve = self._request
-        plan: Any = planner(kernel, method, convolve)(source, options)
+        plan: Any = planner(recipe_for(kernel), method, convolve)(source, options)
         return plan
 
     @once

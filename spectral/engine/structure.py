@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spectral.core.dtypes import ACCURACY, FLOAT32, FLOAT64
-from spectral.kernels.internal import Factors, Weights
+from spectral.kernels.internal import Factors, Weights, sums_to_one
 from spectral.native.compiler import Compiled
 from spectral.native.simd import View, extent
 from spectral.system.arrays import Array, DType, Shape
@@ -65,24 +65,28 @@ def survey(weights: Weights, seeks_terms: bool, seeks_fraction: bool) -> Survey:
     if seeks_fraction and (fraction := weights.as_fraction()):
         numerator = structure_of(decomposed(fraction[0], TIGHT, seeks_terms), is_whole=True)
         divisor = fraction[1]
-    fits = 1e-12 < weights.magnitude < 1e12 or not weights.count
-    has_tiny = weights.is_nonnegative and weights.smallest < 1e-30
-    return Survey(loose, tight, fits, has_tiny, numerator, divisor)
+    _, magnitude, smallest, *_ = weights.measures
+    fits = 1e-12 < magnitude < 1e12 or not loose.taps
+    facts = loose, tight, fits, loose.is_nonnegative and smallest < 1e-30, numerator, divisor
+    return tuple.__new__(Survey, facts)
 
 
 def structure_of(weights: Weights, is_whole: bool = False) -> Structure:
     """Describe weights in the form that they have."""
-    mean_bytes = 8 if weights.is_mean(FLOAT64) else 4 * weights.is_mean(FLOAT32)
-    facts = weights.count, weights.is_nonnegative, weights.is_uniform, mean_bytes
+    total, magnitude, _, positive, negative, is_uniform = weights.measures
+    mean_bytes = 0
+    if not negative and sums_to_one(total, FLOAT32):
+        mean_bytes = 8 if sums_to_one(total, FLOAT64) else 4
     terms, cancellation = int(weights.factors is not None), 1
+    sizes: tuple[tuple[float, float], ...] = ()
     if weights.terms:
-        ratio = sum(term.magnitude for term in weights.terms) / weights.magnitude
+        ratio = sum(term.magnitude for term in weights.terms) / magnitude
         terms, cancellation = max(len(weights.terms), 2), 2 ** math.ceil(math.log2(max(ratio, 1)))
-    if not is_whole:
-        return Structure(*facts, terms, cancellation)
-    parts = (np.abs(part.ravel(), dtype=float) for part in weights.factors or weights.parts)
-    sizes = tuple((float(np.add.reduce(part)), math.sqrt(part.dot(part))) for part in parts)
-    return Structure(*facts, terms, cancellation, weights.total, sizes)
+    if is_whole:
+        parts = (np.abs(part.ravel(), dtype=float) for part in weights.factors or weights.parts)
+        sizes = tuple((float(np.add.reduce(part)), math.sqrt(part.dot(part))) for part in parts)
+    facts = positive + negative, not negative, is_uniform, mean_bytes, terms, cancellation
+    return tuple.__new__(Structure, (*facts, total if is_whole else 0, sizes))
 
 
 def decomposed(weights: Weights, tolerance: float, seeks_terms: bool) -> Weights:

@@ -12,7 +12,7 @@ from spectral.drivers import outputs
 from spectral.drivers.windows import plans
 from spectral.engine.plan import Plan
 from spectral.engine.planning import planner
-from spectral.engine.problem import Blend, Request
+from spectral.engine.problem import Request
 from spectral.kernels import Kernel
 from spectral.system.arrays import Array
 
@@ -43,9 +43,13 @@ class Call:
         """Plan a correlation, whose centre and origin are those of SciPy's window filters."""
         return Plan(Request(Source.of(self.image), kernel, self.method, self.options, convolve))
 
-    def run(self, kernel: Kernel | Blend, *, convolve: bool = False) -> Array:
+    def run(self, kernel: Kernel, *, convolve: bool = False) -> Array:
         """Filter the image, as `plan` would."""
-        find = planner.planner(kernel, self.method, convolve)
+        return self.run_recipe(*planner.recipe_for(kernel), convolve=convolve)
+
+    def run_recipe(self, *recipe: Any, convolve: bool = False) -> Array:
+        """Filter it with what a function makes of some checked arguments."""
+        find = planner.planner(recipe, self.method, convolve)
         return plans.run(find, self.image, self.options, self.out)
 
     def stack(self, layers: Sequence[Callable[[Array, Any], Array]]) -> Array:

@@ -16,7 +16,7 @@ from spectral.core.window import check_size
 from spectral.drivers import outputs
 from spectral.drivers.gaps import preserving
 from spectral.engine.planning import planner
-from spectral.engine.problem import Blend
+from spectral.engine.problem import Blend, Combination
 from spectral.filters.call import Call
 from spectral.filters.results import linear_types
 from spectral.filters.smoothing import Sigma, spread
@@ -56,7 +56,7 @@ def gradient(
     array([0., 8.])
     """
     call = Call(image, options)
-    operators = _operators(operator, normalize, call.ndim)
+    operators = remembered(_derivatives, _named(operator), bool(normalize), call.ndim)
     plans = [call.plan(kernel, convolve=True) for kernel in operators]
     return call.stack([lambda image, out, plan=plan: plan(image, out=out) for plan in plans])
 
@@ -88,8 +88,8 @@ def gradient_magnitude(
     call = Call(image, options)
     if checks.real("norm", norm) not in (1, 2):
         raise ValueError(f"norm={norm} is not supported; use 2 or 1")
-    operators = remembered(_same_shape, _operators(operator, normalize, call.ndim))
-    return call.run(Blend(operators, "euclidean" if norm == 2 else "taxicab"), convolve=True)
+    named = _named(operator), bool(normalize), call.ndim
+    return call.run_recipe(_length, "euclidean" if norm == 2 else "taxicab", *named, convolve=True)
 
 
 @foreign.keeps_channels_apart
@@ -106,7 +106,7 @@ def laplace(
     array([ 0.,  1., -2.,  1.,  0.])
     """
     call = Call(image, options)
-    return call.run(_laplacian_for(call, diagonals))
+    return call.run_recipe(_laplacian, bool(diagonals), call.ndim)
 
 
 @foreign.keeps_channels_apart
@@ -147,7 +147,7 @@ def sharpen(
     array([ 2.,  2., -1.,  8.,  5.,  5.])
     """
     call = Call(image, options)
-    laplacian = _laplacian_for(call, diagonals)
+    laplacian = remembered(_laplacian, bool(diagonals), call.ndim)
     return _run_sum(call, checks.real("gain", gain), ((-1, laplacian),))
 
 
@@ -210,7 +210,7 @@ def _run_sum(call: Call, gain: float, terms: Terms) -> Array:
         or any(call.per_axis("origin", options.origin, checks.integer))
     )
     if math.prod(terms[0][1].shape) <= _MOST_DENSE_WEIGHTS or not plain:
-        return call.run(remembered(_summed, gain, terms))
+        return call.run_recipe(_summed, gain, terms)
     run = functools.partial(_term_by_term, gain, terms, call.method)
     return preserving.filter_filled(run, image, options, call.out)
 
@@ -256,21 +256,13 @@ def _summed(gain: float, terms: Terms) -> Kernel:
     )
 
 
-def _laplacian_for(call: Call, diagonals: Any) -> Kernel:
-    return remembered(_laplacian, bool(diagonals), call.ndim)
-
-
 def _laplacian(diagonals: bool, ndim: int) -> Kernel:
     return kernels.laplacian(diagonals, ndim=ndim)
 
 
-def _operators(operator: Any, normalize: Any, ndim: int) -> tuple[Kernel, ...]:
-    return remembered(
-        _derivatives,
-        operator if isinstance(operator, str) else repr(operator),
-        bool(normalize),
-        ndim,
-    )
+def _named(operator: Any) -> str:
+    """Return what can be looked up, and is refused later if it is no operator's name."""
+    return operator if isinstance(operator, str) else repr(operator)
 
 
 def _derivatives(operator: str, normalize: bool, ndim: int) -> tuple[Kernel, ...]:
@@ -278,14 +270,13 @@ def _derivatives(operator: str, normalize: bool, ndim: int) -> tuple[Kernel, ...
     return tuple(map(along, range(ndim)))
 
 
-def _same_shape(operators: tuple[Kernel, ...]) -> tuple[Kernel, ...]:
-    """Pad operators with zeros to one shape, keeping each one's centre."""
-    side = max(operators[0].shape)
-    return tuple(
-        Kernel(
-            np.pad(
-                kernel, [(side // 2 - n // 2, (side - 1) // 2 - (n - 1) // 2) for n in kernel.shape]
-            )
-        )
-        for kernel in operators
-    )
+def _length(combination: Combination, operator: str, normalize: bool, ndim: int) -> Blend:
+    """Pad the derivatives with zeros to one shape, keeping each one's centre."""
+    derivatives = _derivatives(operator, normalize, ndim)
+    side = max(derivatives[0].shape)
+
+    def padded(kernel: Kernel) -> Kernel:
+        widths = [(side // 2 - n // 2, (side - 1) // 2 - (n - 1) // 2) for n in kernel.shape]
+        return Kernel(np.pad(kernel, widths))
+
+    return Blend(tuple(map(padded, derivatives)), combination)

@@ -15,7 +15,7 @@ from spectral.filters.call import Call
 from spectral.kernels import Kernel
 from spectral.kernels.internal import kernel_of, upright_gaussian, weights_of
 from spectral.system.arrays import Array
-from spectral.system.memory import once, remembered
+from spectral.system.memory import once
 
 Size = int | Sequence[int]
 Sigma = float | Sequence[float]
@@ -57,7 +57,7 @@ def binomial_filter(image: ArrayLike, size: Size, **options: Unpack[LinearKeywor
 
 
 def _by_size(make: Callable[..., Kernel], call: Call, size: Any) -> Array:
-    return call.run(remembered(make, call.per_axis("size", size, checks.side)))
+    return call.run_recipe(make, call.per_axis("size", size, checks.side))
 
 
 @foreign.keeps_channels_apart
@@ -120,8 +120,8 @@ def gaussian_filter(
     array([1., 1., 1., 1.])
     """
     call = Call(image, options)
-    orders = call.per_axis("order", order, checks.count)
-    return call.run(remembered(_reversed_gaussian, *spread(call, sigma, truncate, radius), orders))
+    orders = checks.per_axis("order", order, call.ndim, checks.count)
+    return call.run_recipe(_reversed_gaussian, *spread(call, sigma, truncate, radius), orders)
 
 
 def spread(
@@ -129,9 +129,9 @@ def spread(
 ) -> tuple[tuple[float, ...], float, tuple[int | None, ...]]:
     """Check the arguments that size a Gaussian."""
     return (
-        call.per_axis("sigma", sigma, checks.nonnegative),
+        checks.per_axis("sigma", sigma, call.ndim, checks.nonnegative),
         checks.nonnegative("truncate", truncate),
-        call.per_axis("radius", radius, checks.optional_count),
+        checks.per_axis("radius", radius, call.ndim, checks.optional_count),
     )
 
 

@@ -1,7 +1,6 @@
 """Finding the 1-D factors of a kernel from its weights."""
 
 import functools
-import math
 from collections.abc import Sequence
 from typing import TypeAlias
 
@@ -20,17 +19,6 @@ def outer(factors: Sequence[Array]) -> Array:
 def summed_onto(weights: Array, axis: int) -> Array:
     """Return the sums over all the other axes."""
     return weights.sum(tuple(other for other in range(weights.ndim) if other != axis))
-
-
-def residue_of_four(weights: Array) -> float:
-    """Return an error that no factors can beat, judged from the corners of one rectangle."""
-    row, column = (
-        weights.size // len(weights) * (len(weights) // 2),
-        weights.size // len(weights) // 2,
-    )
-    a, b, c, d = map(weights.item, (0, column, row, row + column))
-    size = math.hypot(abs(a), abs(b), abs(c), abs(d))
-    return abs(a / size * d - b / size * c) if size else 0
 
 
 def rank_one(weights: Array, tolerance: float) -> Factors | None:

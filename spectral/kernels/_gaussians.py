@@ -81,9 +81,12 @@ def upright_gaussian(
 ) -> Kernel:
     """Return `gaussian` at no angle, from arguments that are checked and given for each axis."""
     _check_orders(orders)
-    axes = list(zip(sigmas, orders, _radii(sigmas, orders, truncate, radii), strict=True))
-    lines = {axis: _sampled(*axis) for axis in set(axes)}
-    return kernel_of(Weights(factors=tuple([lines[axis] for axis in axes])))
+    lines: list[Array] = []
+    before = None
+    for axis in zip(sigmas, orders, _radii(sigmas, orders, truncate, radii), strict=True):
+        lines.append(lines[-1] if axis == before else _sampled(*axis))
+        before = axis
+    return kernel_of(Weights(None, tuple(lines)))
 
 
 def integer_gaussian(

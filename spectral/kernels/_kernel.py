@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from spectral.core import checks
 from spectral.core.window import check_size
-from spectral.kernels._factors import Factors
+from spectral.kernels._factors import Factors, rank_one
 from spectral.kernels._weights import Weights
 from spectral.system.arrays import Array, Shape
 from spectral.system.memory import once
@@ -84,7 +84,7 @@ class Kernel:
     @once
     def factors(self) -> Factors | None:
         """One 1-D factor per axis whose outer product is the kernel, or None if it has none."""
-        factors = self._weights.factored(_FACTOR_TOLERANCE).factors
+        factors = self._weights.factors or rank_one(self._weights.dense, _FACTOR_TOLERANCE)
         return None if factors is None else tuple(map(_read_only, factors))
 
     def cascade(self, other: "ArrayLike | Kernel") -> "Kernel":
@@ -117,7 +117,7 @@ class Kernel:
     def _hash(self) -> int:
         weights = self._weights
         some = [tuple(part.flat[:: 1 + part.size // _HASHED].tolist()) for part in weights.parts]
-        return hash((weights.shape, weights.magnitude, *some))
+        return hash((weights.shape, *map(np.count_nonzero, weights.parts), *some))
 
     def __sizeof__(self) -> int:
         return sum(part.nbytes for part in self._weights.parts)

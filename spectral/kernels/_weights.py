@@ -8,14 +8,13 @@ import numpy as np
 
 from spectral.core.dtypes import ACCURACY
 from spectral.core.window import check_size
-from spectral.kernels._factors import Factors, outer, rank_one, residue_of_four
+from spectral.kernels._factors import Factors, outer, rank_one
 from spectral.kernels._fractions import as_fraction
+from spectral.kernels._measures import Measures, least_residue, measure
 from spectral.system.arrays import Array, DType
 from spectral.system.memory import once
 
-_FEW = 64  # Python measures so few weights sooner than NumPy can be called
 _ONE = np.ones(1)
-_MEASURES = {"total", "magnitude", "count", "is_nonnegative", "is_uniform", "_least", "_measures"}
 _HASHED = 256  # weights of each part, at most
 
 
@@ -25,14 +24,6 @@ class Weights:
     Equal ones have the same type and form too, so they filter alike.
     """
 
-    # These are measured together, when one is first asked for. No reordering changes them.
-    total: float  # the sum of real weights
-    magnitude: float  # the sum of the magnitudes
-    count: int  # of those that are not zero
-    is_nonnegative: bool  # every weight is real, and none is below zero
-    is_uniform: bool
-    _least: float  # the smallest weight, if all are above zero
-    _measures: dict[str, Any]
     terms: tuple["Weights", ...] = ()
     """Kernels of rank 1 that add up to this one, if the engine has found a few."""
 
@@ -47,30 +38,27 @@ class Weights:
         if dense is not None:
             self.__dict__["dense"] = dense
 
-    def __getattr__(self, name: str) -> Any:
-        if name not in _MEASURES:
-            raise AttributeError(name)
-        self._measure()
-        return self.__dict__[name]
+    @once
+    def measures(self) -> Measures:
+        return measure(self.parts)
 
-    def _measure(self) -> None:
-        total = magnitude = least = 1.0
-        count, is_uniform, lowest, highest, last = 1, True, 1, 1, None
-        for part in self.parts:
-            if part is not last:
-                low, high, own_total, own_magnitude, own_count = _measured(last := part)
-            total, magnitude = total * own_total, magnitude * own_magnitude
-            count, least = count * own_count, least * max(low, 0)
-            is_uniform = is_uniform and low == high
-            if low <= 0:
-                ends = (low > 0) - (low < 0), (high > 0) - (high < 0)
-                signs = [sign * end for sign in (lowest, highest) for end in ends]
-                lowest, highest = min(signs), max(signs)
-        measures = {
-            "total": total, "magnitude": magnitude, "count": count, "_least": least,
-            "is_nonnegative": lowest >= 0 and self.dtype.kind != "c", "is_uniform": is_uniform,
-        }  # fmt: skip
-        self.__dict__.update(measures, _measures=measures)
+    @property
+    def total(self) -> float:
+        return self.measures.total
+
+    @property
+    def magnitude(self) -> float:
+        return self.measures.magnitude
+
+    @property
+    def count(self) -> int:
+        """How many are not zero."""
+        return self.measures.positive + self.measures.negative
+
+    @property
+    def is_nonnegative(self) -> bool:
+        """Whether every weight is real, and none is below zero."""
+        return not self.measures.negative
 
     def __hash__(self) -> int:
         return self._hash
@@ -104,16 +92,6 @@ class Weights:
     def stored(self) -> int:
         """The number of weights in the `parts`."""
         return sum(self.shape) if len(self.parts) > 1 else self.parts[0].size
-
-    @property
-    def smallest(self) -> float:
-        """The least magnitude that is not zero."""
-        return self._least or self._least_size
-
-    @once
-    def _least_size(self) -> float:
-        sizes = (np.abs(part * 1.0) for part in self.parts)
-        return math.prod(float(size.min(where=size > 0, initial=np.inf)) for size in sizes)
 
     def is_mean(self, dtype: DType) -> bool:
         """Tell whether no weight is negative and their total `sums_to_one`."""
@@ -149,21 +127,19 @@ class Weights:
     ) -> "Weights":
         """Return the same weights in another form or order."""
         other = Weights(dense, factors)
-        other.__dict__.update(self._measures, _measures=self._measures, terms=terms)
+        other.measures, other.terms = self.measures, terms
         return other
 
     def factored(self, tolerance: float) -> "Weights":
-        """Return these weights, with their factors if they have rank 1 within `tolerance`."""
-        if self.factors is not None or self._least_residue > (tolerance + 1e-12) * self.magnitude:
+        """Return real weights, with their factors if they have rank 1 within `tolerance`."""
+        if self.factors is not None:
             return self
         if tolerance not in self.forms:
-            factors = rank_one(self.dense, tolerance)
+            rows, most = self.dense.reshape(self.shape[0], -1), tolerance + 1e-12
+            may_be = least_residue(rows) <= most * self.measures.magnitude
+            factors = rank_one(self.dense, tolerance) if may_be else None
             self.forms[tolerance] = factors and self.in_form(self.dense, factors)
         return self.forms[tolerance] or self
-
-    @once
-    def _least_residue(self) -> float:
-        return residue_of_four(self.dense)
 
     def as_fraction(self) -> tuple["Weights", int] | None:
         """Return integer weights and their common denominator, or None if it is not small."""
@@ -191,27 +167,6 @@ class Weights:
 def sums_to_one(total: float, dtype: DType) -> bool:
     """Tell whether a sum of weights is 1, as nearly as a type can tell."""
     return abs(total - 1) <= ACCURACY[dtype] / 50
-
-
-def _measured(part: Array) -> tuple[Any, Any, float, float, int]:
-    """Return the least and greatest of some weights, their sum and magnitude, and the count."""
-    if part.dtype.kind == "c":
-        return (
-            0,
-            int((part != part.flat[0]).any()),
-            0,
-            float(np.abs(part).sum()),
-            int(np.count_nonzero(part)),
-        )
-    if part.size <= _FEW:
-        values = part.ravel().tolist()
-        low, total = min(values), float(sum(values))
-        magnitude = total if low >= 0 else float(sum(map(abs, values)))
-        return low, max(values), total, magnitude, len(values) - values.count(0)
-    low, total = part.min().item(), float(part.sum(dtype=float))
-    magnitude = total if low >= 0 else float(np.abs(part * 1.0).sum())
-    count = part.size if low > 0 else int(np.count_nonzero(part != 0))
-    return low, part.max().item(), total, magnitude, count
 
 
 def dilate(weights: Array, step: int) -> Array:

@@ -48,7 +48,23 @@ def extremes_of(tile: View) -> tuple[float, float]:
     return (math.nan, math.nan) if found_nan else (low, high)
 
 
+@inline
+def row_has_nan(tile: View, at: int, count: int) -> bool:
+    """Tell whether one of so many samples is NaN. For integers, this compiles to nothing."""
+    like, found = zeros(tile, 4), False
+    for x in range(0, count if count >= lanes(like) else 0, lanes(like)):
+        found |= any_nan(load(tile, at + min(x, count - lanes(like)), like))
+    for x in range(count if count < lanes(like) else 0):
+        found |= tile[at + x] != tile[at + x]
+    return found
+
+
 @Compiled
 def has_nan(tile: View, out: View) -> bool:
     """A stage that tells whether a sample is NaN."""
-    return math.isnan(extremes_of(tile)[0])
+    for plane in range(plane_count(tile)):
+        for y in range(extent(tile, -2)):
+            at = plane_start(tile, plane, tile) + y * pitch(tile, -2)
+            if row_has_nan(tile, at, extent(tile, -1)):
+                return True
+    return False

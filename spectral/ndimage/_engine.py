@@ -9,6 +9,7 @@ import numpy as np
 import spectral
 from spectral.ndimage._arguments import Linear, Ranked, require, result_type
 from spectral.system.arrays import Array, DType
+from spectral.system.memory import remembered
 
 
 def run(
@@ -32,7 +33,7 @@ def run(
 
 def as_kernel(weights: Array) -> Any:
     """Return the kernel of some weights: the same one as before, with its plans, if it can be."""
-    return _engine()[3](weights)
+    return remembered(*_engine()[3](weights))
 
 
 def combine(layers: Array, weights: list[int], dtype: DType, output: Any) -> Array:
@@ -57,8 +58,8 @@ def deliver(values: Array, dtype: DType, output: Any) -> Array:
 @functools.cache
 def _engine() -> tuple[Any, ...]:
     from spectral.drivers.windows import plans
-    from spectral.engine.planning.planner import as_kernel
+    from spectral.engine.planning.planner import recipe_for
     from spectral.filters.order import rank_planner
     from spectral.ndimage._zeros import plan_keeping_zeros
 
-    return plans, rank_planner, plan_keeping_zeros, as_kernel
+    return plans, rank_planner, plan_keeping_zeros, recipe_for

@@ -13,7 +13,7 @@ from spectral.core import dtypes
 from spectral.core.blocks import blocks
 from spectral.core.options import Options
 from spectral.core.window import Source
-from spectral.engine.planning.planner import planner
+from spectral.engine.planning.planner import planner, recipe_for
 from spectral.kernels import Kernel
 from spectral.kernels.internal import weights_of
 from spectral.system.arrays import Array
@@ -21,7 +21,7 @@ from spectral.system.arrays import Array
 
 def plan_keeping_zeros(kernel: Kernel, convolve: bool, source: Source, options: Options) -> Any:
     """Return the quickest plan for a linear filter, or a local one for an image with many zeros."""
-    quickest: Any = planner(kernel, "auto", convolve)(source, options)
+    quickest: Any = planner(recipe_for(kernel), "auto", convolve)(source, options)
     if all(each.local for each in quickest.correlations) or dtypes.is_integer(quickest.dtype):
         return quickest
     spans = [span for span in quickest.window.resized(source.shape).spans if span.size > 1]
@@ -32,6 +32,6 @@ def plan_keeping_zeros(kernel: Kernel, convolve: bool, source: Source, options: 
         if zeros < weights_of(kernel).count * inside_at_a_corner:
             return quickest(image, out)
         method = "direct" if kernel.factors is None else "separable"
-        return planner(kernel, method, convolve)(source, options)(image, out)
+        return planner(recipe_for(kernel), method, convolve)(source, options)(image, out)
 
     return run

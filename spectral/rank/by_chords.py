@@ -32,12 +32,10 @@ Columns = dict[int, Runs]
 class ByChords(Selection):
     """The first or the last rank, of any footprint. A box takes a stage for each leading axis."""
 
-    fits_cache = True
-
     def __init__(self, problem: RankProblem) -> None:
         super().__init__(problem)
         self._terms = 3 * math.log2(problem.samples) if problem.is_box else problem.rim
-        self.reads_in_place = problem.is_box and problem.is_flat
+        self.finds_nan = problem.is_box or problem.is_flat
 
     @staticmethod
     def serves(problem: RankProblem) -> bool:

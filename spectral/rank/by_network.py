@@ -22,7 +22,9 @@ _FEWEST_KEYED = 16  # samples, to pay for turning floats into integers and back
 class ByNetwork(Selection):
     """Any rank of any footprint that has few enough samples."""
 
-    fits_cache = True
+    def __init__(self, problem: RankProblem) -> None:
+        super().__init__(problem)
+        self.finds_nan = problem.is_flat
 
     @staticmethod
     def serves(problem: RankProblem) -> bool:

@@ -21,7 +21,7 @@ _MOST_SIDE, _MOST_STEP = 3, 4
 class ByStacks(Selection):
     """Any rank of a footprint up to 3 by 3."""
 
-    fits_cache = reads_in_place = finds_nan = True
+    reads_in_place = finds_nan = True
 
     def __init__(self, problem: RankProblem) -> None:
         super().__init__(problem)
@@ -48,17 +48,9 @@ class ByStacks(Selection):
 @Verbatim
 def _run_stacks(tile: View, out: View, routine: int, stack: int, operands: View) -> bool:
     """Fill `out`, a `stack` of rows at a time, and tell whether the tile has a NaN."""
-    rows, columns, down, out_down = (
-        extent(out, -2),
-        extent(out, -1),
-        pitch(tile, -2),
-        pitch(out, -2),
-    )
-    inputs, size = (
-        extent(tile, -2) - rows + stack,
-        byte_address(out, columns) - byte_address(out, 0),
-    )
-    found_nan = False
+    rows, columns, down = extent(out, -2), extent(out, -1), pitch(tile, -2)
+    inputs, out_down = extent(tile, -2) - rows + stack, pitch(out, -2)
+    size, found_nan = byte_address(out, columns) - byte_address(out, 0), False
     for plane in range(plane_count(out)):
         at, to = plane_start(tile, plane, out), plane_start(out, plane, out)
         for block in range(0, rows, stack):

@@ -15,6 +15,7 @@ import numpy as np
 from spectral.drivers.windows.stages import INT64, Buffer, Stage
 from spectral.native.compiler import Verbatim
 from spectral.native.machine import VECTOR_BYTES
+from spectral.native.magnitudes import row_has_nan
 from spectral.native.simd import (
     View,
     byte_address,
@@ -64,32 +65,23 @@ def stage_of(steps: Sequence[Step], size: Shape, step: int, dtype: DType) -> Sta
     strip = max(strip // dtype.itemsize, 4 * reach)
     tables = Buffer(dtype, rows, strip + reach + 2 * VECTOR_BYTES // dtype.itemsize)
     planes_shape = np.empty((*planes, 0, 0))
-    arguments = (
-        np.array(code, INT64),
-        planes_shape,
-        strip,
-        tables,
-        Buffer(INT64, depth),
-        Buffer(INT64, most + 2),
-    )
-    return Stage(_run_steps, dtype, dtype, arguments)
+    buffers = tables, Buffer(INT64, depth), Buffer(INT64, most + 2)
+    return Stage(_run_steps, dtype, dtype, (np.array(code, INT64), planes_shape, strip, *buffers))
 
 
 @Verbatim
 def _run_steps(
     tile: View, out: View, code: View, planes: View, widest: int, tables: View, offsets: View,
     operands: View,
-) -> None:  # fmt: skip
-    """Fill `out`. `planes` has the shape of the window's, and `offsets` has room for theirs.
+) -> bool:  # fmt: skip
+    """Fill `out`, and tell whether the first plane of any window has a NaN.
 
+    `planes` has the shape of the window's, and `offsets` has room for theirs.
     For each step, `code` has its routine, first row, spare bytes and count of operands. Then come
     each one's table, mask of rows, age and first byte. Table -1 is the tile's first plane.
     """
-    side, columns, reach = (
-        lanes(zeros(tile, 1)),
-        extent(out, -1),
-        extent(tile, -2) - extent(out, -2),
-    )
+    side, columns, found_nan = lanes(zeros(tile, 1)), extent(out, -1), False
+    reach = extent(tile, -2) - extent(out, -2)
     down, out_down, table_down = pitch(tile, -2), pitch(out, -2), pitch(tables, 0)
     itemsize, strips = byte_address(tile, 1) - byte_address(tile, 0), -(-columns // widest)
     strip = min(-(-columns // (strips * side)) * side, columns)
@@ -122,3 +114,5 @@ def _run_steps(
                     ahead = byte_address(out, to + out_down)
                 step = following
             to += out_down * (y >= reach)
+            found_nan |= row_has_nan(tile, at + y * down, strip + extent(tile, -1) - columns)
+    return found_nan

@@ -1,15 +1,13 @@
 """Remembering what was worked out: on an object, or in the one table of plans and kernels."""
 
+import collections
 import dataclasses
-import itertools
-import sys
 from collections.abc import Callable, Hashable
 from typing import Any, Generic, Self, TypeVar, overload
 
 _T = TypeVar("_T")
 _TABLE_BYTES = 2**26
 _ENTRY_BYTES = 2**16  # counted for the Python objects of each, which also limits their number
-_FULL_AFTERWARDS = 0.8  # of a memory that has made room, so that it need not do so every time
 
 
 class once(Generic[_T]):  # noqa: N801 (used as `property` is)
@@ -34,66 +32,62 @@ class once(Generic[_T]):  # noqa: N801 (used as `property` is)
 
 
 @dataclasses.dataclass(slots=True)
-class _Entry(Generic[_T]):
-    value: _T
+class _Entry:
+    key: Hashable
+    value: Any
     size: int
-    last_use: int
+    was_used: bool = False  # since it last joined the queue
 
 
-class Recent(Generic[_T]):
-    """The values that were used last, as many as fit a number of bytes. Any thread may use it."""
+class Table:
+    """The values that were used lately, as many as fit a number of bytes. Any thread may use it."""
 
     def __init__(self, most_bytes: int) -> None:
         self._most_bytes, self._bytes = most_bytes, 0
-        self._entries: dict[Hashable, _Entry[_T]] = {}
-        self._clock = itertools.count()
+        self._entries: dict[Hashable, _Entry] = {}
+        self._queue = collections.deque[_Entry]()
 
-    def get(self, key: Hashable) -> _T | None:
-        """Return a value if it is still here."""
-        if (entry := self._entries.get(key)) is None:
-            return None
-        entry.last_use = next(self._clock)
-        return entry.value
+    def remembered(self, make: Callable[..., _T], *arguments: Hashable) -> _T:
+        """Return ``make(*arguments)``, from the table if it was made lately.
 
-    def keep(self, key: Hashable, value: _T, size: int) -> None:
-        """Add a value of so many bytes. The latest stays, unless it is several times too large."""
-        if size > 4 * self._most_bytes:
-            return
-        self._entries[key] = _Entry(value, size, next(self._clock))
-        self._bytes += size
-        if self._bytes > self._most_bytes:
-            self._make_room()
-
-    def _make_room(self) -> None:
-        held = 0
-        for key, entry in sorted(self._entries.copy().items(), key=lambda item: -item[1].last_use):
-            if held and held + entry.size > _FULL_AFTERWARDS * self._most_bytes:
-                self._entries.pop(key, None)
-            else:
-                held += entry.size
-        self._bytes = held
-
-
-_table = Recent[Any](_TABLE_BYTES)
-
-
-def remembered(make: Callable[..., _T], *arguments: Hashable) -> _T:
-    """Return ``make(*arguments)``, which is never None, from the table if it was made lately.
-
-    The arguments must have been checked, so that equal ones mean the same. A result that holds
-    large arrays says so by `__sizeof__`.
-    """
-    if (found := _table.get(key := (make, arguments))) is None:
+        The arguments must have been checked, so that equal ones mean the same. A result that holds
+        large arrays says so by `__sizeof__`.
+        """
+        if entry := self._entries.get(key := (make, arguments)):
+            entry.was_used = True
+            return entry.value
         found = make(*arguments)
-        parts = found if isinstance(found, tuple | list) else [found]
-        _table.keep(key, found, _ENTRY_BYTES + sum(map(sys.getsizeof, parts)))
-    return found
+        size = _ENTRY_BYTES + found.__sizeof__()
+        if isinstance(found, tuple | list):
+            size += sum([part.__sizeof__() for part in found])
+        if size <= 4 * self._most_bytes:  # the latest stays, unless it is several times too large
+            self._make_room(size)
+            self._queue.append(entry := _Entry(key, found, size))
+            self._entries[key] = entry
+        return found
+
+    def _make_room(self, size: int) -> None:
+        """Drop the oldest entries, but send each one that was used to the back of the queue."""
+        self._bytes += size
+        try:
+            while self._bytes > self._most_bytes:
+                if (oldest := self._queue.popleft()).was_used:
+                    oldest.was_used = False
+                    self._queue.append(oldest)
+                else:
+                    self._bytes -= oldest.size
+                    self._entries.pop(oldest.key, None)
+        except IndexError:
+            self._entries.clear()
+            self._bytes = size
+
+    def forget(self) -> None:
+        """Empty the table."""
+        self._entries, self._queue, self._bytes = {}, collections.deque(), 0
 
 
-def forget() -> None:
-    """Empty the table."""
-    global _table
-    _table = Recent(_TABLE_BYTES)
+_table = Table(_TABLE_BYTES)
+remembered, forget = _table.remembered, _table.forget
 
 
 def changed(original: _T, **attributes: Any) -> _T:

@@ -19,7 +19,7 @@ from scipy import ndimage
 import spectral
 from spectral.engine.planning import planner
 from spectral.rank import order_filter
-from spectral.system.memory import Recent, forget
+from spectral.system.memory import Table, forget
 from tests import reference
 from tests.cases import examples, make_kernel
 from tests.product.test_process import run
@@ -296,8 +296,12 @@ def test_arguments_that_are_changed_in_place_are_read_again():
 
 
 def test_memory_keeps_what_was_used_last_within_its_size():
-    memory = Recent(10)
-    for key in "abc":
-        memory.keep(key, key.upper(), 4)
-        memory.get("a")
-    assert [memory.get(key) for key in "abc"] == ["A", None, "C"]
+    table, made = Table(10 * 2**20), []
+
+    def make(key):
+        made.append(key)
+        return bytes(4 * 2**20)
+
+    for key in "abacacb":
+        table.remembered(make, key)
+    assert made == list("abcb")

@@ -33,7 +33,12 @@ print("numba" in sys.modules, s.__file__)
 
 def built(kind="wheel", listed=None, **environment):
     """Build from a copy of the project. Return the wheel, its object files, and what was said."""
-    shutil.copytree(ROOT / "spectral", "source/spectral", ignore=lambda *_: ["__pycache__"])
+    shutil.copytree(
+        ROOT / "spectral",
+        "source/spectral",
+        ignore=lambda *_: ["__pycache__"],
+        copy_function=shutil.copy,
+    )
     for name in "pyproject.toml", "hatch_build.py", "README.md":
         shutil.copy(ROOT / name, "source")
     if listed:

@@ -128,7 +128,10 @@ def test_two_processes_can_fill_one_cache(tmp_path):
 
 def test_nothing_is_written_beside_the_installed_code(tmp_path):
     shutil.copytree(
-        ROOT / "spectral", tmp_path / "spectral", ignore=shutil.ignore_patterns("__pycache__")
+        ROOT / "spectral",
+        tmp_path / "spectral",
+        ignore=shutil.ignore_patterns("__pycache__"),
+        copy_function=shutil.copy,
     )
     before = set(tmp_path.rglob("*"))
     script = "import spectral; print(spectral.convolve([1, 2], [3])[1], spectral.__file__)"

@@ -14,44 +14,44 @@ Costs: TypeAlias = Mapping[str, Any]
 """With a unit vector for each kind, a formula gives the counts of its work instead of a time."""
 
 # Nanoseconds for one unit of each kind of work, as `calibrate` fitted them on an AMD EPYC (Zen 3).
-# The FFT's prices also choose its tiles, so they are held near what racing those gave.
+# The FFT's prices also choose its tiles, so they keep the proportions that racing those gave.
 # Vector work is counted in the machine's own vectors, so the figures carry to other widths.
 SHIPPED = {
-    "call": 1500.0,  # one pass over the arrays
-    "tile": 200.0,
-    "python_tile": 12000.0,
-    "step": 1850.0,  # one call of a loop from Python
-    "load_byte": 0.025,
-    "load_row": 4.0,
-    "load_border": 0.27,  # a sample outside the ends of a row
-    "store_byte": 0.04,  # of a result that is converted
-    "memory_byte": 0.017,  # of arrays too large for the cache
-    "cold_row": 65.0,  # a short row from such an array
-    "between_byte": 0.09,  # of a whole array between two passes
-    "cache_byte": 0.022,  # of a partial result
-    "stencil_block": 0.5,
-    "stencil_run": 0.1,
-    "product": 0.2,  # of a vector, with its sum
-    "lone_load": 0.6 if machine.VECTOR_BYTES == 64 else 0.25,  # a narrow one spans fewer lines
-    "integer_tap": 3.0,
-    "integer_row": 15.0,
-    "integer_byte": 0.067,  # of the type that sums are divided in
-    "box_down": 2.25,
-    "box_across": 5.65,
-    "lane_point": 7.4,  # entering, multiplying and leaving
-    "lane_transpose": 3.84,
-    "lane_pass": 1.4,
-    "lane_row": 10.3,
-    "lane_twist": 4.42,
-    "lane_long": 1.01,
-    "lane_spill": 3.17,
-    "fftw_byte": 0.495,
-    "fftw_pass": 0.0582,
-    "fftw_threes": 0.605,
-    "fftw_call": 36000.0,
-    "fftw_long": 0.049,
-    "fftw_spill": 0.0992,
-    "guard_byte": 0.03,
+    "call": 2150.0,  # one pass over the arrays
+    "tile": 175.0,
+    "python_tile": 11800.0,
+    "step": 6830.0,  # one call of a loop from Python
+    "load_byte": 0.0147,
+    "load_row": 5.76,
+    "load_border": 0.152,  # a sample outside the ends of a row
+    "store_byte": 0.0425,  # of a result that is converted
+    "memory_byte": 0.0141,  # of arrays too large for the cache
+    "cold_row": 40.3,  # a short row from such an array
+    "between_byte": 0.0883,  # of a whole array between two passes
+    "cache_byte": 0.0129,  # of a partial result
+    "stencil_block": 1.14,
+    "stencil_run": 0.155,
+    "product": 0.109,  # of a vector, with its sum
+    "lone_load": 0.37 if machine.VECTOR_BYTES == 64 else 0.154,  # a narrow one spans fewer lines
+    "integer_tap": 1.96,
+    "integer_row": 15.1,
+    "integer_byte": 0.0513,  # of the type that sums are divided in
+    "box_down": 2.1,
+    "box_across": 3.35,
+    "lane_point": 6.07,  # entering, multiplying and leaving
+    "lane_transpose": 3.15,
+    "lane_pass": 1.15,
+    "lane_row": 8.45,
+    "lane_twist": 3.62,
+    "lane_long": 0.828,
+    "lane_spill": 2.6,
+    "fftw_byte": 0.406,
+    "fftw_pass": 0.0477,
+    "fftw_threes": 0.496,
+    "fftw_call": 29500.0,
+    "fftw_long": 0.0402,
+    "fftw_spill": 0.0813,
+    "guard_byte": 0.0286,
     "comparison": 0.15,  # in a network, with its share of the loads
     "chord_term": 0.5,
     "column_output": 14.0,
@@ -63,8 +63,8 @@ SHIPPED = {
     "variance_output": 2.5,
     "bilateral_byte": 0.04,
     "tally_tap": 0.3,
-    "contended_tile": 50000.0,  # waiting for the GIL
-    "handoff": 70000.0,  # waking other threads
+    "contended_tile": 54900.0,  # waiting for the GIL
+    "handoff": 57400.0,  # waking other threads
 }
 
 

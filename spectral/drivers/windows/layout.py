@@ -10,8 +10,6 @@ from spectral.system.arrays import Array, Index, Shape
 from spectral.system.memory import changed
 
 TILE_BYTES = 2**20  # near the cache, yet long enough that Python's share of the time is small
-CACHED_TILE_BYTES = 2**17  # for tiles that Python never sees
-_MOST_OVERLAP = 1.25  # for which a tile is made that small
 _SHORT_ROW = 16  # elements; a shorter row cannot fill a vector
 _ROW_START = 4096  # elements: so strong is the preference for whole rows, which stream best
 _FEWEST_OUTPUTS = 512
@@ -112,17 +110,15 @@ class Layout:
     def _arranged(self, shape: Shape) -> list[int]:
         return [1 if axis is None else shape[axis] for axis in self.axes]
 
-    def block(self, itemsize: float, max_outputs: float = math.inf, small: bool = False) -> Shape:
+    def block(self, itemsize: float, max_outputs: float = math.inf) -> Shape:
         """Choose a block of outputs whose inputs fit the cache, with long rows and little overlap.
 
-        A `small` one goes on down to the second cache. The choice ignores the thread count, so
-        that results do too.
+        The choice ignores the thread count, so that results do too.
         """
         pixel_bytes, total = itemsize * self.channels, math.prod(self.outputs)
         usual = TILE_BYTES / pixel_bytes
         # A small job still gets a few tiles to share out, and a large one enough for many cores.
         usual = max(usual / 3, min(total / 3, usual), min(total / _MANY_TILES, _LARGEST * usual))
-        fewest = min(CACHED_TILE_BYTES / pixel_bytes, usual) if small else math.inf
         overlap = [size - 0.75 for size in self.size]
         overlap[-2] += 2  # loops take rows four at a time
         overlap[-1] += _ROW_START / self.channels
@@ -132,14 +128,12 @@ class Layout:
             allowance = 2.5 if inputs > 1.2 * outputs else 1.25  # halving costs more now
             crowded = inputs > max(allowance * usual, 10 * window)
             slow = outputs * self.channels > max(max_outputs, _FEWEST_OUTPUTS)
-            if not (crowded or slow or inputs > fewest):
+            if not (crowded or slow):
                 break
             spare = [(side - 1) / cost for side, cost in zip(block, overlap, strict=True)]
             side = block[axis := spare.index(max(spare))]
             half, reach = -(-side // 2), self.size[axis] - 1
             inputs, outputs = inputs // (side + reach) * (half + reach), outputs // side * half
-            if not (crowded or slow) and (half == side or inputs > _MOST_OVERLAP * outputs):
-                break
             block[axis] = half
         for axis, multiple in (-2, 4), (-1, 64):
             if block[axis] > multiple:

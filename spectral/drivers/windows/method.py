@@ -131,12 +131,6 @@ class SteadyMethod(Method):
 
     working_bytes = 0
     """The working memory for each input sample, if that is more than the sample's own."""
-    fits_cache = False
-    """Whether it is light enough to gain by small tiles."""
-
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
-        self._omits = problem.omits
 
     @abstractmethod
     def per_output(self, costs: Costs) -> float:
@@ -150,5 +144,4 @@ class SteadyMethod(Method):
         each, size = self.per_output(costs.current()), math.prod(self.layout.size)
         outputs = min(max(_TILE_NANOSECONDS / each, 9 * size), _LONGEST_TILE_NANOSECONDS / each)
         itemsize = max(self.tile_dtype.itemsize, self.working_bytes)
-        is_small = self.fits_cache and self.has_stages and not self._omits
-        return self.layout.block(itemsize, outputs, is_small)
+        return self.layout.block(itemsize, outputs)

@@ -44,6 +44,7 @@ class WindowPlan:
         self._shape = None if window.shape == window.out_shape else window.out_shape
         self._computed = window.fitting() if window.uses("keep") else None
         self._is_plain = len(parts) == 1 and self._computed is None and nan_policy != "raise"
+        self.held_bytes = sum([part.method.held_bytes for part in parts])
         self._allocate = outputs.allocator(window.out_shape, dtype, window.order)
 
     def bound(self, parts: Sequence[TiledPlan]) -> Self:
@@ -53,7 +54,7 @@ class WindowPlan:
         return changed(self, parts=[changed(p, keeps_gaps=True) for p in parts], keeps_gaps=True)
 
     def __sizeof__(self) -> int:
-        return sum([part.method.held_bytes for part in self.parts])
+        return self.held_bytes
 
     def __call__(self, image: Array, out: Any = None) -> Array:
         """Filter a checked array."""
@@ -165,19 +166,25 @@ def find(make: Callable[..., _P], what: Hashable, source: Source, options: Optio
     same, whichever of them came first.
     """
     threads, shape = options.workers or resources.core_count(), source.shape
-    if options.shape == "same" and not options.part and "keep" not in (options.mode or ""):
-        shape = tuple(
-            [
-                n + -n % (1 << n.bit_length() - _KEPT_BITS) if n >= _ROUNDED_FROM else n
-                for n in shape
-            ]
-        )
-    if shape != source.shape and math.prod(shape) <= _MOST_ROUNDED:
+    if (
+        options.shape == "same"
+        and not options.part
+        and "keep" not in (options.mode or "")
+        and math.prod(shape) <= _MOST_ROUNDED
+        and (rounded := tuple(map(_rounded, shape))) != shape
+    ):
         try:
-            return remembered(make, what, Source(shape, *source[1:]), options, threads)
+            larger = tuple.__new__(Source, (rounded, *source[1:]))
+            return remembered(make, what, larger, options, threads)
         except ValueError:
             pass  # so that the error names the array's own shape
     return remembered(make, what, source, options, threads)
+
+
+@functools.lru_cache(4096)  # its calls would be a tenth of a small filter's time
+def _rounded(length: int) -> int:
+    unit = 1 << length.bit_length() - _KEPT_BITS if length >= _ROUNDED_FROM else 1
+    return length + -length % unit
 
 
 def _can_keep_gaps(window: Window, parts: Sequence[TiledPlan]) -> bool:

@@ -8,7 +8,7 @@ from spectral.native.compiler import Verbatim, inline, outline
 from spectral.native.simd import Bytes, View, byte_address, copy_bytes, extent, pitch, run_stage
 from spectral.system.scratch import LINE_BYTES
 
-# The header. `_EDGE_PERCENT` is how much of a row may be loaded, so that the rest is read in place.
+# The header. `_EDGE_PERCENT` is how much of an axis may be loaded, to read the rest in place.
 # It is negative if nothing may be. `_ROOMS` starts the offsets of a tile and two partial results.
 (_NDIM, _CHANNEL_AXIS, _SOURCE_BYTES, _OUT_BYTES, _EDGE_PERCENT, _END, _ROOMS) = range(7)
 HEADER = _ROOMS + 3
@@ -156,6 +156,22 @@ def _filter(is_in_place: bool, table: View, work: View) -> bool:
     return is_flagged
 
 
+@inline
+def _inner_part(axis: int, table: View, work: View) -> tuple[int, int, int, int]:
+    """Cut a tile's outputs along an axis in three, of which the middle needs no border.
+
+    If the ends would be too large a share, the first part is all of them.
+    """
+    begin, side = work[_slot(table, _START) + axis], work[_slot(table, _SIDES) + axis]
+    lead, least, end = _of_axis(table, axis, _LEAD), _of_axis(table, axis, _LEAST), begin + side
+    fitting = work[_slot(table, _SOURCE) + 2 + axis] + lead - _of_axis(table, axis, _REACH)
+    low = begin if begin >= lead else max(lead, begin + least)
+    high = end if end <= fitting else min(fitting, end - least)
+    if 100 * (side - (high - low)) > table[_EDGE_PERCENT] * side:
+        return begin, end, end, end
+    return begin, low, high, end
+
+
 @Verbatim
 def run_tiles(source: Bytes, out: Bytes, table: View, work: View, first: int, stop: int) -> int:
     """Filter a range of the tiles, counted in C order, up to one that needs Python.
@@ -173,26 +189,24 @@ def run_tiles(source: Bytes, out: Bytes, table: View, work: View, first: int, st
             rest, index = divmod(rest, (work[outputs + axis] + block - 1) // block)
             work[start + axis] = index * block
             work[sides + axis] = min(block, work[outputs + axis] - index * block)
-            top = index * block - _of_axis(table, axis, _LEAD)
-            bottom = top + work[sides + axis] + _of_axis(table, axis, _REACH)
-            is_inside &= axis == last or (top >= 0 and bottom <= work[lengths + axis])
+            near = index * block - _of_axis(table, axis, _LEAD)
+            far = near + work[sides + axis] + _of_axis(table, axis, _REACH)
+            is_inside &= axis >= last - 1 or (near >= 0 and far <= work[lengths + axis])
         if rest or not can_run:
             return FINISHED if rest else number
-        # The columns from `left` to `right` need no border, so they are read in place.
-        begin, end = work[start + last], work[start + last] + work[sides + last]
-        lead, least = _of_axis(table, last, _LEAD), _of_axis(table, last, _LEAST)
-        fitting = work[lengths + last] + lead - _of_axis(table, last, _REACH)
-        left = begin if begin >= lead else max(lead, begin + least)
-        right = end if end <= fitting else min(fitting, end - least)
-        edges = left - begin + end - right
-        if not is_inside or 100 * edges > table[_EDGE_PERCENT] * (end - begin):
-            left = right = end
-        for low, high, is_in_place in (
-            (left, right, True),
-            (begin, left, False),
-            (right, end, False),
+        top, upper, lower, bottom = _inner_part(last - 1, table, work)
+        begin, left, right, end = _inner_part(last, table, work)
+        if not is_inside or left == right:
+            upper = lower = bottom
+        for is_in_place, y, height, x, width in (
+            (0, top, upper - top, begin, end - begin),
+            (1, upper, lower - upper, left, right - left),
+            (0, upper, lower - upper, begin, left - begin),
+            (0, upper, lower - upper, right, end - right),
+            (0, lower, bottom - lower, begin, end - begin),
         ):
-            work[start + last], work[sides + last] = low, high - low
-            if low < high and _filter(is_in_place, table, work):
+            work[start + last - 1], work[sides + last - 1] = y, height
+            work[start + last], work[sides + last] = x, width
+            if min(height, width) > 0 and _filter(is_in_place > 0, table, work):
                 return number
     return FINISHED

@@ -15,6 +15,7 @@ from spectral.engine.problem import LinearProblem
 from spectral.engine.structure import Structure
 from spectral.native.machine import VECTOR_BYTES
 from spectral.system.arrays import Array, DType
+from spectral.system.memory import once
 
 _SINGLE_PRECISION_SIDES = 300  # longer running sums could round past the accuracy contract
 
@@ -66,7 +67,8 @@ class Box(Correlation):
                 stages.append(Stage(sum_across, dtype, dtype, (self.step, scales, transposed)))
         return stages
 
-    def pack(self) -> Sequence[Array]:
+    @once
+    def operands(self) -> Sequence[Array]:
         weights, scales = self.weights, np.ones((len(self._axes), 2))
         if self.structure.is_mean(self.dtype):
             # A power of two keeps sums in range, and those of ones exact: no mean exceeds 1.

@@ -1,7 +1,6 @@
 """What the methods of convolving have in common."""
 
 import math
-from collections.abc import Sequence
 from typing import ClassVar, Self
 
 from spectral.core.dtypes import FLOAT32
@@ -13,7 +12,7 @@ from spectral.engine.structure import TIGHT, Structure, decomposed, structure_of
 from spectral.fourier.overlap_save import Limits
 from spectral.kernels.internal import Weights
 from spectral.system.arrays import Array, DType, Shape
-from spectral.system.memory import changed, once
+from spectral.system.memory import changed
 
 _CACHED_BYTES = 6 * 2**20  # with its result, about what a level-3 cache holds
 UNLIMITED: Limits = (-math.inf, math.inf)
@@ -58,14 +57,6 @@ class Correlation(Method):
         problem = changed(self.problem, omits=True)
         return kind(problem, structure, dtype).bound(weights)
 
-    @once
-    def operands(self) -> Sequence[Array]:
-        return self.pack()
-
-    def pack(self) -> Sequence[Array]:
-        """Return the weights as the stages take them."""
-        return ()
-
     def exact_up_to(self) -> float:
         """Return the largest integer samples for which integer weights give exact sums.
 
@@ -89,9 +80,7 @@ class Correlation(Method):
         )
 
     def _usual_block(self, max_outputs: float = math.inf) -> Shape:
-        problem, itemsize = self.problem, self.tile_dtype.itemsize * self.parts
-        is_compiled = self.has_stages and self.parts == 1 and not problem.omits
-        return self.layout.block(itemsize, max_outputs, small=is_compiled)
+        return self.layout.block(self.tile_dtype.itemsize * self.parts, max_outputs)
 
     def _require_dense(self) -> None:
         if math.prod(self.size) > MAX_ELEMENTS:

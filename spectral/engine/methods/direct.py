@@ -11,10 +11,12 @@ from spectral.engine.methods.correlation import Correlation
 from spectral.engine.problem import LinearProblem
 from spectral.engine.structure import Structure
 from spectral.system.arrays import Array, DType
+from spectral.system.memory import once
 
 # Short tiles share out evenly and let Ctrl-C through; very short ones are mostly overlap.
 _USUAL_PRODUCTS, _MOST_PRODUCTS, _FEWEST_OUTPUTS = 2**24, 2**32, 2**14
 _IN_PLACE_WEIGHTS, _PACKED_BYTES = 49, 40
+_CACHE_WAY_BYTES = 4096  # rows that lie so far apart push each other out of the first cache
 
 
 class Direct(Correlation):
@@ -35,7 +37,9 @@ class Direct(Correlation):
             self.size, count, self.step, self.dtype, self.in_rows(self.block)
         )
         self.least, self.held_bytes = tuple(self.stencil.least), _PACKED_BYTES * count
-        self.reads_in_place = math.prod(self.size) <= _IN_PLACE_WEIGHTS
+        row_bytes = self.layout.spans[-1].length * self.step * self.dtype.itemsize
+        is_crowded = self.size[-2] > 3 and row_bytes % _CACHE_WAY_BYTES == 0
+        self.reads_in_place = math.prod(self.size) <= _IN_PLACE_WEIGHTS and not is_crowded
 
     @classmethod
     def least_nanoseconds(cls, problem: LinearProblem, costs: Costs) -> float:
@@ -47,6 +51,6 @@ class Direct(Correlation):
     def stages(self) -> list[Stage]:
         return [self.stencil.stage(self.is_cold)]
 
-    def pack(self) -> Sequence[Array]:
-        kernel = self.weights.dense.astype(float, copy=False)
-        return self.stencil.pack(kernel, self.structure.is_mean(self.dtype))
+    @once
+    def operands(self) -> Sequence[Array]:
+        return self.stencil.pack(self.weights.dense, self.structure.is_mean(self.dtype))

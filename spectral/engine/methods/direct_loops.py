@@ -36,6 +36,7 @@ from spectral.native.simd import (
 
 ROWS, WIDE = 4, machine.REGISTERS // 8  # so many sums of so many registers fill half of those
 IN_A_ROW = 8
+_AHEAD_BYTES = 2048
 _END_OF_GROUP, _END = 0, LONGEST_RUN + 1  # in place of a run's length
 
 Packed = tuple[View, View, View]
@@ -126,10 +127,8 @@ def early_gain(line: View, is_mean: bool) -> float:
     """
     total = magnitude = 0.0
     for at in range(extent(line, 0)):
-        total, magnitude = (
-            total + line[at * pitch(line, 0)],
-            magnitude + abs(line[at * pitch(line, 0)]),
-        )
+        weight = line[at * pitch(line, 0)]
+        total, magnitude = total + weight, magnitude + abs(weight)
     power = 1.0
     while power <= magnitude and power < 2.0**1023:
         power *= 2
@@ -165,8 +164,10 @@ def _sum_group(tile: View, at: int, apart: int, packed: Packed, run: int, sums: 
 
 @inline
 def _prefetch_rows(view: View, at: int, like: Vector) -> None:
-    for row in range(ROWS):
-        prefetch(byte_address(view, at + row * pitch(view, -2)), like)
+    prefetch(byte_address(view, at), like)
+    prefetch(byte_address(view, at + pitch(view, -2)), like)
+    prefetch(byte_address(view, at + 2 * pitch(view, -2)), like)
+    prefetch(byte_address(view, at + 3 * pitch(view, -2)), like)
 
 
 @inline
@@ -174,45 +175,54 @@ def _down_columns(
     tile: View, at: int, out: View, to: int, columns: int, packed: Packed, ahead: int
 ) -> None:
     """Fill four rows of outputs. Unless `ahead` is 0, fetch the rows that far on in the tile."""
-    zero, out_down = zeros(tile, WIDE), pitch(out, -2)
+    zero = zeros(tile, WIDE)
     for block in range(0, columns, lanes(zero)):
         x, first = min(block, columns - lanes(zero)), 0
         if ahead:
             _prefetch_rows(tile, at + x + ahead, zero)
         while True:
             sums = zero, zero, zero, zero
-            (a, b, c, d), following = _sum_group(tile, at + x, pitch(tile, -2), packed, first, sums)
-            if first:
-                a, b = a + load(out, to + x, zero), b + load(out, to + x + out_down, zero)
-                c += load(out, to + x + 2 * out_down, zero)
-                d += load(out, to + x + 3 * out_down, zero)
-            _store_rows(out, to + x, (a, b, c, d))
+            sums, following = _sum_group(tile, at + x, pitch(tile, -2), packed, first, sums)
+            _store_four(out, to + x, pitch(out, -2), sums, first > 0)
             if not (first := following):
                 break
 
 
 @inline
-def _store_rows(out: View, to: int, sums: Any) -> None:
-    store(out, to, sums[0])
-    store(out, to + pitch(out, -2), sums[1])
-    store(out, to + 2 * pitch(out, -2), sums[2])
-    store(out, to + 3 * pitch(out, -2), sums[3])
+def _store_four(out: View, to: int, apart: int, sums: Any, adds: bool) -> None:
+    a, b, c, d = sums
+    if adds:
+        a, b = a + load(out, to, a), b + load(out, to + apart, a)
+        c, d = c + load(out, to + 2 * apart, a), d + load(out, to + 3 * apart, a)
+    store(out, to, a)
+    store(out, to + apart, b)
+    store(out, to + 2 * apart, c)
+    store(out, to + 3 * apart, d)
 
 
 @inline
-def _along_row(tile: View, at: int, out: View, to: int, apart: int, packed: Packed) -> None:
-    """Fill a row of outputs, eight vectors at a time, which lie whole vectors `apart`."""
+def _along_row(
+    tile: View, at: int, out: View, to: int, apart: int, packed: Packed, ahead: int
+) -> None:
+    """Fill a row of outputs, eight vectors at a time, which lie whole vectors `apart`.
+
+    Unless it is 0, as much is fetched from the address `ahead`.
+    """
     zero, columns = zeros(tile, 1), extent(out, -1)
     for block in range(0, columns, IN_A_ROW * apart):
         start = min(block, columns - IN_A_ROW * apart)
         for x in range(start, start + apart, lanes(zero)):
+            if ahead:
+                done = start + (x - start) * IN_A_ROW
+                prefetch(
+                    ahead + byte_address(out, done) - byte_address(out, 0), zeros(tile, IN_A_ROW)
+                )
             first = 0
             while True:
                 sums = zero, zero, zero, zero, zero, zero, zero, zero
                 sums, following = _sum_group(tile, at + x, apart, packed, first, sums)
-                for n in range(IN_A_ROW):
-                    place = to + x + n * apart
-                    store(out, place, sums[n] + load(out, place, zero) if first else sums[n])
+                _store_four(out, to + x, apart, sums[:4], first > 0)
+                _store_four(out, to + x + 4 * apart, apart, sums[4:], first > 0)
                 if not (first := following):
                     break
 
@@ -237,13 +247,15 @@ def correlate_columns(tile: View, out: View, packed: Packed, is_cold: bool) -> N
 
 
 @Verbatim
-def correlate_rows(tile: View, out: View, packed: Packed, apart: int) -> None:
+def correlate_rows(tile: View, out: View, packed: Packed, is_cold: bool, apart: int) -> None:
     """Fill `out`, whose rows are at least `IN_A_ROW` times `apart` long, by runs along them."""
     _place(packed, tile)
     for plane in range(plane_count(out)):
         at, to = plane_start(tile, plane, out), plane_start(out, plane, out)
         for y in range(extent(out, -2)):
-            _along_row(tile, at + y * pitch(tile, -2), out, to + y * pitch(out, -2), apart, packed)
+            first = at + y * pitch(tile, -2)
+            ahead = (byte_address(tile, first) + _AHEAD_BYTES) * is_cold
+            _along_row(tile, first, out, to + y * pitch(out, -2), apart, packed, ahead)
 
 
 @Verbatim
@@ -258,9 +270,11 @@ def correlate_both(
         at, to = plane_start(tile, plane, out), plane_start(out, plane, out)
         for block in range(0, rows, ROWS):
             y = min(block, rows - ROWS)
-            _down_columns(tile, at + y * pitch(tile, -2), band, 0, extent(tile, -1), column, ahead)
+            _down_columns(tile, at + y * pitch(tile, -2), band, 0, extent(tile, -1), column, 0)
             for n in range(ROWS):
-                _along_row(band, n * pitch(band, 0), out, to + (y + n) * pitch(out, -2), apart, row)
+                later = byte_address(tile, at + (y + n) * pitch(tile, -2) + ahead) * is_cold
+                first = to + (y + n) * pitch(out, -2)
+                _along_row(band, n * pitch(band, 0), out, first, apart, row, later)
 
 
 @Verbatim
@@ -298,7 +312,7 @@ def measure_columns(
                         break
                 if squared:
                     a, b, c, d = root(a), root(b), root(c), root(d)
-                _store_rows(out, to + x, (a, b, c, d))
+                _store_four(out, to + x, pitch(out, -2), (a, b, c, d), False)
     peak = 0.0
     for index in range(lanes(zero)):
         peak = max(peak, lane(peaks, index))

@@ -50,6 +50,7 @@ class Separable(Correlation):
             down = axis if axis < last - 1 else -2
             stencil = stencils.Stencil(line, size[axis], self.step, self.dtype, tuple(shape), down)
             self._passes.append((axis, stencil, tuple(shape)))
+        self._unfiltered = set(range(len(size))) - {axis for axis, *_ in self._passes}
         self.least = tuple(
             map(max, *[stencil.least for _, stencil, _ in self._passes], [1] * len(size))
         )
@@ -94,23 +95,21 @@ class Separable(Correlation):
         arguments = column.packed, self.is_cold, row.packed, row.apart, band
         return [*stages, Stage(correlate_both, self.dtype, self.dtype, arguments)]
 
-    def pack(self) -> Sequence[Array]:
+    @once
+    def operands(self) -> Sequence[Array]:
         if not self.local:
             return ()
-        lines = [line.astype(float, copy=False) for line in self.weights.factors or ()]
-        final, is_mean = self._passes[-1][0], self.structure.is_mean(self.dtype)
-        scale = math.prod(
-            [line.item() for axis, line in enumerate(lines) if len(line) == 1 and axis != final]
-        )
+        lines, is_mean = self.weights.factors or (), self.structure.is_mean(self.dtype)
+        *early, (last, final, _) = self._passes
+        scale = 1.0
         packed: list[Array] = []
-        for axis, stencil, _ in self._passes:
-            kernel = lines[axis].reshape(stencil.size)
-            if axis == final:
-                packed += stencil.pack(kernel, is_mean, 1.0, float(scale))
-            else:
-                packed += stencil.pack(kernel, is_mean, gain := early_gain(lines[axis], is_mean))
-                scale *= gain
-        return packed
+        for axis in self._unfiltered:
+            scale *= lines[axis].item()
+        for axis, stencil, _ in early:
+            gain = early_gain(line := lines[axis].astype(float, copy=False), is_mean)
+            packed += stencil.pack(line.reshape(stencil.size), is_mean, gain)
+            scale *= gain
+        return *packed, *final.pack(lines[last].reshape(final.size), is_mean, 1.0, scale)
 
     def apply(self, tile: Array, out: Array) -> None:
         first, *rest = [self] if self.local else self._terms

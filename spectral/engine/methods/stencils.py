@@ -35,10 +35,12 @@ class Stencil:
         self, size: Shape, count: int, step: int, dtype: DType, outputs: Shape, down: int = -2
     ) -> None:
         self.size, self._count, self._step, self._dtype = size, count, step, dtype
+        self.most_runs = count + count // GROUP_TAPS[dtype] + 1
         self._down, lanes = down, VECTOR_BYTES // dtype.itemsize
         # Along a row, weights `period` apart meet the samples of vectors that lie `apart`.
         self._period, self.apart = lanes // math.gcd(lanes, step), math.lcm(lanes, step)
         is_shuffled = step <= min(SHUFFLED_STEPS, lanes // 3)
+        is_shuffled &= VECTOR_BYTES > 32 or size[-1] < 2 * lanes - 1  # or runs share more loads
         if is_shuffled or size[-1] <= self._period or self.apart > _MOST_VECTORS_APART * lanes:
             self._period, self.apart = 1 if is_shuffled else max(size[-1], 2), lanes
         is_one_row = size[down] == 1 < size[-1] and outputs[-1] >= IN_A_ROW * self.apart
@@ -70,15 +72,13 @@ class Stencil:
         """Stands for what `pack` returns, as an argument of a stage."""
         return Operand(INT64), Operand(self._dtype), Buffer(INT64, 3 * self.most_runs)
 
-    @property
-    def most_runs(self) -> int:
-        return self._count + self._count // GROUP_TAPS[self._dtype] + 1
-
     def stage(self, is_cold: bool, done: int | None = None) -> Stage:
         """Return the stage. If the array `is_cold`, its rows are fetched ahead."""
         dtype = self._dtype
         if self.along_rows:
-            return Stage(loops.correlate_rows, dtype, dtype, (self.packed, self.apart), done)
+            return Stage(
+                loops.correlate_rows, dtype, dtype, (self.packed, is_cold, self.apart), done
+            )
         return Stage(
             loops.correlate_columns, dtype, dtype, (self.packed, is_cold), done, self._down
         )
@@ -86,9 +86,10 @@ class Stencil:
     def pack(
         self, kernel: Array, is_mean: bool = False, divisor: float = 1.0, factor: float = 1.0
     ) -> tuple[Array, Array]:
-        """Return the runs and the weights of a kernel of float64."""
+        """Return the runs and the weights of a kernel."""
         runs = np.empty((self.most_runs, len(self.size) + 2), INT64)
         taps = np.empty(self._count, self._dtype)
+        kernel = kernel.astype(FLOAT64, copy=False)
         if self._down != -2 and not self.along_rows:
             kernel = kernel.swapaxes(self._down, -2)
         rounding = GROUP_TAPS[self._dtype], _TINY[self._dtype], is_mean

@@ -1,13 +1,14 @@
 """The plan for a linear filter: the quickest method for its problem, bound to its weights."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from spectral.core import checks, dtypes
+from spectral.core import checks
 from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.core.options import Options
 from spectral.core.window import Source
@@ -28,7 +29,7 @@ from spectral.engine.promises.linear import Linear, linear, needs_digits
 from spectral.engine.promises.omitting import only_skips_nans
 from spectral.engine.structure import TIGHT, decomposed, survey
 from spectral.kernels import Kernel
-from spectral.kernels.internal import Weights, weights_of
+from spectral.kernels.internal import Weights, kernel_of, weights_of
 from spectral.system import resources
 from spectral.system.arrays import Array, DType, Shape
 from spectral.system.memory import remembered
@@ -38,56 +39,63 @@ METHODS: dict[str, type[Correlation]] = {
 }
 _CHOICES = ("auto", *METHODS)
 _AUTOMATIC = [name for name in METHODS if name != "fftw"]  # "fft" takes FFTW where that is quicker
-_REMEMBERED_BYTES = 2**17  # of weights that are found again by their content, and not measured
+_KEY_BYTES = 2**17  # of weights that are looked up by their content, before they are checked
 _MOST_IN_TINY = 27  # weights, too few to gain by a sum of terms
 _LEAST_OVERLAP = 1.3  # of a tile, for a pass for each axis to be worth pricing
+
+
+Recipe = tuple[Any, ...]
+"""A function that makes a `Kernel` or a `Blend`, and its checked arguments. It is called only if
+the table has no plan for them."""
 
 
 def run(
     image: Any, kernel: Any, method: str, options: Options, out: Any, *, convolve: bool
 ) -> Array:
     """Filter an image, under checked options."""
-    find = planner(as_kernel(kernel), method, convolve)
+    find = planner(recipe_for(kernel), method, convolve)
     return plans.run(find, checks.image("image", image), options.for_out(out), out)
 
 
-def as_kernel(kernel: Any) -> Any:
-    """Return a `Kernel` or a `Blend` as it is, and make one of anything else."""
-    if (
-        type(kernel) is np.ndarray
-        and kernel.nbytes <= _REMEMBERED_BYTES
-        and kernel.dtype.kind in "biufc"
-    ):
-        return remembered(_kernel_from_bytes, kernel.tobytes(), kernel.dtype, kernel.shape)
-    return kernel if isinstance(kernel, (Kernel, Blend)) else Kernel(kernel)
+def recipe_for(kernel: Any) -> Recipe:
+    """Describe a `Kernel`, or anything that one can be made of, by its weights."""
+    if type(kernel) is np.ndarray and kernel.nbytes <= _KEY_BYTES and kernel.dtype.kind in "biufc":
+        return _kernel_from_bytes, kernel.tobytes(), kernel.dtype, kernel.shape
+    return kernel_of, weights_of(kernel if isinstance(kernel, Kernel) else Kernel(kernel))
 
 
 def _kernel_from_bytes(content: bytes, dtype: DType, shape: Shape) -> Kernel:
-    return Kernel(np.ndarray(shape, dtype, content))
+    values = np.ndarray(shape, dtype, content)
+    if dtype.kind == "f" and content and shape:
+        weights = Weights(values.astype(float))
+        if weights.measures.magnitude < math.inf:  # which spares checking each of them
+            return kernel_of(weights)
+    return Kernel(values)
 
 
-def planner(kernel: Kernel | Blend, method: Any, convolve: bool) -> plans.Planner:
+def planner(recipe: Recipe, method: Any, convolve: bool) -> plans.Planner:
     """Return what finds the plan for a kernel, given an array and the options."""
     if method != "auto":
         checks.choice("method", method, _CHOICES)
-    if type(kernel) is Blend:
-        what = tuple(map(weights_of, kernel.kernels)), kernel.combination, method, convolve
-    else:
-        what = (weights_of(kernel),), None, method, convolve  # type: ignore[assignment, arg-type]
-    return plans.planner(_bound_plan, what)
+    return functools.partial(plans.find, _bound_plan, (recipe, method, convolve))
 
 
 def _bound_plan(what: Any, source: Source, options: Options, threads: int) -> "LinearPlan":
-    kernels, combination, method, convolve = what
+    recipe, method, convolve = what
+    made = recipe[0](*recipe[1:])
+    listed, combination = made if type(made) is Blend else ([made], None)
+    kernels = list(map(weights_of, listed))
     if kernels[0].dtype.kind == "c":
         dense, combination = kernels[0].dense if convolve else kernels[0].dense.conj(), "complex"
         kernels = [Weights(part.copy()) for part in (dense.real, dense.imag)]
-    size = kernels[0].shape
-    seeks_terms = method == "separable" or (method == "auto" and kernels[0].stored > _MOST_IN_TINY)
-    seeks_fraction = combination is None and dtypes.is_integer(source.dtype)
+    size, stored = kernels[0].shape, kernels[0].stored
+    seeks_terms = method == "separable" or (method == "auto" and stored > _MOST_IN_TINY)
+    seeks_fraction = combination is None and source.dtype.kind in "biu"
     surveys = tuple([survey(each, seeks_terms, seeks_fraction) for each in kernels])
     problem = surveys, size, combination, convolve, source, options, threads
-    return remembered(LinearPlan, method, problem).with_weights(kernels)
+    plan = remembered(LinearPlan, method, problem).with_weights(kernels)
+    plan.held_bytes += 8 * stored
+    return plan
 
 
 class LinearPlan(plans.WindowPlan):
@@ -109,15 +117,14 @@ class LinearPlan(plans.WindowPlan):
         problem, convolve, tolerance = self.problem, self._convolve, self.problem.tolerance
         if problem.whole or self._in_integers:
             kernels, tolerance = (kernels[0].as_fraction() or ())[:1], TIGHT
-        kernels = [
-            decomposed(each, tolerance, self.method == "separable" and not self._in_integers)
-            for each in kernels
-        ]
+        seeks_terms = self.method == "separable" and not self._in_integers
         parts: Sequence[Any] = self.parts
         if len(parts) == 1:
-            [part], [axes] = parts, self._kernel_axes
-            method = part.method.bound(*[each.oriented(axes, convolve) for each in kernels])
-            return self.bound([part.bound(method)])
+            axes, oriented = self._kernel_axes[0], []
+            for each in kernels:
+                oriented.append(decomposed(each, tolerance, seeks_terms).oriented(axes, convolve))
+            return self.bound([parts[0].bound(parts[0].method.bound(*oriented))])
+        kernels = [decomposed(each, tolerance, seeks_terms) for each in kernels]
         pieces = split_weights(kernels[0], [part.problem for part in parts]) if parts else ()
         return self.bound([
             part.bound(part.method.bound(weights.oriented(axes, convolve)), gain)
@@ -160,13 +167,13 @@ def _choose(problem: LinearProblem, method: str) -> tuple[str, Sequence[TiledPla
             error = MethodError(f"method={method!r} cannot serve: {reason}; use one of {names}")
             error.reason = str(reason)
             raise error from None
-    # A method is not made at all if one that is sure to be quicker has been.
-    current, outputs = costs.current(), math.prod(problem.window.out_shape) / problem.threads
-    narrowest = 0.5 if problem.integers else 1
+    # A method is not made at all if one that is sure to be as quick has been.
+    current, outputs = costs.current(), math.prod(problem.window.out_shape)
     bounds = [(METHODS[name].least_nanoseconds(problem, current), name) for name in _AUTOMATIC]
     least, best = math.inf, None
     for bound, name in sorted(bounds) if outputs else [(0, Direct.name)]:
-        if bound * outputs * narrowest < least:
+        alone = bound * outputs / (2 if problem.integers else 1)  # they may have twice the lanes
+        if current["call"] + min(alone, alone / problem.threads + current["handoff"]) < least:
             with contextlib.suppress(UnsuitableError):
                 parts = _by_method(problem, METHODS[name])
                 if (nanoseconds := sum([part.nanoseconds for part in parts])) < least:

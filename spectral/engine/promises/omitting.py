@@ -108,7 +108,7 @@ class Omitting:
         """Redo directly the outputs with so little weight left that rounding would drown it."""
         weak = used < self._weak
         used[weak] = 0
-        if self._method.weights.smallest > 2 * self._weak or not weak.any():
+        if self._method.weights.measures.smallest > 2 * self._weak or not weak.any():
             return
         places = np.nonzero(weak & Guarded(self._method).reaches(present, out.shape))
         if places[0].size:

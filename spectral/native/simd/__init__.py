@@ -19,9 +19,8 @@ RADICES = (8,) * (machine.REGISTERS >= 32) + (4, 2, 3, 5, 7)
 """Those of `forward_pass` and `backward_pass`. Eight points alone fill 16 registers."""
 LONGEST_RUN = 7
 """The most weights that `add_run` takes at once."""
-SHUFFLED_STEPS = 4 * (machine.VECTOR_BYTES == 64)
-"""The longest step for which it takes four neighbours by two loads and two shuffles. That is
-quicker only where every unaligned load spans two cache lines."""
+SHUFFLED_STEPS = {32: 1, 64: 4}.get(machine.VECTOR_BYTES, 0)
+"""The longest step for which it can take four neighbours by two loads and two shuffles."""
 PLACES = 64
 """How many places `in_box` and `in_disc` test at once."""
 

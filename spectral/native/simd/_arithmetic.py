@@ -199,6 +199,8 @@ def any_nan(_: Any, vector: VectorType) -> Any:
     """Tell whether any lane is NaN."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if not isinstance(vector.dtype, types.Float):
+            return context.get_constant(types.boolean, False)
         bits = lane_bits(builder, builder.fcmp_unordered("uno", values[0], values[0]))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 

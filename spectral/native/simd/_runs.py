@@ -53,12 +53,11 @@ def add_run(
             return totals
 
         def shuffled(step: int) -> list[Any]:
-            totals, factors, count = list(before), [*map(weight, range(4))], kind.lanes
+            totals, factors = list(before), [*map(weight, range(4))]
             for n in range(len(totals)):
                 ends = samples(n), samples(n, 3 * step)
                 for tap, factor in enumerate(factors):
-                    lanes = range(tap * step, tap * step + count)
-                    picks = [i if i < count and tap < 3 else i + count - 3 * step for i in lanes]
+                    picks = _picks(tap * step, 3 * step, kind.lanes)
                     totals[n] = added(totals[n], factor, shuffle(builder, *ends, picks))
             return totals
 
@@ -80,3 +79,15 @@ def add_run(
 
     index = types.int64
     return sums(tile, index, index, weights, index, index, sums), emit
+
+
+def _picks(shift: int, distance: int, lanes: int) -> list[int]:
+    """Return the lanes of the loads at 0 and at `distance` that make the load at `shift`."""
+
+    def is_in_first(lane: int) -> bool:
+        if shift in (0, distance):
+            return not shift
+        # Two from each, in every four, is one quick instruction.
+        return lane % 4 < 2 if distance == 3 else lane + shift < lanes
+
+    return [n + shift if is_in_first(n) else n + shift + lanes - distance for n in range(lanes)]

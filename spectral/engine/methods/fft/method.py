@@ -8,6 +8,7 @@ import numpy as np
 from spectral.core.dtypes import FLOAT32
 from spectral.drivers.windows.costs import Costs
 from spectral.drivers.windows.stages import Buffer, Operand, Stage
+from spectral.engine.methods import stencils
 from spectral.engine.methods.correlation import UNLIMITED, Correlation
 from spectral.engine.methods.fft.tiling import KERNEL_SHARE, Extent, best_tiling
 from spectral.engine.problem import LinearProblem
@@ -21,6 +22,7 @@ from spectral.kernels.internal import dilate
 from spectral.system.arrays import Array, DType
 from spectral.system.memory import once
 
+_USUAL_KERNELS = 16  # in the side of a block, for a bound that needs no search
 _SHARED_BYTES = 2**21  # a smaller block is over before other threads can join in
 
 
@@ -57,11 +59,21 @@ class Fft(Correlation):
 
     @classmethod
     def least_nanoseconds(cls, problem: LinearProblem, costs: Costs) -> float:
-        size, outputs = problem.layout.size, problem.layout.outputs
-        passes = max(sum([math.log(2 * side, 4) for side in size if side > 1]), 2)
-        overlap = max([1 + side / (2 * n + 1) for side, n in zip(size, outputs, strict=True)])
-        each = costs["lane_point"] + costs["lane_pass"] * passes
-        return overlap * each / (2 * lane_count(FLOAT32))
+        def by_blocks(axes: list[tuple[int, int]]) -> float:
+            sides = [min(n + size - 1, _USUAL_KERNELS * size) for size, n in axes]
+            hops = [side - size + 1 for side, (size, _) in zip(sides, axes, strict=True)]
+            each = costs["lane_point"] + costs["lane_pass"] * math.log(math.prod(sides), 4)
+            each += costs["lane_transpose"] * (len(axes) > 1)
+            overlap = min(math.prod(sides) / math.prod(hops), 2)
+            return overlap * each / (2 * lane_count(FLOAT32)) + 4 * costs["guard_byte"]
+
+        lengths = zip(problem.layout.size, problem.layout.outputs, strict=True)
+        axes = [(size, max(outputs, 1)) for size, outputs in lengths if size > 1]
+        if problem.structures[0].terms != 1 or len(axes) < 2:
+            return by_blocks(axes)
+        shortest = min(stencils.least_nanoseconds(min(axes)[0], costs), by_blocks([min(axes)]))
+        apart = by_blocks([max(axes)]) + shortest + 4 * costs["between_byte"]
+        return min(by_blocks(axes), apart)
 
     def exact_up_to(self) -> float:
         # A product of transforms of N points is off by at most (12 log2 N + 3) eps |tile| |kernel|,
@@ -89,7 +101,8 @@ class Fft(Correlation):
         ranges = limits or np.array(UNLIMITED), (ENTER, LEAVE + 1), (0, 1)
         return [Stage(correlate_blocks, dtype, dtype, (*buffers, *lanes.tables, *ranges))]
 
-    def pack(self) -> Sequence[Array]:
+    @once
+    def operands(self) -> Sequence[Array]:
         if self.transform == "lanes":
             return [self._lanes.spectrum_of(dilate(self.weights.dense, self.step))]
         return [self._fftw.gains]

@@ -5,6 +5,7 @@ more passes and leave the cache. For each transform, the sides start at a few ke
 improved one axis at a time. Threads play no part in the choice.
 """
 
+import bisect
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -75,8 +76,12 @@ class Tiling(NamedTuple):
 def best_tiling(extents: Sequence[Extent], dtype: DType, may_use_lanes: bool) -> Tiling:
     """Return the cheapest tiling by FFTW or, if they are allowed, by the lanes."""
     least, best = math.inf, None
+    fewest = math.prod([extent.outputs for extent in extents]) * dtype.itemsize
+    fewest *= sum([extent.size > 1 for extent in extents])  # bytes that FFTW would go through
     for price, choices in _transforms(extents, dtype, may_use_lanes):
-        nanoseconds, sides = _improved(price, choices, extents, dtype, _HOPELESS * least)
+        if price is block_costs.by_fftw and fewest * costs.current()["fftw_byte"] > least:
+            break
+        nanoseconds, sides = _improved(price, choices(), extents, dtype, _HOPELESS * least)
         if best is None or nanoseconds < least:
             least, best = nanoseconds, (price, sides)
     assert best is not None
@@ -90,7 +95,7 @@ def best_tiling(extents: Sequence[Extent], dtype: DType, may_use_lanes: bool) ->
 
 def _transforms(
     extents: Sequence[Extent], dtype: DType, may_use_lanes: bool
-) -> Iterator[tuple[Price, list[Choices]]]:
+) -> Iterator[tuple[Price, Callable[[], list[Choices]]]]:
     *planes, rows, columns = extents
     lanes = lane_count(dtype)
 
@@ -102,9 +107,15 @@ def _transforms(
     across = columns.choices if columns.size > 1 else columns.widths
     if may_use_lanes and all(extent.size == 1 for extent in planes[:-1]):
         if columns.size > 1 and all(extent.size == 1 for extent in extents[:-1]):
-            yield block_costs.by_folding, [*map(down, extents[:-1]), across(2 * lanes * lanes)]
-        yield block_costs.by_lanes, [*map(down, planes), down(rows, 2 * lanes), across(lanes)]
-    yield block_costs.by_fftw, [*map(down, extents[:-1]), across(2 * lanes)]
+            yield (
+                block_costs.by_folding,
+                lambda: [*map(down, extents[:-1]), across(2 * lanes * lanes)],
+            )
+        yield (
+            block_costs.by_lanes,
+            lambda: [*map(down, planes), down(rows, 2 * lanes), across(lanes)],
+        )
+    yield block_costs.by_fftw, lambda: [*map(down, extents[:-1]), across(2 * lanes)]
 
 
 def _improved(
@@ -128,9 +139,12 @@ def _improved(
 
     def nearest(kernels: float) -> Choices:
         pairs = zip(choices, extents, strict=True)
-        return [min(each, key=lambda c: abs(c[0] - kernels * axis.size)) for each, axis in pairs]
+        return [
+            each[bisect.bisect(each, (kernels * axis.size,), hi=len(each) - 1)]
+            for each, axis in pairs
+        ]
 
-    starts = map(nearest, (0, 2.5, 6, 2 * _ALWAYS_TRIED))
+    starts = map(nearest, (0, 2.2, 5, 2 * _ALWAYS_TRIED))
     least, best = min((total(start), start) for start in starts)
     unchanged, axis = 0, len(choices) - 1
     while unchanged < len(choices) and least < hopeless:

@@ -1,0 +1,74 @@
+"""Facts about weights that the engine plans by."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from spectral.native.compiler import Compiled
+from spectral.native.simd import View, extent, pitch
+from spectral.system.arrays import Array
+
+
+class Measures(NamedTuple):
+    total: float  # the sum of real weights
+    magnitude: float  # the sum of the magnitudes
+    smallest: float  # the least magnitude that is not zero
+    positive: int  # how many are
+    negative: int  # complex ones count as negative
+    is_uniform: int
+
+
+def measure(parts: Sequence[Array]) -> Measures:
+    """Measure the outer product of some arrays."""
+    each = _of_complex if parts[0].dtype.kind == "c" else _of_real
+    found = each(parts[0].ravel())
+    for part in parts[1:]:
+        total, magnitude, smallest, positive, negative, is_uniform = each(part.ravel())
+        found = (
+            found[0] * total,
+            found[1] * magnitude,
+            found[2] * smallest,
+            found[3] * positive + found[4] * negative,
+            found[3] * negative + found[4] * positive,
+            found[5] and is_uniform,
+        )
+    if each is _of_complex:
+        found = *found[:3], 0, found[3] + found[4], found[5]
+    return tuple.__new__(Measures, found)
+
+
+def _of_complex(line: Array) -> tuple[float, float, float, int, int, int]:
+    _, magnitude, smallest, count, *_ = _of_real(np.abs(line))
+    return 0, magnitude, smallest, count, 0, int((line == line[0]).all())
+
+
+@Compiled
+def _of_real(line: View) -> tuple[float, float, float, int, int, int]:
+    total = lost = magnitude = 0.0
+    smallest, positive, negative, is_uniform = math.inf, 0, 0, 1
+    for at in range(extent(line, 0)):
+        weight = float(line[at])
+        after = total + weight
+        # Neumaier's sum: a mean is told by a total that is 1 to a few roundings.
+        lost += (total - after) + weight if abs(total) >= abs(weight) else (weight - after) + total
+        total, magnitude = after, magnitude + abs(weight)
+        smallest = min(smallest, abs(weight)) if weight else smallest
+        positive, negative = positive + (weight > 0), negative + (weight < 0)
+        is_uniform &= line[at] == line[0]
+    total += lost if abs(total) < math.inf else 0.0
+    return total, magnitude if negative else total, smallest, positive, negative, is_uniform
+
+
+@Compiled
+def least_residue(rows: View) -> float:
+    """Return an error that no two factors can beat, judged from rectangles on two of the rows."""
+    half, step, residue = extent(rows, 1) // 2, pitch(rows, 1), 0.0
+    below = extent(rows, 0) // 2 * pitch(rows, 0)
+    for left in range(half):
+        a, b = float(rows[left * step]), float(rows[(left + half) * step])
+        c, d = float(rows[below + left * step]), float(rows[below + (left + half) * step])
+        size = abs(a) + abs(b) + abs(c) + abs(d)
+        residue += abs(a / size * d - b / size * c) if size else 0.0
+    return residue
