@@ -23,7 +23,12 @@ def parse(name: str, value: Any) -> DType:
         raise TypeError(
             f"{name}={checks.show(value)} is not a type; use one such as 'uint8' or 'float32'"
         ) from None
-    return checks.numeric_type(name, dtype)
+    return _plain(checks.numeric_type(name, dtype))
+
+
+def _plain(dtype: DType) -> DType:
+    """Drop any metadata. Equality ignores it, so a plan could pass it on to another call."""
+    return dtype if dtype.metadata is None else np.dtype(dtype.str)
 
 
 def of_out(out: Any) -> DType:
@@ -69,7 +74,7 @@ def linear_result(source: DType, is_complex: bool, wanted: Any) -> tuple[DType, 
 
 def kept_result(source: DType, wanted: Any) -> DType:
     """Return the result type of a filter that keeps its input's."""
-    return source.newbyteorder("=") if wanted is None else parse("dtype", wanted)
+    return _plain(source.newbyteorder("=")) if wanted is None else parse("dtype", wanted)
 
 
 def require_real(name: str, dtype: DType) -> None:

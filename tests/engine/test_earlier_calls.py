@@ -65,7 +65,7 @@ def outcome(number):
         result = function(*arguments, **options)
     except (TypeError, ValueError) as error:
         return repr(error)
-    return result.dtype.str, result.dtype.metadata, result.strides, result.tobytes()
+    return result.dtype.str, dict(result.dtype.metadata or {}), result.strides, result.tobytes()
 
 
 def save_fresh_outcomes():

@@ -1,7 +1,7 @@
 """``nan_policy="preserve"`` for any filter: run it on filled gaps, and put the gaps back.
 
 A window filter that can leave samples out, and gives each its own a weight, needs none of this:
-its sweeps keep the gaps tile by tile.
+its passes keep the gaps tile by tile.
 """
 
 import contextlib

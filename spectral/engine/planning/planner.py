@@ -66,7 +66,7 @@ def recipe_for(kernel: Any) -> Recipe:
 
 def _kernel_from_bytes(content: bytes, dtype: DType, shape: Shape) -> Kernel:
     values = np.ndarray(shape, dtype, content)
-    if dtype.kind == "f" and content and shape:
+    if dtype.char in "fd" and content and shape:
         weights = Weights(values.astype(float))
         if weights.measures.magnitude < math.inf:  # which spares checking each of them
             return kernel_of(weights)
