@@ -5,7 +5,6 @@ import operator
 from collections.abc import Sequence
 
 from spectral.core.window import Span, Window
-from spectral.drivers import copying
 from spectral.system.arrays import Array, Index, Shape
 from spectral.system.memory import changed
 
@@ -49,7 +48,6 @@ class Layout:
         _, self.outputs, self.size, _, self.modes, self.centre = zip(*self.spans, strict=True)
         self._order = (*axes, *channel_axes)
         self._new_axes = (*added, ...) if channel_axes else (*added, ..., None)
-        self._as_it_is = self._order == tuple(range(len(self.axes))) and not channel_axes
 
     def part(self, axis: int, start: int, stop: int) -> "Layout":
         """Return this arrangement for a range of the outputs along one of the array's axes."""
@@ -74,12 +72,6 @@ class Layout:
     def view(self, array: Array) -> Array:
         """Arrange an array that has the window's axes."""
         return array.transpose(self._order)[self._new_axes]
-
-    def rows(self, array: Array) -> Array | None:
-        """Arrange it with its channels merged, or return None if loops cannot take it so."""
-        if self._as_it_is and array.strides[-1] == array.itemsize:
-            return array if array.dtype.isnative and array.flags.aligned else None
-        return copying.merge_channels(self.view(array))
 
     def restore(self, block: Shape) -> Shape:
         """Return the shape of a block in the array's own axes."""
