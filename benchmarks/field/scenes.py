@@ -54,7 +54,7 @@ class Scene(NamedTuple):
     seed: int
 
     @classmethod
-    def drawn(cls, rng: np.random.Generator) -> "Scene":
+    def drawn(cls, rng: np.random.Generator) -> Scene:
         ndim = _pick(rng, _DIMENSIONS)
         colour = ndim == 2 and rng.random() < _COLOURED
         samples = math.exp(rng.uniform(*np.log(_SAMPLES))) / (3 if colour else 1)

@@ -1,6 +1,7 @@
 """A kernel's response along the one line that best shows what it does."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from spectral.gains.internal import Curve, Notches, curve_of
 from spectral.kernels import Kernel
 from spectral.kernels.internal import summed_onto, weights_of
 from spectral.system.arrays import Array
-from spectral.system.memory import once
 
 HALF_POWER = math.sqrt(0.5)
 # A Gaussian cut at 4 sigma ripples just below this, which is its truncation and not its shape.
@@ -48,12 +48,12 @@ class Profile:
         self.level = float(self.magnitude[0]) if passes_zero else self.peak
         """The gain of the pass band: that at zero frequency, if it passes."""
 
-    @once
+    @cached_property
     def passing(self) -> Array:
         """Whether each frequency has half power or more."""
         return self.magnitude >= HALF_POWER * self.level
 
-    @once
+    @cached_property
     def edges(self) -> list[float]:
         """The frequencies where the response crosses half power."""
         indices = np.flatnonzero(np.diff(self.passing))

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,6 @@ from spectral.kernels import Kernel
 from spectral.kernels.internal import is_named, outer, taper, weights_of
 from spectral.system import resources
 from spectral.system.arrays import Array, Shape
-from spectral.system.memory import once
 
 Rate = float | Sequence[float]
 
@@ -43,13 +43,13 @@ class _Transform(ABC):
         """The sampling rate on each axis."""
         self._lengths = lengths
 
-    @once
+    @cached_property
     def frequencies(self) -> tuple[Array, ...]:
         """One ascending array per axis, with zero at index ``n // 2``."""
         pairs = zip(self._lengths, self.fs, strict=True)
         return tuple((np.arange(length) - length // 2) * rate / length for length, rate in pairs)
 
-    @once
+    @cached_property
     def values(self) -> Array:
         """The complex transform at `frequencies`."""
         self._check_room()

@@ -7,15 +7,13 @@ import numbers
 import operator
 import reprlib
 from collections.abc import Callable, Collection, Sequence
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 
 from spectral.core import foreign, lazy
 from spectral.system.arrays import Array, Shape
 
-_T = TypeVar("_T")
-_F = TypeVar("_F", bound=Callable[..., Any])
 _USUAL_TYPES = "fdBHhib?"
 _SINGLE = frozenset([int, float, str, type(None)])
 _OUR_SPELLINGS = {"axis": ("axes",), "output": ("out", "dtype")}  # of SciPy's keywords
@@ -129,7 +127,7 @@ def is_sequence(value: Any) -> bool:
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)
 
 
-def per_axis(name: str, value: Any, count: int, check: Callable[[str, Any], _T]) -> tuple[_T, ...]:
+def per_axis[T](name: str, value: Any, count: int, check: Callable[[str, Any], T]) -> tuple[T, ...]:
     """Return `count` checked values, from one for all axes or one for each."""
     if type(value) in _SINGLE or not is_sequence(value):
         return (check(name, value),) * count
@@ -235,7 +233,7 @@ def keywords(given: Collection[str], known: Collection[str]) -> None:
         )
 
 
-def respelling(function: _F) -> _F:
+def respelling[F: Callable[..., Any]](function: F) -> F:
     """Have a function that lists its options answer SciPy's keywords as `keywords` does."""
 
     @functools.wraps(function)
@@ -244,7 +242,7 @@ def respelling(function: _F) -> _F:
             _refuse_scipys_spelling(options, inspect.signature(function).parameters)
         return function(*arguments, **options)
 
-    return cast(_F, call)
+    return cast(F, call)
 
 
 def _refuse_scipys_spelling(given: Collection[str], known: Collection[str]) -> None:
@@ -270,7 +268,7 @@ def generator(rng: Any) -> np.random.Generator:
     """Return the generator that ``rng=`` stands for."""
     try:
         return np.random.default_rng(rng)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise TypeError(
             f"rng={show(rng)} must be a seed of 0 or more, or a NumPy Generator"
         ) from None

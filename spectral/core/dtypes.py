@@ -19,7 +19,7 @@ def parse(name: str, value: Any) -> DType:
     """Return the numeric type that `value` names."""
     try:
         dtype = np.dtype(value)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise TypeError(
             f"{name}={checks.show(value)} is not a type; use one such as 'uint8' or 'float32'"
         ) from None

@@ -7,13 +7,11 @@ import functools
 import sys
 import warnings
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 
 from spectral.system.arrays import Array
-
-_F = TypeVar("_F", bound=Callable[..., Any])
 
 
 class AxisCountError(ValueError):
@@ -72,7 +70,7 @@ def channel_axis_of(value: Any) -> int | None:
     return value.channel_axis if _is_record(value) else None
 
 
-def keeps_channels_apart(function: _F) -> _F:
+def keeps_channels_apart[F: Callable[..., Any]](function: F) -> F:
     """Have a filter use its image's own channel axis, unless the call says what to filter.
 
     A call says so by ``axes=`` or ``channel_axis=``, or by a kernel or sizes for every axis.
@@ -106,7 +104,7 @@ def keeps_channels_apart(function: _F) -> _F:
             )
         return result
 
-    return cast(_F, filter_image)
+    return cast(F, filter_image)
 
 
 def unit_of(value: Any) -> Any:

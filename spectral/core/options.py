@@ -57,7 +57,7 @@ class Options(NamedTuple):
     part: tuple[tuple[int, int], ...] | None = None  # for a chunk: each axis's outputs and lead
 
     @classmethod
-    def of(cls, keywords: Mapping[str, Any], *, linear: bool = False) -> "Options":
+    def of(cls, keywords: Mapping[str, Any], *, linear: bool = False) -> Options:
         """Pick out the options from the keywords that a filter was given."""
         if not keywords:
             return _DEFAULTS
@@ -71,7 +71,7 @@ class Options(NamedTuple):
         options = tuple.__new__(cls, values)
         return options.for_out(keywords["out"]) if "out" in keywords else options
 
-    def checked(self) -> "Options":
+    def checked(self) -> Options:
         """Return options that were made from a user's values, as `of` would."""
         values = list(self)
         for name in itertools.compress(_CHECKS, map(operator.is_not, self, _DEFAULTS)):
@@ -92,7 +92,7 @@ class Options(NamedTuple):
         """Return the most threads that the job may use."""
         return _CHECKS["workers"]("workers", self.workers) or resources.core_count()
 
-    def for_out(self, out: Any) -> "Options":
+    def for_out(self, out: Any) -> Options:
         """Return these options with the type of `out`, unless they name one."""
         if out is None or self.dtype is not None:
             return self

@@ -34,7 +34,7 @@ class Span(NamedTuple):
         """Return how many of the inputs at each end are a constant border, at the lesser end."""
         return max(min(self.lead, self.trail, self.size - 1), 0) if self.mode == "constant" else 0
 
-    def part(self, start: int, stop: int) -> "Span":
+    def part(self, start: int, stop: int) -> Span:
         """Return the span of outputs `start` to `stop` alone."""
         return self._replace(outputs=stop - start, lead=self.lead - start)
 
@@ -72,14 +72,14 @@ class Window(NamedTuple):
                 return True
         return False
 
-    def part(self, region: tuple[slice, ...]) -> "Window":
+    def part(self, region: tuple[slice, ...]) -> Window:
         """Return the window of one block of the outputs."""
         spans = (
             span.part(cut.start, cut.stop) for span, cut in zip(self.spans, region, strict=True)
         )
         return self._replace(spans=tuple(spans))
 
-    def resized(self, shape: Shape) -> "Window":
+    def resized(self, shape: Shape) -> Window:
         """Return the same window over an array of another shape."""
         spans = (
             Span(length, span.outputs + length - span.length, *span[2:])
@@ -91,7 +91,7 @@ class Window(NamedTuple):
         """Return the block of outputs that is computed, not copied."""
         return tuple(span.fitting() for span in self.spans)
 
-    def computed(self) -> "Window":
+    def computed(self) -> Window:
         """Return the window of that block."""
         return self.part(self.fitting()) if self.uses("keep") else self
 
@@ -106,7 +106,7 @@ class Source(NamedTuple):
     mapped: bool = False  # it lies in a file, and may be larger than memory
 
     @classmethod
-    def of(cls, image: Array) -> "Source":
+    def of(cls, image: Array) -> Source:
         """Describe a checked array. Of a lazy one, only the shape and type are known."""
         if not isinstance(image, np.ndarray):
             return cls(image.shape, image.dtype)

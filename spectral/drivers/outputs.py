@@ -32,7 +32,7 @@ def overlap(first: Array, second: Array) -> bool:
         return False
     try:
         return Path(mapped_file(first)).samefile(mapped_file(second))
-    except (OSError, TypeError):  # one has no name, or has lost it, so they may well be one
+    except OSError, TypeError:  # one has no name, or has lost it, so they may well be one
         return True
 
 

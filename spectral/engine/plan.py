@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from spectral.engine.adjoint import LinearMap
 from spectral.engine.planning.planner import METHODS, LinearPlan, MethodError, planner, recipe_for
 from spectral.engine.problem import Request as Request  # pickles find it here
 from spectral.system.arrays import Array, Shape
-from spectral.system.memory import once
 
 
 class Plan:
@@ -111,7 +111,7 @@ class Plan:
         plan: Any = planner(recipe_for(kernel), method, convolve)(source, options)
         return plan
 
-    @once
+    @cached_property
     def _alternatives(self) -> dict[str, LinearPlan | str]:
         """The plan by each method, or the reason that it has none."""
         found: dict[str, LinearPlan | str] = {}

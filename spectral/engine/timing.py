@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from spectral.core.window import check_size
 from spectral.kernels import Kernel
 from spectral.system.arrays import Shape
 
-Progress: TypeAlias = Callable[[Sequence[Any]], Iterable[Any]]
+type Progress = Callable[[Sequence[Any]], Iterable[Any]]
 """Wraps the steps of a long task, as `tqdm.tqdm` and `rich.progress.track` do."""
 
 

@@ -1,7 +1,7 @@
 """One call of a linear filter: its checked image and options, ready to take a kernel."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +16,6 @@ from spectral.engine.problem import Request
 from spectral.kernels import Kernel
 from spectral.system.arrays import Array
 
-_T = TypeVar("_T")
-
 
 class Call:
     """Checks the shared options once, and runs kernels under them."""
@@ -30,7 +28,7 @@ class Call:
         self.axes = self.options.filtered_axes(self.image.ndim)
         self.ndim = len(self.axes)
 
-    def per_axis(self, name: str, value: Any, check: Callable[[str, Any], _T]) -> tuple[_T, ...]:
+    def per_axis[T](self, name: str, value: Any, check: Callable[[str, Any], T]) -> tuple[T, ...]:
         """Return a checked value for each filtered axis."""
         return checks.per_axis(name, value, self.ndim, check)
 

@@ -81,7 +81,7 @@ def _takes_only_radius(function: Callable[..., Any], ndim: int) -> bool:
 def _accepts(function: Callable[..., Any], count: int) -> bool:
     try:
         inspect.signature(function).bind(*range(count))
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         return False
     return True
 

@@ -15,7 +15,6 @@ from spectral.filters.call import Call
 from spectral.kernels import Kernel
 from spectral.kernels.internal import kernel_of, upright_gaussian, weights_of
 from spectral.system.arrays import Array
-from spectral.system.memory import once
 
 Size = int | Sequence[int]
 Sigma = float | Sequence[float]
@@ -214,7 +213,7 @@ class _Cascade:
         self._last = scale, wanted, direct(image, out=out)
         return self._last[2]
 
-    @once
+    @functools.cached_property
     def _prominence(self) -> float:
         """How far the peak stands above the rest. Two passes carry it further than one would."""
         image = self._call.image

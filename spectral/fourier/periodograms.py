@@ -6,6 +6,7 @@ is not finite if the segment has a gap.
 """
 
 import math
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +14,6 @@ import numpy as np
 from spectral.core import dtypes
 from spectral.fourier.fftw import COMPILED_SAMPLES
 from spectral.system.arrays import Array, DType
-from spectral.system.memory import once
 
 if TYPE_CHECKING:
     from spectral.fourier.lanes.segments import LaneSegments
@@ -68,8 +68,8 @@ class Periodograms:
         out[~np.isfinite(sizes)] = np.nan
         return sizes
 
-    @once
-    def _lanes(self) -> "LaneSegments | None":
+    @cached_property
+    def _lanes(self) -> LaneSegments | None:
         from spectral.fourier.lanes import segments  # late, as it brings in the compiler
 
         if not segments.can_transform(self.weights.shape, self.real):

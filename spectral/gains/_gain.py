@@ -132,7 +132,7 @@ class Gain:
         values = np.array(curve(*map(np.atleast_1d, grids)))
         return values.reshape(np.broadcast(*grids).shape)[()]
 
-    def __mul__(self, other: "Gain | float") -> "Gain":
+    def __mul__(self, other: Gain | float) -> Gain:
         if isinstance(other, numbers.Real):
             other = Gain((_Level(checks.real("the factor", other)),), 1.0, None, f"{other:g}")
         if not isinstance(other, Gain):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,6 @@ from numpy.typing import ArrayLike
 from spectral.core import checks
 from spectral.gains._gain import Gain, Term, named, sampling
 from spectral.system.arrays import Array
-from spectral.system.memory import once
 
 _Polynomial = tuple[float, ...]  # in powers of one sample's delay
 
@@ -82,7 +82,7 @@ class _Sections(Term):
             total = total * np.polyval(above[::-1], delay) / np.polyval(below[::-1], delay)
         return total
 
-    @once
+    @cached_property
     def _poles(self) -> Array:
         return np.concatenate([np.roots(below) for _, below in self.sections])
 
@@ -96,7 +96,7 @@ class _Sections(Term):
         taps = sum(len(above) + len(below) for above, below in self.sections)
         return min((1 - self.radius) / math.pi, 1 / taps)
 
-    @once
+    @cached_property
     def peak(self) -> float:
         tried = np.append(np.linspace(0, 0.5, 257), np.angle(self._poles) / (2 * np.pi))
         return float(np.abs(self([tried])).max())

@@ -69,7 +69,7 @@ class Notches(Term):
         """Return the frequencies as rows, without their twins."""
         return np.reshape(self.components, (-1, ndim))
 
-    def widened(self, least: Sequence[float]) -> "Notches":
+    def widened(self, least: Sequence[float]) -> Notches:
         """Return these notches with a least width on each axis, as far as that spares a level."""
         distances = np.abs(self.centres(len(least))).max(axis=1)
         most = distances[distances > 0].min(initial=1) / 2

@@ -211,7 +211,7 @@ def _count_bins(edges: Array, even: bool, channel: Channel) -> Tally:
 
     def by_sorting(values: Array) -> Tally:
         counts = np.histogram(values.astype(float), edges)[0]
-        return counts, values.size - counts.sum()
+        return counts, values.size - int(counts.sum())
 
     def by_scaling(values: Array) -> Tally:
         counts, guesses = np.zeros(len(edges) - 1, np.int64), np.zeros(_BATCH, np.int32)

@@ -2,13 +2,13 @@
 
 import functools
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any
 
 import numpy as np
 
 from spectral.system.arrays import Array
 
-Factors: TypeAlias = tuple[Array, ...]
+type Factors = tuple[Array, ...]
 
 
 def outer(factors: Sequence[Array]) -> Array:
@@ -30,7 +30,7 @@ def rank_one(weights: Array, tolerance: float) -> Factors | None:
     if weights.ndim == 1:
         return (weights,)
     sizes = np.abs(weights.astype(float) if weights.dtype.kind in "iu" else weights)
-    peak = np.unravel_index(sizes.argmax(), weights.shape)
+    peak: Any = np.unravel_index(sizes.argmax(), weights.shape)
     lines = [
         weights[(*peak[:axis], slice(None), *peak[axis + 1 :])] for axis in range(weights.ndim)
     ]

@@ -1,6 +1,7 @@
 """The `Kernel` value."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ from spectral.core.window import check_size
 from spectral.kernels._factors import Factors, rank_one
 from spectral.kernels._weights import Weights
 from spectral.system.arrays import Array, Shape
-from spectral.system.memory import once
 
 _FACTOR_TOLERANCE = 1e-13
 _HASHED = 32  # weights of each part, at most
@@ -37,7 +37,7 @@ class Kernel:
 
     _weights: Weights
 
-    def __init__(self, weights: "ArrayLike | Kernel") -> None:
+    def __init__(self, weights: ArrayLike | Kernel) -> None:
         given = (
             weights._weights
             if isinstance(weights, Kernel)
@@ -46,7 +46,7 @@ class Kernel:
         self.__dict__["_weights"] = given
 
     @classmethod
-    def from_factors(cls, *factors: ArrayLike) -> "Kernel":
+    def from_factors(cls, *factors: ArrayLike) -> Kernel:
         """Return the outer product of one 1-D factor per axis, without storing it.
 
         Examples
@@ -81,13 +81,13 @@ class Kernel:
         """The weights' type: a 64-bit integer, float64 or complex128."""
         return self._weights.dtype
 
-    @once
+    @cached_property
     def factors(self) -> Factors | None:
         """One 1-D factor per axis whose outer product is the kernel, or None if it has none."""
         factors = self._weights.factors or rank_one(self._weights.dense, _FACTOR_TOLERANCE)
         return None if factors is None else tuple(map(_read_only, factors))
 
-    def cascade(self, other: "ArrayLike | Kernel") -> "Kernel":
+    def cascade(self, other: ArrayLike | Kernel) -> Kernel:
         """Return the one kernel that does the work of this one followed by `other`."""
         other = Kernel(other)
         if other.ndim != self.ndim:
@@ -113,7 +113,7 @@ class Kernel:
     def __hash__(self) -> int:
         return self._hash
 
-    @once
+    @cached_property
     def _hash(self) -> int:
         weights = self._weights
         some = [tuple(part.flat[:: 1 + part.size // _HASHED].tolist()) for part in weights.parts]

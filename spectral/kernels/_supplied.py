@@ -34,7 +34,7 @@ def takes_one_argument(function: Any) -> bool:
         return function.nin == 1
     try:
         parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         return True
     required = [p for p in parameters if p.default is p.empty and p.kind != p.VAR_KEYWORD]
     return len(required) == 1 and required[0].kind != required[0].VAR_POSITIONAL

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from spectral.kernels._factors import Factors, outer, rank_one
 from spectral.kernels._fractions import as_fraction
 from spectral.kernels._measures import Measures, least_residue, measure
 from spectral.system.arrays import Array, DType
-from spectral.system.memory import once
 
 _ONE = np.ones(1)
 _HASHED = 256  # weights of each part, at most
@@ -24,7 +24,7 @@ class Weights:
     Equal ones have the same type and form too, so they filter alike.
     """
 
-    terms: tuple["Weights", ...] = ()
+    terms: tuple[Weights, ...] = ()
     """Kernels of rank 1 that add up to this one, if the engine has found a few."""
 
     def __init__(self, dense: Array | None = None, factors: Factors | None = None) -> None:
@@ -38,7 +38,7 @@ class Weights:
         if dense is not None:
             self.__dict__["dense"] = dense
 
-    @once
+    @cached_property
     def measures(self) -> Measures:
         return measure(self.parts)
 
@@ -63,7 +63,7 @@ class Weights:
     def __hash__(self) -> int:
         return self._hash
 
-    @once
+    @cached_property
     def _hash(self) -> int:
         some = (p if p.size <= _HASHED else p.flat[:: p.size // _HASHED] for p in self.parts)
         return hash((self.magnitude, *map(np.ndarray.tobytes, some)))
@@ -82,7 +82,7 @@ class Weights:
         parts = state["parts"]  # the rest of what older releases stored follows from them
         Weights.__init__(self, *((parts[0], None) if len(parts) == 1 else (None, parts)))
 
-    @once
+    @cached_property
     def dense(self) -> Array:
         """All the weights."""
         check_size("kernel", self.shape)
@@ -97,7 +97,7 @@ class Weights:
         """Tell whether no weight is negative and their total `sums_to_one`."""
         return self.is_nonnegative and sums_to_one(self.total, dtype)
 
-    def oriented(self, axes: Sequence[int | None], flipped: bool) -> "Weights":
+    def oriented(self, axes: Sequence[int | None], flipped: bool) -> Weights:
         """Reorder the axes, and reverse them if `flipped`.
 
         None adds an axis of length 1. One that is left out must have length 1.
@@ -123,14 +123,14 @@ class Weights:
         return self.in_form(dense, factors, tuple([t.oriented(axes, flipped) for t in self.terms]))
 
     def in_form(
-        self, dense: Array | None, factors: Factors | None, terms: tuple["Weights", ...] = ()
-    ) -> "Weights":
+        self, dense: Array | None, factors: Factors | None, terms: tuple[Weights, ...] = ()
+    ) -> Weights:
         """Return the same weights in another form or order."""
         other = Weights(dense, factors)
         other.measures, other.terms = self.measures, terms
         return other
 
-    def factored(self, tolerance: float) -> "Weights":
+    def factored(self, tolerance: float) -> Weights:
         """Return real weights, with their factors if they have rank 1 within `tolerance`."""
         if self.factors is not None:
             return self
@@ -141,14 +141,14 @@ class Weights:
             self.forms[tolerance] = factors and self.in_form(self.dense, factors)
         return self.forms[tolerance] or self
 
-    def as_fraction(self) -> tuple["Weights", int] | None:
+    def as_fraction(self) -> tuple[Weights, int] | None:
         """Return integer weights and their common denominator, or None if it is not small."""
         if self.dtype.kind != "f":
             return None if self.dtype.kind == "c" else (self, 1)
         return self._fraction
 
-    @once
-    def _fraction(self) -> tuple["Weights", int] | None:
+    @cached_property
+    def _fraction(self) -> tuple[Weights, int] | None:
         numerators, denominator = [], 1
         for part in self.parts:
             if (found := as_fraction(part)) is None:

@@ -40,7 +40,7 @@ class Work:
     is_plain: bool = False  # packed samples are taken as they are
 
     @classmethod
-    def of(cls, record: Record) -> "Work":
+    def of(cls, record: Record) -> Work:
         """Take a record apart. Lazy data is not read."""
         record = measurements_of(record)
         data = checks.image("data", record.data)
@@ -67,7 +67,7 @@ class Work:
         return cls(record, data, axes_of(record), placement, alpha, scale, has_gaps, may_have_gaps)
 
     @classmethod
-    def plain(cls, record: Record) -> "Work":
+    def plain(cls, record: Record) -> Work:
         """Take a record apart, but disregard its axes, spacing, gaps and packing."""
         hidden = ("nodata", "measurements")
         metadata = {key: value for key, value in record.metadata.items() if key not in hidden}
@@ -100,28 +100,28 @@ class Work:
             (n for n, along in enumerate(self.placement) if along.axis == source_axis), None
         )
 
-    def with_data(self, data: Array) -> "Work":
+    def with_data(self, data: Array) -> Work:
         """Return this with other samples in the same places."""
         return dataclasses.replace(self, data=data)
 
-    def with_gaps(self, present: bool) -> "Work":
+    def with_gaps(self, present: bool) -> Work:
         """Return this, known to have gaps or not."""
         return dataclasses.replace(self, has_gaps=present, may_have_gaps=present)
 
-    def in_unit(self, power: int) -> "Work":
+    def in_unit(self, power: int) -> Work:
         """Return this, with its values said to be in their unit to some power."""
         if power == 1 or not (unit := self.source.metadata.get("unit")):
             return self
         metadata = self.source.metadata | {"unit": units.raised(unit, power)}
         return dataclasses.replace(self, source=dataclasses.replace(self.source, metadata=metadata))
 
-    def scanned(self) -> "Work":
+    def scanned(self) -> Work:
         """Read lazy floats through once to see if they have gaps, which are costly to keep."""
         if not (self.may_have_gaps and lazy.is_lazy(self.data) and self.data.dtype.kind in "fc"):
             return self
         return self.with_gaps(bool(np.isnan(self.data).any()))
 
-    def measured(self) -> "Work":
+    def measured(self) -> Work:
         """Read black and white from the samples, if the source does not state them."""
         if self.scale is not None:
             return self
@@ -133,25 +133,25 @@ class Work:
         scale = (low, high) if low < high else (min(low, 0), max(high, 1))
         return dataclasses.replace(self, scale=scale)
 
-    def unpacked(self) -> "Work":
+    def unpacked(self) -> Work:
         """Return the values that packed samples stand for."""
         if self.is_unpacked or not self.is_packed:
             return self
         return self._mapped(*self._packing, is_unpacked=True)
 
-    def packed(self) -> "Work":
+    def packed(self) -> Work:
         """Return the samples in the source's stored units, not yet rounded."""
         if not self.is_unpacked:
             return self
         gain, offset = self._packing
         return self._mapped(1 / gain, -offset / gain, is_unpacked=False)
 
-    def converted(self, dtype: DType) -> "Work":
+    def converted(self, dtype: DType) -> Work:
         """Round the samples into a type."""
         convert = gaps.converted if self.has_gaps else functools.partial(outputs.convert, out=None)
         return self.with_data(convert(self.data, dtype))
 
-    def in_levels(self) -> "Work":
+    def in_levels(self) -> Work:
         """Turn the result of a test into the source's black and white."""
         if self.data.dtype.kind != "b" or self.source_dtype.kind == "b":
             return self
@@ -168,7 +168,7 @@ class Work:
         shape = (-1, *(1,) * trailing)
         return np.reshape(1.0 if gain is None else gain, shape), np.reshape(offset or 0.0, shape)
 
-    def _mapped(self, gain: Array, offset: Array, is_unpacked: bool) -> "Work":
+    def _mapped(self, gain: Array, offset: Array, is_unpacked: bool) -> Work:
         data = gaps.as_nan(self.data).astype(np.result_type(self.data.dtype, float)) * gain + offset
         scale = self.scale
         if scale is not None:

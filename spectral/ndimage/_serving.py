@@ -7,7 +7,7 @@ import functools
 import inspect
 import os
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 import scipy.ndimage
@@ -15,15 +15,14 @@ import scipy.ndimage
 from spectral.ndimage._small import Family, by_scipy
 from spectral.system.arrays import Array
 
-_F = TypeVar("_F", bound=Callable[..., Array])
 _REFUSALS = (ValueError, TypeError, LookupError, ArithmeticError)
 _HAS_OTHER_BACKENDS = bool(os.environ.get("SCIPY_ARRAY_API"))
 
 
-def served(family: Family) -> Callable[[_F], _F]:
+def served[F: Callable[..., Array]](family: Family) -> Callable[[F], F]:
     """Put a function in front of its namesake in SciPy. It is given its input as a plain array."""
 
-    def decorate(ours: _F) -> _F:
+    def decorate(ours: F) -> F:
         theirs = getattr(scipy.ndimage, ours.__name__)
         _, *parameters = inspect.signature(ours).parameters.values()
         names = [each.name for each in parameters if each.kind is each.POSITIONAL_OR_KEYWORD]
@@ -45,6 +44,6 @@ def served(family: Family) -> Callable[[_F], _F]:
             return theirs(image, *arguments, **keywords)
 
         vars(call)["__wrapped__"] = theirs  # so that the signature is that of the installed SciPy
-        return cast(_F, call)
+        return cast(F, call)
 
     return decorate

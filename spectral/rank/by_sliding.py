@@ -17,7 +17,6 @@ from spectral.rank.selection import RankProblem, Selection
 from spectral.rank.sliding_loops import WORD, slide_blocks
 from spectral.system import scratch
 from spectral.system.arrays import Array, Shape
-from spectral.system.memory import once
 
 _BLOCK_SAMPLES = 2**11  # with fewer, starting a block would cost more than short searches save
 _INT32, _UINT8 = np.dtype(np.int32), np.dtype(np.uint8)
@@ -49,15 +48,15 @@ class BySliding(Selection):
     def apply(self, tile: Array, out: Array) -> None:
         self.select(tile, out, self._ranks)
 
-    @once
+    @functools.cached_property
     def _ranks(self) -> Array:
         return np.full(self.problem.samples + 1, self.problem.rank, _INT32)
 
-    @once
+    @functools.cached_property
     def _tour(self) -> Callable[[Shape], _Tour]:
         return functools.lru_cache(8)(self._plan_tour)
 
-    @once
+    @functools.cached_property
     def _tables(self) -> Callable[..., tuple[_Tour, Array, Array, Array]]:
         return functools.lru_cache(8)(self._place)
 
@@ -121,7 +120,7 @@ class BySliding(Selection):
             for total, side in zip(outputs, wanted, strict=True)
         )
 
-    @once
+    @functools.cached_property
     def _faces(self) -> dict[tuple[int, int], Array]:
         """For each axis and direction, the window's samples that have no neighbour that way."""
         faces = {}

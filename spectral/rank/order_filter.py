@@ -27,7 +27,6 @@ from spectral.rank.by_stacks import ByStacks
 from spectral.rank.selection import RankProblem, Selection
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType, Shape
-from spectral.system.memory import once
 
 METHODS: list[type[Selection]] = [ByStacks, ByChords, ByNetwork, ByColumns, ByPivots, BySliding]
 _UINT8 = np.dtype(np.uint8)
@@ -131,15 +130,15 @@ class OrderFilter(Method):
             return [out]
         return list(scratch.borrow("ranks", (count, *out.shape), self.tile_dtype))
 
-    @once
+    @functools.cached_property
     def _any(self) -> Selection:
         return ByChords(RankProblem.for_marks(self._problem.whole, self._footprint, self.step))
 
-    @once
+    @functools.cached_property
     def _sliding(self) -> BySliding:
         return BySliding(self._problem)
 
-    @once
+    @functools.cached_property
     def _rank_tables(self) -> list[Array]:
         tables = self._statistic.ranks(np.arange(self._count + 1), self._count)
         return [table.clip(0).astype(np.int32) for table in tables]

@@ -22,7 +22,7 @@ class RankProblem(NamedTuple):
     is_small: bool  # so that it is not worth compiling a network for
 
     @classmethod
-    def for_marks(cls, whole: Problem, footprint: Array | None, step: int) -> "RankProblem":
+    def for_marks(cls, whole: Problem, footprint: Array | None, step: int) -> RankProblem:
         """Pose the question whether a window, by default the whole box, holds a marked sample."""
         marks = np.ones(whole.layout.size, bool) if footprint is None else footprint
         count = int(np.count_nonzero(marks))

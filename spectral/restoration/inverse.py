@@ -11,7 +11,6 @@ from spectral.core.blocks import blocks
 from spectral.gains.internal import Term
 from spectral.kernels import Kernel
 from spectral.system.arrays import Array, Shape
-from spectral.system.memory import once
 
 _PROBED_POINTS, _HELD_WAVES = 2**12, 2**16
 _EVEN_ENOUGH = 1e-15  # rounding
@@ -36,7 +35,7 @@ class Inverse(Term):
     def narrowest(self) -> float:
         return 1 / max(self.psf.shape)
 
-    @once
+    @functools.cached_property
     def peak(self) -> float:
         side = math.ceil(_PROBED_POINTS ** (1 / self.psf.ndim))
         return float(np.abs(self(np.ix_(*[np.fft.fftfreq(side)] * self.psf.ndim))).max())
@@ -44,7 +43,7 @@ class Inverse(Term):
     def is_even(self, ndim: int) -> bool:
         return self._is_even
 
-    @once
+    @functools.cached_property
     def _is_even(self) -> bool:
         weights = self._weights
         return all(
@@ -53,7 +52,7 @@ class Inverse(Term):
             for axis, (side, middle) in enumerate(zip(weights.shape, self.centre, strict=True))
         )
 
-    @once
+    @functools.cached_property
     def _weights(self) -> Array:
         return np.asarray(self.psf)
 

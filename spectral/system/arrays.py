@@ -1,11 +1,11 @@
 """Names for the types that every floor passes about."""
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
-DType: TypeAlias = np.dtype[Any]
-Shape: TypeAlias = tuple[int, ...]
-Index: TypeAlias = tuple[slice, ...]
+type Array = NDArray[Any]
+type DType = np.dtype[Any]
+type Shape = tuple[int, ...]
+type Index = tuple[slice, ...]

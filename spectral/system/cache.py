@@ -20,7 +20,7 @@ def folder() -> Path | None:
         import platformdirs
 
         usual = platformdirs.user_cache_path("spectral-engine")
-    except (RuntimeError, KeyError, OSError, ValueError):
+    except RuntimeError, KeyError, OSError, ValueError:
         return None
     return usual if usual.is_absolute() else None  # a "~" that stands for nothing
 

@@ -1,34 +1,12 @@
-"""Remembering what was worked out: on an object, or in the one table of plans and kernels."""
+"""The one table that remembers plans and kernels, and a quick way to copy a plan."""
 
 import collections
 import dataclasses
 from collections.abc import Callable, Hashable
-from typing import Any, Generic, Self, TypeVar, overload
+from typing import Any
 
-_T = TypeVar("_T")
 _TABLE_BYTES = 2**26
 _ENTRY_BYTES = 2**16  # counted for the Python objects of each, which also limits their number
-
-
-class once(Generic[_T]):  # noqa: N801 (used as `property` is)
-    """A property that is worked out when first asked for.
-
-    It takes no lock, unlike Python 3.11's `cached_property`, so two threads may both do the work.
-    """
-
-    def __init__(self, find: Callable[[Any], _T]) -> None:
-        self._find, self._name = find, find.__name__
-        self.__doc__ = find.__doc__
-
-    @overload
-    def __get__(self, holder: None, kind: type) -> Self: ...
-    @overload
-    def __get__(self, holder: object, kind: type) -> _T: ...
-    def __get__(self, holder: object, kind: type) -> Any:
-        if holder is None:
-            return self
-        value = holder.__dict__[self._name] = self._find(holder)
-        return value
 
 
 @dataclasses.dataclass(slots=True)
@@ -47,7 +25,7 @@ class Table:
         self._entries: dict[Hashable, _Entry] = {}
         self._queue = collections.deque[_Entry]()
 
-    def remembered(self, make: Callable[..., _T], *arguments: Hashable) -> _T:
+    def remembered[T](self, make: Callable[..., T], *arguments: Hashable) -> T:
         """Return ``make(*arguments)``, from the table if it was made lately.
 
         The arguments must have been checked, so that equal ones mean the same. A result that holds
@@ -90,7 +68,7 @@ _table = Table(_TABLE_BYTES)
 remembered, forget = _table.remembered, _table.forget
 
 
-def changed(original: _T, **attributes: Any) -> _T:
+def changed[T](original: T, **attributes: Any) -> T:
     """Return a shallow copy with some attributes replaced, in a fifth of `copy.copy`'s time."""
     other = object.__new__(type(original))
     other.__dict__ = original.__dict__ | attributes

@@ -11,11 +11,9 @@ import os
 import queue
 import threading
 from collections.abc import Callable, Sequence
-from typing import TypeVar
 
 from spectral.system import resources
 
-_T = TypeVar("_T")
 _SECONDS_BETWEEN_LOOKS = 0.1  # for Ctrl-C, which does not end a wait on every system
 
 
@@ -75,7 +73,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_restart)
 
 
-def for_each(task: Callable[[_T], None], items: Sequence[_T], threads: int) -> None:
+def for_each[T](task: Callable[[T], None], items: Sequence[T], threads: int) -> None:
     """Run `task` on every item, in the calling thread and up to ``threads - 1`` others.
 
     After an error or Ctrl-C no item is started, and the running ones are waited for.
@@ -87,7 +85,7 @@ def for_each(task: Callable[[_T], None], items: Sequence[_T], threads: int) -> N
 
     waiting = collections.deque(items)
 
-    def work(take: Callable[[], _T]) -> None:
+    def work(take: Callable[[], T]) -> None:
         try:
             while True:
                 try:
@@ -114,13 +112,13 @@ def for_each(task: Callable[[_T], None], items: Sequence[_T], threads: int) -> N
             raise offer.error
 
 
-def interruptibly(task: Callable[[], _T], *, daemon: bool = False) -> _T:
+def interruptibly[T](task: Callable[[], T], *, daemon: bool = False) -> T:
     """Run a task on a thread of its own, and let Ctrl-C through meanwhile.
 
     The task then goes on to its end, so it must write only to arrays that are thrown away. Python
     waits for that before it exits, unless the thread is a `daemon`.
     """
-    results: list[_T] = []
+    results: list[T] = []
     offer = _Offer(lambda: results.append(task()))
     (unfinished := threading.Lock()).acquire()
 

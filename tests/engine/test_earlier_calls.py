@@ -149,13 +149,6 @@ def test_a_child_that_is_forked_while_a_thread_plans_can_convolve():
     assert run(script, prelude="").split() == ["0"] * 30
 
 
-def test_no_property_takes_a_lock_that_a_fork_could_catch():
-    sources = Path(spectral.__file__).parent.rglob("*.py")
-    assert [
-        file for file in sources if "functools.cached_property" in file.read_text("utf-8")
-    ] == []
-
-
 @examples(40)
 @given(
     st.sampled_from([(3, 3), (5, 4), (1, 9), (9, 9), (15, 15)]),

@@ -84,7 +84,7 @@ class PowerSpectrum(Estimate):
         window = self._segments.window
         return math.prod(self.fs) * window.energy / window.total**2
 
-    def channel(self, *index: Any) -> "PowerSpectrum":
+    def channel(self, *index: Any) -> PowerSpectrum:
         """Return the spectrum of one channel, by its name or its index on each axis of channels."""
         shape = self._segments.channels
         if len(index) == 1 and isinstance(index[0], str):

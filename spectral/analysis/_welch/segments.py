@@ -61,7 +61,7 @@ class Segments:
         triples = zip(sides, self.lengths, self.hops, strict=True)
         return tuple([(side - length) // hop + 1 for side, length, hop in triples])
 
-    def of(self, shape: Shape, dtype: DType | None = None) -> "Segments":
+    def of(self, shape: Shape, dtype: DType | None = None) -> Segments:
         """Return the like segments of another array, or in another type."""
         return Segments(shape, self.window, self.hops, self.dtype if dtype is None else dtype)
 

@@ -7,7 +7,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +17,6 @@ from spectral.core.blocks import blocks
 from spectral.core.warning import warn
 from spectral.system import resources, scratch, threads
 from spectral.system.arrays import Array, DType, Index, Shape
-
-_T = TypeVar("_T")
 
 # The bytes of segments in a block: as they lie, copied, and with NumPy's temporaries.
 _VIEWED_BYTES, _COPIED_BYTES, _NUMPY_BYTES = 2**24, 2**23, 2**20
@@ -130,11 +128,11 @@ def _is_interleaved(values: Array) -> bool:
     return values.ndim == 2 and len(values) >= 8 and values.strides[0] == values.itemsize
 
 
-def _in_order(
-    task: Callable[[Index], _T], regions: list[Index], result_bytes: int, workers: int
-) -> Iterator[tuple[Index, _T]]:
+def _in_order[T](
+    task: Callable[[Index], T], regions: list[Index], result_bytes: int, workers: int
+) -> Iterator[tuple[Index, T]]:
     """Run a task on the pool, for as many regions at a time as there is room for."""
-    results: dict[int, _T] = {}
+    results: dict[int, T] = {}
 
     def run(number: int) -> None:
         with np.errstate(invalid="ignore", over="ignore"):  # gaps are found from their results
@@ -299,9 +297,9 @@ def _delayed(
     return dask.delayed(functools.partial(task, segments), pure=False)(*chunks)
 
 
-def _lazily(
-    task: Callable[..., _T], sources: list[Any], segments: Segments, result_bytes: int
-) -> Iterator[tuple[Index, _T]]:
+def _lazily[T](
+    task: Callable[..., T], sources: list[Any], segments: Segments, result_bytes: int
+) -> Iterator[tuple[Index, T]]:
     """Run ``task(segments, *chunks)`` by Dask, for as many regions at a time as there is room."""
     import dask
 

@@ -82,7 +82,7 @@ def _grey(data: Any, channel_axis: int | None) -> Any:
     return data if data is None or channel_axis is None else data.mean(axis=channel_axis)
 
 
-def _draw_matches(work: Work, size: tuple[int, ...], found: "list[spectral.Match]") -> Any:
+def _draw_matches(work: Work, size: tuple[int, ...], found: list[spectral.Match]) -> Any:
     """Outline the matches. A stack is shown by its maximum."""
     from matplotlib.patches import Rectangle
 

@@ -21,7 +21,7 @@ _LEAST_COHERENT_SHARE = 0.02  # of the frequencies
 
 def measure(
     reader: Reader, before: Path, after: Path, options: dict[str, Any]
-) -> "spectral.analysis.MeasuredResponse":
+) -> spectral.analysis.MeasuredResponse:
     """Read two files, and measure the response between them."""
     from spectral.analysis.internal import COHERENT
 
@@ -53,7 +53,7 @@ def _common_part(before: Work, after: Work) -> list[Work]:
     ]
 
 
-def as_plain(result: "spectral.analysis.MeasuredResponse") -> dict[str, Any]:
+def as_plain(result: spectral.analysis.MeasuredResponse) -> dict[str, Any]:
     """Return each channel's response along the last axis, for JSON."""
     from spectral.analysis.internal import profiles_of
 
@@ -76,7 +76,7 @@ def as_plain(result: "spectral.analysis.MeasuredResponse") -> dict[str, Any]:
     }
 
 
-def show(label: str, result: "spectral.analysis.MeasuredResponse") -> None:
+def show(label: str, result: spectral.analysis.MeasuredResponse) -> None:
     """Print the response at a few frequencies: a signal's in equal ratios, an image's in steps."""
     facts = as_plain(result)
     frequencies, line = facts["frequencies"], ", along the last axis" * (len(result.fs) > 1)

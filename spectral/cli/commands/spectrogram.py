@@ -72,7 +72,7 @@ def _time_axis(work: Work) -> int:
     return found[0]
 
 
-def _tracks(result: "spectral.analysis.Spectrogram") -> tuple[Any, Any]:
+def _tracks(result: spectral.analysis.Spectrogram) -> tuple[Any, Any]:
     """Return each segment's highest bin and its rms, shaped (times, channels)."""
     density = result.density.reshape(*result.density.shape[:2], -1)
     highest, totals = density.argmax(axis=0), density.sum(axis=0, dtype=float)
@@ -93,7 +93,7 @@ def _moments(name: str, times: Any, unit: str | None, strongest: Any, rms: Any) 
         yield f"{times[at]:>24.6g}{frequency:>14}{level}".rstrip()
 
 
-def _draw_channels(result: "spectral.analysis.Spectrogram", names: list[str], log: bool) -> Any:
+def _draw_channels(result: spectral.analysis.Spectrogram, names: list[str], log: bool) -> Any:
     """Give each channel a panel, and return the first."""
     import matplotlib.pyplot as plt
 

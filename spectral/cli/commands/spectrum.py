@@ -67,7 +67,7 @@ def spectrum(
         terminal.save_titled(ax, file, output)
 
 
-def _levels(channel: "spectral.analysis.PowerSpectrum", count: int) -> dict[str, Any]:
+def _levels(channel: spectral.analysis.PowerSpectrum, count: int) -> dict[str, Any]:
     return {
         "unit": channel.unit,
         "segments": channel.segments,
@@ -84,7 +84,7 @@ def _levels(channel: "spectral.analysis.PowerSpectrum", count: int) -> dict[str,
     }
 
 
-def _lines(name: str, channel: "spectral.analysis.PowerSpectrum", count: int) -> Iterator[str]:
+def _lines(name: str, channel: spectral.analysis.PowerSpectrum, count: int) -> Iterator[str]:
     from spectral.analysis.internal import clear_peaks, rounded
 
     levels, unit = _levels(channel, 0), f" {channel.unit}" if channel.unit else ""
@@ -112,7 +112,7 @@ def _raw_figures(work: Work, options: dict[str, Any]) -> dict[str, Any]:
     return {"peaks": _raw_peaks(result), "radial": radial}
 
 
-def _raw_peaks(result: "spectral.analysis.Spectrum") -> list[dict[str, Any]]:
+def _raw_peaks(result: spectral.analysis.Spectrum) -> list[dict[str, Any]]:
     """Find the highest local maxima, but for zero frequency and mirror images."""
     shape = tuple(map(len, result.frequencies))
     power = result.power.reshape(*shape, -1).mean(axis=-1)

@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from spectral.system import resources
 from spectral.system.arrays import Array, Index, Shape
 
 Limits = tuple[Any, Any]
-_T = TypeVar("_T")
 _MOST_MERGED_VALUES = 2**22
 _ONE_PASS_SAMPLES = 2**17  # fewer stay in the cache between NumPy's two passes
 OVERSHOOT = 1e-5
@@ -29,7 +28,7 @@ class Measure(NamedTuple):
     """A fact about a channel that can be taken of each chunk and merged."""
 
     name: str
-    take: Callable[["Channel"], Any]
+    take: Callable[[Channel], Any]
     merge: Callable[[Sequence[Any]], Any]
 
 
@@ -39,7 +38,7 @@ class Distribution(NamedTuple):
     values: Array
     counts: Array
 
-    def occupied(self) -> "Distribution":
+    def occupied(self) -> Distribution:
         """Return this without the levels that do not occur."""
         if not dtypes.is_small(self.values.dtype):
             return self
@@ -112,9 +111,9 @@ class Channel:
         chosen = self.counted(region, masked=masked)
         return self.samples[region] if chosen is None else self.samples[region][chosen]
 
-    def gather(
-        self, take: Callable[[Array], _T], *, masked: bool = True, nans: bool = False, **size: int
-    ) -> list[_T]:
+    def gather[T](
+        self, take: Callable[[Array], T], *, masked: bool = True, nans: bool = False, **size: int
+    ) -> list[T]:
         """Measure the samples that count, some at a time. With `nans`, `take` may get those too."""
         channel = self
         if not self.samples.flags.c_contiguous:
@@ -124,7 +123,7 @@ class Channel:
             )
         whole = nans and self.hidden is None and (self.mask is None or not masked)
 
-        def measure(region: Index) -> _T:
+        def measure(region: Index) -> T:
             return take(channel.samples[region] if whole else channel.values(region, masked=masked))
 
         return pointwise.gather(measure, channel.samples, self.workers, **size)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from spectral.system.arrays import Array, DType, Index
 COMPILED_SAMPLES = 2**12
 """A smaller job is left to NumPy where that gives the same, rather than wait for the compiler."""
 
-_T = TypeVar("_T")
 _AMPLE_BLOCKS = 16
 _FEWEST_SHARED = 2**18  # samples; fewer are done before another thread has woken
 _FORMULA_SAMPLES, _LOOP_SAMPLES = 2**16, 2**21
@@ -119,14 +118,14 @@ def in_memory_order(first: Array, *others: Any) -> tuple[Any, ...]:
     return tuple(None if each is None else each.transpose(order) for each in (first, *others))
 
 
-def gather(
-    measure: Callable[[Index], _T], image: Array, workers: int, block: int = _LOOP_SAMPLES
-) -> list[_T]:
+def gather[T](
+    measure: Callable[[Index], T], image: Array, workers: int, block: int = _LOOP_SAMPLES
+) -> list[T]:
     """Return a measure of each block, in their own order so that sums do not vary."""
     if image.size <= block:
         return [measure(())] if image.size else []
     regions = blocks(image.shape, block)
-    results: dict[int, _T] = {}
+    results: dict[int, T] = {}
 
     def take(number: int) -> None:
         results[number] = measure(regions[number])

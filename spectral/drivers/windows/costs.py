@@ -5,12 +5,12 @@ import hashlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from spectral.native import machine
 from spectral.system import cache, memory
 
-Costs: TypeAlias = Mapping[str, Any]
+type Costs = Mapping[str, Any]
 """With a unit vector for each kind, a formula gives the counts of its work instead of a time."""
 
 # Nanoseconds for one unit of each kind of work, as `calibrate` fitted them on an AMD EPYC (Zen 3).

@@ -49,7 +49,7 @@ class Layout:
         self._order = (*axes, *channel_axes)
         self._new_axes = (*added, ...) if channel_axes else (*added, ..., None)
 
-    def part(self, axis: int, start: int, stop: int) -> "Layout":
+    def part(self, axis: int, start: int, stop: int) -> Layout:
         """Return this arrangement for a range of the outputs along one of the array's axes."""
         spans = tuple(
             span.part(start, stop) if number == axis else span
@@ -57,13 +57,13 @@ class Layout:
         )
         return changed(self, spans=spans, outputs=tuple(span.outputs for span in spans))
 
-    def shortened(self, counts: Sequence[int]) -> "Layout":
+    def shortened(self, counts: Sequence[int]) -> Layout:
         """Return this arrangement for tiles that lack some inputs at the end of each axis."""
         size = tuple(map(operator.sub, self.size, counts))
         spans = tuple(span._replace(size=n) for span, n in zip(self.spans, size, strict=True))
         return changed(self, spans=spans, size=size)
 
-    def of_tiles(self, step: int) -> "Layout":
+    def of_tiles(self, step: int) -> Layout:
         """Return the arrangement of tiles that have been loaded, with neighbours `step` apart."""
         size = (*self.size[:-1], (self.size[-1] - 1) * step + 1)
         spans, axes = tuple(Span(side, 1, side) for side in size), tuple(range(len(size)))

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,6 @@ from spectral.drivers.windows.costs import Costs
 from spectral.drivers.windows.layout import Layout
 from spectral.drivers.windows.stages import EVERY_TILE, Program, Stage
 from spectral.system.arrays import Array, DType, Shape
-from spectral.system.memory import once
 
 _TILE_NANOSECONDS = 4e6  # short enough to share out evenly
 _LONGEST_TILE_NANOSECONDS = 2e8  # and, for any window, to let Ctrl-C through
@@ -48,7 +48,7 @@ class Problem:
     @staticmethod
     def of(
         window: Window, source: Source, options: Options, threads: int, result: DType, tile: DType
-    ) -> "Problem":
+    ) -> Problem:
         """Pose the problem of a filter whose tiles have a known type."""
         omit_nan = options.nan_policy in OMITTING and tile.kind == "f"
         return Problem(window.computed(), source.dtype, result, threads, omit_nan, source.masked)
@@ -75,7 +75,6 @@ class Method(ABC):
     """How many it shares each tile among, where tiles are too few to keep them all busy."""
     weighs_own_sample = False
     """Whether it can leave samples out, and an output's own sample is then enough for it."""
-    operands: Sequence[Array] = ()
     held_bytes = 0
 
     def __init__(self, problem: Problem) -> None:
@@ -88,6 +87,11 @@ class Method(ABC):
     def first_nanoseconds(self, costs: Costs) -> float:
         """Estimate the arithmetic that is done once, on the weights."""
         return 0
+
+    @cached_property
+    def operands(self) -> Sequence[Array]:
+        """The arrays that hold its weights: one for each `Operand` of its stages."""
+        return ()
 
     def stages(self) -> list[Stage]:
         """Return the stages that take a tile to its result."""
@@ -118,7 +122,7 @@ class Method(ABC):
         """Return the shape of a block in the elements that loops see."""
         return (*shape[:-1], shape[-1] * self.step)
 
-    @once
+    @cached_property
     def _for_loaded_tiles(self) -> Program:
         layout, dtype = self.layout.of_tiles(self.step), self.tile_dtype
         least = (*self.least[:-1], -(-self.least[-1] // self.step) * self.step)
@@ -139,8 +143,8 @@ class SteadyMethod(Method):
     def nanoseconds(self, costs: Costs) -> float:
         return self.per_output(costs) * math.prod(self.block) * self.step
 
-    @once
-    def block(self) -> Shape:
+    @cached_property
+    def block(self) -> Shape:  # type: ignore[override]
         each, size = self.per_output(costs.current()), math.prod(self.layout.size)
         outputs = min(max(_TILE_NANOSECONDS / each, 9 * size), _LONGEST_TILE_NANOSECONDS / each)
         itemsize = max(self.tile_dtype.itemsize, self.working_bytes)

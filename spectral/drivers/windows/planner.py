@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
 
 import numpy as np
 
@@ -18,11 +17,9 @@ from spectral.drivers.windows.tiled_plan import TiledPlan
 from spectral.system import resources
 from spectral.system.arrays import Array, DType, Shape
 
-_T = TypeVar("_T")
 
-
-def quickest(
-    candidates: Iterable[_T], attempt: Callable[[_T], Sequence[TiledPlan]]
+def quickest[T](
+    candidates: Iterable[T], attempt: Callable[[T], Sequence[TiledPlan]]
 ) -> Sequence[TiledPlan]:
     """Return the best of the plans that an attempt makes of each candidate.
 

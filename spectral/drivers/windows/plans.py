@@ -8,7 +8,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
@@ -135,7 +135,6 @@ class WindowPlan:
 
 
 Planner = Callable[[Source, Options], WindowPlan]
-_P = TypeVar("_P", bound=WindowPlan)
 
 
 def run(planner: Planner, image: Array, options: Options, out: Any) -> Array:
@@ -159,7 +158,9 @@ def planner(make: Callable[..., WindowPlan], what: Hashable) -> Planner:
     return functools.partial(find, make, what)
 
 
-def find(make: Callable[..., _P], what: Hashable, source: Source, options: Options) -> _P:
+def find[P: WindowPlan](
+    make: Callable[..., P], what: Hashable, source: Source, options: Options
+) -> P:
     """Return ``make(what, source, options, threads)``, from the table of plans if it is there.
 
     `what` describes the filter, by checked values. One plan serves all shapes that round up to the

@@ -5,6 +5,7 @@ flag, and to every tile of a method without stages or of an array with missing s
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,7 +20,7 @@ from spectral.drivers.windows.method import Method, Problem, UnsuitableError
 from spectral.drivers.windows.stages import EVERY_TILE, Program, Stage
 from spectral.system import resources, scratch, threads
 from spectral.system.arrays import Array, Index
-from spectral.system.memory import changed, once
+from spectral.system.memory import changed
 
 _CACHED_BYTES = 2**21  # arrays up to this size are not fetched from main memory
 _EDGE_PERCENT = 20  # of a row; with more at its ends, copying all of it is quicker
@@ -42,7 +43,7 @@ class TiledPlan:
     """It serves any arrays that are no longer than its problem's. Use `bound` before `run`."""
 
     _fill: Array
-    _unbound: "TiledPlan"
+    _unbound: TiledPlan
     keeps_gaps = False
     """Whether an output is missing if its own sample is."""
 
@@ -145,7 +146,7 @@ class TiledPlan:
         firsts = range(0, self.layout.tile_count(self.block, out.shape), each if program else 1)
         threads.for_each(task, firsts, self.threads)
 
-    @once
+    @cached_property
     def _program(self) -> Program:
         method, source, result = self.method, self.problem.source_dtype, self.problem.result_dtype
         stages = method.stages()
@@ -156,7 +157,7 @@ class TiledPlan:
             self._edge_percent,
         )  # fmt: skip
 
-    @once
+    @cached_property
     def _bound_program(self) -> Program | None:
         operands = self._fill, *self.method.operands  # now, so that threads do not each make them
         return self._unbound._program.bound(operands) if self._is_compiled else None

@@ -82,7 +82,7 @@ class Probed:
         try:
             whole = self.at(np.ix_(*lines), grid)
             parts = [self.at(np.ix_(*(line[cut] for line in lines)), grid) for cut in _PROBES]
-        except (ValueError, IndexError):
+        except ValueError, IndexError:
             return False  # if it fails on the whole grid too, that will say why
         return all(
             np.allclose(part, whole[(cut,) * len(grid)], rtol=_EVEN_ENOUGH, atol=0)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from spectral.engine.problem import LinearProblem
 from spectral.engine.structure import Structure
 from spectral.native.machine import VECTOR_BYTES
 from spectral.system.arrays import Array, DType
-from spectral.system.memory import once
 
 _SINGLE_PRECISION_SIDES = 300  # longer running sums could round past the accuracy contract
 
@@ -67,7 +67,7 @@ class Box(Correlation):
                 stages.append(Stage(sum_across, dtype, dtype, (self.step, scales, transposed)))
         return stages
 
-    @once
+    @cached_property
     def operands(self) -> Sequence[Array]:
         weights, scales = self.weights, np.ones((len(self._axes), 2))
         if self.structure.is_mean(self.dtype):

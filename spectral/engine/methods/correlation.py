@@ -49,7 +49,7 @@ class Correlation(Method):
         """Return the method for some weights. They are packed when they are first needed."""
         return changed(self, weights=weights)
 
-    def for_other(self, weights: Weights, kind: type["Correlation"], dtype: DType) -> "Correlation":
+    def for_other(self, weights: Weights, kind: type[Correlation], dtype: DType) -> Correlation:
         """Return a method for this one's tiles, but for weights of any structure."""
         weights = decomposed(weights, TIGHT, seeks_terms=kind.name == "separable")
         structure = structure_of(weights, is_whole=weights.dtype.kind != "f")

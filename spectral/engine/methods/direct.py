@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 from spectral.core.dtypes import FLOAT64
 from spectral.drivers.windows.costs import Costs
@@ -11,7 +12,6 @@ from spectral.engine.methods.correlation import Correlation
 from spectral.engine.problem import LinearProblem
 from spectral.engine.structure import Structure
 from spectral.system.arrays import Array, DType
-from spectral.system.memory import once
 
 # Short tiles share out evenly and let Ctrl-C through; very short ones are mostly overlap.
 _USUAL_PRODUCTS, _MOST_PRODUCTS, _FEWEST_OUTPUTS = 2**24, 2**32, 2**14
@@ -51,6 +51,6 @@ class Direct(Correlation):
     def stages(self) -> list[Stage]:
         return [self.stencil.stage(self.is_cold)]
 
-    @once
+    @cached_property
     def operands(self) -> Sequence[Array]:
         return self.stencil.pack(self.weights.dense, self.structure.is_mean(self.dtype))

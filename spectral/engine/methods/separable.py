@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from spectral.engine.problem import LinearProblem
 from spectral.engine.structure import MOST_SEARCHED, Structure, most_terms
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType
-from spectral.system.memory import changed, once
+from spectral.system.memory import changed
 
 # Terms that cancel magnify rounding by the ratio of their magnitudes to the kernel's.
 _MAX_CANCELLATION = {FLOAT32: 4, FLOAT64: 64}
@@ -95,7 +96,7 @@ class Separable(Correlation):
         arguments = column.packed, self.is_cold, row.packed, row.apart, band
         return [*stages, Stage(correlate_both, self.dtype, self.dtype, arguments)]
 
-    @once
+    @cached_property
     def operands(self) -> Sequence[Array]:
         if not self.local:
             return ()
@@ -118,8 +119,8 @@ class Separable(Correlation):
             term.run_stages(tile, part := scratch.borrow("term", out.shape, out.dtype))
             out += part
 
-    @once
-    def _terms(self) -> list["Separable"]:
+    @cached_property
+    def _terms(self) -> list[Separable]:
         structure = self.structure._replace(mean_bytes=0)
         single = changed(self, local=True, structure=structure)
         vars(single).pop("operands", None)

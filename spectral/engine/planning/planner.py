@@ -80,7 +80,7 @@ def planner(recipe: Recipe, method: Any, convolve: bool) -> plans.Planner:
     return functools.partial(plans.find, _bound_plan, (recipe, method, convolve))
 
 
-def _bound_plan(what: Any, source: Source, options: Options, threads: int) -> "LinearPlan":
+def _bound_plan(what: Any, source: Source, options: Options, threads: int) -> LinearPlan:
     recipe, method, convolve = what
     made = recipe[0](*recipe[1:])
     listed, combination = made if type(made) is Blend else ([made], None)

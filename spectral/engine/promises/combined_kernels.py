@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from spectral.engine.promises.linear import Linear
 from spectral.kernels.internal import Weights
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType
-from spectral.system.memory import changed, once
+from spectral.system.memory import changed
 
 
 class Combined(Method):
@@ -63,7 +64,7 @@ class Combined(Method):
         arguments = packed, first.is_cold, is_squared, _safe_size(dtype)
         return [Stage(measure_columns, dtype, dtype, arguments)]
 
-    @once
+    @cached_property
     def operands(self) -> Sequence[Array]:
         packed = [part.operands for part in self.parts]
         if not self.has_stages:

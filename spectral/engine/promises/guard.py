@@ -7,6 +7,7 @@ of the kernel on the result. A thick one is filtered alone, and added only where
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,6 @@ from spectral.rank.by_chords import ByChords
 from spectral.rank.selection import RankProblem
 from spectral.system import scratch
 from spectral.system.arrays import Array, Shape
-from spectral.system.memory import once
 
 # How much larger than the rest a sample may be before its rounding error shows in the contract.
 _HEADROOM = {FLOAT32: 16.0, FLOAT64: 512.0}
@@ -156,16 +156,16 @@ class Guarded:
         balance = _count(self._signs, np.where(infinite, np.sign(tile), 0), out_shape)
         return met > 0, np.where(np.abs(balance) == met, np.copysign(np.inf, balance), np.nan)
 
-    @once
+    @cached_property
     def _is_mean(self) -> bool:
         return self._method.structure.is_mean(self._method.dtype)
 
-    @once
+    @cached_property
     def _size(self) -> Shape:
         *leading, columns = self._method.size
         return (*leading, (columns - 1) * self._method.step + 1)
 
-    @once
+    @cached_property
     def _stamp(self) -> Array:
         """The weights as `stamp` wants them."""
         rows = dilate(self._method.weights.dense, self._method.step)[..., ::-1]
@@ -173,15 +173,15 @@ class Guarded:
             rows.astype(float, order="C"), [(0, 0)] * (rows.ndim - 1) + [(_SPARE_COLUMNS,) * 2]
         )
 
-    @once
+    @cached_property
     def _any(self) -> ByChords:
         return ByChords(RankProblem.for_marks(self._method.problem, None, self._method.step))
 
-    @once
+    @cached_property
     def _support(self) -> Correlation:
         return self._counter(self._method.weights.dense != 0)
 
-    @once
+    @cached_property
     def _signs(self) -> Correlation:
         return self._counter(np.sign(self._method.weights.dense))
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -30,7 +31,7 @@ from spectral.native.simd import (
     zeros,
 )
 from spectral.system.arrays import Array
-from spectral.system.memory import changed, once
+from spectral.system.memory import changed
 
 # Gaps rule out a pass for each axis, so a volume gets larger tiles, which overlap less.
 _MOST_OVERLAP, _LARGER = 2.5, 8
@@ -61,7 +62,7 @@ class Linear(Method):
         return changed(self, method=self.method.bound(weights))
 
     @property
-    def operands(self) -> Sequence[Array]:  # type: ignore[override]
+    def operands(self) -> Sequence[Array]:
         return self.method.operands
 
     @property
@@ -109,11 +110,11 @@ class Linear(Method):
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
         return self._omitting(tile, missing, out)
 
-    @once
+    @cached_property
     def _sum(self) -> Callable[[Array, Array], None]:
         return Guarded(self.method) if self._is_guarded else self.method.apply
 
-    @once
+    @cached_property
     def _omitting(self) -> Omitting:
         return Omitting(self._problem, self.method, self._sum)
 
@@ -161,7 +162,7 @@ class WideLinear(Linear):
         self._digits(np.where(missing, 0, tile), out, total, np.maximum(used, 1) * self._divisor)
         return (used == 0) & (total != 0)
 
-    @once
+    @cached_property
     def _digits(self) -> digits.Digits:
         return digits.Digits(self.method)
 

@@ -5,6 +5,7 @@ weights, so the less weight is left, the more precision it needs.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,6 @@ from spectral.engine.promises.omitting_loops import WIDE, Taps, mean_in_one_pass
 from spectral.native.machine import VECTOR_BYTES
 from spectral.system import scratch
 from spectral.system.arrays import Array
-from spectral.system.memory import once
 
 # For a method's precision and the result's: with less than this share of the weights left,
 # rounding from afar would show.
@@ -120,7 +120,7 @@ class Omitting:
             self._direct.apply(samples[inputs], out[box])
             self._direct.apply(present[inputs], used[box])
 
-    @once
+    @cached_property
     def _short_factors(self) -> list[Taps] | None:
         """The column and the row of a kernel that is their product, if they are short."""
         weights, steps = self._method.weights, (1, self._method.step)
@@ -133,11 +133,11 @@ class Omitting:
             for line, step in zip(weights.factors[-2:], steps, strict=True)
         ]
 
-    @once
-    def _finer(self) -> "Omitting":
+    @cached_property
+    def _finer(self) -> Omitting:
         method = self._method.for_other(self._method.weights, type(self._method), FLOAT64)
         return Omitting(self._problem, method, Guarded(method))
 
-    @once
+    @cached_property
     def _direct(self) -> Correlation:
         return self._method.for_other(self._method.weights, Direct, self._method.dtype)

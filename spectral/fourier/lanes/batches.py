@@ -36,7 +36,7 @@ class Lines(NamedTuple):
     dtype: DType
 
     @classmethod
-    def of(cls, parts: Sequence[Array], axis: int, count: int, dtype: DType) -> "Lines":
+    def of(cls, parts: Sequence[Array], axis: int, count: int, dtype: DType) -> Lines:
         """Arrange the lines along one of the last `count` axes, which are the transformed ones."""
         array = parts[0]
         axis, first = axis % array.ndim, array.ndim - count if count > 1 else 0

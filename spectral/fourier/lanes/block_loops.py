@@ -3,7 +3,7 @@
 `work` holds a block as (strips, planes, rows, point): a strip for each vector of columns.
 """
 
-from typing import Any, TypeAlias
+from typing import Any
 
 from spectral.fourier.lanes.strips import (
     Schedule,
@@ -33,7 +33,7 @@ from spectral.native.simd import (
 ENTER, DOWN, MULTIPLY, UP, LEAVE = range(5)
 _POINTS_AHEAD, _SQUARES_AHEAD = 2, 4  # the processor cannot follow so many strips at once
 
-Patch: TypeAlias = Any
+type Patch = Any
 """A block's part of an array: its offset, planes, rows and columns, its pitch for planes and for
 rows, and how many fewer columns each row has than the last, if it is a line folded into rows."""
 

@@ -26,20 +26,20 @@ class Mix(NamedTuple):
     weights: Array
 
     @classmethod
-    def of(cls, *terms: tuple[Array, Array | complex]) -> "Mix":
+    def of(cls, *terms: tuple[Array, Array | complex]) -> Mix:
         shape = len(terms[0][0]), len(terms)
         mix = cls(np.empty(shape, int), np.empty(shape, complex))
         for column, term in enumerate(terms):
             mix.places[:, column], mix.weights[:, column] = term
         return mix
 
-    def padded(self, length: int) -> "Mix":
+    def padded(self, length: int) -> Mix:
         """Return a longer mix, whose other points are 0."""
         mix = Mix(*(np.zeros((length, table.shape[1]), table.dtype) for table in self))
         mix.places[: len(self.places)], mix.weights[: len(self.places)] = self
         return mix
 
-    def scaled(self, factors: Array | complex) -> "Mix":
+    def scaled(self, factors: Array | complex) -> Mix:
         return Mix(self.places, self.weights * factors)
 
     def for_loops(self, dtype: DType) -> tuple[Array, Array]:

@@ -14,7 +14,6 @@ from spectral.fourier.lanes.batches import Lines, Step
 from spectral.fourier.lanes.line_loops import twist_lines
 from spectral.fourier.lanes.lines import Axis, basis
 from spectral.system.arrays import Array, DType, Index, Shape
-from spectral.system.memory import once
 
 _LONG, _WIDEST, _FEWEST_ROWS = 2**14, 2**16, 8
 _CACHED_POINTS = 2**13  # a strip this long has left the cache, and takes twice the time
@@ -78,7 +77,7 @@ class FoldedLine:
         """Delay some rows of the spectrum by a quarter of a sample, or undo that."""
         twist_lines(strips, self._delays[region[0].start // self.rows.width :], backward)
 
-    @once
+    @functools.cached_property
     def _delays(self) -> Array:
         rows, columns = self.shape
         steps, starts = np.full(self.half, -0.25 / columns), np.arange(self.half) / (rows * columns)

@@ -4,7 +4,7 @@ Each lane holds one segment, whose even and odd samples are the parts of its poi
 neither rounding nor NaNs. `segments.py` makes the tables.
 """
 
-from typing import Any, TypeAlias
+from typing import Any
 
 from spectral.fourier.lanes.strips import Point, load_point, product, store_point, transform
 from spectral.native.compiler import Compiled, inline, outline
@@ -24,7 +24,7 @@ from spectral.native.simd import (
     zeros,
 )
 
-Tables: TypeAlias = Any
+type Tables = Any
 """A `segments.Tables`, as a plain tuple."""
 
 _GROUP = 64  # terms that are summed alone, so that a long sum keeps its digits

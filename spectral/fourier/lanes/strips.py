@@ -1,6 +1,6 @@
 """What compiled loops do to one strip, in place."""
 
-from typing import Any, TypeAlias
+from typing import Any
 
 from spectral.native.compiler import inline, outline
 from spectral.native.simd import (
@@ -15,9 +15,9 @@ from spectral.native.simd import (
     zeros,
 )
 
-Schedule: TypeAlias = Any
+type Schedule = Any
 """A `schedules.Schedule`, as a pair of views."""
-Point: TypeAlias = tuple[Vector, Vector]
+type Point = tuple[Vector, Vector]
 
 
 @outline

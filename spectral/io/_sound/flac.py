@@ -45,7 +45,7 @@ def _speakers(tags: dict[str, list[str]], channels: int) -> int:
     """Take the channel mask out of the tags."""
     try:
         return int(tags.pop(_MASK_TAG)[0], 16)
-    except (KeyError, ValueError):
+    except KeyError, ValueError:
         return _IMPLIED_MASKS.get(channels, 0)
 
 

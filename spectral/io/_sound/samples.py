@@ -66,7 +66,7 @@ class Sound(NamedTuple):
     subtype: str
 
     @classmethod
-    def of(cls, record: Record) -> "Sound":
+    def of(cls, record: Record) -> Sound:
         data = record.data.T if record.channel_axis in (0, -2) else record.data
         if data.ndim > 2 or (data.dtype.kind != "f" and data.dtype.name not in SUBTYPES):
             raise ValueError(

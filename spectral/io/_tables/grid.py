@@ -86,7 +86,7 @@ class Grid:
     def cells(self) -> Array:
         return self.whole_rows[:, self.span]
 
-    def only(self, rows: Array) -> "Grid":
+    def only(self, rows: Array) -> Grid:
         if rows.all():
             return self
         return dataclasses.replace(

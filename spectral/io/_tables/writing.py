@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,6 @@ from spectral.io._tables.text import COMMENT
 from spectral.labelled.placement import placement_of
 from spectral.labelled.record import Record
 from spectral.system.arrays import Array
-from spectral.system.memory import once
 
 _BLOCK_ROWS = 2**14
 _PLAIN: dict[str, Any] = {
@@ -168,7 +168,7 @@ class _Output:
         ):
             self.kept.discard("notes")
 
-    @once
+    @cached_property
     def _gap(self) -> str:
         """Spell a gap as the source did, unless its row or column would be taken for a margin."""
         gaps = np.asarray(self.gaps)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from spectral.labelled.containers.adapter import Adapter
 from spectral.labelled.record import Record
 from spectral.labelled.time_columns import Column, Sampling
 from spectral.labelled.work import Work
-from spectral.system.memory import once
 
 _UNIT_AFTER_A_NAME = re.compile(r"[^\W_]+[\s_(\[/]+(\w+)[)\]]?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
@@ -22,11 +22,11 @@ _NAMELESS = "Unnamed: 0"  # what `read_csv` calls a saved index
 
 
 class ForDataFrame(Adapter):
-    @once
+    @cached_property
     def _frame(self) -> Any:
         return self.container
 
-    @once
+    @cached_property
     def _times(self) -> dict[int, Sampling]:
         """The columns that count time or rows, by their places, as they would in a file."""
         found = _counting(column for _, column in self._frame.items())
@@ -38,7 +38,7 @@ class ForDataFrame(Adapter):
             if not is_axis or not each.doubt or time_columns.recognised(each.column)
         }
 
-    @once
+    @cached_property
     def _index_times(self) -> list[Sampling]:
         index = self._frame.index
         index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
@@ -50,7 +50,7 @@ class ForDataFrame(Adapter):
         index = self._frame.index
         return index.dtype.kind in "iuf" and not index.equals(pd.RangeIndex(len(index)))
 
-    @once
+    @cached_property
     def _signals(self) -> list[int]:
         """The places of the columns that are filtered."""
         kinds = enumerate(dtype.kind for dtype in self._frame.dtypes)
@@ -135,7 +135,7 @@ class ForDataFrame(Adapter):
 
 
 class ForSeries(ForDataFrame):
-    @once
+    @cached_property
     def _frame(self) -> Any:
         series = self.container
         return (series.astype(np.uint8) if series.dtype == bool else series).to_frame(0)

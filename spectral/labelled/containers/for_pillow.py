@@ -1,5 +1,6 @@
 """Pillow's images. A result is rounded to the image's own depth."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ from spectral.labelled import gaps, results
 from spectral.labelled.containers.adapter import Adapter
 from spectral.labelled.record import Record
 from spectral.labelled.work import Work
-from spectral.system.memory import once
 
 # Indices, bits and hues cannot be averaged as they are stored.
 _FILTERED_AS = {"1": "L", "P": "RGB", "PA": "RGBA", "HSV": "RGB", "La": "LA", "RGBa": "RGBA"}
@@ -20,7 +20,7 @@ _LAB_SIGNS = np.array([0, 128, 128], np.uint8)
 
 
 class ForImage(Adapter):
-    @once
+    @cached_property
     def _image(self) -> Image.Image:
         image = self.container
         mode = _FILTERED_AS.get(image.mode, image.mode)

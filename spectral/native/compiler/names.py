@@ -15,7 +15,7 @@ from typing import Any
 
 from spectral.native import machine
 
-_sources: dict[tuple[str, str], "Compilable"] = {}
+_sources: dict[tuple[str, str], Compilable] = {}
 
 
 class Helper:

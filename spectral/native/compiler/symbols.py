@@ -14,7 +14,7 @@ def read_symbols(code: bytes) -> tuple[set[str], set[str]]:
         raise ValueError("it is not a 64-bit little-endian object file")
     try:
         found = list(_of_elf(code) if code.startswith(_ELF) else _of_mach_o(code))
-    except (struct.error, IndexError, ValueError):
+    except struct.error, IndexError, ValueError:
         raise ValueError("its symbol table is damaged") from None
     defined = {name for name, is_defined in found if is_defined}
     return defined, {name for name, _ in found} - defined - {"", "_GLOBAL_OFFSET_TABLE_"}

@@ -4,15 +4,15 @@ Defining them takes Numba, which only the compiler needs. So a name that is impo
 an `Operation` that stands for its definition, and the compiler looks that up in `_all.py`.
 """
 
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from spectral.native import machine
 
-View: TypeAlias = Any
+type View = Any
 """Annotates an array argument of a compiled loop."""
-Bytes: TypeAlias = Annotated[Any, "bytes"]
+type Bytes = Annotated[Any, "bytes"]
 """Annotates an array of any type, which the loop sees as a view of bytes."""
-Vector: TypeAlias = Any
+type Vector = Any
 """Annotates a vector in a compiled loop."""
 
 RADICES = (8,) * (machine.REGISTERS >= 32) + (4, 2, 3, 5, 7)

@@ -25,17 +25,17 @@ class _Lanes:
     def __init__(self, builder: Any, value: Any) -> None:
         self._builder, self.value = builder, value
 
-    def _with(self, instruction: Any, other: "_Lanes | float") -> "_Lanes":
+    def _with(self, instruction: Any, other: _Lanes | float) -> _Lanes:
         right = other.value if isinstance(other, _Lanes) else ir.Constant(self.value.type, other)
         return _Lanes(self._builder, instruction(self.value, right, flags=["contract"]))
 
-    def __add__(self, other: "_Lanes") -> "_Lanes":
+    def __add__(self, other: _Lanes) -> _Lanes:
         return self._with(self._builder.fadd, other)
 
-    def __sub__(self, other: "_Lanes") -> "_Lanes":
+    def __sub__(self, other: _Lanes) -> _Lanes:
         return self._with(self._builder.fsub, other)
 
-    def __mul__(self, other: "_Lanes | float") -> "_Lanes":
+    def __mul__(self, other: _Lanes | float) -> _Lanes:
         return self._with(self._builder.fmul, other)
 
 
@@ -43,22 +43,22 @@ class _Point(NamedTuple):
     real: _Lanes
     imag: _Lanes
 
-    def plus(self, other: "_Point") -> "_Point":
+    def plus(self, other: _Point) -> _Point:
         return _Point(self.real + other.real, self.imag + other.imag)
 
-    def minus(self, other: "_Point") -> "_Point":
+    def minus(self, other: _Point) -> _Point:
         return _Point(self.real - other.real, self.imag - other.imag)
 
-    def scaled(self, factor: float) -> "_Point":
+    def scaled(self, factor: float) -> _Point:
         return _Point(self.real * factor, self.imag * factor)
 
-    def times(self, other: "_Point") -> "_Point":
+    def times(self, other: _Point) -> _Point:
         return _Point(
             self.real * other.real - self.imag * other.imag,
             self.real * other.imag + self.imag * other.real,
         )
 
-    def exchanged(self) -> "_Point":
+    def exchanged(self) -> _Point:
         """Exchanging the parts before and after a step turns every angle in it the other way."""
         return _Point(self.imag, self.real)
 

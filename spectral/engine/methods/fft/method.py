@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,6 @@ from spectral.fourier.lanes.schedules import lane_count
 from spectral.fourier.overlap_save import Limits
 from spectral.kernels.internal import dilate
 from spectral.system.arrays import Array, DType
-from spectral.system.memory import once
 
 _USUAL_KERNELS = 16  # in the side of a block, for a bound that needs no search
 _SHARED_BYTES = 2**21  # a smaller block is over before other threads can join in
@@ -101,7 +101,7 @@ class Fft(Correlation):
         ranges = limits or np.array(UNLIMITED), (ENTER, LEAVE + 1), (0, 1)
         return [Stage(correlate_blocks, dtype, dtype, (*buffers, *lanes.tables, *ranges))]
 
-    @once
+    @cached_property
     def operands(self) -> Sequence[Array]:
         if self.transform == "lanes":
             return [self._lanes.spectrum_of(dilate(self.weights.dense, self.step))]
@@ -116,12 +116,12 @@ class Fft(Correlation):
         else:
             self._fftw(tile, out, limits)
 
-    @once
+    @cached_property
     def _lanes(self) -> LaneCorrelator:
         size = (*self.size[:-1], (self.size[-1] - 1) * self.step + 1)
         return LaneCorrelator(size, self._tiling.blocks, self.dtype, self.threads)
 
-    @once
+    @cached_property
     def _fftw(self) -> FftwCorrelator:
         weights = dilate(self.weights.dense, self.step)
         return FftwCorrelator(weights, self._tiling.blocks, self.dtype, self.threads)

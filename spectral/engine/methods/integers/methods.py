@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -23,7 +24,6 @@ from spectral.kernels.internal import outer
 from spectral.native.machine import VECTOR_BYTES
 from spectral.system import scratch
 from spectral.system.arrays import Array
-from spectral.system.memory import once
 
 _MOST_TAPS = 256  # with more, other methods are ahead
 _STRIP_BYTES, _STRIP_IN_REACHES = 2**13, 6  # a band stays in the first cache, if the kernel allows
@@ -76,7 +76,7 @@ class InIntegers(Correlation):
         loop = AS_FLOATS if self._ending.dtype.kind == "f" else IN_THE_LANES
         return [Stage(loop, self.tile_dtype, self.out_dtype, arguments)]
 
-    @once
+    @cached_property
     def operands(self) -> Sequence[Array]:
         first, later, across = self._weights()
         packed: list[Array] = []

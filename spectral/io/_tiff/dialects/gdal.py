@@ -30,7 +30,7 @@ def described(record: Record, file: Any, page: Any) -> Record:
             record.metadata["nodata"] = _number(page.tags[_NODATA].value.replace(",", "."))
         if _ITEMS in page.tags:
             record.metadata.update(_details(page.tags[_ITEMS].value, page.samplesperpixel))
-    except (ValueError, ElementTree.ParseError):
+    except ValueError, ElementTree.ParseError:
         leave_out(record, "GDAL's metadata, which cannot be read")
     return record
 
