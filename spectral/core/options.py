@@ -46,7 +46,7 @@ class Options(NamedTuple):
     """
 
     mode: Any = None
-    cval: Any = 0.0
+    cval: Any = 0
     axes: Any = None
     channel_axis: Any = None
     origin: Any = 0

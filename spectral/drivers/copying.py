@@ -14,11 +14,8 @@ def load(source: Array, corner: Array, modes: tuple[str, ...], fill: Array, tile
 
     `fill` holds the constant beyond a "constant" border, in the tile's type.
     """
-    if (
-        source.dtype.kind == "c"
-        and not fill[0]
-        and (source.shape[-1] == 1 or source.strides[-1] == source.itemsize)
-    ):
+    is_packed = source.shape[-1] == 1 or source.strides[-1] == source.itemsize
+    if source.dtype.kind == "c" and is_packed and not fill[0]:
         source, fill, tile = (each.view(each.real.dtype) for each in (source, fill, tile))
     if _loops_can_read(source):
         load_tile(source, tile, corner, numbered(modes), fill)
@@ -28,9 +25,8 @@ def load(source: Array, corner: Array, modes: tuple[str, ...], fill: Array, tile
 
 def numbered(modes: Sequence[str]) -> Array:
     """Number modes for the loop. Under the others, the driver does not use what lies outside."""
-    return np.array(
-        [BORDERS.index(mode if mode in BORDERS else "nearest") for mode in modes], np.int64
-    )
+    known = (mode if mode in BORDERS else "nearest" for mode in modes)
+    return np.array([BORDERS.index(mode) for mode in known], np.int64)
 
 
 def suits_loops(dtype: DType) -> bool:
@@ -91,13 +87,8 @@ def store(values: Array, out: Array) -> None:
         (low, high), (least, most) = map(dtypes.integer_range, (out.dtype, values.dtype))
         np.copyto(out, values.clip(max(low, least), min(high, most)), casting="unsafe")
     else:
-        direct = (
-            values.ndim > 1
-            and _has_plain_rows(values)
-            and _has_plain_rows(out)
-            and out.dtype.kind != "b"
-        )
-        if not direct:
+        has_rows = values.ndim > 1 and _has_plain_rows(values) and _has_plain_rows(out)
+        if not has_rows or out.dtype.kind == "b":
             _store_rounded(values, out)
         elif store_rows(values, out, True):
             raise no_room_for_nan(out.dtype)

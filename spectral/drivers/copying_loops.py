@@ -10,11 +10,13 @@ from spectral.native.simd import (
     extent,
     lanes,
     load,
-    one_lane,
     pitch,
     plane_count,
     plane_start,
     prefetch,
+    row_count,
+    row_start,
+    some_lanes,
     store,
     zeros,
 )
@@ -120,10 +122,8 @@ def load_tile(tile: View, out: View, corner: View, borders: View, fill: View) ->
                 elif is_packed and step == 1 and wide * channels >= lanes(zeros(out, 1)):
                     _copy_rows(source, at, row_step * down, out, to, tall, wide * channels)
                 else:
-                    along, apart = (
-                        (step * across, channels, wide),
-                        (row_step * down, out_down, tall),
-                    )
+                    along = step * across, channels, wide
+                    apart = row_step * down, out_down, tall
                     inner, outer = (along, apart) if wide >= tall else (apart, along)
                     for _ in range(outer[2]):
                         for channel in range(channels):
@@ -138,20 +138,18 @@ def load_tile(tile: View, out: View, corner: View, borders: View, fill: View) ->
 def store_rows(tile: View, out: View, refuses_nan: bool) -> bool:
     """Convert floats: to integers, half to even and saturating. Tell whether a NaN was refused."""
     columns = extent(out, -1)
-    wide, single = zeros(tile, 4), one_lane(tile)
+    wide, single = zeros(tile, 4), some_lanes(tile, 1)
     whole = columns if columns >= lanes(wide) else 0
     found_nan = False
-    for plane in range(plane_count(out)):
-        for y in range(extent(out, -2)):
-            at = plane_start(tile, plane, out) + y * pitch(tile, -2)
-            to = plane_start(out, plane, out) + y * pitch(out, -2)
-            for block in range(0, whole, lanes(wide)):
-                x = min(block, whole - lanes(wide))
-                vector = load(tile, at + x, wide)
-                found_nan |= any_nan(vector)
-                store(out, to + x, vector)
-            for x in range(whole, columns):
-                value = load(tile, at + x, single)
-                found_nan |= any_nan(value)
-                store(out, to + x, value)
+    for row in range(row_count(out)):
+        at, to = row_start(tile, row, out), row_start(out, row, out)
+        for block in range(0, whole, lanes(wide)):
+            x = min(block, whole - lanes(wide))
+            vector = load(tile, at + x, wide)
+            found_nan |= any_nan(vector)
+            store(out, to + x, vector)
+        for x in range(whole, columns):
+            value = load(tile, at + x, single)
+            found_nan |= any_nan(value)
+            store(out, to + x, value)
     return found_nan and refuses_nan

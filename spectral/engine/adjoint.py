@@ -1,7 +1,7 @@
 """The transpose of a convolution.
 
 A convolution extends its input by a border, and keeps the sums where the kernel fits. Its transpose
-takes every sum that the turned kernel touches, and *folds* the border back onto the samples that
+takes every sum that the flipped kernel touches, and *folds* the border back onto the samples that
 it was copied from.
 """
 
@@ -55,12 +55,12 @@ class LinearMap:
             return outputs.convert(np.zeros(placed.shape, options.dtype), dtype, out)
         if self._needs_folding():
             options = options._replace(shape="full", mode="constant", origin=0)
-            result = fold(self._run(y, options, turned=True), placed.spans)
+            result = fold(self._run(y, options, transposed=True), placed.spans)
             result = result if lazy.is_lazy(result) else result.copy("K")
         else:
             mode = options.mode if options.shape == "same" else "constant"
             options = options._replace(shape=_OPPOSITE_SHAPES[options.shape], mode=mode)
-            result = self._run(y, options, turned=True)
+            result = self._run(y, options, transposed=True)
         return outputs.convert(result, dtype, out)
 
     def as_operator(self) -> Any:
@@ -72,7 +72,7 @@ class LinearMap:
         def forward(x: Array) -> Array:
             x = checks.array("x", x).reshape(shape)
             options = self._options._replace(dtype=self._type_for(x))
-            return self._run(x, options, turned=False).ravel()
+            return self._run(x, options, transposed=False).ravel()
 
         def backward(y: Array) -> Array:
             return self.adjoint(np.asarray(y).reshape(out_shape)).ravel()
@@ -80,8 +80,8 @@ class LinearMap:
         sides = math.prod(out_shape), math.prod(shape)
         return LinearOperator(sides, matvec=forward, rmatvec=backward, dtype=self._dtype)
 
-    def _run(self, samples: Array, options: Options, *, turned: bool) -> Array:
-        convolve = self._convolve != turned
+    def _run(self, samples: Array, options: Options, *, transposed: bool) -> Array:
+        convolve = self._convolve != transposed
         return planner.run(samples, self._kernel, self._method, options, None, convolve=convolve)
 
     def _type_for(self, samples: Array) -> DType:
@@ -129,10 +129,16 @@ def _stretches(span: Span) -> Iterator[tuple[slice, slice]]:
     length, lead, mode = span.length, span.lead, span.mode
     if mode == "constant":
         return
-    turn = length - (mode == "mirror")  # a border turns, or starts again, at multiples of this
+    stretch = length - (
+        mode == "mirror"
+    )  # a border reflects, or starts again, at multiples of this
     for first, end in (-lead, 0), (length, length + span.trail):
-        turns = range(first - first % turn + turn, end, turn) if mode != "nearest" and turn else ()
-        for start, stop in itertools.pairwise([first, *turns, end] if first < end else []):
+        folds = (
+            range(first - first % stretch + stretch, end, stretch)
+            if mode != "nearest" and stretch
+            else ()
+        )
+        for start, stop in itertools.pairwise([first, *folds, end] if first < end else []):
             a, b = borders.source_positions(np.array([start, stop - 1]), length, mode).tolist()
             ahead = slice(lead + start, lead + stop)
             back = slice(ahead.stop - 1, ahead.start - 1 if ahead.start else None, -1)

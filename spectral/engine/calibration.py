@@ -48,11 +48,8 @@ class Calibration:
     path: Path | None
 
     def __str__(self) -> str:
-        kept = (
-            f"Saved in {self.path}"
-            if self.path
-            else "Not saved: the costs hold for this process only"
-        )
+        unsaved = "Not saved: the costs hold for this process only"
+        kept = f"Saved in {self.path}" if self.path else unsaved
         return (
             f"Timed {self.trials} jobs. The median error of the estimates went from "
             f"{self.error_before:.0%} to {self.error_after:.0%}.\n{kept}"
@@ -109,22 +106,19 @@ def _trials() -> Iterator[Trial]:
         ("direct", "dense"), ("direct", "sparse"), ("separable", "separable"),
         ("box", "box"), ("fft", "dense"), ("fft", "separable"), ("fftw", "dense"),
     ]  # fmt: skip
-    turns: Iterator[tuple[str, int | None]] = itertools.cycle(
-        [("float32", 1), ("float32", None), ("uint8", 1), ("float32", 1), ("float32", None)]
-    )
+    types = "float32", "float32", "uint8", "float32", "float32"
+    settings = itertools.cycle(zip(types, [1, None, 1, 1, None], strict=True))
     for shapes, sides in jobs:
         for shape, side, (method, structure) in itertools.product(shapes, sides, uses):
-            yield Trial(method, structure, shape, (side,) * len(shape), *next(turns))
+            yield Trial(method, structure, shape, (side,) * len(shape), *next(settings))
 
 
 def measure(trial: Trial) -> tuple[Array, float] | None:
     """Return the count of each kind of work in a trial, and its time, unless that would be long."""
     image = np.resize(np.arange(1, 252, dtype=trial.dtype), trial.shape)
     kernel = sample_kernel(trial.structure, trial.size)
-    options = Options(dtype=trial.dtype, workers=trial.workers)
-    plan = planner(recipe_for(kernel), trial.method, convolve=True)(
-        Source.of(image), options.checked()
-    )
+    options = Options(dtype=trial.dtype, workers=trial.workers).checked()
+    plan = planner(recipe_for(kernel), trial.method, convolve=True)(Source.of(image), options)
     if sum(part.nanoseconds for part in plan.parts) > 1e9 * _LONGEST_TRIAL_SECONDS:
         return None
     units = dict(zip(costs.SHIPPED, np.eye(len(costs.SHIPPED)), strict=True))
@@ -146,10 +140,8 @@ def fit(timings: Sequence[tuple[Array, float]]) -> dict[str, float]:
         loss="soft_l1",  # a trial that was disturbed should not drag the fit
         f_scale=0.2,
     )
-    return {
-        kind: cost * float(np.exp(log))
-        for (kind, cost), log in zip(costs.SHIPPED.items(), solution.x, strict=True)
-    }
+    multiples = zip(costs.SHIPPED.items(), np.exp(solution.x).tolist(), strict=True)
+    return {kind: cost * multiple for (kind, cost), multiple in multiples}
 
 
 def _median_error(model: Costs, timings: Sequence[tuple[Array, float]]) -> float:

@@ -79,7 +79,7 @@ def convolve(
 
     See Also
     --------
-    correlate : The same, without turning the kernel.
+    correlate : The same, without flipping the kernel.
     plan : See the choice of method, or prepare it once for many arrays.
 
     Examples
@@ -111,7 +111,7 @@ def correlate(
     out: Array | None = None,
     workers: int | None = None,
 ) -> Array:
-    """Correlate an N-D array with a kernel: `convolve`, without turning the kernel.
+    """Correlate an N-D array with a kernel: `convolve`, without flipping the kernel.
 
     The arguments are those of `convolve`. Complex weights are conjugated, as in SciPy.
 

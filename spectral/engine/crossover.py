@@ -14,16 +14,11 @@ from spectral.core.window import check_size
 from spectral.drivers import outputs
 from spectral.engine.convolution import plan
 from spectral.engine.plan import format_seconds
+from spectral.engine.planning.planner import METHODS
 from spectral.engine.timing import Progress, best_time, sample_kernel
 from spectral.system.arrays import Array, Shape
 
-_STRUCTURES = {
-    "direct": "dense",
-    "separable": "separable",
-    "box": "box",
-    "fft": "dense",
-    "fftw": "dense",
-}
+_STRUCTURES = dict.fromkeys(METHODS, "dense") | {"separable": "separable", "box": "box"}
 _KINDS = {"dense": "dense", "separable": "rank 1", "box": "equal"}
 _DEFAULT_SIZES = {
     1: (3, 7, 15, 23, 31, 47, 63, 95, 127, 255, 511, 1023),
@@ -97,9 +92,8 @@ class Crossover:
         kinds = [_KINDS[_STRUCTURES[method]] for method in self.times]
         rows = [["side", *self.times, "chosen"], ["", *(f"({k})" for k in [*kinds, "dense"])]]
         for index, (side, chosen) in enumerate(zip(self.sizes, self.chosen, strict=True)):
-            rows.append(
-                [str(side), *(format_seconds(t[index]) for t in self.times.values()), chosen]
-            )
+            times = [format_seconds(seconds[index]) for seconds in self.times.values()]
+            rows.append([str(side), *times, chosen])
         lines = [f"{row[0]:>5}" + "".join(f"{cell:>11}" for cell in row[1:]) for row in rows]
         if self.size is None:
             return "\n".join([*lines, f"Direct is still ahead of FFT at side {self.sizes[-1]}"])

@@ -47,11 +47,8 @@ class Plan:
     @property
     def costs(self) -> Mapping[str, float]:
         """Estimated seconds for each method that could, and for "fft" by "fftw" alone."""
-        scale = (
-            1e-9
-            * math.prod(self._request.source.shape)
-            / max(math.prod(self._plan.window.shape), 1)
-        )
+        planned = max(math.prod(self._plan.window.shape), 1)  # its lengths may have been rounded up
+        scale = 1e-9 * math.prod(self._request.source.shape) / planned
         found = self._alternatives.items()
         return {name: scale * plan.nanoseconds for name, plan in found if not isinstance(plan, str)}
 
@@ -145,10 +142,8 @@ class Plan:
             shape = part.problem.window.resized(shape).out_shape
             tiles = _counted(part.layout.tile_count(part.block, shape), "tile")
             block = tuple(map(min, part.layout.restore(part.block), shape))
-            lines.append(
-                f"{label}{tiles} of {_sides(block)} "
-                f"in {part.method.tile_dtype}, on {_counted(part.threads, 'thread')}"
-            )
+            dtype, threads = part.method.tile_dtype, _counted(part.threads, "thread")
+            lines.append(f"{label}{tiles} of {_sides(block)} in {dtype}, on {threads}")
         origin = "shipped" if costs.current() is costs.SHIPPED else "calibrated"
         return "\n".join([*lines, f"Times are estimates from the {origin} costs"])
 

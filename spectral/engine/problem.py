@@ -60,17 +60,21 @@ class LinearProblem(Problem):
         return self.whole is not None and self.whole.exact
 
 
+class Outline(NamedTuple):
+    """All that planning needs to know of a kernel, or of several that are combined."""
+
+    surveys: tuple[Survey, ...]
+    size: Shape
+    combination: Combination | None
+    is_flipped: bool  # as in a convolution
+
+
 def pose(
-    surveys: tuple[Survey, ...],
-    size: Shape,
-    combination: Combination | None,
-    convolve: bool,
-    source: Source,
-    options: Options,
-    threads: int,
+    kernel: Outline, source: Source, options: Options, threads: int
 ) -> tuple[LinearProblem, Window]:
     """Check a call. Return the problem over the outputs to compute, and the whole window."""
-    everything = window.place(source, size, options, flipped=convolve)
+    surveys, size, combination, is_flipped = kernel
+    everything = window.place(source, size, options, flipped=is_flipped)
     omit_nan, masked, first = options.nan_policy in OMITTING, source.masked, surveys[0]
     if combination == "complex" or not all(each.loose.is_nonnegative for each in surveys):
         if options.nan_policy == "preserve":

@@ -95,11 +95,8 @@ def decomposed(weights: Weights, tolerance: float, seeks_terms: bool) -> Weights
     if factored.factors is not None or not seeks_terms or weights.stored > MOST_SEARCHED:
         return factored
     if (key := ("terms", tolerance)) not in weights.forms:
-        dense, most, allowance = (
-            weights.dense,
-            most_terms(weights.shape),
-            tolerance * weights.magnitude,
-        )
+        dense, most = weights.dense, most_terms(weights.shape)
+        allowance = tolerance * weights.magnitude
         # A sample that plainly needs more terms saves going through all of a large kernel.
         count = max(_FEWEST_SAMPLED, int(dense.size**0.25 / 2))  # as the allowance grows with size
         sample = dense[tuple([slice(None, None, side // count or 1) for side in dense.shape])]
@@ -124,9 +121,8 @@ def _short_sum(weights: Array, allowance: float, most: int) -> list[Factors] | N
     terms: list[Factors] = []
     for first, others in pairs:
         share = allowance / 2 / most / np.abs(first).sum() if weights.ndim > 2 else 0
-        if (
-            inner := _short_sum(others.reshape(weights.shape[1:]), share, most - len(terms))
-        ) is None:
+        inner = _short_sum(others.reshape(weights.shape[1:]), share, most - len(terms))
+        if inner is None:
             return None
         terms += [(first, *factors) for factors in inner]
     return terms

@@ -10,11 +10,12 @@ from spectral.native.simd import (
     extent,
     lane,
     lanes,
+    least_lane,
     load,
     maximum,
     minimum,
-    one_lane,
     root,
+    some_lanes,
     store,
     zeros,
 )
@@ -32,10 +33,7 @@ def _divide(
         score = load(scores, x, zero) * (1 - flat) / root(squares + flat)
         store(scores, x, minimum(one, maximum(zero - one, score)))
         least = minimum(squares / (1 - flat), least)
-    smallest = math.inf
-    for index in range(lanes(zero)):
-        smallest = min(smallest, lane(least, index))
-    return smallest
+    return least_lane(least)
 
 
 @Compiled
@@ -43,7 +41,7 @@ def normalise(scores: View, variances: View, count: float) -> float:
     """Divide by the norm of each window's deviations. Return the least square that is not 0."""
     size, wide = extent(scores, 0), zeros(scores, 2)
     whole = size - size % lanes(wide)
-    rest = _divide(scores, variances, whole, size, count, one_lane(scores))
+    rest = _divide(scores, variances, whole, size, count, some_lanes(scores, 1))
     return min(_divide(scores, variances, 0, whole, count, wide), rest)
 
 

@@ -12,6 +12,8 @@ from spectral.core.window import check_size
 from spectral.kernels._grid import axis_count, direction, offsets
 from spectral.kernels._kernel import Kernel, kernel_of
 from spectral.kernels._weights import Weights
+from spectral.native.compiler import Verbatim
+from spectral.native.simd import View, extent
 from spectral.system.arrays import Array, Shape
 
 _MAX_ORDER = 10  # past this, sampled derivatives are lost in rounding
@@ -257,11 +259,10 @@ def _radii(
 
 
 def _sampled(sigma: float, order: int, radius: int) -> Array:
-    places = np.arange(-radius, radius + 1.0)
     if order == 0:
-        heights = np.exp(places * places * (-0.5 / min(max(sigma, 1e-100), 1e100) ** 2))
-        return heights / np.add.reduce(heights)
-    weights = np.zeros(len(places))
+        _fill_bell(weights := np.empty(2 * radius + 1), min(max(sigma, 1e-100), 1e100))
+        return weights
+    places, weights = np.arange(-radius, radius + 1.0), np.zeros(2 * radius + 1)
     if sigma >= _NARROW:
         scaled = places / sigma
         weights = _differentiated(np.exp(-0.5 * scaled**2), [scaled], [order]) / sigma**order
@@ -273,6 +274,18 @@ def _sampled(sigma: float, order: int, radius: int) -> Array:
     middle = np.abs(places) <= (order + 1) // 2
     weights[middle] += np.linalg.solve(powers[:, middle], lacking)
     return (weights + (-1) ** order * weights[::-1]) / 2
+
+
+@Verbatim
+def _fill_bell(weights: View, sigma: float) -> None:
+    """Sample a Gaussian that sums to 1. NumPy's six calls would be a tenth of a small filter."""
+    radius, total, lost = extent(weights, 0) // 2, 0.0, 0.0
+    for n in range(radius, -1, -1):
+        weights[radius + n] = height = math.exp(n * n * (-0.5 / (sigma * sigma)))
+        term = height * (2 if n else 1) - lost  # Kahan's sum
+        lost, total = (total + term) - total - term, total + term
+    for n in range(radius + 1):
+        weights[radius - n] = weights[radius + n] = weights[radius + n] / total
 
 
 def _differentiated(heights: Array, places: Sequence[Array], orders: Sequence[int]) -> Array:

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spectral.native.compiler import Compiled
+from spectral.native.compiler import Verbatim
 from spectral.native.simd import View, extent, pitch
 from spectral.system.arrays import Array
+
+_STRETCH = 32  # weights that are added plainly
 
 
 class Measures(NamedTuple):
@@ -23,9 +25,10 @@ class Measures(NamedTuple):
 def measure(parts: Sequence[Array]) -> Measures:
     """Measure the outer product of some arrays."""
     each = _of_complex if parts[0].dtype.kind == "c" else _of_real
-    found = each(parts[0].ravel())
+    found = first = each(parts[0].ravel())
     for part in parts[1:]:
-        total, magnitude, smallest, positive, negative, is_uniform = each(part.ravel())
+        own = first if part is parts[0] else each(part.ravel())
+        total, magnitude, smallest, positive, negative, is_uniform = own
         found = (
             found[0] * total,
             found[1] * magnitude,
@@ -44,24 +47,27 @@ def _of_complex(line: Array) -> tuple[float, float, float, int, int, int]:
     return 0, magnitude, smallest, count, 0, int((line == line[0]).all())
 
 
-@Compiled
+@Verbatim
 def _of_real(line: View) -> tuple[float, float, float, int, int, int]:
     total = lost = magnitude = 0.0
     smallest, positive, negative, is_uniform = math.inf, 0, 0, 1
-    for at in range(extent(line, 0)):
-        weight = float(line[at])
-        after = total + weight
+    for start in range(0, extent(line, 0), _STRETCH):
+        part = 0.0
+        for at in range(start, min(start + _STRETCH, extent(line, 0))):
+            weight = float(line[at])
+            part, magnitude = part + weight, magnitude + abs(weight)
+            smallest = abs(weight) if 0 < abs(weight) < smallest else smallest
+            positive, negative = positive + (weight > 0), negative + (weight < 0)
+            is_uniform &= line[at] == line[0]
+        after = total + part
         # Neumaier's sum: a mean is told by a total that is 1 to a few roundings.
-        lost += (total - after) + weight if abs(total) >= abs(weight) else (weight - after) + total
-        total, magnitude = after, magnitude + abs(weight)
-        smallest = min(smallest, abs(weight)) if weight else smallest
-        positive, negative = positive + (weight > 0), negative + (weight < 0)
-        is_uniform &= line[at] == line[0]
+        lost += (total - after) + part if abs(total) >= abs(part) else (part - after) + total
+        total = after
     total += lost if abs(total) < math.inf else 0.0
     return total, magnitude if negative else total, smallest, positive, negative, is_uniform
 
 
-@Compiled
+@Verbatim
 def least_residue(rows: View) -> float:
     """Return an error that no two factors can beat, judged from rectangles on two of the rows."""
     half, step, residue = extent(rows, 1) // 2, pitch(rows, 1), 0.0

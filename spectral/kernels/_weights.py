@@ -93,10 +93,6 @@ class Weights:
         """The number of weights in the `parts`."""
         return sum(self.shape) if len(self.parts) > 1 else self.parts[0].size
 
-    def is_mean(self, dtype: DType) -> bool:
-        """Tell whether no weight is negative and their total `sums_to_one`."""
-        return self.is_nonnegative and sums_to_one(self.total, dtype)
-
     def oriented(self, axes: Sequence[int | None], flipped: bool) -> Weights:
         """Reorder the axes, and reverse them if `flipped`.
 
@@ -136,7 +132,7 @@ class Weights:
             return self
         if tolerance not in self.forms:
             rows, most = self.dense.reshape(self.shape[0], -1), tolerance + 1e-12
-            may_be = least_residue(rows) <= most * self.measures.magnitude
+            may_be = least_residue(rows.astype(float, copy=False)) <= most * self.measures.magnitude
             factors = rank_one(self.dense, tolerance) if may_be else None
             self.forms[tolerance] = factors and self.in_form(self.dense, factors)
         return self.forms[tolerance] or self

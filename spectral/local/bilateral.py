@@ -24,9 +24,9 @@ from spectral.native.simd import (
     extent,
     lanes,
     load,
-    one_lane,
-    plane_count,
+    row_count,
     row_start,
+    some_lanes,
     store,
     zeros,
 )
@@ -84,21 +84,20 @@ def _average_by(
 ) -> None:
     _, powers, steepness, offsets = weighing
     columns, taps = extent(out, -1), extent(powers, 0)
-    for plane in range(plane_count(out)):
-        for y in range(extent(out, -2)):
-            at, to = row_start(tile, plane, y, out), row_start(out, plane, y, out)
-            for block in range(0, columns, lanes(zero)):
-                x = min(block, columns - lanes(zero))
-                centre, total, weights = load(tile, at + x + offsets[taps], zero), zero, zero
-                for tap in range(taps):
-                    # Averaging differences keeps the accuracy on data with a large offset.
-                    gap = load(tile, at + x + offsets[tap], zero) - centre
-                    distance = gap * steepness
-                    weight = exp2(powers[tap] - distance * distance)
-                    if partial:
-                        weight *= load(present, at + x + offsets[tap], zero)
-                    total, weights = total + weight * gap, weights + weight
-                store(out, to + x, centre + total / weights)
+    for row in range(row_count(out)):
+        at, to = row_start(tile, row, out), row_start(out, row, out)
+        for block in range(0, columns, lanes(zero)):
+            x = min(block, columns - lanes(zero))
+            centre, total, weights = load(tile, at + x + offsets[taps], zero), zero, zero
+            for tap in range(taps):
+                # Averaging differences keeps the accuracy on data with a large offset.
+                gap = load(tile, at + x + offsets[tap], zero) - centre
+                distance = gap * steepness
+                weight = exp2(powers[tap] - distance * distance)
+                if partial:
+                    weight *= load(present, at + x + offsets[tap], zero)
+                total, weights = total + weight * gap, weights + weight
+            store(out, to + x, centre + total / weights)
 
 
 @Compiled
@@ -109,7 +108,7 @@ def _average(tile: View, out: View, weighing: Weighing, present: View, partial: 
     if extent(out, -1) >= lanes(wide):
         _average_by(tile, out, weighing, present, partial, wide)
     else:
-        _average_by(tile, out, weighing, present, partial, one_lane(tile))
+        _average_by(tile, out, weighing, present, partial, some_lanes(tile, 1))
 
 
 def plan(

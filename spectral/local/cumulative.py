@@ -29,9 +29,9 @@ from spectral.native.simd import (
     extent,
     lanes,
     load,
-    one_lane,
-    plane_count,
+    row_count,
     row_start,
+    some_lanes,
     store,
     zeros,
 )
@@ -104,19 +104,18 @@ def _count_by(
     tile: View, out: View, offsets: View, centres: View, first_centre: int, scale: Any, zero: Vector
 ) -> None:
     columns, taps = extent(out, -1), extent(offsets, 0)
-    for plane in range(plane_count(out)):
-        for y in range(extent(out, -2)):
-            at, to = row_start(tile, plane, y, out), row_start(out, plane, y, out)
-            middle = row_start(centres, plane, y, out) + first_centre
-            for block in range(0, columns, lanes(zero)):
-                x = min(block, columns - lanes(zero))
-                centre, total = load(centres, middle + x, zero), as_wide(out, zero)
-                for first in range(0, taps, _BATCH):
-                    tally = zero
-                    for tap in range(first, min(first + _BATCH, taps)):
-                        tally += at_most(load(tile, at + x + offsets[tap], zero), centre)
-                    total += convert(tally, total)
-                store(out, to + x, total * scale[0] / scale[1] + scale[2])
+    for row in range(row_count(out)):
+        at, to = row_start(tile, row, out), row_start(out, row, out)
+        middle = row_start(centres, row, out) + first_centre
+        for block in range(0, columns, lanes(zero)):
+            x = min(block, columns - lanes(zero))
+            centre, total = load(centres, middle + x, zero), as_wide(out, zero)
+            for first in range(0, taps, _BATCH):
+                tally = zero
+                for tap in range(first, min(first + _BATCH, taps)):
+                    tally += at_most(load(tile, at + x + offsets[tap], zero), centre)
+                total += convert(tally, total)
+            store(out, to + x, total * scale[0] / scale[1] + scale[2])
 
 
 @Compiled
@@ -132,7 +131,7 @@ def _count_at_most(
     if extent(out, -1) >= lanes(wide):
         _count_by(tile, out, offsets, levels, first, scale, wide)
     else:
-        _count_by(tile, out, offsets, levels, first, scale, one_lane(tile))
+        _count_by(tile, out, offsets, levels, first, scale, some_lanes(tile, 1))
 
 
 def plan(

@@ -7,14 +7,14 @@ from spectral.native.simd import (
     View,
     any_nan,
     extent,
-    lane,
+    greatest_lane,
     lanes,
+    least_lane,
     load,
     maximum,
     minimum,
-    pitch,
-    plane_count,
-    plane_start,
+    row_count,
+    row_start,
     zeros,
 )
 
@@ -33,19 +33,18 @@ def extremes_of(tile: View) -> tuple[float, float]:
     found_nan = False
     columns = extent(tile, -1)
     whole = columns - columns % lanes(like)
-    for plane in range(plane_count(tile)):
-        for y in range(extent(tile, -2)):
-            at = plane_start(tile, plane, tile) + y * pitch(tile, -2)
-            for x in range(0, columns if whole else 0, lanes(like)):
-                samples = load(tile, at + min(x, columns - lanes(like)), like)
-                lows, highs = minimum(lows, samples), maximum(highs, samples)
-                found_nan |= any_nan(samples)
-            for x in range(0 if whole else columns):
-                low, high = min(low, tile[at + x]), max(high, tile[at + x])
-                found_nan |= math.isnan(tile[at + x])
-    for i in range(lanes(like)):
-        low, high = min(low, lane(lows, i)), max(high, lane(highs, i))
-    return (math.nan, math.nan) if found_nan else (low, high)
+    for row in range(row_count(tile)):
+        at = row_start(tile, row, tile)
+        for x in range(0, columns if whole else 0, lanes(like)):
+            samples = load(tile, at + min(x, columns - lanes(like)), like)
+            lows, highs = minimum(lows, samples), maximum(highs, samples)
+            found_nan |= any_nan(samples)
+        for x in range(0 if whole else columns):
+            low, high = min(low, tile[at + x]), max(high, tile[at + x])
+            found_nan |= math.isnan(tile[at + x])
+        if found_nan:
+            return math.nan, math.nan
+    return min(low, least_lane(lows)), max(high, greatest_lane(highs))
 
 
 @inline
@@ -62,9 +61,7 @@ def row_has_nan(tile: View, at: int, count: int) -> bool:
 @Compiled
 def has_nan(tile: View, out: View) -> bool:
     """A stage that tells whether a sample is NaN."""
-    for plane in range(plane_count(tile)):
-        for y in range(extent(tile, -2)):
-            at = plane_start(tile, plane, tile) + y * pitch(tile, -2)
-            if row_has_nan(tile, at, extent(tile, -1)):
-                return True
-    return False
+    found = False
+    for row in range(row_count(tile)):
+        found |= row_has_nan(tile, row_start(tile, row, tile), extent(tile, -1))
+    return found

@@ -14,7 +14,7 @@ import numpy as np
 from spectral.drivers.windows.costs import Costs
 from spectral.drivers.windows.stages import Stage
 from spectral.native.compiler import Network, Networks
-from spectral.rank.row_program import Step, Term, stage_of
+from spectral.rank.row_program import Step, Term, is_light, stage_of
 from spectral.rank.selection import RankProblem, Selection
 from spectral.system.arrays import Array, DType, Shape
 
@@ -36,6 +36,9 @@ class ByChords(Selection):
         super().__init__(problem)
         self._terms = 3 * math.log2(problem.samples) if problem.is_box else problem.rim
         self.finds_nan = problem.is_box or problem.is_flat
+        self.reads_in_place = is_light(problem.footprint.shape, problem.dtype)
+        # Long rows of wide samples would be cut into strips anyway.
+        self.wants_long_rows = self.reads_in_place or problem.dtype.itemsize < 4
 
     @staticmethod
     def serves(problem: RankProblem) -> bool:
@@ -78,14 +81,12 @@ def _columns(footprint: Array) -> Columns:
 @Networks
 def _chains(relation: str) -> list[Network]:
     """Return a network for the extreme of each count of terms."""
-    return [
-        Network(
-            count,
-            tuple((relation, count + n - 2 if n > 1 else 0, n) for n in range(1, count)),
-            (2 * count - 2,),
-        )
-        for count in range(1, _MOST_TERMS + 1)
-    ]
+
+    def chain(count: int) -> Network:
+        steps = tuple((relation, count + n - 2 if n > 1 else 0, n) for n in range(1, count))
+        return Network(count, steps, (2 * count - 2,))
+
+    return [chain(count) for count in range(1, _MOST_TERMS + 1)]
 
 
 def _runs(bits: int) -> Iterator[tuple[int, int]]:

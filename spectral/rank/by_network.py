@@ -11,7 +11,7 @@ from spectral.drivers.windows.costs import Costs
 from spectral.drivers.windows.stages import Stage
 from spectral.native.machine import INTEGERS_COMPARE_FASTER, VECTOR_BYTES
 from spectral.rank import networks
-from spectral.rank.row_program import Step, stage_of
+from spectral.rank.row_program import Step, is_light, stage_of
 from spectral.rank.selection import RankProblem, Selection
 
 _MOST_OPERATIONS = 2000  # a network is compiled for each window, which takes too long past this
@@ -25,40 +25,34 @@ class ByNetwork(Selection):
     def __init__(self, problem: RankProblem) -> None:
         super().__init__(problem)
         self.finds_nan = problem.is_flat
+        self.reads_in_place = is_light(problem.footprint.shape, problem.dtype)
 
     @staticmethod
     def serves(problem: RankProblem) -> bool:
-        return (
-            not (problem.is_small or problem.is_extreme)
-            and _operations(problem) <= _MOST_OPERATIONS
-        )
+        is_wanted = not (problem.is_small or problem.is_extreme)
+        return is_wanted and _operations(problem) <= _MOST_OPERATIONS
 
     def per_output(self, costs: Costs) -> float:
         operations = _operations(self.problem)
-        return (
-            costs["comparison"] * max(1, operations / _CACHED_OPERATIONS) * operations / self._lanes
-        )
+        spilling = max(1, operations / _CACHED_OPERATIONS)
+        return costs["comparison"] * spilling * operations / self._lanes
 
     def stages(self) -> list[Stage]:
         _, footprint, count, rank, dtype, step, _ = self.problem
         *_, height, width = footprint.shape
         # Only the widest vectors have a minimum of 64-bit integers.
-        keyed = (
-            INTEGERS_COMPARE_FASTER and dtype.kind == "f" and dtype.itemsize <= VECTOR_BYTES // 8
-        )
-        keyed &= count >= _FEWEST_KEYED
+        keyed = dtype.kind == "f" and dtype.itemsize <= VECTOR_BYTES // 8
+        keyed &= INTEGERS_COMPARE_FASTER and count >= _FEWEST_KEYED
         places = np.argwhere(footprint.reshape(-1, height, width)).tolist()
         samples = [(plane, height - 1 - y, x) for plane, y, x in places]
         if not _shares_columns(self.problem):
             (pick,) = networks.for_samples.routines(dtype, count, rank, keyed=keyed)
-            return [
-                stage_of([Step(pick, samples, (), height - 1, 0)], footprint.shape, step, dtype)
-            ]
-        sort, pick = networks.by_columns.routines(
-            dtype, count // width, width, rank, step, keyed=keyed
-        )
-        depth = count // (height * width)
-        tables = range(depth, depth + len(networks.candidates(count // width, width, rank)))
+            picking = Step(pick, samples, (), height - 1, 0)
+            return [stage_of([picking], footprint.shape, step, dtype)]
+        column = count // width
+        sort, pick = networks.by_columns.routines(dtype, column, width, rank, step, keyed=keyed)
+        depth = column // height
+        tables = range(depth, depth + len(networks.candidates(column, width, rank)))
         sorting = Step(sort, samples[::width], tables, height - 1, width - 1)
         picking = Step(pick, [(table, 0, 0) for table in tables], (), height - 1, 0)
         return [stage_of([sorting, picking], footprint.shape, step, dtype)]
@@ -67,9 +61,8 @@ class ByNetwork(Selection):
 def _operations(problem: RankProblem) -> float:
     """Estimate the loads and comparisons for a vector of medians, without designing a network."""
     levels = math.log2(problem.samples)
-    return problem.samples * (
-        max(3.4 * levels - 10, 3) if _shares_columns(problem) else 1 + levels**2 / 3
-    )
+    each = max(3.4 * levels - 10, 3) if _shares_columns(problem) else 1 + levels**2 / 3
+    return problem.samples * each
 
 
 def _shares_columns(problem: RankProblem) -> bool:

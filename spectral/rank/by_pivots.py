@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
+from spectral.drivers import radix_sort
 from spectral.drivers.windows.costs import Costs
 from spectral.drivers.windows.stages import Buffer, Stage
 from spectral.native.simd import PLACES
-from spectral.rank import ranking
 from spectral.rank.pivot_loops import COLUMNS, GRID, follow_pivots
 from spectral.rank.selection import RankProblem, Selection
 from spectral.system.arrays import Array
@@ -55,9 +55,9 @@ class ByPivots(Selection):
         rows = _block_side(self.block[-2], height, _TALLNESS, 1)
         columns = _block_side(self.block[-1], width, _WIDENESS, COLUMNS)
         count, places = (rows + height - 1) * (columns + width - 1), (rows + height) * GRID
-        keys, *sorting = ranking.buffers(count, places - GRID, self.tile_dtype)
+        keys, *sorting = radix_sort.buffers(count, places - GRID, self.tile_dtype)
         arguments = (
-            ranking.SIGNS[self.tile_dtype.kind], self.step, self.problem.rank, rows, columns,
+            radix_sort.SIGNS[self.tile_dtype.kind], self.step, self.problem.rank, rows, columns,
             *self._outline(), keys, *sorting,
             Buffer(_UINT16, count + PLACES), Buffer(_INT16, places), Buffer(_INT16, 2 * COLUMNS),
         )  # fmt: skip

@@ -40,9 +40,8 @@ class ByStacks(Selection):
         _, footprint, _, rank, dtype, step, _ = self.problem
         stack, (height, width) = self.least[0], footprint.shape[-2:]
         (routine,) = networks.stacked.routines(dtype, footprint.tobytes(), width, rank, stack, step)
-        return [
-            Stage(_run_stacks, dtype, dtype, (routine, stack, Buffer(INT64, height + 2 * stack)))
-        ]
+        operands = Buffer(INT64, height + 2 * stack)
+        return [Stage(_run_stacks, dtype, dtype, (routine, stack, operands))]
 
 
 @Verbatim

@@ -79,12 +79,9 @@ class _Builder:
                 needed.update(self._steps[number][1:])
         kept = sorted(needed | set(range(self._inputs)))
         renamed = {old: new for new, old in enumerate(kept)}
-        steps = (self._steps[old - self._inputs] for old in kept[self._inputs :])
-        return Network(
-            self._inputs,
-            tuple((relation, renamed[left], renamed[right]) for relation, left, right in steps),
-            tuple(renamed[wire] for wire in outputs),
-        )
+        steps = [self._steps[old - self._inputs] for old in kept[self._inputs :]]
+        steps = [(relation, renamed[left], renamed[right]) for relation, left, right in steps]
+        return Network(self._inputs, tuple(steps), tuple(renamed[wire] for wire in outputs))
 
 
 def candidates(height: int, width: int, rank: int) -> range:
@@ -180,9 +177,7 @@ def _pruned(network: Network, height: int, width: int, rank: int) -> Network:
         return network
     zeros = np.indices((height + 1,) * width).reshape(width, -1)
     zeros = zeros[:, np.isin(zeros.sum(axis=0), (rank, rank + 1))]
-    inputs = [
-        int.from_bytes(np.packbits(y >= count).tobytes()) for count in zeros for y in range(height)
-    ]
+    inputs = [int.from_bytes(np.packbits(y >= n).tobytes()) for n in zeros for y in range(height)]
 
     def answers(steps: list[tuple[str, int, int]]) -> int:
         values = list(inputs)

@@ -62,7 +62,7 @@ class OrderFilter(Method):
         result = first.problem.whole.result_dtype
         if statistic.kind == "median" and not dtypes.is_integer(result) and result != dtype:
             self.out_dtype = FLOAT64  # where the mean of two samples is exact
-        self.has_stages = first.has_stages and len(selections) == 1 and self.out_dtype == dtype
+        self.has_stages = len(selections) == 1 and self.out_dtype == dtype
         self.held_bytes = 8 * self._footprint.size
 
     def nanoseconds(self, costs: Costs) -> float:
@@ -93,15 +93,14 @@ class OrderFilter(Method):
     def _pick_among_the_rest(self, tile: Array, missing: Array, out: Array) -> None:
         touched = self._reaches(missing, out)
         # Sorting a window costs far more than a step of the slide, so it must be for few.
-        if np.count_nonzero(touched) * (self._count + 8) * 8 < out.size * (
-            30 + 0.6 * self._sliding.rim
-        ):
+        sorting = np.count_nonzero(touched) * (self._count + 8) * 8
+        if sorting < out.size * (30 + 0.6 * self._problem.rim):
             self.apply(np.where(missing, tile.dtype.type(0), tile), out)
             self._sort_windows(tile, missing, touched, out)
         else:
             results = self._buffers(out, len(self._rank_tables))
             for ranks, result in zip(self._rank_tables, results, strict=True):
-                self._sliding.select(tile, result, ranks, missing)
+                self._sliding.select(tile, result, missing, ranks)
             _settle(results, out)
         if tile.dtype.kind == "f" and (spoilers := np.isnan(tile) & ~missing).any():
             out[self._reaches(spoilers, out)] = np.nan
@@ -113,10 +112,8 @@ class OrderFilter(Method):
         gaps = missing.take(picks)
         windows = np.sort(np.where(gaps, _bounds(tile.dtype)[1], tile.take(picks)))
         counts = len(taps) - gaps.sum(axis=1)
-        values = np.empty(len(windows), out.dtype)
-        _settle(
-            [windows[np.arange(len(windows)), ranks[counts]] for ranks in self._rank_tables], values
-        )
+        each, values = np.arange(len(windows)), np.empty(len(windows), out.dtype)
+        _settle([windows[each, ranks[counts]] for ranks in self._rank_tables], values)
         out[places] = values
 
     def _reaches(self, marked: Array, out: Array) -> Array:
@@ -204,7 +201,5 @@ def _without_shrinking(placed: Window, footprint: Array, axes: Shape, loser: Any
     """For an extreme whose windows are never empty, a constant that never wins is as good."""
     if not footprint[tuple(placed.spans[axis].centre for axis in axes)] or placed.uses("constant"):
         return placed
-    spans = (
-        span._replace(mode="constant") if span.mode == "shrink" else span for span in placed.spans
-    )
+    spans = (s._replace(mode="constant") if s.mode == "shrink" else s for s in placed.spans)
     return placed._replace(spans=tuple(spans), cval=loser.item())

@@ -1,5 +1,6 @@
 """The loop that follows a pivot down each column of outputs. Samples arrive as their raw bits."""
 
+from spectral.drivers.radix_sort import bits_of, index_of, key_of, sort
 from spectral.native.compiler import Compiled, inline
 from spectral.native.simd import (
     PLACES,
@@ -17,7 +18,6 @@ from spectral.native.simd import (
     some_lanes,
     store,
 )
-from spectral.rank.ranking import bits_of, index_of, key_of, sort
 
 GRID = 256  # a place in a block is y * GRID + x
 COLUMNS = 32  # of outputs, that go down together
@@ -79,7 +79,7 @@ def follow_pivots(
     disc_limit: int, keys: View, items: View, tallies: View, places: View, segments: View,
     pivots: View,
 ) -> None:  # fmt: skip
-    """Fill `out` in blocks of `rows` by `columns`. `sign` is from `ranking.SIGNS`.
+    """Fill `out` in blocks of `rows` by `columns`. `sign` is from `radix_sort.SIGNS`.
 
     `places` lists a block's by rank, and `segments` says for each where it is in that list.
     `pivots` holds those, and then their counts.

@@ -31,9 +31,15 @@ from spectral.system.arrays import DType, Shape
 
 _TABLE_BYTES = 2**18
 _STRIP_BYTES = 2**11, 2**14  # the least, to pay for starting each step; the most
+_MOST_IN_PLACE = 15
 
 Term = tuple[int, int, int]
 """A row to read: its table, how many rows before the newest it is, and its first column."""
+
+
+def is_light(size: Shape, dtype: DType) -> bool:
+    """Tell whether reading in place saves more than the narrow tiles at the borders cost."""
+    return dtype.itemsize > 1 and max(size) <= _MOST_IN_PLACE
 
 
 class Step(NamedTuple):
@@ -102,9 +108,8 @@ def _run_steps(
                         if table < 0:
                             address = byte_address(tile, at + offsets[~table] + row * down)
                         else:
-                            address = byte_address(
-                                tables, (table + (row & code[entry + 1])) * table_down
-                            )
+                            line = table + (row & code[entry + 1])
+                            address = byte_address(tables, line * table_down)
                         operands[n] = address + code[entry + 3]
                         entry, n = entry + 4, n + 1
                     operands[n] = operands[n + 1] = ahead

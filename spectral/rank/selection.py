@@ -48,9 +48,8 @@ class RankProblem(NamedTuple):
         if self.is_box:
             return 2 * self.samples // max(marks.shape)
         lines = (marks.swapaxes(0, axis) for axis in range(marks.ndim))
-        return 2 * (
-            self.samples - max(int(np.count_nonzero(each[1:] & each[:-1])) for each in lines)
-        )
+        staying = max(int(np.count_nonzero(each[1:] & each[:-1])) for each in lines)
+        return 2 * (self.samples - staying)
 
 
 class Selection(SteadyMethod):

@@ -1,71 +1,100 @@
-"""The loops that rank a block and slide a window over it. Samples arrive as their raw bits."""
+"""The loop that ranks a block and snakes a window over it. Samples arrive as their raw bits."""
 
+from spectral.drivers.radix_sort import bits_of, index_of, key_of, sort
 from spectral.native.compiler import Compiled
 from spectral.native.machine import VECTOR_BYTES
-from spectral.native.simd import View, bit_count, extent, load, nonzero_bits, nth_bit, zeros
-from spectral.rank.ranking import bits_of, index_of, key_of, sort
+from spectral.native.simd import View, bit_count, extent, load, nonzero_bits, nth_bit, pitch, zeros
 
 WORD = 64  # flags that are counted at once
 _WORD_REGISTERS = WORD // VECTOR_BYTES
+# A row of `axes`: the length of a face, the tile's axis, a block's most outputs, the pitch in a
+# block, and where the two faces start in `rims`.
+_FACE, _AXIS, _SIDE, _PITCH, _RIMS, PROGRESS = range(6)
+# A row of `progress`: this block's outputs and inputs, the steps left in a lap, their direction,
+# and the pitch in `out`.
+_OUTPUTS, _INPUTS, _LEFT, _WAY, _OUT_PITCH = range(PROGRESS)
 
 
 @Compiled
 def slide_blocks(
-    tile: View, out: View, sign: int, missing: View, corners: View, rows: View, targets: View,
-    stops: View, rims: View, ranks: View, keys: View, items: View, tallies: View,
-    ordinals: View, flags: View,
+    tile: View, out: View, missing: View, ranks: View, sign: int, step: int, axes: View, rims: View,
+    keys: View, items: View, tallies: View, ordinals: View, flags: View, progress: View, whole: int,
 ) -> None:  # fmt: skip
-    """Fill `out`, block by block. `sign` is from `ranking.SIGNS`.
+    """Fill `out`, block by block. `rims` starts with the `whole` window's places in a block."""
+    last, end_of_axes = extent(axes, 0) - 1, extent(axes, 0) * PROGRESS
+    is_partial, like = extent(missing, 0) > 0, zeros(flags, _WORD_REGISTERS)
+    absent = extent(keys, 0) + WORD  # the rank of a missing sample: a flag that is never counted
+    for number in range(2**62):
+        rest, at = divmod(number, step)
+        to, gaps, rows, columns = at, at, 1, 0
+        for a in range(0, end_of_axes, PROGRESS):
+            axis = axes[a + _AXIS]
+            apart = step if axis == last else 1
+            total = extent(out, axis) // apart
+            blocks = -(-total // axes[a + _SIDE])
+            rest, index = divmod(rest, blocks)
+            start = index * total // blocks
+            progress[a + _OUTPUTS] = outputs = (index + 1) * total // blocks - start
+            progress[a + _INPUTS] = inputs = outputs + extent(tile, axis) // apart - total
+            progress[a + _LEFT], progress[a + _WAY] = outputs - 1, 1
+            progress[a + _OUT_PITCH] = pitch(out, axis) * apart
+            at, to = at + start * apart * pitch(tile, axis), to + start * apart * pitch(out, axis)
+            gaps += start * apart * pitch(missing, axis)
+            rows, columns = (rows, inputs) if axis == last else (rows * inputs, columns)
+        if rest:
+            return
 
-    `corners` holds the step along a row, then each block's offsets in `tile`, `missing` and `out`.
-    `rows` has the first two of those for each row of a block, and `targets` the last for each stop.
-    """
-    size, step, partial = extent(keys, 0), corners[0], extent(missing, 0) > 0
-    columns, like = size // (extent(rows, 0) // 2), zeros(flags, _WORD_REGISTERS)
-    absent = size + WORD  # the rank of a missing sample: a flag that is never counted
-
-    for block in range(1, extent(corners, 0), 3):
         count = 0
-        for row in range(size // columns):
-            at, gaps = corners[block] + rows[2 * row], corners[block + 1] + rows[2 * row + 1]
+        for row in range(rows):
+            rest, first, source, marks = row, 0, at, gaps
+            for a in range(0, end_of_axes, PROGRESS):
+                if axes[a + _AXIS] < last:
+                    rest, index = divmod(rest, progress[a + _INPUTS])
+                    first += index * axes[a + _PITCH]
+                    source += index * pitch(tile, axes[a + _AXIS])
+                    marks += index * pitch(missing, axes[a + _AXIS])
             for x in range(columns):
-                index = row * columns + x
-                keys[index] = key_of(tile[at + x * step], sign, keys)
-                items[count], ordinals[index] = index, absent
-                count += not (partial and missing[gaps + x * step])
+                keys[first + x] = key_of(tile[source + x * step], sign, keys)
+                items[count], ordinals[first + x] = first + x, absent
+                count += not (is_partial and missing[marks + x * step])
         ranked = sort(keys, count, items, tallies)
         for rank in range(count):
             ordinals[index_of(items, ranked + rank)] = rank
-        for rank in range(absent + 1):
+        for rank in range(count + WORD):
             flags[rank] = 0
 
-        pivot = below = 0  # a multiple of WORD, and the number of flags under it
-        present = 0 if partial else extent(ranks, 0) - 1
-        for stop in range(extent(targets, 0)):
-            first = stops[4 * stop]
-            leaving, entering, end = stops[4 * stop + 1], stops[4 * stop + 2], stops[4 * stop + 3]
-            for i in range(leaving, entering):
+        pivot = below = present = 0  # a multiple of WORD, the flags under it, and all of them
+        before = first = leaving = entering = left = 0
+        entered = whole
+        while True:
+            for i in range(leaving, leaving + left):
+                rank = ordinals[before + rims[i]]
+                flags[rank], below, present = 0, below - (rank < pivot), present - (rank < absent)
+            for i in range(entering, entering + entered):
                 rank = ordinals[first + rims[i]]
-                flags[rank] = 0
-                below -= rank < pivot
-            for i in range(entering, end):
-                rank = ordinals[first + rims[i]]
-                flags[rank] = 1
-                below += rank < pivot
-            if partial:
-                for i in range(leaving, end):
-                    present += (ordinals[first + rims[i]] < absent) * (1 if i >= entering else -1)
-                if present == 0:
-                    continue
-
-            wanted = ranks[present]
-            while below > wanted:
-                pivot -= WORD
-                below -= bit_count(nonzero_bits(load(flags, pivot, like)))
-            word = nonzero_bits(load(flags, pivot, like))
-            while below + bit_count(word) <= wanted:
-                below += bit_count(word)
-                pivot += WORD
+                flags[rank], below, present = 1, below + (rank < pivot), present + (rank < absent)
+            if present:
+                wanted = ranks[present * is_partial]
+                while below > wanted:
+                    pivot -= WORD
+                    below -= bit_count(nonzero_bits(load(flags, pivot, like)))
                 word = nonzero_bits(load(flags, pivot, like))
-            key = keys[index_of(items, ranked + pivot + nth_bit(word, wanted - below))]
-            out[corners[block + 2] + targets[stop]] = bits_of(key, sign, keys)
+                while below + bit_count(word) <= wanted:
+                    below, pivot = below + bit_count(word), pivot + WORD
+                    word = nonzero_bits(load(flags, pivot, like))
+                key = keys[index_of(items, ranked + pivot + nth_bit(word, wanted - below))]
+                out[to] = bits_of(key, sign, keys)
+
+            a = 0
+            while a < end_of_axes and not progress[a + _LEFT]:  # turn at the end of a lap
+                progress[a + _LEFT] = progress[a + _OUTPUTS] - 1
+                progress[a + _WAY] *= -1
+                a += PROGRESS
+            if a == end_of_axes:
+                break
+            progress[a + _LEFT] -= 1
+            way, left, entered = progress[a + _WAY], axes[a + _FACE], axes[a + _FACE]
+            leaving = axes[a + _RIMS] + left * (way < 0)
+            entering = axes[a + _RIMS] + left * (way > 0)
+            before, first = first, first + way * axes[a + _PITCH]
+            to += way * progress[a + _OUT_PITCH]

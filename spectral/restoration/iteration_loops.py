@@ -13,10 +13,10 @@ from spectral.native.simd import (
     load,
     maximum,
     minimum,
-    one_lane,
     pitch,
     plane_count,
     plane_start,
+    some_lanes,
     store,
     zeros,
 )
@@ -53,7 +53,7 @@ def divide(model: View, image: View, background: View, greatest: float, tiny: fl
         for x in range(0, whole, lanes(wide)):
             _divide(arrays, at, x, (greatest, tiny), wide)
         for x in range(whole, columns):
-            _divide(arrays, at, x, (greatest, tiny), one_lane(model))
+            _divide(arrays, at, x, (greatest, tiny), some_lanes(model, 1))
 
 
 @inline
@@ -87,4 +87,4 @@ def correct(
         for x in range(0, whole, lanes(wide)):
             _correct(arrays, at, x, (leap, least, most), wide)
         for x in range(whole, columns):
-            _correct(arrays, at, x, (leap, least, most), one_lane(guess))
+            _correct(arrays, at, x, (leap, least, most), some_lanes(guess, 1))

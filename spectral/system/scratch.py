@@ -8,7 +8,7 @@ import numpy as np
 from spectral.system.arrays import Array, DType, Shape
 
 LINE_BYTES = 64
-_KEPT_BYTES = 2**24  # a larger buffer is freed after use
+_KEPT_BYTES = 2**25  # a larger buffer is freed after use
 _KEPT_VIEWS = 512
 
 

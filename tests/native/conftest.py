@@ -59,7 +59,7 @@ def sample(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(process, "_on_demand", process.Compiler(process.machine.LEVEL))
+    monkeypatch.setattr(process, "_on_demand", process.Compilers(process.machine.LEVEL, 1))
     yield (sample := Sample(tmp_path))
     sample.forget()
     process._on_demand.stop()

@@ -110,7 +110,7 @@ def test_a_loop_that_does_not_compile_is_named(sample):
 def test_a_compiler_that_has_ended_is_started_again(sample):
     loop = sample.loop()
     assert loop(np.array([10.0])) == 121
-    process._on_demand._process.kill()
+    process._on_demand.all[0]._process.kill()
     assert loop(np.array([10])) == 121
 
 

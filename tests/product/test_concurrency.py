@@ -92,14 +92,14 @@ def interrupted_at(step):
 @pytest.mark.parametrize("call", CALLS, ids=lambda call: call.name)
 def test_ctrl_c_at_any_point_spoils_no_later_call(call):
     image = call.sample((70, 100))
-    expected = call(image, 1)
-    call(image, 1)  # what is asked for twice is remembered, and then the steps stay the same
+    other, expected = np.flip(image), call(image, 1)
+    call(other.copy(), 1)  # what is asked for twice is remembered, and then the steps stay the same
     with interrupted_at(None) as steps:
-        call(image, 1)
+        call(other.copy(), 1)
     count = next(steps)
     for step in {count * share // 6 for share in range(6)}:
         with pytest.raises(KeyboardInterrupt), interrupted_at(step):
-            call(np.flip(image).copy(), 1)
+            call(other.copy(), 1)
         assert not differs(call(image, 1), expected)
 
 

@@ -13,7 +13,17 @@ from spectral.core import dtypes
 from spectral.drivers.points import pointwise, tables
 from spectral.drivers.points.pointwise import Curve
 from spectral.native.compiler import Compiled
-from spectral.native.simd import View, extent, lane, lanes, load, maximum, minimum, zeros
+from spectral.native.simd import (
+    View,
+    extent,
+    greatest_lane,
+    lanes,
+    least_lane,
+    load,
+    maximum,
+    minimum,
+    zeros,
+)
 from spectral.system import resources
 from spectral.system.arrays import Array, Index, Shape
 
@@ -118,9 +128,8 @@ class Channel:
         channel = self
         if not self.samples.flags.c_contiguous:
             channel = copy.copy(self)
-            channel.samples, channel.hidden, channel.mask = pointwise.in_memory_order(
-                self.samples, self.hidden, self.mask
-            )
+            arrays = pointwise.in_memory_order(self.samples, self.hidden, self.mask)
+            channel.samples, channel.hidden, channel.mask = arrays
         whole = nans and self.hidden is None and (self.mask is None or not masked)
 
         def measure(region: Index) -> T:
@@ -179,10 +188,7 @@ def _ends_of_numbers(row: View) -> tuple[float, float]:
     for i in range(0, count, lanes(like)):
         samples = load(row, min(i, count - lanes(like)), like)
         lows, highs = minimum(samples, lows), maximum(samples, highs)
-    low, high = math.inf, -math.inf
-    for i in range(lanes(like)):
-        low, high = min(low, lane(lows, i)), max(high, lane(highs, i))
-    return low, high
+    return least_lane(lows), greatest_lane(highs)
 
 
 def widest(ranges: Sequence[Limits | None]) -> Limits | None:
@@ -198,11 +204,8 @@ def _distribution(channel: Channel) -> Distribution:
     if dtypes.is_small(dtype):
         order, levels = tables.ascending(dtype)
         block = pointwise.shared_block(channel.samples.size, channel.workers)
-        first, *rest = channel.gather(tables.count, nans=True, block=block) or [
-            np.zeros(len(levels))
-        ]
-        counts = first.astype(np.int64)
-        for part in rest:
+        counts = np.zeros(len(levels), np.int64)
+        for part in channel.gather(tables.count, nans=True, block=block):
             counts += part
         return Distribution(levels, counts[order])
     if channel.samples.size < pointwise.COMPILED_SAMPLES or dtype.char == "e":

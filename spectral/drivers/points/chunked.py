@@ -29,34 +29,27 @@ class Chunks:
         known = None
         for measure in measures:
             take = functools.partial(_take, measure, self._picture_of, self._image.shape)
-            known = lazy.reduced(
-                self._image, take, functools.partial(_merge, measure), known, *self._masks
-            )
+            merge = functools.partial(_merge, measure)
+            known = lazy.reduced(self._image, take, merge, known, *self._masks)
         return known
 
     def mapped(
         self, prepare: Any, dtype: DType, needs: Sequence[Measure], extras: Sequence[Any]
     ) -> Any:
         """Return the lazy result of a map."""
-        mapper = _Mapper(self._picture_of, prepare, dtype, bool(self._masks))
-        arrays = (self._image, *self._masks, *map(self._aligned, extras))
-        return dask.array.map_blocks(
-            mapper, *arrays, known=self.measured(needs), meta=lazy.blank(self._image, dtype)
-        )
+        mapper = functools.partial(_map, self._picture_of, prepare, dtype)
+        arrays = self._image, *(self._masks or [None]), *map(self._aligned, extras)
+        known, meta = self.measured(needs), lazy.blank(self._image, dtype)
+        return dask.array.map_blocks(mapper, *arrays, known=known, meta=meta)
 
     def _aligned(self, array: Any) -> Any:
         return dask.array.asarray(array).rechunk(self._image.chunks)
 
 
 def _take(
-    measure: Measure,
-    picture_of: Any,
-    shape: Shape,
-    chunk: Array,
-    corner: Shape,
-    known: Known | None,
-    mask: Array | None = None,
-) -> Known:
+    measure: Measure, picture_of: Any, shape: Shape, chunk: Array, corner: Shape,
+    known: Known | None, mask: Array | None = None,
+) -> Known:  # fmt: skip
     channels = _informed(picture_of(chunk, mask).channels((), corner, shape), known)
     return [channel.known | {measure.name: measure.take(channel)} for channel in channels]
 
@@ -74,19 +67,13 @@ def _informed(channels: list[Any], known: Known | None) -> list[Any]:
     return channels
 
 
-class _Mapper:
-    def __init__(
-        self, picture_of: Callable[..., Any], prepare: Any, dtype: DType, has_mask: bool
-    ) -> None:
-        self._picture_of = picture_of
-        self._prepare = prepare
-        self._dtype = dtype
-        self._has_mask = has_mask
-
-    def __call__(
-        self, chunk: Array, *rest: Array, known: Known | None, block_info: Any = None
-    ) -> Array:
-        picture = self._picture_of(chunk, rest[0] if self._has_mask else None)
-        corner = tuple(start for start, _ in block_info[0]["array-location"])
-        channels = picture.channels(rest[self._has_mask :], corner, block_info[0]["shape"])
-        return picture.write(self._prepare, self._dtype, _informed(channels, known))
+def _map(
+    picture_of: Any, prepare: Any, dtype: DType, chunk: Array, mask: Array | None, *extras: Array,
+    known: Known | None, block_info: Any = None,
+) -> Array:  # fmt: skip
+    picture, corner = (
+        picture_of(chunk, mask),
+        tuple(at for at, _ in block_info[0]["array-location"]),
+    )
+    channels = picture.channels(extras, corner, block_info[0]["shape"])
+    return picture.write(prepare, dtype, _informed(channels, known))

@@ -164,9 +164,7 @@ class Picture:
         shape = self.image.shape
         if self.channel_axis is None or mask.ndim == len(shape):
             return checks.mask("mask", mask, shape)
-        plane = checks.mask(
-            "mask", mask, shape[: self.channel_axis] + shape[self.channel_axis + 1 :]
-        )
+        plane = checks.mask("mask", mask, tuple(np.delete(shape, self.channel_axis).tolist()))
         return np.broadcast_to(np.expand_dims(plane, self.channel_axis), shape)
 
     def _check_bounded(self, needs: Sequence[Measure]) -> None:
@@ -179,17 +177,10 @@ class Picture:
     def _chunks(self) -> Any:
         from spectral.drivers.points.chunked import Chunks
 
-        keywords = {
-            "limits": self.limits,
-            "channel_axis": self.channel_axis,
-            "workers": self._workers,
-        }
-        return Chunks(
-            self.image,
-            self.mask,
-            self.channel_axis,
-            functools.partial(_of_chunk, keywords, self._name),
-        )
+        axis = self.channel_axis
+        keywords = {"limits": self.limits, "channel_axis": axis, "workers": self._workers}
+        picture_of = functools.partial(_of_chunk, keywords, self._name)
+        return Chunks(self.image, self.mask, axis, picture_of)
 
 
 def _of_chunk(keywords: dict[str, Any], name: str, chunk: Array, mask: Array | None) -> Picture:

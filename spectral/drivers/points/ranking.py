@@ -1,31 +1,28 @@
-"""Ranking millions of samples by a radix sort of two steps, without keeping their indices.
+"""Ranking millions of samples, without keeping their indices.
 
-Samples are dealt into *piles* by their leading bits. Each pile fits the cache, and is dealt again
-into *buckets* of a few samples, where one vector comparison gives a rank. The results are then
-picked up from the piles in the order that the samples were dealt.
+Samples are dealt into *piles* by their leading bits. Each pile fits the cache, and is ranked there
+by the radix sort. The results are then picked up in the order that the samples were dealt.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
+from spectral.drivers import radix_sort
 from spectral.drivers.points import pointwise, selecting, tables
 from spectral.drivers.points.channel import Channel
+from spectral.drivers.radix_sort import index_of, sort
+from spectral.drivers.windows.stages import borrowed
 from spectral.native.compiler import Compiled
 from spectral.native.simd import (
     View,
     byte_address,
-    count_above,
     extent,
     lanes,
-    load,
-    maximum,
-    minimum,
     prefetch,
-    store,
     zeros,
 )
-from spectral.system import scratch, threads
+from spectral.system import threads
 from spectral.system.arrays import Array
 
 Levels = Callable[[Array, int], Array]
@@ -35,21 +32,14 @@ _PILE_SAMPLES, _BLOCK_SAMPLES = 2**14, 2**19
 _FEWEST_PILES = 3
 _NAN_PILE = 255
 _CELL_BITS = 16
-_SPARE = 64  # samples, enough for any vector
-_REGISTERS = 4  # that a bucket may fill
-_INDEX = np.dtype(np.int32)
-_WIDE = np.empty(0)  # names the type that buckets are worked out in
+_MOST_MOVES = 16  # for each sample, on average
+_KEY = np.dtype(np.uint32)
 
 
 def serves(channel: Channel) -> bool:
     """Tell whether a whole channel in memory can be ranked here, and is worth it."""
-    samples = channel.samples
-    return (
-        samples.itemsize >= 4
-        and pointwise.COMPILED_SAMPLES <= samples.size < 2**31 - _SPARE
-        and channel.mask is None
-        and channel.hidden is None
-    )
+    samples, is_whole = channel.samples, channel.mask is None and channel.hidden is None
+    return is_whole and samples.itemsize >= 4 and pointwise.COMPILED_SAMPLES <= samples.size < 2**31
 
 
 def write(channel: Channel, levels: Levels, out: Array) -> None:
@@ -69,10 +59,8 @@ def write(channel: Channel, levels: Levels, out: Array) -> None:
         sizes[:, block] = tables.count(piles[cuts[block]])
 
     def deal(target: Array, back: bool) -> None:
-        each(
-            lambda n: _deal(target[cuts[n]], piles[cuts[n]], tops[:, n].copy(), dealt, back),
-            len(cuts),
-        )
+        starts = tops.T.copy()
+        each(lambda n: _deal(target[cuts[n]], piles[cuts[n]], starts[n], dealt, back), len(cuts))
 
     def rank(number: int) -> None:
         start, stop = bounds[number : number + 2]
@@ -106,12 +94,14 @@ def _plan_piles(channel: Channel) -> tuple[float, Array]:
 
 def _rank_pile(pile: Array, table: Array) -> None:
     """Replace each sample by the entry for the last place that it could take in order."""
-    room = 1 << (len(pile) + _SPARE).bit_length()
-    buckets, starts = scratch.borrow("buckets", (2, room), _INDEX)
-    ordered = scratch.borrow("ordered", (room,), pile.dtype)
-    if _fill_buckets(pile, buckets, starts, ordered, _WIDE):
-        ordered[: len(pile)].sort()
-    _read_buckets(pile, buckets, starts, ordered, table)
+    room, low, high = 1 << len(pile).bit_length(), pile.min(), pile.max()
+    keys, items, tallies = borrowed(radix_sort.buffers(room, room, _KEY))
+    with np.errstate(all="ignore"):
+        # Keys need tell apart no more than the type does. Shorter ones take fewer passes.
+        finest = 1 if pile.dtype.kind != "f" else np.spacing(pile.dtype.type(max(low, -high, 0)))
+        unit = max((float(high) - float(low)) / (2**32 - 2), float(finest))
+    if not _rank_by_keys(pile, float(low), unit, keys, items, tallies, table):
+        pile[:] = table[np.sort(pile).searchsorted(pile, "right") - 1]
 
 
 @Compiled
@@ -139,44 +129,24 @@ def _deal(row: View, piles: View, tops: View, dealt: View, back: bool) -> None:
 
 
 @Compiled
-def _fill_buckets(pile: View, buckets: View, starts: View, ordered: View, wide: View) -> bool:
-    """Put a pile in order of bucket. Tell whether any holds more than a vector does."""
-    count, zero = extent(pile, 0), zeros(wide, 2)
-    last, low, high = count // 2, pile[0], pile[0]
+def _rank_by_keys(
+    pile: View, low: float, unit: float, keys: View, items: View, tallies: View, table: View
+) -> bool:
+    """Sort by the count of units above `low`. Change nothing, and say so, if that is too coarse."""
+    count, scale = extent(pile, 0), 1 / unit
     for i in range(count):
-        ordered[i] = sample = pile[i]
-        low, high = sample if sample < low else low, sample if sample > high else high
-    for i in range(count, count + _SPARE):
-        ordered[i] = high
-    scale = last / (np.float64(high) - np.float64(low))
-    for i in range(0, count, lanes(zero)):
-        places = (load(ordered, i, zero) - np.float64(low)) * scale
-        store(buckets, i, maximum(minimum(places, zero + last), zero))  # NaN becomes the last
-    for bucket in range(last + 2):
-        starts[bucket] = 0
-    for i in range(count):
-        starts[buckets[i]] += 1
-    total = most = 0
-    for bucket in range(last + 2):
-        most, total = max(most, starts[bucket]), total + starts[bucket]
-        starts[bucket] = total
-    for i in range(count):
-        place = starts[buckets[i]] - 1
-        starts[buckets[i]], ordered[place] = place, pile[i]
-    return low < high and most > lanes(zeros(pile, _REGISTERS))
-
-
-@Compiled
-def _read_buckets(pile: View, buckets: View, starts: View, ordered: View, table: View) -> None:
-    like = zeros(pile, _REGISTERS)
-    for i in range(extent(pile, 0)):
-        sample, place, stop = pile[i], starts[buckets[i]], starts[buckets[i] + 1]
-        if stop - place <= lanes(like):
-            place += lanes(like) - count_above(load(ordered, place, like), sample)
-        elif ordered[stop - 1] > sample:  # a crowded bucket has been sorted
-            while place < stop:
-                middle = (place + stop) >> 1
-                place, stop = (middle + 1, stop) if ordered[middle] <= sample else (place, middle)
-        else:
-            place = stop
-        pile[i] = table[min(place, stop) - 1]
+        units = (pile[i] - low) * scale
+        keys[i], items[i] = units if units < 2**32 - 1 else 2**32 - 1, i
+    first = sort(keys, count, items, tallies)
+    moves = _MOST_MOVES * count
+    for at in range(first + 1, first + count):  # samples with one key are put in order by insertion
+        while at > first and pile[index_of(items, at - 1)] > pile[index_of(items, at)]:
+            items[at - 1], items[at], at, moves = items[at], items[at - 1], at - 1, moves - 1
+        if moves < 0:
+            return False
+    above, level = pile[index_of(items, first + count - 1)], table[count - 1]
+    for rank in range(count - 1, -1, -1):
+        index = index_of(items, first + rank)
+        level = level if pile[index] == above else table[rank]
+        above, pile[index] = pile[index], level
+    return True

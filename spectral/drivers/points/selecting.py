@@ -105,9 +105,7 @@ def _select(
         counts = np.zeros((len(shares), 4), np.int64)
         within = scratch.borrow("within", (len(shares), block + 1), dtype)
         _sift(row, marks, largest, counts, within)
-        return counts, [
-            kept[:count].copy() for kept, count in zip(within, counts[:, 3], strict=True)
-        ]
+        return counts, [kept[:n].copy() for kept, n in zip(within, counts[:, 3], strict=True)]
 
     block = pointwise.block_samples(channel.samples.size, _BLOCK_SAMPLES)
     parts = channel.gather(sift, nans=True, block=block)

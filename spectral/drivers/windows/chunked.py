@@ -71,9 +71,8 @@ def run(make: Make, image: Any, options: Options) -> Any:
         needs = [along[at] for along, at in zip(reaches, index, strict=True)]
         part = tuple((need.outputs, need.lead) for need in needs)
         refs, corners = zip(*gathered(0, index), strict=True)
-        graph[name, *index] = Task(
-            (name, *index), _filter, TaskRef(f"{name}-filter"), part, corners, *refs
-        )
+        key = name, *index
+        graph[key] = Task(key, _filter, TaskRef(f"{name}-filter"), part, corners, *refs)
     layers = HighLevelGraph.from_collections(name, graph, dependencies=[image])
     return dask.array.Array(layers, name, chunks, meta=lazy.blank(image, plan.dtype))
 
@@ -97,9 +96,7 @@ def _reaches(chunks: Shape, out_chunks: Shape, span: Span) -> list[_Reach]:
         else:
             # Past a border, only the nearest stretch and its reflection can matter.
             inside = np.clip([first, end - 1], 0, span.length - 1)
-            beyond = np.concatenate(
-                [np.arange(first, min(end, 0)), np.arange(max(first, span.length), end)]
-            )
+            beyond = np.r_[first : min(end, 0), max(first, span.length) : end]
             used = np.append(inside, borders.source_positions(beyond, span.length, span.mode))
             low, high = int(used.min()), int(used.max()) + 1
         found.append(_Reach(_pieces(edges, low, high), stop - start, low - first))

@@ -51,10 +51,8 @@ class Layout:
 
     def part(self, axis: int, start: int, stop: int) -> Layout:
         """Return this arrangement for a range of the outputs along one of the array's axes."""
-        spans = tuple(
-            span.part(start, stop) if number == axis else span
-            for number, span in zip(self.axes, self.spans, strict=True)
-        )
+        at = self.axes.index(axis) if axis in self.axes else None
+        spans = tuple(s.part(start, stop) if n == at else s for n, s in enumerate(self.spans))
         return changed(self, spans=spans, outputs=tuple(span.outputs for span in spans))
 
     def shortened(self, counts: Sequence[int]) -> Layout:
@@ -102,8 +100,8 @@ class Layout:
     def _arranged(self, shape: Shape) -> list[int]:
         return [1 if axis is None else shape[axis] for axis in self.axes]
 
-    def block(self, itemsize: float, max_outputs: float = math.inf) -> Shape:
-        """Choose a block of outputs whose inputs fit the cache, with long rows and little overlap.
+    def block(self, itemsize: float, most: float = math.inf, long_rows: bool = True) -> Shape:
+        """Choose a block of up to `most` outputs, whose inputs fit the cache and overlap little.
 
         The choice ignores the thread count, so that results do too.
         """
@@ -113,13 +111,13 @@ class Layout:
         usual = max(usual / 3, min(total / 3, usual), min(total / _MANY_TILES, _LARGEST * usual))
         overlap = [size - 0.75 for size in self.size]
         overlap[-2] += 2  # loops take rows four at a time
-        overlap[-1] += _ROW_START / self.channels
+        overlap[-1] += (_ROW_START if long_rows else 4 * _SHORT_ROW) / self.channels
         block, window = list(self.outputs), math.prod(self.size)
         inputs, outputs = math.prod(self.extended(block)), total
         while True:
             allowance = 2.5 if inputs > 1.2 * outputs else 1.25  # halving costs more now
             crowded = inputs > max(allowance * usual, 10 * window)
-            slow = outputs * self.channels > max(max_outputs, _FEWEST_OUTPUTS)
+            slow = outputs * self.channels > max(most, _FEWEST_OUTPUTS)
             if not (crowded or slow):
                 break
             spare = [(side - 1) / cost for side, cost in zip(block, overlap, strict=True)]

@@ -118,15 +118,22 @@ class Method(ABC):
         """Filter a tile without its `missing` samples. Return where no sample was left."""
         raise NotImplementedError(f"{type(self).__name__} was planned without missing samples")
 
-    def in_rows(self, shape: Shape) -> Shape:
-        """Return the shape of a block in the elements that loops see."""
-        return (*shape[:-1], shape[-1] * self.step)
+    @property
+    def outputs(self) -> Shape:
+        """The shape of a block, in the elements that loops see."""
+        return (*self.block[:-1], self.block[-1] * self.step)
+
+    @property
+    def inputs(self) -> Shape:
+        """The same for the tile that it is made from."""
+        *leading, columns = self.layout.extended(self.block)
+        return (*leading, columns * self.step)
 
     @cached_property
     def _for_loaded_tiles(self) -> Program:
         layout, dtype = self.layout.of_tiles(self.step), self.tile_dtype
         least = (*self.least[:-1], -(-self.least[-1] // self.step) * self.step)
-        program = Program(self.stages(), layout, self.in_rows(self.block), least, dtype, dtype, 0)
+        program = Program(self.stages(), layout, self.outputs, least, dtype, dtype, 0)
         return program.bound([np.zeros(1, dtype), *self.operands])
 
 
@@ -135,17 +142,18 @@ class SteadyMethod(Method):
 
     working_bytes = 0
     """The working memory for each input sample, if that is more than the sample's own."""
+    wants_long_rows = True
 
     @abstractmethod
     def per_output(self, costs: Costs) -> float:
         """Estimate the nanoseconds for an output."""
 
     def nanoseconds(self, costs: Costs) -> float:
-        return self.per_output(costs) * math.prod(self.block) * self.step
+        return self.per_output(costs) * math.prod(self.outputs)
 
     @cached_property
     def block(self) -> Shape:  # type: ignore[override]
         each, size = self.per_output(costs.current()), math.prod(self.layout.size)
         outputs = min(max(_TILE_NANOSECONDS / each, 9 * size), _LONGEST_TILE_NANOSECONDS / each)
         itemsize = max(self.tile_dtype.itemsize, self.working_bytes)
-        return self.layout.block(itemsize, outputs)
+        return self.layout.block(itemsize, outputs, self.wants_long_rows)

@@ -1,5 +1,6 @@
 """The planner: price each method that can serve, and take the quickest."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 
@@ -17,19 +18,20 @@ from spectral.drivers.windows.tiled_plan import TiledPlan
 from spectral.system import resources
 from spectral.system.arrays import Array, DType, Shape
 
+type Way = Callable[[], Sequence[TiledPlan]]
+"""Makes the passes that solve a problem, or raises `UnsuitableError`."""
 
-def quickest[T](
-    candidates: Iterable[T], attempt: Callable[[T], Sequence[TiledPlan]]
-) -> Sequence[TiledPlan]:
-    """Return the best of the plans that an attempt makes of each candidate.
+
+def quickest(ways: Iterable[Way]) -> Sequence[TiledPlan]:
+    """Return the passes of the quickest way.
 
     They are compared on one thread, so that a result does not depend on the count. If none can
     serve, raise the first reason.
     """
     best, least, reasons = None, math.inf, []
-    for candidate in candidates:
+    for way in ways:
         try:
-            parts = attempt(candidate)
+            parts = way()
         except UnsuitableError as reason:
             reasons.append(str(reason))  # the error itself would keep the caller's arrays alive
             continue
@@ -44,10 +46,14 @@ def plan_by(
     methods: Iterable[Callable[[], Method]], problem: Problem, whole: Window, options: Options
 ) -> WindowPlan:
     """Return the plan of one pass, by the quickest of some methods that need no weights bound."""
+
+    def one_pass(make: Callable[[], Method]) -> list[TiledPlan]:
+        return [TiledPlan(problem, make())]
+
     parts: Sequence[TiledPlan] = []
     if 0 not in problem.window.out_shape:
         try:
-            parts = quickest(methods, lambda make: [TiledPlan(problem, make())])
+            parts = quickest([functools.partial(one_pass, make) for make in methods])
         except UnsuitableError:
             raise resources.TooLargeError(
                 f"a window of shape {whole.size} needs more memory than there is; use a smaller one"

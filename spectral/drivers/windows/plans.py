@@ -24,8 +24,8 @@ from spectral.system.memory import changed, remembered
 
 _BAND_BYTES = 2**22
 # Lengths from this on are planned for as if they had only so many leading bits, unless the array
-# is so large that planning takes no time to speak of. A shorter axis may be one of channels.
-_ROUNDED_FROM, _KEPT_BITS, _MOST_ROUNDED = 128, 4, 2**22
+# is so large that planning takes no time to speak of.
+_ROUNDED_FROM, _KEPT_BITS, _MOST_ROUNDED = 16, 4, 2**22
 
 
 class WindowPlan:
@@ -44,6 +44,8 @@ class WindowPlan:
         self._shape = None if window.shape == window.out_shape else window.out_shape
         self._computed = window.fitting() if window.uses("keep") else None
         self._is_plain = len(parts) == 1 and self._computed is None and nan_policy != "raise"
+        self.channel_axis = max([-1, *[part.layout.channel_axis for part in parts]])
+        """One that is merged into the rows, and so must have its planned length. Or else -1."""
         self.held_bytes = sum([part.method.held_bytes for part in parts])
         self._allocate = outputs.allocator(window.out_shape, dtype, window.order)
 
@@ -90,9 +92,7 @@ class WindowPlan:
             np.copyto(out, spare)
             return
         if self._may_fail(source):  # rehearse, into one element that stands for them all
-            nowhere = np.lib.stride_tricks.as_strided(
-                np.empty(1, out.dtype), out.shape, (0,) * out.ndim
-            )
+            nowhere = np.ndarray(out.shape, out.dtype, np.empty(1, out.dtype), 0, [0] * out.ndim)
             self._run(source, nowhere, masks)
         self._run(source, out, masks, in_place=overlaps)
 
@@ -176,7 +176,9 @@ def find[P: WindowPlan](
     ):
         try:
             larger = tuple.__new__(Source, (rounded, *source[1:]))
-            return remembered(make, what, larger, options, threads)
+            plan = remembered(make, what, larger, options, threads)
+            if (axis := plan.channel_axis) < 0 or shape[axis] == rounded[axis]:
+                return plan
         except ValueError:
             pass  # so that the error names the array's own shape
     return remembered(make, what, source, options, threads)
@@ -184,7 +186,7 @@ def find[P: WindowPlan](
 
 @functools.lru_cache(4096)  # its calls would be a tenth of a small filter's time
 def _rounded(length: int) -> int:
-    unit = 1 << length.bit_length() - _KEPT_BITS if length >= _ROUNDED_FROM else 1
+    unit = 1 << max(length.bit_length() - _KEPT_BITS, 2) if length >= _ROUNDED_FROM else 1
     return length + -length % unit
 
 
@@ -213,9 +215,7 @@ def _run_in_place(plan: TiledPlan, source: Array, out: Array, masks: Masks) -> N
 
     held: list[tuple[Array, Array]] = []
     for start, stop in itertools.pairwise(edges):
-        region = tuple(
-            slice(start, stop) if a == axis else slice(0, n) for a, n in enumerate(out.shape)
-        )
+        region = (*[slice(None)] * axis, slice(start, stop))
         result = np.empty_like(out[region])
         plan.part(axis, start, stop).run(source, result, _cut_to(masks, region))
         held.append((out[region], result))

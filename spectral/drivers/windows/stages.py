@@ -7,6 +7,7 @@ nothing of borders, threads or the array's axes.
 import math
 import struct
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -14,8 +15,8 @@ import numpy as np
 from spectral.drivers import copying
 from spectral.drivers.copying_loops import load_tile
 from spectral.drivers.windows.layout import Layout
-from spectral.drivers.windows.tile_loop import FINISHED, HEADER, run_tiles, slots_size
-from spectral.native.compiler import Compiled, element_name
+from spectral.drivers.windows.tile_loop import FINISHED, HEADER, SIGNATURE, run_tiles, slots_size
+from spectral.native.compiler import Compiled, element_name, objects
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType, Shape
 from spectral.system.memory import changed
@@ -51,6 +52,14 @@ class Stage(NamedTuple):
     rows: int = -2  # the axis that it is shown as the rows
 
 
+def borrowed(arguments: Sequence[Any]) -> list[Any]:
+    """Return a loop's arguments with an array for each `Buffer`, to call it from Python."""
+    return [
+        scratch.borrow(f"buffer {n}", each.shape, each.dtype) if type(each) is Buffer else each
+        for n, each in enumerate(arguments)
+    ]
+
+
 class Program:
     """Stages for the tiles of a layout, written out for `run_tiles`.
 
@@ -74,11 +83,13 @@ class Program:
         self._constants: list[Array] = []  # the table holds their addresses
         self._operands: list[int] = []
         self._buffers: list[tuple[int, Buffer]] = []
+        self._loops: list[tuple[int, Compiled, Any]] = []  # each after the place of its address
         self.regions = [(0, 8 * slots_size(ndim))]
         """The offset and the size of each part of a thread's working memory."""
         for axis, span, side, fewest in zip(layout.axes, layout.spans, block, least, strict=True):
             self._words += -1 if axis is None else axis, span.lead, span.size - 1, side, fewest
 
+        objects.load_ahead(run_tiles, SIGNATURE)
         corner = Buffer(INT64, ndim)
         borders = copying.numbered([span.mode for span in layout.spans])
         loading = Stage(load_tile, source_dtype, tile_dtype, (corner, borders, Operand(tile_dtype)))
@@ -88,17 +99,22 @@ class Program:
         inputs = layout.extended(outputs)
         rooms = [_bytes_of(inputs, channels, tile_dtype), 0, 0]
         filters = [stage for stage in stages if stage.done != INSPECTS]
-        for turn, stage in enumerate(filters if max(least) > 1 else filters[:-1]):
+        for number, stage in enumerate(filters if max(least) > 1 else filters[:-1]):
             shape = (*outputs[: stage.done], *inputs[stage.done or ndim :])
             size = _bytes_of(shape, channels, stage.out_dtype)
-            rooms[1 + turn % 2] = max(rooms[1 + turn % 2], size)
+            rooms[1 + number % 2] = max(rooms[1 + number % 2], size)
         self._describe_buffers(corner)
         self._words[:HEADER] = (
             ndim, layout.channel_axis, source_dtype.itemsize, stages[-1].out_dtype.itemsize,
             edge_percent, end, *map(self._reserve, rooms),
         )  # fmt: skip
-        self._table = np.array(self._words, INT64)
         self._work_shape = (sum(self.regions[-1]) // 8 + 1,)
+
+    @cached_property
+    def _table(self) -> Array:
+        for place, loop, types in self._loops:
+            self._words[place] = objects.addresses(loop, types)[1]
+        return np.array(self._words, INT64)
 
     def bound(self, operands: Sequence[Array]) -> Self:
         """Return the program for a border's constant, followed by a method's operands."""
@@ -122,7 +138,8 @@ class Program:
         self._words += 0, ndim if done is None else done, rows % ndim, out_dtype.itemsize, 0
         types = element_name(tile_dtype), element_name(out_dtype), *map(self._encode, arguments)
         self._words[start] = len(self._words) - start
-        self._words[start + 4] = loop.stage_address(types)
+        self._loops.append((start + 4, loop, types))
+        objects.load_ahead(loop, types)
 
     def _encode(self, value: Any) -> Any:
         """Add the words of an argument, and return the name of its type."""

@@ -20,6 +20,7 @@ _LENGTH, _DONE, _ROWS, _ITEM_BYTES, _ADDRESS = range(5)
 # Slots of `work`: a tile's first input, its first output, its outputs, and then descriptors.
 _CORNER, _START, _SIDES, _SOURCE, _OUT, _TILE, _RESULTS = range(7)
 FINISHED = -1
+SIGNATURE = "any", "any", "i8", "i8", "int", "int"  # the only one of `run_tiles`
 
 
 def slots_size(ndim: int) -> int:
@@ -107,11 +108,8 @@ def _crop(result: int, channels: int, table: View, work: View) -> None:
     for axis in range(ndim - 1):
         rows *= work[sides + axis]
     for row in range(rows):
-        at, to, rest = (
-            work[result],
-            work[out] + work[start + ndim - 1] * work[out + 2 * ndim + 2],
-            row,
-        )
+        at, rest = work[result], row
+        to = work[out] + work[start + ndim - 1] * work[out + 2 * ndim + 2]
         for axis in range(ndim - 2, -1, -1):
             rest, index = divmod(rest, work[sides + axis]) if axis else (0, rest)
             at += index * work[result + 2 + ndim + axis]
@@ -134,23 +132,23 @@ def _filter(is_in_place: bool, table: View, work: View) -> bool:
     else:
         _place_in_room(0, table[stage + _ITEM_BYTES], table, work, tile)
         run_stage(table, stage + _ADDRESS, work, source, tile)
-    turn, is_flagged = 0, False
+    parity, is_flagged = 0, False
     while stage + table[stage + _LENGTH] < table[_END]:
         stage += table[stage + _LENGTH]
         if not table[stage + _DONE]:  # it only inspects the tile
             if run_stage(table, stage + _ADDRESS, work, tile, tile):
                 return True
             continue
-        result, item_bytes = _slot(table, _RESULTS + turn), table[stage + _ITEM_BYTES]
+        result, item_bytes = _slot(table, _RESULTS + parity), table[stage + _ITEM_BYTES]
         _shape(table[stage + _DONE], channels, table, work, result)
         if is_short or stage + table[stage + _LENGTH] < table[_END]:
-            _place_in_room(1 + turn, item_bytes, table, work, result)
+            _place_in_room(1 + parity, item_bytes, table, work, result)
         else:
             _place_in(_slot(table, _OUT), start, item_bytes, table, work, result)
         _swap_rows(table[stage + _ROWS], work, tile, result)
         is_flagged |= run_stage(table, stage + _ADDRESS, work, tile, result)
         _swap_rows(table[stage + _ROWS], work, tile, result)
-        tile, turn = result, 1 - turn
+        tile, parity = result, 1 - parity
     if is_short:
         _crop(tile, channels, table, work)
     return is_flagged

@@ -78,6 +78,7 @@ class TiledPlan:
         self.nanoseconds = self._total(current, tile, self.threads)
         if (alone := self._total(current, tile, 1)) <= self.nanoseconds:
             self.threads, self.nanoseconds = 1, alone
+        self.arithmetic_share = tile[1] / sum(tile)  # the rest of the time moves samples
         first = method.first_nanoseconds(current)
         self.nanoseconds += first / method.threads
         self.nanoseconds_alone = self._count * sum(tile) + first + self._total(current, (0, 0), 1)
@@ -85,6 +86,12 @@ class TiledPlan:
         if self.threads > 1:
             share = self._count // (_CALLS_PER_THREAD * self.threads)
             self._tiles_per_call = min(self._tiles_per_call, max(share, 1))
+
+    @property
+    def overlap(self) -> float:
+        """How many times each sample is loaded."""
+        inputs = math.prod(self.layout.extended(self.block)) * self._count
+        return inputs / math.prod(self.layout.outputs)
 
     def estimate(self, costs: Costs) -> float:
         """Return the nanoseconds of a run, after the first, by some costs."""
@@ -159,8 +166,9 @@ class TiledPlan:
 
     @cached_property
     def _bound_program(self) -> Program | None:
+        program = self._unbound._program if self._is_compiled else None
         operands = self._fill, *self.method.operands  # now, so that threads do not each make them
-        return self._unbound._program.bound(operands) if self._is_compiled else None
+        return program and program.bound(operands)
 
     def _filter_tile(self, source: Array, out: Array, number: int, masks: Masks = NO_MASKS) -> None:
         layout, method = self.layout, self.method

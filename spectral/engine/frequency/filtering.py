@@ -21,7 +21,7 @@ from spectral.engine.frequency.spectrum_plan import BYTES_PER_BIN, SpectrumPlan,
 from spectral.engine.frequency.transfer import Known, Transfer
 from spectral.engine.planning import planner
 from spectral.engine.planning.planner import METHODS
-from spectral.system.arrays import Array, Shape
+from spectral.system.arrays import Array
 
 _PERIODIC = ("wrap", "reflect", "mirror")
 
@@ -36,33 +36,28 @@ def apply(image: Array, gain: Transfer, method: str, options: Options, out: Arra
             "mode='keep' would copy everything, as this filter spans the array; use another mode"
         )
     if lazy.is_lazy(image):
-        on_chunk = functools.partial(apply, gain=gain, method=method, options=options, out=None)
-        return apply_lazily(image, axes, on_chunk, out)
+        return apply_lazily(apply, image, out, gain=gain, method=method, options=options)
     if out is None:
         result, _ = dtypes.linear_result(image.dtype, image.dtype.kind == "c", options.dtype)
         outputs.check_room(image.shape, result)
     grid = tuple(borders.period(image.shape[a], mode) for a, mode in zip(axes, modes, strict=True))
     source, sampled = Source.of(image), finer_grid(grid, [mode not in _PERIODIC for mode in modes])
-    convolve = functools.partial(
-        planner.run, image, method=method, options=options, out=out, convolve=True
-    )
+    how: Any = {"method": method, "options": options, "out": out, "convolve": True}
     omits = source.masked or options.nan_policy == "omit" or "shrink" in modes
     if method in ("auto", "fft", "fftw") and not omits and image.size:
         centred = not np.count_nonzero(options.origin)
         if isinstance(gain, Known) and centred:
-            tolerance = (
-                dtypes.ACCURACY[dtypes.linear_result(image.dtype, False, options.dtype)[1]] / 10
-            )
-            kernel = short_kernel(gain, grid, tolerance)
+            _, precision = dtypes.linear_result(image.dtype, False, options.dtype)
+            kernel = short_kernel(gain, grid, dtypes.ACCURACY[precision] / 10)
             # Only for finite data, or a NaN would not spread as far as it does by the other ways.
             if kernel is not None and _is_finite(image) and _is_finite(options.cval):
-                return convolve(kernel)
+                return planner.run(image, kernel, **how)
         # A kernel of twice the array meets each sample once, so a constant can pad one period.
         pads = centred and sampled == grid and _is_finite(options.cval)
         if all(mode in _PERIODIC or (pads and mode == "constant") for mode in modes):
             return SpectrumPlan(gain, grid, method, source, options)(image, out)
     require_memory(BYTES_PER_BIN * math.prod(grid), image.shape)
-    return convolve(whole_kernel(gain, grid, sampled, options.thread_limit()))
+    return planner.run(image, whole_kernel(gain, grid, sampled, options.thread_limit()), **how)
 
 
 def _is_finite(values: Any) -> bool:
@@ -71,10 +66,10 @@ def _is_finite(values: Any) -> bool:
         return values.dtype.kind not in "fc" or bool(np.isfinite(values.sum()))
 
 
-def apply_lazily(
-    image: Any, axes: Shape, filter_chunk: Callable[[Array], Array], out: Any
-) -> Array:
-    """Filter each chunk of a Dask array, which must be whole along `axes`."""
+def apply_lazily(run: Callable[..., Array], image: Any, out: Any, **arguments: Any) -> Array:
+    """Run a filter on each chunk of a Dask array, which must be whole along the filtered axes."""
+    axes = arguments["options"].filtered_axes(image.ndim)
+    filter_chunk = functools.partial(run, out=None, **arguments)
     lazy.refuse_out(out)
     if any(len(image.chunks[axis]) > 1 for axis in axes):
         raise ValueError(
@@ -83,6 +78,5 @@ def apply_lazily(
         )
     shape = [side if axis in axes else 0 for axis, side in enumerate(image.shape)]
     shape = shape if 0 in shape else [min(side, 64) for side in shape]
-    return lazy.elementwise(
-        filter_chunk, image, dtype=filter_chunk(np.zeros(shape, image.dtype)).dtype
-    )
+    dtype = filter_chunk(np.zeros(shape, image.dtype)).dtype
+    return lazy.elementwise(filter_chunk, image, dtype=dtype)

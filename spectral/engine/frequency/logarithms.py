@@ -1,6 +1,5 @@
 """Filtering the logarithm of an image by a gain, about each channel's own level."""
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -20,8 +19,7 @@ def apply(image: Array, gain: Known, method: str, options: Options, out: Any) ->
     if image.dtype.kind == "c":
         raise TypeError(f"image has type {image.dtype}, and lighting is real; pass abs(image)")
     if lazy.is_lazy(image):
-        on_chunk = functools.partial(apply, gain=gain, method=method, options=options, out=None)
-        return filtering.apply_lazily(image, axes, on_chunk, out)
+        return filtering.apply_lazily(apply, image, out, gain=gain, method=method, options=options)
     if not image.size:
         return filtering.apply(image, gain, method, options, out)
     dtype, precision = dtypes.linear_result(image.dtype, False, options.dtype)
@@ -39,9 +37,8 @@ def apply(image: Array, gain: Known, method: str, options: Options, out: Any) ->
             "add an offset, or clip them at 0"
         )
     logs, dark = samples.astype(precision), samples == 0
-    border = (
-        checks.nonnegative("cval", options.cval) if "constant" in options.modes(len(axes)) else 0
-    )
+    is_padded = "constant" in options.modes(len(axes))
+    border = checks.nonnegative("cval", options.cval) if is_padded else 0
     with np.errstate(all="ignore"):
         np.log(logs, out=logs)
         floor = logs.min(axes, keepdims=True, initial=np.inf, where=~dark)

@@ -47,8 +47,8 @@ class SpectrumPlan(WindowPlan):
         filtered = options.filtered_axes(len(source.shape))
         # The filtered axes go last, each group in its order in memory.
         self._order = sorted(placed.order, key=lambda axis: axis in filtered)
-        turns = tuple(filtered.index(axis) for axis in self._order[-len(filtered) :])
-        spans = [placed.spans[filtered[turn]] for turn in turns]
+        places = tuple(filtered.index(axis) for axis in self._order[-len(filtered) :])
+        spans = [placed.spans[filtered[place]] for place in places]
         self._axes = tuple(Axis(s.length, s.mode, (s.size - 1) // 2 - s.lead) for s in spans)
         require_memory(_HELD_ARRAYS * math.prod(source.shape) * precision.itemsize, source.shape)
         survey = gain.survey(grid) if method != "fftw" else None
@@ -56,12 +56,12 @@ class SpectrumPlan(WindowPlan):
         if survey and survey.real:
             precision = _wide_enough(precision, survey.peak)
             make = _remembered_product if isinstance(gain, Known) else _product
-            self._product = make(gain, survey, grid, turns, self._axes, precision)
+            self._product = make(gain, survey, grid, places, self._axes, precision)
         else:
             require_memory(BYTES_PER_BIN * math.prod(grid), source.shape)
             gains, real = gain.on_whole(grid)
             precision = _wide_enough(precision, np.abs(gains).max())
-            self._gains = gains.transpose(turns).astype(dtypes.complex_of(precision))
+            self._gains = gains.transpose(places).astype(dtypes.complex_of(precision))
             is_complex = is_complex or not real
         dtype = dtypes.linear_result(source.dtype, is_complex, options.dtype)[0]
         self._working = dtypes.complex_of(precision) if is_complex else precision
@@ -137,15 +137,15 @@ def _wide_enough(precision: DType, peak: float) -> DType:
 
 
 def _product(
-    gain: Transfer, survey: Survey, grid: Shape, turns: Shape, axes: tuple[Axis, ...],
+    gain: Transfer, survey: Survey, grid: Shape, places: Shape, axes: tuple[Axis, ...],
     precision: DType,
 ) -> Product:  # fmt: skip
-    """Prepare for real transforms. `turns` gives each axis's place in the gain."""
+    """Prepare for real transforms. `places` gives each axis's place in the gain."""
     own_size = survey.even and all(axis.mode != "constant" for axis in axes)
     lock = threading.Lock()
 
     def gains(bins: Sequence[Array]) -> Array:
-        ordered = [bins[turns.index(place)] for place in range(len(turns))]
+        ordered = [bins[places.index(place)] for place in range(len(places))]
         if isinstance(gain, Known):
             return gain.at(ordered, grid, precision)
         with lock:

@@ -83,12 +83,8 @@ def _apart(image: Array, table: Array, method: str, options: Options, out: Any) 
     """Filter each slice along the table's last axis by its own gains."""
     axes = options.filtered_axes(image.ndim)
     axis = [axis for axis in range(image.ndim) if axis not in axes][table.ndim - len(axes) - 1]
-    parts = [
-        apply(
-            image[(*[slice(None)] * axis, slice(at, at + 1))], table[..., at], method, options, None
-        )
-        for at in range(table.shape[-1])
-    ]
+    slices = (image[(*[slice(None)] * axis, slice(at, at + 1))] for at in range(table.shape[-1]))
+    parts = [apply(each, table[..., at], method, options, None) for at, each in enumerate(slices)]
     masked = not lazy.is_lazy(image) and np.ma.isMaskedArray(image)
     result = (np.ma.concatenate if masked else np.concatenate)(parts, axis)
     if out is not None and not lazy.is_lazy(image):

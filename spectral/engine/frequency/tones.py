@@ -5,7 +5,6 @@ each line the tones are fitted, with amplitudes that may drift, and the fit is c
 Only what it leaves over is reflected. Away from the edges, the result is the ordinary notch's.
 """
 
-import functools
 import math
 from collections.abc import Sequence
 
@@ -36,10 +35,8 @@ def remove(
     axes = options.filtered_axes(image.ndim)
     modes = options.modes(len(axes))
     if lazy.is_lazy(image):
-        on_chunk = functools.partial(
-            remove, notches=notches, method=method, options=options, out=None
-        )
-        return filtering.apply_lazily(image, axes, on_chunk, out)
+        how = {"notches": notches, "method": method, "options": options}
+        return filtering.apply_lazily(remove, image, out, **how)
     plain = options._replace(mode=tuple("wrap" if mode == "shrink" else mode for mode in modes))
     if not image.size:
         return filtering.apply(image, Known(Curve(tuple(notches), len(axes))), method, plain, out)
@@ -82,10 +79,8 @@ def _continued(image: Array, axis: int, total: int, frequencies: Array, width: f
     inner = lines[..., before : before + length]
     inner[...] = np.moveaxis(image, axis, -1)
     # Both ends are alike when each is seen from its edge.
-    ends = [
-        (inner, lines[..., :before][..., ::-1]),
-        (inner[..., ::-1], lines[..., before + length :]),
-    ]
+    head, tail = lines[..., :before], lines[..., before + length :]
+    ends = (inner, head[..., ::-1]), (inner[..., ::-1], tail)
     waves = _Waves(frequencies, length, width)
     with np.errstate(invalid="ignore", over="ignore"):
         amounts = waves.fit([samples for samples, _ in ends])
@@ -138,7 +133,7 @@ class _Waves:
         groups = np.split(np.eye(len(overlaps)), [1, len(overlaps) // 2], axis=1)
         for group, least in zip(groups, _LEAST_NEW_POWERS, strict=True):
             new = group - mixes @ (mixes.T @ overlaps @ group)
-            powers, turns = np.linalg.eigh(new.T @ overlaps @ new)
+            powers, vectors = np.linalg.eigh(new.T @ overlaps @ new)
             kept = powers > least * overlaps[0, 0]
-            mixes = np.hstack([mixes, new @ turns[:, kept] / np.sqrt(powers[kept])])
+            mixes = np.hstack([mixes, new @ vectors[:, kept] / np.sqrt(powers[kept])])
         return mixes

@@ -27,21 +27,20 @@ class Box(Correlation):
 
     def __init__(self, problem: LinearProblem, structure: Structure, dtype: DType) -> None:
         if not structure.is_uniform or structure.taps == 0:
-            raise UnsuitableError(
-                "the weights are not all equal" if structure.taps else "the weights are all zero"
-            )
+            fault = "not all equal" if structure.taps else "all zero"
+            raise UnsuitableError(f"the weights are {fault}")
         size = problem.layout.size
-        super().__init__(
-            problem, structure, FLOAT64 if sum(size) > _SINGLE_PRECISION_SIDES else dtype
-        )
+        is_long = sum(size) > _SINGLE_PRECISION_SIDES
+        super().__init__(problem, structure, FLOAT64 if is_long else dtype)
         self.block = self._usual_block()
         self._axes = [axis for axis, side in enumerate(size) if side > 1] or [len(size) - 1]
 
+    @classmethod
+    def least_nanoseconds(cls, problem: LinearProblem, costs: Costs) -> float:
+        return 0 if problem.structures[0].is_uniform else math.inf
+
     def nanoseconds(self, costs: Costs) -> float:
-        out_shape, shape = (
-            self.in_rows(self.block),
-            [*self.in_rows(self.layout.extended(self.block))],
-        )
+        out_shape, shape = self.outputs, list(self.inputs)
         lanes, total = VECTOR_BYTES // self.dtype.itemsize, 0.0
         for axis in self._axes:
             if axis < len(shape) - 1:
@@ -62,8 +61,7 @@ class Box(Correlation):
             if axis < len(self.size) - 1:
                 stages.append(Stage(sum_down, dtype, dtype, (scales,), done, axis))
             else:
-                columns = self.in_rows(self.layout.extended(self.block))[-1]
-                transposed = Buffer(dtype, columns * VECTOR_BYTES // dtype.itemsize)
+                transposed = Buffer(dtype, self.inputs[-1] * VECTOR_BYTES // dtype.itemsize)
                 stages.append(Stage(sum_across, dtype, dtype, (self.step, scales, transposed)))
         return stages
 

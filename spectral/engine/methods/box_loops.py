@@ -13,11 +13,11 @@ from spectral.native.simd import (
     extent,
     lanes,
     load,
-    one_lane,
     pitch,
     plane_count,
     plane_start,
     prefetch,
+    some_lanes,
     store,
     transpose,
     zeros,
@@ -83,7 +83,7 @@ def sum_down(tile: View, out: View, factors: View) -> None:
     count, columns = extent(out, -2), extent(out, -1)
     size = extent(tile, -2) - count + 1
     down, out_down = pitch(tile, -2), pitch(out, -2)
-    wide, single = zeros(tile, 4), one_lane(tile)
+    wide, single = zeros(tile, 4), some_lanes(tile, 1)
     for plane in range(plane_count(out)):
         at, to = plane_start(tile, plane, out), plane_start(out, plane, out)
         if columns < lanes(wide):
@@ -105,7 +105,7 @@ def sum_across(tile: View, out: View, step: int, factors: View, strip: View) -> 
     scales, rows, columns = (factors[0], factors[1]), extent(out, -2), extent(out, -1)
     reach = extent(tile, -1) - columns
     size = reach // step + 1
-    like, single = zeros(tile, 1), one_lane(tile)
+    like, single = zeros(tile, 1), some_lanes(tile, 1)
     side = lanes(like)
     if rows >= side:
         height, width, apart, out_apart = side, columns, pitch(tile, -2), pitch(out, -2)

@@ -39,6 +39,7 @@ class Correlation(Method):
         self.dtype = self.tile_dtype = self.out_dtype = dtype
         self.parts = 2 if problem.source_dtype.kind == "c" else 1  # real numbers in a sample
         self.step *= self.parts
+        self.span = (*self.size[:-1], (self.size[-1] - 1) * self.step + 1)  # in elements
 
     @classmethod
     def least_nanoseconds(cls, problem: LinearProblem, costs: Costs) -> float:
@@ -74,10 +75,8 @@ class Correlation(Method):
     @property
     def is_cold(self) -> bool:
         """Whether it reads in place an array so large that its rows are worth fetching ahead."""
-        size = math.prod(self.problem.window.shape) * self.dtype.itemsize
-        return (
-            self.reads_in_place and self.problem.source_dtype == self.dtype and size > _CACHED_BYTES
-        )
+        is_large = math.prod(self.problem.window.shape) * self.dtype.itemsize > _CACHED_BYTES
+        return is_large and self.reads_in_place and self.problem.source_dtype == self.dtype
 
     def _usual_block(self, max_outputs: float = math.inf) -> Shape:
         return self.layout.block(self.tile_dtype.itemsize * self.parts, max_outputs)

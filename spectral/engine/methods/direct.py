@@ -26,16 +26,13 @@ class Direct(Correlation):
 
     def __init__(self, problem: LinearProblem, structure: Structure, dtype: DType) -> None:
         count = structure.taps
-        super().__init__(
-            problem, structure, FLOAT64 if count > stencils.SINGLE_PRECISION_TAPS else dtype
-        )
+        is_long = count > stencils.SINGLE_PRECISION_TAPS
+        super().__init__(problem, structure, FLOAT64 if is_long else dtype)
         self._require_dense()
         taps = max(count, 1)
         outputs = max(_USUAL_PRODUCTS / taps, min(_FEWEST_OUTPUTS, _MOST_PRODUCTS / taps))
         self.block = self._usual_block(outputs)
-        self.stencil = stencils.Stencil(
-            self.size, count, self.step, self.dtype, self.in_rows(self.block)
-        )
+        self.stencil = stencils.Stencil(self.size, count, self.step, self.dtype, self.outputs)
         self.least, self.held_bytes = tuple(self.stencil.least), _PACKED_BYTES * count
         row_bytes = self.layout.spans[-1].length * self.step * self.dtype.itemsize
         is_crowded = self.size[-2] > 3 and row_bytes % _CACHE_WAY_BYTES == 0
@@ -46,7 +43,7 @@ class Direct(Correlation):
         return stencils.least_nanoseconds(problem.structures[0].taps, costs)
 
     def nanoseconds(self, costs: Costs) -> float:
-        return self.stencil.nanoseconds(costs, self.in_rows(self.block))
+        return self.stencil.nanoseconds(costs, self.outputs)
 
     def stages(self) -> list[Stage]:
         return [self.stencil.stage(self.is_cold)]

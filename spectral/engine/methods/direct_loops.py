@@ -21,7 +21,7 @@ from spectral.native.simd import (
     axis_count,
     byte_address,
     extent,
-    lane,
+    greatest_lane,
     lanes,
     load,
     maximum,
@@ -30,6 +30,8 @@ from spectral.native.simd import (
     plane_start,
     prefetch,
     root,
+    row_count,
+    row_start,
     store,
     zeros,
 )
@@ -37,10 +39,14 @@ from spectral.native.simd import (
 ROWS, WIDE = 4, machine.REGISTERS // 8  # so many sums of so many registers fill half of those
 IN_A_ROW = 8
 _AHEAD_BYTES = 2048
+_PAGE_BYTES, _STORED_BYTES = 4096, 384
+_BLOCK_BYTES, _LONG_ROW = WIDE * machine.VECTOR_BYTES, 16  # the second is in blocks
 _END_OF_GROUP, _END = 0, LONGEST_RUN + 1  # in place of a run's length
 
 Packed = tuple[View, View, View]
 """The runs and the weights that `pack` made, and room for the runs as they lie in a tile."""
+Blocks = tuple[int, int, int]
+"""The first block's column, their count and their step. Each must be clamped to the row."""
 
 
 @inline
@@ -171,13 +177,29 @@ def _prefetch_rows(view: View, at: int, like: Vector) -> None:
 
 
 @inline
+def _blocks(source: int, target: int, columns: int, width: int) -> Blocks:
+    """Choose how to cross rows at two addresses. Along a long row, stores are aligned.
+
+    They go backward if loads would otherwise fall on the place in a page of recent stores, which
+    a processor at first takes for the same address.
+    """
+    skew = target % _BLOCK_BYTES * width // _BLOCK_BYTES if columns > _LONG_ROW * width else 0
+    count = (columns + skew + width - 1) // width
+    if (target - source) % _PAGE_BYTES < _STORED_BYTES:
+        return (count - 1) * width - skew, count, -width
+    return -skew, count, width
+
+
+@inline
 def _down_columns(
-    tile: View, at: int, out: View, to: int, columns: int, packed: Packed, ahead: int
-) -> None:
+    tile: View, at: int, out: View, to: int, columns: int, blocks: Blocks, packed: Packed,
+    ahead: int,
+) -> None:  # fmt: skip
     """Fill four rows of outputs. Unless `ahead` is 0, fetch the rows that far on in the tile."""
     zero = zeros(tile, WIDE)
-    for block in range(0, columns, lanes(zero)):
-        x, first = min(block, columns - lanes(zero)), 0
+    block, count, step = blocks
+    for _ in range(count):
+        x, first, block = max(min(block, columns - lanes(zero)), 0), 0, block + step
         if ahead:
             _prefetch_rows(tile, at + x + ahead, zero)
         while True:
@@ -213,10 +235,8 @@ def _along_row(
         start = min(block, columns - IN_A_ROW * apart)
         for x in range(start, start + apart, lanes(zero)):
             if ahead:
-                done = start + (x - start) * IN_A_ROW
-                prefetch(
-                    ahead + byte_address(out, done) - byte_address(out, 0), zeros(tile, IN_A_ROW)
-                )
+                done = byte_address(out, start + (x - start) * IN_A_ROW) - byte_address(out, 0)
+                prefetch(ahead + done, zeros(tile, IN_A_ROW))
             first = 0
             while True:
                 sums = zero, zero, zero, zero, zero, zero, zero, zero
@@ -237,25 +257,25 @@ def _rows_ahead(tile: View, out: View, is_cold: bool) -> int:
 def correlate_columns(tile: View, out: View, packed: Packed, is_cold: bool) -> None:
     """Fill `out`, which has at least `ROWS` rows of `WIDE` vectors, by runs down the columns."""
     _place(packed, tile)
+    columns, width = extent(out, -1), lanes(zeros(tile, WIDE))
     rows, ahead = extent(out, -2), _rows_ahead(tile, out, is_cold)
     for plane in range(plane_count(out)):
         at, to = plane_start(tile, plane, out), plane_start(out, plane, out)
         for block in range(0, rows, ROWS):
             y = min(block, rows - ROWS)  # a last, short block steps back and overlaps
             top, first = at + y * pitch(tile, -2), to + y * pitch(out, -2)
-            _down_columns(tile, top, out, first, extent(out, -1), packed, ahead)
+            blocks = _blocks(byte_address(tile, top), byte_address(out, first), columns, width)
+            _down_columns(tile, top, out, first, columns, blocks, packed, ahead)
 
 
 @Verbatim
 def correlate_rows(tile: View, out: View, packed: Packed, is_cold: bool, apart: int) -> None:
     """Fill `out`, whose rows are at least `IN_A_ROW` times `apart` long, by runs along them."""
     _place(packed, tile)
-    for plane in range(plane_count(out)):
-        at, to = plane_start(tile, plane, out), plane_start(out, plane, out)
-        for y in range(extent(out, -2)):
-            first = at + y * pitch(tile, -2)
-            ahead = (byte_address(tile, first) + _AHEAD_BYTES) * is_cold
-            _along_row(tile, first, out, to + y * pitch(out, -2), apart, packed, ahead)
+    for row in range(row_count(out)):
+        at, to = row_start(tile, row, out), row_start(out, row, out)
+        ahead = (byte_address(tile, at) + _AHEAD_BYTES) * is_cold
+        _along_row(tile, at, out, to, apart, packed, ahead)
 
 
 @Verbatim
@@ -265,12 +285,14 @@ def correlate_both(
     """Do both in turn, through a `band` of four rows that stays in the cache."""
     _place(column, tile)
     _place(row, tile)
+    inputs, width = extent(tile, -1), lanes(zeros(tile, WIDE))
+    blocks = 0, (inputs + width - 1) // width, width
     rows, ahead = extent(out, -2), _rows_ahead(tile, out, is_cold)
     for plane in range(plane_count(out)):
         at, to = plane_start(tile, plane, out), plane_start(out, plane, out)
         for block in range(0, rows, ROWS):
             y = min(block, rows - ROWS)
-            _down_columns(tile, at + y * pitch(tile, -2), band, 0, extent(tile, -1), column, 0)
+            _down_columns(tile, at + y * pitch(tile, -2), band, 0, inputs, blocks, column, 0)
             for n in range(ROWS):
                 later = byte_address(tile, at + (y + n) * pitch(tile, -2) + ahead) * is_cold
                 first = to + (y + n) * pitch(out, -2)
@@ -294,8 +316,10 @@ def measure_columns(
             y = min(y_block, rows - ROWS)
             at = plane_start(tile, plane, out) + y * pitch(tile, -2)
             to = plane_start(out, plane, out) + y * pitch(out, -2)
-            for x_block in range(0, columns, lanes(zero)):
-                x, run = min(x_block, columns - lanes(zero)), 0
+            addresses = byte_address(tile, at), byte_address(out, to)
+            block, count, step = _blocks(addresses[0], addresses[1], columns, lanes(zero))
+            for _ in range(count):
+                x, run, block = max(min(block, columns - lanes(zero)), 0), 0, block + step
                 if ahead:
                     _prefetch_rows(tile, at + x + ahead, zero)
                 a = b = c = d = zero
@@ -313,9 +337,7 @@ def measure_columns(
                 if squared:
                     a, b, c, d = root(a), root(b), root(c), root(d)
                 _store_four(out, to + x, pitch(out, -2), (a, b, c, d), False)
-    peak = 0.0
-    for index in range(lanes(zero)):
-        peak = max(peak, lane(peaks, index))
+    peak = greatest_lane(peaks)
     return squared and peak != 0 and not 1 / limit < peak < limit
 
 

@@ -43,7 +43,7 @@ class Separable(Correlation):
         super().__init__(problem, structure, FLOAT64 if is_rough else dtype)
         self.local = self.has_stages = terms == 1
         self.block, last = self._usual_block(), len(size) - 1
-        shape = list(self.in_rows(self.layout.extended(self.block)))
+        shape = list(self.inputs)
         self._passes = []  # each axis, its stencil, and the shape of its outputs
         for axis in [axis for axis, side in enumerate(size) if side > 1] or [last]:
             shape[axis] -= (size[axis] - 1) * (self.step if axis == last else 1)
@@ -52,20 +52,17 @@ class Separable(Correlation):
             stencil = stencils.Stencil(line, size[axis], self.step, self.dtype, tuple(shape), down)
             self._passes.append((axis, stencil, tuple(shape)))
         self._unfiltered = set(range(len(size))) - {axis for axis, *_ in self._passes}
-        self.least = tuple(
-            map(max, *[stencil.least for _, stencil, _ in self._passes], [1] * len(size))
-        )
+        self.least = tuple(map(max, zip(*[each.least for _, each, _ in self._passes], strict=True)))
         ways = [(axis, stencil.along_rows) for axis, stencil, _ in self._passes[-2:]]
         self._fuses = ways == [(last - 1, False), (last, True)]
-        self.reads_in_place = (
-            len(self._passes) <= 1 + self._fuses and max(size[:-1]) <= _IN_PLACE_HEIGHT
-        )
+        is_one_stage = len(self._passes) <= 1 + self._fuses
+        self.reads_in_place = is_one_stage and max(size[:-1]) <= _IN_PLACE_HEIGHT
         self.held_bytes = 48 * terms * sum(size)
 
     @classmethod
     def least_nanoseconds(cls, problem: LinearProblem, costs: Costs) -> float:
-        taps = sum([side for side in problem.layout.size if side > 1])
-        return stencils.least_nanoseconds(taps * problem.structures[0].terms, costs)
+        taps = sum([side for side in problem.layout.size if side > 1]) or 1
+        return stencils.least_nanoseconds(taps * (problem.structures[0].terms or math.inf), costs)
 
     def exact_up_to(self) -> float:
         if self.local:
@@ -80,9 +77,8 @@ class Separable(Correlation):
         stored = [math.prod(shape) for *_, shape in self._passes[: -1 - self._fuses]]
         if not self.local:
             total, stored = total + 2 * costs["step"], [*stored, 2 * math.prod(self._passes[-1][2])]
-        return (
-            total + costs["cache_byte"] * sum(stored) * self.dtype.itemsize
-        ) * self.structure.terms
+        total = total + costs["cache_byte"] * sum(stored) * self.dtype.itemsize
+        return total * self.structure.terms
 
     def stages(self) -> list[Stage]:
         apart = self._passes[:-2] if self._fuses else self._passes
@@ -90,9 +86,8 @@ class Separable(Correlation):
         if not self._fuses:
             return [*stages[:-1], stages[-1]._replace(done=None)]
         (_, column, shape), (_, row, outputs) = self._passes[-2:]
-        band = Buffer(
-            self.dtype, ROWS, shape[-1] + max(self.least[-1] - outputs[-1], 0) + self.step
-        )
+        padding = max(self.least[-1] - outputs[-1], 0) + self.step
+        band = Buffer(self.dtype, ROWS, shape[-1] + padding)
         arguments = column.packed, self.is_cold, row.packed, row.apart, band
         return [*stages, Stage(correlate_both, self.dtype, self.dtype, arguments)]
 

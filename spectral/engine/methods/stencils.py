@@ -58,12 +58,9 @@ class Stencil:
         line = -(-self.size[-1] // self._period) if self.along_rows else self.size[self._down]
         holes = 1 - taps / math.prod(self.size)
         runs = taps * max(-(-line // LONGEST_RUN) / line, holes)
-        loads = (
-            taps / 2 if self._period == 1 and SHUFFLED_STEPS else (taps + (sums - 1) * runs) / sums
-        )
-        outputs = math.prod(
-            [-(-n // least) * least for n, least in zip(out_shape, self.least, strict=True)]
-        )
+        is_shuffled = self._period == 1 and SHUFFLED_STEPS
+        loads = taps / 2 if is_shuffled else (taps + (sums - 1) * runs) / sums
+        outputs = math.prod([n + -n % unit for n, unit in zip(out_shape, self.least, strict=True)])
         each = costs["product"] * taps + costs["lone_load"] * loads + costs["stencil_run"] * runs
         return (each + costs["stencil_block"]) * (outputs * self._dtype.itemsize / VECTOR_BYTES)
 
@@ -74,14 +71,10 @@ class Stencil:
 
     def stage(self, is_cold: bool, done: int | None = None) -> Stage:
         """Return the stage. If the array `is_cold`, its rows are fetched ahead."""
-        dtype = self._dtype
+        dtype, arguments = self._dtype, (self.packed, is_cold)
         if self.along_rows:
-            return Stage(
-                loops.correlate_rows, dtype, dtype, (self.packed, is_cold, self.apart), done
-            )
-        return Stage(
-            loops.correlate_columns, dtype, dtype, (self.packed, is_cold), done, self._down
-        )
+            return Stage(loops.correlate_rows, dtype, dtype, (*arguments, self.apart), done)
+        return Stage(loops.correlate_columns, dtype, dtype, arguments, done, self._down)
 
     def pack(
         self, kernel: Array, is_mean: bool = False, divisor: float = 1.0, factor: float = 1.0

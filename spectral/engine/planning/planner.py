@@ -13,8 +13,8 @@ from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.drivers.windows import costs, plans
-from spectral.drivers.windows.method import UnsuitableError
-from spectral.drivers.windows.planner import quickest
+from spectral.drivers.windows.method import Method, UnsuitableError
+from spectral.drivers.windows.planner import Way, quickest
 from spectral.drivers.windows.tiled_plan import TiledPlan
 from spectral.engine.methods.box import Box
 from spectral.engine.methods.correlation import Correlation
@@ -23,7 +23,7 @@ from spectral.engine.methods.fft.method import Fft, Fftw
 from spectral.engine.methods.integers.methods import IN_INTEGERS, InIntegers
 from spectral.engine.methods.separable import Separable
 from spectral.engine.planning.splitting import split_problem, split_weights
-from spectral.engine.problem import Blend, LinearProblem, pose
+from spectral.engine.problem import Blend, LinearProblem, Outline, pose
 from spectral.engine.promises.combined_kernels import Combined
 from spectral.engine.promises.linear import Linear, linear, needs_digits
 from spectral.engine.promises.omitting import only_skips_nans
@@ -34,14 +34,14 @@ from spectral.system import resources
 from spectral.system.arrays import Array, DType, Shape
 from spectral.system.memory import remembered
 
-METHODS: dict[str, type[Correlation]] = {
-    kind.name: kind for kind in (Direct, Separable, Box, Fft, Fftw)
-}
+_KINDS: tuple[type[Correlation], ...] = Direct, Separable, Box, Fft, Fftw
+METHODS = {kind.name: kind for kind in _KINDS}
 _CHOICES = ("auto", *METHODS)
 _AUTOMATIC = [name for name in METHODS if name != "fftw"]  # "fft" takes FFTW where that is quicker
 _KEY_BYTES = 2**17  # of weights that are looked up by their content, before they are checked
 _MOST_IN_TINY = 27  # weights, too few to gain by a sum of terms
-_LEAST_OVERLAP = 1.3  # of a tile, for a pass for each axis to be worth pricing
+# A pass for each axis is priced only for a longer job, whose tiles overlap by so much.
+_BRIEF, _LEAST_OVERLAP = 5e4, 1.3
 
 
 Recipe = tuple[Any, ...]
@@ -92,8 +92,8 @@ def _bound_plan(what: Any, source: Source, options: Options, threads: int) -> Li
     seeks_terms = method == "separable" or (method == "auto" and stored > _MOST_IN_TINY)
     seeks_fraction = combination is None and source.dtype.kind in "biu"
     surveys = tuple([survey(each, seeks_terms, seeks_fraction) for each in kernels])
-    problem = surveys, size, combination, convolve, source, options, threads
-    plan = remembered(LinearPlan, method, problem).with_weights(kernels)
+    kernel = tuple.__new__(Outline, (surveys, size, combination, convolve))
+    plan = remembered(LinearPlan, method, kernel, source, options, threads).with_weights(kernels)
     plan.held_bytes += 8 * stored
     return plan
 
@@ -101,11 +101,13 @@ def _bound_plan(what: Any, source: Source, options: Options, threads: int) -> Li
 class LinearPlan(plans.WindowPlan):
     """The quickest way to solve a problem, by a given method or by any."""
 
-    def __init__(self, method: str, arguments: Any) -> None:
-        problem, everything = pose(*arguments)
-        self.problem, self._convolve = problem, arguments[3]
+    def __init__(
+        self, method: str, kernel: Outline, source: Source, options: Options, threads: int
+    ) -> None:
+        problem, everything = pose(kernel, source, options, threads)
+        self.problem, self._convolve = problem, kernel.is_flipped
         self.method, parts = _choose(problem, method)
-        super().__init__(everything, parts, problem.result_dtype, arguments[5].nan_policy)
+        super().__init__(everything, parts, problem.result_dtype, options.nan_policy)
         places = problem.places
         self._kernel_axes = [
             tuple([None if a is None else places[a] for a in part.layout.axes]) for part in parts
@@ -167,17 +169,18 @@ def _choose(problem: LinearProblem, method: str) -> tuple[str, Sequence[TiledPla
             error = MethodError(f"method={method!r} cannot serve: {reason}; use one of {names}")
             error.reason = str(reason)
             raise error from None
-    # A method is not made at all if one that is sure to be as quick has been.
+    # A method is not made at all if its arithmetic is sure to take longer than that of the best.
     current, outputs = costs.current(), math.prod(problem.window.out_shape)
     bounds = [(METHODS[name].least_nanoseconds(problem, current), name) for name in _AUTOMATIC]
-    least, best = math.inf, None
+    least, arithmetic, best = math.inf, math.inf, None
     for bound, name in sorted(bounds) if outputs else [(0, Direct.name)]:
         alone = bound * outputs / (2 if problem.integers else 1)  # they may have twice the lanes
-        if current["call"] + min(alone, alone / problem.threads + current["handoff"]) < least:
+        if min(alone, alone / problem.threads + current["handoff"]) < arithmetic:
             with contextlib.suppress(UnsuitableError):
                 parts = _by_method(problem, METHODS[name])
                 if (nanoseconds := sum([part.nanoseconds for part in parts])) < least:
                     least, best = nanoseconds, (name, parts)
+                    arithmetic = sum([part.nanoseconds * part.arithmetic_share for part in parts])
     if best is None:
         reasons = "; ".join(f"{name}: {_objection(problem, name)}" for name in _AUTOMATIC)
         raise resources.TooLargeError(f"no method can serve ({reasons}); use a smaller kernel")
@@ -196,33 +199,19 @@ def _by_method(problem: LinearProblem, kind: type[Correlation]) -> Sequence[Tile
     """Return the passes of the quickest way by a method, or raise `UnsuitableError`."""
     if 0 in problem.window.out_shape:
         return []
-    tiles: list[TiledPlan] = []
-
-    def attempt(way: int | None) -> Sequence[TiledPlan]:
-        if way is None:
-            assert problem.integers
-            return [TiledPlan(problem, IN_INTEGERS[kind.name](problem, problem.integers))]
-        if not way:
-            tiles.append(_in_one_pass(problem, kind))
-            return tiles
-        if tiles and not issubclass(kind, Fft) and _overlap(tiles[0]) < _LEAST_OVERLAP:
-            raise UnsuitableError
-        return _axis_by_axis(problem, kind, last=way)
-
-    ways: list[int | None] = [0]
-    if problem.integers and kind.name in IN_INTEGERS:
-        ways.append(None)
-    if kind is not Direct and problem.structures[0].terms == 1:
-        filtered = sum([side > 1 for side in problem.window.size])
-        ways += range(1, min(filtered, 2 if issubclass(kind, Fft) else 3))
-    return quickest(ways, attempt)
-
-
-def _overlap(plan: TiledPlan) -> float:
-    """Return how many times each sample is loaded."""
-    layout = plan.layout
-    loaded = math.prod(layout.extended(plan.block)) * layout.tile_count(plan.block)
-    return loaded / math.prod(layout.outputs)
+    ways: list[Way] = [functools.partial(_in_one_pass, problem, kind)]
+    if (arithmetic := problem.integers) and kind.name in IN_INTEGERS:
+        ways.append(lambda: [TiledPlan(problem, IN_INTEGERS[kind.name](problem, arithmetic))])
+    is_fft, filtered = issubclass(kind, Fft), sum([side > 1 for side in problem.window.size])
+    if kind is Direct or problem.structures[0].terms != 1 or filtered < 2:
+        return quickest(ways)
+    with contextlib.suppress(UnsuitableError):
+        (whole,) = quickest(ways)
+        if whole.nanoseconds_alone < _BRIEF or not (is_fft or whole.overlap > _LEAST_OVERLAP):
+            return [whole]
+        ways = [lambda: [whole]]
+    counts = range(1, 2 if is_fft else min(filtered, 3))
+    return quickest(ways + [functools.partial(_axis_by_axis, problem, kind, n) for n in counts])
 
 
 def _axis_by_axis(problem: LinearProblem, kind: type[Correlation], last: int) -> list[TiledPlan]:
@@ -235,13 +224,13 @@ def _axis_by_axis(problem: LinearProblem, kind: type[Correlation], last: int) ->
         if issubclass(kind, Fft) and each is not longest:
             kinds.append(Separable)
         is_partial = each is not problems[-1]
-        parts += quickest(kinds, lambda own: [_in_one_pass(each, own, is_partial)])  # noqa: B023
+        parts += quickest([functools.partial(_in_one_pass, each, k, is_partial) for k in kinds])
     return parts
 
 
 def _in_one_pass(
     problem: LinearProblem, kind: type[Correlation], is_partial: bool = False
-) -> TiledPlan:
+) -> list[TiledPlan]:
     """Make the method for each kernel, all in the lowest precision that keeps the promises."""
 
     def is_too_coarse(method: Correlation) -> bool:
@@ -253,6 +242,9 @@ def _in_one_pass(
     methods = [kind(problem, structure, dtype) for structure in problem.structures]
     if dtype == FLOAT32 and any(map(is_too_coarse, methods)):
         methods = [kind(problem, structure, FLOAT64) for structure in problem.structures]
-    parts = [linear(problem, method) for method in methods]
-    method = Combined(parts, problem.combination) if problem.combination else parts[0]
-    return TiledPlan(problem, method, is_partial)
+    method: Method = methods[0]
+    if problem.combination:
+        method = Combined([linear(problem, each) for each in methods], problem.combination)
+    elif problem.whole or problem.omits or methods[0].parts > 1 or not methods[0].local:
+        method = linear(problem, methods[0])
+    return [TiledPlan(problem, method, is_partial)]

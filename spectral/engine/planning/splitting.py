@@ -27,14 +27,8 @@ def split_problem(problem: LinearProblem, last: int) -> list[LinearProblem]:
     (kernel, *others), window, whole = problem.structures, problem.window, problem.whole
     axes = [axis for axis in window.order if window.size[axis] > 1]
     leaves_holes = problem.omits and kernel.taps < math.prod(window.size)
-    if (
-        others
-        or kernel.terms != 1
-        or len(axes) <= last
-        or problem.omit_nan
-        or problem.masked
-        or leaves_holes
-    ):
+    has_gaps = problem.omit_nan or problem.masked or leaves_holes
+    if others or kernel.terms != 1 or len(axes) <= last or has_gaps:
         raise UnsuitableError("the kernel cannot be taken axis by axis")
     between = problem.precision
     if whole and whole.exact:
@@ -45,9 +39,8 @@ def split_problem(problem: LinearProblem, last: int) -> list[LinearProblem]:
         whole = None
     between = complex_of(between) if problem.source_dtype.kind == "c" else between
     size = math.prod(map(max, window.shape, window.out_shape)) * between.itemsize
-    affordable = size <= _SMALL_INTERMEDIATE or (
-        math.prod(window.size) > _LARGE_KERNEL and not problem.mapped
-    )
+    is_worth_it = math.prod(window.size) > _LARGE_KERNEL and not problem.mapped
+    affordable = size <= _SMALL_INTERMEDIATE or is_worth_it
     if not affordable or 8 * size > resources.memory_bytes():
         raise UnsuitableError("the partial result would be too large")
 
@@ -60,11 +53,9 @@ def split_problem(problem: LinearProblem, last: int) -> list[LinearProblem]:
             span if a in group or (span.size == 1 and not problems) else Span(length, length)
             for a, (span, length) in enumerate(zip(window.spans, shape, strict=True))
         ]
-        own = (
-            tuple(sizes.values())
-            if is_final or not sizes
-            else (sizes.pop(problem.places[group[0]] or 0),)
-        )
+        own = tuple(sizes.values())
+        if sizes and not is_final:
+            own = (sizes.pop(problem.places[group[0]] or 0),)
         structure = kernel._replace(taps=math.prod(window.size[a] for a in group), sizes=own)
         part = dataclasses.replace(
             problem,
@@ -77,9 +68,8 @@ def split_problem(problem: LinearProblem, last: int) -> list[LinearProblem]:
         )
         problems.append(part)
         shape, source_dtype = part.window.out_shape, between
-        whole = whole and whole._replace(
-            peak=math.ceil(whole.peak * structure.magnitude), signed=True
-        )
+        if whole:
+            whole = whole._replace(peak=math.ceil(whole.peak * structure.magnitude), signed=True)
     return problems
 
 

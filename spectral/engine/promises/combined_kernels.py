@@ -49,7 +49,7 @@ class Combined(Method):
 
     def nanoseconds(self, costs: Costs) -> float:
         total, count = sum(part.nanoseconds(costs) for part in self.parts), len(self.parts)
-        size = math.prod(self.in_rows(self.block)) * self.tile_dtype.itemsize
+        size = math.prod(self.outputs) * self.tile_dtype.itemsize
         if self.has_stages:
             return total + costs["cache_byte"] * size
         return total + count * (2 * costs["step"] + 6 * costs["cache_byte"] * size)
@@ -58,10 +58,10 @@ class Combined(Method):
         return sum(part.first_nanoseconds(costs) for part in self.parts)
 
     def stages(self) -> list[Stage]:
-        first, dtype = self._directs[0], self.out_dtype
-        placed = Buffer(INT64, 3 * sum(each.stencil.most_runs for each in self._directs))
-        packed, is_squared = (*first.stencil.packed[:2], placed), self._combination == "euclidean"
-        arguments = packed, first.is_cold, is_squared, _safe_size(dtype)
+        stencils = [part.method.stencil for part in self.parts if isinstance(part.method, Direct)]
+        dtype, placed = self.out_dtype, Buffer(INT64, 3 * sum(each.most_runs for each in stencils))
+        packed, is_squared = (*stencils[0].packed[:2], placed), self._combination == "euclidean"
+        arguments = packed, self.parts[0].method.is_cold, is_squared, _safe_size(dtype)
         return [Stage(measure_columns, dtype, dtype, arguments)]
 
     @cached_property
@@ -75,10 +75,6 @@ class Combined(Method):
             runs[run : run + len(own_runs)] = own_runs
             run, tap = join_groups(runs, run, tap), tap + len(own_taps)
         return runs, taps
-
-    @property
-    def _directs(self) -> list[Direct]:
-        return [part.method for part in self.parts if isinstance(part.method, Direct)]
 
     def apply(self, tile: Array, out: Array) -> None:
         if self.has_stages and not self.run_stages(tile, out):

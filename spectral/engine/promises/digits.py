@@ -50,10 +50,8 @@ class Digits:
             for weight_shift, method in self._methods:
                 method.apply(digit, sums)
                 terms.append((shift + weight_shift, np.rint(sums).astype(np.int64)))
-        whole = isinstance(denominator, int) and numerator == denominator
-        out[...] = (
-            _join(terms, out.dtype) if whole else _scaled(terms, numerator, denominator, out.dtype)
-        )
+        is_whole, dtype = isinstance(denominator, int) and numerator == denominator, out.dtype
+        out[:] = _join(terms, dtype) if is_whole else _scaled(terms, numerator, denominator, dtype)
 
 
 def _for_digit(method: Correlation, digit: Weights) -> Correlation:
@@ -70,9 +68,7 @@ def _split(values: Array, bits: int) -> list[tuple[int, Array]]:
     peak = max(-int(values.min()), int(values.max()), 1)
     shifts = range(0, peak.bit_length(), bits)
     digits = [(values >> shift) & (2**bits - 1) for shift in shifts[:-1]] + [values >> shifts[-1]]
-    return [
-        (shift, digit.astype(float, order="C")) for shift, digit in zip(shifts, digits, strict=True)
-    ]
+    return [(shift, d.astype(float, order="C")) for shift, d in zip(shifts, digits, strict=True)]
 
 
 def _scaled(
@@ -81,9 +77,8 @@ def _scaled(
     """Add shifted terms and scale them exactly: in int64 if all fits, or else in Python's ints."""
     fits = _bound(terms) * max(numerator, 1) < 2**62 and numerator < 2**62
     kind = np.int64 if fits else object
-    total = numerator * sum(
-        term.astype(kind) << shift for shift, term in terms if term.any() or not shift
-    )
+    shifted = (term.astype(kind) << shift for shift, term in terms if term.any() or not shift)
+    total = numerator * sum(shifted)
     divisors = np.asarray(denominator).astype(kind)
     quotient, twice_rest = total // divisors, 2 * (total % divisors)
     quotient = quotient + (twice_rest + quotient % 2 > divisors)

@@ -15,7 +15,13 @@ from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.drivers.windows.stages import INSPECTS, INT64, Buffer, Stage
 from spectral.engine.methods.correlation import Correlation
 from spectral.engine.methods.fft.method import Fft
-from spectral.engine.promises.guard_loops import has_outliers, lift, most_outliers, outliers, stamp
+from spectral.engine.promises.guard_loops import (
+    lift,
+    may_have_outliers,
+    most_outliers,
+    outliers,
+    stamp,
+)
 from spectral.kernels.internal import Weights, dilate
 from spectral.native.machine import VECTOR_BYTES
 from spectral.native.magnitudes import extremes
@@ -69,12 +75,15 @@ class Guarded:
         """Return those of a transform, behind one that leaves any doubtful tile to Python."""
         method, dtype, limits = self._method, self._method.dtype, Buffer(FLOAT64, 2)
         assert isinstance(method, Fft)
-        kernel = method.structure.is_nonnegative, self._is_mean, method.structure.taps
-        arguments = self._size[-2:], _HEADROOM[dtype], 2.0 ** _SAFE_EXPONENT[dtype], kernel, limits
-        return [
-            Stage(has_outliers, dtype, dtype, arguments, INSPECTS),
-            *method.stages(limits),
-        ]
+        kernel = method.structure.is_nonnegative, self._is_mean
+        arguments = (
+            self._method.span[-2:],
+            _HEADROOM[dtype],
+            2.0 ** _SAFE_EXPONENT[dtype],
+            kernel,
+            limits,
+        )
+        return [Stage(may_have_outliers, dtype, dtype, arguments, INSPECTS), *method.stages(limits)]
 
     def __call__(self, tile: Array, out: Array) -> None:
         products = math.prod(self._method.weights.shape) * self._method.step
@@ -97,7 +106,7 @@ class Guarded:
     def reaches(self, marked: Array, out_shape: Shape) -> Array:
         """Return the outputs that give a non-zero weight to a marked sample."""
         weights = self._method.weights
-        whole = marked.shape == tuple(np.add(out_shape, self._size) - 1)
+        whole = marked.shape == tuple(np.add(out_shape, self._method.span) - 1)
         if weights.count < math.prod(weights.shape) or not whole:
             return _count(self._support, marked, out_shape) > 0
         reached = np.empty(out_shape, np.uint8)
@@ -106,10 +115,12 @@ class Guarded:
 
     def _lift_outliers(self, layers: _Layers) -> None:
         """Lift the loudest band of sizes for as long as it has few samples, or stands apart."""
-        few, headroom = most_outliers(layers.rest.size), _HEADROOM[layers.rest.dtype]
+        few, headroom = most_outliers.function(layers.rest.size), _HEADROOM[layers.rest.dtype]
         while layers.peak:
             taps, upper = self._method.structure.taps, layers.peak / headroom
-            loud, audible = outliers(layers.rest, layers.peak, few, self._size[-2:], headroom, taps)
+            loud, audible = outliers(
+                layers.rest, layers.peak, few, self._method.span[-2:], headroom, taps
+            )
             if not loud:
                 return
             two_bands = audible <= min(few, len(layers.places) - layers.listed)
@@ -161,17 +172,11 @@ class Guarded:
         return self._method.structure.is_mean(self._method.dtype)
 
     @cached_property
-    def _size(self) -> Shape:
-        *leading, columns = self._method.size
-        return (*leading, (columns - 1) * self._method.step + 1)
-
-    @cached_property
     def _stamp(self) -> Array:
         """The weights as `stamp` wants them."""
         rows = dilate(self._method.weights.dense, self._method.step)[..., ::-1]
-        return np.pad(
-            rows.astype(float, order="C"), [(0, 0)] * (rows.ndim - 1) + [(_SPARE_COLUMNS,) * 2]
-        )
+        margins = [(0, 0)] * (rows.ndim - 1) + [(_SPARE_COLUMNS, _SPARE_COLUMNS)]
+        return np.pad(rows.astype(float, order="C"), margins)
 
     @cached_property
     def _any(self) -> ByChords:

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from spectral.native.compiler import Compiled, inline, outline
+from spectral.native.compiler import Compiled, inline
 from spectral.native.magnitudes import extremes_of
 from spectral.native.simd import (
     View,
@@ -13,14 +13,17 @@ from spectral.native.simd import (
     axis_count,
     count_above,
     extent,
-    lane,
+    greatest_lane,
     lanes,
+    least_lane,
     load,
     maximum,
     minimum,
     pitch,
     plane_count,
     plane_start,
+    row_count,
+    row_start,
     store,
     where_nonzero,
     zeros,
@@ -70,11 +73,17 @@ def _is_plainly_even(tile: View, peak: float, few: int, size: Any, headroom: flo
     return loud > few and (not quiet or audible - loud > 8 * quiet + 256)
 
 
-@outline
-def _outliers(tile: View, peak: float, few: int, size: Any, headroom: float, taps: int) -> Any:
+@Compiled
+def outliers(
+    tile: View, peak: float, few: int, size: Any, headroom: float, taps: int
+) -> tuple[int, int]:
+    """Count the samples in the loudest band of sizes, and in the loudest two.
+
+    Both are 0 unless the loudest has few, or stands apart as a region of no data does.
+    """
     if _is_plainly_even(tile, peak, few, size, headroom):
         return 0, 0
-    samples = plane_count(tile) * extent(tile, -2) * extent(tile, -1)
+    samples = row_count(tile) * extent(tile, -1)
     upper, found = peak, (0, 0)
     for band in range(_GAP_BANDS):
         upper /= headroom
@@ -90,45 +99,28 @@ def _outliers(tile: View, peak: float, few: int, size: Any, headroom: float, tap
     return 0, 0
 
 
-@Compiled
-def outliers(
-    tile: View, peak: float, few: int, size: Any, headroom: float, taps: int
-) -> tuple[int, int]:
-    """Count the samples in the loudest band of sizes, and in the loudest two.
-
-    Both are 0 unless the loudest has few, or stands apart as a region of no data does.
-    """
-    return _outliers(tile, peak, few, size, headroom, taps)
-
-
 @inline
-def _few(samples: int) -> int:
+def most_outliers(samples: int) -> int:
+    """Return how many of a tile's samples are few, however they are spread in size."""
     return max(6, min(samples // 4, 64), samples // 256)
 
 
 @Compiled
-def most_outliers(samples: int) -> int:
-    """Return how many of a tile's samples are few, however they are spread in size."""
-    return _few(samples)
-
-
-@Compiled
-def has_outliers(
+def may_have_outliers(
     tile: View, out: View, size: Any, headroom: float, safe: float, kernel: Any, limits: View
 ) -> bool:
-    """A stage that flags a tile with outliers, or one that is not within a factor `safe` of 1.
+    """A stage that flags a tile unless it is plainly even, and within a factor `safe` of 1.
 
-    It sets the `limits` of the results. `kernel` says whether no weight is negative, whether they
-    make a mean, and how many there are.
+    It sets the `limits` of the results. `kernel` says whether no weight is negative, and whether
+    they make a mean.
     """
-    is_nonnegative, is_mean, taps = kernel
+    is_nonnegative, is_mean = kernel
     low, high = extremes_of(tile)
-    peak, samples = max(-low, high), plane_count(tile) * extent(tile, -2) * extent(tile, -1)
+    peak, samples = max(-low, high), row_count(tile) * extent(tile, -1)
     limits[0] = 0.0 if low == 0 and is_nonnegative else -math.inf
     limits[1] = high if is_mean else math.inf
-    if not 1 / safe < peak < safe:
-        return True
-    return _outliers(tile, peak, _few(samples), size, headroom, taps)[0] > 0
+    is_safe = 1 / safe < peak < safe
+    return not (is_safe and _is_plainly_even(tile, peak, most_outliers(samples), size, headroom))
 
 
 @Compiled
@@ -142,29 +134,25 @@ def lift(
     """
     lows = highs = like = zeros(tile, 2)
     low = high = 0.0
-    count, rows, columns = 0, extent(tile, -2), extent(tile, -1)
-    for plane in range(plane_count(tile)):
-        at, to = plane_start(tile, plane, tile), plane_start(rest, plane, tile)
-        for y in range(rows):
-            for first in range(0, columns, lanes(like)):
-                if first + lanes(like) <= columns:
-                    samples = load(tile, at + first, like)
-                    if all_within(samples, ceiling):
-                        store(rest, to + first, samples)
-                        lows, highs = minimum(lows, samples), maximum(highs, samples)
-                        continue
-                for x in range(first, min(first + lanes(like), columns)):
-                    value = tile[at + x]
-                    if abs(value) <= ceiling:
-                        rest[to + x], low, high = value, min(low, value), max(high, value)
-                        continue
-                    if count < extent(places, 0):
-                        places[count], values[count] = (plane * rows + y) * columns + x, value
-                    rest[to + x], count = 0, count + 1
-            at, to = at + pitch(tile, -2), to + pitch(rest, -2)
-    for index in range(lanes(like)):
-        low, high = min(low, lane(lows, index)), max(high, lane(highs, index))
-    return count, low, high
+    count, columns = 0, extent(tile, -1)
+    for row in range(row_count(tile)):
+        at, to = row_start(tile, row, tile), row_start(rest, row, tile)
+        for first in range(0, columns, lanes(like)):
+            if first + lanes(like) <= columns:
+                samples = load(tile, at + first, like)
+                if all_within(samples, ceiling):
+                    store(rest, to + first, samples)
+                    lows, highs = minimum(lows, samples), maximum(highs, samples)
+                    continue
+            for x in range(first, min(first + lanes(like), columns)):
+                value = tile[at + x]
+                if abs(value) <= ceiling:
+                    rest[to + x], low, high = value, min(low, value), max(high, value)
+                    continue
+                if count < extent(places, 0):
+                    places[count], values[count] = row * columns + x, value
+                rest[to + x], count = 0, count + 1
+    return count, min(low, least_lane(lows)), max(high, greatest_lane(highs))
 
 
 @inline
@@ -192,10 +180,10 @@ def stamp(
     zero, rows, columns = zeros(sums, 1), extent(out, -2), extent(out, -1)
     side, down, kernel_down = lanes(zero), pitch(sums, -2), pitch(kernel, -2)
     height, width = extent(kernel, -2), extent(kernel, -1) - 2 * side
-    for plane in range(plane_count(out)):
-        for at in range(0, rows * down, down):
-            for x in range(0, columns, side):
-                store(sums, plane_start(sums, plane, out) + at + x, zero)
+    for row in range(row_count(out)):
+        at = row_start(sums, row, out)
+        for x in range(0, columns, side):
+            store(sums, at + x, zero)
     for index in range(extent(places, 0)):
         row, value = places[index] // extent(tile, -1), zero + values[index]
         left, y = places[index] % extent(tile, -1) - width + 1, row % extent(tile, -2)
@@ -208,13 +196,11 @@ def stamp(
                     to = plane + (y - tap) * down + x
                     store(sums, to, load(sums, to, zero) + where_nonzero(weights, weights * value))
     whole, narrow = columns - columns % side, as_wide(out, zero)
-    for plane in range(plane_count(out)):
-        at, to = plane_start(sums, plane, out), plane_start(out, plane, out)
-        for _ in range(rows):
-            for x in range(0, whole, side):
-                total = load(out, to + x, narrow) + load(sums, at + x, narrow)
-                store(out, to + x, minimum(narrow + ceiling, total))
-            for x in range(whole, columns):
-                out[to + x] += sums[at + x]
-                out[to + x] = ceiling if out[to + x] > ceiling else out[to + x]
-            at, to = at + down, to + pitch(out, -2)
+    for row in range(row_count(out)):
+        at, to = row_start(sums, row, out), row_start(out, row, out)
+        for x in range(0, whole, side):
+            total = load(out, to + x, narrow) + load(sums, at + x, narrow)
+            store(out, to + x, minimum(narrow + ceiling, total))
+        for x in range(whole, columns):
+            out[to + x] += sums[at + x]
+            out[to + x] = ceiling if out[to + x] > ceiling else out[to + x]

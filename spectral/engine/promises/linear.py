@@ -24,9 +24,9 @@ from spectral.native.simd import (
     lanes,
     load,
     nearest_whole,
-    one_lane,
-    plane_count,
+    row_count,
     row_start,
+    some_lanes,
     store,
     zeros,
 )
@@ -49,9 +49,8 @@ class Linear(Method):
         self._divisor = problem.whole.divisor if problem.whole else 1
         self._rounds = problem.whole is not None and not method.local
         self._is_guarded = not method.local and not problem.exact
-        self.tile_dtype = self.out_dtype = (
-            dtypes.complex_of(method.dtype) if method.parts > 1 else method.dtype
-        )
+        dtype = dtypes.complex_of(method.dtype) if method.parts > 1 else method.dtype
+        self.tile_dtype = self.out_dtype = dtype
         if problem.omit_nan and method.local and (
             math.prod(self.layout.extended(self.block)) > _MOST_OVERLAP * math.prod(self.block)
         ):  # fmt: skip
@@ -75,15 +74,10 @@ class Linear(Method):
         larger = math.prod(self.block) / math.prod(self.method.block)
         total = self.method.nanoseconds(costs) * (larger * (1 + self._problem.omits))
         if self._rounds or self._divisor != 1:
-            total = (
-                total
-                + costs["store_byte"] * math.prod(self.block) * self.step * self.out_dtype.itemsize
-            )
+            total = total + costs["store_byte"] * math.prod(self.outputs) * self.out_dtype.itemsize
         if not self._is_guarded:
             return total
-        tile_bytes = (
-            math.prod(self.layout.extended(self.block)) * self.step * self.tile_dtype.itemsize
-        )
+        tile_bytes = math.prod(self.inputs) * self.tile_dtype.itemsize
         return total + costs["guard_byte"] * tile_bytes + costs["step"] * 8 * (not self.has_stages)
 
     def first_nanoseconds(self, costs: Costs) -> float:
@@ -122,17 +116,16 @@ class Linear(Method):
 @Verbatim
 def _finish(tile: View, out: View, rounds: bool, divisor: float) -> None:
     """Round sums that should be whole, if need be, and divide them. It may do so in place."""
-    columns, wide, single = extent(out, -1), zeros(tile, 1), one_lane(tile)
+    columns, wide, single = extent(out, -1), zeros(tile, 1), some_lanes(tile, 1)
     whole = columns - columns % lanes(wide)
-    for plane in range(plane_count(out)):
-        for y in range(extent(out, -2)):
-            at, to = row_start(tile, plane, y, out), row_start(out, plane, y, out)
-            for x in range(0, whole, lanes(wide)):
-                sums = load(tile, at + x, wide)
-                store(out, to + x, (nearest_whole(sums) if rounds else sums) / divisor)
-            for x in range(whole, columns):
-                total = load(tile, at + x, single)
-                store(out, to + x, (nearest_whole(total) if rounds else total) / divisor)
+    for row in range(row_count(out)):
+        at, to = row_start(tile, row, out), row_start(out, row, out)
+        for x in range(0, whole, lanes(wide)):
+            sums = load(tile, at + x, wide)
+            store(out, to + x, (nearest_whole(sums) if rounds else sums) / divisor)
+        for x in range(whole, columns):
+            total = load(tile, at + x, single)
+            store(out, to + x, (nearest_whole(total) if rounds else total) / divisor)
 
 
 class WideLinear(Linear):
@@ -147,10 +140,8 @@ class WideLinear(Linear):
     def nanoseconds(self, costs: Costs) -> float:
         peak = self._problem.whole.peak if self._problem.whole else 1
         passes = digits.passes(self.method, peak) + self._problem.omits
-        moved = 8 * math.prod(self.layout.extended(self.block)) * self.step
-        return (
-            self.method.nanoseconds(costs) + 6 * (costs["step"] + costs["cache_byte"] * moved)
-        ) * passes
+        each_step = costs["step"] + costs["cache_byte"] * 8 * math.prod(self.inputs)
+        return (self.method.nanoseconds(costs) + 6 * each_step) * passes
 
     def apply(self, tile: Array, out: Array) -> None:
         self._digits(tile, out, 1, self._divisor)

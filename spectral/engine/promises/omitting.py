@@ -41,18 +41,19 @@ class Omitting:
     ) -> None:
         self._problem, self._method, self._correlate = problem, method, correlate
         weights = method.weights
-        self._total = 1.0 if weights.is_mean(method.dtype) else weights.total
+        self._total = 1.0 if method.structure.is_mean(method.dtype) else weights.total
         self._weak = 0.0
         if not method.local:
-            self._weak = (
-                _WEAK_SHARE[method.dtype, min(problem.precision, method.dtype)] * self._total
-            )
+            share = _WEAK_SHARE[method.dtype, min(problem.precision, method.dtype)]
+            self._weak = share * self._total
 
     def skip_nans(self, tile: Array, out: Array, keeps_gaps: bool) -> bool:
         """As for `Method`."""
         method, layout = self._method, self._method.layout
         centre = layout.merged(layout.centre)
-        if self._short_factors and out.shape[-1] * out.itemsize >= WIDE * VECTOR_BYTES:
+        if (vectors := out.shape[-1] * out.itemsize // VECTOR_BYTES) == 0:
+            return False
+        if self._short_factors and vectors >= WIDE:
             own = centre[-2] * tile.strides[-2] // tile.itemsize + centre[-1] if keeps_gaps else -1
             band = scratch.borrow("band", (2, tile.shape[-1]), tile.dtype)
             mean_in_one_pass(tile, *self._short_factors, own, self._total, band, out)
@@ -113,10 +114,8 @@ class Omitting:
         places = np.nonzero(weak & Guarded(self._method).reaches(present, out.shape))
         if places[0].size:
             box = tuple(slice(along.min(), along.max() + 1) for along in places)
-            reaches = np.subtract(samples.shape, out.shape)
-            inputs = tuple(
-                slice(cut.start, cut.stop + far) for cut, far in zip(box, reaches, strict=True)
-            )
+            stops = np.subtract(samples.shape, out.shape) + [cut.stop for cut in box]
+            inputs = tuple(map(slice, [cut.start for cut in box], stops))
             self._direct.apply(samples[inputs], out[box])
             self._direct.apply(present[inputs], used[box])
 

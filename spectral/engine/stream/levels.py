@@ -1,5 +1,7 @@
 """The parts of a kernel that share a length: overlap-save, with a ring of past spectra."""
 
+import itertools
+
 import numpy as np
 
 from spectral.core import dtypes
@@ -35,22 +37,17 @@ class LevelFilter:
         gains = _zeros((len(weights), len(self._lags), size), dtype)
         spectrum = np.zeros((len(weights), length + lanes), complex)
         for part, lag in enumerate(self._lags):
-            np.fft.rfft(
-                weights[:, lag * length :][:, :length], 2 * length, out=spectrum[:, : length + 1]
-            )
+            taps = weights[:, lag * length :][:, :length]
+            np.fft.rfft(taps, 2 * length, out=spectrum[:, : length + 1])
             vectors = spectrum.view(float).reshape(len(weights), -1, lanes, 2)
             gains[:, part] = vectors.swapaxes(2, 3).reshape(len(weights), size)
         self._gains = np.broadcast_to(gains, (channels, *gains.shape[1:]))
 
         # All but the last part need only past spectra, so they can be multiplied ahead of time.
         count = min(length // tick, len(self._lags), -(-self._gains.nbytes // _INSTALMENT_BYTES))
-        self._instalments = {
-            (n + 1) * (length // tick) // count * tick % length: (
-                n * len(self._lags) // count,
-                (n + 1) * len(self._lags) // count,
-            )
-            for n in range(count)
-        }
+        shares = itertools.pairwise(n * len(self._lags) // count for n in range(count + 1))
+        times = (n * (length // tick) // count * tick % length for n in range(1, count + 1))
+        self._instalments = dict(zip(times, shares, strict=True))
 
     def tick(self, now: int, history: Array, pending: Array) -> None:
         """Do what is due once `now` frames have passed."""
@@ -63,10 +60,8 @@ class LevelFilter:
             start, scale = ring + now % ring - 2 * length, 0.5 / length
             loops.move(history, start, scale, self._samples, 0, 2 * length, False)
             self._forward()
-        turn = -(-now // length)
-        loops.multiply(
-            self._spectra, turn, self._gains, self._lags, *parts, self._sums, self._spectrum
-        )
+        number, spectra = -(-now // length), self._spectra
+        loops.multiply(spectra, number, self._gains, self._lags, *parts, self._sums, self._spectrum)
         if complete:
             self._back()
             loops.move(self._samples, length, 1.0, pending, now % pending.shape[1], length, True)

@@ -97,10 +97,10 @@ def move(source: View, at: int, scale: float, out: View, to: int, count: int, ad
 
 @Compiled
 def multiply(
-    spectra: View, turn: int, gains: View, lags: View, first: int, stop: int,
+    spectra: View, number: int, gains: View, lags: View, first: int, stop: int,
     sums: View, spectrum: View,
 ) -> None:  # fmt: skip
-    """Add the products of some parts to `sums`, for the transform that is number `turn`.
+    """Add the products of some parts to `sums`, for the transform that has some `number`.
 
     `spectra` is a ring of transforms. It, `gains` and `sums` hold a vector of real parts, then
     one of imaginary parts, and so on. With the last part, FFTW's `spectrum` joins the ring first,
@@ -110,14 +110,14 @@ def multiply(
     half, finishes = lanes(zero), stop == extent(lags, 0)
     for channel in range(extent(sums, 0)):
         ring, to = channel * pitch(spectra, 0), channel * pitch(sums, 0)
-        row, newest = channel * pitch(spectrum, 0), ring + turn % slots * pitch(spectra, 1)
+        row, newest = channel * pitch(spectrum, 0), ring + number % slots * pitch(spectra, 1)
         for i in range(0, size * finishes, 2 * half):
             low, high = load(spectrum, row + i, zero), load(spectrum, row + i + half, zero)
             store(spectra, newest + i, evens(low, high))
             store(spectra, newest + i + half, odds(low, high))
 
         for part in range(first, stop):
-            at = ring + (turn + slots + 1 - lags[part]) % slots * pitch(spectra, 1)
+            at = ring + (number + slots + 1 - lags[part]) % slots * pitch(spectra, 1)
             gain = channel * pitch(gains, 0) + part * pitch(gains, 1)
             for i in range(0, size, 2 * half):
                 a, b = load(spectra, at + i, zero), load(spectra, at + i + half, zero)

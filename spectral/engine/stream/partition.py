@@ -49,11 +49,8 @@ def cheapest(taps: int, channels: int, dtype: DType) -> Partition:
     )
     choices = [*ladders, ()] if taps <= 3 * _MOST_DIRECT else list(ladders)
     best = min(choices, key=lambda ladder: _price(taps, ladder, channels, dtype, current()))
-    levels = (
-        Level(length, (*early, *late))
-        for length, (early, late) in zip(best, _lags(taps, best), strict=True)
-    )
-    return Partition(*_ends(taps, best), tuple(levels))
+    lags = [(*early, *late) for early, late in _lags(taps, best)]
+    return Partition(*_ends(taps, best), tuple(map(Level, best, lags)))
 
 
 def _ends(taps: int, ladder: tuple[int, ...]) -> tuple[int, int]:

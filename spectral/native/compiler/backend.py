@@ -61,9 +61,8 @@ def _target_machine(speed: int) -> Any:
     llvm.initialize_native_asmprinter()
     features = ",".join(f"+{feature}" for feature in machine.LEVEL.features)
     relocation = {"x86_64": "static", "powerpc64le": "pic"}.get(machine.ARCHITECTURE, "default")
-    return llvm.Target.from_triple(machine.TRIPLE).create_target_machine(
-        machine.LEVEL.cpu, features, speed, relocation, jit=True
-    )
+    target = llvm.Target.from_triple(machine.TRIPLE)
+    return target.create_target_machine(machine.LEVEL.cpu, features, speed, relocation, jit=True)
 
 
 @functools.cache

@@ -1,7 +1,6 @@
 """Compiling the usual loops ahead, in a process for each core. `usual.txt` lists them."""
 
 import ast
-import queue
 from collections.abc import Callable, Iterable, Sequence
 from concurrent import futures
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 
 from spectral.native import machine
 from spectral.native.compiler import objects
-from spectral.native.compiler.process import Compiler
+from spectral.native.compiler.process import Compilers
 from spectral.system import cache
 
 USUAL = Path(__file__).with_name("usual.txt")
@@ -43,21 +42,15 @@ def build(
     """Compile specialisations into a folder. `progress` wraps the list of steps."""
     # Loops of one module share helpers, which a process compiles once.
     steps = sorted({each.module for each in wanted})
-    compilers = [Compiler(level) for _ in range(workers)]
-    idle: queue.SimpleQueue[Compiler] = queue.SimpleQueue()
-    for compiler in compilers:
-        idle.put(compiler)
-    pool, is_over = futures.ThreadPoolExecutor(workers), False
+    compilers, pool = Compilers(level, workers), futures.ThreadPoolExecutor(workers)
+    is_over = False
 
     def run(module: str) -> None:
-        compiler = idle.get()
-        try:
+        with compilers.one() as compiler:
             for each in (each for each in wanted if each.module == module and not is_over):
                 name, code = compiler.compile(*each)
                 if not cache.write(objects.entry(level, name), code, folder):
                     raise OSError(f"{each.label} could not be written to {folder}")
-        finally:
-            idle.put(compiler)
 
     try:
         finished = futures.as_completed([pool.submit(run, module) for module in steps])
@@ -66,5 +59,4 @@ def build(
     finally:
         is_over = True
         pool.shutdown(cancel_futures=True)
-        for compiler in compilers:
-            compiler.stop()
+        compilers.stop()

@@ -16,9 +16,8 @@ ROUTINE = ir.FunctionType(FLAG, [WORD.as_pointer(), WORD])
 
 def call(builder: Any, name: str, result: Any, arguments: Sequence[Any]) -> Any:
     """Emit a call of one of LLVM's intrinsics, or of a function that is defined elsewhere."""
-    function = builder.module.globals.get(name) or ir.Function(
-        builder.module, ir.FunctionType(result, [each.type for each in arguments]), name
-    )
+    shape = ir.FunctionType(result, [each.type for each in arguments])
+    function = builder.module.globals.get(name) or ir.Function(builder.module, shape, name)
     return builder.call(function, arguments)
 
 
@@ -35,9 +34,7 @@ def lane_bits(builder: Any, flags: Any) -> Any:
 def variable(builder: Any, value: Any) -> Any:
     """Emit a variable that starts with a value, and return its address."""
     entry = ir.IRBuilder()
-    entry.position_at_start(
-        builder.function.entry_basic_block
-    )  # only there is it kept in a register
+    entry.position_at_start(builder.function.entry_basic_block)  # or it would not get a register
     address = entry.alloca(value.type)
     builder.position_at_end(builder.block)
     builder.store(value, address)

@@ -94,10 +94,8 @@ class _Writer:
             passed = [self._item(self._own, 0), self._arguments, self._count, POINTER(None)]
             builder.ret(call(builder, "PyObject_Vectorcall", POINTER, passed))
         self._require_equal(self._count, WORD(len(signature)))
-        values = [
-            self._unpack(builder.load(builder.gep(self._arguments, [WORD(place)])), kind)
-            for place, kind in enumerate(signature)
-        ]
+        given = (builder.gep(self._arguments, [WORD(place)]) for place in range(len(signature)))
+        values = list(map(self._unpack, map(builder.load, given), signature))
         error = call(builder, "PyErr_Occurred", POINTER, [])  # an int may be too large
         with builder.if_then(builder.icmp_unsigned("!=", error, POINTER(None))):
             builder.ret(POINTER(None))
@@ -163,9 +161,8 @@ def _result_type(annotation: Any) -> Any:
 
 def _tuple_type(parts: list[Any], kinds: tuple[Any, ...]) -> Any:
     """Numba keeps a tuple of one type as an array, and any other as a structure."""
-    return (
-        ir.ArrayType(parts[0], len(parts)) if len(set(kinds)) == 1 else ir.LiteralStructType(parts)
-    )
+    is_alike = len(set(kinds)) == 1
+    return ir.ArrayType(parts[0], len(parts)) if is_alike else ir.LiteralStructType(parts)
 
 
 def _aggregate(builder: Any, kind: Any, parts: Sequence[Any]) -> Any:

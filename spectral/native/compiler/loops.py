@@ -30,7 +30,7 @@ class Compiled(Compilable):
     two. `variant` tells apart the loops that one factory makes from different constants.
 
     A loop that takes a tile and its result first, and returns None or a flag, can also be called
-    by other loops, as a *stage*.
+    by other loops, as a *stage*, at the second of its `objects.addresses`.
     """
 
     is_verbatim = False
@@ -50,10 +50,6 @@ class Compiled(Compilable):
         address = objects.addresses(self, signature)[0]
         entry = self._entry = backend.builtin(address, (self._entry, *_exact_types(arguments)))
         return entry(*arguments)
-
-    def stage_address(self, signature: tuple[Any, ...]) -> int:
-        """Return the address by which `run_stage` calls the loop."""
-        return objects.addresses(self, signature)[1]
 
     def compile(self, signature: tuple[Any, ...], name: str) -> bytes:
         from spectral.native.compiler import entry, translation

@@ -1,5 +1,6 @@
 """Finding machine code: in this process, the package or the cache, or else by compiling it."""
 
+import contextlib
 import functools
 import os
 import threading
@@ -14,7 +15,7 @@ from spectral.system import cache, threads
 SHIPPED = Path(__file__).with_name("built")
 """Where a build puts the usual loops."""
 
-_compiling = threading.Lock()
+_compiling: dict[str, threading.Lock] = {}  # by name, so that no two threads compile one object
 
 
 def addresses(source: Compilable, signature: tuple[Any, ...]) -> tuple[int, ...]:
@@ -24,6 +25,18 @@ def addresses(source: Compilable, signature: tuple[Any, ...]) -> tuple[int, ...]
         load = functools.partial(_load_or_compile, source, signature)
         source.loaded[signature] = threads.interruptibly(load, daemon=True)
     return source.loaded[signature]
+
+
+def load_ahead(source: Compilable, signature: tuple[Any, ...]) -> None:
+    """Begin to get what `addresses` will soon be asked for, so that loops compile side by side."""
+
+    def load() -> None:
+        with contextlib.suppress(Exception):  # `addresses` will meet it again
+            _load_or_compile(source, signature)
+
+    if signature not in source.loaded:
+        with contextlib.suppress(RuntimeError):  # no new thread, as at exit
+            threading.Thread(target=load, name="spectral", daemon=True).start()
 
 
 def entry(level: machine.Level, name: str) -> str:
@@ -57,7 +70,7 @@ def _load_or_compile(source: Compilable, signature: tuple[Any, ...]) -> tuple[in
         return found
     from spectral.native.compiler import process
 
-    with _compiling:
+    with _compiling.setdefault(name, threading.Lock()):
         if found := _load(name):  # by the thread that had the lock
             return found
         cache.COMPILING.info("compiling %s", source.label)
@@ -68,10 +81,5 @@ def _load_or_compile(source: Compilable, signature: tuple[Any, ...]) -> tuple[in
         return backend.load(code, name)
 
 
-def _renew_lock() -> None:
-    global _compiling
-    _compiling = threading.Lock()
-
-
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_renew_lock)
+    os.register_at_fork(after_in_child=_compiling.clear)

@@ -11,17 +11,21 @@ import gc
 import itertools
 import os
 import pickle
+import queue
 import subprocess
 import sys
 import threading
 import traceback
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from spectral.native import machine
 from spectral.native.compiler import backend, names
+from spectral.system import resources
 
 _IDLE_SECONDS = 60  # after which the process ends, to give back its memory
+_MOST_ON_DEMAND = 3  # about as many as a plan has loops
 _MARK = b"\nspectral-reply "  # anything else is what a library printed
 _START = """
 import ast, sys
@@ -98,6 +102,29 @@ class Compiler:
         return reply
 
 
+class Compilers:
+    """Several such processes. The one that was last in use is taken first, as it is warm."""
+
+    def __init__(self, level: machine.Level, count: int) -> None:
+        self.all, self._idle = [Compiler(level) for _ in range(count)], queue.LifoQueue[Compiler]()
+        for compiler in self.all:
+            self._idle.put(compiler)
+
+    @contextlib.contextmanager
+    def one(self) -> Iterator[Compiler]:
+        """Wait for one that no other thread is using."""
+        compiler = self._idle.get()
+        try:
+            yield compiler
+        finally:
+            self._idle.put(compiler)
+
+    def stop(self) -> None:
+        """End them all."""
+        for compiler in self.all:
+            compiler.stop()
+
+
 def _encoded(message: Any) -> bytes:
     return base64.b64encode(pickle.dumps(message))
 
@@ -134,23 +161,24 @@ def _compile(module: str, label: str, signature: tuple[Any, ...]) -> tuple[str, 
     return name, code
 
 
-_on_demand = Compiler(machine.LEVEL)
+_on_demand = Compilers(machine.LEVEL, min(resources.core_count(), _MOST_ON_DEMAND))
 atexit.register(lambda: _on_demand.stop())
 
 
 def compile_on_demand(source: names.Compilable, signature: tuple[Any, ...], name: str) -> bytes:
-    """Return the object file that has this name. Only one thread may ask at a time."""
-    for _ in range(2):
-        try:
-            made, code = _on_demand.compile(source.module, source.label, signature)
-        except ChildProcessError:
-            raise
-        except OSError:  # Python is embedded in another program, or may start no process
-            with backend.in_use:
-                return source.compile(signature, name)
-        if made == name:
-            return code
-        _on_demand.stop()  # it may be the one that holds the older source
+    """Return the object file that has this name."""
+    with _on_demand.one() as compiler:
+        for _ in range(2):
+            try:
+                made, code = compiler.compile(source.module, source.label, signature)
+            except ChildProcessError:
+                raise
+            except OSError:  # Python is embedded in another program, or may start no process
+                with backend.in_use:
+                    return source.compile(signature, name)
+            if made == name:
+                return code
+            compiler.stop()  # it may be the one that holds the older source
     raise RuntimeError(
         f"{source.module} has changed on disk since it was imported, so {source.label} "
         "cannot be compiled for it; restart Python"
@@ -159,11 +187,11 @@ def compile_on_demand(source: names.Compilable, signature: tuple[Any, ...], name
 
 def _forget_the_parents() -> None:
     global _on_demand
-    if process := _on_demand._process:
+    for process in filter(None, [compiler._process for compiler in _on_demand.all]):
         for pipe in filter(None, [process.stdin, process.stdout]):
             pipe.close()
         process.returncode = 0  # it is not this process's to wait for
-    _on_demand = Compiler(machine.LEVEL)
+    _on_demand = Compilers(machine.LEVEL, len(_on_demand.all))
 
 
 if hasattr(os, "register_at_fork"):

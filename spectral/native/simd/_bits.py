@@ -3,40 +3,23 @@
 from typing import Any
 
 from numba import types
-from numba.extending import intrinsic
 
 from spectral.native import machine
 from spectral.native.compiler import inline
 from spectral.native.compiler.emitting import FLAG, WORD, call
+from spectral.native.simd._vector import operation
 
 
-@intrinsic
-def bit_count(_: Any, word: Any) -> Any:
+@operation(types.int64)
+def bit_count(builder: Any, word: int) -> Any:
     """Count the set bits."""
-    return types.int64(types.uint64), lambda context, builder, signature, values: builder.ctpop(
-        values[0]
-    )
+    return builder.ctpop(word)
 
 
-@intrinsic
-def _lowest_bit(_: Any, word: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.cttz(values[0], FLAG(0))
-
-    return types.int64(types.uint64), emit
-
-
-@intrinsic
-def _deposit(_: Any, bits: Any, word: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return call(builder, "llvm.x86.bmi.pdep.64", WORD, values)
-
-    return types.uint64(types.uint64, types.uint64), emit
-
-
-@inline
-def _nth_by_deposit(word: int, n: int) -> int:
-    return _lowest_bit(_deposit(1 << n, word))
+@operation(types.int64)
+def _nth_by_deposit(builder: Any, word: int, n: int) -> Any:
+    bit = call(builder, "llvm.x86.bmi.pdep.64", WORD, [builder.shl(WORD(1), n), word])
+    return builder.cttz(bit, FLAG(0))
 
 
 @inline

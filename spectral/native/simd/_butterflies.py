@@ -9,13 +9,11 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
-from spectral.native.compiler.emitting import counting
+from spectral.native.compiler.emitting import WORD, counting
 from spectral.native.machine import REGISTERS
 from spectral.native.simd import RADICES
-from spectral.native.simd._vector import VectorType, as_vector
+from spectral.native.simd._vector import CONTRACT, Value, broadcast, operation
 from spectral.native.simd._view import address
 
 
@@ -27,7 +25,7 @@ class _Lanes:
 
     def _with(self, instruction: Any, other: _Lanes | float) -> _Lanes:
         right = other.value if isinstance(other, _Lanes) else ir.Constant(self.value.type, other)
-        return _Lanes(self._builder, instruction(self.value, right, flags=["contract"]))
+        return _Lanes(self._builder, instruction(self.value, right, flags=CONTRACT))
 
     def __add__(self, other: _Lanes) -> _Lanes:
         return self._with(self._builder.fadd, other)
@@ -117,33 +115,23 @@ def _pass(butterfly: Any) -> Any:
     A block has ``radix - 1`` complex twiddles; those of the first start at ``twiddles[first]``.
     """
 
-    @intrinsic
+    @operation()
     def run(
-        _: Any, strip: Any, at: Any, twiddles: Any, first: Any,
-        radix: Any, span: Any, blocks: Any, like: VectorType,
-    ) -> Any:  # fmt: skip
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            start = address(context, builder, signature.args, values)
-            vectors = builder.bitcast(start, context.get_value_type(like).as_pointer())
-            table = address(context, builder, signature.args[2:], values[2:])
-            wanted, span, blocks = values[4:7]
-
-            def spread(scalar: Any) -> Any:
-                return as_vector(context, builder, scalar, like.dtype, like)
-
-            for each in RADICES:
-                with builder.if_then(builder.icmp_signed("==", wanted, wanted.type(each))):
-                    _emit_blocks(builder, butterfly, each, vectors, table, span, blocks, spread)
-
-        index = types.int64
-        return types.void(strip, index, twiddles, index, index, index, index, like), emit
+        builder: Any, strip: Value, at: int, twiddles: Value, first: int,
+        radix: int, span: int, blocks: int, like: Value,
+    ) -> None:  # fmt: skip
+        vectors = builder.bitcast(address(builder, strip, at), like.llvm.type.as_pointer())
+        table, lanes = address(builder, twiddles, first), like.kind.lanes
+        for each in RADICES:
+            with builder.if_then(builder.icmp_signed("==", radix, WORD(each))):
+                _emit_blocks(builder, butterfly, each, vectors, table, span, blocks, lanes)
 
     return run
 
 
 def _emit_blocks(
-    builder: Any, butterfly: Any, radix: int, vectors: Any, table: Any,
-    span: Any, blocks: Any, spread: Any,
+    builder: Any, butterfly: Any, radix: int, vectors: Any, table: Any, span: Any, blocks: Any,
+    lanes: int,
 ) -> None:  # fmt: skip
     def pair(base: Any, number: Any) -> list[Any]:
         """Return the addresses of the two parts of a complex number."""
@@ -158,8 +146,8 @@ def _emit_blocks(
 
     with counting(builder, blocks) as block:
         twiddles: Iterable[_Point] = (
-            point(spread(builder.load(at)) for at in pair(table, nth(block, radix - 1, n)))
-            for n in range(radix - 1)
+            point(broadcast(builder, builder.load(at), lanes) for at in pair(table, number))
+            for number in (nth(block, radix - 1, n) for n in range(radix - 1))
         )
         if 4 * radix <= REGISTERS:  # hold them; otherwise each is read just as it is needed
             twiddles = list(twiddles)

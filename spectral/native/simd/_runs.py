@@ -2,19 +2,16 @@
 
 from typing import Any
 
-from numba import types
-from numba.extending import intrinsic
-
 from spectral.native.compiler.emitting import WORD
 from spectral.native.simd import LONGEST_RUN, SHUFFLED_STEPS
-from spectral.native.simd._vector import as_vector, shuffle
-from spectral.native.simd._view import ViewType, address
+from spectral.native.simd._vector import Value, broadcast, multiply_add, operation, shuffle
+from spectral.native.simd._view import address
 
 
-@intrinsic
+@operation(lambda *kinds: kinds[-1])
 def add_run(
-    _: Any, tile: ViewType, top: Any, apart: Any, weights: ViewType, first: Any, length: Any,
-    sums: Any,
+    builder: Any, tile: Value, top: int, apart: int, weights: Value, first: int, length: int,
+    sums: Value,
 ) -> Any:  # fmt: skip
     """Return a tuple of vectors of sums, whose outputs lie `apart`, with a run added to each.
 
@@ -22,63 +19,49 @@ def add_run(
     each load serves several sums. Each sum takes its terms in order. A length of -n stands for
     four weights whose samples are n apart.
     """
-    kind = sums.dtype
+    start, taps = address(builder, tile, top), address(builder, weights, first)
+    before = [builder.extract_value(sums.llvm, n) for n in range(len(sums.kind))]
+    lanes = sums.kind.dtype.lanes
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        start = address(context, builder, signature.args, values)
-        taps = address(context, builder, signature.args[3:], values[3:])
-        before = [builder.extract_value(values[6], n) for n in range(len(sums))]
+    def weight(tap: int) -> Any:
+        return broadcast(builder, builder.load(builder.gep(taps, [WORD(tap)])), lanes)
 
-        def weight(tap: int) -> Any:
-            scalar = builder.load(builder.gep(taps, [WORD(tap)]))
-            return as_vector(context, builder, scalar, weights.dtype, kind)
+    def samples(row: int, offset: int = 0) -> Any:
+        place = builder.gep(start, [builder.add(builder.mul(apart, WORD(row)), WORD(offset))])
+        return builder.load(builder.bitcast(place, before[0].type.as_pointer()), align=1)
 
-        def samples(row: int, offset: int = 0) -> Any:
-            place = builder.gep(
-                start, [builder.add(builder.mul(values[2], WORD(row)), WORD(offset))]
-            )
-            return builder.load(builder.bitcast(place, before[0].type.as_pointer()), align=1)
+    def shared(count: int) -> list[Any]:
+        totals, factors = list(before), []
+        for row in range(count + len(totals) - 1):
+            factors += [weight(row)] if row < count else []
+            vector = samples(row)
+            for n in range(max(0, row - count + 1), min(len(totals), row + 1)):
+                totals[n] = multiply_add(builder, factors[row - n], vector, totals[n])
+        return totals
 
-        def added(total: Any, factor: Any, vector: Any) -> Any:
-            product = builder.fmul(factor, vector, flags=["contract"])
-            return builder.fadd(total, product, flags=["contract"])
+    def shuffled(step: int) -> list[Any]:
+        totals, factors = list(before), [*map(weight, range(4))]
+        for n in range(len(totals)):
+            ends = samples(n), samples(n, 3 * step)
+            for tap, factor in enumerate(factors):
+                vector = shuffle(builder, *ends, _picks(tap * step, 3 * step, lanes))
+                totals[n] = multiply_add(builder, factor, vector, totals[n])
+        return totals
 
-        def shared(length: int) -> list[Any]:
-            totals, factors = list(before), []
-            for row in range(length + len(totals) - 1):
-                factors += [weight(row)] if row < length else []
-                vector = samples(row)
-                for n in range(max(0, row - length + 1), min(len(totals), row + 1)):
-                    totals[n] = added(totals[n], factors[row - n], vector)
-            return totals
-
-        def shuffled(step: int) -> list[Any]:
-            totals, factors = list(before), [*map(weight, range(4))]
-            for n in range(len(totals)):
-                ends = samples(n), samples(n, 3 * step)
-                for tap, factor in enumerate(factors):
-                    picks = _picks(tap * step, 3 * step, kind.lanes)
-                    totals[n] = added(totals[n], factor, shuffle(builder, *ends, picks))
-            return totals
-
-        steps = range(1, min(SHUFFLED_STEPS, kind.lanes // 3) + 1) if len(sums) > 4 else ()
-        end, results = builder.append_basic_block(), []
-        switch = builder.switch(values[5], end)
-        results.append((values[6], builder.block))
-        for length in *range(1, LONGEST_RUN + 1), *(-step for step in steps):
-            switch.add_case(WORD(length), block := builder.append_basic_block())
-            builder.position_at_end(block)
-            totals = shared(length) if length > 0 else shuffled(-length)
-            results.append((context.make_tuple(builder, sums, totals), block))
-            builder.branch(end)
-        builder.position_at_end(end)
-        after = builder.phi(values[6].type)
-        for result in results:
-            after.add_incoming(*result)
-        return after
-
-    index = types.int64
-    return sums(tile, index, index, weights, index, index, sums), emit
+    steps = range(1, min(SHUFFLED_STEPS, lanes // 3) + 1) if len(before) > 4 else ()
+    switch = builder.switch(length, end := builder.append_basic_block())
+    results = [(sums.llvm, builder.block)]
+    for case in *range(1, LONGEST_RUN + 1), *(-step for step in steps):
+        switch.add_case(WORD(case), block := builder.append_basic_block())
+        builder.position_at_end(block)
+        totals = shared(case) if case > 0 else shuffled(-case)
+        results.append((sums.context.make_tuple(builder, sums.kind, totals), block))
+        builder.branch(end)
+    builder.position_at_end(end)
+    after = builder.phi(sums.llvm.type)
+    for result in results:
+        after.add_incoming(*result)
+    return after
 
 
 def _picks(shift: int, distance: int, lanes: int) -> list[int]:

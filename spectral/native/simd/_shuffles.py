@@ -3,19 +3,15 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
-
-from spectral.native.simd._vector import VectorType, shuffle
-from spectral.native.simd._view import ViewType, address
+from spectral.native.compiler.emitting import WORD
+from spectral.native.simd._vector import Value, as_first, operation, shuffle
+from spectral.native.simd._view import address
 
 
 def _zip(lanes: int, group: int, high: bool) -> list[int]:
     """Interleave the low or high halves of two vectors, within each group of lanes."""
-    return [
-        i - i % group + i % group // 2 + high * (group // 2) + i % 2 * lanes for i in range(lanes)
-    ]
+    start = high * (group // 2)
+    return [start + i - i % group + i % group // 2 + i % 2 * lanes for i in range(lanes)]
 
 
 def _transposed(builder: Any, rows: list[Any], group: int) -> list[Any]:
@@ -29,13 +25,9 @@ def _transposed(builder: Any, rows: list[Any], group: int) -> list[Any]:
             for high in (False, True)
         ]
     for _ in range((side // group).bit_length() - 1):
+        picks = [[i + (i // group + odd) * group for i in range(side)] for odd in (0, 1)]
         rows = [
-            shuffle(
-                builder,
-                rows[at],
-                rows[at + group],
-                [i + (i // group + odd) * group for i in range(side)],
-            )
+            shuffle(builder, rows[at], rows[at + group], picks[odd])
             for odd in (0, 1)
             for first in range(0, side, 2 * group)
             for at in range(first, first + group)
@@ -43,38 +35,27 @@ def _transposed(builder: Any, rows: list[Any], group: int) -> list[Any]:
     return rows
 
 
-@intrinsic
+@operation()
 def transpose(
-    _: Any, source: ViewType, at: Any, down: Any, out: ViewType, to: Any, out_down: Any, like: Any
-) -> Any:
-    """Copy a square block as wide as `like`, with rows `down` apart, turning rows to columns."""
-    side = like.lanes
+    builder: Any, source: Value, at: int, down: int, out: Value, to: int, out_down: int, like: Value
+) -> None:
+    """Transpose a square block as wide as `like`, whose rows lie `down` apart, into another."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def row(view: int, number: int) -> Any:
-            step = builder.mul(values[view + 2], ir.IntType(64)(number))
-            place = (values[view], builder.add(values[view + 1], step))
-            start = address(context, builder, signature.args[view:], place)
-            return builder.bitcast(start, context.get_value_type(like).as_pointer())
+    def row(view: Value, first: int, apart: int, number: int) -> Any:
+        start = address(builder, view, builder.add(first, builder.mul(apart, WORD(number))))
+        return builder.bitcast(start, like.llvm.type.as_pointer())
 
-        rows = [builder.load(row(0, number), align=1) for number in range(side)]
-        rows = _transposed(builder, rows, 128 // like.dtype.bitwidth)
-        for number, vector in enumerate(rows):
-            builder.store(vector, row(3, number), align=1)
-
-    index = types.int64
-    return types.void(source, index, index, out, index, index, like), emit
+    rows = [builder.load(row(source, at, down, n), align=1) for n in range(like.kind.lanes)]
+    for number, vector in enumerate(_transposed(builder, rows, 128 // like.kind.dtype.bitwidth)):
+        builder.store(vector, row(out, to, out_down, number), align=1)
 
 
 def _rearrangement(picks: Callable[[int], Sequence[int]]) -> Any:
     """Make a function of two vectors that takes lanes `picks(lanes)` from the pair."""
 
-    @intrinsic
-    def rearrange(_: Any, first: VectorType, second: VectorType) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return shuffle(builder, values[0], values[1], picks(first.lanes))
-
-        return first(first, second), emit
+    @operation(as_first)
+    def rearrange(builder: Any, first: Value, second: Value) -> Any:
+        return shuffle(builder, first.llvm, second.llvm, picks(first.kind.lanes))
 
     return rearrange
 

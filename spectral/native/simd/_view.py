@@ -1,17 +1,17 @@
 """How a compiled loop sees an array: one type for any number of axes and any strides.
 
-``view[offset]`` is the element `offset` elements from the first, unchecked. `extent` and
-`pitch` give an axis's length and its stride in elements. The array must be aligned and in
-native byte order.
+``view[offset]`` is the element `offset` elements from the first, unchecked. The array must be
+aligned and in native byte order. Its last two axes make a *plane*; all before them count planes.
 """
 
 import operator
 from typing import Any
 
 from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from spectral.native.compiler.emitting import WORD
+from spectral.native.compiler.emitting import WORD, counting, variable
+from spectral.native.simd._vector import Value, operation
 
 _DATA, _NDIM, _SHAPE, _STRIDES = range(4)
 
@@ -34,68 +34,78 @@ class _ViewModel(models.StructModel):
         super().__init__(manager, kind, members)
 
 
-def address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
-    """Emit the address of ``view[offset]``, where those two lead an intrinsic's arguments."""
-    offset = context.cast(builder, values[1], kinds[1], types.int64)
-    return builder.gep(builder.extract_value(values[0], _DATA), [offset])
+def address(builder: Any, view: Value, offset: Any) -> Any:
+    """Emit the address of ``view[offset]``."""
+    return builder.gep(builder.extract_value(view.llvm, _DATA), [offset])
 
 
-def emit_axis_count(builder: Any, view: Any) -> Any:
-    return builder.sext(builder.extract_value(view, _NDIM), WORD)
+def _axis_count(builder: Any, view: Value) -> Any:
+    return builder.sext(builder.extract_value(view.llvm, _NDIM), WORD)
 
 
-def emit_extent(builder: Any, view: Any, axis: Any) -> Any:
-    return builder.load(builder.gep(builder.extract_value(view, _SHAPE), [axis]))
-
-
-def emit_pitch(builder: Any, kind: ViewType, view: Any, axis: Any) -> Any:
-    stride = builder.load(builder.gep(builder.extract_value(view, _STRIDES), [axis]))
-    return builder.ashr(stride, WORD((kind.dtype.bitwidth // 8).bit_length() - 1))
-
-
-def _from_the_front(builder: Any, view: Any, axis: Any) -> Any:
+def _of_axis(builder: Any, view: Value, field: int, axis: Any) -> Any:
     counted_back = builder.icmp_signed("<", axis, WORD(0))
-    return builder.select(counted_back, builder.add(axis, emit_axis_count(builder, view)), axis)
+    axis = builder.select(counted_back, builder.add(axis, _axis_count(builder, view)), axis)
+    return builder.load(builder.gep(builder.extract_value(view.llvm, field), [axis]))
 
 
-@intrinsic
-def byte_address(_: Any, view: ViewType, offset: Any) -> Any:
+def _pitch(builder: Any, view: Value, axis: Any) -> Any:
+    shift = (view.kind.dtype.bitwidth // 8).bit_length() - 1
+    return builder.ashr(_of_axis(builder, view, _STRIDES, axis), WORD(shift))
+
+
+axis_count = operation(types.int64)(_axis_count)
+"""Return the number of axes."""
+
+
+@operation(types.int64)
+def byte_address(builder: Any, view: Value, offset: int) -> Any:
     """Return where an element lies in memory."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.ptrtoint(address(context, builder, signature.args, values), WORD)
-
-    return types.int64(view, offset), emit
+    return builder.ptrtoint(address(builder, view, offset), WORD)
 
 
-@intrinsic
-def axis_count(_: Any, view: ViewType) -> Any:
-    """Return the number of axes."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit_axis_count(builder, values[0])
-
-    return types.int64(view), emit
-
-
-@intrinsic
-def extent(_: Any, view: ViewType, axis: Any) -> Any:
+@operation(types.int64)
+def extent(builder: Any, view: Value, axis: int) -> Any:
     """Return the length of an axis, which may count from the end."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit_extent(builder, values[0], _from_the_front(builder, *values))
-
-    return types.int64(view, types.int64), emit
+    return _of_axis(builder, view, _SHAPE, axis)
 
 
-@intrinsic
-def pitch(_: Any, view: ViewType, axis: Any) -> Any:
+@operation(types.int64)
+def pitch(builder: Any, view: Value, axis: int) -> Any:
     """Return the stride of an axis in elements."""
+    return _pitch(builder, view, axis)
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit_pitch(builder, view, values[0], _from_the_front(builder, *values))
 
-    return types.int64(view, types.int64), emit
+def _counting(inner: int) -> tuple[Any, Any]:
+    """Make the operations that count and find the parts which span some `inner` axes."""
+
+    def count(builder: Any, view: Value) -> Any:
+        total = variable(builder, WORD(1))
+        with counting(builder, builder.sub(_axis_count(builder, view), WORD(inner))) as axis:
+            side = _of_axis(builder, view, _SHAPE, axis)
+            builder.store(builder.mul(builder.load(total), side), total)
+        return builder.load(total)
+
+    def start(builder: Any, view: Value, number: int, counted: Value) -> Any:
+        offset, rest = variable(builder, WORD(0)), variable(builder, number)
+        ndim = _axis_count(builder, counted)
+        with counting(builder, builder.sub(ndim, WORD(inner + 1))) as back:
+            axis, index = builder.sub(WORD(-inner - 1), back), builder.load(rest)
+            side = _of_axis(builder, counted, _SHAPE, axis)
+            step = builder.mul(builder.urem(index, side), _pitch(builder, view, axis))
+            builder.store(builder.add(builder.load(offset), step), offset)
+            builder.store(builder.udiv(index, side), rest)
+        step = builder.mul(builder.load(rest), _pitch(builder, view, builder.neg(ndim)))
+        return builder.add(builder.load(offset), step)
+
+    return operation(types.int64)(count), operation(types.int64)(start)
+
+
+row_count, row_start = _counting(1)
+"""``row_start(view, n, counted)`` is the offset in `view` of what is row n in `counted`.
+
+Axes are matched from the end, so `view` may have more in front."""
+plane_count, plane_start = _counting(2)
 
 
 @type_callable(operator.getitem)
@@ -103,19 +113,18 @@ def _type_read(_: Any) -> Any:
     return lambda view, offset: view.dtype if isinstance(view, ViewType) else None
 
 
-@lower_builtin(operator.getitem, ViewType, types.Integer)
-def _read(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.load(address(context, builder, signature.args, values))
-
-
 @type_callable(operator.setitem)
 def _type_write(_: Any) -> Any:
     return lambda view, offset, value: types.none if isinstance(view, ViewType) else None
 
 
+@lower_builtin(operator.getitem, ViewType, types.Integer)
 @lower_builtin(operator.setitem, ViewType, types.Integer, types.Any)
-def _write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    view, _, value = signature.args
-    element = context.cast(builder, values[2], value, view.dtype)
-    builder.store(element, address(context, builder, signature.args, values))
+def _read_or_write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    view, index, *written = signature.args
+    offset = context.cast(builder, values[1], index, types.int64)
+    element = address(builder, Value(values[0], view, context), offset)
+    if not written:
+        return builder.load(element)
+    builder.store(context.cast(builder, values[2], *written, view.dtype), element)
     return context.get_dummy_value()

@@ -3,11 +3,10 @@
 from typing import Any
 
 from llvmlite import ir
-from numba.extending import intrinsic
 
 from spectral.native.compiler.emitting import call
 from spectral.native.machine import VECTOR_BYTES, has
-from spectral.native.simd._vector import VectorType, as_vector, shuffle
+from spectral.native.simd._vector import Value, as_first, operation, shuffle
 
 _BITS = 16
 # LLVM finds this instruction in the portable code only while nothing else shares the multiplier.
@@ -34,25 +33,15 @@ def _high_halves(builder: Any, numbers: Any, times: Any) -> Any:
     return call(builder, _INSTRUCTION, numbers.type, [numbers, times])
 
 
-@intrinsic
-def quotient(_: Any, vector: VectorType, multiplier: Any, shift: Any) -> Any:
+@operation(as_first)
+def quotient(builder: Any, vector: Value, multiplier: Value, shift: Value) -> Any:
     """Return the high half of each product, shifted down."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        numbers, times, places = (
-            as_vector(context, builder, value, kind, vector)
-            for value, kind in zip(values, signature.args, strict=True)
-        )
-        return builder.lshr(_high_halves(builder, numbers, times), places)
-
-    return vector(vector, multiplier, shift), emit
+    # Spread later, the shift would be taken for one that differs from lane to lane.
+    times, places = (each.spread(builder, vector.kind) for each in (multiplier, shift))
+    return builder.lshr(_high_halves(builder, vector.llvm, times), places)
 
 
-@intrinsic
-def parity(_: Any, vector: VectorType) -> Any:
+@operation(as_first)
+def parity(builder: Any, vector: Value) -> Any:
     """Return 1 in the odd lanes, and 0 in the even."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.and_(values[0], ir.Constant(values[0].type, 1))
-
-    return vector(vector), emit
+    return builder.and_(vector.llvm, vector.llvm.type(1))

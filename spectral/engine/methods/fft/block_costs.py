@@ -1,7 +1,13 @@
-"""The time for one block of overlap-save, by each transform."""
+"""The time for one block of overlap-save, by each transform.
+
+The sides may be arrays that broadcast, to price many blocks at once.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
 
 from spectral.drivers.windows.costs import Costs
 from spectral.fourier.lanes.schedules import effort, lane_count
@@ -15,38 +21,37 @@ _FFTW_LINES = 8  # it slows as if it held this many lines in the first cache
 _SCALAR_FFTW = 3  # how many times longer FFTW takes without vectors
 
 
-def by_lanes(sides: Sequence[int], filtered: Sequence[bool], dtype: DType, costs: Costs) -> float:
+def by_lanes(sides: Sequence[Any], filtered: Sequence[bool], dtype: DType, costs: Costs) -> Any:
     """Price a block whose axes are transformed where they lie."""
     *planes, rows, columns = sides
     lanes = lane_count(dtype)
     strip = math.prod(planes, start=rows / 2)  # its length, in points
     points, point_bytes = strip * columns / lanes, 2 * lanes * dtype.itemsize
-    each = costs["lane_point"] + costs["lane_spill"] * _doublings(
-        points * point_bytes, _CACHED_BYTES
-    )
+    spill = costs["lane_spill"] * _doublings(points * point_bytes, _CACHED_BYTES)
+    each = costs["lane_point"] + spill
     if any(filtered[:-1]):
-        each = each + costs["lane_pass"] * sum(map(effort, [*planes, rows // 2]))
+        each = each + costs["lane_pass"] * sum([_each(effort, n) for n in (*planes, rows // 2)])
         each = each + costs["lane_long"] * _doublings(strip * point_bytes, _CACHED_LINE_BYTES)
     if filtered[-1]:
-        each = each + costs["lane_transpose"] + costs["lane_pass"] * effort(columns)
+        each = each + costs["lane_transpose"] + costs["lane_pass"] * _each(effort, columns)
         each = each + costs["lane_long"] * _doublings(columns * point_bytes, _CACHED_LINE_BYTES)
     return points * each + costs["lane_row"] * (2 * strip + columns / lanes)
 
 
-def by_folding(sides: Sequence[int], _: Sequence[bool], dtype: DType, costs: Costs) -> float:
+def by_folding(sides: Sequence[Any], _: Sequence[bool], dtype: DType, costs: Costs) -> Any:
     """Price a line that is folded into rows for the lanes."""
-    width = folded_width(sides[-1], dtype)
+    width = _each(folded_width, sides[-1], dtype)
     twisting = costs["lane_twist"] * sides[-1] / (2 * lane_count(dtype))
     return by_lanes([sides[-1] // width, width], (True, True), dtype, costs) + twisting
 
 
-def by_fftw(sides: Sequence[int], filtered: Sequence[bool], dtype: DType, costs: Costs) -> float:
+def by_fftw(sides: Sequence[Any], filtered: Sequence[bool], dtype: DType, costs: Costs) -> Any:
     """Price a block that FFTW transforms."""
     lengths = [n for n, used in zip([*sides[:-1], sides[-1] // 2], filtered, strict=True) if used]
     size = math.prod(sides) * dtype.itemsize
     each = costs["fftw_spill"] * _doublings(size, _CACHED_BYTES)
     for length in lengths or [1]:
-        passes = effort(length) * (1 if FFTW_HAS_VECTORS else _SCALAR_FFTW)
+        passes = _each(effort, length) * (1 if FFTW_HAS_VECTORS else _SCALAR_FFTW)
         long = _doublings(_FFTW_LINES * 2 * dtype.itemsize * length, _CACHED_LINE_BYTES)
         each = each + costs["fftw_byte"] + costs["fftw_pass"] * passes + costs["fftw_long"] * long
         each = each + costs["fftw_threes"] * (length % 9 == 0)  # it guesses badly for these
@@ -63,6 +68,14 @@ def folded_width(length: int, dtype: DType) -> int:
     return lanes * next(n for n in range(min(widest, squares), 0, -1) if squares % n == 0)
 
 
-def _doublings(size: float, limit: int) -> float:
+def _each(function: Callable[..., float], lengths: Any, *rest: Any) -> Any:
+    if type(lengths) is not np.ndarray:
+        return function(lengths, *rest)
+    return np.array([function(int(n), *rest) for n in lengths.flat]).reshape(lengths.shape)
+
+
+def _doublings(size: Any, limit: int) -> Any:
     """Return how many times a size has doubled since it passed a limit."""
-    return math.log2(size / limit) if size > limit else 0
+    if type(size) is np.ndarray:
+        return np.log2(np.maximum(size / limit, 1))
+    return math.log2(max(size / limit, 1))

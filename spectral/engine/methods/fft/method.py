@@ -40,17 +40,13 @@ class Fft(Correlation):
         has_zeros = problem.window.cval == 0 and not problem.omits
         zeros = [span.constants() * has_zeros for span in layout.spans]
         extents = list(map(Extent, layout.outputs, self.size, [1] * len(zeros), zeros))
-        extents[-1] = Extent(
-            layout.outputs[-1] * step, (self.size[-1] - 1) * step + 1, step, zeros[-1] * step
-        )
+        extents[-1] = Extent(layout.outputs[-1] * step, self.span[-1], step, zeros[-1] * step)
         self._filtered = [side > 1 for side in self.size]
         self._tiling = tiling = best_tiling(extents, dtype, self._may_use_lanes)
         self.transform, self.block = tiling.transform, (*tiling.tile[:-1], tiling.tile[-1] // step)
         # A transform takes zeros past the tile's end unasked, so those need not be loaded.
         spanned = zip(zeros, self.block, layout.outputs, strict=True)
-        self.layout = layout.shortened(
-            [count * (side == outputs) for count, side, outputs in spanned]
-        )
+        self.layout = layout.shortened([n * (side == outputs) for n, side, outputs in spanned])
         block_bytes = math.prod(tiling.blocks.sides) * dtype.itemsize
         if block_bytes >= _SHARED_BYTES:
             self.threads = max(1, problem.threads // layout.tile_count(self.block))
@@ -79,11 +75,8 @@ class Fft(Correlation):
         # A product of transforms of N points is off by at most (12 log2 N + 3) eps |tile| |kernel|,
         # in 2-norms. Twisting rounds as much as one more level.
         points = math.prod(self._tiling.blocks.sides)
-        roundings = 12 * (math.log2(points) + 1) + 3
-        error = (
-            roundings * float(np.finfo(self.dtype).eps) * math.sqrt(points) * self.structure.norm
-        )
-        return 0.25 / max(error, 1e-300)
+        rounding = (12 * (math.log2(points) + 1) + 3) * float(np.finfo(self.dtype).eps)
+        return 0.25 / max(rounding * math.sqrt(points) * self.structure.norm, 1e-300)
 
     def nanoseconds(self, costs: Costs) -> float:
         _, price, blocks, tile = self._tiling
@@ -118,8 +111,7 @@ class Fft(Correlation):
 
     @cached_property
     def _lanes(self) -> LaneCorrelator:
-        size = (*self.size[:-1], (self.size[-1] - 1) * self.step + 1)
-        return LaneCorrelator(size, self._tiling.blocks, self.dtype, self.threads)
+        return LaneCorrelator(self.span, self._tiling.blocks, self.dtype, self.threads)
 
     @cached_property
     def _fftw(self) -> FftwCorrelator:

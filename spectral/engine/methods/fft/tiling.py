@@ -1,19 +1,19 @@
 """Choosing the blocks of overlap-save, and the transform that takes them.
 
 A block of side n yields n - size + 1 outputs. Longer blocks waste less on that overlap, but take
-more passes and leave the cache. For each transform, the sides start at a few kernels and are
-improved one axis at a time. Threads play no part in the choice.
+more passes and leave the cache. Threads play no part in the choice.
 """
 
-import bisect
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from spectral.drivers.windows import costs
 from spectral.drivers.windows.costs import Costs
 from spectral.engine.methods.fft import block_costs
-from spectral.engine.methods.fft.block_costs import TILE_BYTES
+from spectral.engine.methods.fft.block_costs import TILE_BYTES, by_fftw, by_folding, by_lanes
 from spectral.fourier.lanes.schedules import lane_count, length_from
 from spectral.fourier.overlap_save import Blocks
 from spectral.system.arrays import DType, Shape
@@ -23,10 +23,10 @@ _MANY_TILES, _LARGEST = 12, 4  # past so many, they grow to this many times the 
 _MOST_BYTES = 4 * 2**20, 10 * 2**20  # for a block of a plane, and of a volume, if the kernel fits
 _LONGEST_IN_KERNELS, _ALWAYS_TRIED = 16, 1024  # a side beyond both is never worth its passes
 _UNFILTERED_VECTORS = (4, 8, 16, 32)  # the widths of a block whose rows are not filtered
-_HOPELESS = 2  # a transform that starts so many times dearer than another ended is not improved
+_MOST_PRICED = 2**15  # combinations of sides
 KERNEL_SHARE = 0.5  # of a block's work: the kernel goes only one way
 
-Price = Callable[[Sequence[int], Sequence[bool], DType, Costs], float]
+Price = Callable[[Sequence[Any], Sequence[bool], DType, Costs], Any]
 Choices = list[tuple[int, int]]
 """Sides for an axis, each with the count of blocks that it takes."""
 
@@ -79,17 +79,17 @@ def best_tiling(extents: Sequence[Extent], dtype: DType, may_use_lanes: bool) ->
     fewest = math.prod([extent.outputs for extent in extents]) * dtype.itemsize
     fewest *= sum([extent.size > 1 for extent in extents])  # bytes that FFTW would go through
     for price, choices in _transforms(extents, dtype, may_use_lanes):
-        if price is block_costs.by_fftw and fewest * costs.current()["fftw_byte"] > least:
+        if price is by_fftw and fewest * costs.current()["fftw_byte"] > least:
             break
-        nanoseconds, sides = _improved(price, choices(), extents, dtype, _HOPELESS * least)
+        nanoseconds, sides = _cheapest(price, choices(), extents, dtype)
         if best is None or nanoseconds < least:
             least, best = nanoseconds, (price, sides)
     assert best is not None
     price, sides = best
     hops = tuple(map(Extent.hop, extents, sides))
-    width = block_costs.folded_width(sides[-1], dtype) if price is block_costs.by_folding else 0
+    width = block_costs.folded_width(sides[-1], dtype) if price is by_folding else 0
     tile = _grouped(extents, hops, math.prod(sides) * dtype.itemsize)
-    transform = "fftw" if price is block_costs.by_fftw else "lanes"
+    transform = "fftw" if price is by_fftw else "lanes"
     return Tiling(transform, price, Blocks(sides, hops, width), tile)
 
 
@@ -107,54 +107,30 @@ def _transforms(
     across = columns.choices if columns.size > 1 else columns.widths
     if may_use_lanes and all(extent.size == 1 for extent in planes[:-1]):
         if columns.size > 1 and all(extent.size == 1 for extent in extents[:-1]):
-            yield (
-                block_costs.by_folding,
-                lambda: [*map(down, extents[:-1]), across(2 * lanes * lanes)],
-            )
-        yield (
-            block_costs.by_lanes,
-            lambda: [*map(down, planes), down(rows, 2 * lanes), across(lanes)],
-        )
-    yield block_costs.by_fftw, lambda: [*map(down, extents[:-1]), across(2 * lanes)]
+            yield by_folding, lambda: [*map(down, extents[:-1]), across(2 * lanes * lanes)]
+        yield by_lanes, lambda: [*map(down, planes), down(rows, 2 * lanes), across(lanes)]
+    yield by_fftw, lambda: [*map(down, extents[:-1]), across(2 * lanes)]
 
 
-def _improved(
-    price: Price, choices: list[Choices], extents: Sequence[Extent], dtype: DType, hopeless: float
+def _cheapest(
+    price: Price, choices: list[Choices], extents: Sequence[Extent], dtype: DType
 ) -> tuple[float, Shape]:
-    """Return the time that a transform takes, and its sides."""
-    filtered, current = [extent.size > 1 for extent in extents], costs.current()
-    copies = 1.5 if price is block_costs.by_fftw else 1  # FFTW does not work in place
+    """Price every combination of sides at once. Return the least time, and its sides."""
+    filtered = [extent.size > 1 for extent in extents]
+    copies = 1.5 if price is by_fftw else 1  # FFTW does not work in place
     smallest = math.prod([each[0][0] for each in choices])
     room = max(_MOST_BYTES[sum(filtered) > 2] / dtype.itemsize / copies, 2 * smallest)
-    room_for_one = max(
-        room, 3 ** sum(filtered) * math.prod([extent.size for extent in extents]) / copies
-    )
-
-    def total(chosen: Choices) -> float:
-        sides, counts = zip(*chosen, strict=True)
-        count = math.prod(counts)
-        if math.prod(sides) > (room if count > 1 else room_for_one):
-            return math.inf
-        return (count + KERNEL_SHARE) * price(sides, filtered, dtype, current)
-
-    def nearest(kernels: float) -> Choices:
-        pairs = zip(choices, extents, strict=True)
-        return [
-            each[bisect.bisect(each, (kernels * axis.size,), hi=len(each) - 1)]
-            for each, axis in pairs
-        ]
-
-    starts = map(nearest, (0, 2.2, 5, 2 * _ALWAYS_TRIED))
-    least, best = min((total(start), start) for start in starts)
-    unchanged, axis = 0, len(choices) - 1
-    while unchanged < len(choices) and least < hopeless:
-        unchanged += 1
-        for choice in choices[axis]:
-            trial = [*best[:axis], choice, *best[axis + 1 :]]
-            if choice != best[axis] and (nanoseconds := total(trial)) < least:
-                least, best, unchanged = nanoseconds, trial, 1
-        axis = (axis - 1) % len(choices)
-    return least, tuple([side for side, _ in best])
+    room_for_one = max(room, 3 ** sum(filtered) * math.prod([e.size for e in extents]) / copies)
+    while math.prod(map(len, choices)) > _MOST_PRICED:
+        choices = [each[::2] for each in choices]
+    sides, count = list[Any](), 1
+    for later, each in enumerate(reversed(choices)):
+        side, blocks = np.array(each, float).T.reshape(2, -1, *[1] * later) if each[1:] else each[0]
+        sides, count = [side, *sides], count * blocks
+    times = np.array((count + KERNEL_SHARE) * price(sides, filtered, dtype, costs.current()))
+    times[math.prod(sides) > np.where(count > 1, room, room_for_one)] = math.inf
+    best = np.unravel_index(times.argmin(), [*map(len, choices)])
+    return times.min(), tuple([each[at][0] for each, at in zip(choices, best, strict=True)])
 
 
 def _grouped(extents: Sequence[Extent], hops: Shape, block_bytes: int) -> Shape:

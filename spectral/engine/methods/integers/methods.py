@@ -56,11 +56,8 @@ class InIntegers(Correlation):
         """
 
     def nanoseconds(self, costs: Costs) -> float:
-        *planes, rows, columns = self.in_rows(self.block)
-        inputs, (first, later, across) = (
-            self.in_rows(self.layout.extended(self.block))[-1],
-            self._counts,
-        )
+        *planes, rows, columns = self.outputs
+        inputs, (first, later, across) = self.inputs[-1], self._counts
         blocks = math.prod(planes) * rows * -(-columns // self.least[0])
         down = (first + later * (rows - 1)) / rows * inputs / columns
         ending = costs["integer_byte"] * self.least[0] * self._ending.itemsize
@@ -152,6 +149,4 @@ def _taps_across(runs: list[int]) -> int:
     return sum(runs) + _LEVEL_TAPS * (len(runs) - 1)
 
 
-IN_INTEGERS: dict[str, type[InIntegers]] = {
-    kind.name: kind for kind in (DirectInIntegers, SeparableInIntegers, BoxInIntegers)
-}
+IN_INTEGERS = {each.name: each for each in InIntegers.__subclasses__()}

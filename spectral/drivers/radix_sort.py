@@ -15,11 +15,8 @@ _WIDE_DIGIT = 11  # bits; three cover half a word
 def buffers(count: int, keys: int, dtype: DType) -> tuple[Buffer, Buffer, Buffer]:
     """Describe the `keys`, `items` and `tallies` to sort `count` of so many keys."""
     item = np.uint32 if dtype.itemsize <= 2 and keys <= 2**16 else np.uint64
-    return (
-        Buffer(np.dtype(f"u{dtype.itemsize}"), keys),
-        Buffer(np.dtype(item), 2, count),
-        Buffer(np.dtype(np.uint32), 3 << _WIDE_DIGIT),
-    )
+    bits, tallies = np.dtype(f"u{dtype.itemsize}"), Buffer(np.dtype(np.uint32), 3 << _WIDE_DIGIT)
+    return Buffer(bits, keys), Buffer(np.dtype(item), 2, count), tallies
 
 
 @inline
