@@ -165,10 +165,9 @@ def _amplitude(data: Array) -> tuple[float, float]:
     """Return the largest magnitude that spreads its rounding, and the largest that is finite."""
     peak = max(map(abs, extremes(data.reshape(1, -1))))
     sample = np.abs(data.ravel()[:: (data.size // 1024) | 1])
-    sample = sample[sample < _NO_DATA]
-    ceiling = min(
-        _OUTLYING * float(np.quantile(sample, 0.99)) if sample.any() else math.inf, _NO_DATA
-    )
+    sample = np.sort(sample[sample < _NO_DATA])
+    usual = float(sample[99 * (len(sample) - 1) // 100]) if sample.any() else math.inf
+    ceiling = min(_OUTLYING * usual, _NO_DATA)
     if peak < ceiling:
         return peak, peak
     sizes = np.abs(data[np.isfinite(data)])

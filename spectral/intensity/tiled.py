@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from spectral.system.arrays import Array, Index, Shape
 _MOST_BINS = 256
 _BLOCK_SAMPLES = 2**17
 _WHOLE = slice(0, None)
-_ROUNDER = 1.5 * 2**23  # a float32 this large has no fraction
+_ROUNDER, _WIDE_ROUNDER = 1.5 * 2**23, 1.5 * 2**52  # a float32 or 64 this large has no fraction
 _SLACK = 1e-3  # of a bin, so that rounding cannot push a level into the next
 
 
@@ -95,21 +96,14 @@ class TiledCurves(_Tiling):
     def __init__(self, channel: Channel, grid: Shape, counts: Array, clip_limit: float) -> None:
         super().__init__(channel, grid)
         totals, bins = counts.sum(axis=1), self._bins
-        if not (filled := np.count_nonzero(totals)):
+        if not np.count_nonzero(totals):
             raise channel.nothing_to_count()
         one_bin = np.count_nonzero(counts[totals.argmax()]) == 1
         self._constant = one_bin and len(set(channel.measure(EXTENT))) == 1
         ceilings = np.maximum(min(clip_limit, bins) * totals // bins, 1) if clip_limit else totals
-        curves = np.empty(counts.shape)
-        _clipped_cdfs(counts, totals, ceilings.astype(np.int64), curves)
-        if filled < len(totals):
-            curves[totals == 0] = np.linspace(0, 1, bins)
-        curves *= self._span
-        if not self._binned:
-            np.rint(curves, out=curves)
         self._curves = np.empty((len(counts), bins + 1), dtypes.precision(channel.samples.dtype))
-        self._curves[:, :-1] = self._black + curves if self._black else curves
-        self._curves[:, -1] = self._curves[:, -2]  # for interpolating at white
+        scale = float(self._black), float(self._span), 0.0 if self._binned else _WIDE_ROUNDER
+        _clipped_cdfs(counts, totals, ceilings.astype(np.int64), scale, self._curves)
 
     def write(self, out: Array) -> None:
         """Map the channel's samples."""
@@ -198,21 +192,26 @@ def _neighbours(start: int, length: int, side: int) -> tuple[Array, Array]:
 
 
 @Compiled
-def _clipped_cdfs(counts: View, totals: View, ceilings: View, out: View) -> None:
-    """Cut each histogram at its ceiling, and share out the excess whole, as OpenCV does."""
-    bins = extent(counts, 1)
+def _clipped_cdfs(counts: View, totals: View, ceilings: View, scale: Any, out: View) -> None:
+    """Cut each histogram at its ceiling, and share out the excess whole, as OpenCV does.
+
+    `scale` has black, the span up to white, and a number that rounds. An empty tile gets a
+    straight line. Each curve repeats its last level, for interpolating at white.
+    """
+    bins, (black, span, rounder) = extent(counts, 1), scale
     for tile in range(extent(counts, 0)):
-        ceiling, total, excess = ceilings[tile], totals[tile], totals[tile]
-        for i in range(tile * bins, (tile + 1) * bins):
-            out[i] = kept = counts[i] if counts[i] < ceiling else ceiling
-            excess -= kept
-        each, rest = excess // bins, excess % bins
-        gap, lucky, below = bins // (rest + (rest == 0)), tile * bins, 0.0
-        for i in range(tile * bins, (tile + 1) * bins):
+        ceiling, total, excess, at = ceilings[tile], totals[tile], totals[tile], tile * bins
+        for i in range(bins):
+            excess -= min(counts[at + i], ceiling)
+        each, rest = divmod(excess, bins)
+        gap, lucky, below, to = bins // max(rest, 1), 0, 0, at + tile
+        for i in range(bins):
             extra = (i == lucky) & (rest > 0)
-            below += out[i] + (each + extra)
+            below += min(counts[at + i], ceiling) + each + extra
             lucky, rest = lucky + gap * extra, rest - extra
-            out[i] = below / total
+            share = below / total if total else i / max(bins - 1, 1)
+            out[to + i] = black + ((share * span + rounder) - rounder)
+        out[to + bins] = out[to + bins - 1]
 
 
 @Compiled

@@ -52,6 +52,8 @@ def alike_calls():
         yield s.equalize_local, (LEVELS, 3), {"channel_axis": one}
     for zero in 0, -0.0:
         yield s.minimum_filter, (IMAGE, 3), {"mode": "constant", "cval": zero}
+    for given in {}, {"cval": 0}, {"cval": 0.0}:
+        yield s.mean_filter, (LARGE, 2), {"mode": "constant", "dtype": "i8", **given}
     for dtype in "f4", ">f4", np.dtype("f4", metadata={"unit": "m"}):
         yield s.maximum_filter, (IMAGE.astype(dtype), 3), {}
         yield s.mean_filter, (IMAGE, 3), {"dtype": dtype}
@@ -98,6 +100,14 @@ def test_a_shuffled_run_of_calls_gives_what_each_gives_in_a_fresh_process(random
 def test_equal_weights_of_another_type_get_their_own_result(order):
     for zero, dtype in [(0, "f4"), (0j, "c8")][::order]:
         assert spectral.convolve(IMAGE, ROW * (order + 2.0) + zero).dtype == dtype
+
+
+@pytest.mark.parametrize("given", [{}, {"cval": 0}, {"cval": 0.0}])
+def test_a_constant_border_keeps_sums_exact_however_its_zero_is_given(given):
+    forget()
+    image = np.array([2**60 + 3, 2**60 + 6, 2**60 + 10])
+    result = spectral.binomial_filter(image, 3, mode="constant", dtype="i8", **given)
+    assert result.tolist() == [3 * 2**58 + 3, 2**60 + 6, 3 * 2**58 + 6]
 
 
 def test_an_option_that_equals_a_good_one_is_still_refused():
@@ -219,6 +229,14 @@ def test_a_transform_serves_shorter_arrays_than_it_was_planned_for(method, mode,
         expected = ndimage.convolve(part.astype(float), kernel, mode=mode)
         result = spectral.convolve(part, kernel, mode=mode, method=method)
         reference.assert_within_contract(result, expected, kernel, 1)
+
+
+@pytest.mark.parametrize("sigmas", [(1, 1, 0), (0, 1, 0), (1, 1, 1)])
+def test_near_counts_of_channels_are_each_filtered_as_they_are(sigmas, rng):
+    for channels in 20, 17, 19, 20:
+        image = rng.random((18, 21, channels))
+        expected = ndimage.gaussian_filter(image, sigmas)
+        np.testing.assert_allclose(spectral.gaussian_filter(image, sigmas), expected, atol=1e-12)
 
 
 def test_an_error_names_the_arrays_own_shape():

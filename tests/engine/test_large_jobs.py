@@ -1,5 +1,6 @@
 """Jobs large enough to take the paths that small ones never do."""
 
+import re
 import tracemalloc
 
 import numpy as np
@@ -94,3 +95,25 @@ def test_no_second_copy_of_the_image_is_made(method, side, in_place):
     tracemalloc.stop()
     assert peak < 64e6
     np.testing.assert_allclose([out.min(), out.max()], side**2, rtol=1e-5)
+
+
+@pytest.mark.parametrize("columns", [1024, 1001])
+@pytest.mark.parametrize("offset", [0, 1, 9, 40, 500])
+def test_rows_are_filled_wherever_the_result_lies_in_its_page(offset, columns, rng):
+    room = np.full((2, 32 * 1024), np.nan, "f4")
+    image, out = room[0, : 23 * columns], room[1, offset : offset + 23 * columns]
+    image, out = image.reshape(23, columns), out.reshape(23, columns)
+    image[...], kernel = rng.random(image.shape), rng.random((3, 3))
+    spectral.convolve(image, kernel, out=out, method="direct")
+    reference.assert_within_contract(out, by_scipy(image, kernel), kernel, 1)
+    spectral.gradient_magnitude(image, out=out)
+    sobel = np.outer([1, 2, 1], [1, 0, -1])
+    expected = np.hypot(by_scipy(image, sobel), by_scipy(image, sobel.T))
+    np.testing.assert_allclose(out, expected, atol=1e-5)
+    assert np.isnan(room[1]).sum() == room[1].size - out.size
+
+
+def test_a_large_kernel_in_a_volume_gets_blocks_that_yield_much_on_every_axis():
+    plan = spectral.plan((64, 400, 400), np.random.default_rng(0).random((49, 71, 71)))
+    tiles = re.search(r"tiles? of (\S+)", str(plan))[1]
+    assert min(map(int, tiles.split("x"))) >= 20

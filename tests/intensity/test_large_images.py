@@ -16,6 +16,7 @@ SPREADS = {
     "saturated": lambda rng, n: rng.normal(0.5, 1, n).clip(0, 1),
     "both zeros": lambda rng, n: rng.normal(0, 3, n).round() * 1e30,
     "crowded": lambda rng, n: np.append(1000 + rng.random(n - 2) / 8, [-3e38, 1e-44]),
+    "clusters": lambda rng, n: rng.integers(0, 3000, n) / 3000 + rng.random(n) * 1e-13,
     "holes": lambda rng, n: np.where(
         rng.random(n) < 0.1, rng.choice([np.nan, np.inf, -np.inf], n), rng.normal(0, 1, n)
     ),
@@ -49,6 +50,15 @@ def test_equalize_ranks_every_float(case):
         np.isnan(image), np.nan, ordered.searchsorted(image, "right") / len(ordered)
     )
     np.testing.assert_array_equal(spectral.equalize(image, mask=mask), expected.astype(image.dtype))
+
+
+@pytest.mark.parametrize("spread", [10, 2**20, 2**62])
+def test_equalize_ranks_wide_integers_that_floats_cannot_tell_apart(spread, rng):
+    image = rng.integers(0, spread, 30_000) + rng.choice([-(2**62), 2**61], 30_000)
+    order = np.argsort(image)
+    steps = np.diff(spectral.equalize(image, limits=(-(2**62), 2**62 + 2**61))[order])
+    assert ((steps > 0) == (np.diff(image[order]) > 0)).all()
+    assert (steps >= 0).all()
 
 
 @examples(25)

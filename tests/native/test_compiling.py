@@ -114,6 +114,17 @@ def test_a_compiler_that_has_ended_is_started_again(sample):
     assert loop(np.array([10])) == 121
 
 
+def test_a_loop_that_is_loaded_ahead_is_compiled_once_and_its_faults_are_still_told(sample, caplog):
+    caplog.set_level("INFO", "spectral.compiling")
+    loop = sample.loop()
+    objects.load_ahead(loop, ("f8",))
+    assert loop(np.array([10.0])) == 121
+    assert caplog.messages == ["compiling first"]
+    objects.load_ahead(loop, ("int",))
+    with pytest.raises(ChildProcessError, match="compiling first failed"):
+        loop(10)
+
+
 def test_a_compiler_that_dies_is_quoted(sample):
     loop = sample.imported()
     sample.edit("constants", "OFFSET", "import os; print('no room', flush=True); os._exit(1); X")

@@ -98,9 +98,7 @@ class Picture:
         needs: Sequence[Measure] = (),
     ) -> Array:
         """Pass each channel through its own curve."""
-        return self.fill(
-            lambda channel: functools.partial(channel.write, curve_for(channel)), dtype, needs
-        )
+        return self.fill(lambda one: functools.partial(one.write, curve_for(one)), dtype, needs)
 
     def map_alike(self, curve: Curve, dtype: DType) -> Array:
         """Pass all channels through one curve, which needs nothing measured."""

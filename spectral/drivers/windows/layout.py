@@ -51,8 +51,8 @@ class Layout:
 
     def part(self, axis: int, start: int, stop: int) -> Layout:
         """Return this arrangement for a range of the outputs along one of the array's axes."""
-        at = self.axes.index(axis) if axis in self.axes else None
-        spans = tuple(s.part(start, stop) if n == at else s for n, s in enumerate(self.spans))
+        named = zip(self.axes, self.spans, strict=True)
+        spans = tuple(span.part(start, stop) if own == axis else span for own, span in named)
         return changed(self, spans=spans, outputs=tuple(span.outputs for span in spans))
 
     def shortened(self, counts: Sequence[int]) -> Layout:

@@ -56,9 +56,8 @@ class TiledPlan:
         self._rows, self._columns = math.prod(leading), columns
         tile_bytes = self._rows * columns * method.tile_dtype.itemsize
         if not (room := resources.memory_bytes() // (8 * tile_bytes)):
-            raise UnsuitableError(
-                f"one tile would need {resources.format_bytes(tile_bytes)} of memory"
-            )
+            needed = resources.format_bytes(tile_bytes)
+            raise UnsuitableError(f"one tile would need {needed} of memory")
         source, result = problem.source_dtype, problem.result_dtype
         converts = method.out_dtype.kind == "f" and result.kind != "b"
         self._is_compiled = (

@@ -83,6 +83,4 @@ class Correlation(Method):
 
     def _require_dense(self) -> None:
         if math.prod(self.size) > MAX_ELEMENTS:
-            raise UnsuitableError(
-                "the kernel has over 2**27 weights once its factors are multiplied"
-            )
+            raise UnsuitableError("the kernel's factors multiply out to over 2**27 weights")
