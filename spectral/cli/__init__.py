@@ -73,7 +73,10 @@ def _show_version(wanted: bool) -> None:
     if wanted:
         from importlib import metadata
 
-        print(f"spectral {metadata.version('spectral-engine')}")
+        try:
+            print(f"spectral {metadata.version('spectral-engine')}")
+        except metadata.PackageNotFoundError:
+            print("spectral, run from source that is not installed")
         raise typer.Exit
 
 

@@ -1,4 +1,6 @@
 import json
+import os
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -194,7 +196,7 @@ def test_mistakes_give_one_line_and_change_nothing(command, photo, line, words):
 
 
 def test_histogram_and_match_with_names_that_look_like_markup(command, photo):
-    name = "[red]$\\bad{$ é.png"
+    name = "[red]$_{$ é.png" if os.name == "nt" else "[red]$\\bad{$ é.png"
     io.write(name, photo)
     io.write("part.png", photo[4:9, 11:18])
     counts = json.loads(command("histogram --json -o h.png", name).out)["counts"]
@@ -209,7 +211,9 @@ def test_histogram_and_match_with_names_that_look_like_markup(command, photo):
 
 
 def test_version(command):
-    assert command("--version").out.startswith("spectral 0.")
+    installed = [each.version for each in metadata.distributions(name="spectral-engine")]
+    expected = f"spectral {installed[0]}" if installed else "spectral, run from source"
+    assert command("--version").out.startswith(expected)
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from scipy import ndimage, signal
 from spectral import io
 from spectral.cli import words
 from spectral.cli.steps import STEPS
+from tests.links import link_or_skip
 
 DISK = np.hypot(*np.ogrid[-2:3, -2:3]) <= 2
 
@@ -85,8 +86,9 @@ def test_another_name_for_an_input_is_not_overwritten(command, link):
         Path(folder).mkdir()
     for name in "ab":
         np.save(f"in/{name}.npy", [1.0, 2.0])
-    link(Path("in/b.npy").resolve(), "out/a.npy")
-    assert "in/b.npy would be overwritten" in command("filter in/a.npy in/b.npy out/ flip").err
+    link_or_skip(link, Path("in/b.npy").resolve(), "out/a.npy")
+    error = command("filter in/a.npy in/b.npy out/ flip").err
+    assert f"{Path('in/b.npy')} would be overwritten" in error
     link(Path("in/b.npy").resolve(), "out/b.npy")
     assert "by its own result" in command("filter in/b.npy out/ flip").err
     assert np.load("in/b.npy").tolist() == [1, 2]
@@ -96,6 +98,6 @@ def test_two_names_for_one_output_do_not_lose_a_result(command):
     Path("out").mkdir()
     np.save("a.npy", [1.0, 2.0])
     np.save("A2.npy", [3.0, 4.0])
-    Path("out/A2.npy").symlink_to("a.npy")
+    link_or_skip(os.symlink, "a.npy", "out/A2.npy")
     assert "would both be saved as" in command("filter a.npy A2.npy out/ flip").err
     assert io.read("out/a.npy").data.tolist() == [2, 1]

@@ -9,14 +9,12 @@ import numpy as np
 import pytest
 
 import spectral
+from tests.links import link_or_skip
 
 
 def linked(link):
     def reopen():
-        try:
-            link(Path("a.npy").resolve(), "b.npy")
-        except OSError:
-            pytest.skip("no such links here")
+        link_or_skip(link, Path("a.npy").resolve(), "b.npy")
         return np.load("b.npy", mmap_mode="r+")
 
     return reopen

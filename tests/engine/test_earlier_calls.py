@@ -52,8 +52,8 @@ def alike_calls():
         yield s.equalize_local, (LEVELS, 3), {"channel_axis": one}
     for zero in 0, -0.0:
         yield s.minimum_filter, (IMAGE, 3), {"mode": "constant", "cval": zero}
-    for given in {}, {"cval": 0}, {"cval": 0.0}:
-        yield s.mean_filter, (LARGE, 2), {"mode": "constant", "dtype": "i8", **given}
+    for zero in {}, {"cval": 0}, {"cval": 0.0}:
+        yield s.mean_filter, (LARGE, 2), {"mode": "constant", "dtype": "i8", **zero}
     for dtype in "f4", ">f4", np.dtype("f4", metadata={"unit": "m"}):
         yield s.maximum_filter, (IMAGE.astype(dtype), 3), {}
         yield s.mean_filter, (IMAGE, 3), {"dtype": dtype}
@@ -102,11 +102,11 @@ def test_equal_weights_of_another_type_get_their_own_result(order):
         assert spectral.convolve(IMAGE, ROW * (order + 2.0) + zero).dtype == dtype
 
 
-@pytest.mark.parametrize("given", [{}, {"cval": 0}, {"cval": 0.0}])
-def test_a_constant_border_keeps_sums_exact_however_its_zero_is_given(given):
+@pytest.mark.parametrize("zero", [{}, {"cval": 0}, {"cval": 0.0}])
+def test_a_constant_border_keeps_sums_exact_however_its_zero_is_given(zero):
     forget()
     image = np.array([2**60 + 3, 2**60 + 6, 2**60 + 10])
-    result = spectral.binomial_filter(image, 3, mode="constant", dtype="i8", **given)
+    result = spectral.binomial_filter(image, 3, mode="constant", dtype="i8", **zero)
     assert result.tolist() == [3 * 2**58 + 3, 2**60 + 6, 3 * 2**58 + 6]
 
 

@@ -87,8 +87,8 @@ def test_the_first_calls_and_the_demo_compile_nothing(tmp_path):
     wheel, objects, _ = built()
     assert len(objects) == len(building.usual(machine.LEVEL))
     shutil.unpack_archive(wheel, site := tmp_path / "site", "zip")
-    path, cache = os.pathsep.join(map(str, [site, ROOT])), tmp_path / "cache"
-    printed = run(FIRST_USE, prelude="", PYTHONPATH=path, SPECTRAL_CACHE_DIR=str(cache))
+    cache = tmp_path / "cache"
+    printed = run(FIRST_USE, prelude="", folders=[site, ROOT], SPECTRAL_CACHE_DIR=str(cache))
     assert printed.splitlines() == ["set()", f"False {site / 'spectral' / '__init__.py'}"]
     assert not cache.exists()
 

@@ -34,10 +34,12 @@ def compiled_by(work):
 """
 
 
-def run(script, prelude=PRELUDE, **environment):
+def run(script, prelude=PRELUDE, folders=(ROOT,), **environment):
+    """Run a script in a new process, which looks in `folders` before this one's search path."""
+    search = os.pathsep.join([*map(str, folders), *filter(None, [os.environ.get("PYTHONPATH")])])
     done = subprocess.run(
         [sys.executable, "-c", prelude + textwrap.dedent(script)],
-        env=os.environ | {"PYTHONPATH": str(ROOT)} | environment,
+        env=os.environ | {"PYTHONPATH": search} | environment,
         capture_output=True, text=True, timeout=300, check=False,
     )  # fmt: skip
     assert done.returncode == 0, done.stderr
@@ -135,7 +137,7 @@ def test_nothing_is_written_beside_the_installed_code(tmp_path):
     )
     before = set(tmp_path.rglob("*"))
     script = "import spectral; print(spectral.convolve([1, 2], [3])[1], spectral.__file__)"
-    printed = run(script, prelude="", PYTHONPATH=str(tmp_path), PYTHONDONTWRITEBYTECODE="1")
+    printed = run(script, prelude="", folders=[tmp_path], PYTHONDONTWRITEBYTECODE="1")
     assert printed == f"6.0 {tmp_path / 'spectral' / '__init__.py'}"
     assert set(tmp_path.rglob("*")) == before
 

@@ -17,6 +17,7 @@ def dialect_of(grid: Grid, names: Header | None, units: Header | None) -> dict[s
         "encoding": text.encoding,
         "marked": text.marked,
         "newline": text.newline,
+        **({"bare_breaks": True} if text.has_bare_breaks else {}),
         "separator": grid.separator,
         "width": grid.cells.shape[1],
         "margins": (grid.span.start, max(int(grid.lengths[-1]) - grid.span.stop, 0)),

@@ -44,6 +44,8 @@ class Text:
         if _CONTROL.search(text):
             raise ValueError("it is not a text table")
         self.newline = next((end for end in ("\r\n", "\r") if end in text), "\n")
+        # Excel ends rows with CR LF, but the lines within a cell with LF alone.
+        self.has_bare_breaks = self.newline != "\n" and "\n" in text.replace(self.newline, "")
         for end in ("\r\n", "\r", "\u2028", "\u2029", "\x85")[: 4 + ("utf" in self.encoding)]:
             text = text.replace(end, "\n")
         self.lines = text.removesuffix("\n").split("\n")

@@ -1,5 +1,6 @@
 """Writing a table: as its source was written, if it had one with this extension."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from functools import cached_property
@@ -88,12 +89,12 @@ class _Output:
         return found
 
     def save(self, path: Path, encoding: str) -> None:
-        with path.open("w", encoding=encoding, newline=self.style["newline"]) as file:
+        end, below = self.style["newline"], list(map(self._restyled, self.source["below"]))
+        within = "\n" if self.style.get("bare_breaks") else end
+        with path.open("w", encoding=encoding, newline="") as file:
             file.write("\ufeff" * self.style["marked"])
-            file.writelines(f"{line}\n" for line in self._above())
-            for lines in self._blocks():
-                file.write("\n".join(lines) + "\n")
-            file.writelines(f"{self._restyled(line)}\n" for line in self.source["below"])
+            for lines in itertools.chain([self._above()], self._blocks(), [below]):
+                file.write("".join([line.replace("\n", within) + end for line in lines]))
 
     def _above(self) -> list[str]:
         """Return the source's lines, with new rows of names and units where those have changed."""

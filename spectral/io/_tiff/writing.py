@@ -180,9 +180,10 @@ def _write_pages(
 
 def _strips(spool: Path, page: tuple[int, int], rows: int, dtype: Any) -> Iterator[Any]:
     shape = (spool.stat().st_size // (math.prod(page) * dtype.itemsize), *page)
-    with spool.open("rb") as file:
-        for region in _pieces.regions(shape, (1, rows, page[1])):
-            yield _pieces.read_region(file, 0, shape, dtype, region)[0]
+    for region in _pieces.regions(shape, (1, rows, page[1])):
+        with spool.open("rb") as file:  # not held between strips, or Windows could not delete it
+            strip = _pieces.read_region(file, 0, shape, dtype, region)[0]
+        yield strip
 
 
 def _encoded(strip: Any, options: dict[str, Any]) -> bytes:

@@ -300,6 +300,14 @@ def test_what_pandas_writes_is_read_and_given_back(rows, dialect):
     pd.testing.assert_frame_equal(pd.read_csv("out.csv", **style), pd.read_csv("in.csv", **style))
 
 
+@pytest.mark.parametrize(("end", "within"), [("\r\n", "\n"), ("\r\n", "\r\n"), ("\n", "\n")])
+def test_the_lines_within_a_cell_end_as_they_did(end, within):
+    content = end.join(["level,note", f'0.5,"on{within}off"', "0.25,idle", ""]).encode()
+    Path("in.csv").write_bytes(content)
+    io.write("out.csv", io.read("in.csv"))
+    assert Path("out.csv").read_bytes() == content
+
+
 def test_a_semicolon_in_every_note_does_not_separate():
     frame = pd.DataFrame({"level": [0.5, 0.25, 4], "note": ["on;off", "a;b", "c;d"]})
     frame.to_csv("in.csv", index=False)

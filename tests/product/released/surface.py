@@ -123,7 +123,7 @@ def commands():
             spelling: {
                 "value": not getattr(each, "is_flag", False),
                 "required": each.required,
-                "default": repr(each.default),
+                "default": repr(each.default).replace("WindowsPath", "PosixPath"),
             }
             for place, each in enumerate(command.params)
             for spelling in (
