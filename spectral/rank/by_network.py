@@ -15,7 +15,7 @@ from spectral.rank.row_program import Step, is_light, stage_of
 from spectral.rank.selection import RankProblem, Selection
 
 _MOST_OPERATIONS = 2000  # a network is compiled for each window, which takes too long past this
-_CACHED_OPERATIONS = 900  # and past this it outgrows the registers and the instruction cache
+_CACHED_OPERATIONS = 1400  # and past this it outgrows the registers and the instruction cache
 _FEWEST_KEYED = 16  # samples, to pay for turning floats into integers and back
 
 

@@ -20,7 +20,7 @@ from spectral.system.arrays import Array
 
 _MOST_SIDE = 201  # or a block would be nearly all overlap
 _MOST_SAMPLES = 2**15 - 1
-_TALLNESS, _WIDENESS = 14, 5  # of a block, in square roots of the window's side; by measurement
+_TALLNESS, _WIDENESS = 14, 9  # of a block, in square roots of the window's side; by measurement
 _INT16, _UINT16 = np.dtype(np.int16), np.dtype(np.uint16)
 
 

@@ -118,5 +118,8 @@ def follow_pivots(
                 if y:
                     _step_down(segments, corner, ends, pivots)
                 for x in range(COLUMNS if first + COLUMNS < width else width - first):
-                    place = _find(places, pivots, x, rank, corner + x, diagonal, disc_limit)
+                    if disc_limit:  # in one shared copy, LLVM would take the lanes out one by one
+                        place = _find(places, pivots, x, rank, corner + x, diagonal, disc_limit)
+                    else:
+                        place = _find(places, pivots, x, rank, corner + x, diagonal, 0)
                     out[to + y * out_down + (first + x) * step] = bits_of(keys[place], sign, keys)

@@ -6,6 +6,7 @@ import os
 import signal
 import threading
 import tracemalloc
+from pathlib import Path
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -156,6 +157,8 @@ def test_memory_maps_stream(call):
     source, out = (
         np.lib.format.open_memmap(name, "w+", "f4", (5000, 5000)) for name in ("a.npy", "b.npy")
     )
+    if Path("a.npy").samefile("b.npy"):
+        pytest.skip("this system cannot tell open files apart, so they are filtered as in place")
     source[:], out[:] = np.arange(5000), -1
     expected = call(np.array(source[:400]), None)
     tracemalloc.start()

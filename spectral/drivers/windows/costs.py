@@ -38,6 +38,7 @@ SHIPPED = {
     "integer_byte": 0.0513,  # of the type that sums are divided in
     "box_down": 2.1,
     "box_across": 3.35,
+    "box_fold": 0.09,  # a byte of a lone row, cut into pieces for the lanes
     "lane_point": 6.07,  # entering, multiplying and leaving
     "lane_transpose": 3.15,
     "lane_pass": 1.15,
@@ -55,7 +56,7 @@ SHIPPED = {
     "comparison": 0.15,  # in a network, with its share of the loads
     "chord_term": 0.5,
     "column_output": 14.0,
-    "pivot_output": 80.0,
+    "pivot_output": 18.0,
     "pivot_side": 0.7,
     "sliding_output": 22.0,
     "sliding_rim": 2.0,

@@ -49,7 +49,7 @@ class Box(Correlation):
                 continue
             if shape[-2] < lanes:  # a row is folded over the lanes, and transposed whole
                 shape[-1] += (lanes - 1) * (shape[-1] - out_shape[-1])
-                total = total + costs["cache_byte"] * 2 * math.prod(shape) * self.dtype.itemsize
+                total = total + costs["box_fold"] * math.prod(shape) * self.dtype.itemsize
             vectors = math.prod(shape) / (lanes if out_shape[-1] >= lanes else 2)
             total = total + costs["box_across"] * vectors
         return total
