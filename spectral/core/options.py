@@ -74,7 +74,9 @@ class Options(NamedTuple):
     def checked(self) -> Options:
         """Return options that were made from a user's values, as `of` would."""
         values = list(self)
-        for name in itertools.compress(_CHECKS, map(operator.is_not, self, _DEFAULTS)):
+        if type(self.cval) is float and not self.cval:  # as it is in most signatures
+            values[_PLACES["cval"]] = 0
+        for name in itertools.compress(_CHECKS, map(operator.is_not, values, _DEFAULTS)):
             values[_PLACES[name]] = _CHECKS[name](name, values[_PLACES[name]])
         return tuple.__new__(Options, values)
 
@@ -110,8 +112,6 @@ def _one_or_each(check: Callable[[str, Any], Any], *, optional: bool) -> Callabl
 
 def _number(name: str, given: Any) -> complex:
     """Return a Python number: an int if it is whole, and a float if it is real."""
-    if type(given) is float and not given:
-        return 0
     value = given.item() if isinstance(given, np.generic | np.ndarray) and not given.ndim else given
     if type(value) is not float and not isinstance(value, numbers.Complex):
         raise TypeError(f"{name}={checks.show(given)} must be a number")

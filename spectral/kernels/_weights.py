@@ -33,6 +33,8 @@ class Weights:
         self.shape = tuple(map(len, self.parts)) if dense is None else dense.shape
         self.factors = self.parts if len(self.shape) == 1 else factors
         self.dtype = self.parts[0].dtype
+        self.stored = sum(self.shape) if len(self.parts) > 1 else self.parts[0].size
+        """The number of weights in the `parts`."""
         self.forms: dict[Hashable, Any] = {}
         """What has been found from them at some cost, such as factors to a tolerance."""
         if dense is not None:
@@ -88,11 +90,6 @@ class Weights:
         check_size("kernel", self.shape)
         return outer(self.parts)
 
-    @property
-    def stored(self) -> int:
-        """The number of weights in the `parts`."""
-        return sum(self.shape) if len(self.parts) > 1 else self.parts[0].size
-
     def oriented(self, axes: Sequence[int | None], flipped: bool) -> Weights:
         """Reorder the axes, and reverse them if `flipped`.
 
@@ -131,8 +128,9 @@ class Weights:
         if self.factors is not None:
             return self
         if tolerance not in self.forms:
-            rows, most = self.dense.reshape(self.shape[0], -1), tolerance + 1e-12
-            may_be = least_residue(rows.astype(float, copy=False)) <= most * self.measures.magnitude
+            rows = self.dense if len(self.shape) == 2 else self.dense.reshape(self.shape[0], -1)
+            residue = least_residue(rows if self.dtype.kind == "f" else rows.astype(float))
+            may_be = residue <= (tolerance + 1e-12) * self.measures.magnitude
             factors = rank_one(self.dense, tolerance) if may_be else None
             self.forms[tolerance] = factors and self.in_form(self.dense, factors)
         return self.forms[tolerance] or self

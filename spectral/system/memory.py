@@ -7,6 +7,7 @@ from typing import Any
 
 _TABLE_BYTES = 2**26
 _ENTRY_BYTES = 2**16  # counted for the Python objects of each, which also limits their number
+_SEQUENCES = tuple, list
 
 
 @dataclasses.dataclass(slots=True)
@@ -36,7 +37,7 @@ class Table:
             return entry.value
         found = make(*arguments)
         size = _ENTRY_BYTES + found.__sizeof__()
-        if isinstance(found, tuple | list):
+        if isinstance(found, _SEQUENCES):
             size += sum([part.__sizeof__() for part in found])
         if size <= 4 * self._most_bytes:  # the latest stays, unless it is several times too large
             self._make_room(size)

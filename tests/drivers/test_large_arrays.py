@@ -6,7 +6,6 @@ import os
 import signal
 import threading
 import tracemalloc
-from pathlib import Path
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 

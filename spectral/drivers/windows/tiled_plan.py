@@ -42,8 +42,8 @@ NO_MASKS = Masks()
 class TiledPlan:
     """It serves any arrays that are no longer than its problem's. Use `bound` before `run`."""
 
-    _fill: Array
     _unbound: TiledPlan
+    _bound_program: Program | None = None
     keeps_gaps = False
     """Whether an output is missing if its own sample is."""
 
@@ -67,7 +67,7 @@ class TiledPlan:
             and (method.out_dtype == result or (converts and copying.suits_loops(result)))
         )
         self._cval = problem.window.cval if problem.window.uses("constant") else 0
-        self._edge_percent = -1
+        self._fill, self._edge_percent = np.zeros(1, method.tile_dtype), -1
         if source == method.tile_dtype and (method.reads_in_place or max(layout.size[:-1]) == 1):
             self._edge_percent = _EDGE_PERCENT * method.reads_in_place
 
@@ -126,19 +126,18 @@ class TiledPlan:
 
     def bound(self, method: Method, border_gain: float = 1) -> Self:
         """Return the plan for its method, given its weights. A constant border has had a gain."""
-        fill = np.array([self._cval * border_gain], method.tile_dtype)
+        fill = np.array([self._cval * border_gain], method.tile_dtype) if self._cval else self._fill
         return changed(self, method=method, _fill=fill, _unbound=self)
 
     def part(self, axis: int, start: int, stop: int) -> Self:
         """Return this bound plan for a range of the outputs along one of the array's axes."""
-        part = changed(self, layout=self.layout.part(axis, start, stop))
-        vars(part).pop("_bound_program", None)
+        part = changed(self, layout=self.layout.part(axis, start, stop), _bound_program=None)
         vars(part).pop("_program", None)
         return changed(part, _unbound=part)
 
     def run(self, source: Array, out: Array, masks: Masks = NO_MASKS) -> None:
         """Fill the output, which must not overlap the source."""
-        program, each = self._bound_program, self._tiles_per_call
+        program, each = self._bound_program or self._prepared(), self._tiles_per_call
         if program and self._count <= each:
             program.run(source, out, 0, EVERY_TILE, self._filter_tile)
             return
@@ -163,11 +162,11 @@ class TiledPlan:
             self._edge_percent,
         )  # fmt: skip
 
-    @cached_property
-    def _bound_program(self) -> Program | None:
+    def _prepared(self) -> Program | None:
         program = self._unbound._program if self._is_compiled else None
         operands = self._fill, *self.method.operands  # now, so that threads do not each make them
-        return program and program.bound(operands)
+        self._bound_program = program and program.bound(operands)
+        return self._bound_program
 
     def _filter_tile(self, source: Array, out: Array, number: int, masks: Masks = NO_MASKS) -> None:
         layout, method = self.layout, self.method

@@ -16,7 +16,7 @@ from spectral.system.arrays import Array, DType, Shape
 SINGLE_PRECISION_TAPS = 6000  # summed in groups, so many keep float32 inside the accuracy contract
 GROUP_TAPS = {FLOAT32: 128, FLOAT64: 4096}
 """Rounding grows with the length of a sum, so long ones are taken in groups."""
-_TINY = {dtype: float(np.finfo(dtype).tiny) for dtype in GROUP_TAPS}
+_ROUNDING = {dtype: (group, float(np.finfo(dtype).tiny)) for dtype, group in GROUP_TAPS.items()}
 _MOST_VECTORS_APART = 4
 
 
@@ -82,9 +82,9 @@ class Stencil:
         """Return the runs and the weights of a kernel."""
         runs = np.empty((self.most_runs, len(self.size) + 2), INT64)
         taps = np.empty(self._count, self._dtype)
-        kernel = kernel.astype(FLOAT64, copy=False)
+        kernel = kernel if kernel.dtype is FLOAT64 else kernel.astype(FLOAT64)
         if self._down != -2 and not self.along_rows:
             kernel = kernel.swapaxes(self._down, -2)
-        rounding = GROUP_TAPS[self._dtype], _TINY[self._dtype], is_mean
+        rounding = *_ROUNDING[self._dtype], is_mean
         loops.pack(kernel, (divisor, factor), self._step, self._period, rounding, runs, taps)
         return runs, taps

@@ -45,8 +45,8 @@ _BRIEF, _LEAST_OVERLAP = 5e4, 1.3
 
 
 Recipe = tuple[Any, ...]
-"""A function that makes a `Kernel` or a `Blend`, and its checked arguments. It is called only if
-the table has no plan for them."""
+"""A function that makes `Weights`, a `Kernel` or a `Blend`, and its checked arguments. It is called
+only if the table has no plan for them."""
 
 
 def run(
@@ -60,17 +60,17 @@ def run(
 def recipe_for(kernel: Any) -> Recipe:
     """Describe a `Kernel`, or anything that one can be made of, by its weights."""
     if type(kernel) is np.ndarray and kernel.nbytes <= _KEY_BYTES and kernel.dtype.kind in "biufc":
-        return _kernel_from_bytes, kernel.tobytes(), kernel.dtype, kernel.shape
+        return _weights_from_bytes, kernel.tobytes(), kernel.dtype, kernel.shape
     return kernel_of, weights_of(kernel if isinstance(kernel, Kernel) else Kernel(kernel))
 
 
-def _kernel_from_bytes(content: bytes, dtype: DType, shape: Shape) -> Kernel:
+def _weights_from_bytes(content: bytes, dtype: DType, shape: Shape) -> Weights:
     values = np.ndarray(shape, dtype, content)
     if dtype.char in "fd" and content and shape:
         weights = Weights(values.astype(float))
         if weights.measures.magnitude < math.inf:  # which spares checking each of them
-            return kernel_of(weights)
-    return Kernel(values)
+            return weights
+    return weights_of(Kernel(values))
 
 
 def planner(recipe: Recipe, method: Any, convolve: bool) -> plans.Planner:
@@ -84,7 +84,7 @@ def _bound_plan(what: Any, source: Source, options: Options, threads: int) -> Li
     recipe, method, convolve = what
     made = recipe[0](*recipe[1:])
     listed, combination = made if type(made) is Blend else ([made], None)
-    kernels = list(map(weights_of, listed))
+    kernels: list[Weights] = [made] if type(made) is Weights else list(map(weights_of, listed))
     if kernels[0].dtype.kind == "c":
         dense, combination = kernels[0].dense if convolve else kernels[0].dense.conj(), "complex"
         kernels = [Weights(part.copy()) for part in (dense.real, dense.imag)]
@@ -113,6 +113,7 @@ class LinearPlan(plans.WindowPlan):
             tuple([None if a is None else places[a] for a in part.layout.axes]) for part in parts
         ]
         self._in_integers = bool(parts) and isinstance(parts[0].method, InIntegers)
+        self._has_terms = self._in_integers or any(each.terms for each in problem.structures)
 
     def with_weights(self, kernels: Sequence[Weights]) -> Self:
         """Return the plan bound to kernels that have the structures of its problem."""
@@ -121,12 +122,11 @@ class LinearPlan(plans.WindowPlan):
             kernels, tolerance = (kernels[0].as_fraction() or ())[:1], TIGHT
         seeks_terms = self.method == "separable" and not self._in_integers
         parts: Sequence[Any] = self.parts
+        if self._has_terms:
+            kernels = [decomposed(each, tolerance, seeks_terms) for each in kernels]
         if len(parts) == 1:
-            axes, oriented = self._kernel_axes[0], []
-            for each in kernels:
-                oriented.append(decomposed(each, tolerance, seeks_terms).oriented(axes, convolve))
+            oriented = [each.oriented(self._kernel_axes[0], convolve) for each in kernels]
             return self.bound([parts[0].bound(parts[0].method.bound(*oriented))])
-        kernels = [decomposed(each, tolerance, seeks_terms) for each in kernels]
         pieces = split_weights(kernels[0], [part.problem for part in parts]) if parts else ()
         return self.bound([
             part.bound(part.method.bound(weights.oriented(axes, convolve)), gain)
