@@ -7,7 +7,7 @@ import numpy as np
 
 from spectral.core.dtypes import ACCURACY, FLOAT32, FLOAT64
 from spectral.kernels.internal import Factors, Weights, sums_to_one
-from spectral.native.compiler import Compiled
+from spectral.native.compiler import Verbatim
 from spectral.native.simd import View, extent
 from spectral.system.arrays import Array, DType, Shape
 
@@ -136,7 +136,7 @@ def _pivoted(weights: Array, allowance: float, most: int) -> list[tuple[Array, A
     return list(zip(columns[:count], rows[:count], strict=True)) if count <= most else None
 
 
-@Compiled
+@Verbatim
 def _eliminate(rest: View, allowance: float, columns: View, rows: View) -> int:
     """Take outer products off a matrix until little is left. Return how many that takes, at least.
 

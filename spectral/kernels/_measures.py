@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Measures(NamedTuple):
 
 def measure(parts: Sequence[Array]) -> Measures:
     """Measure the outer product of some arrays."""
-    each = _of_complex if parts[0].dtype.kind == "c" else _of_real
+    each = _of_real if parts[0].dtype.kind == "f" else _of_other
     found = first = each(parts[0].ravel())
     for part in parts[1:]:
         own = first if part is parts[0] else each(part.ravel())
@@ -37,14 +37,15 @@ def measure(parts: Sequence[Array]) -> Measures:
             found[3] * negative + found[4] * positive,
             found[5] and is_uniform,
         )
-    if each is _of_complex:
+    if parts[0].dtype.kind == "c":
         found = *found[:3], 0, found[3] + found[4], found[5]
     return tuple.__new__(Measures, found)
 
 
-def _of_complex(line: Array) -> tuple[float, float, float, int, int, int]:
-    _, magnitude, smallest, count, *_ = _of_real(np.abs(line))
-    return 0, magnitude, smallest, count, 0, int((line == line[0]).all())
+def _of_other(line: Array) -> tuple[Any, ...]:
+    is_complex = line.dtype.kind == "c"
+    total, *rest, is_uniform = _of_real(np.abs(line) if is_complex else line.astype(float))
+    return 0 if is_complex else total, *rest, is_uniform and int((line == line[0]).all())
 
 
 @Verbatim

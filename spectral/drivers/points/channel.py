@@ -193,10 +193,8 @@ def _ends_of_numbers(row: View) -> tuple[float, float]:
 
 def widest(ranges: Sequence[Limits | None]) -> Limits | None:
     """Return the range that holds all of these."""
-    if len(ranges) == 1:
-        return ranges[0]
     found = [each for each in ranges if each]
-    return (min(low for low, _ in found), max(high for _, high in found)) if found else None
+    return (min(found)[0], max([high for _, high in found])) if found else None
 
 
 def _distribution(channel: Channel) -> Distribution:

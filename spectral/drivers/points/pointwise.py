@@ -125,10 +125,10 @@ def gather[T](
     if image.size <= block:
         return [measure(())] if image.size else []
     regions = blocks(image.shape, block)
-    results: dict[int, T] = {}
+    results: list[Any] = [None] * len(regions)
 
     def take(number: int) -> None:
         results[number] = measure(regions[number])
 
     threads.for_each(take, range(len(regions)), min(workers, len(regions)))
-    return [results[number] for number in range(len(regions))]
+    return results

@@ -15,7 +15,7 @@ import numpy as np
 from spectral.drivers import copying
 from spectral.drivers.copying_loops import load_tile
 from spectral.drivers.windows.layout import Layout
-from spectral.drivers.windows.tile_loop import FINISHED, HEADER, SIGNATURE, run_tiles, slots_size
+from spectral.drivers.windows.tile_loop import FINISHED, HEADER, run_tiles, slots_size
 from spectral.native.compiler import Compiled, element_name, objects
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType, Shape
@@ -89,7 +89,6 @@ class Program:
         for axis, span, side, fewest in zip(layout.axes, layout.spans, block, least, strict=True):
             self._words += -1 if axis is None else axis, span.lead, span.size - 1, side, fewest
 
-        objects.load_ahead(run_tiles, SIGNATURE)
         corner = Buffer(INT64, ndim)
         borders = copying.numbered([span.mode for span in layout.spans])
         loading = Stage(load_tile, source_dtype, tile_dtype, (corner, borders, Operand(tile_dtype)))

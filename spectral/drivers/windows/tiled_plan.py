@@ -18,6 +18,8 @@ from spectral.drivers.windows.costs import Costs
 from spectral.drivers.windows.layout import own_samples
 from spectral.drivers.windows.method import Method, Problem, UnsuitableError
 from spectral.drivers.windows.stages import EVERY_TILE, Program, Stage
+from spectral.drivers.windows.tile_loop import SIGNATURE, run_tiles
+from spectral.native.compiler import objects
 from spectral.system import resources, scratch, threads
 from spectral.system.arrays import Array, Index
 from spectral.system.memory import changed
@@ -154,6 +156,7 @@ class TiledPlan:
     @cached_property
     def _program(self) -> Program:
         method, source, result = self.method, self.problem.source_dtype, self.problem.result_dtype
+        objects.load_ahead(run_tiles, SIGNATURE)
         stages = method.stages()
         if method.out_dtype != result:
             stages.append(Stage(store_rows, method.out_dtype, result, (dtypes.is_integer(result),)))

@@ -10,7 +10,7 @@ from typing import Any
 
 from spectral.drivers.windows.taps import offset_of
 from spectral.native import machine
-from spectral.native.compiler import Compiled, Verbatim, inline
+from spectral.native.compiler import Verbatim, inline
 from spectral.native.simd import (
     LONGEST_RUN,
     SHUFFLED_STEPS,
@@ -57,7 +57,7 @@ def _end_run(runs: View, run: int, tap: int, length: int) -> int:
     return run + 1
 
 
-@Compiled
+@Verbatim
 def pack(
     kernel: View, scale: tuple[float, float], step: int, period: int, rounding: Any, runs: View,
     taps: View,
@@ -125,7 +125,7 @@ def _keep_within_one(taps: View, count: int, group: int) -> None:
         taps[greatest] -= total - 1
 
 
-@Compiled
+@Verbatim
 def early_gain(line: View, is_mean: bool) -> float:
     """Return what to divide an early pass of a separable kernel by, so that it cannot overflow.
 
@@ -341,7 +341,7 @@ def measure_columns(
     return squared and peak != 0 and not 1 / limit < peak < limit
 
 
-@Compiled
+@Verbatim
 def join_groups(runs: View, first: int, taps_before: int) -> int:
     """Make the kernel that was packed from row `first` on a further group. Return its end."""
     width, run = pitch(runs, 0), first

@@ -97,10 +97,8 @@ class Separable(Correlation):
             return ()
         lines, is_mean = self.weights.factors or (), self.structure.is_mean(self.dtype)
         *early, (last, final, _) = self._passes
-        scale = 1.0
         packed: list[Array] = []
-        for axis in self._unfiltered:
-            scale *= lines[axis].item()
+        scale = math.prod([lines[axis].item() for axis in self._unfiltered], start=1.0)
         for axis, stencil, _ in early:
             gain = early_gain(line := lines[axis].astype(float, copy=False), is_mean)
             packed += stencil.pack(line.reshape(stencil.size), is_mean, gain)
