@@ -49,9 +49,8 @@ def convert(values: Array, dtype: DType, out: Any) -> Array:
     """Return a result that NumPy has computed, in the wanted type or in a checked `out`."""
     if lazy.is_lazy(values):
         lazy.refuse_out(out)
-        return lazy.elementwise(
-            functools.partial(convert, dtype=dtype, out=None), values, dtype=dtype
-        )
+        of_chunk = functools.partial(convert, dtype=dtype, out=None)
+        return lazy.elementwise(of_chunk, values, dtype=dtype)
     mask = np.ma.getmaskarray(values) if np.ma.isMaskedArray(values) else None
     result = np.asarray(values)
     if dtype != result.dtype:
@@ -153,6 +152,5 @@ def _start(array: Array) -> int:
     root: Any = array
     while isinstance(root.base, np.ndarray):
         root = root.base
-    return array.ctypes.data - (
-        root.ctypes.data - root.offset if isinstance(root, np.memmap) else 0
-    )
+    origin = root.ctypes.data - root.offset if isinstance(root, np.memmap) else 0
+    return array.ctypes.data - origin

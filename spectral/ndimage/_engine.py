@@ -16,7 +16,7 @@ def run(
     translate: Callable[..., Linear | Ranked], image: Array, output: Any, *arguments: Any
 ) -> Array:
     """Run the filter that ``translate(image.ndim, *arguments)`` describes."""
-    plans, rank_planner, plan_keeping_zeros, _ = _engine()
+    plans, rank_planner, plan_keeping_zeros, *_ = _engine()
     require(image.size)
     call = translate(image.ndim, *arguments)
     is_complex = isinstance(call, Linear) and call.kernel.dtype.kind == "c"
@@ -33,7 +33,8 @@ def run(
 
 def as_kernel(weights: Array) -> Any:
     """Return the kernel of some weights: the same one as before, with its plans, if it can be."""
-    return remembered(*_engine()[3](weights))
+    *_, recipe_for, kernel_of = _engine()
+    return kernel_of(remembered(*recipe_for(weights)))
 
 
 def combine(layers: Array, weights: list[int], dtype: DType, output: Any) -> Array:
@@ -60,6 +61,7 @@ def _engine() -> tuple[Any, ...]:
     from spectral.drivers.windows import plans
     from spectral.engine.planning.planner import recipe_for
     from spectral.filters.order import rank_planner
+    from spectral.kernels.internal import kernel_of
     from spectral.ndimage._zeros import plan_keeping_zeros
 
-    return plans, rank_planner, plan_keeping_zeros, recipe_for
+    return plans, rank_planner, plan_keeping_zeros, recipe_for, kernel_of

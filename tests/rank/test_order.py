@@ -127,7 +127,7 @@ def test_any_input_matches_the_reference(
         ("i1", (20, 33), 7, "columns"),
         ("u1", (255, 5), 300, "columns"),
         ("u1", (256, 5), 300, "sliding"),
-        ("f4", (15, 15), 112, "sliding"),
+        ("f4", (1, 225), 112, "sliding"),
         ("f4", (21, 21), 220, "pivots"),
         ("i2", (24, 40), 1, "pivots"),
         ("f4", (33, 22), 690, "pivots"),

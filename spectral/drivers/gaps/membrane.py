@@ -45,13 +45,8 @@ def fill(samples: Array, holes: Array, axes: Shape) -> Array:
     neighbours = pairs.sum(axis=1) + np.bincount(on_rim, minlength=len(places))
     laplacian = sparse.diags_array(neighbours + 1.0 * ~has_rim[hole_of]).tocsr() - pairs
     guide = _Level(laplacian, places, holes.shape, axes)
-    shares, _ = linalg.cg(
-        laplacian,
-        pulls,
-        rtol=0,
-        atol=_RESIDUAL,
-        M=linalg.LinearOperator(laplacian.shape, guide.estimate, dtype=float),
-    )
+    preconditioner = linalg.LinearOperator(laplacian.shape, guide.estimate, dtype=float)
+    shares, _ = linalg.cg(laplacian, pulls, rtol=0, atol=_RESIDUAL, M=preconditioner)
     rise = shares.clip(0, 1) * half_spans
     return np.minimum(lows + rise + rise, highs)
 

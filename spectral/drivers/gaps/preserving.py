@@ -57,9 +57,8 @@ def filter_window(
     if out is not None:
         outputs.check_out(out, result.shape, dtype)
     reopen = functools.partial(_reopened, masked=masked)
-    return outputs.convert(
-        lazy.elementwise(reopen, result, holes, dtype=dtype, masked=masked), dtype, out
-    )
+    result = lazy.elementwise(reopen, result, holes, dtype=dtype, masked=masked)
+    return outputs.convert(result, dtype, out)
 
 
 def _filling_type(source: DType, wanted: Any) -> DType:

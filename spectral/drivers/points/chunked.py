@@ -71,9 +71,6 @@ def _map(
     picture_of: Any, prepare: Any, dtype: DType, chunk: Array, mask: Array | None, *extras: Array,
     known: Known | None, block_info: Any = None,
 ) -> Array:  # fmt: skip
-    picture, corner = (
-        picture_of(chunk, mask),
-        tuple(at for at, _ in block_info[0]["array-location"]),
-    )
-    channels = picture.channels(extras, corner, block_info[0]["shape"])
+    corner = tuple(start for start, _ in block_info[0]["array-location"])
+    channels = (picture := picture_of(chunk, mask)).channels(extras, corner, block_info[0]["shape"])
     return picture.write(prepare, dtype, _informed(channels, known))

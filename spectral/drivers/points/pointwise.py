@@ -14,7 +14,7 @@ from spectral.system import threads
 from spectral.system.arrays import Array, DType, Index
 
 COMPILED_SAMPLES = 2**12
-"""A smaller job is left to NumPy where that gives the same, as that starts sooner."""
+"""A smaller job is left to NumPy where that gives the same, since NumPy starts sooner."""
 
 _AMPLE_BLOCKS = 16
 _FEWEST_SHARED = 2**18  # samples; fewer are done before another thread has woken

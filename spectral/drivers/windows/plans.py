@@ -158,9 +158,7 @@ def planner(make: Callable[..., WindowPlan], what: Hashable) -> Planner:
     return functools.partial(find, make, what)
 
 
-def find[P: WindowPlan](
-    make: Callable[..., P], what: Hashable, source: Source, options: Options
-) -> P:
+def find[P: WindowPlan](make: Callable[..., P], what: Any, source: Source, options: Options) -> P:
     """Return ``make(what, source, options, threads)``, from the table of plans if it is there.
 
     `what` describes the filter, by checked values. One plan serves all shapes that round up to the

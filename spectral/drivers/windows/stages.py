@@ -124,11 +124,12 @@ class Program:
 
     def run(self, source: Array, out: Array, first: int, stop: int, flagged: Flagged) -> None:
         """Filter a range of the tiles. Each that needs Python is passed to `flagged`."""
-        # Its contents do not outlast a tile, so `flagged` may borrow it too.
-        work = scratch.borrow("stages", self._work_shape, INT64)
-        while (first := run_tiles(source, out, self._table, work, first, stop)) != FINISHED:
+        while (first := run_tiles(source, out, self._table, self._work(), first, stop)) != FINISHED:
             flagged(source, out, first)
             first += 1
+
+    def _work(self) -> Array:
+        return scratch.borrow("stages", self._work_shape, INT64)
 
     def _add(self, stage: Stage, ndim: int) -> None:
         loop, tile_dtype, out_dtype, arguments, done, rows = stage

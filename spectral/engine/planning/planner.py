@@ -29,7 +29,7 @@ from spectral.engine.promises.linear import Linear, linear, needs_digits
 from spectral.engine.promises.omitting import only_skips_nans
 from spectral.engine.structure import TIGHT, decomposed, survey
 from spectral.kernels import Kernel
-from spectral.kernels.internal import Weights, kernel_of, weights_of
+from spectral.kernels.internal import Weights, weights_of
 from spectral.system import resources
 from spectral.system.arrays import Array, DType, Shape
 from spectral.system.memory import remembered
@@ -58,10 +58,14 @@ def run(
 
 
 def recipe_for(kernel: Any) -> Recipe:
-    """Describe a `Kernel`, or anything that one can be made of, by its weights."""
+    """Return the recipe for the `Weights` of a `Kernel`, or of anything that makes one."""
     if type(kernel) is np.ndarray and kernel.nbytes <= _KEY_BYTES and kernel.dtype.kind in "biufc":
         return _weights_from_bytes, kernel.tobytes(), kernel.dtype, kernel.shape
-    return kernel_of, weights_of(kernel if isinstance(kernel, Kernel) else Kernel(kernel))
+    return _as_given, weights_of(kernel if isinstance(kernel, Kernel) else Kernel(kernel))
+
+
+def _as_given(weights: Weights) -> Weights:
+    return weights
 
 
 def _weights_from_bytes(content: bytes, dtype: DType, shape: Shape) -> Weights:
