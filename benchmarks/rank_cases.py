@@ -52,7 +52,10 @@ def median(floor: float, goal: float, radius: int, dtype: str) -> Case:
 
     def by_sorting(x: Array) -> Array:
         windows = sliding_window_view(np.pad(x, radius, "symmetric"), disc.shape)
-        return np.median(windows[:8, :_CHECKED][..., disc], axis=-1)
+        expected = np.median(windows[:8, :_CHECKED][..., disc], axis=-1)
+        # This also has the peer compiled before it is timed.
+        np.testing.assert_array_equal(by_sliding(x)[:8, :_CHECKED], expected)
+        return expected
 
     median = disc.shape, np.packbits(disc).tobytes(), Statistic("median")
 

@@ -2,14 +2,18 @@
 
 import functools
 from collections.abc import Callable
+from types import FunctionType, NoneType
 from typing import Any
 
 import numpy as np
 
 import spectral
+from spectral.core import dtypes
 from spectral.ndimage._arguments import Linear, Ranked, require, result_type
 from spectral.system.arrays import Array, DType
 from spectral.system.memory import remembered
+
+_PLAIN = {bool, int, float, str, NoneType, FunctionType}
 
 
 def run(
@@ -18,10 +22,13 @@ def run(
     """Run the filter that ``translate(image.ndim, *arguments)`` describes."""
     plans, rank_planner, plan_keeping_zeros, *_ = _engine()
     require(image.size)
-    call = translate(image.ndim, *arguments)
+    if (types := _plain_types(arguments)) is None:
+        call = _translated(translate, None, image.ndim, *arguments)
+    else:  # translating takes five times as long as a small filter
+        call = remembered(_translated, translate, types, image.ndim, *arguments)
     is_complex = isinstance(call, Linear) and call.kernel.dtype.kind == "c"
     dtype = result_type(image.dtype, output, has_complex_weights=is_complex)
-    options = call.options._replace(dtype=dtype).checked()
+    options = call.options._replace(dtype=dtypes.parse("dtype", dtype))
     if isinstance(call, Ranked):
         planner = rank_planner(image, options, call.size, call.footprint, call.rank)
     else:
@@ -29,6 +36,17 @@ def run(
     if isinstance(output, np.ndarray):
         return plans.run(planner, image, options, np.asarray(output))
     return np.ascontiguousarray(plans.run(planner, image, options, None))
+
+
+def _translated(translate: Callable[..., Any], _types: Any, *arguments: Any) -> Linear | Ranked:
+    call = translate(*arguments)
+    return call._replace(options=call.options.checked())
+
+
+def _plain_types(values: tuple[Any, ...]) -> tuple[Any, ...] | None:
+    """Return the types that tell equal values apart, or None if a value could change."""
+    types = [_plain_types(each) if type(each) is tuple else type(each) for each in values]
+    return tuple(types) if all(type(t) is tuple or t in _PLAIN for t in types) else None
 
 
 def as_kernel(weights: Array) -> Any:

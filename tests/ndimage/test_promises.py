@@ -139,3 +139,15 @@ def test_a_small_array_needs_no_compiler():
         "ndimage.median_filter([[1, 2], [3, 4]], 3); print('numba' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "False"
+
+
+def test_an_argument_that_equals_an_earlier_one_is_still_scipys_to_judge(rng):
+    image = rng.random((150, 150))
+    for origin in 1, (1, 0), 1.0, (1.0, 0):
+        try:
+            expected = scipy.ndimage.uniform_filter(image, 3, origin=origin)
+        except TypeError:
+            with pytest.raises(TypeError):
+                ndimage.uniform_filter(image, 3, origin=origin)
+        else:
+            assert_allclose(ndimage.uniform_filter(image, 3, origin=origin), expected)

@@ -18,6 +18,7 @@ from spectral.native.machine import VECTOR_BYTES
 from spectral.system.arrays import Array, DType
 
 _SINGLE_PRECISION_SIDES = 300  # longer running sums could round past the accuracy contract
+_LONE_ROW = 2**15  # outputs: the row, its transpose and the result then stay in the cache
 
 
 class Box(Correlation):
@@ -32,7 +33,8 @@ class Box(Correlation):
         size = problem.layout.size
         is_long = sum(size) > _SINGLE_PRECISION_SIDES
         super().__init__(problem, structure, FLOAT64 if is_long else dtype)
-        self.block = self._usual_block()
+        is_lone = math.prod(self.layout.outputs[:-1]) == 1
+        self.block = self._usual_block(max(_LONE_ROW, 256 * size[-1]) if is_lone else math.inf)
         self._axes = [axis for axis, side in enumerate(size) if side > 1] or [len(size) - 1]
 
     @classmethod
