@@ -61,6 +61,7 @@ class Stencil:
         is_shuffled = self._period == 1 and SHUFFLED_STEPS
         loads = taps / 2 if is_shuffled else (taps + (sums - 1) * runs) / sums
         outputs = math.prod([n + -n % unit for n, unit in zip(out_shape, self.least, strict=True)])
+        runs *= 1 + holes  # among holes their lengths vary, and so each takes longer to start
         each = costs["product"] * taps + costs["lone_load"] * loads + costs["stencil_run"] * runs
         return (each + costs["stencil_block"]) * (outputs * self._dtype.itemsize / VECTOR_BYTES)
 
