@@ -11,6 +11,8 @@ from spectral.system.arrays import DType
 FLOAT32: DType = np.dtype(np.float32)
 FLOAT64: DType = np.dtype(np.float64)
 
+UNSIGNED = {size: np.dtype(f"u{size}") for size in (1, 2, 4, 8)}
+"""The type that holds the raw bits of a sample, by its bytes."""
 ACCURACY = {FLOAT32: 1e-5, FLOAT64: 1e-12}
 """The promised error of a linear filter, relative to sum(|weights|) * max(|input|)."""
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spectral.core.dtypes import UNSIGNED
 from spectral.drivers.windows.stages import Buffer
 from spectral.native.compiler import inline
 from spectral.native.machine import VECTOR_BYTES
@@ -15,7 +16,7 @@ _WIDE_DIGIT = 11  # bits; three cover half a word
 def buffers(count: int, keys: int, dtype: DType) -> tuple[Buffer, Buffer, Buffer]:
     """Describe the `keys`, `items` and `tallies` to sort `count` of so many keys."""
     item = np.uint32 if dtype.itemsize <= 2 and keys <= 2**16 else np.uint64
-    bits, tallies = np.dtype(f"u{dtype.itemsize}"), Buffer(np.dtype(np.uint32), 3 << _WIDE_DIGIT)
+    bits, tallies = UNSIGNED[dtype.itemsize], Buffer(np.dtype(np.uint32), 3 << _WIDE_DIGIT)
     return Buffer(bits, keys), Buffer(np.dtype(item), 2, count), tallies
 
 

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from spectral.core.dtypes import UNSIGNED
 from spectral.drivers import radix_sort
 from spectral.drivers.windows.costs import Costs
 from spectral.drivers.windows.stages import INT64, Buffer, Stage, borrowed
-from spectral.rank.selection import Selection
+from spectral.rank.selection import RankProblem, Selection
 from spectral.rank.sliding_loops import PROGRESS, WORD, slide_blocks
 from spectral.system.arrays import Array
 
@@ -24,18 +25,22 @@ _INT32, _UINT8 = np.dtype(np.int32), np.dtype(np.uint8)
 class BySliding(Selection):
     """Any rank of any footprint, or one that depends on how many samples each window has."""
 
+    def __init__(self, problem: RankProblem) -> None:
+        super().__init__(problem)
+        self.rim = problem.rim
+
     def per_output(self, costs: Costs) -> float:
         ranking = costs["ranked_byte"] * self.tile_dtype.itemsize
-        return costs["sliding_output"] + ranking + costs["sliding_rim"] * self.problem.rim
+        return costs["sliding_output"] + ranking + costs["sliding_rim"] * self.rim
 
     def stages(self) -> list[Stage]:
-        rank, bits = np.array([self.problem.rank], _INT32), self._arguments[4].dtype
+        rank, bits = np.array([self.problem.rank], _INT32), UNSIGNED[self.tile_dtype.itemsize]
         nothing = np.zeros([0] * len(self.block), bool)
         return [Stage(slide_blocks, bits, bits, (nothing, rank, *self._arguments))]
 
     def select(self, tile: Array, out: Array, missing: Array, ranks: Array) -> None:
         """Fill `out` with rank ``ranks[count]`` of each window's `count` samples, if it has any."""
-        bits = self._arguments[4].dtype
+        bits = UNSIGNED[tile.itemsize]
         slide_blocks(tile.view(bits), out.view(bits), missing, ranks, *borrowed(self._arguments))
 
     @cached_property

@@ -94,7 +94,7 @@ class OrderFilter(Method):
         touched = self._reaches(missing, out)
         # Sorting a window costs far more than a step of the slide, so it must be for few.
         sorting = np.count_nonzero(touched) * (self._count + 8) * 8
-        if sorting < out.size * (30 + 0.6 * self._problem.rim):
+        if sorting < out.size * (30 + 0.6 * self._sliding.rim):
             self.apply(np.where(missing, tile.dtype.type(0), tile), out)
             self._sort_windows(tile, missing, touched, out)
         else:

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from spectral.core.dtypes import UNSIGNED
 from spectral.native import lookup
 from spectral.native.compiler import Compiled
 from spectral.native.simd import View, extent, pitch
@@ -11,13 +12,12 @@ from spectral.system.arrays import Array, DType
 
 _PAIRED_SAMPLES = 2**20  # from here on, it pays to take 8-bit samples two at a time
 _SHORT_ROW = 16
-_UNSIGNED = {size: np.dtype(f"u{size}") for size in (1, 2, 4, 8)}
 
 
 @functools.cache
 def levels(dtype: DType) -> Array:
     """Return every value of a small type, in the order of its bits."""
-    bits = np.arange(256**dtype.itemsize, dtype=_UNSIGNED[dtype.itemsize])
+    bits = np.arange(256**dtype.itemsize, dtype=UNSIGNED[dtype.itemsize])
     values = bits > 0 if dtype.kind == "b" else bits.view(dtype)
     values.flags.writeable = False
     return values
@@ -68,7 +68,7 @@ def count(samples: Array) -> Array:
 
 
 def _bits(array: Array) -> Array:
-    return array.view(_UNSIGNED[array.itemsize])
+    return array.view(UNSIGNED[array.itemsize])
 
 
 def _aligned(array: Array) -> Array:

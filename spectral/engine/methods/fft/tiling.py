@@ -123,7 +123,7 @@ def _cheapest(
     room_for_one = max(room, 3 ** sum(filtered) * math.prod([e.size for e in extents]) / copies)
     while math.prod(map(len, choices)) > _MOST_PRICED:
         choices = [each[::2] for each in choices]
-    sides, count = list[Any](), 1
+    sides, count = list[Any](), 1  # each axis's choices lie along an axis of their own
     for later, each in enumerate(reversed(choices)):
         side, blocks = np.array(each, float).T.reshape(2, -1, *[1] * later) if each[1:] else each[0]
         sides, count = [side, *sides], count * blocks
