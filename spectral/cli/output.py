@@ -1,7 +1,7 @@
 """The type and grey scale that a result is saved in."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,27 @@ from spectral.system.arrays import DType
 
 DEEPEST = {"PNG": ("uint8", "uint16"), "JPEG": ("uint8",)}
 SOUND = ("WAV", "FLAC")
+_LOOKED_AT = 2**16  # samples, to judge rounding by
+_LEAST_ROUNDING = 1e-4  # of a level; a filter's own error is less
+
+
+class Losses(NamedTuple):
+    """What the output's type does to a result. For lazy data, each is known once it is saved."""
+
+    clipped: Any  # how many samples
+    unrounded: Any  # a few samples from all over the result, if it is rounded to whole numbers
+
+    def warn(self, saved: Record) -> None:
+        advice = "use --rescale, or --dtype float32 with .tif or .npy"
+        if self.clipped:
+            warn(f"{self.clipped:,} of {saved.data.size:,} samples were clipped; {advice}")
+        values = np.ma.masked_invalid(self.unrounded).compressed().astype(float)
+        error = np.sqrt(np.mean((values - np.rint(values)) ** 2)) if values.size else 0
+        if error > _LEAST_ROUNDING and error > values.std() / 2 > _LEAST_ROUNDING * error:
+            warn(
+                f"the result lies within about {values.min():.3g} to {values.max():.3g}, so "
+                f"rounding to {saved.data.dtype} loses most of it; {advice}"
+            )
 
 
 def check_dtype(kind: str, wanted: DType | None) -> None:
@@ -26,8 +47,8 @@ def check_dtype(kind: str, wanted: DType | None) -> None:
         )
 
 
-def saved_form(work: Work, kind: str, wanted: DType | None, rescale: bool) -> tuple[Record, Any]:
-    """Return the result at the source's depth if it may be, and how many samples were clipped."""
+def saved_form(work: Work, kind: str, wanted: DType | None, rescale: bool) -> tuple[Record, Losses]:
+    """Return the result at the source's depth if it may be, and what that loses."""
     dtype = wanted or work.source_dtype
     work = work.unpacked() if rescale or (wanted and wanted.kind in "fc") else work.packed()
     if kind in SOUND:
@@ -50,11 +71,19 @@ def saved_form(work: Work, kind: str, wanted: DType | None, rescale: bool) -> tu
     if rescale or changes_depth:
         levels = _filling(work, scale) if rescale else work.measured().scale
         work = work.with_data(_mapped(gaps.as_nan(work.data), levels, scale))
+    is_rounded = dtypes.is_integer(dtype) and work.data.dtype.kind == "f" and work.data.size
+    unrounded = _scattering(work.data) if is_rounded else np.empty(0)
     work, clipped = results.at_depth(work, dtype, scale)
     record = results.record_of(work)
     if kind not in SOUND and (wanted or dtype != work.source_dtype):
         record.metadata.pop("bits", None)
-    return record, clipped
+    return record, Losses(clipped, unrounded)
+
+
+def _scattering(data: Any) -> Any:
+    """Return a coarse grid of samples."""
+    side = round(_LOOKED_AT ** (1 / data.ndim))
+    return data[tuple(slice(None, None, -(-length // side)) for length in data.shape)]
 
 
 def _filling(work: Work, scale: tuple[Any, Any]) -> tuple[Any, Any]:

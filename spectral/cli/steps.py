@@ -166,7 +166,7 @@ def _magnitudes(value: Any) -> Iterator[float]:
         for each in value:
             yield from _magnitudes(each)
     elif isinstance(value, int | float | np.ndarray):
-        numbers = np.abs(np.asarray(value) * 1.0)
+        numbers = np.abs(np.asarray(min(abs(value), 1e300) if isinstance(value, int) else value))
         yield float(np.max(numbers, where=numbers < 1e300, initial=0))
 
 

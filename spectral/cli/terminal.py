@@ -1,8 +1,10 @@
 """Shared options, progress, errors and figure files."""
 
+import collections
 import contextlib
 import inspect
 import logging
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,14 +13,18 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from spectral.io.internal import replacing
+from spectral.cli.paths import identity
+from spectral.io.internal import checked_file, replacing
 from spectral.system.cache import COMPILING
 
 BAD_INPUT = (ValueError, TypeError, OSError, MemoryError)
+_MOST_ALIKE = 3  # warnings in a batch that get a line each
+_NUMBER = re.compile(r"[-+]?\d[\d,.e+-]*")
 
 Workers = Annotated[int | None, Option(help="The most threads to use.  [default: all cores]")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Figure = Annotated[Path | None, Option("--output", "-o", help="Save a figure here.")]
+Report = Callable[[Path, str], None]  # takes a warning about a file
 
 
 def progress(description: str) -> Callable[[Sequence[Any]], Iterable[Any]]:
@@ -86,18 +92,43 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
+def print_warning(path: Path, message: str) -> None:
+    print("spectral: warning:", printable(f"{path}: {message}"), file=sys.stderr)
+
+
 @contextlib.contextmanager
-def warnings_about(path: Path) -> Iterator[None]:
-    """Print each warning as one line that names the file."""
+def warnings_about(path: Path, report: Report = print_warning) -> Iterator[None]:
+    """Report each warning once, as a line that names the file."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         yield
     for message in dict.fromkeys(str(warning.message) for warning in caught):
-        print("spectral: warning:", printable(f"{path}: {message}"), file=sys.stderr)
+        report(path, message)
 
 
-def check_figure_path(path: Path | None) -> None:
-    """Refuse a figure's name before the work that it would waste."""
+@contextlib.contextmanager
+def warnings_summed_up() -> Iterator[Report]:
+    """Hold a batch's warnings until it ends, and then give one line for many that are alike."""
+    kinds = collections.defaultdict(list)
+
+    def hold(path: Path, message: str) -> None:
+        wording = message.rpartition(path.stem + ".")[2]  # after the name of any output
+        kinds[_NUMBER.sub("", wording)].append((path, message))
+
+    try:
+        yield hold
+    finally:
+        for (path, message), *others in kinds.values():
+            if len(others) >= _MOST_ALIKE:
+                named = ", ".join(each.name for each, _ in others[:2])
+                message += f" (likewise in {len(others):,} more files: {named}, ...)"
+                others = []
+            for each in (path, message), *others:
+                print_warning(*each)
+
+
+def check_figure_path(path: Path | None, *inputs: Path | str | None) -> None:
+    """Refuse a figure's name before the work that it would waste, and if an input has it."""
     if path is None:
         return
     import matplotlib
@@ -108,12 +139,14 @@ def check_figure_path(path: Path | None) -> None:
         raise ValueError(f"{path} has no figure extension; use .png, .svg or .pdf")
     if not path.parent.is_dir():
         raise ValueError(f"{path} cannot be written: there is no folder {path.parent}")
+    if any(each and identity(Path(each)) == identity(path) for each in inputs):
+        raise ValueError(f"{path} would be overwritten by the figure; give that another name")
 
 
 def save_figure(figure: Any, path: Path) -> None:
     """Save a figure, and say so on standard error."""
-    with replacing(path) as draft, warnings_about(path):
-        figure.savefig(draft, dpi=150)
+    with replacing(path) as draft, checked_file(draft) as file, warnings_about(path):
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
     say_saved(path)
 
 

@@ -6,6 +6,7 @@ import math
 import numbers
 import operator
 import reprlib
+import sys
 from collections.abc import Callable, Collection, Sequence
 from typing import Any, cast
 
@@ -108,7 +109,7 @@ def real(name: str, value: Any) -> float:
         value = value.item()
     if not isinstance(value, numbers.Real):
         raise TypeError(f"{name}={show(value)} must be a real number{_on_units(value)}")
-    if not math.isfinite(value):
+    if not abs(value) <= sys.float_info.max:  # a whole number may be greater
         raise ValueError(f"{name}={show(value)} must be finite")
     return float(value)
 
@@ -261,7 +262,8 @@ def band(low: Any, high: Any, fs: Any) -> tuple[float, float]:
 
 def level(name: str, value: Any) -> Any:
     """Return a finite number, as an int if it is one, so that it compares exactly."""
-    return int(value) if isinstance(value, numbers.Integral) else real(name, value)
+    number = real(name, value)
+    return int(value) if isinstance(value, numbers.Integral) else number
 
 
 def generator(rng: Any) -> np.random.Generator:

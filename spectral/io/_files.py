@@ -4,8 +4,6 @@ import contextlib
 import dataclasses
 import functools
 import os
-import shutil
-import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -14,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.core import checks, lazy
-from spectral.io._formats import ZARR, checked_format, extension_of, format_of, module_of
+from spectral.io._drafts import replacing
+from spectral.io._formats import ZARR, checked_format, format_of, module_of
 from spectral.io._losses import warn_of_losses
 from spectral.io._shared import DATE_ORDERS, MAX_SAMPLES, Reading, stored_gap
 from spectral.kernels import Kernel
@@ -187,11 +186,14 @@ def save(
             Reading().check_size(record.data.shape, 2 * record.data.dtype.itemsize)
         data, mask = run((record.data, given_mask(record)))
         record = with_mask(record, data=data, mask=mask)
-    if kind is ZARR:  # a folder, which has its own way to be replaced
+    if kind is ZARR:  # it looks at the store that it replaces, before it starts a draft
         kept = writer(path, record, run)
     else:
         with replacing(path) as draft, naming(path, "it could not be written"):
             kept = writer(draft, record, run) if kind.streams else writer(draft, record)
+    for ending in kind.sidecars:  # GDAL would show them in place of the new picture
+        with contextlib.suppress(OSError):
+            path.with_name(path.name + ending).unlink()
     warn_of_losses(path, record, kept)
     return also
 
@@ -215,29 +217,6 @@ def _filled(path: Path, gap: Any, data: Any) -> Any:
             'or give a record with metadata["nodata"]'
         )
     return data.filled(gap)
-
-
-@contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a temporary name, and move that file to `path` only if all goes well."""
-    target = Path(os.path.realpath(path))  # write through a link, not over it
-    dialect = ".ome" if Path(path.stem).suffix.lower() == ".ome" else ""  # writers go by the name
-    draft = target.with_name(f".{uuid.uuid4().hex[:12]}.part{dialect}{extension_of(path)}")
-    try:
-        draft.touch(exist_ok=False)
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    except OSError as error:
-        if error.filename and not Path(os.fsdecode(error.filename)).name.startswith("."):
-            raise  # not about a draft, but about a file such as lazy data's source
-        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
 
 
 @contextlib.contextmanager

@@ -21,19 +21,21 @@ class Format(NamedTuple):
     signatures: tuple[bytes, ...] = ()
     streams: bool = False
     extra: tuple[str, str] | None = None  # the extra to install, and the package that it brings
+    sidecars: tuple[str, ...] = ()  # the endings of files that describe an old one of this name
 
 
 _FITS = "fits", "astropy"
 ZARR = Format("Zarr", "_zarr", (".zarr",), streams=True)
 FORMATS = [
-    Format("PNG", "_photos.png", (".png",), (b"\x89PNG\r\n\x1a\n",)),
-    Format("JPEG", "_photos.jpeg", (".jpg", ".jpeg"), (b"\xff\xd8\xff",)),
+    Format("PNG", "_photos.png", (".png",), (b"\x89PNG\r\n\x1a\n",), sidecars=(".ovr",)),
+    Format("JPEG", "_photos.jpeg", (".jpg", ".jpeg"), (b"\xff\xd8\xff",), sidecars=(".ovr",)),
     Format(
         "TIFF",
         "_tiff",
         (".tif", ".tiff", ".btf", ".tf2", ".tf8"),
         (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
         streams=True,
+        sidecars=(".ovr", ".aux.xml", ".msk", ".msk.ovr"),
     ),
     Format("NPY", "_npy", (".npy",), (b"\x93NUMPY",), streams=True),
     ZARR,

@@ -71,7 +71,7 @@ DESCRIPTIONS = {
     "flac_blocks": "the pictures and other blocks of the FLAC file",
 }
 # These say how the source was stored or how to treat it, and nothing of what it means.
-ENCODINGS = {"bands", "compressed", "placement", "subtype", "tiff_dialect", "zarr"}
+ENCODINGS = {"bands", "compressed", "jpeg", "placement", "subtype", "tiff_dialect", "zarr"}
 ENCODINGS |= {"dialect", "doubts", "fits", "loudness_of", "packing", "tag_encoding", "uneven"}
 
 

@@ -9,6 +9,7 @@ from numpy.lib import format as npy
 
 from spectral.core import lazy
 from spectral.io import _pieces
+from spectral.io._drafts import checked_file
 from spectral.io._shared import Reading
 from spectral.labelled.record import Record, guess_channels
 
@@ -40,7 +41,7 @@ def write(path: Path, record: Record, run: _pieces.Run) -> set[str]:
     if lazy.is_lazy(record.data):
         _write_chunks(path, record.data, run)
     else:
-        with path.open("wb") as file:
+        with checked_file(path) as file:
             np.save(file, record.data, allow_pickle=False)
     # The file says nothing, but the command takes it for colour if it looks so.
     guessed = guess_channels(record.data).channel_axis

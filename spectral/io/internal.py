@@ -1,6 +1,7 @@
 """What higher floors use of this package, beyond its public names. Not for users."""
 
-from spectral.io._files import load, replacing, save
+from spectral.io._drafts import checked_file, replacing
+from spectral.io._files import load, save
 from spectral.io._formats import BY_EXTENSION, extension_of, format_of, module_of
 from spectral.io._losses import DESCRIPTIONS, facts_of
 from spectral.io._shared import MAX_SAMPLES, Reading
@@ -10,6 +11,7 @@ __all__ = [
     "DESCRIPTIONS",
     "MAX_SAMPLES",
     "Reading",
+    "checked_file",
     "extension_of",
     "facts_of",
     "format_of",

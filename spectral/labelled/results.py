@@ -44,7 +44,8 @@ def record_of(work: Work) -> Record:
 
 
 def _moved_metadata(work: Work) -> dict[str, Any]:
-    stale = ("premultiplied", "doubts", *(("scale", "offset") if work.is_unpacked else ()))
+    keeps_packing = work.is_plain or (work.is_packed and not work.is_unpacked)
+    stale = ("premultiplied", "doubts", *(() if keeps_packing else ("scale", "offset")))
     metadata = {key: value for key, value in work.source.metadata.items() if key not in stale}
     if metadata.get("alpha"):
         metadata["alpha"] = work.alpha is not None

@@ -108,12 +108,15 @@ class Work:
         """Return this, known to have gaps or not."""
         return dataclasses.replace(self, has_gaps=present, may_have_gaps=present)
 
+    def saying(self, **metadata: Any) -> Work:
+        """Return this, with some of its source's metadata changed."""
+        source = dataclasses.replace(self.source, metadata=self.source.metadata | metadata)
+        return dataclasses.replace(self, source=source)
+
     def in_unit(self, power: int) -> Work:
         """Return this, with its values said to be in their unit to some power."""
-        if power == 1 or not (unit := self.source.metadata.get("unit")):
-            return self
-        metadata = self.source.metadata | {"unit": units.raised(unit, power)}
-        return dataclasses.replace(self, source=dataclasses.replace(self.source, metadata=metadata))
+        unit = self.source.metadata.get("unit")
+        return self if power == 1 or not unit else self.saying(unit=units.raised(unit, power))
 
     def scanned(self) -> Work:
         """Read lazy floats through once to see if they have gaps, which are costly to keep."""
@@ -152,13 +155,15 @@ class Work:
         return self.with_data(convert(self.data, dtype))
 
     def in_levels(self) -> Work:
-        """Turn the result of a test into the source's black and white."""
+        """Turn the result of a test into 0 and the source's white, which nothing then scales."""
         if self.data.dtype.kind != "b" or self.source_dtype.kind == "b":
             return self
-        dtype = dtypes.FLOAT64 if self.is_unpacked else self.source_dtype
-        (values, holes), ends = gaps.split(self.data), np.array(self.scale or (0, 1), dtype)
-        levels = np.where(values, ends[1], ends[0])
-        return self.with_data(gaps.joined(levels, holes) if lazy.is_masked(self.data) else levels)
+        white = ((_stated_scale(self.source) if self.is_unpacked else self.scale) or (0, 1))[1]
+        (values, holes), white = gaps.split(self.data), white if white > 0 else 1
+        levels = np.where(values, *np.array([white, 0], self.source_dtype))
+        levels = gaps.joined(levels, holes) if lazy.is_masked(self.data) else levels
+        unscaled = self.saying(scale=None, offset=None) if self.is_unpacked else self
+        return dataclasses.replace(unscaled, data=levels, scale=(0, white), is_unpacked=False)
 
     @property
     def _packing(self) -> tuple[Array, Array]:

@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from PIL import Image
 from scipy import ndimage
 
 from spectral import io
 from spectral.cli.steps import STEPS
 from tests.cases import make_image
+from tests.links import link_or_skip
 
 
 @pytest.fixture
@@ -235,3 +237,75 @@ def test_steps_that_name_images_are_checked_before_the_input_is_read(command, rn
     assert refused.code == 1
     assert slip in refused.err
     assert "absent.png" not in refused.err
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "histogram p.png -o p.png",
+        "spectrum p.png -o ./p.png",
+        "match q.png p.png -o p.png",
+        "response p.png -o p.png",
+        "response --from q.png --to p.png -o p.png",
+        "demo p.png -o p.png",
+    ],
+)
+def test_a_figure_never_replaces_an_input(command, rng, words):
+    for name in "p.png", "q.png":
+        io.write(name, rng.integers(0, 256, (20, 20), "u1"))
+    before = Path("p.png").read_bytes()
+    outcome = command(words)
+    assert outcome.code == 1
+    assert "p.png would be overwritten by the figure" in outcome.err
+    assert Path("p.png").read_bytes() == before
+
+
+@pytest.mark.parametrize("how", ["", "--chunks 64"])
+def test_a_result_that_rounding_would_wipe_out_is_warned_of(command, how):
+    rows, columns = np.indices((200, 200))
+    io.write("dem.tif", (500 + 90 * np.sin(rows / 19) * np.cos(columns / 23)).astype("i2"))
+    assert "--dtype float32" in command(f"filter dem.tif b.tif gaussian_laplace:8 {how}").err
+    for quiet in "gaussian:8", "gaussian_laplace:8 --dtype float32", "gaussian_laplace:8 --rescale":
+        assert command(f"filter dem.tif b.tif {quiet} {how}") == (0, "", "")
+
+
+def test_false_is_zero_in_a_signed_type_and_black_in_a_picture(command):
+    heights = np.array([[-20, 300], [401, 900]], "i2")
+    io.write("dem.tif", heights)
+    io.write("packed.tif", io.Record(heights - 100, metadata={"offset": 100}))
+    for name in "dem.tif", "packed.tif":
+        assert command(f"filter {name} b.tif threshold:400").code == 0
+        result = io.read("b.tif")
+        assert result.data.tolist() == [[0, 0], [32767, 32767]]
+        assert "offset" not in result.metadata
+    command("filter dem.tif b.png threshold:400")
+    assert io.read("b.png").data.tolist() == [[0, 0], [65535, 65535]]
+
+
+def test_a_batch_sums_up_its_warnings_and_keeps_each_jpegs_quality(command, rng):
+    names = [f"{number}.jpg" for number in range(12)]
+    for name in names:
+        noise = ndimage.gaussian_filter(rng.normal(size=(96, 96, 3)), (1, 1, 0))
+        Image.fromarray((128 + 400 * noise).clip(0, 255).astype("u1")).save(name, quality=70)
+    outcome = command("filter", *names, "out/", "unsharp_mask:1:0.2")
+    assert outcome.err.count("\n") == 1
+    assert "clipped" in outcome.err
+    assert "likewise in 11 more files" in outcome.err
+    with Image.open("0.jpg") as old, Image.open("out/0.jpg") as new:
+        assert (new.quantization, new.layer) == (old.quantization, old.layer)
+
+
+def test_a_batch_goes_on_past_a_loop_of_links(command):
+    io.write("a.npy", [1.0, 2])
+    link_or_skip(os.symlink, "loop.npy", "loop.npy")
+    outcome = command("filter loop.npy a.npy out/ flip")
+    assert outcome.code == 1
+    assert outcome.err.startswith("spectral: error: loop.npy: ")
+    assert np.load("out/a.npy").tolist() == [2, 1]
+
+
+@pytest.mark.parametrize("step", ["gaussian:", "mean:", "threshold:", "convolve:disk:", "rank:1:"])
+def test_a_number_beyond_floats_is_one_line(command, step):
+    io.write("a.npy", np.ones((9, 9)))
+    outcome = command(f"filter a.npy b.npy {step}{'9' * 400}")
+    assert (outcome.code, outcome.err.count("\n")) == (1, 1)

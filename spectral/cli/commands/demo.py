@@ -24,7 +24,7 @@ def demo(
     ),
 ) -> None:
     """Filter a photograph by direct loops and by FFT, and compare them."""
-    terminal.check_figure_path(output)
+    terminal.check_figure_path(output, image)
     work = _read(image)
     photograph = work.data
     kernels = {

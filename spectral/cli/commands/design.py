@@ -38,7 +38,7 @@ def design(
 
     Example: spectral design 1000 1500 --fs 8000 -o lowpass.csv
     """
-    terminal.check_figure_path(plot)
+    terminal.check_figure_path(plot, output)
     is_sound = output is not None and format_of(output).name in SOUND
     if is_sound and fs == 1:
         raise ValueError(f"{output} is a sound file, which needs a sampling rate; give --fs")

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import functools
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
@@ -13,7 +13,6 @@ from spectral.cli.inputs import Reader
 from spectral.cli.terminal import Workers
 from spectral.cli.words import Word
 from spectral.core import checks, dtypes, lazy
-from spectral.core.warning import warn
 from spectral.io import Record
 from spectral.io.internal import format_of, save
 from spectral.system.arrays import DType, Shape
@@ -76,7 +75,7 @@ def filter_files(
             output.check_dtype(format_of(target).name, job.dtype)
     with cluster.connected(scheduler):
         if len(pairs) == 1:
-            job.convert(*pairs[0])
+            job.convert(*pairs[0], terminal.print_warning)
         elif failures := _convert_each(job, pairs):
             terminal.fail(
                 ValueError(f"{failures} of {len(pairs)} files failed; the rest are in {names[-1]}")
@@ -95,26 +94,22 @@ class _Job:
     rescale: bool
     workers: int | None
 
-    def convert(self, source: Path, target: Path) -> None:
+    def convert(self, source: Path, target: Path, report: terminal.Report) -> None:
         """Filter one file. A large one goes piece by piece, if the steps allow."""
         kind = format_of(target).name
-        with terminal.warnings_about(source):
+        with terminal.warnings_about(source, report):
             record = self.reader.record(source, lazy=bool(self.chunks) or None)
             try:
-                result, clipped = self._filtered(source, record, kind)
+                result, losses = self._filtered(source, record, kind)
             except ValueError:
                 if self.chunks or not (whole := self._in_memory(source, record)):
                     raise
-                result, clipped = self._filtered(source, whole, kind)
+                result, losses = self._filtered(source, whole, kind)
             if result.sample_rate == self.reader.rate and kind not in (*output.SOUND, "Zarr"):
                 result = dataclasses.replace(result, sample_rate=None)  # the user knows it
             target.parent.mkdir(parents=True, exist_ok=True)
             compute = functools.partial(cluster.compute, workers=self.workers)
-            if clipped := save(target, result, clipped, compute=compute)[0]:
-                warn(
-                    f"{clipped:,} of {result.data.size:,} samples were clipped; "
-                    "use --rescale, or --dtype float32 with .tif or .npy"
-                )
+            output.Losses(*save(target, result, *losses, compute=compute)).warn(result)
 
     def _in_memory(self, source: Path, record: Record) -> Record | None:
         """Read a file whole, if it was read lazily only for its size, and fits."""
@@ -123,7 +118,7 @@ class _Job:
                 return self.reader.record(source)
         return None
 
-    def _filtered(self, source: Path, record: Record, kind: str) -> tuple[Record, Any]:
+    def _filtered(self, source: Path, record: Record, kind: str) -> tuple[Record, output.Losses]:
         with words.blamed_on(str(source)):
             work = self.reader.taken_apart(_chunked(record, self.chunks))
             if kind in output.SOUND and work.source_dtype.kind == "f":
@@ -139,17 +134,18 @@ class _Job:
 def _convert_each(job: _Job, pairs: list[tuple[Path, Path]]) -> int:
     """Go on past bad files, and return how many there were."""
     saved: dict[object, Path] = {}
-    for source, target in terminal.progress("Filtering")(pairs):
-        try:
-            if earlier := saved.get(paths.identity(target)):  # as where case is folded
-                raise ValueError(
-                    f"{source} and {earlier} would both be saved as {target}; "
-                    "filter them into different folders"
-                )
-            job.convert(source, target)
-            saved[paths.identity(target)] = source
-        except terminal.BAD_INPUT as error:
-            terminal.fail(error)
+    with terminal.warnings_summed_up() as report:
+        for source, target in terminal.progress("Filtering")(pairs):
+            try:
+                if earlier := saved.get(paths.identity(target)):  # as where case is folded
+                    raise ValueError(
+                        f"{source} and {earlier} would both be saved as {target}; "
+                        "filter them into different folders"
+                    )
+                job.convert(source, target, report)
+                saved[paths.identity(target)] = source
+            except terminal.BAD_INPUT as error:
+                terminal.fail(error)
     return len(pairs) - len(saved)
 
 

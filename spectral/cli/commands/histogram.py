@@ -31,7 +31,7 @@ def histogram(
 
     Example: spectral histogram photo.jpg -o histogram.png
     """
-    terminal.check_figure_path(output)
+    terminal.check_figure_path(output, file)
     with reader.opened(file) as opened:
         work = opened.measured().unpacked()
         result = calls.call(spectral.histogram, work, {"bins": bins})

@@ -36,7 +36,7 @@ def match(
 
     Example: spectral match board.png screw.png --threshold 0.8 -o found.png
     """
-    terminal.check_figure_path(output)
+    terminal.check_figure_path(output, file, template)
     work, wanted = (_read_whole(reader, path) for path in (file, template))
     pattern = arguments.companion(wanted, work, is_template=True)
     image, axis = work.data, work.channel_axis

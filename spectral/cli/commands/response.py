@@ -47,7 +47,7 @@ def response(
     """
     from spectral.analysis.internal import table
 
-    terminal.check_figure_path(output)
+    terminal.check_figure_path(output, before, after, *kernels or ())
     if (before is None) != (after is None) or not (kernels or before):
         raise ValueError("give a kernel such as box:5, or both --from and --to")
     is_stated = (source := context.get_parameter_source("fs")) and source.name != "DEFAULT"

@@ -32,7 +32,7 @@ def spectrogram(
     """
     from spectral.analysis.internal import names_of, units_of
 
-    terminal.check_figure_path(output)
+    terminal.check_figure_path(output, file)
     options = segments.options()
     with reader.opened(file) as work:
         if "axes" not in options:

@@ -43,7 +43,7 @@ def spectrum(
     """
     from spectral.analysis.internal import channels_of
 
-    terminal.check_figure_path(output)
+    terminal.check_figure_path(output, file)
     if scaling is not None:
         checks.choice("--scaling", scaling, ("amplitude", "density"))
     options = segments.options()

@@ -27,7 +27,7 @@ _SHIFTED = {other: (code, shift) for code, (other, shift) in OTHER_SIGN.items()}
 def write(path: Path, record: Record, run: _pieces.Run) -> set[str]:
     if path.suffix.lower() != ".gz":
         return _write(path, record, run)
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
+    with tempfile.TemporaryDirectory(".part", ".", path.parent) as folder:
         kept = _write(plain := Path(folder, "plain"), record, run)
         with (
             plain.open("rb") as source,

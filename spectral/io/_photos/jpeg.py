@@ -10,11 +10,12 @@ import imagecodecs
 import numpy as np
 from PIL import Image, JpegImagePlugin
 
+from spectral.io._drafts import checked_file
 from spectral.io._photos import picture
 from spectral.io._shared import Reading
 from spectral.labelled.record import Record
 
-_QUALITY = 95
+_FINE = {"quality": 95, "subsampling": 0}  # for a picture that was no JPEG
 _MOST = 2**16 - 1  # dots per inch, or bytes in a segment
 _LONGEST_SIDE = 65_500  # for libjpeg
 _FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
@@ -49,6 +50,8 @@ def read(path: Path, reading: Reading) -> Record:
     ) as file:
         if bits == 8:
             data = np.array(file.convert("RGB") if file.mode == "CMYK" else file)
+            if file.quantization and file.mode != "CMYK":
+                metadata["jpeg"] = _quality_of(file)
         else:
             if b"\xff\xd9" not in content[segments[-1][0] :]:  # the library would make up the rest
                 raise ValueError("it is cut short")
@@ -59,6 +62,12 @@ def read(path: Path, reading: Reading) -> Record:
         if file.info.get("icc_profile") and file.mode != "CMYK":
             metadata["icc_profile"] = file.info["icc_profile"]
     return picture.record_of(data, metadata)
+
+
+def _quality_of(file: JpegImagePlugin.JpegImageFile) -> dict[str, Any]:
+    """Return the options that code a picture as finely as a file is, and so at about its size."""
+    tables = [list(table) for _, table in sorted(file.quantization.items())]
+    return {"qtables": tables, "subsampling": max(JpegImagePlugin.get_sampling(file), 0)}
 
 
 def _segments(content: bytes) -> Iterator[tuple[int, int, bytes]]:
@@ -115,5 +124,6 @@ def write(path: Path, record: Record) -> set[str]:
         struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body
         for marker, body in segments.values()
     )
-    Image.fromarray(data).save(path, "JPEG", quality=_QUALITY, subsampling=0, **options)
+    with checked_file(path) as file:
+        Image.fromarray(data).save(file, "JPEG", **metadata.get("jpeg", _FINE) | options)
     return kept | (segments.keys() - ({"text"} if len(text) > 1 else set()))

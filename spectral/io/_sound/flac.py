@@ -104,15 +104,16 @@ def write(path: Path, record: Record) -> set[str]:
     if frames == len(sound.data) and changes.start_of(record) == 0:
         kept.add("cue_sheet")
         blocks.append((_CUE_SHEET, sheet))
-    sound.write(path, "FLAC", _SUBTYPES.get(sound.subtype, "PCM_24"))
-    if tags or blocks or "id3" in said:
-        _amend(path, said.get("id3", b""), tags, blocks)
+    content = sound.encoded("FLAC", _SUBTYPES.get(sound.subtype, "PCM_24"))
+    with path.open("wb") as file:
+        file.write(said.get("id3", b"") + _head(_blocks(content), tags, blocks))
+        file.write(content.getbuffer()[content.tell() :])
     return kept
 
 
-def _amend(path: Path, id3: bytes, tags: dict[str, Any], more: list[Block]) -> None:
-    with path.open("rb") as file:
-        blocks, frames = dict(_blocks(file)), file.read()
+def _head(own: list[Block], tags: dict[str, Any], more: list[Block]) -> bytes:
+    """Return what comes before the frames: the library's `own` blocks, the tags and some more."""
+    blocks = dict(own)
     encoder = _parse_comments(blocks.get(_COMMENTS, b""))[0]
     comments = [
         f"{name}={text}".encode(errors="surrogateescape") for name in tags for text in tags[name]
@@ -121,11 +122,10 @@ def _amend(path: Path, id3: bytes, tags: dict[str, Any], more: list[Block]) -> N
         [_sized(encoder), struct.pack("<I", len(comments)), *map(_sized, comments)]
     )
     every = [*blocks.items(), *more]
-    with path.open("wb") as file:
-        file.write(id3 + b"fLaC")
-        for count, (kind, body) in enumerate(every, 1):
-            file.write(bytes([kind | _LAST * (count == len(every))]) + len(body).to_bytes(3) + body)
-        file.write(frames)
+    return b"fLaC" + b"".join(
+        bytes([kind | _LAST * (count == len(every))]) + len(body).to_bytes(3) + body
+        for count, (kind, body) in enumerate(every, 1)
+    )
 
 
 def _sized(text: bytes) -> bytes:

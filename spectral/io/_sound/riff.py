@@ -81,11 +81,12 @@ def joined(chunks: Iterable[Chunk]) -> bytes:
     )
 
 
-def amend(path: Path, format_tail: bytes, before: list[Chunk], after: list[Chunk]) -> None:
-    """Replace the end of a new file's "fmt " chunk, and put chunks on each side of its samples."""
-    content = path.read_bytes()
+def write(
+    path: Path, content: memoryview, format_tail: bytes, before: list[Chunk], after: list[Chunk]
+) -> None:
+    """Write a file with a new end to its "fmt " chunk, and chunks on each side of its samples."""
     at, head = 12, dict[str, bytes]()
-    for name, body in split(content[8:4096]):  # the library's own chunks are small
+    for name, body in split(bytes(content[8:4096])):  # the library's own chunks are small
         if name == "data":
             break
         head[name] = body
@@ -93,10 +94,10 @@ def amend(path: Path, format_tail: bytes, before: list[Chunk], after: list[Chunk
     if "ds64" in head:  # the library stumbles on a chunk of odd length before RF64's samples
         before, after = [], before + after
     head["fmt "] = head["fmt "][: len(head["fmt "]) - len(format_tail)] + format_tail
-    samples, ending = memoryview(content)[at:], bytes(len(content) % 2) + joined(after)
+    samples, ending = content[at:], bytes(len(content) % 2) + joined(after)
     size = 4 + len(joined([*head.items(), *before])) + len(samples) + len(ending)
     if "ds64" in head:
         head["ds64"], size = struct.pack("<Q", size) + head["ds64"][8:], _ELSEWHERE
     with path.open("wb") as file:
-        file.write(struct.pack("<4sI4s", content[:4], size, b"WAVE"))
+        file.write(struct.pack("<4sI4s", bytes(content[:4]), size, b"WAVE"))
         file.writelines([joined([*head.items(), *before]), samples, ending])

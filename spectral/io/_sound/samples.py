@@ -1,5 +1,6 @@
 """Samples, to and from libsndfile."""
 
+import io
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from spectral.core import checks
 from spectral.core.warning import warn
 from spectral.io._shared import Reading
 from spectral.labelled.record import Record
+from spectral.system import threads
 from spectral.system.arrays import Array
 
 SUBTYPES = {
@@ -85,16 +87,30 @@ class Sound(NamedTuple):
         """Return the most bytes that the samples may take."""
         return self.data.size * (_BITS | _FLOAT_BITS).get(subtype, _CODED_BITS) // 8
 
-    def write(self, path: Path, container: str, subtype: str) -> None:
-        frames, channels = self.data.shape
+    def encoded(self, container: str, subtype: str) -> io.BytesIO:
+        """Return a file in memory, as the library overlooks a full disk when it closes one."""
+        channels = self.data.shape[1]
         most = _MOST_FLAC_CHANNELS if container == "FLAC" else _MOST_CHANNELS
         if not 1 <= channels <= most:
             raise ValueError(
                 f"it can hold 1 to {most} channels, not {channels:,}; "
                 "sound is shaped (frames, channels)"
             )
-        clipped = 0
-        with soundfile.SoundFile(path, "w", self.rate, channels, subtype, format=container) as file:
+        # The library calls back into Python, where it would swallow the main thread's Ctrl-C.
+        content = io.BytesIO()
+        if clipped := threads.interruptibly(
+            lambda: self._encode(content, container, subtype), daemon=True
+        ):
+            warn(f"{clipped:,} samples outside [-1, 1] were clipped; scale them first (--rescale)")
+        content.seek(0)
+        return content
+
+    def _encode(self, content: io.BytesIO, container: str, subtype: str) -> int:
+        """Return how many samples were clipped."""
+        (frames, channels), clipped = self.data.shape, 0
+        with soundfile.SoundFile(
+            content, "w", self.rate, channels, subtype, format=container
+        ) as file:
             for start in range(0, frames, _BLOCK_FRAMES):
                 block = self.data[start : start + _BLOCK_FRAMES]
                 if subtype in _FLOAT_BITS:
@@ -103,8 +119,7 @@ class Sound(NamedTuple):
                     block, beyond = _integers(block, subtype)
                     clipped += beyond
                 file.write(np.ascontiguousarray(block))
-        if clipped:
-            warn(f"{clipped:,} samples outside [-1, 1] were clipped; scale them first (--rescale)")
+        return clipped
 
 
 def _whole_rate(rate: float | None) -> int:

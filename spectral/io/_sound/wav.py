@@ -110,9 +110,8 @@ def write(path: Path, record: Record) -> set[str]:
         layout = struct.pack("<II", speakers, _CODINGS.get(subtype, 1))
         layout += _PLAIN_FAMILY if speakers else _AMBISONIC_FAMILY
     size = sound.size_in(subtype) + len(riff.joined(before + after))
-    sound.write(path, "RF64" if size > RIFF_BYTES else "WAVEX" if layout else "WAV", subtype)
-    if layout or before or after:
-        riff.amend(path, layout, before, after)
+    container = "RF64" if size > RIFF_BYTES else "WAVEX" if layout else "WAV"
+    riff.write(path, sound.encoded(container, subtype).getbuffer(), layout, before, after)
     return kept
 
 

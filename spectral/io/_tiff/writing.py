@@ -14,6 +14,7 @@ import tifffile
 from spectral.core import lazy
 from spectral.core.warning import warn
 from spectral.io import _pieces
+from spectral.io._drafts import checked_file
 from spectral.io._geometry import in_order, labels_of, transposed
 from spectral.io._tiff import tags
 from spectral.io._tiff.dialects import gdal, geo, imagej, ome, plain
@@ -51,7 +52,7 @@ def write(path: Path, record: Record, run: _pieces.Run) -> set[str]:
         options.update(compression="zlib", compressionargs={"level": _LEVEL})
     packed = bits if data.dtype == np.uint16 and 8 < bits < 16 and not described else None
     big = data.nbytes > CLASSIC_BYTES or path.suffix in _BIG_EXTENSIONS
-    with tifffile.TiffWriter(path, bigtiff=big, ome=False) as file:
+    with checked_file(path) as stream, tifffile.TiffWriter(stream, bigtiff=big, ome=False) as file:
         if _write_pages(file, path, data, options, packed, run):
             kept.add("bits")
         if given_mask(record) is not None and not described:

@@ -4,7 +4,6 @@ import contextlib
 import math
 import os
 import shutil
-import uuid
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +14,7 @@ import zarr
 
 from spectral.core import lazy
 from spectral.core.warning import warn
+from spectral.io._drafts import replacing
 from spectral.io._geometry import in_order, inherited, labels_of
 from spectral.io._pieces import Run
 from spectral.io._zarr import conventions, ome, own
@@ -47,7 +47,7 @@ def write(path: Path, record: Record, run: Run) -> set[str]:
             f"{path} is a plain array, as OME-Zarr needs axes named from {', '.join(ome.ORDER)}, "
             f"not {record.axes}"
         )
-    with _replacing(target) as draft:
+    with replacing(path, is_folder=True) as draft, _taking_chunks(draft):
         if wanted and ome.holds(record):
             kept = _write_image(draft, in_order(record, ome.ORDER), version, run)
         else:
@@ -154,24 +154,12 @@ def _fill(draft: Path, arrays: dict[Path, Any], options: dict[str, Any], run: Ru
 
 
 @contextlib.contextmanager
-def _replacing(target: Path) -> Iterator[Path]:
-    """Yield a hidden folder, and move it to `target` only if all goes well."""
-    draft, old = (target.with_name(f".{uuid.uuid4().hex[:12]}.{kind}") for kind in ("part", "old"))
+def _taking_chunks(draft: Path) -> Iterator[None]:
+    (draft / _OPEN).touch()
     try:
-        draft.mkdir(parents=True)
-        (draft / _OPEN).touch()
-        yield draft
-        if target.exists():
-            target.rename(old)
-        draft.rename(target)
-        (target / _OPEN).unlink()
+        yield
     finally:
-        with contextlib.suppress(OSError):
-            (draft / _OPEN).unlink()
-        if old.exists() and not target.exists():
-            old.rename(target)
-        for folder in draft, old:
-            shutil.rmtree(folder, ignore_errors=True)
+        (draft / _OPEN).unlink(missing_ok=True)
 
 
 def _guarded(stored: Any, draft: Path) -> Any:
