@@ -11,28 +11,27 @@ Examples
 
 import functools
 import importlib.util
-import inspect
 from types import MethodType, ModuleType
 from typing import Any
 
 import spectral
+from spectral.core import traits
 
 __all__: list[str] = []
 _PACKAGES = ("analysis", "noise", "plot")
-_SAMPLES = ("image", "data", "signal", "frames", "before")  # what a function may take first
 
 
 class _Accessor:
-    """The functions of a module, bound to some data."""
+    """The functions of the package, or of a `part` of it, bound to some data."""
 
-    def __init__(self, data: Any, module: ModuleType = spectral) -> None:
-        self._data, self._module = data, module
+    def __init__(self, data: Any, part: str | None = None) -> None:
+        self._data, self._part = data, part  # by name, as the data may be pickled with it
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        if self._module is spectral and name in _PACKAGES:
-            return _Accessor(self._data, getattr(spectral, name))
+        if not self._part and name in _PACKAGES:
+            return _Accessor(self._data, name)
         function = self._function(name)
         if function is None:
             raise AttributeError(
@@ -46,16 +45,17 @@ class _Accessor:
         return MethodType(method, self._data)  # so that `help` shows the other arguments
 
     def __dir__(self) -> list[str]:
-        packages = _PACKAGES if self._module is spectral else ()
-        return [*packages, *filter(self._function, self._module.__all__)]
+        return [*(() if self._part else _PACKAGES), *filter(self._function, self._module.__all__)]
+
+    @property
+    def _module(self) -> ModuleType:
+        return getattr(spectral, self._part) if self._part else spectral
 
     def _function(self, name: str) -> Any:
         """Find a function that takes samples. Those of `analysis` need no prefix."""
-        for module in self._module, *([spectral.analysis] if self._module is spectral else []):
-            function = getattr(module, name) if name in module.__all__ else None
-            if inspect.isfunction(function):
-                first = next(iter(inspect.signature(function).parameters), None)
-                return function if first in _SAMPLES else None
+        for module in self._module, *([] if self._part else [spectral.analysis]):
+            if name in module.__all__ and traits.of(function := getattr(module, name)).kind:
+                return function
         return None
 
 

@@ -12,7 +12,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks
+from spectral.core import checks, traits
 from spectral.core.blocks import blocks
 from spectral.core.warning import warn
 from spectral.drivers import copying
@@ -29,6 +29,7 @@ def __dir__() -> list[str]:
     return __all__
 
 
+@traits.map_(meanings={"sigma": "level"})
 def gaussian(
     image: ArrayLike, sigma: float, *, rng: Any = None, **options: Unpack[GreyKeywords]
 ) -> Array:
@@ -50,6 +51,7 @@ def gaussian(
     return _add(image, disturb, rng, options)
 
 
+@traits.map_()
 def salt_and_pepper(
     image: ArrayLike, amount: float, *, rng: Any = None, **options: Unpack[GreyKeywords]
 ) -> Array:
@@ -63,6 +65,7 @@ def salt_and_pepper(
     return _spikes(image, amount, 0.5, rng, options)
 
 
+@traits.map_()
 def impulse(
     image: ArrayLike, amount: float, *, rng: Any = None, **options: Unpack[GreyKeywords]
 ) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.analysis._transforms import at_points, on_grid
-from spectral.core import checks, foreign
+from spectral.core import channels, checks, foreign, traits
 from spectral.fourier import fftw
 from spectral.gains import Gain
 from spectral.gains.internal import curve_of, in_own_units
@@ -277,6 +277,7 @@ def frequency_response(
     return Response(kernel, checks.per_axis("n", n, kernel.ndim, checks.side), fs)
 
 
+@traits.analysis(follows_time=True)
 @checks.respelling
 def spectrum(
     data: ArrayLike,
@@ -314,6 +315,7 @@ def spectrum(
     >>> abs(s.frequencies[0][s.power.argmax()])
     np.float64(50.0)
     """
+    channels.warn_of_unused_labels("spectrum", data, fs)
     if axes is None and channel_axis is None:
         channel_axis = foreign.channel_axis_of(data)
     data = checks.array("data", foreign.in_colour(data))

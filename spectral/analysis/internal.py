@@ -12,7 +12,6 @@ from spectral.analysis._welch.results import (
     power_decibels,
     units_of,
 )
-from spectral.analysis._welch.segments import likely_channel_axis
 
 __all__ = [
     "COHERENT",
@@ -26,7 +25,6 @@ __all__ = [
     "channels_of",
     "clear_peaks",
     "decibels",
-    "likely_channel_axis",
     "names_of",
     "power_decibels",
     "principal",

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import re
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any
 
@@ -30,7 +31,7 @@ class Segments:
     overlap: Annotated[
         float, Option(help="The fraction of a segment that the next one shares.")
     ] = 0.5
-    window: Annotated[str, Option(help="A SciPy window, or 'none'.")] = "hann"
+    window: Annotated[str, Option(help="A SciPy window such as kaiser:8, or 'none'.")] = "hann"
     axes: Annotated[
         str | None, Option(help="The axes to transform, by name or number.  [default: the file's]")
     ] = None
@@ -39,7 +40,8 @@ class Segments:
         """Return the options of an analysis."""
         written = {"segment": self.segment, "axes": self.axes}
         values = {key: words.value_of(text) for key, text in written.items() if text is not None}
-        window = None if self.window == "none" else self.window
+        name, *numbers = re.findall(r"[\w.+-]+", self.window) or [""]
+        window = (name, *map(words.value_of, numbers)) if numbers else words.value_of(name)
         return values | {"overlap": self.overlap, "window": window}
 
 

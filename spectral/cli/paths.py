@@ -50,16 +50,33 @@ def separate(arguments: list[str], steps: Collection[str]) -> tuple[list[str], l
     return arguments[:index], arguments[index:]
 
 
-def pairs(sources: list[str], output: str, extension: str | None) -> list[tuple[Path, Path]]:
+def _is_folder_of_files(text: str) -> bool:
+    return os.path.isdir(text) and not names_file(text)  # noqa: PTH112, as it may be no valid name
+
+
+def _files_in(folder: str) -> list[str]:
+    found = [str(each) for each in sorted(Path(folder).iterdir()) if not each.name.startswith(".")]
+    if not (known := list(filter(names_file, found))):
+        raise ValueError(f"{folder} is a folder with no file of a known format")
+    return known
+
+
+def pairs(given: list[str], output: str, extension: str | None) -> list[tuple[Path, Path]]:
     """Match each input with its output, and refuse names that would lose a file."""
-    folder, slashed = Path(output), output.endswith(_SLASHES)
+    sources = [
+        name
+        for each in given
+        for name in (_files_in(each) if _is_folder_of_files(each) else [each])
+    ]
+    folder = Path(output)
+    slashed = output.endswith(_SLASHES) or (sources != given and not names_file(output))
     if _is_in_store(folder) and not folder.suffix:  # an array, or a group for several inputs
         is_file = len(sources) == 1
     else:
         is_file = names_file(output) and (extension_of(folder) == ".zarr" or not slashed)
     if len(sources) == 1 and (is_file or not (folder.is_dir() or slashed)):
         format_of(folder)
-        if not folder.parent.is_dir():
+        if not (folder.parent.is_dir() or _is_in_store(folder)):
             raise ValueError(f"{folder} cannot be written: there is no folder {folder.parent}")
         return [(Path(sources[0]), folder)]
     if is_file or folder.is_file():

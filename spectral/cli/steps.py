@@ -14,16 +14,23 @@ import numpy as np
 import spectral
 from spectral.cli import output, terminal, words
 from spectral.cli.inputs import Reader
+from spectral.cli.paths import names_file
 from spectral.cli.words import Word
-from spectral.core import lazy
+from spectral.core import lazy, traits
 from spectral.core.warning import warn
 from spectral.io import Record
 from spectral.io.internal import format_of
 from spectral.labelled import calls, moves, units
-from spectral.labelled.arguments import IMAGES, KERNELS, has_unit, parameters
+from spectral.labelled.arguments import (
+    IMAGES,
+    KERNELS,
+    fits_only_per_sample,
+    has_unit,
+    is_length,
+    parameters,
+)
 from spectral.labelled.axes import SPACE, filtered
 from spectral.labelled.work import Work
-from spectral.system.arrays import Array
 
 
 def flip(work: Work, *, axes: Any = None) -> Work:
@@ -52,9 +59,7 @@ def _find_steps() -> dict[str, Callable[..., Any]]:
     found = {
         name: function
         for name, function in public.items()
-        if inspect.isfunction(function)
-        and next(iter(parameters(function)), None) == "image"
-        and inspect.signature(function).return_annotation == Array
+        if (own := traits.of(function)).kind in ("filter", "map") and not own.reduces
     }
     return dict(sorted((found | {"flip": flip, "flop": flop}).items()))
 
@@ -83,7 +88,7 @@ def parse(texts: list[str], reader: Reader) -> list[Word]:
     steps = list(map(_by_frequency_if_gain, steps))
     for step in steps:
         with words.blamed_on(step.text):
-            if step.name in moves.STACKING and step is not steps[-1]:
+            if traits.of(step.function).new_axis and step is not steps[-1]:
                 raise ValueError("it makes a stack of images, so it must be the last step")
             for key, value in step.arguments.items():
                 step.arguments[key] = _loaded(key, value, reader)
@@ -107,7 +112,7 @@ def _loaded(key: str, value: Any, reader: Reader) -> Any:
     """Return an argument with any file that it names read."""
     if key == "sigmas" and not isinstance(value, tuple):
         return (value,)
-    if not isinstance(value, str) or units.amount_of(value):
+    if not isinstance(value, str) or (units.amount_of(value) and not names_file(value)):
         return value
     options: dict[str, Any] = {"max_samples": reader.max_samples, "decimal": reader.decimal}
     kind = format_of(Path(value)).name if key in KERNELS else None
@@ -121,7 +126,7 @@ def _loaded(key: str, value: Any, reader: Reader) -> Any:
 
 def _rehearse(step: Word) -> None:
     """Run a step on nothing, which checks its arguments. Some kind of input must suit it."""
-    arguments = {key: _without_units(value) for key, value in step.arguments.items()}
+    arguments = _without_units(step.function, step.arguments)
     if isinstance(arguments.get("transfer"), np.ndarray):
         arguments["transfer"] = spectral.gains.ideal(0.5)  # only the input has the array's shape
     kinds = [(2, "u1"), (1, "f4"), (3, "u1"), (2, "i8"), (2, "f4"), (4, "u1")]
@@ -148,15 +153,22 @@ def _rehearse(step: Word) -> None:
     raise errors[0]
 
 
-def _without_units(value: Any) -> Any:
+def _without_units(function: Callable[..., Any], arguments: dict[str, Any]) -> dict[str, Any]:
     """Put numbers in place of amounts whose worth only the input can tell."""
-    if isinstance(value, functools.partial):
-        keywords = {key: _without_units(each) for key, each in value.keywords.items()}
-        return functools.partial(value.func, **keywords)
-    if isinstance(value, tuple):
-        return tuple(map(_without_units, value))
-    amount = units.amount_of(value)
-    return value if amount is None else amount.value if amount.per else 3
+
+    def stand_in(key: str, value: Any) -> Any:
+        if isinstance(value, functools.partial):
+            return functools.partial(value.func, **_without_units(value.func, value.keywords))
+        if isinstance(value, tuple):
+            return tuple(stand_in(key, each) for each in value)
+        if (amount := units.amount_of(value)) is None:
+            return value
+        if is_length(function, key):
+            return 5 if key == "high" else 3
+        in_hertz = units.ratio(amount.unit, "Hz") if "hz" in amount.unit.lower() else None
+        return amount.value * (in_hertz or 1)
+
+    return {key: stand_in(key, value) for key, value in arguments.items()}
 
 
 def _magnitudes(value: Any) -> Iterator[float]:
@@ -198,8 +210,9 @@ def _warn_of_bare_frequencies(step: Word, work: Work) -> None:
         return
     if function is spectral.frequency_filter:  # with an array of gains
         return
-    axes = [work.axes[axis] for axis in filtered(work.axes, step.arguments.get("axes"))]
-    if all(axis.rate and axis.role in SPACE for axis in axes):
+    axes = work.sampling(filtered(work.axes, step.arguments.get("axes")))
+    is_placed = all(axis.rate and axis.role in SPACE for axis in axes)
+    if is_placed and not fits_only_per_sample(function, given, axes):
         unit = axes[-1].unit or "unit of length"
         warn(
             f"{step.text}: the file has a pixel size, so frequencies are in cycles per {unit}; "

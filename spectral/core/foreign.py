@@ -3,11 +3,8 @@
 None of those libraries is imported here: whoever holds such a container has done that.
 """
 
-import functools
 import sys
-import warnings
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +39,7 @@ def _holds_masks(items: list[Any] | tuple[Any, ...]) -> bool:
 
 def _mask_of(value: Any, samples: Array) -> Any:
     mask = getattr(value, "mask", None)
-    if _is_record(value) and mask is not None:
+    if is_record(value) and mask is not None:
         # Its mask shows its NaNs too, and those alone follow `nan_policy` like any others.
         mask = np.asarray(mask)
         return None if np.isnan(samples[mask]).all() else mask
@@ -51,7 +48,7 @@ def _mask_of(value: Any, samples: Array) -> Any:
 
 
 def _is_nullable_table(value: Any) -> bool:
-    if _is(value, "pandas", "DataFrame"):
+    if is_table(value):
         return all(dtype.kind in "biuf" for dtype in value.dtypes)
     return _is(value, "pandas", "Series") and value.dtype.kind in "biuf"
 
@@ -67,44 +64,7 @@ def channel_axis_of(value: Any) -> int | None:
     """Return the axis that a Record or a Pillow image has its channels on, if it has any."""
     if _is(value, "PIL.Image", "Image"):
         return 2 if value.mode == "P" or len(value.getbands()) > 1 else None
-    return value.channel_axis if _is_record(value) else None
-
-
-def keeps_channels_apart[F: Callable[..., Any]](function: F) -> F:
-    """Have a filter use its image's own channel axis, unless the call says what to filter.
-
-    A call says so by ``axes=`` or ``channel_axis=``, or by a kernel or sizes for every axis.
-    """
-
-    @functools.wraps(function)
-    def filter_image(image: Any, *arguments: Any, **options: Any) -> Any:
-        if type(image) is np.ndarray or any(
-            options.get(name) is not None for name in ("axes", "channel_axis")
-        ):
-            return function(image, *arguments, **options)
-        if _is(image, "pandas", "DataFrame"):
-            warnings.warn(
-                f"{function.__name__} takes a DataFrame for an image, and filters across its "
-                f"columns too; use spectral.apply(spectral.{function.__name__}, table, ...) to "
-                "filter each column and keep the labels, or say what to filter with axes=",
-                stacklevel=2,
-            )
-        if (axis := channel_axis_of(image)) is None:
-            return function(image, *arguments, **options)
-        try:
-            return function(image, *arguments, **options | {"channel_axis": axis})
-        except AxisCountError:
-            result = function(image, *arguments, **options)
-        if any(channel_axis_of(each) is not None for each in (*arguments, *options.values())):
-            warnings.warn(
-                f"{function.__name__} takes the kernel's channels for one more axis, and so mixes "
-                f"them; use spectral.apply(spectral.{function.__name__}, image, kernel) to pair "
-                "the channels of two sounds, or say what to filter with axes=",
-                stacklevel=2,
-            )
-        return result
-
-    return cast(F, filter_image)
+    return value.channel_axis if is_record(value) else None
 
 
 def unit_of(value: Any) -> Any:
@@ -131,7 +91,13 @@ def in_unit(wanted: Any, name: str, value: Any) -> Any:
     )
 
 
-def _is_record(value: Any) -> bool:
+def is_table(value: Any) -> bool:
+    """Tell whether a value is a pandas DataFrame."""
+    return _is(value, "pandas", "DataFrame")
+
+
+def is_record(value: Any) -> bool:
+    """Tell whether a value is one of our own records."""
     return _is(value, "spectral.labelled.record", "Record")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, dtypes, foreign
+from spectral.core import checks, dtypes, traits
 from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.engine.plan import Plan
@@ -14,7 +14,11 @@ from spectral.kernels import Kernel
 from spectral.system.arrays import Array
 
 
-@foreign.keeps_channels_apart
+def _blur_gain(given: traits.Arguments) -> float:
+    return traits.sum_if_blur(given["kernel"])
+
+
+@traits.filter_(alignment="convolution", blur_gain=_blur_gain)
 @checks.respelling
 def convolve(
     image: ArrayLike,
@@ -93,7 +97,7 @@ def convolve(
     return run(image, kernel, method, options.checked(), out, convolve=True)
 
 
-@foreign.keeps_channels_apart
+@traits.filter_(alignment="correlation", blur_gain=_blur_gain)
 @checks.respelling
 def correlate(
     image: ArrayLike,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral import kernels
-from spectral.core import checks, foreign, lazy
+from spectral.core import checks, lazy, traits
 from spectral.core.blocks import blocks
 from spectral.core.options import LinearKeywords, Options
 from spectral.core.window import check_size
@@ -29,7 +29,7 @@ Terms = tuple[tuple[float, Kernel], ...]
 _MOST_DENSE_WEIGHTS = 2**14
 
 
-@foreign.keeps_channels_apart
+@traits.filter_(new_axis="component", follows_time=True)
 def gradient(
     image: ArrayLike,
     operator: str = "sobel",
@@ -61,7 +61,7 @@ def gradient(
     return call.stack([lambda image, out, plan=plan: plan(image, out=out) for plan in plans])
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def gradient_magnitude(
     image: ArrayLike,
     operator: str = "sobel",
@@ -92,7 +92,7 @@ def gradient_magnitude(
     return call.run_recipe(_length, "euclidean" if norm == 2 else "taxicab", *named, convolve=True)
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def laplace(
     image: ArrayLike, *, diagonals: bool = False, **options: Unpack[LinearKeywords]
 ) -> Array:
@@ -109,7 +109,7 @@ def laplace(
     return call.run_recipe(_laplacian, bool(diagonals), call.ndim)
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def gaussian_laplace(
     image: ArrayLike,
     sigma: Sigma,
@@ -133,7 +133,7 @@ def gaussian_laplace(
     return _run_sum(call, 0, tuple((1, term) for term in terms))
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def sharpen(
     image: ArrayLike, *, gain: float = 1, diagonals: bool = False, **options: Unpack[LinearKeywords]
 ) -> Array:
@@ -151,7 +151,7 @@ def sharpen(
     return _run_sum(call, checks.real("gain", gain), ((-1, laplacian),))
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def unsharp_mask(
     image: ArrayLike,
     sigma: Sigma,
@@ -173,7 +173,7 @@ def unsharp_mask(
     return _subtract_blur(Call(image, options), sigma, truncate, 1 + amount, amount)
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def high_boost(
     image: ArrayLike,
     sigma: Sigma,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral import gains
-from spectral.core import checks, foreign
+from spectral.core import checks, traits
 from spectral.core.options import LinearKeywords, Options
 from spectral.core.warning import warn
 from spectral.drivers.gaps import preserving
@@ -22,7 +22,7 @@ from spectral.kernels.internal import takes_one_argument
 from spectral.system.arrays import Array
 
 
-@foreign.keeps_channels_apart
+@traits.filter_(follows_time=True)
 def frequency_filter(
     image: ArrayLike,
     transfer: Gain | Callable[..., Any] | ArrayLike,
@@ -90,7 +90,7 @@ def _at_radius(function: Callable[[Array], Any], *grids: Array) -> Any:
     return function(np.sqrt(sum(grid**2 for grid in grids)))
 
 
-@foreign.keeps_channels_apart
+@traits.filter_(blur_gain=lambda given: given.get("kind", "lowpass") == "lowpass")
 def butterworth(
     image: ArrayLike,
     cutoff: float | tuple[float, float],
@@ -128,7 +128,7 @@ def butterworth(
     return _apply_gain(call, gains.butterworth(cutoff, order, kind=kind, fs=fs, ndim=call.ndim))
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def notch(
     image: ArrayLike,
     frequencies: ArrayLike,
@@ -167,7 +167,7 @@ def notch(
     return _apply_gain(call, gains.notch(frequencies, width, fs=fs, ndim=call.ndim))
 
 
-@foreign.keeps_channels_apart
+@traits.filter_(meanings={"low": "gain", "high": "gain"})
 def homomorphic(
     image: ArrayLike,
     cutoff: float,

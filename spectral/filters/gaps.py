@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, foreign
+from spectral.core import checks, traits
 from spectral.core.options import Options
 from spectral.core.warning import warn
 from spectral.drivers import outputs
@@ -15,7 +15,7 @@ from spectral.filters.results import linear_types
 from spectral.system.arrays import Array
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 @checks.respelling
 def fill_gaps(
     image: ArrayLike,

@@ -4,12 +4,12 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, dtypes, foreign, lazy, window
+from spectral.core import checks, dtypes, foreign, lazy, traits, window
 from spectral.core.options import Options
 from spectral.core.window import Source, check_size
 from spectral.drivers import copying
@@ -36,6 +36,23 @@ class Match(NamedTuple):
     score: float
 
 
+class _Keywords(TypedDict, total=False):
+    """Those of `match_template` that shape the scores."""
+
+    metric: str
+    mask: ArrayLike | None
+    method: str
+    axes: int | Sequence[int] | None
+    channel_axis: int | None
+    nan_policy: str
+    workers: int | None
+
+
+def _unit_power(given: traits.Arguments) -> int:
+    return 0 if given.get("metric", "ncc") == "ncc" else 2
+
+
+@traits.map_(nan_policy="omit", unit_power=_unit_power)
 @checks.respelling
 def match_template(
     image: ArrayLike,
@@ -129,13 +146,14 @@ def match_template(
     return scores if channel is None else scores.squeeze(channel) if out is None else out
 
 
+@traits.analysis(nan_policy="omit")
 def find_matches(
     image: ArrayLike,
     template: ArrayLike,
     *,
     count: int | None = 1,
     threshold: float | None = None,
-    **options: Any,
+    **options: Unpack[_Keywords],
 ) -> list[Match]:
     """Return the best matches that do not overlap, best first.
 
@@ -164,7 +182,7 @@ def find_matches(
     scores = match_template(image, template, **options)
     sides = list(np.shape(foreign.in_colour(image)))
     if len(sides) > scores.ndim:
-        del sides[options["channel_axis"]]
+        del sides[options["channel_axis"] or 0]
     reach = np.subtract(sides, scores.shape)
     if not lazy.is_lazy(scores):
         found = _best_apart(_merits(scores, sign), reach, most, worst)

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, dtypes, foreign, lazy, window
+from spectral.core import checks, dtypes, lazy, traits, window
 from spectral.core.options import Options, WindowKeywords
 from spectral.drivers import outputs
 from spectral.filters.order import Size, checked_window, maximum_filter, minimum_filter
@@ -18,7 +18,7 @@ _Extreme = Callable[..., Array]
 _Modes = tuple[str, ...]
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def opening(
     image: ArrayLike,
     size: Size = None,
@@ -42,7 +42,7 @@ def opening(
     return call.deliver(call.opened())
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def closing(
     image: ArrayLike,
     size: Size = None,
@@ -63,7 +63,7 @@ def closing(
     return call.deliver(call.closed())
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def top_hat(
     image: ArrayLike,
     size: Size = None,
@@ -86,7 +86,7 @@ def top_hat(
     return call.deliver(call.difference(call.image, opened, spare=opened))
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def black_hat(
     image: ArrayLike,
     size: Size = None,
@@ -108,7 +108,7 @@ def black_hat(
     return call.deliver(call.difference(closed, call.image, spare=closed))
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def morphological_gradient(
     image: ArrayLike,
     size: Size = None,

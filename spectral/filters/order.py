@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, foreign
+from spectral.core import checks, traits
 from spectral.core.options import Options, WindowKeywords
 from spectral.core.window import check_size
 from spectral.drivers.windows import plans
@@ -19,7 +19,7 @@ Size = int | Sequence[int] | None
 _MEDIAN = Statistic("median")
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def median_filter(
     image: ArrayLike,
     size: Size = None,
@@ -50,7 +50,7 @@ def median_filter(
     return _run(image, options, size, footprint, _median)
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def rank_filter(
     image: ArrayLike,
     rank: int,
@@ -72,7 +72,7 @@ def rank_filter(
     return _run(image, options, size, footprint, _ranked, checks.integer("rank", rank))
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def percentile_filter(
     image: ArrayLike,
     percentile: float,
@@ -97,7 +97,7 @@ def percentile_filter(
     return _run(image, options, size, footprint, _percentile, share)
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def minimum_filter(
     image: ArrayLike,
     size: Size = None,
@@ -117,7 +117,7 @@ def minimum_filter(
     return _run(image, options, size, footprint, _ranked, 0)
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def maximum_filter(
     image: ArrayLike,
     size: Size = None,

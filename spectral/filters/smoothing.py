@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral import kernels
-from spectral.core import checks, dtypes, foreign
+from spectral.core import checks, dtypes, traits
 from spectral.core.options import LinearKeywords
 from spectral.engine.plan import Plan
 from spectral.filters.call import Call
@@ -20,7 +20,7 @@ Size = int | Sequence[int]
 Sigma = float | Sequence[float]
 
 
-@foreign.keeps_channels_apart
+@traits.filter_(blur_gain=1)
 def mean_filter(image: ArrayLike, size: Size, **options: Unpack[LinearKeywords]) -> Array:
     """Average each window, in a time that does not grow with its size.
 
@@ -41,7 +41,7 @@ def mean_filter(image: ArrayLike, size: Size, **options: Unpack[LinearKeywords])
     return _by_size(kernels.box, Call(image, options), size)
 
 
-@foreign.keeps_channels_apart
+@traits.filter_(blur_gain=1)
 def binomial_filter(image: ArrayLike, size: Size, **options: Unpack[LinearKeywords]) -> Array:
     """Smooth with binomial weights: nearly Gaussian, and with no side lobes.
 
@@ -59,7 +59,7 @@ def _by_size(make: Callable[..., Kernel], call: Call, size: Any) -> Array:
     return call.run_recipe(make, call.per_axis("size", size, checks.side))
 
 
-@foreign.keeps_channels_apart
+@traits.filter_(blur_gain=lambda given: traits.sum_if_blur(given["weights"]) > 0)
 def weighted_mean(
     image: ArrayLike, weights: ArrayLike | Kernel, **options: Unpack[LinearKeywords]
 ) -> Array:
@@ -82,7 +82,11 @@ def weighted_mean(
     return call.run(Kernel(parts[0]) if len(parts) == 1 else Kernel.from_factors(*parts))
 
 
-@foreign.keeps_channels_apart
+def _is_derivative(given: traits.Arguments) -> bool:
+    return bool(np.any(given.get("order", 0)))
+
+
+@traits.filter_(blur_gain=lambda given: not _is_derivative(given), follows_time=_is_derivative)
 def gaussian_filter(
     image: ArrayLike,
     sigma: Sigma,
@@ -145,7 +149,7 @@ def _reversed_gaussian(
     )
 
 
-@foreign.keeps_channels_apart
+@traits.filter_(new_axis="scale")
 def scale_space(
     image: ArrayLike,
     sigmas: Iterable[Sigma],

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, dtypes, foreign, lazy
+from spectral.core import checks, dtypes, foreign, lazy, traits
 from spectral.core.options import Options, WindowKeywords
 from spectral.core.window import check_size
 from spectral.drivers import outputs
@@ -20,7 +20,7 @@ from spectral.local import bilateral, moments
 from spectral.system.arrays import Array, DType
 
 
-@foreign.keeps_channels_apart
+@traits.filter_(unit_power=2)
 def local_variance(image: ArrayLike, size: Size, **options: Unpack[WindowKeywords]) -> Array:
     """Return the variance in each window, dividing by the count as `np.var` does.
 
@@ -35,7 +35,7 @@ def local_variance(image: ArrayLike, size: Size, **options: Unpack[WindowKeyword
     return _spread(image, options, size, False)
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def local_std(image: ArrayLike, size: Size, **options: Unpack[WindowKeywords]) -> Array:
     """Return the standard deviation in each window: the root of `local_variance`.
 
@@ -56,7 +56,7 @@ def _spread(image: Any, keywords: Mapping[str, Any], size: Any, root: bool) -> A
     )
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def bilateral_filter(
     image: ArrayLike,
     sigma: Sigma,
@@ -99,7 +99,7 @@ def bilateral_filter(
     return plans.run(plans.planner(bilateral.plan, what), samples, settings, options.get("out"))
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def subtract_background(
     image: ArrayLike,
     background: ArrayLike | None = None,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from spectral.core import checks
+from spectral.core import checks, traits
 from spectral.gains._gain import Gain, Rate, Term, named, sampling
 from spectral.system.arrays import Array
 
@@ -93,6 +93,7 @@ def butterworth(
     return named("butterworth", f"{cutoff}, {order:g}{_as_written(kind)}", term, rates, counts)
 
 
+@traits.meanings(low="gain", high="gain")
 def emphasis(
     cutoff: float, low: float, high: float, *, fs: Rate = 1.0, ndim: int | None = None
 ) -> Gain:

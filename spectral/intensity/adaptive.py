@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, dtypes, foreign, lazy
+from spectral.core import checks, dtypes, lazy, traits
 from spectral.core.blocks import blocks
 from spectral.core.dtypes import FLOAT64
 from spectral.core.options import Options, WindowKeywords
@@ -28,7 +28,7 @@ _DEFAULT_TILES = 8
 _BYTES_A_TILE = 2**14  # its histogram and its curve, on their way
 
 
-@foreign.keeps_channels_apart
+@traits.filter_(unit_power=0)
 def equalize_local(
     image: ArrayLike,
     size: Size,
@@ -126,7 +126,7 @@ def _masked_like(samples: Array, result: Array) -> Array:
     return np.ma.MaskedArray(np.where(hidden, samples, result).astype(result.dtype), hidden)
 
 
-@foreign.keeps_channels_apart
+@traits.filter_(unit_power=0, pools=True, needs_limits=True)
 def clahe(
     image: ArrayLike,
     tiles: int | Sequence[int] = _DEFAULT_TILES,
@@ -177,7 +177,7 @@ def clahe(
     )
 
 
-@foreign.keeps_channels_apart
+@traits.filter_(pools=True)
 def enhance_local(
     image: ArrayLike,
     size: Size = 3,

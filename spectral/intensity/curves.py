@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, dtypes
+from spectral.core import checks, dtypes, traits
 from spectral.drivers.points import selecting
 from spectral.drivers.points.channel import DISTRIBUTION, EXTENT, Channel
 from spectral.drivers.points.picture import GreyKeywords, Picture
@@ -20,6 +20,7 @@ _BOOL = np.dtype(bool)
 _LARGEST_HALF = 65504
 
 
+@traits.map_(unit_power=0, pools=True, counts_levels=lambda given: "percentiles" in given)
 def stretch(
     image: ArrayLike,
     in_range: tuple[float, float] | None = None,
@@ -108,6 +109,7 @@ def _above(samples: Array, level: Any) -> Array:
     return samples.astype(float) - level
 
 
+@traits.map_(needs_limits=True)
 def negative(image: ArrayLike, **options: Unpack[GreyKeywords]) -> Array:
     """Exchange black and white. The options are those of `stretch`.
 
@@ -127,6 +129,7 @@ def negative(image: ArrayLike, **options: Unpack[GreyKeywords]) -> Array:
     return Picture(image, options).map(curve_for)
 
 
+@traits.map_(needs_limits=True)
 def adjust_gamma(
     image: ArrayLike, gamma: float, gain: float = 1, **options: Unpack[GreyKeywords]
 ) -> Array:
@@ -160,6 +163,7 @@ def adjust_gamma(
     return Picture(image, options).map(curve_for)
 
 
+@traits.map_(needs_limits=True)
 def adjust_log(
     image: ArrayLike, *, strength: float = 255, **options: Unpack[GreyKeywords]
 ) -> Array:
@@ -177,6 +181,7 @@ def adjust_log(
     return _bend(image, options, lambda level: np.log1p(strength * level) / np.log1p(strength))
 
 
+@traits.map_(needs_limits=True)
 def adjust_exp(
     image: ArrayLike, *, strength: float = 255, **options: Unpack[GreyKeywords]
 ) -> Array:
@@ -229,6 +234,7 @@ def _real_numbers(name: str, value: Any) -> Array:
     return np.array(numbers)
 
 
+@traits.map_()
 def piecewise_linear(image: ArrayLike, points: ArrayLike, **options: Unpack[GreyKeywords]) -> Array:
     """Map levels along straight lines between (input, output) `points`, and flat beyond them.
 
@@ -252,6 +258,7 @@ def piecewise_linear(image: ArrayLike, points: ArrayLike, **options: Unpack[Grey
     )
 
 
+@traits.map_(needs_limits=True)
 def apply_lut(
     image: ArrayLike,
     table: ArrayLike,
@@ -302,6 +309,7 @@ def apply_lut(
     )
 
 
+@traits.map_(unit_power=0)
 def threshold(image: ArrayLike, level: float, **options: Unpack[GreyKeywords]) -> Array:
     """Return True where a sample is above `level`. NaN gives False.
 
@@ -322,6 +330,7 @@ def threshold(image: ArrayLike, level: float, **options: Unpack[GreyKeywords]) -
     return picture.map_alike(above, _BOOL)
 
 
+@traits.map_()
 def slice_levels(
     image: ArrayLike,
     low: float,
@@ -359,6 +368,7 @@ def _comparable(samples: Array) -> Array:
     return samples.view(np.uint8) if samples.dtype.kind == "b" else samples
 
 
+@traits.map_(unit_power=0, needs_integers=True)
 def bit_plane(image: ArrayLike, bit: int, **options: Unpack[GreyKeywords]) -> Array:
     """Return one bit of each integer sample; bit 0 is the least significant.
 
@@ -372,6 +382,7 @@ def bit_plane(image: ArrayLike, bit: int, **options: Unpack[GreyKeywords]) -> Ar
     return picture.map(lambda _: lambda x: (x & pattern) != 0, _BOOL)
 
 
+@traits.map_(needs_integers=True)
 def keep_bit_planes(
     image: ArrayLike, bits: int | Iterable[int], **options: Unpack[GreyKeywords]
 ) -> Array:

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, dtypes
+from spectral.core import checks, dtypes, traits
 from spectral.core.warning import warn
 from spectral.drivers import copying
 from spectral.drivers.points import pointwise, ranking, tables
@@ -23,6 +23,7 @@ _METHODS = ("cdf", "scan", "spread")
 _TIE = 1e-13  # cumulative fractions this close are equal but for rounding
 
 
+@traits.map_(unit_power=0, pools=True, counts_levels=True)
 def equalize(
     image: ArrayLike, *, method: str = "cdf", rng: Any = None, **options: Unpack[GreyKeywords]
 ) -> Array:
@@ -84,6 +85,7 @@ def _exact(levels: Array, white: int) -> Array:
     return levels.astype(np.uint64 if white >= 2**63 else np.int64)
 
 
+@traits.map_(pools=True, counts_levels=True)
 def match_histogram(
     image: ArrayLike,
     reference: ArrayLike | None = None,

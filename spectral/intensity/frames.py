@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, dtypes, foreign, lazy
+from spectral.core import checks, dtypes, foreign, lazy, traits
 from spectral.drivers import outputs
 from spectral.system import resources
 from spectral.system.arrays import Array
@@ -13,6 +13,7 @@ from spectral.system.arrays import Array
 _BYTES_PER_SAMPLE = 12  # a sum and a count
 
 
+@traits.map_(reduces=True)
 def average(frames: Iterable[ArrayLike], *, dtype: DTypeLike | None = None) -> Array:
     """Return the mean of frames of one shape, holding only one in memory at a time.
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, dtypes
+from spectral.core import checks, dtypes, traits
 from spectral.drivers.points import pointwise
 from spectral.drivers.points.channel import (
     DISTRIBUTION,
@@ -87,6 +87,7 @@ class Histogram:
         return (self.probabilities * deviations ** checks.count("n", n)).sum(axis=-1)
 
 
+@traits.analysis()
 def histogram(
     image: ArrayLike,
     bins: int | ArrayLike | None = None,

@@ -14,10 +14,12 @@ from numpy.typing import ArrayLike
 from spectral.core import checks, lazy
 from spectral.io._drafts import replacing
 from spectral.io._formats import ZARR, checked_format, format_of, module_of
+from spectral.io._geometry import squeezed
 from spectral.io._losses import warn_of_losses
-from spectral.io._shared import DATE_ORDERS, MAX_SAMPLES, Reading, stored_gap
+from spectral.io._shared import MAX_SAMPLES, Reading, stored_gap
 from spectral.kernels import Kernel
 from spectral.labelled.record import Record, given_mask, with_mask, without_stale_labels
+from spectral.labelled.stamps import DATE_ORDERS
 from spectral.system import resources
 
 
@@ -180,7 +182,7 @@ def save(
         return done
 
     kind, record = format_of(path), _with_gaps_stored(path, without_stale_labels(record))
-    writer = module_of(kind).write
+    record, writer = _with_few_axes(record, kind.most_axes), module_of(kind).write
     if lazy.is_lazy(record.data) and not kind.streams:
         with naming(path, "it could not be written"):
             Reading().check_size(record.data.shape, 2 * record.data.dtype.itemsize)
@@ -196,6 +198,15 @@ def save(
             path.with_name(path.name + ending).unlink()
     warn_of_losses(path, record, kept)
     return also
+
+
+def _with_few_axes(record: Record, most: int | None) -> Record:
+    """Take out axes of length 1, from the first on, while there are more than a format holds."""
+    shape, channels = record.data.shape, record.channel_axis
+    others = [axis for axis in range(len(shape)) if channels not in (axis, axis - len(shape))]
+    spare = [axis for axis in others if shape[axis] == 1]
+    excess = min(len(others) - most, len(shape) - 2) if most else 0  # any format takes two
+    return squeezed(record, spare[: max(excess, 0)])
 
 
 def _with_gaps_stored(path: Path, record: Record) -> Record:

@@ -21,14 +21,24 @@ class Format(NamedTuple):
     signatures: tuple[bytes, ...] = ()
     streams: bool = False
     extra: tuple[str, str] | None = None  # the extra to install, and the package that it brings
+    most_axes: int | None = None  # beside one of channels
     sidecars: tuple[str, ...] = ()  # the endings of files that describe an old one of this name
 
 
 _FITS = "fits", "astropy"
 ZARR = Format("Zarr", "_zarr", (".zarr",), streams=True)
 FORMATS = [
-    Format("PNG", "_photos.png", (".png",), (b"\x89PNG\r\n\x1a\n",), sidecars=(".ovr",)),
-    Format("JPEG", "_photos.jpeg", (".jpg", ".jpeg"), (b"\xff\xd8\xff",), sidecars=(".ovr",)),
+    Format(
+        "PNG", "_photos.png", (".png",), (b"\x89PNG\r\n\x1a\n",), most_axes=2, sidecars=(".ovr",)
+    ),
+    Format(
+        "JPEG",
+        "_photos.jpeg",
+        (".jpg", ".jpeg"),
+        (b"\xff\xd8\xff",),
+        most_axes=2,
+        sidecars=(".ovr",),
+    ),
     Format(
         "TIFF",
         "_tiff",
@@ -39,12 +49,20 @@ FORMATS = [
     ),
     Format("NPY", "_npy", (".npy",), (b"\x93NUMPY",), streams=True),
     ZARR,
-    Format("FITS", "_fits", (".fits", ".fit", ".fts"), (b"SIMPLE  ",), streams=True, extra=_FITS),
+    Format(
+        "FITS",
+        "_fits",
+        (".fits", ".fit", ".fts", ".fits.fz", ".fz"),
+        (b"SIMPLE  ",),
+        streams=True,
+        extra=_FITS,
+    ),
     Format("gzipped FITS", "_fits", (".fits.gz",), streams=True, extra=_FITS),
+    Format("bzipped FITS", "_fits", (".fits.bz2",), streams=True, extra=_FITS),
     Format("NIfTI", "_nifti", (".nii", ".nii.gz"), extra=("nifti", "nibabel")),
-    Format("WAV", "_sound.wav", (".wav",), (b"RIFF", b"RIFX", b"RF64")),
-    Format("FLAC", "_sound.flac", (".flac",), (b"fLaC", b"ID3\3", b"ID3\4")),
-    Format("text table", "_tables", (".csv", ".tsv", ".txt", ".dat")),
+    Format("WAV", "_sound.wav", (".wav",), (b"RIFF", b"RIFX", b"RF64"), most_axes=1),
+    Format("FLAC", "_sound.flac", (".flac",), (b"fLaC", b"ID3\3", b"ID3\4"), most_axes=1),
+    Format("text table", "_tables", (".csv", ".tsv", ".txt", ".dat"), most_axes=1),
 ]
 BY_EXTENSION = {extension: each for each in FORMATS for extension in each.extensions}
 

@@ -45,6 +45,29 @@ def transposed(record: Record, order: Sequence[int]) -> Record:
     )
 
 
+def squeezed(record: Record, axes: Sequence[int]) -> Record:
+    """Take out some axes of length 1."""
+    if not axes:
+        return record
+    kept = [axis for axis in range(record.data.ndim) if axis not in axes]
+
+    def picked(labels: Sequence[Any] | None) -> Any:
+        return labels and tuple(labels[axis] for axis in kept)
+
+    channels, mask = record.channel_axis, given_mask(record)
+    channels = None if channels is None else channels % record.data.ndim
+    return with_mask(
+        record,
+        data=record.data.squeeze(tuple(axes)),
+        channel_axis=kept.index(channels) if channels in kept else None,
+        metadata=record.metadata | {"placement": picked(placement_of(record))},
+        axes=picked(record.axes),
+        spacing=picked(record.spacing),
+        units=picked(record.units),
+        mask=None if mask is None else mask.squeeze(tuple(axes)),
+    )
+
+
 def in_order(record: Record, names: Sequence[str]) -> Record:
     """Put the axes in the order of `names`, which has all of theirs."""
     own = labels_of(record, "axes")

@@ -27,6 +27,7 @@ DESCRIPTIONS = {
     # Pictures and arrays.
     "alpha": "which channel is alpha",
     "premultiplied": "that colour is multiplied by alpha",
+    "extra_samples": "which bands are colour and alpha",
     "bits": "the bit depth",
     "resolution": "the resolution",
     "icc_profile": "the colour profile",
@@ -47,6 +48,7 @@ DESCRIPTIONS = {
     "ome": "the rest of the OME metadata",
     "attributes": "the attributes",
     "dimension_names": "the names of the axes",
+    "zarr_coordinates": "the coordinates (an array in a group can, as in out.zarr/name)",
     "pyramid": "the smaller levels",
     "translation": "the translation",
     "omero": "the display settings",
@@ -72,7 +74,8 @@ DESCRIPTIONS = {
 }
 # These say how the source was stored or how to treat it, and nothing of what it means.
 ENCODINGS = {"bands", "compressed", "jpeg", "placement", "subtype", "tiff_dialect", "zarr"}
-ENCODINGS |= {"dialect", "doubts", "fits", "loudness_of", "packing", "tag_encoding", "uneven"}
+ENCODINGS |= {"dialect", "doubts", "fits", "loudness_of", "packing", "tag_encoding"}
+ENCODINGS |= {"descending", "doubts_of_axes", "uneven", "unfiltered"}
 
 
 def facts_of(record: Record) -> list[str]:

@@ -17,7 +17,6 @@ from spectral.system import resources
 from spectral.system.arrays import Shape
 
 MAX_SAMPLES = 2**33
-DATE_ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 _LARGE_SHARE = 1 / 16  # of the memory: steps make several copies, in wider types
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spectral.core import checks
+from spectral.core import checks, traits
 from spectral.core.window import check_size
 from spectral.kernels._grid import axis_count, direction, offsets
 from spectral.kernels._kernel import Kernel, kernel_of
@@ -156,6 +156,7 @@ def laplacian_terms(sigmas: Sequence[float], truncate: float, radius: object) ->
     return [gaussian(sigmas, each, radius=radii) for each in np.diag(orders).tolist() if any(each)]
 
 
+@traits.meanings(low="sigma", high="sigma")
 def difference_of_gaussians(
     low: float | Sequence[float],
     high: float | Sequence[float],

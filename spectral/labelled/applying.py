@@ -1,10 +1,11 @@
 """`apply`: take the labels off, call the plain function, and put them back."""
 
+import functools
 import inspect
 from collections.abc import Callable
 from typing import Any
 
-from spectral.core import checks, dtypes
+from spectral.core import checks, dtypes, traits
 from spectral.labelled import calls
 from spectral.labelled.arguments import IMAGES, KERNELS, meaning_of
 from spectral.labelled.axes import with_channel_axis
@@ -23,7 +24,8 @@ def apply(function: Callable[..., Any], data: Any, /, *args: Any, **options: Any
     Parameters
     ----------
     function : callable
-        Any public function that takes samples first. An analysis returns its usual result.
+        Any public function that takes samples first. An analysis returns its usual result. Any
+        other function is taken to keep the unit, and each sample's place.
     data : Record, DataArray, Series, DataFrame, Quantity, CCDData or Pillow image
     *args, **options
         The function's own. `axes` may hold names. A length, duration or frequency may have a
@@ -43,6 +45,8 @@ def apply(function: Callable[..., Any], data: Any, /, *args: Any, **options: Any
             f"function={checks.show(function)} is not a function; "
             "write apply(spectral.gaussian_filter, data, ...)"
         )
+    while isinstance(function, functools.partial) and not function.args:
+        options, function = function.keywords | options, function.func
     if options.get("out") is not None:
         raise TypeError("apply makes a new container, so it takes no out=; call the plain function")
     refuse_unless_samples(data)
@@ -66,7 +70,7 @@ def apply(function: Callable[..., Any], data: Any, /, *args: Any, **options: Any
         result = result.in_levels()
     if dtype is not None:
         result = result.packed().converted(dtype)
-    return adapter.rebuilt(result, calls.unit_power(function, arguments))
+    return adapter.rebuilt(result, traits.given(traits.of(function).unit_power, arguments))
 
 
 def _by_name(

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-import spectral
-from spectral.core import checks
+from spectral.core import checks, traits
 from spectral.core.warning import warn
 from spectral.kernels import Kernel
 from spectral.labelled import gaps, units
@@ -24,7 +23,6 @@ _LEAST_WHOLE = {"size": 1, "segment": 1, "radius": 0}  # lengths that are counts
 _LENGTHS = ("sigma", "sigmas", "length", *_LEAST_WHOLE)
 _EDGES = ("low", "high", "passband", "stopband")
 _FREQUENCIES = ("cutoff", "frequency", "frequencies", "width", *_EDGES)
-_GAIN_LEVELS = ("homomorphic", "emphasis")  # whose `low` and `high` are no frequencies
 _SPACING_SLACK = 0.02  # for sizes that were rounded as they were typed
 _NO_RATE = "the sampling rate is missing; give fs= (--rate), or use cycles per sample"
 
@@ -40,10 +38,6 @@ def parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
         keys = [
             key for known in typing.get_args(each.annotation) for key in known.__optional_keys__
         ]
-        if function is spectral.find_matches:
-            keys = list(parameters(spectral.match_template))[2:]
-        elif not keys and function.__module__.startswith("spectral.plot"):
-            keys = ["channel_axis"]
         found |= {key: inspect.Parameter(key, each.KEYWORD_ONLY, default=None) for key in keys}
     return found
 
@@ -56,7 +50,7 @@ def sampled(
     if len(axes) == 1 and not axes[0].rate and isinstance(result.get("fs"), int | float):
         axes = [axes[0]._replace(rate=checks.positive("fs", result["fs"]), unit="s")]
     for key, value in arguments.items():
-        if meaning_of(function, key) not in _LENGTHS or not has_unit(value):
+        if not is_length(function, key) or not has_unit(value):
             continue
         if key == "sigmas":
             scales = [value] if units.amount_of(value) else value
@@ -70,6 +64,13 @@ def sampled(
             )
     if "fs" in parameters(function):
         rates = None if "fs" in result else _rates(axes)
+        if fits_only_per_sample(function, result, axes):
+            warn(
+                f"the frequencies are past the Nyquist frequency of {max(rates or ()) / 2:.4g} per "
+                f"{axes[-1].unit or 'unit'}, so they were taken for cycles per sample; say so with "
+                "fs=1, or write them with a unit"
+            )
+            return result
         for key in [key for key in result if meaning_of(function, key) in _FREQUENCIES]:
             if has_unit(result[key]):
                 unit = "s" if "fs" in result else rates and axes[-1].unit
@@ -86,6 +87,27 @@ def sampled(
     return result
 
 
+def fits_only_per_sample(
+    function: Callable[..., Any], arguments: Mapping[str, Any], axes: Sequence[Axis]
+) -> bool:
+    """Tell whether bare frequencies are too high for the axes' own unit, but not for a sample."""
+    given = [value for key, value in arguments.items() if meaning_of(function, key) in _FREQUENCIES]
+    if "fs" in arguments or has_unit(given) or not all(axis.rate for axis in axes):
+        return False
+    highest = max(map(_highest, given), default=0)
+    return max(_rates(axes) or ()) / 2 < highest <= 0.5
+
+
+def _highest(frequencies: Any) -> float:
+    numbers = np.asarray(frequencies, object).ravel()
+    return max((abs(each) for each in numbers if isinstance(each, int | float)), default=0)
+
+
+def is_length(function: Callable[..., Any], key: str) -> bool:
+    """Tell whether an argument is a length or a duration."""
+    return meaning_of(function, key) in _LENGTHS
+
+
 def _is_too_many(function: Callable[..., Any], key: str, value: Any) -> bool:
     """Tell whether an argument has a value for each axis, where the function takes one for all."""
     parameter = parameters(function).get(key)
@@ -94,9 +116,7 @@ def _is_too_many(function: Callable[..., Any], key: str, value: Any) -> bool:
 
 def meaning_of(function: Callable[..., Any], key: str) -> str:
     """Return the name that other functions give an argument: the sigma of noise is no length."""
-    if key in ("low", "high") and getattr(function, "__name__", "") in _GAIN_LEVELS:
-        return "gain"
-    return "level" if key == "sigma" and function.__module__ == "spectral.noise" else key
+    return traits.of(function).meanings.get(key, key)
 
 
 def has_unit(value: Any) -> bool:
@@ -122,12 +142,14 @@ def _length(key: str, value: Any, axis: Axis) -> Any:
             "give it in samples"
         )
     ratio = units.ratio(amount.unit, axis.unit)
-    if ratio is None or amount.per:
+    if ratio is None:
         raise ValueError(
             f"{key}={value!s} does not suit {where}, which is in {axis.unit}; "
             "use such a unit, give one value per axis, or choose other axes="
         )
     samples = float(f"{checks.nonnegative(key, amount.value) * ratio * axis.rate:.12g}")
+    if key == "size" and axis.role != "t" and not units.seconds_in(axis.unit):
+        return 2 * int(samples / 2) + 1  # an even window would move the picture by half a pixel
     return max(int(samples + 0.5), _LEAST_WHOLE[key]) if key in _LEAST_WHOLE else samples
 
 
@@ -149,15 +171,14 @@ def _frequencies(key: str, value: Any, unit: str | None) -> Any:
         return value
     if unit is None:
         raise ValueError(f"{key}={value!s} has a unit, but {_NO_RATE}")
-    if not amount.per or (ratio := units.ratio(unit, amount.unit)) is None:
+    if (ratio := units.ratio(amount.unit, unit, -1)) is None:
         example = "50Hz" if units.seconds_in(unit) else f"2/{unit}"
         raise ValueError(f"{key}={value!s} is not a frequency for this data, such as {example}")
     return amount.value * ratio
 
 
 def _refuse_past_nyquist(key: str, value: Any) -> None:
-    numbers = np.asarray(value, object).ravel()
-    if any(isinstance(each, int | float) and abs(each) > 0.5 for each in numbers):
+    if _highest(value) > 0.5:
         raise ValueError(
             f"{key}={checks.show(value)} is past the Nyquist frequency 0.5, as {_NO_RATE}"
         )

@@ -1,14 +1,13 @@
 """What axes are, which of them a filter runs along, and how finely they are sampled."""
 
 import dataclasses
+import re
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from spectral.core import checks
 from spectral.core.warning import warn
 from spectral.labelled.record import Record
-from spectral.system.arrays import Array, Shape
+from spectral.system.arrays import Shape
 
 SPACE = ("x", "y", "z")
 _NAMES = {
@@ -20,7 +19,7 @@ _NAMES = {
     "p": "p position station member component scale freq wavelength stokes angle phase lifetime",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
-_MOST_JITTER = 0.1  # of a step; calendar months are within it
+_NUMBERED = re.compile(r"(?<=.)_\d+$")  # as where one store has several grids
 
 
 class Axis(NamedTuple):
@@ -30,6 +29,7 @@ class Axis(NamedTuple):
     rate: float | None = None
     unit: str | None = None
     uneven: bool = False
+    descending: bool = False
 
     @property
     def role(self) -> str | None:
@@ -38,7 +38,7 @@ class Axis(NamedTuple):
 
 def role_of(name: str | None) -> str | None:
     """Return the letter of `Record.axes` that a name such as "lat" stands for, if any."""
-    return _ROLES.get(name.lower()) if name else None
+    return _ROLES.get(_NUMBERED.sub("", name.lower())) if name else None
 
 
 def axes_of(record: Record) -> tuple[Axis, ...]:
@@ -47,8 +47,9 @@ def axes_of(record: Record) -> tuple[Axis, ...]:
     names = list(record.axes or blank)
     if record.channel_axis is not None and role_of(names[record.channel_axis]) != "c":
         names[record.channel_axis] = "c"
+    uneven, descending = (record.metadata.get(key, ()) for key in ("uneven", "descending"))
     found = [
-        Axis(name, 1 / step if step else None, unit, number in record.metadata.get("uneven", ()))
+        Axis(name, 1 / step if step else None, unit, number in uneven, number in descending)
         for number, (name, step, unit) in enumerate(
             zip(names, record.spacing or blank, record.units or blank, strict=True)
         )
@@ -79,11 +80,27 @@ def filtered(axes: tuple[Axis, ...], wanted: Any = None) -> Shape:
             f"axis {nameless[0]} may be space or channels, so only time is filtered; "
             "give axes= to settle it"
         )
+    elif named := [axes[number].name for number in unknown if number not in nameless]:
+        in_plane = {axis.role for axis in axes} & {"x", "y"}
+        if len(in_plane) == 1 or (time and not space and len(named) > 1):
+            warn(
+                f"{' and '.join(map(str, named))} may be space, but nothing says so, and only the "
+                "other axes are filtered; give axes= to settle it"
+            )
     if chosen := sorted(space + nameless) if space else time or unknown:
         return tuple(chosen)
     if len(axes) == 1 and axes[0].role != "c":
         return (0,)
     raise ValueError(f"none of the axes ({_listed(axes)}) is space or time; choose with axes=")
+
+
+def stacked(axes: tuple[Axis, ...], wanted: Any = None) -> Shape:
+    """Return the axes that frames lie along: those `wanted`, or else the first that suits."""
+    if wanted is not None:
+        return filtered(axes, wanted)
+    series = [number for number, axis in enumerate(axes) if axis.role not in ("x", "y", "c")]
+    timed = [number for number in series if axes[number].role == "t"]
+    return (0,) if 0 in series or not series else ((timed or series)[0],)
 
 
 def _is_letters(axes: tuple[Axis, ...], wanted: Any) -> bool:
@@ -128,16 +145,3 @@ def with_channel_axis(record: Record, axis: int | None) -> Record:
         axes=tuple(names) if spatial else None,
         metadata=record.metadata | {"alpha": False, "passed": ()},
     )
-
-
-def spacing_of(places: Array) -> tuple[float | None, bool]:
-    """Return the usual distance between some coordinates, and whether they are uneven."""
-    if len(places) < 2:
-        return None, False
-    offsets = (places - places[0] if places.dtype.kind == "i" else places).astype(float)
-    steps, line = np.diff(offsets), np.linspace(offsets[0], offsets[-1], len(offsets))
-    mean = abs(line[-1] - line[0]) / len(steps)
-    if np.abs(offsets - line).max() < mean / 2 and np.ptp(steps) <= 2 * _MOST_JITTER * mean:
-        return float(mean), False
-    steps = np.abs(steps[np.isfinite(steps) & (steps != 0)])
-    return float(np.median(steps)) if steps.size else None, True

@@ -3,18 +3,20 @@
 import contextlib
 import dataclasses
 import functools
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from spectral.core import checks, dtypes, lazy
+from spectral.core import checks, dtypes, lazy, traits
 from spectral.core.foreign import AxisCountError
+from spectral.core.traits import Traits
 from spectral.core.warning import warn
 from spectral.drivers.points.channel import OVERSHOOT
 from spectral.gains.internal import per_sample
 from spectral.kernels import Kernel
-from spectral.labelled import alpha, axes, gaps, moves, reverb, spectra
+from spectral.labelled import alpha, axes, gaps, moves, results, reverb, spectra
 from spectral.labelled.arguments import (
     IMAGES,
     KERNELS,
@@ -29,22 +31,24 @@ from spectral.system.arrays import Array, Shape
 
 Function = Callable[..., Any]
 
-# These measure or tile all that they are given, and take no axes=.
-_WHOLE_PICTURE = ("stretch", "equalize", "match_histogram", "clahe", "enhance_local")
-_MATCHING = ("match_template", "find_matches")
-_NEED_LIMITS = ("negative", "adjust_gamma", "adjust_log", "adjust_exp", "apply_lut", "clahe")
-_UNITLESS = ("threshold", "bit_plane", "stretch", "equalize", "equalize_local", "clahe")
-_NEED_INTEGERS = ("bit_plane", "keep_bit_planes")
-
 
 def call(function: Function, work: Work, arguments: Mapping[str, Any]) -> Any:
     """Return the `Work` that a function makes, or its result if that is no array.
 
     Among the arguments, other labelled data is `Work` too.
     """
-    given = dict(arguments)
+    given, own = dict(arguments), traits.of(function)
+    if own.takes_record:
+        return function(results.record_of(work.unpacked()), **given)
     wanted = given.pop("axes", None)
-    along = axes.filtered(work.axes, wanted)
+    along = _axes_for(function, work, wanted)
+    for doubt in work.source.metadata.get("doubts_of_axes", ()) if wanted is None else ():
+        warn(doubt)
+    backwards = [
+        axis for axis in along if work.axes[axis].role == "t" and work.axes[axis].descending
+    ]
+    if traits.given(own.follows_time, given) and len(backwards) > 0:
+        return _forwards(function, work, given | {"axes": wanted}, backwards[0])
     try:
         return _call(function, work, given, along, wanted is not None)
     except AxisCountError:
@@ -55,53 +59,94 @@ def call(function: Function, work: Work, arguments: Mapping[str, Any]) -> Any:
         raise
 
 
+def _axes_for(function: Function, work: Work, wanted: Any) -> Shape:
+    """Return the axes that a function is to run along. Refuse a choice that it cannot honour."""
+    own = traits.of(function)
+    if own.reduces:
+        return axes.stacked(work.axes, wanted)
+    along = axes.filtered(work.axes, wanted)
+    if wanted is None or own.kind == "map" or own.pools or "axes" in parameters(function):
+        return along
+    if _others(work, along):
+        raise TypeError(
+            f"{_name_of(function)} takes all the samples of a channel together, so it has no "
+            "axes=; pass the part that it is to see"
+        )
+    return along
+
+
+def _forwards(function: Function, work: Work, given: dict[str, Any], time: int) -> Any:
+    """Call a function on samples that came newest first, in the order of their times."""
+
+    def turned(each: Work) -> Work:
+        rising = tuple(axis._replace(descending=False) for axis in each.axes)
+        return dataclasses.replace(moves.flipped(each, time), axes=rising)
+
+    if isinstance(after := given.get("after"), Work):
+        is_rising = after.axes[time].rate and not after.axes[time].descending
+        given["after"] = after if is_rising else turned(after)
+    elif after is not None:  # it goes row for row with the data
+        given["after"] = np.flip(after, time)
+    result = call(function, turned(work), given)
+    if not isinstance(result, Work):
+        return result
+    added = result.data.ndim - work.data.ndim
+    return dataclasses.replace(
+        moves.flipped(result, time + added), axes=(*result.axes[:added], *work.axes)
+    )
+
+
 def _call(
     function: Function, work: Work, given: dict[str, Any], along: Shape, is_chosen: bool
 ) -> Any:
-    name, accepted = name_of(function), parameters(function)
+    own, accepted = traits.of(function), parameters(function)
     if "nan_policy" in accepted or "fs" in accepted:
         _warn_if_uneven(work, along)
     if "frequency_unit" in accepted:
         given = spectra.labels(work, along, "fs" in given) | given
-    if isinstance(given.get("after"), Work):
-        spectra.require_same_sampling(work, given["after"])
-    given = sampled(function, given, [work.axes[axis] for axis in along])
-    work = _prepared(name, work, given)
-    if reverb.is_wanted(name, given, along):
-        return reverb.convolved(lambda *each: call(function, *each), name, work, given, along[0])
+    if isinstance(after := given.get("after"), Work):
+        spectra.require_same_sampling(work, after)
+        for axis in (n for n in along if after.axes[n].role == "t" and after.axes[n].descending):
+            given = given | {"after": moves.flipped(after, axis)}
+    given = sampled(function, given, work.sampling(along))
+    work = _prepared(own, work, given)
+    if reverb.is_wanted(own, given, along):
+        return reverb.convolved(lambda *each: call(function, *each), own, work, given, along[0])
     if any(isinstance(image := given.get(key), Work) and image.has_gaps for key in IMAGES):
         work = work.with_gaps(True)
     given = {key: _plain(key, value, work, along, is_chosen) for key, value in given.items()}
     given = _supplied(function, work, along, is_chosen) | given
 
-    if name in _NEED_LIMITS and work.scale and work.data.dtype.kind == "f" and given["limits"]:
-        work = work.with_data(_within_limits(name, work.data, given["limits"]))
-    if work.alpha is not None and (gain := alpha.blur_gain(name, given)):
-        colour, opacity = alpha.blurred(
-            lambda plane: function(plane, **given | {"dtype": float}), gain, work, work.alpha
-        )
-        moved = moves.after(name, dataclasses.replace(work, alpha=None), colour)
-        return dataclasses.replace(moved, alpha=opacity)
-    if name in _WHOLE_PICTURE:
+    if own.needs_limits and work.scale and work.data.dtype.kind == "f" and given["limits"]:
+        work = work.with_data(_within_limits(_name_of(function), work.data, given["limits"]))
+    if work.alpha is not None and (gain := traits.given(own.blur_gain, given)):
+        result, opacity = alpha.blurred(function, given, gain, work, work.alpha)
+        done = moves.after(own, dataclasses.replace(work, alpha=None), result, along)
+        return _said(own, given, dataclasses.replace(done, alpha=opacity))
+    if own.pools:
         result = _apart(function, work.data, given, _others(work, along))
     else:
-        result = function(work.data, **given)
+        result = function(_frames(work.data, along) if own.reduces else work.data, **given)
     if not (lazy.is_lazy(result) or (isinstance(result, np.ndarray) and result.dtype != object)):
         return result  # an analysis, or a plot's Axes
-    return moves.after(name, work, _with_gaps(result, work)).in_unit(unit_power(function, given))
+    return _said(own, given, moves.after(own, work, _with_gaps(result, work), along))
 
 
-def name_of(function: Function) -> str:
-    """Return the name by which a function is known here."""
-    return getattr(function, "__name__", "")
+def _said(own: Traits, given: Mapping[str, Any], done: Work) -> Work:
+    """Bring up to date what is said of a result's values, or warn of what no longer holds."""
+    if own.kind == "filter" and (cards := done.source.metadata.get("unfiltered")):
+        warn(f"{', '.join(cards)} still describe{'s' * (len(cards) == 1)} the unfiltered image")
+    return done.in_unit(traits.given(own.unit_power, given))
 
 
-def unit_power(function: Function, arguments: Mapping[str, Any]) -> int:
-    """Return the power of the data's unit that a function's result is in."""
-    name = name_of(function)
-    if name == "match_template":
-        return 0 if arguments.get("metric", "ncc") == "ncc" else 2
-    return 0 if name in _UNITLESS else 2 if name == "local_variance" else 1
+def _name_of(function: Function) -> str:
+    return getattr(function, "__name__", "the function")
+
+
+def _frames(data: Array, along: Shape) -> Array:
+    """Join some axes into one, and put that first."""
+    moved = np.moveaxis(data, along, range(len(along)))
+    return moved.reshape(math.prod(moved.shape[: len(along)]), *moved.shape[len(along) :])
 
 
 def _warn_if_uneven(work: Work, along: Shape) -> None:
@@ -113,11 +158,9 @@ def _warn_if_uneven(work: Work, along: Shape) -> None:
             )
 
 
-def _prepared(name: str, work: Work, given: Mapping[str, Any]) -> Work:
+def _prepared(own: Traits, work: Work, given: Mapping[str, Any]) -> Work:
     """Return the samples in the form that a function needs."""
-    # The exact distribution of floats cannot be counted chunk by chunk.
-    counts_levels = name in ("equalize", "match_histogram") or "percentiles" in given
-    if name in _NEED_INTEGERS or (counts_levels and lazy.is_lazy(work.data)):
+    if own.needs_integers or (traits.given(own.counts_levels, given) and lazy.is_lazy(work.data)):
         return work.packed().converted(work.source_dtype)
     if given.get("nan_policy") in ("propagate", "raise"):  # a mask would mean "omit"
         work = work.with_data(gaps.as_nan(work.data))
@@ -129,12 +172,12 @@ def _plain(key: str, value: Any, work: Work, along: Shape, is_chosen: bool) -> A
         if key in IMAGES:
             return companion(value, work, is_template=key == "template")
         if key == "psf":
-            warn_of_another_spacing(value.axes, [work.axes[axis] for axis in along])
+            warn_of_another_spacing(value.axes, work.sampling(along))
         value = value.source.data
     if key not in (*KERNELS, "transfer") or value is None:
         return value
     if isinstance(value, functools.partial):  # a kernel that waits for the axes and their sampling
-        options = sampled(value.func, value.keywords, [work.axes[axis] for axis in along])
+        options = sampled(value.func, value.keywords, work.sampling(along))
         defaults = {"ndim": len(along)} if "ndim" in parameters(value.func) else {}
         value = per_sample(value.func(**defaults | options))
     if key == "transfer":
@@ -148,12 +191,13 @@ def _supplied(function: Function, work: Work, along: Shape, is_chosen: bool) -> 
     """Return the options that the labels imply."""
     accepted = parameters(function)
     options: dict[str, Any] = {"limits": work.scale}
-    if "axes" in accepted and (is_chosen or _others(work, along)):
+    is_named = work.channel_axis is None and all(axis.name for axis in work.axes)
+    if "axes" in accepted and (is_chosen or is_named or _others(work, along)):
         options["axes"] = along
     elif work.channel_axis not in along:
         options["channel_axis"] = work.channel_axis
     if work.may_have_gaps:
-        options["nan_policy"] = "omit" if name_of(function) in _MATCHING else "preserve"
+        options["nan_policy"] = traits.of(function).nan_policy
     return {key: value for key, value in options.items() if key in accepted}
 
 

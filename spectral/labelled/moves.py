@@ -4,27 +4,32 @@ import dataclasses
 
 import numpy as np
 
+from spectral.core.traits import Alignment, Traits
 from spectral.core.warning import warn
 from spectral.labelled import placement
 from spectral.labelled.axes import Axis
 from spectral.labelled.placement import Along
 from spectral.labelled.work import Work
-from spectral.system.arrays import Array
-
-STACKING = {"gradient": "component", "scale_space": "scale"}
-"""The functions that add a first axis, and its name."""
+from spectral.system.arrays import Array, Shape
 
 
-def after(name: str, work: Work, result: Array) -> Work:
-    """Return the result of the function `name`, placed by how its shape differs from the input."""
+def after(traits: Traits, work: Work, result: Array, along: Shape) -> Work:
+    """Return the result of a function that ran `along` some axes, placed by its shape."""
     before = work.data.shape
+    if traits.kind is None and result.shape != before and any(axis.rate for axis in work.axes):
+        warn(
+            f"the function turned shape {before} into {result.shape}, and the result is taken to "
+            "start where the data does; to place it yourself, call the function on plain samples"
+        )
     kept = list(range(len(before)))
-    if result.ndim < len(before):
-        del kept[0 if name == "average" else work.channel_axis or 0]
+    if traits.reduces:
+        kept = [axis for axis in kept if axis not in along]
+    elif result.ndim < len(before):
+        del kept[work.channel_axis or 0]
     added = result.ndim - len(kept)
     lengths = result.shape[added:]
     moved = [Along(None)] * added + [
-        Along(axis, _start(name, before[axis] - length))
+        Along(axis, _start(traits.alignment, before[axis] - length))
         for axis, length in zip(kept, lengths, strict=True)
     ]
     alpha = work.alpha
@@ -35,16 +40,16 @@ def after(name: str, work: Work, result: Array) -> Work:
         work,
         data=result,
         alpha=alpha,
-        axes=(*[Axis(STACKING.get(name))] * added, *(work.axes[axis] for axis in kept)),
+        axes=(*[Axis(traits.new_axis)] * added, *(work.axes[axis] for axis in kept)),
         placement=placement.within(work.placement, moved),
     )
 
 
-def _start(name: str, lost: int) -> int:
+def _start(alignment: Alignment, lost: int) -> int:
     """Return the input index of the first output, such that it lines up with shape="same"."""
-    if name not in ("convolve", "correlate"):
-        return 0  # a match is indexed by its first corner
-    lead = (abs(lost) + (name == "correlate")) // 2
+    if alignment == "corner":
+        return 0
+    lead = (abs(lost) + (alignment == "correlation")) // 2
     return lead + min(lost, 0)
 
 

@@ -52,8 +52,8 @@ def _moved_metadata(work: Work) -> dict[str, Any]:
     if _is_unmoved(work):
         return metadata
     metadata["placement"] = placement.within(placement.placement_of(work.source), work.placement)
-    if "uneven" in metadata:
-        metadata["uneven"] = tuple(number for number, axis in enumerate(work.axes) if axis.uneven)
+    for key in metadata.keys() & {"uneven", "descending"}:
+        metadata[key] = tuple(n for n, axis in enumerate(work.axes) if getattr(axis, key))
     if "coordinates" in metadata:
         metadata["coordinates"] = {
             key: (axis, placement.cut(labels, work.placement[axis], work.data.shape[axis]))
@@ -140,7 +140,8 @@ def at_depth(work: Work, dtype: np.dtype[Any], scale: tuple[Any, Any]) -> tuple[
     work = work.converted(dtype)
     if work.alpha is None:
         return work, clipped
-    opaque = white if dtypes.is_integer(dtype) else 1
+    keeps_levels = work.source_dtype.kind == "f" or "geotiff" in work.source.metadata
+    opaque = white if dtypes.is_integer(dtype) else work.opaque if keeps_levels else 1
     alpha = (work.alpha * (opaque / work.opaque)).clip(0, opaque)
     return dataclasses.replace(work, alpha=alpha), clipped
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from spectral.core.traits import Traits
 from spectral.labelled import units
 from spectral.labelled.work import Work
 from spectral.system.arrays import Shape
@@ -14,18 +15,20 @@ from spectral.system.arrays import Shape
 Call = Callable[[Work, dict[str, Any]], Work]
 
 
-def is_wanted(name: str, arguments: Mapping[str, Any], along: Shape) -> bool:
+def is_wanted(traits: Traits, arguments: Mapping[str, Any], along: Shape) -> bool:
     """Tell whether a call filters a signal by a recording."""
     kernel = arguments.get("kernel")
     return (
-        name in ("convolve", "correlate")
+        traits.alignment != "corner"
         and len(along) == 1
         and isinstance(kernel, Work)
         and bool(kernel.source.sample_rate)
     )
 
 
-def convolved(call: Call, name: str, work: Work, arguments: Mapping[str, Any], time: int) -> Work:
+def convolved(
+    call: Call, traits: Traits, work: Work, arguments: Mapping[str, Any], time: int
+) -> Work:
     """Filter each channel by its own response: causally, and with the tail, by default."""
     response, axis = arguments["kernel"], work.axes[time]
     rate = axis.rate and axis.rate * (units.ratio("s", axis.unit) or 1)
@@ -34,7 +37,8 @@ def convolved(call: Call, name: str, work: Work, arguments: Mapping[str, Any], t
             f"the impulse response is sampled at {response.source.sample_rate:.10g} Hz and the "
             f"signal at {rate:.10g} Hz; resample one of them"
         )
-    options = {"shape": "full" if name == "convolve" else "same", **arguments, "axes": time}
+    is_causal = traits.alignment == "convolution"
+    options = {"shape": "full" if is_causal else "same", **arguments, "axes": time}
     taps = (
         [response.data]
         if response.channel_axis is None
@@ -48,7 +52,7 @@ def convolved(call: Call, name: str, work: Work, arguments: Mapping[str, Any], t
         result = parts[0].with_data(
             np.concatenate([part.data for part in parts], work.channel_axis)
         )
-    if name == "convolve" and options["shape"] == "full":  # it starts where the signal did
+    if is_causal and options["shape"] == "full":  # it starts where the signal did
         return dataclasses.replace(result, placement=work.placement)
     return result
 

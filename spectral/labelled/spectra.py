@@ -22,7 +22,7 @@ def labels(work: Work, along: Shape, has_own_rate: bool) -> dict[str, Any]:
     others = [axis for axis in range(work.data.ndim) if axis not in along]
     options = {"unit": _unit(work.source.metadata)}
     if not has_own_rate:
-        options["frequency_unit"] = frequency_unit([work.axes[axis] for axis in along])
+        options["frequency_unit"] = frequency_unit(work.sampling(along))
     if others == [work.channel_axis]:
         return options | {"channel_names": names, "unit": column_units or options["unit"]}
     return options

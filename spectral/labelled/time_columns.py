@@ -2,28 +2,35 @@
 
 import math
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from spectral.labelled import stamps
+from spectral.labelled.spacing import spacing_of
 from spectral.labelled.units import seconds_in
 from spectral.system.arrays import Array
 
 _UNIT_IN_A_NAME = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|(?:[_/,]| in | )\s*([^\W\d_]+))")
+_REMARK = re.compile(r"\s*[(\[][^)\]]*[:=#][^)\]]*[)\]]$")  # such as a serial number
+_UNIT_AFTER_A_COMMA = re.compile(r"(.*\S), ?([°%]\w{0,3}|[^\W\d]{1,4}(/[^\W\d]{1,3}[²³]?)?)")
 _TIME = re.compile(
-    r"(^|[\W_])(t|ts|(date|up)?time(stamp)?s?|stamps?|zeit\w*|temps|tiempo|elapsed|epoch)$"
+    r"(^|[\W_])(t|ts|(date|up)?time(stamp)?s?|stamps?|zeit\w*|temps|tiempo|elapsed|epoch|unix"
+    r"|posix|clock)$"
 )
 _TIME_FIRST = re.compile(r"(time(stamp)?|elapsed|epoch|unix)[\W_]")
 _COUNTER = re.compile(
-    r"(sample|record|row|frame|point|scan|seq(uence)?|index|idx)s?[\W_]*(no|nr|num(ber)?|id)?\.?"
+    r"(sample|record|row|frame|point|scan|packet|seq(uence)?|index|idx)s?[\W_]*"
+    r"(no|nr|num(ber)?|id|index|idx|counter)?\.?"
     r"|n|i|#|no\.?|nr\.?|id|date|datum|year|week"
 )
 _CALENDAR = re.compile(r"year|month|day|hour|minute|second")
 _EPOCH = 0.9e9, 4.2e9  # the seconds since 1970 that a logger's clock may show
 _SERIAL = 2e4, 7e4  # the days since 1900 that a spreadsheet's date may show
+_YEARS = 1800, 2100
+_JULIAN_DAYS = 2.4e6, 2.5e6
 _IN_ORDER = 0.9  # the share of steps that go one way, as a clock may be set back
-_MOST_ASTRAY = 0.3  # of a step, from an even grid: as far as rounding a time may move it
-_MOST_JITTER = 0.1  # of a step, from one row to the next
 _FEWEST_TO_GUESS = 8
 _ADVICE = "say so with time_column={} (--time-column)"
 
@@ -46,6 +53,7 @@ class Sampling(NamedTuple):
     unit: str | None = None  # "s" if the column is a time
     even: bool = True
     doubt: str | None = None
+    descending: bool = False
 
     @property
     def rate(self) -> float | None:
@@ -54,6 +62,10 @@ class Sampling(NamedTuple):
 
 def quantity_and_unit(name: str, unit: str = "") -> tuple[str, str]:
     """Take apart a name such as "Time (ms)" or "time_ms", unless a row of units gives its unit."""
+    unit = "" if unit.strip("()[] ") in ("-", "--") else unit
+    if not unit and _REMARK.search(name):
+        match = _UNIT_AFTER_A_COMMA.fullmatch(_REMARK.sub("", name))
+        return (name.replace(match[0], match[1]), match[2]) if match else (name, "")
     if not unit and (match := _UNIT_IN_A_NAME.fullmatch(name)):
         if match[2] is not None:
             return match[1], match[2]
@@ -72,15 +84,29 @@ def tidied(rate: float) -> float:
 def as_time(column: Column) -> Sampling:
     """Take a column for time: in its own unit, that of a clock since 1970, or seconds."""
     scale = seconds_in(column.unit.lower()) or seconds_in(column.name.lower())
+    if not scale and (seconds := _as_dates(column)) is not None:
+        column, scale = column._replace(elapsed=seconds), 1
     scale = scale or _epoch_unit(column)
-    step, even = _step(column.elapsed * (scale or 1))
-    # Loggers count milliseconds, and spreadsheets days.
-    unsure = not scale and ((step or 0) >= 2 or _SERIAL[0] < column.first < _SERIAL[1])
+    step, even, descending = spacing_of(column.elapsed * (scale or 1), stamped=True)
+    # Loggers count milliseconds; spreadsheets and astronomers, days; and geodesists, years.
+    calendars = [_SERIAL, _JULIAN_DAYS] + [_YEARS] * ((step or 0) > 1e-4)
+    unsure = not scale and ((step or 0) >= 2 or any(a < column.first < b for a, b in calendars))
     doubt = (
         f"column {column.place + 1} has no unit, and was taken for seconds; give it one, as in "
         f"'time (ms)' or 'time (days)', or if that is right, {_ADVICE.format(column.place + 1)}"
     )
-    return Sampling(column, step, "s", even, doubt if unsure else None)
+    return Sampling(column, step, "s", even, doubt if unsure else None, descending)
+
+
+def _as_dates(column: Column) -> Array | None:
+    """Return the seconds since the first row, if the numbers spell dates."""
+    known, seconds = np.isfinite(column.elapsed), column.elapsed.copy()
+    if not 1e7 < column.first < 1e14:
+        return None
+    if (found := stamps.of_digits(column.first + column.elapsed[known])) is None:
+        return None
+    seconds[known] = found
+    return seconds
 
 
 def recognised(column: Column) -> Sampling | None:
@@ -92,21 +118,37 @@ def recognised(column: Column) -> Sampling | None:
     whole = not (steps % 1).any()
     if _CALENDAR.fullmatch(name) and whole and not strictly:
         return Sampling(column)
+    is_counter = _COUNTER.fullmatch(name) and whole and unit in ("", "rn")
+    if (is_counter or not name) and _wraps(steps):
+        return Sampling(column)
     if not ordered:
         return None
-    if unit == "sequence" or (_COUNTER.fullmatch(name) and whole and unit in ("", "rn")):
+    if (name in ("", "date", "datum", "day")) and _as_dates(column) is not None:
+        return as_time(column._replace(name=""))
+    if unit == "sequence" or is_counter:
         return Sampling(column)
-    if column.name == "T" and not unit and (column.place or not _step(column.elapsed)[1]):
+    if column.name == "T" and not unit and (column.place or not _is_even(column)):
         return None  # a temperature
     named = _TIME.search(name) or _TIME_FIRST.match(name)
     in_time_units = seconds_in(unit) or (not unit and len(name) > 1 and seconds_in(name))
-    leads = column.place == 0 and (name == "s" or (not name and _epoch_unit(column)))
-    says_seconds = not unit and (seconds_in(name) or math.inf) <= 1 and _step(column.elapsed)[1]
+    leads = (column.place == 0 and name == "s") or (not name and _epoch_unit(column))
+    says_seconds = not unit and (seconds_in(name) or math.inf) <= 1 and _is_even(column)
     if (in_time_units and (named or column.place == 0)) or leads or says_seconds:
         return as_time(column)
     if named and name != "t" and unit and not re.search("utc|unix|epoch", unit):
         return Sampling(column)  # in a unit of its own, such as frames
     return as_time(column) if named and not (name == "t" and unit) else None
+
+
+def _is_even(column: Column) -> bool:
+    return spacing_of(column.elapsed, stamped=True).even
+
+
+def _wraps(steps: Array) -> bool:
+    """Tell whether steps are those of a counter that starts again after a power of two."""
+    if len(steps) < _FEWEST_TO_GUESS or (period := 1 - steps.min()) < 4 or np.log2(period) % 1:
+        return False
+    return bool(np.mean(steps % period == 1) >= _IN_ORDER)
 
 
 def counting(dated: list[Sampling], columns: list[Column]) -> list[Sampling]:
@@ -127,7 +169,7 @@ def _numbers_rows(column: Column) -> bool:
 
 def _guessed(column: Column) -> Sampling | None:
     """Take a first column for the table's axis if it goes in even steps, and say so."""
-    step, even = _step(column.elapsed)
+    step, even, descending = spacing_of(column.elapsed, stamped=True)
     if not step or not even or np.isfinite(column.elapsed).sum() < _FEWEST_TO_GUESS:
         return None
     timed = column.name.lower() in ("", "x") and not column.unit and step < 1
@@ -137,7 +179,7 @@ def _guessed(column: Column) -> Sampling | None:
         f"{'' if timed else 'the time in seconds or '}a signal, "
         + _ADVICE.format("'none'" if timed else "1 or 'none'")
     )
-    return Sampling(column, step, "s" if timed else column.unit or None, True, doubt)
+    return Sampling(column, step, "s" if timed else column.unit or None, True, doubt, descending)
 
 
 def doubt_about(column: Column) -> str | None:
@@ -148,31 +190,21 @@ def doubt_about(column: Column) -> str | None:
     return f"column 1 only rises, but is filtered; if it is the time, {_ADVICE.format(1)}"
 
 
+def doubts_of_interleaving(
+    times: Sampling | None, labels: Iterable[tuple[str, Array]]
+) -> list[str]:
+    """Say so if each time has several rows, which some named column of labels tells apart."""
+    repeats = np.diff(times.column.elapsed) == 0 if times and times.rate else np.zeros(0, bool)
+    if 3 * np.count_nonzero(repeats) < max(len(repeats), 3):
+        return []
+    return [
+        f"each time has a row for each value of {name}, but all rows are filtered as one series; "
+        "give each its own column"
+        for name, cells in labels
+        if (cells[1:] != cells[:-1])[repeats].all() and 2 * len(set(cells)) <= len(cells)
+    ][:1]
+
+
 def _epoch_unit(column: Column) -> float | None:
     units = (1, 1e-3, 1e-6, 1e-9)
     return next((unit for unit in units if _EPOCH[0] < column.first * unit < _EPOCH[1]), None)
-
-
-def _step(times: Array) -> tuple[float | None, bool]:
-    """Return the typical step from row to row, and whether all are alike but for rounding."""
-    rows = np.flatnonzero(np.isfinite(times))
-    times = times[rows]
-    if len(rows) < 2 or not np.ptp(times):
-        return None, True
-    steps, span = np.diff(times) / np.diff(rows), times[-1] - times[0]
-    mean = span / (rows[-1] - rows[0])
-    astray = np.abs(times - times[0] - mean * (rows - rows[0])).max()
-    if astray <= _MOST_ASTRAY * abs(mean) or np.abs(steps - mean).max() <= _MOST_JITTER * abs(mean):
-        return _roundest(abs(mean), min(2 * astray / abs(span), 1e-3)), True
-    # Stamps that are coarser than the rows repeat, and then only the mean tells.
-    typical = abs(mean if np.mean(steps == 0) > 0.1 else np.median(steps))
-    return _roundest(typical, 1e-6) if typical else None, False
-
-
-def _roundest(step: float, slack: float) -> float:
-    """Return the step within a share `slack` of this one that is, or whose rate is, shortest."""
-    for digits in range(12):
-        for near in 1 / float(f"{1 / step:.{digits}e}"), float(f"{step:.{digits}e}"):
-            if abs(near - step) <= (slack + 1e-12) * step:
-                return near
-    return float(step)

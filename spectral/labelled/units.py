@@ -1,5 +1,6 @@
 """Lengths, durations and frequencies written with their units."""
 
+import collections
 import datetime
 import math
 import re
@@ -18,6 +19,7 @@ _SPELLINGS = {
         1e-2: "cm centimeter centimetre",
         0.0254: "in inch inches",
         0.3048: "ft foot feet",
+        1200 / 3937: "ftUS",
         1: "m meter metre",
         1e3: "km kilometer kilometre",
     },
@@ -31,6 +33,8 @@ _SPELLINGS = {
         3600: "h hr hour",
         86400: "d D day",
         604800: "week",
+        2629800: "month",
+        31557600: "yr year",  # Julian, of 365.25 days
     },
     "deg": {
         1 / 3.6e6: "mas",
@@ -39,6 +43,8 @@ _SPELLINGS = {
         1: "deg ° degree degree_north degree_east degrees_north degrees_east",
         180 / math.pi: "rad radian",
     },
+    "Pa": {1: "Pa", 100: "hPa mbar millibar", 1e3: "kPa", 1e4: "dbar decibar", 1e5: "bar"},
+    "eV": {1: "eV", 1e3: "keV", 1e6: "MeV", 1e9: "GeV"},
 }
 _UNITS = {
     spelling: (base, size)
@@ -46,16 +52,22 @@ _UNITS = {
     for size, spellings in sizes.items()
     for spelling in spellings.split()
 }
-_HERTZ = {"mHz": 1e-3, "Hz": 1, "hz": 1, "kHz": 1e3, "khz": 1e3, "MHz": 1e6, "GHz": 1e9}
-_AMOUNT = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?+)\s*(/?)\s*([^\W\d]\w*|°)\s*")
+_HERTZ = {"nHz": 1e-9, "mHz": 1e-3, "kHz": 1e3, "khz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12}
+_HERTZ |= dict.fromkeys(["uHz", "µHz", "\u03bcHz"], 1e-6) | dict.fromkeys(["Hz", "hz", "HZ"], 1)
+_SURVEY_FOOT = re.compile(r"US.survey.f(oo|ee)t|us-ft|foot_US", re.IGNORECASE)
+# One factor of a unit, as FITS, CF and astropy write them: "km", "/ s", "s-1" or "s**-1".
+_FACTOR = re.compile(r"\s*(/?)\s*([^\W\d]++|°)(?:\^|\*\*)?([+-]?\d)?\s*\*?")
+_PRODUCT = re.compile(rf"(?:1(?=\s*/))?(?:{_FACTOR.pattern})+")
+_AMOUNT = re.compile(
+    rf"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?+)\s*({_PRODUCT.pattern}|us-ft)\s*"
+)
 
 
 class Amount(NamedTuple):
-    """So many of a unit, or so many cycles `per` unit."""
+    """So many of a unit."""
 
     value: float
     unit: str
-    per: bool = False
 
 
 def amount_of(given: Any) -> Amount | None:
@@ -63,19 +75,17 @@ def amount_of(given: Any) -> Amount | None:
     if isinstance(given, datetime.timedelta | np.timedelta64):
         return Amount(float(given / np.timedelta64(1, "s")), "s")
     if hasattr(given, "unit") and not np.ndim(given):
-        given = f"{float(given.value)} {str(given.unit).removeprefix('1 ')}"
+        given = f"{float(given.value)} {given.unit}"
     if not isinstance(given, str) or not (match := _AMOUNT.fullmatch(given)):
         return None
-    value, per, unit = match.groups()
-    if unit in _HERTZ:
-        return Amount(float(value) * _HERTZ[unit], "s", True)
-    return Amount(float(value), unit, bool(per))
+    return Amount(float(match[1]), match[2].strip())
 
 
-def ratio(unit: str | None, other: str | None) -> float | None:
-    """Return how many of `other` make one `unit`, or None if they do not measure the same thing."""
-    (base, size), (other_base, other_size) = _measure(unit), _measure(other)
-    return size / other_size if base == other_base else None
+def ratio(unit: str | None, other: str | None, power: int = 1) -> float | None:
+    """Return how many of `other`, to a power, make one `unit`; or None if no number of them do."""
+    (bases, size), (other_bases, other_size) = _measure(unit), _measure(other)
+    is_alike = bases == {base: count * power for base, count in other_bases.items()}
+    return size / other_size**power if is_alike else None
 
 
 def seconds_in(unit: str | None) -> float | None:
@@ -90,9 +100,20 @@ def raised(unit: str | None, power: int) -> str | None:
     return f"{unit}^{power}" if unit.isalpha() else f"({unit})^{power}"
 
 
-def _measure(unit: str | None) -> tuple[str | None, float]:
-    """Return a unit's base, and its size in that. One that is not known is its own base."""
-    if unit and len(unit) > 2 and unit not in _UNITS:
-        word = unit.lower().partition(" since ")[0]
-        return _UNITS.get(word) or _UNITS.get(word.removesuffix("s")) or (unit, 1)
-    return _UNITS.get(unit or "", (unit, 1))
+def _measure(unit: str | None) -> tuple[dict[str | None, int], float]:
+    """Return the powers of a unit's bases, and its size in those. An unknown one is its own."""
+    text = _SURVEY_FOOT.sub("ftUS", unit or "").partition(" since ")[0]
+    if not _PRODUCT.fullmatch(text):
+        return {unit: 1}, 1
+    bases, size = collections.Counter[str | None](), 1.0
+    for slash, name, digit in _FACTOR.findall(text):
+        power = int(digit or 1) * (-1 if slash else 1)
+        if name in _HERTZ:
+            name, power, size = "s", -power, size * _HERTZ[name] ** power
+        elif name not in _UNITS and len(text) > 2:  # such as "Meters", or old FITS's "KM/S"
+            word = name.lower()
+            name = next((n for n in (word, word.removesuffix("s")) if n in _UNITS), name)
+        base, each = _UNITS.get(name, (name, 1))
+        bases[base] += 0 if name in ("cycle", "cycles") else power
+        size = size * each**power
+    return {base: power for base, power in bases.items() if power}, size

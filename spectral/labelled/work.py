@@ -21,7 +21,7 @@ from spectral.labelled.record import (
     with_mask,
     without_stale_labels,
 )
-from spectral.system.arrays import Array, DType
+from spectral.system.arrays import Array, DType, Shape
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,7 +86,11 @@ class Work:
 
     @property
     def opaque(self) -> float:
-        return white_of(self.source)
+        """The level of full opacity. Floats may be on the scale of 8 or 16 bits."""
+        if self.alpha is None or self.source_dtype.kind != "f":
+            return white_of(self.source)
+        most = float(np.nanmax(np.take(self.source.data, -1, self.source.channel_axis)))
+        return next((white for white in (1, 255) if most <= 2 * white), 65535)
 
     @property
     def is_packed(self) -> bool:
@@ -99,6 +103,18 @@ class Work:
         return next(
             (n for n, along in enumerate(self.placement) if along.axis == source_axis), None
         )
+
+    def sampling(self, along: Shape) -> list[Axis]:
+        """Return some axes. One of length 1, whose step means nothing, gets that of another."""
+        axes, lengths = [self.axes[n] for n in along], [self.data.shape[n] for n in along]
+        if not (long := [axis for axis, length in zip(axes, lengths, strict=True) if length > 1]):
+            return axes
+        return [
+            axis
+            if length > 1 or (axis.rate and units.ratio(axis.unit, long[-1].unit))
+            else long[-1]
+            for axis, length in zip(axes, lengths, strict=True)
+        ]
 
     def with_data(self, data: Array) -> Work:
         """Return this with other samples in the same places."""

@@ -1,11 +1,12 @@
 """Histograms."""
 
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from spectral.core import traits
 from spectral.intensity import histograms
 from spectral.intensity.histograms import Histogram
 from spectral.plot._axes import curve_style, legend, panel
@@ -16,13 +17,23 @@ _MOST_STEPS = 512  # more would be thinner than the figure's pixels
 _SMALL_PART = 1 / 4  # of the scale, such as a 12-bit camera fills of 16 bits
 
 
+class _Keywords(TypedDict, total=False):
+    """Those of `spectral.histogram`."""
+
+    limits: tuple[float, float] | None
+    mask: ArrayLike | None
+    channel_axis: int | None
+    workers: int | None
+
+
+@traits.analysis()
 def histogram(
     image: ArrayLike | Histogram,
     bins: int | ArrayLike | None = None,
     *,
     cumulative: bool = True,
     ax: Axes | None = None,
-    **options: Any,
+    **options: Unpack[_Keywords],
 ) -> Axes:
     """Plot each channel's counts, with its cumulative curve dashed on a second scale.
 
@@ -42,6 +53,11 @@ def histogram(
     --------
     >>> ax = spectral.plot.histogram(np.arange(256, dtype="uint8"))
     """
+    if isinstance(image, Histogram) and (bins is not None or options):
+        raise TypeError(
+            f"{min(options, default='bins')}= is for samples, but image is a Histogram already; "
+            "give it to spectral.histogram"
+        )
     result = image if isinstance(image, Histogram) else histograms.histogram(image, bins, **options)
     rows, edges = _steps(result, fitted=bins is None and options.get("limits") is None)
     colours = (

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from spectral.analysis.internal import Shared, likely_channel_axis, power_decibels
-from spectral.core import checks, foreign
+from spectral.analysis.internal import Shared, power_decibels
+from spectral.core import channels, checks, foreign
 from spectral.labelled.applying import apply
 from spectral.labelled.containers import adapter_for
 from spectral.labelled.spectra import FULL_SCALE
@@ -39,7 +39,7 @@ def analysed(function: Callable[..., Any], kind: type, data: Any, options: Any) 
         return apply(function, data, **options)
     samples = checks.image("data", data)
     if options.get("axes") is None and options.get("channel_axis") is None:
-        options = options | {"channel_axis": likely_channel_axis(data, samples.shape)}
+        options = options | {"channel_axis": channels.likely_axis(data, samples.shape)}
     return function(foreign.in_colour(samples), **options)
 
 

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from spectral import analysis
-from spectral.analysis.internal import angles, decibels, likely_channel_axis
-from spectral.core import checks, dtypes, foreign
+from spectral.analysis.internal import angles, decibels
+from spectral.core import channels, checks, dtypes, foreign, traits
 from spectral.kernels import Kernel
 from spectral.labelled.applying import apply
 from spectral.labelled.record import Record, white_of
@@ -80,6 +80,7 @@ def kernel(kernel: ArrayLike | Kernel, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@traits.analysis(follows_time=True)
 def spectrum(
     data: ArrayLike | analysis.Spectrum,
     *,
@@ -120,7 +121,7 @@ def spectrum(
     if not isinstance(data, analysis.Spectrum):
         samples = checks.array("data", foreign.in_colour(data))
         if channel_axis is None:
-            channel_axis = likely_channel_axis(data, samples.shape)
+            channel_axis = channels.likely_axis(data, samples.shape)
         data = analysis.spectrum(samples, window=window, fs=fs, channel_axis=channel_axis)
     lines = data.frequencies
     values = data.values.reshape(*map(len, lines), -1)
@@ -161,6 +162,7 @@ def spectrum(
     return ax
 
 
+@traits.analysis(takes_record=True)
 def compare(
     images: Mapping[Any, ArrayLike] | Iterable[ArrayLike],
     *,

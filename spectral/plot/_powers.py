@@ -15,7 +15,7 @@ from spectral.analysis.internal import (
     clear_peaks,
     rounded,
 )
-from spectral.core import checks
+from spectral.core import checks, traits
 from spectral.labelled.spectra import FULL_SCALE
 from spectral.plot._axes import PLAIN, curve_style, legend, panel
 from spectral.plot._curves import scale_frequencies, thinned
@@ -27,6 +27,7 @@ _MOST_CURVES = 32
 _MOST_NOTES = 8
 
 
+@traits.analysis(follows_time=True)
 def power_spectrum(
     data: ArrayLike | PowerSpectrum | Mapping[Any, ArrayLike | PowerSpectrum],
     *,

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from spectral import analysis
 from spectral.analysis import Spectrogram
 from spectral.analysis.internal import units_of
-from spectral.core import checks
+from spectral.core import checks, traits
 from spectral.plot._axes import PLAIN, panel
 from spectral.plot._curves import bucket_starts, scale_frequencies
 from spectral.plot._levels import Options, analysed, colour_floor, level_label, levels
@@ -24,6 +24,7 @@ _NEIGHBOURS = 9  # the cells that tell the level of the noise around one
 _RARE = 9  # noise stands out of one cell in e to this power
 
 
+@traits.analysis(follows_time=True)
 def spectrogram(
     data: ArrayLike | Spectrogram,
     *,

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, dtypes, foreign, lazy
+from spectral.core import checks, dtypes, foreign, lazy, traits
 from spectral.core.options import LinearKeywords
 from spectral.core.warning import warn
 from spectral.drivers.gaps import filling
@@ -23,7 +23,7 @@ _MOSTLY_NEGATIVE = 2  # times the positive light. Noise about zero has as much o
 _LEAST_OF_BACKGROUND = 0.9  # most faint counts are under their mean, but their total is near it
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def richardson_lucy(
     image: ArrayLike,
     psf: ArrayLike | Kernel,

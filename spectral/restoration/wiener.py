@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, foreign, lazy
+from spectral.core import checks, lazy, traits
 from spectral.core.options import LinearKeywords
 from spectral.drivers import outputs
 from spectral.drivers.gaps import filling
@@ -19,7 +19,7 @@ from spectral.restoration.inverse import Inverse
 from spectral.system.arrays import Array
 
 
-@foreign.keeps_channels_apart
+@traits.filter_()
 def wiener(
     image: ArrayLike,
     psf: ArrayLike | Kernel,

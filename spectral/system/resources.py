@@ -10,8 +10,6 @@ from pathlib import Path, PurePosixPath
 
 _OWN_GROUPS = Path("/proc/self/cgroup")
 _ALL_GROUPS = Path("/sys/fs/cgroup")
-# What psutil raises in a sandbox that hides /proc, or where the system lacks a call.
-_UNTOLD = (AttributeError, OSError)
 
 
 class TooLargeError(ValueError, MemoryError):
@@ -22,7 +20,7 @@ class TooLargeError(ValueError, MemoryError):
 def core_count() -> int:
     """Return the number of cores that this process may use."""
     cores = os.cpu_count() or 1
-    with contextlib.suppress(*_UNTOLD):  # macOS ties no process to its cores
+    with contextlib.suppress(Exception):  # as on macOS, or where there is no /proc
         import psutil
 
         cores = len(psutil.Process().cpu_affinity()) or cores
@@ -37,7 +35,7 @@ def core_count() -> int:
 def memory_bytes() -> int:
     """Return the size of the memory that this process may use."""
     limits = [sys.maxsize]
-    with contextlib.suppress(*_UNTOLD):
+    with contextlib.suppress(Exception):  # psutil's own errors are no OSError
         import psutil
 
         limits.append(psutil.virtual_memory().total)

@@ -135,6 +135,7 @@ def _(name):
 
 @source("a.fits")
 @source("a.fits.gz")
+@source("a.fits.bz2")
 def _(name):
     picture = fits.PrimaryHDU(GREY)
     picture.header.update(OBSERVER="Ada", CTYPE1="X", CDELT1=2.0, CUNIT1="mm")

@@ -34,6 +34,8 @@ RECORDS = {
     "a.npy": Record(PICTURE),
     "a.fits": Record(PICTURE),
     "a.fits.gz": Record(PICTURE),
+    "a.fits.bz2": Record(PICTURE),
+    "a.fits.fz": Record(PICTURE),
     "a.nii": Record(PICTURE),
     "a.nii.gz": Record(PICTURE),
     "a.wav": Record(SOUND, 1, 8000),

@@ -186,9 +186,9 @@ def test_the_first_version_of_our_attribute_is_migrated_and_a_later_one_refused(
         assert (record.channel_axis, record.sample_rate) == (2, 8000)
         assert details.items() <= record.metadata.items()
     stored = zarr.open_array("new.zarr")
-    assert stored.attrs["spectral"]["version"] == 2
-    stored.attrs["spectral"] = {"version": 3}
-    with pytest.raises(ValueError, match="has version 3"):
+    assert json.loads(stored.attrs["spectral"])["version"] == 3
+    stored.attrs["spectral"] = '{"version": 4}'
+    with pytest.raises(ValueError, match="has version 4"):
         io.read("new.zarr")
 
 
@@ -241,7 +241,9 @@ def test_a_dataset_opens_its_one_variable_with_the_spacing_of_its_coordinates(ve
     sea.to_zarr("a.zarr", zarr_format=version, consolidated=False)
     record = io.read("a.zarr")
     assert (record.spacing, record.units) == ((2, None, 0.5, None), ("days", None, "deg", None))
-    with pytest.warns(UserWarning, match="of time and depth and lat and lon, the member area$"):
+    with pytest.warns(
+        UserWarning, match=r"the coordinates \(an array in a .*, the coordinate area$"
+    ):
         io.write("b.zarr", record)
     assert record.metadata["unit"] == zarr.open_array("b.zarr").attrs["units"] == "K"
     sea.assign(wind=sea.sst).to_zarr("c.zarr", zarr_format=version, consolidated=False)

@@ -100,6 +100,16 @@ def test_a_system_that_tells_nothing_can_plan(machine, monkeypatch):
     assert spectral.plan((256,) * 3, spectral.kernels.gaussian((8, 8, 8))).costs
 
 
+def test_a_sandbox_without_proc_can_filter_on_threads(machine, monkeypatch):
+    def no_such_process(*_):
+        raise psutil.NoSuchProcess(1)
+
+    monkeypatch.setattr(psutil.Process, "__init__", no_such_process)
+    monkeypatch.setattr(psutil, "virtual_memory", no_such_process)
+    assert resources.core_count() == 32
+    assert np.allclose(spectral.mean_filter(np.ones((900, 900)), 3, workers=2), 1)
+
+
 def no_home(*_):
     raise RuntimeError("Could not determine home directory.")
 

@@ -27,7 +27,7 @@ from spectral.analysis._welch.segments import (
     warn_of_channels,
     working_type,
 )
-from spectral.core import checks
+from spectral.core import channels, checks, traits
 from spectral.system.arrays import Array
 
 
@@ -227,6 +227,7 @@ def _usual_length(side: int, axes: int) -> int:
     return power_of_two(side / 4, 64, 256) if axes == 2 else power_of_two(side / 2, 16, 32)
 
 
+@traits.analysis(follows_time=True)
 def power_spectrum(
     data: ArrayLike,
     *,
@@ -285,6 +286,7 @@ def power_spectrum(
     >>> round(tone.frequency, 2), round(tone.amplitude, 3)
     (50.3, 1.5)
     """
+    channels.warn_of_unused_labels("power_spectrum", data, fs)
     samples, count = channels_first("data", data, axes, channel_axis)
     warn_of_channels("data", samples, count, axes)
     dtype, workers = working_type([samples], options.get("dtype")), worker_count(options)

@@ -23,7 +23,7 @@ from spectral.analysis._welch.segments import (
     warn_of_channels,
     working_type,
 )
-from spectral.core import checks, lazy
+from spectral.core import channels, checks, lazy, traits
 from spectral.system.arrays import Array
 
 
@@ -68,6 +68,7 @@ def _usual_length(side: int, axes: int) -> int:
     return power_of_two(side / 3, 8, 256 if axes == 2 else 32)
 
 
+@traits.analysis(follows_time=True)
 def measure_response(
     before: ArrayLike,
     after: ArrayLike,
@@ -99,6 +100,7 @@ def measure_response(
     >>> h.frequencies[0][::256], h.magnitude[::256].round(2)
     (array([0.  , 0.25, 0.5 ]), array([1.  , 0.71, 0.  ]))
     """
+    channels.warn_of_unused_labels("measure_response", before, fs)
     if axes is None and channel_axis is None:
         channel_axis = own_channel_axis(before)
         channel_axis = own_channel_axis(after) if channel_axis is None else channel_axis

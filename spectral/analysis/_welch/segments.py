@@ -7,15 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from spectral.core import checks, dtypes, foreign
-from spectral.core.warning import warn
+from spectral.core import channels, checks, dtypes, foreign
 from spectral.fourier.periodograms import Periodograms
 from spectral.kernels.internal import is_named, outer, summed_onto, taper
 from spectral.system import resources
 from spectral.system.arrays import Array, DType, Index, Shape
 
 _KEPT_SAMPLES = 2**17  # the tables of larger windows are not remembered
-_LONG_SIDE = 256  # beside which a few samples are surely channels
 _BYTES_A_SAMPLE = 64  # that one segment needs on its way
 
 
@@ -108,15 +106,6 @@ def own_channel_axis(value: Any) -> int | None:
     return 1 if is_table else foreign.channel_axis_of(value)
 
 
-def likely_channel_axis(data: Any, shape: Shape) -> int | None:
-    """Return the data's own axis of channels, or one that is too short to be anything else."""
-    if (own := foreign.channel_axis_of(data)) is not None:
-        return own
-    if len(shape) == 2 and min(shape) <= 8 and max(shape) >= 8 * min(shape):
-        return shape.index(min(shape))
-    return 2 if len(shape) == 3 and shape[2] <= 4 < min(shape[:2]) else None
-
-
 def channels_first(name: str, value: Any, axes: Any, channel_axis: Any) -> tuple[Array, int]:
     """Return the samples with the transformed axes last, and how many those are."""
     data = checks.image(name, value)
@@ -129,13 +118,9 @@ def channels_first(name: str, value: Any, axes: Any, channel_axis: Any) -> tuple
 
 
 def warn_of_channels(name: str, samples: Array, count: int, axes: Any) -> None:
-    """Speak up if stereo sound or a colour image is about to be transformed across its channels."""
-    is_whole = axes is None and count == samples.ndim and max(samples.shape) >= _LONG_SIDE
-    if is_whole and (axis := likely_channel_axis(samples, samples.shape)) is not None:
-        warn(
-            f"{name} has shape {samples.shape}, and is transformed along all {count} axes; give "
-            f"channel_axis={axis} if that one holds channels, or else axes={tuple(range(count))}"
-        )
+    """Speak up if what looks like channels is transformed, and the call did not ask for that."""
+    if axes is None and count == samples.ndim:
+        channels.warn_if_mixed(name, samples.shape, "transformed")
 
 
 def working_type(sources: list[Array], wanted: Any) -> DType:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from spectral.analysis._welch import sweeps
 from spectral.analysis._welch.results import Estimate, Shared, power_decibels, worker_count
 from spectral.analysis._welch.segments import channels_first, cut, power_of_two, working_type
+from spectral.core import channels, traits
 from spectral.system.arrays import Array
 
 _SINGLE_RATES = 1e-12, 1e12  # at others, a density could leave the range of float32
@@ -41,6 +42,7 @@ def _usual_length(side: int, _axes: int) -> int:
     return power_of_two(3 * math.sqrt(side), 16, 4096)
 
 
+@traits.analysis(follows_time=True)
 def spectrogram(
     signal: ArrayLike,
     *,
@@ -71,6 +73,7 @@ def spectrogram(
     >>> s.times[[4, 9, 19]], s.frequencies[0][s.density.argmax(axis=0)][[4, 9, 19]]
     (array([0.5, 1. , 2. ]), array([ 50., 100., 200.]))
     """
+    channels.warn_of_unused_labels("spectrogram", signal, fs)
     samples, count = channels_first("signal", signal, axes, channel_axis)
     if count > 1:
         raise ValueError(

@@ -1,5 +1,6 @@
 """One image of a FITS file, with its header, and the other extensions as they stand."""
 
+import bz2
 import gzip
 import re
 import warnings
@@ -10,22 +11,23 @@ import numpy as np
 from astropy.io import fits
 
 from spectral.io import _pieces
-from spectral.io._fits import wcs
 from spectral.io._packing import Packing
 from spectral.io._shared import Reading
+from spectral.labelled import fits_cards
 from spectral.labelled.record import Record
 
 TYPES = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}
 # FITS has one sign for each size of integer, and gives the other by an offset.
 OTHER_SIGN = {"u1": ("i1", -(2**7)), "i2": ("u2", 2**15), "i4": ("u4", 2**31), "i8": ("u8", 2**63)}
+_OPENERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open}
 _STRUCTURE = re.compile(
     r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|[PG]COUNT|BSCALE|BZERO|BLANK|CHECKSUM|DATASUM"
 )
 
 
 def read(path: Path, reading: Reading) -> Record:
-    zipped = path.suffix.lower() == ".gz"
-    with warnings.catch_warnings(), (gzip.open if zipped else open)(path, "rb") as file:
+    zipped = _OPENERS.get(path.suffix.lower())
+    with warnings.catch_warnings(), (zipped or open)(path, "rb") as file:
         warnings.simplefilter("ignore")  # of cards that break the standard, and of a cut file
         hdus = fits.open(file, memmap=False, lazy_load_hdus=False, do_not_scale_image_data=True)
         places = [hdu.fileinfo() for hdu in hdus]
@@ -48,17 +50,19 @@ def read(path: Path, reading: Reading) -> Record:
             (_pieces.Source(path), at, end - at) if lazy else _bytes(file, at, end)
             for at, end in [(0, start), (stop, _end(places[-1]))]
         ]
-        if len(hdus) > 1 + (index == 1 and _is_bare(hdus[0])):
-            said["fits_extensions"] = others
+        stands_alone = len(hdus) == 1 + (index == 1 and _is_bare(hdus[0]))
+        said["fits_extensions"] = not stands_alone and others
         said["fits"] = {
             "shape": hdu.shape,
             "summed": "CHECKSUM" in hdu.header or "DATASUM" in hdu.header,
             "twins": [each.name for each in hdus if each is not hdu and _shape(each) == hdu.shape],
-        }
+        } | ({"primary": _bytes(file, 0, start)} if stands_alone and index else {})
         header = fits.Header([c for c in hdu.header.cards if not _STRUCTURE.fullmatch(c.keyword)])
         said |= {"fits_header": len(header) and header.tostring(), "doubts": doubts}
         said["unit"] = isinstance(unit := header.get("BUNIT"), str) and unit.strip()
-    axes, spacing, units = wcs.labels(header, hdu.shape)
+    axes, spacing, units, more_doubts = fits_cards.labels(header, hdu.shape)
+    said["unfiltered"] = fits_cards.of_the_resolution(header)
+    said["doubts_of_axes"] = more_doubts
     metadata = {key: value for key, value in said.items() if value or key == "nodata"}
     return Record(
         data, axes.index("c") if "c" in axes else None, None, metadata, axes, spacing, units

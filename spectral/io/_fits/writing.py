@@ -1,6 +1,9 @@
 """Writing an image with its header, in its old place among the other extensions."""
 
+import bz2
 import gzip
+import io
+import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -16,6 +19,7 @@ from spectral.io._fits import checksums, wcs
 from spectral.io._fits.reading import OTHER_SIGN, TYPES, with_other_sign
 from spectral.io._packing import Packing
 from spectral.io._shared import stored_gap
+from spectral.labelled import fits_cards
 from spectral.labelled.axes import axes_of
 from spectral.labelled.record import Record, warn_lost
 
@@ -25,23 +29,45 @@ _SHIFTED = {other: (code, shift) for code, (other, shift) in OTHER_SIGN.items()}
 
 
 def write(path: Path, record: Record, run: _pieces.Run) -> set[str]:
-    if path.suffix.lower() != ".gz":
-        return _write(path, record, run)
+    if (packing := path.suffix.lower()) not in (".gz", ".bz2", ".fz"):
+        return _write(path, record, run)[1]
     with tempfile.TemporaryDirectory(".part", ".", path.parent) as folder:
-        kept = _write(plain := Path(folder, "plain"), record, run)
-        with (
-            plain.open("rb") as source,
-            path.open("wb") as file,
-            gzip.GzipFile("", "wb", 6, file, mtime=0) as zipped,  # without the draft's name
-        ):
-            shutil.copyfileobj(source, zipped)
+        start, kept = _write(plain := Path(folder, "plain"), record, run)
+        with plain.open("rb") as source, path.open("wb") as file:
+            if packing == ".fz":
+                _compress_tiles(source, start, file)
+                return kept
+            # gzip is given no name, as it would store the draft's.
+            with (
+                gzip.GzipFile("", "wb", 6, file, 0)
+                if packing == ".gz"
+                else bz2.BZ2File(file, "wb") as zipped
+            ):
+                shutil.copyfileobj(source, zipped)
     return kept
 
 
-def _write(path: Path, record: Record, run: _pieces.Run) -> set[str]:
+def _compress_tiles(source: BinaryIO, start: int, file: BinaryIO) -> None:
+    """Copy a file, and compress the image that lies at `start` without loss."""
+    with fits.open(source, do_not_scale_image_data=True) as hdus:
+        index = next(n for n, hdu in enumerate(hdus) if hdu.fileinfo()["hdrLoc"] == start)
+        header = hdus[index].header
+        image = fits.CompImageHDU(
+            hdus[index].data, header, compression_type="GZIP_2", quantize_level=0
+        )
+        image.header.update({key: header[key] for key in ("BSCALE", "BZERO") if key in header})
+        before = hdus[:index] or [fits.PrimaryHDU()]
+        together = fits.HDUList([*before, image, *hdus[index + 1 :]])
+        together.writeto(content := io.BytesIO(), "ignore", checksum="CHECKSUM" in header)
+    file.write(content.getbuffer())
+
+
+def _write(path: Path, record: Record, run: _pieces.Run) -> tuple[int, set[str]]:
+    """Return where the image starts, and the facts that were kept."""
     stored, packing, kept = _stored(record)
-    before, after = record.metadata.get("fits_extensions", (b"", b""))
-    summed = record.metadata.get("fits", {}).get("summed")
+    source = record.metadata.get("fits", {})
+    before, after = record.metadata.get("fits_extensions", (source.get("primary", b""), b""))
+    summed = source.get("summed")
     with path.open("w+b") as file:
         _copy(before, file)
         start = file.tell()
@@ -61,9 +87,9 @@ def _write(path: Path, record: Record, run: _pieces.Run) -> set[str]:
         file.seek(offset + length)
         _copy(after, file)
         file.write(bytes(-file.tell() % _BLOCK))
-    if header.get("BUNIT") == record.metadata.get("unit"):
+    if header.get("BUNIT") == _spelt(record.metadata.get("unit")):
         kept.add("unit")
-    return kept | {"fits_header", "fits_extensions"} | _labels_kept(header, record)
+    return start, kept | {"fits_header", "fits_extensions"} | _labels_kept(header, record)
 
 
 def _copy(extensions: Any, file: BinaryIO) -> None:
@@ -124,7 +150,7 @@ def _cards(record: Record) -> Any:
         wcs.describe(header, record)
     elif "fits" in said:
         wcs.move(header, record, len(said["fits"]["shape"]))
-    unit = str(said.get("unit") or "")
+    unit = _spelt(said.get("unit"))
     if unit and unit != header.get("BUNIT") and unit.isascii() and unit.isprintable():
         header["BUNIT"] = unit
     elif "unit" in said and said["unit"] is None:  # as after a threshold
@@ -146,9 +172,23 @@ def _cards(record: Record) -> Any:
     return header
 
 
+def _spelt(unit: Any) -> str | None:
+    """Write a unit that a step has raised to a power as FITS does, which has no brackets."""
+    if not (match := re.fullmatch(r"\((.+)\)\^(\d)", str(unit))):
+        return unit and str(unit)
+    from astropy import units
+
+    try:
+        return (
+            units.Unit(_spelt(match[1].replace("JY/BEAM", "Jy/beam"))) ** int(match[2])
+        ).to_string("fits")
+    except ValueError:
+        return unit
+
+
 def _labels_kept(header: Any, record: Record) -> set[str]:
     """Read the header back, to see which labels of the axes it gives."""
-    names, spacing, units = wcs.labels(header, record.data.shape)
+    names, spacing, units, _ = fits_cards.labels(header, record.data.shape)
     found = axes_of(Record(record.data, axes=names, spacing=spacing, units=units))
     pairs = list(zip(axes_of(record), found, strict=True))
     kept = set()

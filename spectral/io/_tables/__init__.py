@@ -1,8 +1,8 @@
 """Text tables, as people type them and instruments save them. What is ambiguous is refused.
 
 Bytes become lines (`text`), lines become cells (`separators`), and the samples are told from what
-surrounds them (`grid`, `headers`). Cells become values (`numbers`, `stamps`), and a time column
-gives the rate (`labelled/time_columns.py`).
+surrounds them (`grid`, `headers`). Cells become values (`numbers`, `labelled/stamps.py`), and a
+time column gives the rate (`labelled/time_columns.py`).
 All that is not a sample is kept, for `writing` to put back.
 """
 

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spectral.io._shared import Reading
-from spectral.io._tables import numbers, separators, stamps
+from spectral.io._tables import numbers, separators
 from spectral.io._tables.text import Line, Text
+from spectral.labelled import stamps
 from spectral.system.arrays import Array
 
 _HEAD, _TAIL = 1000, 100  # the lines that the layout is told from

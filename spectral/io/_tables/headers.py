@@ -18,9 +18,10 @@ _UNIT = re.compile(
 _NAME_AMONG_SPACES = re.compile(r'"[^"]*"|\S+(?: [(\[#][^\s]*)?')
 _SETTING = re.compile(
     r"(?:(?P<rate>sampl\w*[ _]?(?:rate|freq\w*)|^\W*(?:rate|fs))"
-    r"|sampl\w*[ _]?(?:interval|period)|^\W*(?:x?increment|dt|delta[ _]?t))"
+    r"|sampl\w*[ _]?(?:interval|period)|^\W*(?:x?increment|dt|delta[ _]?[tx]))"
     r"\s*(?:[(\[](?P<before>[^)\]]*)[)\]])?[\s\"=:,;]+"
-    r"(?P<value>\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)[\s\",;]*(?P<after>[^\s\",;]*)",
+    r"(?P<value>\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
+    r"(?:[\s,](?P=value))*[\s\",;]*(?P<after>[^\s\",;]*)",  # it may stand once for each channel
     re.IGNORECASE,
 )
 _HERTZ = re.compile(r"([kKMG]?)(?i:hz|sa?/s|sps|samples/s\w*)?")
@@ -46,7 +47,8 @@ def names_and_units(grid: Grid) -> tuple[Header | None, Header | None]:
             return names, units
     if rows and (names := rows[-1]) and _are_names(names):
         room = grid.whole_rows.shape[1] - grid.span.stop
-        return None if any(names.beyond[room:]) else names, None
+        is_longer = any(names.beyond[room:]) and names.beyond != ["Comment"]  # as LabVIEW's is
+        return None if is_longer else names, None
     if above and len(grid.lines) > 1 and (sign := COMMENT.match(above[-1].text)):  # as NumPy saves
         for text in above[-1].text[sign.end() :], above[-1].text:
             if (names := _header(grid, above[-1].number, text)) and all(names.cells):

@@ -1,5 +1,6 @@
 """A table as a signal with its labels, or as the weights of a kernel."""
 
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -8,15 +9,16 @@ import numpy as np
 
 from spectral.io._shared import Reading
 from spectral.io._tables import grid as grids
-from spectral.io._tables import headers, numbers, stamps, surroundings
+from spectral.io._tables import headers, numbers, surroundings
 from spectral.io._tables.grid import Grid, Kind
 from spectral.io._tables.text import Text
-from spectral.labelled import time_columns
+from spectral.labelled import stamps, time_columns
 from spectral.labelled.record import Record
 from spectral.labelled.time_columns import Column, Sampling
 from spectral.system.arrays import Array
 
 _EXACT = 2**53  # floats hold every whole number up to here
+_RATE_SLACK = 0.01  # a clock's drift, or a rate that was rounded
 _ACCOUNTING = re.compile(r"\([\d.,]+\)|[\d.,]+-")
 _SUMMARY = re.compile(r"(grand )?total|sum(me)?|mean|average", re.IGNORECASE)
 _MEASUREMENT = re.compile(r"[$€£<>~]? ?[-+]?[\d.,]*\d( ?[%°$€£]\w?| [^\W\d]{1,3}|[mkµ]?[VA]|)")
@@ -98,6 +100,13 @@ class _Table:
         self.sampling = max(counting, key=lambda s: (bool(s.rate), s.even), default=None)
         if self.sampling and self.sampling.doubt and not self._stated:
             self.doubts.append(self.sampling.doubt)
+        elif self._stated and not math.isclose(self._stated, self.rate or 0, rel_tol=_RATE_SLACK):
+            self.doubts.append(
+                f"its header gives a rate of {self._stated:g} Hz, but its times give "
+                f"{self.rate:g} Hz, which is used; settle it with fs= (--rate)"
+            )
+        labels = [(f"column {index + 1}", grid.cells[:, index]) for index in self.worded]
+        self.doubts += time_columns.doubts_of_interleaving(self.sampling, labels)
         passed = {*self.worded, *self.too_long, *(each.column.place for each in counting)}
         self.passed = tuple(sorted(passed)) if len(kinds) > 1 else ()
 
@@ -226,6 +235,7 @@ class _Table:
             "passed": self.passed,
             "coordinates": coordinates,
             "uneven": (0,) if self.sampling and not self.sampling.even else (),
+            "descending": (0,) if self.sampling and self.sampling.descending else (),
             "doubts": self.doubts,
             "notes": surroundings.notes_in(dialect),
             "dialect": dialect,

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from spectral.io._tables import stamps
 from spectral.io._tables.numbers import DECIMAL_ADVICE
 from spectral.io._tables.text import NO_WORDS, Line
+from spectral.labelled import stamps
 from spectral.system.arrays import Array
 
 TEXT = np.dtypes.StringDType()

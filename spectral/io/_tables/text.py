@@ -1,5 +1,6 @@
 """From the bytes of a table to its lines, and which of them may hold cells."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,6 +13,7 @@ _RULE = re.compile(r"[\s|:+,;=-]*(---|===)[\s|:+,;=-]*")
 _SEPARATOR_HINT = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
 _OPEN_QUOTE = re.compile(r'(^|[,;\t| ])"([^"]|"")*$')
 _BRACKETS = re.compile(r"^\s*\[+|\]*[,;]?\]+[,;]?\s*$")
+_END_OF_HEADER, _SAMPLES = "***End_of_Header***", re.compile(r"[\s,]*-?\d")
 _LONGEST_CELL = 50  # in lines
 SPREADSHEET_ERROR = r"#(N/[AD]\b|NV\b|[A-Z]+(/0)?[!?])"
 _REMARK = re.compile(rf"\s+(?!{SPREADSHEET_ERROR})#")
@@ -32,7 +34,7 @@ class Text:
     """A file's lines, numbered from 1.
 
     `numbers` and `rows` list those that may hold cells, less their brackets and `remarks`.
-    The others are blank, comments, rules, or outside a Markdown fence.
+    The others are blank, comments, rules, LabVIEW's header, or outside a Markdown fence.
     """
 
     def __init__(self, content: bytes) -> None:
@@ -55,6 +57,8 @@ class Text:
         self.skipped: set[int] = set()
         self.declared_separator: str | None = None
         first, last = self._fenced() if "```" in text or "~~~" in text else (1, len(self.lines))
+        if _END_OF_HEADER in text:
+            first = self._after_the_header()
         self._sort(first, last)
 
     def _fenced(self) -> tuple[int, int]:
@@ -65,6 +69,11 @@ class Text:
         if len(fences) < 2:
             return 1, len(self.lines)
         return fences[0] + 1, fences[1] - 1
+
+    def _after_the_header(self) -> int:
+        """Return the line after the last of LabVIEW's marks that comes before any samples."""
+        above = itertools.takewhile(lambda line: not _SAMPLES.match(line), self.lines)
+        return max((n for n, line in enumerate(above, 2) if _END_OF_HEADER in line), default=1)
 
     def _sort(self, first: int, last: int) -> None:
         lines = enumerate(self.lines[first - 1 : last], first)

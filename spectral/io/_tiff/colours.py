@@ -30,13 +30,18 @@ def bits_of(page: Any) -> int:
     return max(np.ravel(page.bitspersample).tolist())
 
 
+def holds_classes(page: Any) -> bool:
+    """Tell whether samples of a few bits are a map's own numbers, and not shades of grey."""
+    return page.is_geotiff and page.photometric != PHOTOMETRIC.MINISWHITE
+
+
 def conversions(page: Any) -> list[Conversion]:
     """List the steps that make grey or RGB values of a page's samples."""
     model, count, kind = page.photometric, page.samplesperpixel, page.dtype.kind
     if model == PHOTOMETRIC.PALETTE:
         return [functools.partial(_looked_up, _palette(page.colormap))]
     steps: list[Conversion] = []
-    if (bits := bits_of(page)) < 8:
+    if (bits := bits_of(page)) < 8 and not holds_classes(page):
         steps.append(functools.partial(_widened, bits))
     white = 2 ** max(bits, 8) - 1 if kind in "ub" else -1 if kind == "i" else 1
     if model == PHOTOMETRIC.MINISWHITE:

@@ -1,5 +1,6 @@
 """Finding what a TIFF file lacks. tifffile would log it, and fill in zeros."""
 
+import json
 import math
 import struct
 from pathlib import Path
@@ -28,6 +29,28 @@ def check_directory(file: Any) -> None:
         return
     if _number_at(file, file.pages.next_page_offset, file.tiff.offsetformat) != 0:
         raise ValueError(f"it is cut short or damaged after page {len(file.pages)}")
+
+
+def is_plane_of_a_stack(file: Any) -> bool:
+    """Tell whether a file is one whole page, which still has the description of many.
+
+    GDAL makes those. A stack that was cut would end within its samples, or point to another page.
+    """
+    if len(file.pages) != 1 or _number_at(
+        file, file.pages.next_page_offset, file.tiff.offsetformat
+    ):
+        return False
+    page = file.pages.first
+    if page.is_final and page.offset < page.dataoffsets[0] != file.filehandle.size - page.nbytes:
+        return False
+    if file.is_ome:  # in a set of files, the other planes are elsewhere
+        return "FileName" not in page.description and file.series[0].size > page.size
+    if file.is_imagej:
+        return page.samplesperpixel == 1 and file.imagej_metadata.get("images", 1) > 1
+    shape = (
+        json.loads(page.description).get("shape") if page.description.startswith('{"shape"') else ()
+    )
+    return math.prod(shape) > page.size
 
 
 def _number_at(file: Any, offset: int, layout: str) -> int | None:

@@ -3,9 +3,11 @@
 import contextlib
 import itertools
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import imagecodecs
 import numpy as np
 import tifffile
 
@@ -37,6 +39,22 @@ def lazy_series(series: Any) -> Any:
         stored = dtype.newbyteorder(first.parent.byteorder)
         return _pieces.lazy_array(path, series.dataoffset, series.shape, stored)
 
+    read, stack = _reader(series)
+    shape = (*stack, *first.shape)
+    return _pieces.assembled(read, shape, _piece(stack, first), series.dtype).reshape(series.shape)
+
+
+def whole_series(series: Any) -> Array:
+    """Return a series' samples, in memory."""
+    if series.keyframe.compression != tifffile.COMPRESSION.LERC:
+        return series.asarray()
+    read, stack = _reader(series)
+    return read(tuple(slice(0, n) for n in (*stack, *series.keyframe.shape))).reshape(series.shape)
+
+
+def _reader(series: Any) -> tuple[Callable[[Region], Array], Shape]:
+    """Return what reads a region of a series, and the shape of the axes before a page's."""
+    first, files = series.keyframe, {page.parent for page in series}
     sources = {file: Source(Path(file.filehandle.path)) for file in files}
     pages = [
         _Page(sources[p.parent], p.keyframe.offset, p.dataoffsets, p.databytecounts, p.jpegtables)
@@ -59,8 +77,7 @@ def lazy_series(series: Any) -> Any:
                     _fill(plane, file, pages[number], inner)
         return piece
 
-    shape = (*stack, *first.shape)
-    return _pieces.assembled(read, shape, _piece(stack, first), dtype).reshape(series.shape)
+    return read, stack
 
 
 def _piece(stack: Shape, page: Any) -> Shape:
@@ -94,12 +111,30 @@ def _fill(plane: Array, file: Any, page: _Page, region: dict[str, slice]) -> Non
         handle.seek(page.offsets[index])
         content = handle.read(page.counts[index])
         damage.check_segment(layout, index, content)
+        is_lerc = content and layout.compression == tifffile.COMPRESSION.LERC
         segment, (sample, *corner, _), shape = layout.decode(
-            content or None, index, jpegtables=page.tables, jpegheader=layout.jpegheader
+            None if is_lerc else content or None,
+            index,
+            jpegtables=page.tables,
+            jpegheader=layout.jpegheader,
         )
+        segment = _from_lerc(content, shape[-1]) if is_lerc else segment
         starts = (at - each.start for at, each in zip(corner, (z, y, x), strict=True))
         part = block[sample][*(slice(at, at + n) for at, n in zip(starts, shape, strict=False))]
         part[...] = layout.nodata if segment is None else segment[*map(slice, part.shape)]
+
+
+def _from_lerc(content: bytes, samples: int) -> Array:
+    """Decode a strip or tile with its mask, which stands for NaN, or for an alpha of 0 and 255."""
+    values, mask = imagecodecs.lerc_decode(content, masks=True)
+    valid = np.ones(values.shape[:2], bool) if mask is None else mask
+    if valid.ndim == 3:  # each sample has a plane and a mask of its own
+        values, valid = np.moveaxis(values, 0, -1), np.moveaxis(valid, 0, -1)
+    values = values.reshape(1, *values.shape[:2], -1)
+    valid = valid.reshape(*values.shape[:3], -1)
+    if values.shape[-1] < samples:
+        return np.concatenate([values, np.where(valid, 255, 0).astype(values.dtype)], axis=-1)
+    return np.where(valid, values, np.nan) if values.dtype.kind == "f" else values
 
 
 def _segments_within(layout: Any, *region: slice) -> list[int]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from spectral.core.warning import warn
@@ -21,7 +22,7 @@ _WHITE_TO_BLACK = np.tile(np.arange(255, -1, -1, dtype=np.uint16) * 257, (3, 1))
 
 
 def read(path: Path, reading: Reading) -> Record:
-    with silenced("tifffile"), ome.opened(path) as file:
+    with silenced("tifffile"), _opened(path) as file:
         damage.check_directory(file)
         reading.check_size(file.pages.first.shape, 0)
         ome.check_whole(file)
@@ -37,6 +38,16 @@ def read(path: Path, reading: Reading) -> Record:
         for dialect in plain, imagej, ome, geo, gdal:
             record = dialect.described(record, file, page)
         return _in_colour(record, page)
+
+
+def _opened(path: Path) -> Any:
+    """Open a file. One plane that was copied with its stack's description is read as a picture."""
+    file = ome.opened(path)
+    if not damage.is_plane_of_a_stack(file):
+        return file
+    file.close()
+    warn(f"{path} describes a stack but holds one plane, which is read as a plain picture")
+    return tifffile.TiffFile(path, is_imagej=False, is_ome=False, is_shaped=False)
 
 
 def _sorted_series(path: Path, file: Any) -> tuple[list[Any], list[Any], bool]:
@@ -70,7 +81,7 @@ def _joined(series: list[Any], in_pieces: bool) -> tuple[Any, str]:
         damage.check_series(each)
         if not in_pieces:
             damage.check_contents(each)
-    arrays = [pieces.lazy_series(each) if in_pieces else each.asarray() for each in series]
+    arrays = list(map(pieces.lazy_series if in_pieces else pieces.whole_series, series))
     first, page = series[0], series[0].keyframe
     if len(series) == 1:
         return arrays[0], first.axes
@@ -91,10 +102,17 @@ def _described(data: Any, letters: str, page: Any) -> Record:
         metadata["premultiplied"] = True
     if page.photometric == PHOTOMETRIC.MINISBLACK and page.samplesperpixel > 2:
         metadata["bands"] = True
-    bits = page.bitspersample
-    if isinstance(bits, int) and data.dtype.kind == "u" and 8 <= bits < 8 * data.itemsize:
+    marks = [int(kind) for kind in page.extrasamples]
+    if any(marks[:-1]) or (page.photometric == PHOTOMETRIC.RGB and len(marks) - bool(opacity) > 1):
+        metadata["extra_samples"] = marks
+    if colours.holds_classes(page):
+        data = data.astype(np.uint8) if data.dtype == bool else data
+    bits, fewest = page.bitspersample, 1 if colours.holds_classes(page) else 8
+    if isinstance(bits, int) and data.dtype.kind == "u" and fewest <= bits < 8 * data.itemsize:
         metadata["bits"] = bits
     channels = next((letters.index(letter) for letter in "SC" if letter in letters), None)
+    if "PageNumber" in page.tags:  # the pages of a document
+        letters = letters.replace("I", "R").replace("Q", "R")
     return Record(data, channels, None, metadata | tags.details(page), map(NAMES.get, letters))
 
 
@@ -128,7 +146,10 @@ def _in_colour(stored: Record, page: Any) -> Record:
 
 
 def _display_table(stored: Record, page: Any) -> Any:
-    """Return the colours in which a microscope's grey values are shown, if they have any."""
+    """Return the colours in which a microscope's values or a map's classes are shown, if any."""
+    if page.is_geotiff and page.samplesperpixel == 1 and page.colormap is not None:
+        spare = 256**stored.data.itemsize - page.colormap.shape[1]  # as for classes of a few bits
+        return np.pad(page.colormap, ((0, 0), (0, spare)))
     if "tiff_dialect" not in stored.metadata or page.samplesperpixel > 1 or page.bitspersample < 8:
         return None
     if page.photometric == PHOTOMETRIC.MINISWHITE:

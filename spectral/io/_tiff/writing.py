@@ -15,12 +15,12 @@ from spectral.core import lazy
 from spectral.core.warning import warn
 from spectral.io import _pieces
 from spectral.io._drafts import checked_file
-from spectral.io._geometry import in_order, labels_of, transposed
+from spectral.io._geometry import in_order, labels_of, squeezed, transposed
 from spectral.io._tiff import tags
 from spectral.io._tiff.dialects import gdal, geo, imagej, ome, plain
 from spectral.io._tiff.dialects.layout import Layout, has_samples
 from spectral.labelled.placement import placement_of
-from spectral.labelled.record import Record, given_mask, warn_lost, with_mask
+from spectral.labelled.record import Record, given_mask, warn_lost
 
 CLASSIC_BYTES = 2**32 - 2**26  # leaves room for tags, and for samples that deflating enlarges
 _BIG_EXTENSIONS = (".btf", ".tf2", ".tf8")
@@ -50,7 +50,9 @@ def write(path: Path, record: Record, run: _pieces.Run) -> set[str]:
     data, bits = record.data, record.metadata.get("bits", 0)
     if record.metadata.get("compressed"):
         options.update(compression="zlib", compressionargs={"level": _LEVEL})
-    packed = bits if data.dtype == np.uint16 and 8 < bits < 16 and not described else None
+    fewest = 1 if "geotiff" in record.metadata and data.dtype == np.uint8 else 9  # see `colours`
+    can_pack = data.dtype.name in ("uint8", "uint16") and fewest <= bits < 8 * data.itemsize
+    packed = bits if can_pack and not described else None
     big = data.nbytes > CLASSIC_BYTES or path.suffix in _BIG_EXTENSIONS
     with checked_file(path) as stream, tifffile.TiffWriter(stream, bigtiff=big, ome=False) as file:
         if _write_pages(file, path, data, options, packed, run):
@@ -89,13 +91,7 @@ def _as_pages(record: Record, wants_ome: bool) -> Record:
     if record.data.shape[-1] > 1:
         whole = record.data.rechunk({-1: -1}) if lazy.is_lazy(record.data) else record.data  # type: ignore[attr-defined]
         return dataclasses.replace(record, data=whole, channel_axis=last)
-    return with_mask(
-        record,
-        data=record.data[..., 0],
-        channel_axis=None,
-        mask=None if (mask := given_mask(record)) is None else mask[..., 0],
-        **{field: labels_of(record, field)[:-1] for field in ("axes", "spacing", "units")},
-    )
+    return squeezed(record, [last])
 
 
 def _dialect(record: Record, wants_ome: bool) -> Layout:
@@ -118,15 +114,21 @@ def _dialect(record: Record, wants_ome: bool) -> Layout:
 
 
 def _colour_model(record: Record) -> Layout:
+    metadata, count, dtype = record.metadata, record.data.shape[-1], record.data.dtype
     if not has_samples(record):
+        table = metadata.get("colour_table", ()) if "geotiff" in metadata else ()
+        if dtype.kind == "u" and np.shape(table) == (3, 256**dtype.itemsize):
+            return Layout({"photometric": "palette", "colormap": table}, {"colour_table"})
         return Layout({"photometric": "minisblack"}, set())
-    metadata, count = record.metadata, record.data.shape[-1]
-    alpha = bool(metadata.get("alpha"))
+    alpha, marks = bool(metadata.get("alpha")), metadata.get("extra_samples", ())
     rgb = count - alpha in (3, 4) and not metadata.get("bands")
     extras = ["unspecified"] * (count - (3 if rgb else 1) - alpha)
     extras += ["assocalpha" if metadata.get("premultiplied") else "unassalpha"] * alpha
+    kept = {"alpha", "premultiplied"}
+    if marks and count - len(marks) == (1 if metadata.get("bands") else 3):
+        rgb, extras, kept = not metadata.get("bands"), list(marks), kept | {"extra_samples"}
     options = {"photometric": "rgb" if rgb else "minisblack", "planarconfig": "contig"}
-    return Layout(options | {"extrasamples": extras}, {"alpha", "premultiplied"})
+    return Layout(options | {"extrasamples": extras}, kept)
 
 
 def _write_mask(

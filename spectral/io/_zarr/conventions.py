@@ -1,6 +1,7 @@
-"""The attributes that xarray and netCDF use: dimensions, coordinates, a fill value and packing."""
+"""An array's attributes, as xarray writes them: dimensions, gaps and packing."""
 
 import base64
+import contextlib
 import dataclasses
 import struct
 from typing import Any
@@ -10,15 +11,12 @@ import numpy as np
 from spectral.io._geometry import inherited, labels_of
 from spectral.io._shared import stored_gap
 from spectral.io._zarr import own
-from spectral.labelled.axes import role_of, spacing_of
+from spectral.labelled import cf
+from spectral.labelled.axes import role_of
 from spectral.labelled.record import Record
-from spectral.labelled.units import ratio
 
-_DIMENSIONS, _FILL = "_ARRAY_DIMENSIONS", "_FillValue"
-_OF_THE_VALUES = {"scale": "scale_factor", "offset": "add_offset", "unit": "units"}
-_READ = {own.NAME, _DIMENSIONS, _FILL, *_OF_THE_VALUES.values()}
-_REFERENCES = ("coordinates", "bounds", "grid_mapping")  # these name other arrays
-_OUTDATED = {"actual_range"}
+_DIMENSIONS, (_FILL, _MISSING) = "_ARRAY_DIMENSIONS", cf.FILL_VALUES
+_READ = {own.NAME, _DIMENSIONS, _FILL, cf.UNSIGNED, *cf.OF_THE_VALUES.values()}
 
 
 def dimensions_of(array: Any) -> list[str | None]:
@@ -27,54 +25,25 @@ def dimensions_of(array: Any) -> list[str | None]:
     return list(names) if len(names) == array.ndim and any(names) else []
 
 
-def described(record: Record, array: Any) -> Record:
-    """Add what an array's own attributes say."""
-    said, metadata = array.attrs.asdict(), record.metadata
-    if others := {key: value for key, value in said.items() if key not in _READ | _OUTDATED}:
-        metadata["attributes"] = others
-    metadata |= {key: said[name] for key, name in _OF_THE_VALUES.items() if name in said}
-    if (nodata := _fill_value(array, said)) is not None:
-        metadata["nodata"] = nodata
-        as_number = isinstance(said.get(_FILL), int | float)
-        metadata["zarr"]["fill_as_number"] = as_number and array.dtype.kind == "f"
-    if not (names := dimensions_of(array)):
-        return record
-    if (axes := [_axis_name(name) for name in names]) != names:
-        metadata["dimension_names"] = names
+def record_of(data: Any, array: Any, *, in_dataset: bool) -> Record:
+    """Describe samples by their array's own attributes. It may be a variable of xarray's."""
+    said = array.attrs.asdict()
+    record = cf.decoded(data, said | _markers(array, said, in_dataset))
+    as_number = isinstance(said.get(_FILL), int | float) and array.dtype.kind == "f"
+    record.metadata["zarr"] = {"fill_as_number": as_number} if "nodata" in record.metadata else {}
+    if others := {k: v for k, v in said.items() if k not in _READ and not cf.STALE.fullmatch(k)}:
+        record.metadata["attributes"] = others
+    names = dimensions_of(array)
+    return with_roles(record, names, list(map(role_of, names))) if names else record
+
+
+def with_roles(record: Record, names: list[str | None], roles: list[str | None]) -> Record:
+    """Name a record's axes by what they are, and keep the names of the dimensions for writing."""
+    pairs = zip(names, roles, strict=True)
+    axes = [name and name.lower() if role in (None, "p") else role for name, role in pairs]
+    if axes != names:
+        record.metadata["dimension_names"] = names
     return named(record, axes)
-
-
-def without_coordinates(arrays: dict[str, Any]) -> dict[str, Any]:
-    """Return the arrays of a group that hold data, and do not just say where others lie."""
-    referred = {
-        name
-        for array in arrays.values()
-        for key in _REFERENCES
-        for name in str(array.attrs.get(key, "")).split()
-    }
-    return {
-        name: array
-        for name, array in arrays.items()
-        if name not in referred and dimensions_of(array) != [name]
-    }
-
-
-def sampled(record: Record, coordinates: list[Any]) -> Record:
-    """Take the spacing of each axis from its array of coordinates, or None."""
-    spacing, units = zip(*map(_step, coordinates, record.data.shape), strict=True)
-    return dataclasses.replace(record, spacing=spacing, units=units) if any(spacing) else record
-
-
-def _step(places: Any, length: int) -> tuple[float | None, str | None]:
-    """Return the step between coordinates and its unit, if they are even and have one."""
-    if getattr(places, "shape", None) != (length,) or places.dtype.kind not in "iuf":
-        return None, None
-    unit = str(places.attrs.get("units", "")).partition(" since ")[0]
-    step, uneven = spacing_of(places[:])
-    if uneven or not (step and unit):
-        return None, None
-    step *= abs(places.attrs.get(_OF_THE_VALUES["scale"], 1))
-    return step, "deg" if ratio(unit, "deg") == 1 else unit
 
 
 def named(record: Record, axes: list[str | None]) -> Record:
@@ -83,32 +52,31 @@ def named(record: Record, axes: list[str | None]) -> Record:
     return dataclasses.replace(record, axes=tuple(axes), channel_axis=channels)
 
 
-def _axis_name(name: str | None) -> str | None:
-    role = role_of(name)
-    return name and name.lower() if role in (None, "p") else role
+def _markers(array: Any, said: dict[str, Any], in_dataset: bool) -> dict[str, Any]:
+    """Return the attributes that mark gaps, as numbers."""
+    found = {key: said[key] for key in cf.FILL_VALUES if key in said}
+    # In version 2, xarray uses the array's own. Other programs leave that at Zarr's default of 0.
+    by_xarray = array.metadata.zarr_format == 2 and _DIMENSIONS in said
+    if by_xarray and (fill := array.fill_value) is not None and (fill or in_dataset):
+        found.setdefault(_FILL, fill.item())
+    return {key: _number(each) if isinstance(each, str) else each for key, each in found.items()}
 
 
-def _fill_value(array: Any, said: dict[str, Any]) -> Any:
-    value = said.get(_FILL, said.get("missing_value"))
-    # In version 2, xarray uses the array's own. Zero is Zarr's default, and so says nothing.
-    if value is None and array.metadata.zarr_format == 2 and _DIMENSIONS in said:
-        return array.fill_value.item() if array.fill_value else None
-    if isinstance(value, str):
-        try:
-            return float(value)
-        except ValueError:
-            return struct.unpack("<d", base64.b64decode(value))[0]
-    value = value[0] if isinstance(value, list) and len(value) == 1 else value
-    return value if isinstance(value, int | float) else None
+def _number(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        return float(text)
+    return struct.unpack("<d", base64.b64decode(text))[0]
 
 
-def options(record: Record, version: int) -> tuple[dict[str, Any], set[str]]:
+def options(
+    record: Record, names: list[str | None], version: int
+) -> tuple[dict[str, Any], set[str]]:
     """Return the options of `zarr.create_array` for a record, and the facts that they keep."""
     metadata = record.metadata
     said = own.plain(metadata.get("attributes", {}))
     found: dict[str, Any] = {"attributes": said}
     kept = {"attributes", "dimension_names"}
-    for key, name in _OF_THE_VALUES.items():
+    for key, name in cf.OF_THE_VALUES.items():
         if metadata.get(key) is not None and not np.ndim(metadata[key]):
             said[name] = own.plain(metadata[key])
             kept.add(key)
@@ -121,7 +89,8 @@ def options(record: Record, version: int) -> tuple[dict[str, Any], set[str]]:
         elif np.isfinite(gap):
             said[_FILL] = gap.item()
         kept.add("nodata")
-    names = _dimension_names(record)
+    if _MISSING in said and not np.array_equal(said[_MISSING], found.get("fill_value", ())):
+        del said[_MISSING]  # all gaps now have one marker
     if version == 3 and any(names):
         found["dimension_names"] = names
     elif all(names):
@@ -133,7 +102,8 @@ def options(record: Record, version: int) -> tuple[dict[str, Any], set[str]]:
     return found, kept
 
 
-def _dimension_names(record: Record) -> list[str | None]:
+def dimension_names(record: Record) -> list[str | None]:
+    """Return the names that a record's axes are written under."""
     given = inherited(record, record.metadata.get("dimension_names", ()))
     names = [old or name for old, name in zip(given, labels_of(record, "axes"), strict=True)]
     # A second axis of channels needs a name of its own.

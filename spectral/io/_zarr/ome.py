@@ -71,11 +71,13 @@ def described(record: Record, group: Any, level: str) -> Record:
     metadata["zarr"]["image"] = {key: image[key] for key in ["name"] if key in image}
     metadata["zarr"]["level"] = paths[0]
     steps = [np.rint(each / scale).clip(1).astype(int).tolist() for each, _ in transforms]
+    unread = {k: v for k, v in group.attrs.get("ome", {}).items() if k not in {*_READ, "version"}}
     extras = {
         "pyramid": [] if at else [*zip(paths[1:], steps[1:], strict=True)],
         "translation": translation.tolist() if translation.any() else [],
         "omero": said.get("omero"),
         "attributes": {k: v for k, v in group.attrs.items() if k not in _READ}
+        | ({"ome": unread} if unread else {})
         | metadata.get("attributes", {}),
     }
     metadata |= {key: value for key, value in extras.items() if value}
@@ -158,6 +160,13 @@ def attributes(record: Record, version: int) -> tuple[dict[str, Any], set[str]]:
 def versioned(said: dict[str, Any], version: int) -> dict[str, Any]:
     """Put what a group says where the version for a Zarr format has it."""
     return said if version == 2 else {"ome": {"version": "0.5"} | said}
+
+
+def merged(others: dict[str, Any], said: dict[str, Any]) -> dict[str, Any]:
+    """Return a group's attributes: what is `said` of its image, among the source's `others`."""
+    others = dict(others)
+    unread = others.pop("ome", {})  # such as "image-label"
+    return others | ({"ome": unread | said["ome"]} if "ome" in said else unread | said)
 
 
 def _unit(unit: str | None) -> dict[str, str]:

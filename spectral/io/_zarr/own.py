@@ -1,7 +1,8 @@
 """Our own attribute, for what a record says that no convention has a place for.
 
 Version 1 had no number. It held "channel_axis", "sample_rate" and a few keys of the metadata side
-by side. Version 2 has the record's fields, one of which is "metadata".
+by side. Version 2 has the record's fields, one of which is "metadata". Version 3 is the same
+as a string of JSON, since xarray cannot save an attribute that is a dictionary as netCDF.
 """
 
 import base64
@@ -17,7 +18,7 @@ import numpy as np
 from spectral.labelled.record import Record
 
 NAME = "spectral"
-VERSION = 2
+VERSION = 3
 _FIELDS = ("channel_axis", "sample_rate", "axes", "spacing", "units")
 _MOST_BYTES = 2**20  # for each key, as every reader must parse the attributes
 
@@ -35,11 +36,12 @@ def described(record: Record, attributes: dict[str, Any]) -> Record:
     )
 
 
-def _migrated(said: dict[str, Any]) -> dict[str, Any]:
+def _migrated(stored: dict[str, Any] | str) -> dict[str, Any]:
+    said = json.loads(stored) if isinstance(stored, str) else stored
     if "version" not in said:
         fields = {key: said[key] for key in ("channel_axis", "sample_rate") if key in said}
         return fields | {"metadata": {key: said[key] for key in said if key not in fields}}
-    if said["version"] != VERSION:
+    if said["version"] not in (2, VERSION):
         raise ValueError(
             f'its "{NAME}" attribute has version {said["version"]}, and only those up to '
             f"{VERSION} are known; upgrade spectral-engine"
@@ -56,7 +58,8 @@ def attribute(record: Record, skipped: Set[str]) -> tuple[dict[str, Any], set[st
                 value = _encoded(record.metadata[key])
                 metadata |= {key: value} if len(json.dumps(value)) <= _MOST_BYTES else {}
     fields = {name: plain(getattr(record, name)) for name in _FIELDS}
-    return {NAME: {"version": VERSION, **fields, "metadata": metadata}}, {*_FIELDS, *metadata}
+    text = json.dumps({"version": VERSION, **fields, "metadata": metadata})
+    return {NAME: text}, {*_FIELDS, *metadata}
 
 
 def plain(value: Any) -> Any:

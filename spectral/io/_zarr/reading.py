@@ -12,33 +12,25 @@ import zarr
 from spectral.core import checks
 from spectral.io._losses import leave_out
 from spectral.io._shared import Reading
-from spectral.io._zarr import conventions, ome, own
+from spectral.io._zarr import conventions, groups, ome, own
 from spectral.labelled.placement import placement_of
 from spectral.labelled.record import Record, without_stale_labels
 
-_MARKERS = ("zarr.json", ".zarray", ".zgroup")
 _MOST_SHARD_BYTES = 2**28  # for one task; a larger shard is read by its chunks
 
 
-def node_at(path: Path) -> Any:
-    """Open the array or group in a folder, if there is one."""
-    if not any((path / name).exists() for name in _MARKERS):
-        return None
-    return zarr.open(path.resolve(), mode="r")
-
-
 def read(path: Path, _: Reading) -> Record:
-    if (node := node_at(path)) is None:
+    if (node := groups.node_at(path)) is None:
         raise ValueError("it is not a Zarr store")
     if isinstance(node, zarr.Array):
-        record = _in_group(node, node_at(path.resolve().parent), path.resolve().name)
+        record = _in_group(node, path)
     elif ome.levels_of(node):
         record = _image(node)
     elif ome.POSITIONS in ome.said_by(node) and "0" in node:
         record = _positions(node)
     else:
         arrays = dict(node.arrays())
-        arrays = conventions.without_coordinates(arrays) or arrays
+        arrays = groups.without_coordinates(arrays) or arrays
         if len(arrays) != 1 and "0" not in arrays:
             members, kind = (arrays, "arrays") if arrays else (dict(node.groups()), "groups")
             raise ValueError(
@@ -46,8 +38,8 @@ def read(path: Path, _: Reading) -> Record:
                 f"name one, as in {path / min(members, default='NAME')}"
             )
         name = "0" if "0" in arrays else min(arrays)  # "0" is a pyramid's full size
-        record = _in_group(arrays[name], node, name)
-        _note_unread(record, node, [name, *filter(None, conventions.dimensions_of(arrays[name]))])
+        record = _in_group(arrays[name], path / name)
+        _note_unread(record, node, [name, *groups.coordinates_of(arrays[name])])
         if node.attrs:
             leave_out(record, "the group's attributes")
     if len(record.metadata.get("placement", ())) == record.data.ndim:
@@ -83,28 +75,29 @@ def _restate(record: Record, change: Callable[[Any, Any], list[Any]]) -> None:
         metadata["pyramid"] = [(path, change(steps, 1)) for path, steps in metadata["pyramid"]]
 
 
-def _plain(array: Any) -> Record:
+def _plain(array: Any, *, in_dataset: bool = False) -> Record:
     checks.numeric_type("it", array.dtype)
     shards = array.shards
     whole = shards and math.prod(shards) * array.dtype.itemsize <= _MOST_SHARD_BYTES
-    storage = {"version": array.metadata.zarr_format, "chunks": array.chunks, "shards": shards}
     data = dask.array.from_zarr(array, chunks=shards if whole else array.chunks)
-    return conventions.described(Record(data, metadata={"zarr": storage}), array)
+    record = conventions.record_of(data, array, in_dataset=in_dataset)
+    storage = {"version": array.metadata.zarr_format, "chunks": array.chunks, "shards": shards}
+    record.metadata["zarr"] |= storage
+    return record
 
 
-def _in_group(array: Any, group: Any, name: str) -> Record:
-    """Describe an array, with what the group around it says, if there is one."""
-    record = _plain(array)
-    if isinstance(group, zarr.Group) and name in ome.levels_of(group):
-        record = ome.described(record, group, name)
-    elif isinstance(group, zarr.Group):
-        dimensions = conventions.dimensions_of(array)
-        if found := {
-            each: group[each] for each in dimensions if each and each != name and each in group
-        }:
-            record = conventions.sampled(record, [found.get(each or "") for each in dimensions])
-            leave_out(record, f"the coordinates of {' and '.join(found)}")
-    return own.described(record, array.attrs.asdict())
+def _in_group(array: Any, path: Path) -> Record:
+    """Describe an array, with what the groups above it say."""
+    above = {folder: group for folder, group in groups.above(path).items() if group is not None}
+    for folder, group in above.items():
+        if (name := path.resolve().relative_to(folder).as_posix()) in ome.levels_of(group):
+            record = ome.described(_plain(array), group, name)
+            return own.described(record, array.attrs.asdict())
+    beside = groups.arrays_named(list(above.values()), array, path.resolve().name)
+    record = groups.located(_plain(array, in_dataset=bool(above)), array, beside)
+    record = own.described(record, array.attrs.asdict())
+    groups.keep_coordinates(record, array, beside)
+    return record
 
 
 def _image(group: Any) -> Record:

@@ -4,7 +4,6 @@ import contextlib
 import math
 import os
 import shutil
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,8 +16,7 @@ from spectral.core.warning import warn
 from spectral.io._drafts import replacing
 from spectral.io._geometry import in_order, inherited, labels_of
 from spectral.io._pieces import Run
-from spectral.io._zarr import conventions, ome, own
-from spectral.io._zarr.reading import node_at
+from spectral.io._zarr import conventions, groups, ome, own
 from spectral.labelled.record import Record
 from spectral.system.arrays import Shape
 
@@ -26,35 +24,35 @@ MOST_CHUNK_BYTES = 2**30  # Blosc takes under 2 GiB
 _USUAL_CHUNK_BYTES = 2**26  # the most, for data that has no chunks of its own
 _DESCRIPTIONS = {2: ".zarray", 3: "zarr.json"}
 _OPEN = ".open"  # marks a draft that still takes chunks
-_NOT_STORED = {"zarr", "left_out"}
+_NOT_STORED = {"zarr", "left_out", groups.COORDINATES}
 
 
 def write(path: Path, record: Record, run: Run) -> set[str]:
     target = Path(os.path.realpath(path))
-    old, parent = node_at(target), node_at(target.parent)
+    old, folders = groups.node_at(target), groups.above(path)
     if target.exists() and not _replaceable(old):
         raise ValueError(
             f"{path} exists and is not a Zarr array or a lone image, so it will not be replaced"
         )
-    in_group = isinstance(parent, zarr.Group)
+    above = [group for group in folders.values() if group is not None]
     source = record.metadata.get("zarr", {})
-    version = parent.metadata.zarr_format if in_group else source.get("version", 3)
+    version = above[0].metadata.zarr_format if above else source.get("version", 3)
     asked = path.name.lower().endswith(".ome.zarr") or "image" in source
     # Within a group an array stays an array, as the group may be the image that it belongs to.
-    wanted = isinstance(old, zarr.Group) or (asked and not in_group)
+    wanted = isinstance(old, zarr.Group) or (asked and not above)
     if wanted and asked and not ome.holds(record):
         warn(
             f"{path} is a plain array, as OME-Zarr needs axes named from {', '.join(ome.ORDER)}, "
             f"not {record.axes}"
         )
-    with replacing(path, is_folder=True) as draft, _taking_chunks(draft):
-        if wanted and ome.holds(record):
+    if wanted and ome.holds(record):
+        with _drafting(path) as draft:
             kept = _write_image(draft, in_order(record, ome.ORDER), version, run)
-        else:
-            kept = _write_array(draft, record, version, run)
-    if in_group and parent.metadata.consolidated_metadata:
-        with warnings.catch_warnings(action="ignore"):  # that version 3 has yet to define it
-            zarr.consolidate_metadata(target.parent)
+    elif folders and not any(map(ome.levels_of, above)):
+        kept = _write_variable(path, record, groups.arrays_in(above), version, run)
+    else:
+        kept = _write_array(path, record, conventions.dimension_names(record), version, run)
+    groups.bring_up_to_date(folders, version)
     return kept
 
 
@@ -67,18 +65,37 @@ def _replaceable(node: Any) -> bool:
     return bool(levels := ome.levels_of(node)) and set(node.keys()) <= set(levels)
 
 
-def _write_array(draft: Path, record: Record, version: int, run: Run) -> set[str]:
-    options, kept = conventions.options(record, version)
+def _write_variable(
+    path: Path, record: Record, arrays: dict[str, Any], version: int, run: Run
+) -> set[str]:
+    """Write an array among others, with the coordinates that xarray needs to place it."""
+    arrays.pop(path.name, None)
+    names, coordinates = groups.joining(record, arrays)
+    kept = _write_array(path, record, names, version, run)
+    for name, each in coordinates.items():
+        options = conventions.options(each, [name] if each.data.ndim else [], version)[0]
+        with replacing(path.with_name(name), is_folder=True) as draft:
+            zarr.create_array(draft, data=each.data, zarr_format=version, **options)
+    return kept | {groups.COORDINATES}
+
+
+def _write_array(
+    path: Path, record: Record, names: list[str | None], version: int, run: Run
+) -> set[str]:
+    options, kept = conventions.options(record, names, version)
     attribute, also = own.attribute(record, kept | _NOT_STORED)
     options["attributes"] |= attribute
-    _fill(draft, {draft: record.data}, _storage(record, version) | options, run)
+    with _drafting(path) as draft:
+        _fill(draft, {draft: record.data}, _storage(record, version) | options, run)
     return kept | also
 
 
 def _write_image(draft: Path, record: Record, version: int, run: Run) -> set[str]:
     """Write a group of levels, or a group of such groups if there are positions."""
     said, kept = ome.attributes(record, version)
-    options, conventional = conventions.options(record, version)
+    options, conventional = conventions.options(
+        record, conventions.dimension_names(record), version
+    )
     others = {key: options["attributes"].pop(key) for key in record.metadata.get("attributes", ())}
     attribute, also = own.attribute(record, kept | conventional | _NOT_STORED)
     options |= _storage(record, version, "/")
@@ -98,9 +115,9 @@ def _write_image(draft: Path, record: Record, version: int, run: Run) -> set[str
             for folder, array in zip(images, full, strict=True)
         }
         _fill(draft, reduced, options, run)
-    groups = dict.fromkeys(images, said | others)
-    groups[draft] = groups.get(draft, ome.versioned({ome.POSITIONS: 3}, version)) | attribute
-    for folder, attributes in groups.items():
+    described = dict.fromkeys(images, ome.merged(others, said))
+    described[draft] = described.get(draft, ome.versioned({ome.POSITIONS: 3}, version)) | attribute
+    for folder, attributes in described.items():
         zarr.open_group(folder, mode="a", zarr_format=version, attributes=attributes)
     return kept | conventional | also
 
@@ -154,12 +171,14 @@ def _fill(draft: Path, arrays: dict[Path, Any], options: dict[str, Any], run: Ru
 
 
 @contextlib.contextmanager
-def _taking_chunks(draft: Path) -> Iterator[None]:
-    (draft / _OPEN).touch()
-    try:
-        yield
-    finally:
-        (draft / _OPEN).unlink(missing_ok=True)
+def _drafting(path: Path) -> Iterator[Path]:
+    """Yield a folder that is to replace `path`, marked as open for as long as it takes chunks."""
+    with replacing(path, is_folder=True) as draft:
+        (draft / _OPEN).touch()
+        try:
+            yield draft
+        finally:
+            (draft / _OPEN).unlink(missing_ok=True)
 
 
 def _guarded(stored: Any, draft: Path) -> Any:

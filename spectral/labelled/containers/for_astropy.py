@@ -8,7 +8,7 @@ from astropy import units
 from astropy.nddata import CCDData
 from astropy.utils.masked import Masked
 
-from spectral.labelled import gaps, results
+from spectral.labelled import fits_cards, gaps, results
 from spectral.labelled.arguments import IMAGES
 from spectral.labelled.containers.adapter import Adapter
 from spectral.labelled.record import Record, given_mask, warn_lost
@@ -49,25 +49,29 @@ class ForQuantity(Adapter):
         return value.to(unit) if value.ndim > 0 and key in IMAGES else value.to_value(unit)
 
     def rebuilt(self, work: Work, power: int) -> Any:
-        unit, (values, holes) = self.container.unit**power, gaps.split(work.data)
+        unit, (values, holes) = self._unit(power), gaps.split(work.data)
         if not isinstance(self.container, Masked):
-            return units.Quantity(gaps.as_nan(work.data), unit)
-        return Masked(units.Quantity(values, unit), holes)
+            return units.Quantity(gaps.as_nan(work.data), unit, subok=True)
+        return Masked(units.Quantity(values, unit, subok=True), holes)
+
+    def _unit(self, power: int) -> Any:
+        """Return the result's unit. Of a scale such as ABmag, only the step can be squared."""
+        unit = self.container.unit
+        return unit if power == 1 else getattr(unit, "function_unit", unit) ** power
 
 
 class ForCCDData(ForQuantity):
     def record(self) -> Record:
         image = self.container
         mask = None if image.mask is None else np.broadcast_to(image.mask, image.shape).astype(bool)
-        wcs, said = image.wcs, {"unit": str(image.unit)}
-        if getattr(wcs, "naxis", None) != image.ndim or not wcs.has_celestial:
+        wcs = image.wcs
+        said = {"unit": str(image.unit), "unfiltered": fits_cards.of_the_resolution(image.meta)}
+        if getattr(wcs, "naxis", None) != image.ndim or not (wcs.has_celestial or image.ndim > 2):
             return Record(image.data, metadata=said, mask=mask)
-        names = [{wcs.wcs.lng: "x", wcs.wcs.lat: "y"}.get(axis, "p") for axis in range(image.ndim)]
-        steps = np.linalg.norm(wcs.pixel_scale_matrix, axis=0).tolist()
-        unit_names = [str(unit) or None for unit in wcs.wcs.cunit]
-        return Record(
-            image.data, None, None, said, names[::-1], steps[::-1], unit_names[::-1], mask
+        names, spacing, unit_names, said["doubts_of_axes"] = fits_cards.labels(
+            wcs.to_header(), image.shape
         )
+        return Record(image.data, None, None, said, names, spacing, unit_names, mask)
 
     def rebuilt(self, work: Work, power: int) -> Any:
         image, record = self.container, results.record_of(work)
@@ -82,7 +86,7 @@ class ForCCDData(ForQuantity):
         }
         warn_lost("a filtered image", (thing for thing, is_lost in lost.items() if is_lost))
         meta = copy.deepcopy(image.meta)
-        return type(image)(record.data, unit=image.unit**power, mask=mask, wcs=wcs, meta=meta)
+        return type(image)(record.data, unit=self._unit(power), mask=mask, wcs=wcs, meta=meta)
 
     def _wcs(self, work: Work) -> Any:
         """Return the WCS of the result, or None if an axis came or went."""

@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 
 from spectral.core import checks
-from spectral.labelled import gaps, placement, time_columns
-from spectral.labelled.axes import spacing_of
+from spectral.core.warning import warn
+from spectral.labelled import gaps, placement, stamps, time_columns
 from spectral.labelled.containers.adapter import Adapter
 from spectral.labelled.record import Record
+from spectral.labelled.spacing import Spacing, spacing_of
 from spectral.labelled.time_columns import Column, Sampling
 from spectral.labelled.work import Work
+from spectral.system.arrays import Array
 
 _UNIT_AFTER_A_NAME = re.compile(r"[^\W_]+[\s_(\[/]+(\w+)[)\]]?")
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
-_NAMELESS = "Unnamed: 0"  # what `read_csv` calls a saved index
+_NAMELESS = re.compile(r"Unnamed: \d+")  # what `read_csv` calls a column with no name
 
 
 class ForDataFrame(Adapter):
@@ -41,8 +42,17 @@ class ForDataFrame(Adapter):
     @cached_property
     def _index_times(self) -> list[Sampling]:
         index = self._frame.index
-        index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-        return [each for each in _counting([index.to_series()]) if each.unit == "s"]
+        levels = [index.get_level_values(level) for level in range(index.nlevels)]
+        levels = [
+            each.to_timestamp() if isinstance(each, pd.PeriodIndex) else each for each in levels
+        ]
+        found = [_counting([level.to_series()]) for level in levels]
+        if index.nlevels > 1:
+            _check_is_one_series(
+                index, [any(each.unit == "s" for each in times) for times in found]
+            )
+            found = [times for times, level in zip(found, levels, strict=True) if level.is_unique]
+        return [each for times in found for each in times if each.unit == "s"]
 
     @property
     def _has_own_index(self) -> bool:
@@ -67,25 +77,32 @@ class ForDataFrame(Adapter):
             data = signals.to_numpy(np.result_type(dtype, np.float32), na_value=np.nan)
         else:
             data = signals.to_numpy(dtype)
-        step, unit, uneven, doubts = self._sampling()
+        (step, even, descending), unit, doubts = self._sampling()
         metadata = {
-            "uneven": (0,) if uneven else (),
+            "uneven": () if even else (0,),
+            "descending": (0,) if descending and unit == "s" else (),
             "columns": list(map(str, signals.columns)),
             "doubts": doubts,
         }
         return Record(data, 1, None, metadata, ("t", "c"), (step, None), (unit, None))
 
-    def _sampling(self) -> tuple[float | None, str | None, bool, list[str]]:
+    def _sampling(self) -> tuple[Spacing, str | None, list[str]]:
         """Read the times from the index or a column, or else a plain step from either."""
         stepping = [each for each in self._times.values() if each.unit == "s" or each.step]
         if times := next(iter(self._index_times + stepping), None):
-            return times.step, times.unit, not times.even, [_doubt(times)] if times.doubt else []
+            labels = (
+                (str(name), column.astype(str).to_numpy())
+                for name, column in self._frame.items()
+                if column.dtype.kind == "O"
+            )
+            doubts = [_doubt(times)] if times.doubt else []
+            doubts += time_columns.doubts_of_interleaving(times, labels)
+            return Spacing(times.step, times.even, times.descending), times.unit, doubts
         if not self._has_own_index:
-            return None, None, False, []
+            return Spacing(), None, []
         index = self._frame.index
-        step, uneven = spacing_of(index.to_numpy(float, na_value=np.nan))
         named = _UNIT_AFTER_A_NAME.fullmatch(str(index.name).strip())  # such as "depth_m"
-        return step, named[1] if named else None, uneven, []
+        return spacing_of(index.to_numpy(float, na_value=np.nan)), named[1] if named else None, []
 
     def argument(self, key: str, value: Any) -> Any:
         if key == "axes" and checks.is_sequence(value):
@@ -161,8 +178,8 @@ def _counting(columns: Iterable[Any]) -> list[Sampling]:
     """Return what the columns of times or counts say of the rows."""
     dated, numbers = [], []
     for place, column in enumerate(columns):
-        if column.dtype.kind == "O" and _ISO_DATE.match(str(next(iter(column.dropna()), ""))):
-            column = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
+        if column.dtype.kind == "O" and (seconds := _seconds_in_text(column)) is not None:
+            dated.append(time_columns.as_time(Column(place, "", "s", seconds, 0)))
         if column.dtype.kind not in "iufmM" or column.isna().all():
             continue
         first = column.dropna().iloc[0]
@@ -171,10 +188,49 @@ def _counting(columns: Iterable[Any]) -> list[Sampling]:
             dated.append(time_columns.as_time(Column(place, "", "s", seconds, 0)))
             continue
         label = column.name.strip() if isinstance(column.name, str) else "?"
-        name, unit = time_columns.quantity_and_unit("" if label == _NAMELESS else label)
-        elapsed = (column - column.min()).to_numpy(float, na_value=np.nan)
+        name, unit = time_columns.quantity_and_unit("" if _NAMELESS.fullmatch(label) else label)
+        elapsed = (column - column.min()).to_numpy(float, na_value=np.nan)  # unsigned types too
+        elapsed = elapsed - float(first - column.min())
         numbers.append(Column(place, name, unit, elapsed, float(first)))
     return time_columns.counting(dated, numbers)
+
+
+def _seconds_in_text(column: Any) -> Array | None:
+    """Read dates or times as a file's would be, if that is what a column holds."""
+    example = str(next(iter(column.dropna()), ""))
+    if not stamps.is_stamp(example, False):
+        return None
+    fields, known = stamps.fields_of(np.array(list(map(str, column)), np.dtypes.StringDType()))
+    try:
+        found = stamps.seconds({name: each[known] for name, each in fields.items()}, None, example)
+    except ValueError:
+        warn(
+            f"dates such as {example!r} can be read in several ways, so they give no rate; "
+            "convert them with pandas.to_datetime"
+        )
+        return None
+    seconds = np.full(len(column), np.nan)
+    seconds[known] = found
+    return None if found is None else seconds
+
+
+def _check_is_one_series(index: Any, are_times: list[bool]) -> None:
+    """Refuse an index whose times repeat for each label, and warn of one that may be so."""
+    names = [level if name is None else name for level, name in enumerate(index.names)]
+    if any(are_times):
+        if index.get_level_values(are_times.index(True)).is_unique:
+            return
+        others = [name for name, is_time in zip(names, are_times, strict=True) if not is_time]
+        if others and len(index.droplevel(others).unique()) < len(index):
+            raise ValueError(
+                f"the index has a series for each {' and '.join(map(str, others))}, which a filter "
+                f"would mix; give each its own column with data.unstack({others})"
+            )
+    else:
+        warn(
+            f"the rows are filtered as one series, across the levels {names} of the index; if they "
+            "are several, unstack them, and if not, use data.reset_index(drop=True)"
+        )
 
 
 def _doubt(times: Sampling) -> str:

@@ -32,6 +32,8 @@ def breaks(old, new):
     """List the ways in which a call that suited the `old` parameters could fail or differ."""
     (old_order, old_defaults), (new_order, new_defaults) = parsed(old), parsed(new)
     found = [] if new_order[: len(old_order)] == old_order else [f"the order is now {new_order}"]
+    if new_defaults.keys() - old_defaults.keys():  # it now says what they are
+        old_defaults.pop("**options", None)
     for name, default in old_defaults.items():
         now = new_defaults.get(name, "gone")
         if now == "gone" or (default and not (now == default or (now and default in ANY_DEFAULT))):

@@ -6,6 +6,7 @@ are brought up to date, so that each pixel stays where it was on the ground.
 
 import math
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,11 @@ _MODEL, _RASTER, _ANGULAR_UNIT, _LINEAR_UNIT = 1024, 1025, 2054, 3076  # keys
 _GEOGRAPHIC = _PIXEL_IS_POINT = 2
 _DEGREE = 9102
 _UNITS = {9001: "m", 9002: "ft", 9003: "US survey foot", 9036: "km", 9101: "rad", _DEGREE: "deg"}
+# EPSG's systems that are not in metres, though their names do not say so.
+_IN_OTHER_UNITS = re.compile(
+    r"NAD27|IaRCS|KS RCS|TWDB|Hawaiian|Puerto Rico|Schwarzeck|Dillon|Accra|Carthage|NZGD49|Kertau"
+    r"|Cayman|\b1[89]\d\d\b"
+)
 _IN_PLANE = np.ix_([0, 1, 3], [0, 1, 3])  # of a 4 × 4 matrix
 
 
@@ -39,8 +45,20 @@ def described(record: Record, file: Any, page: Any) -> Record:
     keys = _keys(geo)
     angular = keys.get(_MODEL) == _GEOGRAPHIC
     unit = _UNITS.get(keys.get(_ANGULAR_UNIT, _DEGREE) if angular else keys.get(_LINEAR_UNIT, 0))
+    unit = unit or (
+        None if angular or _LINEAR_UNIT in keys else _unit_by_name(str(geo.get("words")))
+    )
     steps = {name: (math.hypot(*matrix[:2, axis]), unit) for axis, name in enumerate("xy")}
     return sampled(record, steps)
+
+
+def _unit_by_name(citation: str) -> str | None:
+    """Return the unit of an EPSG projection that is only named, as in a compound system."""
+    name = citation.partition(" + ")[0].partition("|")[0]
+    if "(ftUS)" in name or "(ft)" in name:
+        return _UNITS[9003 if "(ftUS)" in name else 9002]
+    is_metric = "UTM zone" in name or (" / " in name and not _IN_OTHER_UNITS.search(name))
+    return "m" if is_metric else None
 
 
 def files_beside(path: Path) -> list[str]:

@@ -27,6 +27,7 @@ _DISPLAY_RANGE = ("min", "max", "Ranges")
 _UNITS = {"micron": "um", "microns": "um", "µm": "um", "\u03bcm": "um", "sec": "s"}
 _TIFF_UNITS = {"inch": "inch", "cm": "centimeter"}  # ImageJ marks these in the tag too
 _COLOUR_MAP = 320
+_STRAIGHT_LINE, _LINE = 0, {"offset": "c0", "scale": "c1", "unit": "vunit"}  # among its curves
 
 
 def check_whole(file: Any) -> None:
@@ -51,6 +52,13 @@ def described(record: Record, file: Any, page: Any) -> Record:
         for key, value in file.imagej_metadata.items()
         if key not in _STRUCTURE and not (key in _USUAL and value == _USUAL[key])
     }
+    if said.get("cf") == _STRAIGHT_LINE and {"c0", "c1"} <= said.keys():
+        line = {key: said.pop(name) for key, name in _LINE.items() if name in said}
+        record.metadata.update({key: each for key, each in line.items() if each != "Gray Value"})
+        del said["cf"]
+    elif "cf" in said:
+        doubt = "ImageJ's calibration curve is kept, but it is the stored values that are filtered"
+        record.metadata.setdefault("doubts", []).append(doubt)
     source = {"names": record.axes, "shape": record.data.shape, "dtype": record.data.dtype.name}
     groups = {
         "imagej_labels": {key: said.pop(key) for key in ["Labels"] if key in said},
@@ -63,9 +71,13 @@ def described(record: Record, file: Any, page: Any) -> Record:
 
 
 def _steps(said: dict[str, Any], page: Any) -> dict[str, tuple[float, str | None]]:
-    unit = said.get("unit") or {2: "inch", 3: "cm"}.get(page.resolutionunit)
+    # As in ImageJ, a resolution that is absent, or the usual one of a screen, is no calibration.
+    is_stated = "XResolution" in page.tags and page.resolution != (72, 72)
+    unit = said.get("unit") or {2: "inch", 3: "cm"}.get(page.resolutionunit * is_stated)
     unit = None if unit in ("pixel", "pixels") else unit
-    x, y = (1 / each if each and (unit or each != 1) else 0 for each in page.resolution)
+    x, y = (
+        1 / each if each and (unit or (each != 1 and is_stated)) else 0 for each in page.resolution
+    )
     steps = {
         "x": (x, unit),
         "y": (y, said.get("yunit", unit)),
@@ -100,6 +112,15 @@ def layout(record: Record) -> Layout | None:
     ):
         return None
     said, kept = _still_true(record)
+    line = {
+        key: metadata[key]
+        for key in _LINE
+        if np.ndim(metadata.get(key, ())) == 0 and metadata[key] is not None
+    }
+    if line and data.dtype.kind in "ui":  # ImageJ calibrates no floats
+        said |= {"cf": _STRAIGHT_LINE, "c0": 0, "c1": 1, "vunit": "Gray Value"}
+        said |= {_LINE[key]: each for key, each in line.items()}
+        kept |= line.keys()
     steps = steps_of(record)
     calibration, options = _calibration(steps)
     in_tags = {key: said.pop(key) for key in _IN_TAGS if key in said}

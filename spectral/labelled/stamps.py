@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from spectral.io._shared import DATE_ORDERS
 from spectral.system.arrays import Array
 
 DAY = 86400
+DATE_ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
 _DATES = [
@@ -27,15 +27,19 @@ _DATES = [
 _CLOCK = (
     r"(?=\d+:)(?:(?P<hour>\d+):(?=\d\d(?![.,\d])))?(?P<minute>\d\d?)"
     r"(?::(?P<second>\d\d)(?:[.,:](?P<fraction>\d{1,9})\d*)?)?"
-    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone>\d\d):?(?P<zone_minute>\d\d)?)?"
+    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt|(?P<place>[a-z]{2,4}t|me[s]?z|msk))?"
+    r"(?:(?P<sign>[-+])(?P<zone>\d\d):?(?P<zone_minute>\d\d)?)?"
 )
+_SUMMER_TIME = re.compile(r"[a-z]{1,2}dt|[cemw]es[tz]|bst")
+_DURATION = rf"(?P<days>\d+) days?,? {_CLOCK}"  # as pandas and Python print one
 _PATTERNS = [
     re.compile(pattern, re.IGNORECASE | re.ASCII)
-    for pattern in [_CLOCK, *(rf"{date}(?:(?:t|_|,? +){_CLOCK})?" for date in _DATES)]
+    for pattern in [_CLOCK, _DURATION, *(rf"{date}(?:(?:t|_|,? +){_CLOCK})?" for date in _DATES)]
 ]
 _MONTH_OF_A_YEAR = re.compile(r"(0?[1-9]|1[0-2])/(19\d\d|20(?!00)[0-3]\d)")
 ANYWHERE = re.compile(
-    r"(?<![\d.])(\d{1,4}([-/.])\d\d?\2\d{1,4}[T ] ?)?\d+:\d\d(:\d\d)?(\.\d+)?( ?[AP]M|Z| UTC)?"
+    r"(?<![\d.])(\d{1,4}([-/.])\d\d?\2\d{1,4}[T ] ?|\d+ days? )?"
+    r"\d+:\d\d(:\d\d)?(\.\d+)?( ?[AP]M|Z| UTC| [A-Z]{2,4}T\b)?"
 )
 _LONGEST = 64
 
@@ -98,6 +102,10 @@ def _read(match: re.Match[str], digits: Array) -> Fields:
     if "zone" in found:
         east = 1 if words["sign"] == "+" else -1
         found["zone"] = east * (60 * found["zone"] + found.pop("zone_minute", 0))
+    elif _SUMMER_TIME.fullmatch(words.get("place", "")):
+        found["zone"] = 60  # only differences count, so the standard time may stand for UTC
+    if "days" in found:
+        found["hour"] = found.get("hour", 0) + 24 * found.pop("days")
     return found
 
 
@@ -122,6 +130,26 @@ def seconds(fields: Fields, order: str | None, example: str) -> Array | None:
     part = np.ravel(get["fraction"])
     readings = {name: each - each[0] + (part - part[0]) / 1e9 for name, each in wholes.items()}
     return _likeliest(readings, example) if readings else None
+
+
+def of_digits(numbers: Array) -> Array | None:
+    """Return the seconds since the first of numbers such as 202401150930, if all are such dates."""
+    width = len(f"{numbers[0]:.0f}")
+    if width not in (8, 10, 12, 14) or (numbers % 1).any():
+        return None
+    digits = numbers.astype(int) * 10 ** (14 - width)
+    names = "second", "minute", "hour", "day", "month"
+    fields = {name: digits // 100**place % 100 for place, name in enumerate(names)}
+    fields["year"] = digits // 10**10
+    limits = {"year": (1800, 2200), "hour": (0, 23), "minute": (0, 59), "second": (0, 59)}
+    if any(
+        fields[name].min() < low or fields[name].max() > high
+        for name, (low, high) in limits.items()
+    ):
+        return None
+    if width == 10 and np.ptp(digits // 10**6) == 0:  # as likely to be seconds since 1970
+        return None
+    return seconds(fields, None, "")
 
 
 def _days(fields: Fields, order: str) -> Array | None:

@@ -1,0 +1,185 @@
+"""The groups around an array, and the coordinates that it shares with their other arrays."""
+
+import dataclasses
+import itertools
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from spectral.io._losses import leave_out
+from spectral.io._zarr import conventions
+from spectral.labelled import cf, placement
+from spectral.labelled.axes import role_of
+from spectral.labelled.placement import Along, placement_of
+from spectral.labelled.record import Record
+from spectral.labelled.units import ratio
+
+COORDINATES = "zarr_coordinates"
+"""The metadata that has, by name, each coordinate as a record, and where its axis lay."""
+_MARKERS = ("zarr.json", ".zarray", ".zgroup")
+_REFERENCES = ("coordinates", "bounds", "grid_mapping")  # these name other arrays
+
+
+def node_at(path: Path) -> Any:
+    """Open the array or group in a folder, if there is one."""
+    if not any((path / name).exists() for name in _MARKERS):
+        return None
+    return zarr.open(path.resolve(), mode="r")
+
+
+def above(path: Path) -> dict[Path, Any]:
+    """Return the folders of a store that hold a path, nearest first, each with its group if any."""
+    folders = list(path.resolve().parents)
+    roots = (n for n, each in enumerate(folders, 1) if each.suffix.lower() == ".zarr")
+    depth = 0 if path.suffix else next(roots, 0)
+    while depth < len(folders) and isinstance(node_at(folders[depth]), zarr.Group):
+        depth += 1
+    found = {folder: node_at(folder) for folder in folders[:depth]}
+    if array := next((at for at, node in found.items() if isinstance(node, zarr.Array)), None):
+        raise ValueError(f"{array.name} is an array, and so holds no other")
+    return found
+
+
+def arrays_in(groups: list[Any]) -> dict[str, Any]:
+    """Return the arrays of some groups by name. The first group's hide those of the others."""
+    with warnings.catch_warnings(action="ignore"):  # of other files in their folders
+        return {name: array for group in reversed(groups) for name, array in group.arrays()}
+
+
+def arrays_named(groups: list[Any], array: Any, own_name: str) -> dict[str, Any]:
+    """Return only those that are an array's coordinates, as a group may have thousands."""
+    names = [name for name in coordinates_of(array) if name != own_name and "/" not in name]
+    found = ((name, group.get(name)) for group in reversed(groups) for name in names)
+    return {name: each for name, each in found if isinstance(each, zarr.Array)}
+
+
+def coordinates_of(array: Any) -> list[str]:
+    """Return the names that an array's coordinates would have."""
+    return list(
+        dict.fromkeys([*filter(None, conventions.dimensions_of(array)), *_referred_to(array)])
+    )
+
+
+def _referred_to(array: Any) -> list[str]:
+    return [name for key in _REFERENCES for name in str(array.attrs.get(key, "")).split()]
+
+
+def without_coordinates(arrays: dict[str, Any]) -> dict[str, Any]:
+    """Return the arrays of a group that hold data, and do not just say where others lie."""
+    referred = {name for array in arrays.values() for name in _referred_to(array)}
+    return {
+        name: array
+        for name, array in arrays.items()
+        if name not in referred and conventions.dimensions_of(array) != [name]
+    }
+
+
+def located(record: Record, array: Any, beside: dict[str, Any]) -> Record:
+    """Add what the arrays beside one say of its axes."""
+    names = conventions.dimensions_of(array)
+    others = [(name, beside[name]) for name in _referred_to(array) if name in beside]
+    wkt = next(filter(None, (each.attrs.get("crs_wkt") for _, each in others)), "")
+    found = {
+        name: cf.dimension(name, beside[name][:], beside[name].attrs.asdict(), wkt)
+        if name in beside and beside[name].shape == (length,)
+        else cf.Dimension(role_of(name))
+        for name, length in zip(names, array.shape, strict=False)
+    }
+    if len(found) < array.ndim or not beside:
+        return record
+    grids = ((name, conventions.dimensions_of(each), each.attrs.asdict()) for name, each in others)
+    dimensions = list(cf.with_curved_grid(found, grids).values())
+    record = conventions.with_roles(record, names, [each.role for each in dimensions])
+    record.metadata.update(cf.flags(dimensions))
+    units = [
+        each.unit.partition(" since ")[0] if each.unit and each.spacing.even else None
+        for each in dimensions
+    ]
+    spacing = [
+        each.spacing.step if unit else None for each, unit in zip(dimensions, units, strict=True)
+    ]
+    units = ["deg" if ratio(unit, "deg") == 1 else unit for unit in units]
+    return (
+        dataclasses.replace(record, spacing=tuple(spacing), units=tuple(units))
+        if any(spacing)
+        else record
+    )
+
+
+def keep_coordinates(record: Record, array: Any, beside: dict[str, Any]) -> None:
+    """Put in a record's metadata its dimensions' coordinates, and those with a single value."""
+    places = dict(zip(conventions.dimensions_of(array), placement_of(record), strict=False))
+    for name, each in beside.items():
+        if each.dtype.kind in "iuf" and each.ndim == (name in places):
+            coordinate = conventions.record_of(np.asarray(each[...]), each, in_dataset=True)
+            record.metadata.setdefault(COORDINATES, {})[name] = coordinate, places.get(name)
+        else:
+            leave_out(record, f"the coordinate {name}")
+
+
+def joining(record: Record, beside: dict[str, Any]) -> tuple[list[str | None], dict[str, Record]]:
+    """Return names for a record's axes that fit among some arrays, and the coordinates they lack.
+
+    xarray wants one length and one coordinate for each name of a dimension. So a dimension that was
+    cut or flipped gets a number after its name.
+    """
+    dimensions = [conventions.dimensions_of(each) for each in beside.values() if each.ndim]
+    names = conventions.dimension_names(record)
+    if not all(names) and not (dimensions and all(dimensions)):
+        return names, {}
+    lengths = {
+        name: length
+        for each in beside.values()
+        for name, length in zip(conventions.dimensions_of(each), each.shape, strict=False)
+    }
+    known = record.metadata.get(COORDINATES, {})
+    new = {name: each for name, (each, at) in known.items() if not (at or name in beside)}
+    for axis, length in enumerate(record.data.shape):
+        coordinate = _moved(record, axis, *known[names[axis]]) if names[axis] in known else None
+        names[axis] = name = next(
+            name
+            for name in _spellings(names[axis] or f"dim_{axis}")
+            if lengths.get(name, length) == length and _agree(coordinate, beside.get(name))
+        )
+        if coordinate and name not in beside:
+            new[name] = coordinate
+    return names, new
+
+
+def _spellings(name: str) -> Iterator[str]:
+    yield name
+    yield from (f"{name}_{number}" for number in itertools.count(2))
+
+
+def _moved(record: Record, axis: int, coordinate: Record, was: Along) -> Record | None:
+    """Return the coordinate of each sample along an axis, if that can be told."""
+    now, length = placement_of(record)[axis], record.data.shape[axis]
+    if now.axis != was.axis or (
+        "placement" not in record.metadata and length != len(coordinate.data)
+    ):
+        return None
+    within = Along(0, (now.start - was.start) * was.step, now.step * was.step)
+    values = placement.cut(coordinate.data, within, length)[:: within.step]
+    return Record(values, metadata=coordinate.metadata)
+
+
+def _agree(coordinate: Record | None, array: Any) -> bool:
+    if coordinate is None or array is None:
+        return True
+    same_unit = coordinate.metadata.get("unit") == array.attrs.get("units")
+    return same_unit and np.array_equal(coordinate.data, array[...])
+
+
+def bring_up_to_date(folders: dict[Path, Any], version: int) -> None:
+    """Make groups of any plain folders, and list a new array wherever members are listed."""
+    for folder, group in folders.items():
+        if group is None:
+            zarr.open_group(folder, mode="a", zarr_format=version)
+    for folder, group in folders.items():
+        if group is not None and group.metadata.consolidated_metadata:
+            with warnings.catch_warnings(action="ignore"):  # that version 3 has yet to define it
+                zarr.consolidate_metadata(folder)
