@@ -72,3 +72,4 @@ from .labelled.applying import apply as apply
 from .precompiling import precompile as precompile
 from .restoration.richardson_lucy import richardson_lucy as richardson_lucy
 from .restoration.wiener import wiener as wiener
+from .restoration.wiener import wiener_balance as wiener_balance

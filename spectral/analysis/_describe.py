@@ -46,8 +46,8 @@ class Description:
     first_null : float or None
         The lowest frequency above zero with no gain.
     sidelobe_db : float or None
-        The highest peak outside the pass band, relative to it. Ripple under -80 dB, as from a
-        Gaussian's truncation, counts as neither lobes nor nulls.
+        The highest peak outside the pass band, relative to it. Ripple under -80 dB from a
+        Gaussian's truncation counts as neither lobes nor nulls.
     noise_gain : float
         The sum of squared weights: what the variance of white noise is multiplied by.
     rank : int or None

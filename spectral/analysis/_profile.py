@@ -16,15 +16,20 @@ from spectral.system.arrays import Array
 
 HALF_POWER = math.sqrt(0.5)
 # A Gaussian cut at 4 sigma ripples just below this, which is its truncation and not its shape.
-_FLOOR = 1e-4
+_TRUNCATION = 1e-4
+_ROUNDING = 1e-11
 _GAIN_STEPS = 2**12, 2**21  # the fewest and the most along a line
 
 
 class Profile:
     """The response from zero frequency to the Nyquist limit, in one direction."""
 
+    _floor = _ROUNDING  # lower ripple has neither lobes nor nulls
+
     def __init__(self, kernel: Kernel, direction: Array) -> None:
         limit = self._aim(direction)
+        if _has_gaussian_tail(kernel):
+            self._floor = _TRUNCATION
         if self.axis is None:
             self.frequencies = np.linspace(0, limit, max(512, 8 * sum(kernel.shape)) + 1)
             self.values = frequency_response(kernel).at(*np.outer(self.direction, self.frequencies))
@@ -68,7 +73,7 @@ class Profile:
         dips = self._turning_points(-1)
         beside = np.minimum(highest_before[dips], highest_after[dips])
         places, depths = self._near(dips).turning_points(-1)
-        if (nulls := places[(beside > _FLOOR * self.peak) & (depths < 1e-5 * beside)]).size:
+        if (nulls := places[(beside > self._floor * self.peak) & (depths < 1e-5 * beside)]).size:
             return float(nulls[0] * self.frequencies[1])
         vanishes = self.magnitude[-1] < min(1e-12 * self.peak, 1e-3 * smallest_weight)
         return float(self.frequencies[-1]) if vanishes else None
@@ -85,7 +90,7 @@ class Profile:
         height = self.magnitude[index]
         if index not in ends:
             _, [height] = self._near(np.array([index])).turning_points(1)
-        return float(height / self.level) if height > _FLOOR * self.peak else None
+        return float(height / self.level) if height > self._floor * self.peak else None
 
     def _near(self, indices: Array) -> Between:
         return Between(self.values, indices)
@@ -112,7 +117,7 @@ class GainProfile(Profile):
         """Return the lowest frequency above zero with no gain. A tail that fades away has none."""
         before, after = self.magnitude[:-1], self.magnitude[1:]
         cliffs = np.flatnonzero((after == 0) & (before > HALF_POWER * self.level))
-        ends = self._near(cliffs[:1]).crossings(_FLOOR * self.peak, np.array(True))
+        ends = self._near(cliffs[:1]).crossings(_TRUNCATION * self.peak, np.array(True))
         nulls = [super().first_null(before[-1]), *(ends * self.frequencies[1])]
         return min((float(null) for null in nulls if null is not None), default=None)
 
@@ -121,6 +126,33 @@ class GainProfile(Profile):
 
     def _at(self, steps: Array) -> Array:
         return self._curve(*np.multiply.outer(self.direction * self.frequencies[1], steps))
+
+
+class TwoSided:
+    """A complex kernel's response along a line through zero, between the Nyquist limits."""
+
+    def __init__(self, kernel: Kernel, direction: Array) -> None:
+        direction = direction * np.sign(direction[direction != 0][-1])
+        down, up = (Profile(kernel, sign * direction) for sign in (-1, 1))
+        self.axis, self.direction = up.axis, up.direction
+        self.frequencies = np.append(-down.frequencies[:0:-1], up.frequencies)
+        self.values = np.append(down.values[:0:-1], up.values)
+        self.magnitude, self.peak = np.abs(self.values), max(down.peak, up.peak)
+        self.level = down.level = up.level = max(down.level, up.level)
+        self.edges = [-edge for edge in down.edges[::-1]] + up.edges
+
+
+def _has_gaussian_tail(kernel: Kernel) -> bool:
+    """Tell whether the outer weights' logarithms lie on a parabola, as a cut Gaussian's do."""
+    for part in weights_of(kernel).parts:
+        for axis, side in enumerate(part.shape):
+            sizes = np.abs(np.moveaxis(part * 1.0, axis, 0)).reshape(side, -1).sum(axis=1)
+            tail = sizes[: max(4, side // 5)]
+            if side >= 7 and tail[0] > 0 and (np.diff(tail) > 0).all():
+                places, logs = np.linspace(-1, 1, len(tail)), np.log(tail)
+                if np.abs(np.polyval(np.polyfit(places, logs, 2), places) - logs).max() < 0.02:
+                    return True
+    return False
 
 
 def along_axis(filter_: Kernel | Gain, axis: int) -> Profile:

@@ -1,10 +1,18 @@
 """What higher floors use of this package, beyond its public names. Not for users."""
 
 from spectral.analysis._describe import table
-from spectral.analysis._profile import HALF_POWER, Profile, along_axis, principal
+from spectral.analysis._profile import HALF_POWER, Profile, TwoSided, along_axis, principal
 from spectral.analysis._spectra import angles, decibels
-from spectral.analysis._welch.power import channels_of, clear_peaks, rounded
-from spectral.analysis._welch.profile import COHERENT, MeasuredProfile, profiles_of
+from spectral.analysis._welch.power import (
+    channels_of,
+    clear_peaks,
+    is_unresolved,
+    longer_segment,
+    rounded,
+    strongest_peaks,
+)
+from spectral.analysis._welch.profile import MeasuredProfile, profiles_of
+from spectral.analysis._welch.response import COHERENT
 from spectral.analysis._welch.results import (
     NoSegmentError,
     Shared,
@@ -12,6 +20,7 @@ from spectral.analysis._welch.results import (
     power_decibels,
     units_of,
 )
+from spectral.analysis._welch.segments import channels_first
 
 __all__ = [
     "COHERENT",
@@ -20,16 +29,21 @@ __all__ = [
     "NoSegmentError",
     "Profile",
     "Shared",
+    "TwoSided",
     "along_axis",
     "angles",
+    "channels_first",
     "channels_of",
     "clear_peaks",
     "decibels",
+    "is_unresolved",
+    "longer_segment",
     "names_of",
     "power_decibels",
     "principal",
     "profiles_of",
     "rounded",
+    "strongest_peaks",
     "table",
     "units_of",
 ]

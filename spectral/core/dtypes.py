@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from spectral.core import checks
-from spectral.system.arrays import DType
+from spectral.system.arrays import Array, DType
 
 FLOAT32: DType = np.dtype(np.float32)
 FLOAT64: DType = np.dtype(np.float64)
@@ -15,6 +15,8 @@ UNSIGNED = {size: np.dtype(f"u{size}") for size in (1, 2, 4, 8)}
 """The type that holds the raw bits of a sample, by its bytes."""
 ACCURACY = {FLOAT32: 1e-5, FLOAT64: 1e-12}
 """The promised error of a linear filter, relative to sum(|weights|) * max(|input|)."""
+SAFE_TO_SQUARE = 1e140
+"""Beyond this, or under its inverse, a sum of squares may leave float64's range."""
 
 
 def parse(name: str, value: Any) -> DType:
@@ -86,6 +88,16 @@ def require_real(name: str, dtype: DType) -> None:
             f"{name} has type {dtype}, and complex numbers have no order; "
             f"pass abs({name}), or each part"
         )
+
+
+def rescaling(samples: Array) -> float:
+    """Return a power of two that makes the largest finite sample safe to square: mostly 1."""
+    if samples.dtype.char != "d":
+        return 1
+    peak = max(samples.max(initial=0), -samples.min(initial=0))
+    if not peak < np.inf:
+        peak = np.abs(samples).max(initial=0, where=np.isfinite(samples))
+    return 2.0**-540 if peak > SAFE_TO_SQUARE else 2.0**540 if 0 < peak < 1 / SAFE_TO_SQUARE else 1
 
 
 def is_small(dtype: DType) -> bool:

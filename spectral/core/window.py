@@ -12,6 +12,7 @@ from spectral.system.arrays import Array, DType, Shape
 from spectral.system.resources import TooLargeError
 
 MAX_ELEMENTS = 2**27
+MAX_VISITED = 2**22  # for a filter that visits each element for each output, and must heed Ctrl-C
 _LENGTH, _OUTPUTS, _SIZE = map(operator.attrgetter, ("length", "outputs", "size"))
 
 
@@ -134,12 +135,12 @@ def mapped_file(array: Any) -> Any:
     return None if array is None else array.filename
 
 
-def check_size(name: str, shape: Shape) -> None:
-    """Refuse a window that is too large to hold."""
-    if math.prod(shape) > MAX_ELEMENTS:
+def check_size(name: str, shape: Shape, most: int = MAX_ELEMENTS) -> None:
+    """Refuse a window that is too large to hold, or has over `most` elements, a power of two."""
+    if math.prod(shape) > most:
         raise TooLargeError(
-            f"{name} needs a window of shape {shape}, which is over the limit of 2**27 elements; "
-            "use a smaller one"
+            f"{name} needs a window of shape {shape}, which is over the limit of "
+            f"2**{most.bit_length() - 1} elements; use a smaller one"
         )
 
 

@@ -20,6 +20,8 @@ from spectral.system.arrays import Array, Shape
 
 _STRUCTURES = dict.fromkeys(METHODS, "dense") | {"separable": "separable", "box": "box"}
 _KINDS = {"dense": "dense", "separable": "rank 1", "box": "equal"}
+_RIVALS = "direct", "fft"
+_MOST_SCATTER, _MOST_FALL = 1.3, 2
 _DEFAULT_SIZES = {
     1: (3, 7, 15, 23, 31, 47, 63, 95, 127, 255, 511, 1023),
     2: (3, 5, 7, 9, 11, 13, 15, 17, 21, 25, 31, 45, 63),
@@ -42,6 +44,9 @@ class Crossover:
         rank 1, and "box" one of equal weights. "fft" takes the quicker transform, "fftw" FFTW.
     chosen : tuple of str
         The planner's choice for the dense kernel at each size.
+    scatter : float
+        "direct" and "fft" are timed twice. This is the ratio between the two times that a quarter
+        of the pairs exceed: 1 on a quiet machine.
 
     Examples
     --------
@@ -55,6 +60,14 @@ class Crossover:
     sizes: Shape
     times: Mapping[str, Array]
     chosen: tuple[str, ...]
+    scatter: float = 1.0
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether to trust the times: they repeat, and a larger kernel is never far quicker."""
+        curves = np.array([self.times[method] for method in _RIVALS])
+        falls = np.maximum.accumulate(curves, axis=1) / curves
+        return bool(self.scatter < _MOST_SCATTER and falls.max() < _MOST_FALL)
 
     @property
     def size(self) -> int | None:
@@ -86,6 +99,7 @@ class Crossover:
             "chosen": list(self.chosen),
             "size": self.size,
             "crossing": self.crossing,
+            "is_steady": self.is_steady,
         }
 
     def __str__(self) -> str:
@@ -95,6 +109,8 @@ class Crossover:
             times = [format_seconds(seconds[index]) for seconds in self.times.values()]
             rows.append([str(side), *times, chosen])
         lines = [f"{row[0]:>5}" + "".join(f"{cell:>11}" for cell in row[1:]) for row in rows]
+        if not self.is_steady:
+            lines.append("These times are too unsteady to trust: measure on an idle machine")
         if self.size is None:
             return "\n".join([*lines, f"Direct is still ahead of FFT at side {self.sizes[-1]}"])
         where = "" if self.crossing is None else f"; the curves cross at {self.crossing:.1f}"
@@ -138,16 +154,21 @@ def crossover(
     image = outputs.allocate(shape, dtypes.parse("dtype", dtype), tuple(range(len(shape))))
     image[...] = np.random.default_rng(0).integers(1, 128, shape, np.uint8)
 
-    times: dict[str, list[float]] = {method: [] for method in _STRUCTURES}
-    chosen = []
-    for side in (progress or iter)(sides):
-        size = (side,) * len(shape)
-        for method, structure in _STRUCTURES.items():
-            forced = plan(image, sample_kernel(structure, size), method=method, workers=threads)
-            times[method].append(best_time(functools.partial(forced, image), 0.03))
-        chosen.append(plan(image, sample_kernel("dense", size), workers=threads).method)
-    measured = {method: np.array(seconds) for method, seconds in times.items()}
-    return Crossover(shape, image.dtype, threads, sides, measured, tuple(chosen))
+    def timed(method: str, side: int) -> float:
+        kernel = sample_kernel(_STRUCTURES[method], (side,) * len(shape))
+        forced = plan(image, kernel, method=method, workers=threads)
+        return best_time(functools.partial(forced, image), 0.03)
+
+    rows = [[timed(method, side) for method in _STRUCTURES] for side in (progress or iter)(sides)]
+    times, ratios = dict(zip(_STRUCTURES, np.array(rows).T.copy(), strict=True)), []
+    for method in _RIVALS:
+        again = np.array([timed(method, side) for side in sides])
+        ratios += [np.maximum(again / times[method], times[method] / again)]
+        times[method] = np.minimum(times[method], again)
+    dense = (sample_kernel("dense", (side,) * len(shape)) for side in sides)
+    chosen = tuple(plan(image, kernel, workers=threads).method for kernel in dense)
+    scatter = float(np.percentile(ratios, 75))
+    return Crossover(shape, image.dtype, threads, sides, times, chosen, scatter)
 
 
 def _positive(name: str, values: Any) -> Shape:

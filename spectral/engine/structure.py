@@ -15,6 +15,7 @@ LOOSE, TIGHT = (0.2 * ACCURACY[dtype] for dtype in (FLOAT32, FLOAT64))
 """How far the weights may be off, relative to their magnitude: a share of the error allowed."""
 MOST_SEARCHED = 2**22  # weights; past this, a search for terms would outlast the saving
 _MOST_TERMS = 8
+_ZERO_SUM = 1e-14  # of the magnitude
 _FEWEST_SAMPLED = 10  # on each side of a kernel that is screened
 
 
@@ -25,6 +26,7 @@ class Structure(NamedTuple):
     is_nonnegative: bool
     is_uniform: bool
     mean_bytes: int  # of the widest float in which they are a mean
+    sums_to_zero: bool  # as a derivative does
     terms: int  # 1 if they have factors, more for a short sum of such kernels, or else 0
     cancellation: int = 1  # at most how many times larger those terms are
     # These are known only for whole numbers that will be summed exactly.
@@ -77,6 +79,7 @@ def structure_of(weights: Weights, is_whole: bool = False) -> Structure:
     mean_bytes = 0
     if not negative and sums_to_one(total, FLOAT32):
         mean_bytes = 8 if sums_to_one(total, FLOAT64) else 4
+    sums_to_zero = negative > 0 and abs(total) <= _ZERO_SUM * magnitude
     terms, cancellation = int(weights.factors is not None), 1
     sizes: tuple[tuple[float, float], ...] = ()
     if weights.terms:
@@ -85,7 +88,15 @@ def structure_of(weights: Weights, is_whole: bool = False) -> Structure:
     if is_whole:
         parts = (np.abs(part.ravel(), dtype=float) for part in weights.factors or weights.parts)
         sizes = tuple((float(np.add.reduce(part)), math.sqrt(part.dot(part))) for part in parts)
-    facts = positive + negative, not negative, is_uniform, mean_bytes, terms, cancellation
+    facts = (
+        positive + negative,
+        not negative,
+        is_uniform,
+        mean_bytes,
+        sums_to_zero,
+        terms,
+        cancellation,
+    )
     return tuple.__new__(Structure, (*facts, total if is_whole else 0, sizes))
 
 

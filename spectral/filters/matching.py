@@ -21,6 +21,7 @@ from spectral.system.arrays import Array, Shape
 
 _METRICS = ("ncc", "ssd", "correlation")
 _BLOCK_SAMPLES = 2**22  # bounds the working memory
+_GROWTH = 64
 
 
 class Match(NamedTuple):
@@ -204,16 +205,19 @@ def _best_apart(
     merits: Array, reach: Array, most: float, worst: float
 ) -> list[tuple[Shape, float]]:
     """Take the best place, rule out those within `reach` of it, and repeat."""
-    rows, found = merits.reshape(len(merits), -1), list[tuple[Shape, float]]()
-    best_in_row = rows.max(axis=1)
-    while len(found) < most and best_in_row[row := best_in_row.argmax()] >= worst:
-        place = tuple(map(int, (row, *np.unravel_index(rows[row].argmax(), merits.shape[1:]))))
-        found.append((place, float(merits[place])))
-        near = tuple(
-            slice(max(at - far, 0), at + far + 1) for at, far in zip(place, reach, strict=True)
-        )
-        merits[near] = -np.inf
-        best_in_row[near[0]] = rows[near[0]].max(axis=1)
+    flat, found, count = merits.reshape(-1), list[tuple[Shape, float]](), 1
+    while len(found) < most and (best := flat.max(initial=-np.inf)) >= worst:
+        # Sorting all would be slow for a few matches, so the best are sorted in growing batches.
+        bar = best if count == 1 else np.partition(flat, at := max(flat.size - count, 0))[at]
+        batch, count = np.flatnonzero(flat >= max(bar, worst)), _GROWTH * count
+        for index in batch[np.argsort(-flat[batch], kind="stable")]:
+            if len(found) == most:
+                break
+            if flat[index] >= worst:
+                place = tuple(map(int, np.unravel_index(index, merits.shape)))
+                found.append((place, float(flat[index])))
+                near = zip(place, reach, strict=True)
+                merits[*(slice(max(at - far, 0), at + far + 1) for at, far in near)] = -np.inf
     return found
 
 
@@ -240,12 +244,16 @@ def _best_apart_in_chunks(
     places, merits = lazy.reduced(
         scores, take, lambda parts: best(*map(np.concatenate, zip(*parts, strict=True)))
     ).compute()
-    found = list[tuple[Shape, float]]()
-    while len(found) < most and len(merits):
-        found.append((tuple(places[0].tolist()), float(merits[0])))
-        apart = (np.abs(places - places[0]) > reach).any(axis=1)
-        places, merits = places[apart], merits[apart]
-    return found
+    # No two matches share a cell of a template's size, so only the cells around one can clash.
+    cells: dict[Shape, tuple[Shape, float]] = {}
+    for place, merit in zip(places, merits, strict=True):
+        if len(cells) == most:
+            break
+        cell = (place // (reach + 1)).tolist()
+        around = filter(None, map(cells.get, itertools.product(*((n - 1, n, n + 1) for n in cell))))
+        if all((np.abs(place - other) > reach).any() for other, _ in around):
+            cells[tuple(cell)] = tuple(place.tolist()), float(merit)
+    return list(cells.values())
 
 
 def _checked(template: Any, mask: Any) -> tuple[Array, Array]:

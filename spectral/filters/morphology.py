@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -221,9 +221,14 @@ class _Call:
         if self._placed.uses("keep"):
             result = outputs.convert(result, self._dtype, None)
             for axis, inside in enumerate(self._placed.fitting()):
-                for end in slice(0, inside.start), slice(inside.stop, None):
-                    slab = (*[slice(None)] * axis, end)
-                    result[slab] = outputs.convert(self.image[slab], self._dtype, None)
+                before = [slice(None)] * axis
+                slabs: Any = (*before, slice(0, inside.start)), (*before, slice(inside.stop, None))
+                first, last = (outputs.convert(self.image[at], self._dtype, None) for at in slabs)
+                if lazy.is_lazy(result):
+                    joined: Any = np.concatenate([first, result[*before, inside], last], axis)
+                    result = joined.rechunk(cast(Any, result).chunks)
+                else:
+                    result[slabs[0]], result[slabs[1]] = first, last
         return outputs.convert(result, self._dtype, self._out)
 
 

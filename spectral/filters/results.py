@@ -16,8 +16,10 @@ def linear_types(image: Array, wanted: Any, out: Any) -> tuple[DType, DType]:
 
 
 def check_out(image: Array, dtype: DType, out: Any) -> None:
-    """Refuse, before the first step, an `out` that cannot take a result shaped like the image."""
+    """Refuse, before the first step, a result shaped like the image that has nowhere to go."""
     if lazy.is_lazy(image):
         lazy.refuse_out(out)
     elif out is not None:
         outputs.check_out(out, image.shape, dtype)
+    else:
+        outputs.check_room(image.shape, dtype)

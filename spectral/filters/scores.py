@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from spectral.core import dtypes
 from spectral.core.blocks import blocks
 from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.core.options import Options
@@ -40,6 +41,10 @@ class Scorer:
         self, template: Array, mask: Array, metric: str, method: str, workers: Any
     ) -> None:
         self._mask, self._metric, self._method = mask, metric, method
+        self._factor = dtypes.rescaling(template[mask])
+        if metric == "ssd":  # which vanishes anyway where its squares do
+            self._factor = min(self._factor, 1)
+        template = template if self._factor == 1 else template * self._factor
         self._options = Options(shape="valid", workers=workers)
         self._values = template[mask].astype(float)
         self._mean = self._values.mean() if np.ptp(self._values) else self._values[0]
@@ -50,7 +55,26 @@ class Scorer:
         self._unit = Kernel(self._centred / (self._norm or 1))
 
     def __call__(self, block: Array, missing: Array | None, precision: DType) -> Array:
-        """Return the scores, leaving out the `missing` samples."""
+        """Return the scores, leaving out the `missing` samples.
+
+        Samples whose squares would leave float64's range are scored at another scale.
+        """
+        factor = self._factor if self._metric == "ssd" else dtypes.rescaling(block)
+        if factor == 1:
+            return self._scores(block, missing, precision)
+        scores = self._scores(block.astype(float) * factor, missing, FLOAT64)
+        if self._metric == "ssd":
+            with np.errstate(over="ignore"):
+                return scores / factor / factor
+        if factor > 1:
+            return scores
+        is_huge = np.isfinite(block) & (np.abs(block) > dtypes.SAFE_TO_SQUARE)
+        reached = self._correlate(is_huge * 1.0, self._mask) > 0.5
+        return np.where(
+            reached, scores, self._scores(np.where(is_huge, 0, block), missing, FLOAT64)
+        )
+
+    def _scores(self, block: Array, missing: Array | None, precision: DType) -> Array:
         level = self._mean if self._metric == "ssd" else _offset(block)
         with np.errstate(all="ignore"):
             if self._metric == "ncc" and missing is None and self._mask.all():

@@ -1,6 +1,7 @@
 """Kernels designed from a cutoff or a wanted response, by the window method."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -118,6 +119,7 @@ def from_response(
     window: Any = ("tukey", 0.5),
     fs: float = 1.0,
     ndim: int | None = None,
+    signed: bool = False,
 ) -> Kernel:
     """Return the kernel of a given size whose frequency response approaches `function`.
 
@@ -131,6 +133,9 @@ def from_response(
         The side.
     window : str, tuple or None
         Tapers the ends, against ripple. None gives the least squared error.
+    signed : bool
+        Give a function of one argument the signed frequencies of a 1-D kernel. If it treats the
+        two signs differently, the kernel is complex.
 
     Examples
     --------
@@ -152,11 +157,17 @@ def from_response(
         lengths = tuple(max(length, enough) for length in lengths)
     check_size("size", lengths)
     grids = np.ix_(*(np.fft.fftfreq(length, 1 / fs) for length in lengths))
-    if not takes_one_argument(function):
+    if signed and len(shape) > 1 and takes_one_argument(function):
+        raise ValueError(
+            f"signed=True needs a function with an argument for each of the {len(shape)} axes; "
+            "for a signal, give ndim=1"
+        )
+    if signed or not takes_one_argument(function):
         gains = evaluate("function", function, grids)
     else:
         gains = evaluate("function", function, [np.sqrt(sum(grid**2 for grid in grids))])
         if len(shape) == 1:
+            _warn_of_a_negative_band(function, grids[0], gains)
             gains = np.where(grids[0] < 0, gains.conj(), gains)
 
     ideal = fftw.transform(gains, tuple(range(len(shape))), inverse=True) / gains.size
@@ -168,6 +179,23 @@ def from_response(
             curve = taper(window, side // 2 * 2 + 3)[1 : side + 1]  # its zeros fall just outside
             weights = weights * curve.reshape(-1, *[1] * (len(shape) - axis - 1))
     return Kernel(weights)
+
+
+def _warn_of_a_negative_band(function: Any, frequencies: Array, mirrored: Array) -> None:
+    """Speak up if a function of the distance from zero has a band of its own below zero."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            signed = np.abs(evaluate("function", function, [frequencies]))
+    except Exception:  # it is defined for distances alone, as it should be
+        return
+    excess, lowest = signed - np.abs(mirrored), frequencies.argmin()
+    at, scale = excess.argmax(), max(np.abs(mirrored).max(), 1)
+    is_band = signed[at] < 4 * scale and max(signed[0], signed[lowest]) < excess[at] / 2
+    if is_band or (excess[at] > 0 and not mirrored.any()):
+        warn(
+            f"function passes the frequency {frequencies[at]:.3g}, but is given only distances "
+            "from zero; use signed=True for a complex kernel"
+        )
 
 
 def _odd(shape: Shape) -> Shape:

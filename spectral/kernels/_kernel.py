@@ -15,6 +15,7 @@ from spectral.system.arrays import Array, Shape
 
 _FACTOR_TOLERANCE = 1e-13
 _HASHED = 32  # weights of each part, at most
+_MOST_PRODUCTS = 2**10  # for each weight of a cascade, past which an FFT is quicker
 
 
 class Kernel:
@@ -170,12 +171,31 @@ def _read_only(array: Array) -> Array:
     return np.asarray(np.ascontiguousarray(array).data.toreadonly()).view(array.dtype)
 
 
+def _convolve_by_fft(first: Array, second: Array, dtype: np.dtype[Any]) -> Array:
+    """Convolve long kernels, and take the rounding off their zeros, signs and whole numbers."""
+    from scipy.signal import fftconvolve
+
+    result = fftconvolve(first * 1.0, second * 1.0)
+    if dtype.kind == "i":
+        return np.rint(result).astype(dtype)
+    if dtype.kind == "f" and min(first.min(), second.min()) >= 0:
+        result = result.clip(np.finfo(float).tiny)
+    return np.where(fftconvolve((first != 0) * 1.0, (second != 0) * 1.0) > 0.5, result, 0)
+
+
 def _convolve_fully(first: Array, second: Array) -> Array:
     """Add up shifted copies, which keeps zeros and integers exact."""
     shape = tuple(a + b - 1 for a, b in zip(first.shape, second.shape, strict=True))
     check_size("the cascade", shape)
     bound = np.abs(first * 1.0).sum() * np.abs(second * 1.0).max()
     dtype = np.result_type(first, second, 1.0 if bound >= 2**63 else 1)
+    error = 1e-14 * np.linalg.norm(first * 1.0) * np.linalg.norm(second * 1.0)  # of an FFT, at most
+    products = first.size * second.size
+    if first.ndim > 1:  # zeros are skipped
+        products = int(products * min((first != 0).mean(), (second != 0).mean()))
+    is_long = products > _MOST_PRODUCTS * max(math.prod(shape), 2**12)
+    if is_long and (dtype.kind != "i" or error < 0.5):
+        return _convolve_by_fft(first, second, dtype)
     if first.ndim == 1:
         return np.convolve(first.astype(dtype), second.astype(dtype))
     few, many = sorted((first, second.astype(dtype)), key=np.count_nonzero)

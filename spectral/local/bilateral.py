@@ -118,7 +118,7 @@ def plan(
     sigmas, radii, sigma_range = what
     dtypes.require_real("image", source.dtype)
     size = tuple(2 * radius + 1 for radius in radii)
-    window.check_size("radius (or sigma)", size)
+    window.check_size("radius (or sigma)", size, window.MAX_VISITED)
     placed, axes = window.place(source, size, options), options.filtered_axes(len(source.shape))
     result, precision = dtypes.linear_result(source.dtype, False, options.dtype)
     grid = np.ix_(*(np.arange(-radius, radius + 1.0) for radius in radii))

@@ -139,7 +139,7 @@ def plan(
 ) -> WindowPlan:
     """Plan a local equalization, given the window's size and the limits of the grey scale."""
     size, limits = what
-    window.check_size("size", size)
+    window.check_size("size", size, window.MAX_VISITED)
     result = dtypes.kept_result(source.dtype, options.dtype)
     dtype, placed = planner.comparable(source.dtype, result, window.place(source, size, options))
     problem = Problem.of(placed, source, options, threads, result, dtype)

@@ -7,12 +7,13 @@ mean and a sum of squared deviations. These merge by Chan's formula, so van Herk
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from spectral.core import dtypes, window
-from spectral.core.dtypes import FLOAT32, FLOAT64
+from spectral.core.dtypes import FLOAT32, FLOAT64, SAFE_TO_SQUARE
 from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.drivers import copying
@@ -20,9 +21,12 @@ from spectral.drivers.windows import planner
 from spectral.drivers.windows.costs import Costs
 from spectral.drivers.windows.method import Problem, SteadyMethod
 from spectral.drivers.windows.plans import WindowPlan
-from spectral.drivers.windows.stages import Stage
+from spectral.drivers.windows.stages import INSPECTS, Stage
 from spectral.local import anchored
 from spectral.local.moments_loops import begin, finish, merge_down, turn
+from spectral.native.compiler import Compiled
+from spectral.native.magnitudes import extremes_of
+from spectral.native.simd import View
 from spectral.system import scratch
 from spectral.system.arrays import Array, DType, Shape
 
@@ -37,6 +41,7 @@ class Variance(SteadyMethod):
         super().__init__(problem)
         self._root, size = root, self.layout.size
         self.tile_dtype = self.out_dtype = dtype
+        self._may_rescale = root and problem.source_dtype.char == "d"
         self.working_bytes = 16 * problem.omits
         self._anchors = max(size) <= anchored.LONGEST_SIDE[dtype]
         self.has_stages = self._anchors and math.prod(size[:-2]) == 1 < self.layout.outputs[-2]
@@ -46,18 +51,33 @@ class Variance(SteadyMethod):
 
     def stages(self) -> list[Stage]:
         outputs = self.block[-2], max(self.block[-1], anchored.NARROWEST) * self.step
-        return [
-            anchored.stage(self.layout.size[-2:], outputs, self.step, self._root, self.tile_dtype)
-        ]
+        size, dtype = self.layout.size[-2:], self.tile_dtype
+        stages = [anchored.stage(size, outputs, self.step, self._root, dtype)]
+        return [Stage(_is_extreme, dtype, dtype, done=INSPECTS)] * self._may_rescale + stages
 
     def apply(self, tile: Array, out: Array) -> None:
-        if self._anchors and out.shape[-1] >= anchored.NARROWEST:
-            anchored.measure(tile, out, self.step, self._root)
-        else:
-            self._measure(tile, None, out)
+        def measure(samples: Array, result: Array) -> None:
+            if self._anchors and out.shape[-1] >= anchored.NARROWEST:
+                anchored.measure(samples, result, self.step, self._root)
+            else:
+                self._measure(samples, None, result)
+
+        self._in_range(measure, tile, out)
 
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
-        return self._measure(np.where(missing, 0, tile), missing, out) == 0
+        def measure(samples: Array, result: Array) -> Array:
+            return self._measure(samples, missing, result) == 0
+
+        return self._in_range(measure, np.where(missing, 0, tile), out)
+
+    def _in_range[T](self, measure: Callable[[Array, Array], T], tile: Array, out: Array) -> T:
+        """Measure a tile, and again at another scale where its squares left float64's range."""
+        found = measure(tile, out)
+        if self._may_rescale and (factor := dtypes.rescaling(tile)) != 1:
+            measure(tile * factor, again := np.empty(out.shape))
+            lost = again > SAFE_TO_SQUARE * factor if factor < 1 else True
+            np.copyto(out, again / factor, where=lost)
+        return found
 
     def _measure(self, tile: Array, missing: Array | None, out: Array) -> Array:
         """Fill `out`, and return the count in each window."""
@@ -84,6 +104,14 @@ class Variance(SteadyMethod):
         finish(state, state[1], count, self._root)
         copying.store(state[1], out)
         return state[0]
+
+
+@Compiled
+def _is_extreme(tile: View, out: View) -> bool:
+    """A stage that flags a tile whose squares could overflow or vanish."""
+    low, high = extremes_of(tile)
+    peak = max(-low, high)
+    return peak != 0 and not 1 / SAFE_TO_SQUARE < peak < SAFE_TO_SQUARE
 
 
 def _merge(state: Array, axis: int, count: int) -> Array:

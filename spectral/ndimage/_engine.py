@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from types import FunctionType, NoneType
+from types import FunctionType, NoneType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ def run(
     translate: Callable[..., Linear | Ranked], image: Array, output: Any, *arguments: Any
 ) -> Array:
     """Run the filter that ``translate(image.ndim, *arguments)`` describes."""
-    plans, rank_planner, plan_keeping_zeros, *_ = _engine()
+    engine = _engine()
     require(image.size)
     if (types := _plain_types(arguments)) is None:
         call = _translated(translate, None, image.ndim, *arguments)
@@ -30,12 +30,12 @@ def run(
     dtype = result_type(image.dtype, output, has_complex_weights=is_complex)
     options = call.options._replace(dtype=dtypes.parse("dtype", dtype))
     if isinstance(call, Ranked):
-        planner = rank_planner(image, options, call.size, call.footprint, call.rank)
+        planner = engine.rank_planner(image, options, call.size, call.footprint, call.rank)
     else:
-        planner = functools.partial(plan_keeping_zeros, call.kernel, call.convolve)
+        planner = functools.partial(engine.plan_exactly, call.kernel, call.convolve)
     if isinstance(output, np.ndarray):
-        return plans.run(planner, image, options, np.asarray(output))
-    return np.ascontiguousarray(plans.run(planner, image, options, None))
+        return engine.run(planner, image, options, np.asarray(output))
+    return np.ascontiguousarray(engine.run(planner, image, options, None))
 
 
 def _translated(translate: Callable[..., Any], _types: Any, *arguments: Any) -> Linear | Ranked:
@@ -51,8 +51,8 @@ def _plain_types(values: tuple[Any, ...]) -> tuple[Any, ...] | None:
 
 def as_kernel(weights: Array) -> Any:
     """Return the kernel of some weights: the same one as before, with its plans, if it can be."""
-    *_, recipe_for, kernel_of = _engine()
-    return kernel_of(remembered(*recipe_for(weights)))
+    engine = _engine()
+    return engine.kernel_of(remembered(*engine.recipe_for(weights)))
 
 
 def combine(layers: Array, weights: list[int], dtype: DType, output: Any) -> Array:
@@ -75,11 +75,12 @@ def deliver(values: Array, dtype: DType, output: Any) -> Array:
 
 
 @functools.cache
-def _engine() -> tuple[Any, ...]:
+def _engine() -> SimpleNamespace:
     from spectral.drivers.windows import plans
     from spectral.engine.planning.planner import recipe_for
     from spectral.filters.order import rank_planner
     from spectral.kernels.internal import kernel_of
-    from spectral.ndimage._zeros import plan_keeping_zeros
+    from spectral.ndimage._exactness import plan_exactly
 
-    return plans, rank_planner, plan_keeping_zeros, recipe_for, kernel_of
+    functions = plans.run, rank_planner, plan_exactly, recipe_for, kernel_of
+    return SimpleNamespace(**{each.__name__: each for each in functions})

@@ -15,6 +15,7 @@ from spectral.core import dtypes
 from spectral.system.arrays import Array, DType
 
 _HUGE = 2.0**53  # SciPy works in float64, which lacks integers past this
+_EPSILON = 2.0**-52
 _MOST_FOLDS = 8  # SciPy reflects an N-D window wrongly if it is so many times as long as an axis
 _MOST_RANKED = 2**16  # samples in all windows together, past which planning a rank pays
 _MODEST = 2.0**18  # up to here, its rounding errors are finer than float64 is near `_SHIFT`
@@ -88,7 +89,7 @@ def _is_plain_window(image: Array, given: dict[str, Any], family: Family) -> boo
     """Tell whether a window is real, light enough, and clear of SciPy's faults."""
     if (window := given.get("weights", given.get("footprint"))) is not None:
         window = np.asarray(window)
-        sides = window.shape if window.dtype.kind != "c" else ()
+        sides = window.shape if window.dtype.kind != "c" and not _has_tiny_weights(window) else ()
     elif not family.ranks:
         return True
     elif type(size := given.get("size")) is int:
@@ -106,6 +107,13 @@ def _is_plain_window(image: Array, given: dict[str, Any], family: Family) -> boo
     if family.ranks and image.size * math.prod(sides) > _MOST_RANKED:
         return False
     return max(sides) < _MOST_FOLDS * min(image.shape)
+
+
+def _has_tiny_weights(weights: Array) -> bool:
+    """Tell whether SciPy would drop any, as it does those up to float64's epsilon."""
+    if weights.dtype.kind != "f":
+        return False
+    return bool(np.count_nonzero(np.abs(weights) > _EPSILON) < np.count_nonzero(weights))
 
 
 def _is_within(samples: Array, limit: float) -> bool:

@@ -1,10 +1,12 @@
 """Figures. Each function takes ``ax=``, returns the Axes, and leaves showing or saving to you."""
 
+from spectral.plot._comparing import compare
 from spectral.plot._crossover import crossover
 from spectral.plot._histogram import histogram
-from spectral.plot._pictures import compare, kernel, spectrum
+from spectral.plot._pictures import kernel, spectrum
 from spectral.plot._powers import power_spectrum
 from spectral.plot._responses import gaussian_duality, response, response_map, surface
+from spectral.plot._signals import signal
 from spectral.plot._spectrograms import spectrogram
 
 __all__ = [
@@ -16,6 +18,7 @@ __all__ = [
     "power_spectrum",
     "response",
     "response_map",
+    "signal",
     "spectrogram",
     "spectrum",
     "surface",

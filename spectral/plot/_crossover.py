@@ -56,12 +56,13 @@ def crossover(c: Crossover, *, ax: Axes | None = None) -> Axes:
         ax.axvline(c.size, color="grey", linestyle=":", label=f"fft ahead from side {c.size}")
 
     sides = " × ".join(map(str, c.shape))
+    doubt = "" if c.is_steady else "\n(these times are too unsteady to trust)"
     ax.set(
         xscale="log",
         yscale="log",
         xlabel="Kernel side (samples)",
         ylabel="Time (ms)",
-        title=f"{sides} {c.dtype}, {c.workers} thread{'s' * (c.workers > 1)}",
+        title=f"{sides} {c.dtype}, {c.workers} thread{'s' * (c.workers > 1)}{doubt}",
     )
     ax.xaxis.set_major_locator(ticker.FixedLocator(_spaced(c.sizes)))
     ax.xaxis.set_minor_locator(ticker.NullLocator())

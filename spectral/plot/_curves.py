@@ -1,8 +1,12 @@
-"""Curves against frequency: the axis, and thinning that loses no peak."""
+"""Long curves: thinning that loses no peak, and the axis of frequency."""
+
+from typing import Any
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.lines import Line2D
 
 from spectral.system.arrays import Array
 
@@ -22,15 +26,44 @@ def bucket_starts(frequencies: Array, count: int, log: bool) -> Array:
     return np.array(starts)
 
 
-def thinned(frequencies: Array, values: Array, log: bool) -> tuple[Array, Array]:
-    """Keep only the highest and lowest point of each run, if a curve is long. It looks the same."""
+def visible(places: Array, limits: tuple[float, float]) -> slice:
+    """Return the ascending places that lie within some limits, and one beyond each."""
+    start, stop = np.searchsorted(places, sorted(limits)).tolist()
+    return slice(min(max(start - 1, 0), len(places) - 1), min(stop + 1, len(places)))
+
+
+def draw(ax: Axes, places: Array, values: Array, log: bool, **style: Any) -> list[Line2D]:
+    """Plot a curve. Of a long one, draw the points that show, and choose them anew at each zoom."""
+    outline = _extremes(places, values, log)
+    lines = ax.plot(places[outline], values[outline], **style)
+
+    def refine(ax: Axes) -> None:
+        part = visible(places, ax.get_xlim())
+        detail = _extremes(places[part], values[part], ax.get_xscale() != "linear")
+        kept = np.union1d(outline, part.start + detail)
+        lines[0].set_data(places[kept], values[kept])
+
+    if len(outline) < len(values):
+        ax.callbacks.connect("xlim_changed", refine)
+    return lines
+
+
+def _extremes(places: Array, values: Array, log: bool) -> Array:
+    """Index the highest and lowest point of each run, and a gap if it has one."""
     if len(values) <= 4 * _BUCKETS:
-        return frequencies, values
-    starts = bucket_starts(frequencies, _BUCKETS, log)
-    runs = np.split(values, starts[1:])
-    extremes = np.array([(run.argmin(), run.argmax()) for run in runs]) + starts[:, None]
-    kept: Array = np.unique(np.append(extremes, [0, len(values) - 1]))
-    return frequencies[kept], values[kept]
+        return np.arange(len(values))
+    starts = bucket_starts(places, _BUCKETS, log)
+    kept = [0, len(values) - 1]
+    for start, run in zip(starts, np.split(values, starts[1:]), strict=True):
+        kept += [start + run.argmin(), start + run.argmax()]  # both find any NaN
+        if np.isnan(values[kept[-1]]) and not np.isnan(run).all():
+            kept += [start + np.nanargmin(run), start + np.nanargmax(run)]
+    return np.unique(kept)
+
+
+def _is_within_a_decade(axis: Axis) -> bool:
+    low, high = sorted(axis.get_view_interval())
+    return bool(0 < high < 8 * low)
 
 
 def scale_frequencies(ax: Axes, lines: list[Array], log: bool, name: str = "x") -> None:
@@ -44,7 +77,7 @@ def scale_frequencies(ax: Axes, lines: list[Array], log: bool, name: str = "x") 
             options["nonpositive"] = "mask"
         getattr(ax, f"set_{name}scale")("symlog" if low < 0 else "log", **options)
         axis.set_major_formatter(ticker.FuncFormatter(lambda f, _: f"{f:g}".replace("-", "−")))
-        axis.set_minor_formatter(ticker.NullFormatter())
+        axis.set_minor_formatter(lambda f, _: f"{f:g}" if _is_within_a_decade(axis) else "")
         if low >= 0 and high < 100 * step:
             axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
         low = low if low < 0 else step

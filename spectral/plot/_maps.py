@@ -17,6 +17,13 @@ def frequency_label(name: str, fs: float, unit: str | None = None) -> str:
     return f"{name} ({unit or ('cycles/sample' if fs == 1 else 'Hz, or cycles/unit')})"
 
 
+def time_label(fs: float, frequency_unit: str | None) -> str:
+    """Name the axis of a signal, from the unit of its frequencies."""
+    unit = frequency_unit or ("cycles/sample" if fs == 1 else None)
+    known = {None: "s, or units", "Hz": "s", "cycles/sample": "samples"}
+    return f"Time ({known.get(unit) or str(unit).partition('/')[2] or f'1/{unit}'})"
+
+
 def gain_label(db: bool) -> str:
     return "Gain (dB)" if db else "Gain"
 
@@ -38,9 +45,10 @@ def colours(values: Array, sequential: str, slack: float = 1e-6) -> dict[str, An
     return {"cmap": sequential, "vmin": low, "vmax": high}
 
 
-def colour_bar(ax: Axes, image: Any, label: str, width: float = 0.045) -> Any:
+def colour_bar(ax: Axes, image: Any, label: str, width: float = 0.045, **style: Any) -> Any:
     """Add a bar that is as tall as the image, whatever its aspect."""
-    return ax.figure.colorbar(image, cax=ax.inset_axes((0.995 + width, 0, width, 1)), label=label)
+    place = ax.inset_axes((0.995 + width, 0, width, 1))
+    return ax.figure.colorbar(image, cax=place, label=label, **style)
 
 
 def frequency_map(

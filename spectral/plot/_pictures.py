@@ -1,30 +1,25 @@
-"""Kernels, images and their spectra."""
+"""Kernels, and plain spectra."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba
-from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from spectral import analysis
 from spectral.analysis.internal import angles, decibels
-from spectral.core import channels, checks, dtypes, foreign, traits
+from spectral.core import channels, checks, foreign, traits
 from spectral.kernels import Kernel
 from spectral.labelled.applying import apply
-from spectral.labelled.record import Record, white_of
-from spectral.plot._axes import PLAIN, curve_style, legend, panel, panels
-from spectral.plot._curves import scale_frequencies, thinned
+from spectral.labelled.record import Record
+from spectral.plot._axes import curve_style, legend, panel
+from spectral.plot._comparing import compare as compare  # its pickles name this module
+from spectral.plot._curves import draw, scale_frequencies
 from spectral.plot._maps import colour_bar, colours, frequency_label, frequency_map, label_phase
-from spectral.system.arrays import Array
 
 _WRITTEN_SIDE = 7  # weights of kernels up to this size are written out
-_RINGING = 0.1  # an image whose negative part is below this share of its positive is not signed
-_MISSING = "#009E73"  # a green, which neither grey nor the diverging map has
 
 
 def kernel(kernel: ArrayLike | Kernel, *, ax: Axes | None = None) -> Axes:
@@ -90,6 +85,7 @@ def spectrum(
     floor: float = -100.0,
     window: Any = None,
     fs: float = 1.0,
+    axes: int | Sequence[int] | None = None,
     channel_axis: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -106,9 +102,9 @@ def spectrum(
         Show the phase instead.
     log : bool
         Space a signal's frequencies logarithmically.
-    window, fs, channel_axis : optional
+    window, fs, axes, channel_axis : optional
         As for `spectral.analysis.spectrum`. By default, up to 8 long columns or rows are channels,
-        and so is a last axis of up to 4 in an image. To transform those too, pass a `Spectrum`.
+        and so is a last axis of up to 4 in an image. To transform those too, give `axes`.
     ax : Axes, optional
         Where to draw.
 
@@ -117,12 +113,15 @@ def spectrum(
     >>> ax = spectral.plot.spectrum(np.sin(np.arange(1000)), window="hann", fs=8000)
     """
     if isinstance(data, Record) and channel_axis is None and (data.sample_rate or data.axes):
-        data = apply(analysis.spectrum, data, window=window, **{"fs": fs} if fs != 1 else {})
+        rate = {"fs": fs} if fs != 1 else {}
+        data = apply(analysis.spectrum, data, window=window, axes=axes, **rate)
     if not isinstance(data, analysis.Spectrum):
         samples = checks.array("data", foreign.in_colour(data))
-        if channel_axis is None:
+        if axes is None and channel_axis is None:
             channel_axis = channels.likely_axis(data, samples.shape)
-        data = analysis.spectrum(samples, window=window, fs=fs, channel_axis=channel_axis)
+        data = analysis.spectrum(
+            samples, window=window, fs=fs, axes=axes, channel_axis=channel_axis
+        )
     lines = data.frequencies
     values = data.values.reshape(*map(len, lines), -1)
     label = "Magnitude (dB)" if db else "Magnitude"
@@ -146,7 +145,7 @@ def spectrum(
     shown = angles(values) if phase else decibels(np.abs(values)) if db else np.abs(values)
     for index, curve in enumerate(shown.T):
         name = f"channel {index}" * (shown.shape[1] > 1)
-        ax.plot(*thinned(frequencies, curve, log), linewidth=0.8, label=name, **curve_style(index))
+        draw(ax, frequencies, curve, log, linewidth=0.8, label=name, **curve_style(index))
     ax.set(xlabel=frequency_label("Frequency", data.fs[0]), ylabel=label)
     if phase:
         label_phase(ax.yaxis)
@@ -160,107 +159,3 @@ def spectrum(
     ax.grid(alpha=0.25)
     legend(ax, list(ax.lines))
     return ax
-
-
-@traits.analysis(takes_record=True)
-def compare(
-    images: Mapping[Any, ArrayLike] | Iterable[ArrayLike],
-    *,
-    limits: tuple[float, float] | None = None,
-    columns: int = 4,
-    ax: Any = None,
-) -> Any:
-    """Show images side by side, and return an array of their Axes.
-
-    Grey images share one scale. A signed one gets its own diverging scale, centred on zero, but
-    not one that only rings below zero. Missing samples are green. Signals are drawn as curves, and
-    a last axis of 3 or 4 is colour.
-
-    Parameters
-    ----------
-    images : dict or sequence
-        Arrays, with titles if it is a dict.
-    limits : (float, float), optional
-        Black and white for all, signed or not. The default is the range of the data.
-    columns : int
-        The most panels in a row.
-    ax : sequence of Axes, optional
-        One for each image.
-
-    Examples
-    --------
-    >>> image = np.eye(20)
-    >>> len(spectral.plot.compare({"before": image, "after": spectral.gaussian_filter(image, 2)}))
-    2
-    """
-    titled = images.items() if isinstance(images, Mapping) else [("", image) for image in images]
-    pictures = [(str(title), _picture(image)) for title, image in titled]
-    whites = [_white(image) for _, image in titled]
-    limits = None if limits is None else (limits[0], limits[1])
-    if not pictures:
-        raise ValueError("images is empty; give at least one")
-    shape = pictures[0][1].shape
-    height = 2.6 if len(shape) == 1 else 2.7 * np.clip(shape[0] / shape[1], 0.4, 1.5) + 0.8
-    axes = panels(
-        ax, len(pictures), (3.7, height), rows=-(-len(pictures) // checks.side("columns", columns))
-    )
-    styles = [colours(image, "gray", _RINGING) for _, image in pictures]
-    greys = [
-        style
-        for style, (_, image) in zip(styles, pictures, strict=True)
-        if style["cmap"] == "gray" and image.ndim == 2
-    ]
-    low, high = limits or (
-        min((s["vmin"] for s in greys), default=0),
-        max((s["vmax"] for s in greys), default=1),
-    )
-
-    for each, (title, image), style, white in zip(axes, pictures, styles, whites, strict=True):
-        each.set_title(title, **PLAIN)
-        if image.ndim == 1:
-            each.plot(image, linewidth=1, **curve_style(0))
-            each.set(xlabel="Position (samples)", ylabel="Value", ylim=limits)
-            continue
-        holes = np.ma.getmaskarray(image) | np.isnan(np.asarray(image))
-        if image.ndim == 3:
-            shown = _colour(image, limits or ((0, white) if white else None))
-            shown[holes.any(axis=2)] = to_rgba(_MISSING)[: image.shape[2]]
-            each.imshow(shown)
-        else:
-            shared = {"cmap": "gray", "vmin": low, "vmax": high}
-            chosen: dict[str, Any] = shared if limits or style["cmap"] == "gray" else style
-            palette = colormaps[chosen["cmap"]].with_extremes(bad=_MISSING)
-            colour_bar(each, each.imshow(image, **chosen | {"cmap": palette}), "")
-        if holes.any():
-            legend(each, [Patch(color=_MISSING, label="missing")], "lower right")
-        each.set(xlabel="Column (pixels)", ylabel="Row (pixels)")
-    return axes
-
-
-def _picture(value: Any) -> Array:
-    image = checks.array("an image", foreign.in_colour(value))
-    if isinstance(value, Record) and value.channel_axis is not None and image.ndim == 3:
-        image = np.moveaxis(image, value.channel_axis, -1)
-    if image.size == 0 or image.ndim > 3 or (image.ndim == 3 and image.shape[-1] not in (3, 4)):
-        raise ValueError(
-            f"an image has shape {image.shape}; "
-            "pass a signal, a 2-D image, or one with 3 or 4 colours last"
-        )
-    return np.abs(image) if image.dtype.kind == "c" else image
-
-
-def _white(value: Any) -> float | None:
-    """Return the white of a record that has fewer bits than its type."""
-    has_bits = isinstance(value, Record) and "bits" in value.metadata
-    return white_of(value) if has_bits and value.data.dtype.kind == "u" else None
-
-
-def _colour(image: Array, limits: tuple[float, float] | None) -> Array:
-    """Scale colours to [0, 1]. Floats are taken to be on the nearest of the usual scales."""
-    if limits is None and dtypes.is_small(image.dtype):
-        limits = 0, dtypes.integer_range(image.dtype)[1]
-    values = np.nan_to_num(np.ma.filled(image.astype(float), 0))
-    if limits is None:
-        bright = np.percentile(values, 95)
-        limits = 0, next((white for white in (1, 255, 65535) if bright <= 2 * white), values.max())
-    return ((values - limits[0]) / (limits[1] - limits[0])).clip(0, 1)

@@ -18,7 +18,7 @@ from spectral.analysis.internal import (
 from spectral.core import checks, traits
 from spectral.labelled.spectra import FULL_SCALE
 from spectral.plot._axes import PLAIN, curve_style, legend, panel
-from spectral.plot._curves import scale_frequencies, thinned
+from spectral.plot._curves import draw, scale_frequencies
 from spectral.plot._levels import Options, analysed, colour_floor, level_label, levels
 from spectral.plot._maps import colour_bar, frequency_label, plane_of_frequencies
 
@@ -107,8 +107,9 @@ def _curves(
             frequencies, values = each.frequencies[0], getattr(each, scaling)
         style, shown = curve_style(index), levels(values, scaling, db)
         label += f" ({each.unit})" if len(units) > 1 and each.unit else ""
-        points = thinned(frequencies, shown, log)
-        handles += ax.plot(*points, linewidth=0.9, alpha=0.85, label=label, **style)
+        handles += draw(
+            ax, frequencies, shown, log, linewidth=0.9, alpha=0.85, label=label, **style
+        )
         lines.append(frequencies)
         if values.any():
             floors.append(np.percentile(shown, 2))

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from numpy.typing import ArrayLike
 
 from spectral import analysis
@@ -13,9 +14,9 @@ from spectral.analysis import Spectrogram
 from spectral.analysis.internal import units_of
 from spectral.core import checks, traits
 from spectral.plot._axes import PLAIN, panel
-from spectral.plot._curves import bucket_starts, scale_frequencies
+from spectral.plot._curves import bucket_starts, scale_frequencies, visible
 from spectral.plot._levels import Options, analysed, colour_floor, level_label, levels
-from spectral.plot._maps import colour_bar, frequency_label
+from spectral.plot._maps import colour_bar, frequency_label, time_label
 from spectral.system.arrays import Array
 
 _CELLS_A_PIXEL = 0.75  # a cell under a pixel may not be drawn, and a layout can shrink the frame
@@ -39,6 +40,7 @@ def spectrogram(
 
     Where there are more segments or bins than pixels, each pixel shows the mean of its own, or
     their highest if that stands clear of the noise. So the noise reads right, and no peak is lost.
+    A zoom shows the finer cells.
 
     Parameters
     ----------
@@ -72,26 +74,47 @@ def spectrogram(
 
     depth = abs(checks.real("floor", floor))
     ax = panel(ax, (7.2, 4.2))
-    width, height = (math.ceil(_CELLS_A_PIXEL * side) or 1 for side in ax.bbox.size)
-    rows = bucket_starts(frequencies, height, log and len(frequencies) > 1)
-    columns = bucket_starts(times, width, False)
-    shown = levels(_gathered(density, rows, columns), "density", db)
-    finite = shown[np.isfinite(shown)] if np.isfinite(shown).any() else np.zeros(1)
-    style: dict[str, Any] = {
-        "cmap": colormaps["magma"].with_extremes(bad="0.6"),
-        "vmin": colour_floor(finite, depth) if db else 0,
-        "vmax": finite.max(),
-    }
-    x = _borders(times, columns, 2 * times[0])
-    y = _borders(frequencies, rows, result.fs[0])
-    image = ax.pcolormesh(x, y, shown, rasterized=True, **style)
+    mesh = _Mesh(ax, result, density, db, log)
+    shown = np.ma.masked_invalid(np.ma.asarray(mesh.image.get_array())).compressed()
+    shown = shown if shown.size else np.zeros(1)
+    mesh.image.set_clim(colour_floor(shown, depth) if db else 0, shown.max())
     scale_frequencies(ax, [frequencies], log, "y")
-    colour_bar(ax, image, "", 0.025).set_label(
+    colour_bar(ax, mesh.image, "", 0.025).set_label(
         level_label(result, units[0], "density", db), **PLAIN
     )
-    ax.set_xlabel(f"Time ({_time_unit(result)})", **PLAIN)
+    ax.set_xlabel(time_label(result.fs[0], result.frequency_unit), **PLAIN)
     ax.set_ylabel(frequency_label("Frequency", result.fs[0], result.frequency_unit), **PLAIN)
     return ax
+
+
+class _Mesh:
+    """The cells that are in view. Each zoom gathers them anew."""
+
+    def __init__(self, ax: Axes, result: Spectrogram, density: Array, db: bool, log: bool) -> None:
+        self._ax, self._result, self._density, self._db, self._log = ax, result, density, db, log
+        self._view = slice(0, len(density)), slice(0, len(result.times))
+        self.image = self._drawn(cmap=colormaps["magma"].with_extremes(bad="0.6"))
+        for event in "xlim_changed", "ylim_changed":
+            ax.callbacks.connect(event, lambda _: self._refine())  # a method would be held weakly
+
+    def _refine(self) -> None:
+        ax, result, old = self._ax, self._result, self.image
+        view = visible(result.frequencies[0], ax.get_ylim()), visible(result.times, ax.get_xlim())
+        if view != self._view:
+            self._view = view
+            self.image = self._drawn(cmap=old.cmap, norm=old.norm)
+            old.remove()
+
+    def _drawn(self, **style: Any) -> QuadMesh:
+        ax, result, (band, span) = self._ax, self._result, self._view
+        frequencies, times = result.frequencies[0], result.times
+        width, height = (math.ceil(_CELLS_A_PIXEL * side) or 1 for side in ax.bbox.size)
+        rows = bucket_starts(frequencies[band], height, self._log and band.stop - band.start > 1)
+        columns = bucket_starts(times[span], width, False)
+        shown = levels(_gathered(self._density[band, span], rows, columns), "density", self._db)
+        x = _borders(times, span, columns, 2 * times[0])
+        y = _borders(frequencies, band, rows, result.fs[0])
+        return ax.pcolormesh(x, y, shown, rasterized=True, **style)
 
 
 def _gathered(density: Array, rows: Array, columns: Array) -> Array:
@@ -124,12 +147,6 @@ def _tallies(density: Array, rows: Array, columns: Array) -> Array:
     return np.concatenate(parts, axis=-1)
 
 
-def _borders(centres: Array, starts: Array, lone_width: float) -> Array:
+def _borders(centres: Array, part: slice, starts: Array, lone_width: float) -> Array:
     half = (centres[1] - centres[0] if len(centres) > 1 else lone_width) / 2
-    return np.append(centres[starts] - half, centres[-1] + half)
-
-
-def _time_unit(result: Spectrogram) -> str:
-    unit = result.frequency_unit or ("cycles/sample" if result.fs[0] == 1 else None)
-    known = {None: "s, or units", "Hz": "s", "cycles/sample": "samples"}
-    return known.get(unit) or (str(unit).partition("/")[2] or f"1/{unit}")
+    return np.append(centres[part][starts] - half, centres[part][-1] + half)

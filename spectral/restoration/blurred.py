@@ -14,7 +14,13 @@ from spectral.drivers.gaps import filling
 from spectral.engine.planning.planner import METHODS
 from spectral.filters.call import Call
 from spectral.filters.results import linear_types
-from spectral.restoration.psf import normalised, trimmed
+from spectral.restoration.psf import (
+    Vetted,
+    normalised,
+    trimmed,
+    warn_if_off_centre,
+    warn_of_an_offset,
+)
 from spectral.system.arrays import Array
 
 _ENDS = np.fmin, np.fmax
@@ -35,9 +41,14 @@ class Blurred(Call):
         if self.out is None and not lazy.is_lazy(self.image):
             outputs.check_room(self.image.shape, self.dtype)
 
-        whole, source = normalised(psf), Source.of(self.image)
+        is_vetted = isinstance(psf, Vetted)
+        whole, source = normalised(psf.weights if is_vetted else psf), Source.of(self.image)
         spans = window.place(source, whole.shape, self.options, flipped=True).spans
         centre = [spans[axis].size - 1 - spans[axis].lead for axis in self.axes]
+        if not is_vetted:
+            warn_of_an_offset(whole)
+        if "origin" not in keywords:
+            warn_if_off_centre(whole, centre)
         self.psf, self.centre = trimmed(whole, centre, float(np.finfo(self.working_dtype).eps))
         origin = tuple(at - n // 2 for at, n in zip(self.centre, self.psf.shape, strict=True))
         self.options = self.options._replace(origin=origin)

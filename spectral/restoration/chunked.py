@@ -13,6 +13,7 @@ from spectral.core.window import Span
 from spectral.drivers.gaps import filling
 from spectral.kernels.internal import summed_onto
 from spectral.restoration.blurred import Blurred, refuse_nan
+from spectral.restoration.psf import Vetted
 from spectral.system.arrays import Array, DType
 
 _SPREADS = 2  # of the light, after all the iterations
@@ -35,7 +36,7 @@ def iterated(
             depths[axis] = overlap
     # Joining chunks would lose their masks.
     arrays = [_plain(image, call.working_dtype, call.options.nan_policy).rechunk(chunks)]
-    options = call.for_chunks() | {"psf": call.psf, "iterations": iterations}
+    options = call.for_chunks() | {"psf": Vetted(call.psf), "iterations": iterations}
     if lazy.is_masked(image):
         options["nan_policy"] = "omit"
     if background.size == 1 and not lazy.is_lazy(background):

@@ -1,17 +1,26 @@
 """Making a point spread function fit for use."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spectral.core import checks, window
+from spectral.core.warning import warn
 from spectral.kernels.internal import summed_onto
 from spectral.system.arrays import Array, Shape
 
 # Noise in a measured PSF stays under these shares of its positive weights: their sum and peak.
 _NEGATIVE_SUM, _NEGATIVE_PEAK = 0.5, 0.25
 _DROPPED = 1 / 16  # of one rounding error, at each end of an axis
+_FAR = 2  # samples
+_LEAST_SIDE, _MOST_OFFSET = 7, 0.1
+
+
+class Vetted(NamedTuple):
+    """A PSF that has had its warnings, as each chunk of a Dask array gets it."""
+
+    weights: Array
 
 
 def normalised(psf: Any) -> Array:
@@ -37,6 +46,34 @@ def normalised(psf: Any) -> Array:
             "the image of a point of light, and crop a measured one to where it outweighs its noise"
         )
     return weights / weights.sum()
+
+
+def warn_if_off_centre(psf: Array, centre: Sequence[int]) -> None:
+    """Speak up if both the peak and the centroid of the core lie far from the centre."""
+    peak = np.array(np.unravel_index(psf.argmax(), psf.shape))
+    core = np.argwhere(psf > (psf.max() + np.median(psf)) / 2)
+    if not core.size or psf[*centre] > (psf.max() + np.median(psf)) / 2:
+        return
+    if min(np.abs(each - centre).max() for each in (peak, core.mean(axis=0))) >= _FAR:
+        origin = tuple((peak - np.array(psf.shape) // 2).tolist())
+        warn(
+            f"psf peaks at {tuple(peak.tolist())}, away from its centre {tuple(centre)}, so the "
+            f"result moves; give origin={origin} to keep it in place, or origin=0 if that is meant"
+        )
+
+
+def warn_of_an_offset(psf: Array) -> None:
+    """Speak up if much of a PSF is a level floor, as a camera adds."""
+    if min(psf.shape) < _LEAST_SIDE:
+        return
+    is_rim = np.ones(psf.shape, bool)
+    is_rim[(slice(1, -1),) * psf.ndim] = False
+    floor = np.median(psf[is_rim])
+    if floor * psf.size > _MOST_OFFSET and np.median(psf) < 1.1 * floor < psf.max() / 2:
+        warn(
+            f"{min(floor * psf.size, 1):.0%} of psf is a level floor, like a camera's offset, and "
+            "the result's flux will be wrong; subtract it, as in psf - np.median(psf)"
+        )
 
 
 def trimmed(psf: Array, centre: Sequence[int], rounding: float) -> tuple[Array, Shape]:

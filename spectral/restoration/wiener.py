@@ -1,4 +1,4 @@
-"""`wiener`."""
+"""`wiener`, and the balance that it chooses."""
 
 import functools
 from typing import Any, Unpack
@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectral.core import checks, lazy, traits
+from spectral.core import checks, foreign, lazy, traits
 from spectral.core.options import LinearKeywords
 from spectral.drivers import outputs
 from spectral.drivers.gaps import filling
@@ -16,6 +16,7 @@ from spectral.kernels import Kernel
 from spectral.restoration.balance import estimate_balance
 from spectral.restoration.blurred import Blurred
 from spectral.restoration.inverse import Inverse
+from spectral.restoration.psf import Vetted
 from spectral.system.arrays import Array
 
 
@@ -39,7 +40,7 @@ def wiener(
         The image of a point, centred as for `convolve`. It is scaled to sum to 1.
     balance : float, optional
         More gives a smoother result; 1e-4 suits clean data, and 1 very noisy. By default it is
-        estimated for each channel, from its spectrum.
+        estimated for each channel, from its spectrum: `wiener_balance` tells what it is.
     **options
         As for `convolve`, but for shape, "shrink" and "keep". `nan_policy` is "omit" by default,
         which restores `fill_gaps` of the image.
@@ -58,23 +59,63 @@ def wiener(
     balance = None if balance is None else checks.nonnegative("balance", balance)
     if lazy.is_lazy(call.image):
         return call.deliver(_lazily(call, balance))
-    samples, has_gaps = np.asarray(call.image), call.has_gaps()
-    if has_gaps:
-        samples = filling.filled(call.image, call.axes, call.working_dtype, lambda: 0)
+    samples, has_gaps = _filled(call)
     result = outputs.spare_like(samples, call.working_dtype, call.out)
     if samples.size and balance is not None:
         _invert(call, samples, balance, call.axes, result)
     elif samples.size:
         last = tuple(range(-call.ndim, 0))
         channels, results = (np.moveaxis(each, call.axes, last) for each in (samples, result))
-        for index in np.ndindex(channels.shape[: -call.ndim]):
-            found = estimate_balance(
-                channels[index], call.psf, call.modes, call.window.cval, call.options.thread_limit()
-            )
+        for index, found in np.ndenumerate(_balances(call, samples)):
             _invert(call, channels[index], found, last, results[index])
     if has_gaps:
         np.copyto(result, np.nan, where=filling.holes_in(call.image).all(call.axes, keepdims=True))
     return call.deliver(result)
+
+
+@traits.analysis()
+def wiener_balance(
+    image: ArrayLike, psf: ArrayLike | Kernel, **options: Unpack[LinearKeywords]
+) -> Any:
+    """Return the balance that `wiener` chooses when it is given none.
+
+    It suits a scene with structure everywhere. Small, faint things on an empty ground, such as
+    stars, need less: try a tenth or a hundredth.
+
+    Returns
+    -------
+    float or ndarray
+        One for each channel, if there are several.
+
+    Examples
+    --------
+    >>> scene = np.random.default_rng(0).normal(size=500).cumsum()
+    >>> balance = spectral.wiener_balance(scene, [1, 3, 1])
+    >>> np.allclose(spectral.wiener(scene, [1, 3, 1], balance), spectral.wiener(scene, [1, 3, 1]))
+    True
+    """
+    if options.get("axes") is None and options.get("channel_axis") is None:
+        options = options | {"channel_axis": foreign.channel_axis_of(image)}
+    call = Blurred(checks.array("image", image), psf, options)
+    if not call.image.size:
+        raise ValueError(f"image is empty (shape {call.image.shape}), so it has no balance")
+    found = _balances(call, _filled(call)[0])
+    return found if found.ndim else float(found)
+
+
+def _filled(call: Blurred) -> tuple[Array, bool]:
+    """Return the samples without gaps, and whether they had any."""
+    if not call.has_gaps():
+        return np.asarray(call.image), False
+    return filling.filled(call.image, call.axes, call.working_dtype, lambda: 0), True
+
+
+def _balances(call: Blurred, samples: Array) -> Array:
+    channels = np.moveaxis(samples, call.axes, range(-call.ndim, 0))
+    found, workers = np.empty(channels.shape[: -call.ndim]), call.options.thread_limit()
+    for at in np.ndindex(found.shape):
+        found[at] = estimate_balance(channels[at], call.psf, call.modes, call.window.cval, workers)
+    return found
 
 
 def _invert(call: Blurred, samples: Array, balance: float, axes: Any, out: Array) -> None:
@@ -99,5 +140,5 @@ def _lazily(call: Blurred, balance: float | None) -> Array:
             f"wiener reaches across each filtered axis, but the Dask array is cut along axis "
             f"{cut[0]}; rechunk those axes to -1, or use richardson_lucy, which works in chunks"
         )
-    restore = functools.partial(wiener, psf=call.psf, balance=balance, **call.for_chunks())
+    restore = functools.partial(wiener, psf=Vetted(call.psf), balance=balance, **call.for_chunks())
     return lazy.elementwise(restore, image, dtype=call.working_dtype)

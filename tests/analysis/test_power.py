@@ -141,6 +141,7 @@ def test_scipys_cross_density_and_coherence_agree(rng):
     ("shape", "lengths", "dtype"),
     [((40, 50), (8, 10), "f4"), ((40, 50), (9, 7), "f4"), ((400,), (12,), "c8")],
 )
+@pytest.mark.filterwarnings("ignore:little of the output")
 def test_a_two_sided_response_with_gaps_on_each_side(rng, shape, lengths, dtype):
     before, after = rng.normal(size=(2, *shape, 2)).astype("f4").view(dtype)[..., 0]
     before.flat[5], after.flat[-70] = np.nan, np.nan
@@ -229,6 +230,7 @@ def test_noise_does_not_push_a_tone_off_its_bin(rng):
     assert 64 * power_spectrum(data, segment=64).peaks()[0].frequency == pytest.approx(16, abs=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:most of the power lies")
 def test_tones_at_the_ends_in_channels_and_in_complex_data():
     p = power_spectrum(5 + 2 * wave((512,), [0.5], 0), detrend=None)
     assert_allclose([p.amplitude[0], p.amplitude[-1], *p.peaks()[0]], [5, 2, 0.5, 2])

@@ -75,7 +75,10 @@ def test_a_response_between_images_beside_a_kernel(command, rng):
 def test_unrelated_files_get_a_warning(command, rng):
     for name in "a.npy", "b.npy":
         np.save(name, rng.normal(size=5000))
-    assert "little of it follows from a.npy" in command("response --from a.npy --to b.npy").err
+    assert (
+        "little of the output follows from the input"
+        in command("response --from a.npy --to b.npy").err
+    )
 
 
 @pytest.mark.parametrize(

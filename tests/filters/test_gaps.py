@@ -114,6 +114,8 @@ def test_filling_obeys_the_type_rule():
 @pytest.mark.parametrize("name", FILTERS | FILLED_FIRST)
 def test_gaps_stay_where_they_are_in_any_kind_of_array(name, gappy):
     function = (FILTERS | FILLED_FIRST)[name]
+    if name in ("gradient", "derivative"):  # into a gap at the edge, these continue the slope
+        gappy[[0, -1]] = gappy[:, [0, -1]] = 0.5
     preserve, holes = functools.partial(function, nan_policy="preserve"), np.isnan(gappy)
     result = preserve(gappy)
     assert result.dtype == np.float32
@@ -188,3 +190,19 @@ def test_a_large_image_with_gaps_keeps_the_promises(sigma, method, policy, hole,
     expected = sums / np.where(np.isnan(image) if policy == "preserve" else used == 0, nan, used)
     np.testing.assert_allclose(result[:600], expected[:600], rtol=0, atol=1e-5)
     assert 0 <= np.nanmin(result[:600]) < np.nanmax(result) <= 1
+
+
+@pytest.mark.parametrize("lazily", [False, True])
+def test_a_slope_runs_on_into_the_gaps_around_a_map(lazily):
+    rows, columns = np.indices((40, 50))
+    collar = (abs(rows - 20) + abs(columns - 25) > 27) | (columns < 4)
+    plane = np.where(collar, nan, 1.8 * rows + 2.4 * columns)
+    plane = da.from_array(plane, 16) if lazily else plane
+    inside = (
+        ~collar & (rows % 37 > 2) & (rows < 37) & (columns < 47)
+    )  # the array's own edge reflects
+    slopes = spectral.gradient_magnitude(plane, normalize=True, nan_policy="preserve")
+    smooth = spectral.gaussian_filter(plane, 0.7, order=(0, 1), nan_policy="preserve")
+    assert (np.isnan(slopes) == collar).all()
+    np.testing.assert_allclose(np.asarray(slopes)[inside], 3)
+    np.testing.assert_allclose(np.asarray(smooth)[inside], 2.4)

@@ -173,7 +173,7 @@ def test_backgrounds(rng):
     [
         (lambda x: spectral.local_variance(x * 1j, 3), "complex"),
         (lambda x: spectral.bilateral_filter(x, 1, 0), "sigma_range=0"),
-        (lambda x: spectral.bilateral_filter(x, 1e6, 1), r"2\*\*27"),
+        (lambda x: spectral.bilateral_filter(x, 1e6, 1), r"2\*\*22"),
         (lambda x: spectral.subtract_background(x), "exactly one of"),
         (lambda x: spectral.subtract_background(x, np.ones(3)), "background has shape"),
     ],

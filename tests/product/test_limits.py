@@ -20,6 +20,7 @@ SHAPES = {
     "colour": (10**5, 10**5, 3),
 }
 HUGE, LINE = (np.broadcast_to(np.uint8(1), SHAPES[layout]) for layout in ("plane", "line"))
+FLOATS = np.broadcast_to(1.0, (10**6, 10**6))
 NEED_NO_ROOM = {"histogram", "analysis.power_spectrum", "analysis.measure_response", "Stream"}
 """They go through an input of any size, a block at a time."""
 
@@ -45,6 +46,11 @@ TOO_LARGE = [
     lambda: s.black_hat(IMAGE, 10**5),
     lambda: s.morphological_gradient(IMAGE, 10**10),
     lambda: s.bilateral_filter(IMAGE, 1e5, 1),
+    lambda: s.bilateral_filter(IMAGE, 1000, 1),
+    lambda: s.equalize_local(IMAGE, 10001),
+    lambda: s.mean_filter(FLOATS, 3, nan_policy="raise"),
+    lambda: s.median_filter(FLOATS, 3, nan_policy="raise"),
+    lambda: s.subtract_background(FLOATS, 1, nan_policy="raise"),
     lambda: s.local_std(IMAGE, 10**5),
     lambda: s.richardson_lucy(IMAGE, HUGE),
     lambda: s.wiener(IMAGE, HUGE),
@@ -91,6 +97,11 @@ def try_under_a_cap():
             print(name, error)
         else:
             print(name, "is not refused")
+
+
+def test_the_drop_in_refuses_as_scipy_does_before_it_reads_a_sample():
+    with pytest.raises(MemoryError):
+        s.ndimage.gaussian_filter(np.broadcast_to(1.0, (10**8, 10**8)), 30)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")

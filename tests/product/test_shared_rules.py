@@ -313,7 +313,12 @@ def test_every_window_filter_obeys_the_shared_rules(name, geometry, dtype, polic
     rng = np.random.default_rng(seed)
     image = make_image(rng, tuple(min(n, int(300 ** (1 / len(shape))) + 1) for n in shape), dtype)
     if image.dtype.kind == "f":
-        image[rng.random(image.shape) < 0.05] = np.nan
+        holes = rng.random(image.shape) < 0.05
+        if name.startswith("gradient") or name.endswith("laplace"):
+            # Under "preserve" these continue the slope into a gap at the edge: see test_gaps.py.
+            for axis in options["axes"] if policy == "preserve" else ():
+                holes.swapaxes(0, axis)[[0, -1]] = False
+        image[holes] = np.nan
     options |= (
         {"nan_policy": policy, "origin": tuple(np.clip(options["origin"], -1, 1).tolist())}
         if side

@@ -51,6 +51,7 @@ def test_bad_input_is_named(restore, options, cause):
 
 @both
 @pytest.mark.parametrize("margins", [((0, 30), (40, 3)), ((9, 9), (20, 20))])
+@pytest.mark.filterwarnings("ignore:psf peaks at")
 def test_blank_margins_of_a_psf_only_move_its_centre(restore, margins, rng):
     image, options = rng.random((50, 60)), {"mode": "wrap"}
     shift = [(before - after) // 2 + (before - after) % 2 for before, after in margins]

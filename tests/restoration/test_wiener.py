@@ -25,6 +25,7 @@ def by_formula(image, psf, balance, mode, origin=0):
     return result[tuple(map(slice, image.shape))]
 
 
+@pytest.mark.filterwarnings("ignore:psf peaks at")
 @examples(40)
 @given(st.integers(1, 3), st.sampled_from(["wrap", "reflect", "mirror"]), st.booleans(), seeds)
 def test_it_is_the_regularised_inverse_of_the_extended_image(ndim, mode, symmetric, seed):

@@ -1,20 +1,23 @@
 """Finding tones, and placing them between bins.
 
 A tone leaves the shape of the window's own spectrum. So the bins beside its highest tell how far it
-is from that one, and that tells how much of its height was missed.
+is from that one, and that tells how much of its height was missed. The same shape tells where its
+side lobes lie, which are no tones.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spectral.analysis._welch.segments import Segments
 from spectral.core import dtypes
+from spectral.kernels.internal import outer
 from spectral.system.arrays import Array
 
 _OFFSETS = np.linspace(0, 0.5, 65)  # in bins
 _WIDE = 0.4  # the gain of such a lobe, one bin from its centre
+_MOST_LEAKING = 32  # tones, whose side lobes are worked out
+_LEAK_MARGIN = 2  # a tone is this many times higher than what leaks to its place
 _GROUPS = 1024  # a longer window is summed in groups, which leaves its main lobe as it is
 
 
@@ -36,6 +39,7 @@ class _Lobe:
     """The main lobe of a window along one axis."""
 
     def __init__(self, weights: Array) -> None:
+        self._weights = weights
         starts = np.arange(0, len(weights), -(-len(weights) // _GROUPS))
         turns = np.outer([_OFFSETS, 1 - _OFFSETS, 1 + _OFFSETS], starts / len(weights))
         gains = np.abs(np.exp(-2j * np.pi * turns) @ np.add.reduceat(weights, starts))
@@ -52,13 +56,19 @@ class _Lobe:
         offsets[(below == above) | (nearer > 1.001 * middle)] = 0  # no peak in this channel
         return offsets * np.sign(above - below), np.interp(offsets, _OFFSETS, self.heights)
 
+    def spread(self, place: float) -> Array:
+        """Return the gain in each centred bin of a tone that lies so many bins from zero."""
+        turns = place * np.arange(len(self._weights)) / len(self._weights)
+        wave = self._weights * np.exp(2j * np.pi * turns)
+        return np.abs(np.fft.fftshift(np.fft.fft(wave))) / self._weights.sum()
+
 
 def strongest(squares: Array, segments: Segments, fs: tuple[float, ...], count: int) -> list[Peak]:
     """Return the highest peaks of a centred spectrum of squared amplitudes."""
     lengths = np.array(segments.lengths)
     squares = squares.reshape(*lengths, -1)
     lobes = [_Lobe(segments.window.along(axis)) for axis in range(len(lengths))]
-    places = _contenders(squares.sum(axis=-1), segments, lobes, count)
+    places = _summits(squares.sum(axis=-1), segments)
     magnitudes = np.sqrt(squares[*places.T])
     amplitudes, offsets = magnitudes.copy(), []
     for axis, step in enumerate(np.eye(len(lengths), dtype=int)):
@@ -67,9 +77,14 @@ def strongest(squares: Array, segments: Segments, fs: tuple[float, ...], count: 
         amplitudes /= gain
         offsets.append(offset[np.arange(len(places)), magnitudes.argmax(axis=-1)])
     bins = places - lengths // 2
+    heights, waves = (np.linalg.norm(each, axis=-1) for each in (magnitudes, amplitudes))
     if segments.real:
         amplitudes[(2 * bins % lengths).any(axis=-1)] *= 2
 
+    leak = np.zeros(segments.lengths)
+    if not segments.window.detrend:  # the mean leaks too
+        mean = np.sqrt(squares[*lengths // 2].sum())
+        leak += mean * outer([lobe.spread(0) for lobe in lobes])
     peaks: list[Peak] = []
     taken = np.empty((0, len(lengths)), int)
     for number in np.argsort(-(amplitudes**2).sum(axis=-1), kind="stable"):
@@ -77,8 +92,14 @@ def strongest(squares: Array, segments: Segments, fs: tuple[float, ...], count: 
             break
         if ((taken - bins[number] + 1) % lengths <= 2).all(axis=-1).any():
             continue  # the other half of a flat top, or a mirror image
+        if heights[number] < _LEAK_MARGIN * leak[*places[number]]:
+            continue
         taken = np.vstack([taken, bins[number], *[-bins[number]] * segments.real])
-        cycles = (bins[number] + [offset[number] for offset in offsets]) / lengths
+        place = bins[number] + [offset[number] for offset in offsets]
+        if len(peaks) < min(count - 1, _MOST_LEAKING):
+            for sign in (1, -1)[: 1 + segments.real]:
+                leak += waves[number] * outer(list(map(_Lobe.spread, lobes, sign * place)))
+        cycles = place / lengths
         cycles[cycles < -0.5] += 1
         if segments.real:
             cycles *= np.sign(cycles[bins[number] != 0][-1])
@@ -93,14 +114,12 @@ def strongest(squares: Array, segments: Segments, fs: tuple[float, ...], count: 
     return peaks
 
 
-def _contenders(power: Array, segments: Segments, lobes: list[_Lobe], count: int) -> Array:
-    """Return the summits that could be among the strongest, wherever they lie between bins."""
-    places = _summits(power, segments)
-    heights, enough = power[*places.T], count * 2 ** (power.ndim + 1)  # with ties and mirror images
-    if len(heights) <= enough:
-        return places
-    loss = math.prod(lobe.heights.min() / lobe.heights.max() for lobe in lobes) ** 2
-    return places[heights >= np.partition(heights, -enough)[-enough] * loss / 4]
+def rim_of(segments: Segments) -> int:
+    """Return how many bins on each side of zero cannot tell a tone from a drift.
+
+    Detrending digs a hole at zero, whose rim is no tone. Without a taper, one could lie there.
+    """
+    return int(bool(segments.window.detrend) and np.ptp(segments.window.weights) > 0)
 
 
 def _summits(power: Array, segments: Segments) -> Array:
@@ -111,7 +130,6 @@ def _summits(power: Array, segments: Segments) -> Array:
         highest = np.maximum(highest, beside)
     rounding = 1e-14 if dtypes.precision(segments.dtype) == dtypes.FLOAT32 else 1e-24
     found = (power == highest) & (power > rounding * power.max())
-    # Detrending digs a hole at zero, whose rim is no tone. Without a taper, one could lie there.
-    rim = int(bool(segments.window.detrend) and np.ptp(segments.window.weights) > 0)
+    rim = rim_of(segments)
     found[tuple(slice(max(n // 2 - rim, 0), n // 2 + rim + 1) for n in power.shape)] = False
     return np.argwhere(found)

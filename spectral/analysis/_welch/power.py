@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.analysis._welch import sweeps
-from spectral.analysis._welch.peaks import Peak, strongest
+from spectral.analysis._welch.peaks import Peak, rim_of, strongest
 from spectral.analysis._welch.results import (
     Estimate,
     Shared,
@@ -28,6 +28,7 @@ from spectral.analysis._welch.segments import (
     working_type,
 )
 from spectral.core import channels, checks, traits
+from spectral.core.warning import warn
 from spectral.system.arrays import Array
 
 
@@ -110,12 +111,18 @@ class PowerSpectrum(Estimate):
 
         They are placed between bins by the window's own shape. That takes a tone to stand clear of
         others, and of zero and Nyquist, by the window's width: three bins for Hann's. A drift is
-        no tone, so under a taper and detrending, the bins next to zero are passed over too.
+        no tone, so under a taper and detrending, the bins next to zero are passed over too. If
+        they hold most of a signal's power, a warning names a longer segment. The side lobes of a
+        stronger tone are not listed.
         """
-        squares = self._squares()
-        if self._segments.one_sided:
-            squares = mirrored(squares, self.segment)
-        return strongest(squares, self._segments, self.fs, checks.count("count", count))
+        count = checks.count("count", count)
+        if count and (longer := longer_segment(self)):
+            warn(
+                f"most of the power lies below {2 * self._steps()[0]:.3g}"
+                f"{f' {self.frequency_unit}' if self.frequency_unit else ''}, where segments of "
+                f"{self.segment[0]} samples cannot tell a tone from a drift; try segment={longer}"
+            )
+        return strongest_peaks(self, count)
 
     def band_power(self, low: float, high: float) -> Any:
         """Return each channel's variance between two frequencies, or in N-D between two radii.
@@ -314,6 +321,31 @@ def channels_of(spectrum: PowerSpectrum) -> dict[str, PowerSpectrum]:
     }
 
 
+def strongest_peaks(spectrum: PowerSpectrum, count: int) -> list[Peak]:
+    """Return what `PowerSpectrum.peaks` does, with no warning."""
+    squares = spectrum._squares()
+    if spectrum._segments.one_sided:
+        squares = mirrored(squares, spectrum.segment)
+    return strongest(squares, spectrum._segments, spectrum.fs, count)
+
+
+def is_unresolved(spectrum: PowerSpectrum) -> bool:
+    """Tell whether most of a signal's power is in the bins beside zero, where no tone is sought."""
+    if len(spectrum.fs) > 1 or spectrum.segment[0] < 16 or not spectrum._segments.window.detrend:
+        return False
+    bins = np.abs(spectrum.frequencies[0]) / spectrum._steps()[0]
+    power = spectrum.density.reshape(len(bins), -1).sum(axis=-1)
+    is_low = bins < rim_of(spectrum._segments) + 0.5
+    return bool(is_low[power.argmax()] and power[bins < 2.5].sum() > power.sum() / 2)
+
+
+def longer_segment(spectrum: PowerSpectrum) -> int | None:
+    """Return the segment to try next, if this one is too short and the data has room for more."""
+    length, segments = spectrum.segment[0], spectrum._segments
+    covered = length + (segments.grid[0] - 1) * segments.hops[0]
+    return min(8 * length, covered) if covered > length and is_unresolved(spectrum) else None
+
+
 def rounded(peak: Peak, spectrum: PowerSpectrum) -> list[float]:
     """Return the parts of a peak's frequency, to about a hundredth of a bin."""
     pairs = zip(np.atleast_1d(peak.frequency).tolist(), spectrum._steps(), strict=True)
@@ -338,6 +370,9 @@ def clear_peaks(result: PowerSpectrum, count: int) -> list[Peak]:
             density[tuple(slice(max(at + start, 0), at + stop + 1) for at in place)]
             for start, stop in ((-reach, 0), (0, reach))
         ]
-        return bool(least[place] > 2 * max(np.median(side) for side in sides))
+        below, above = map(np.median, sides)
+        if len(lines) == 1 and place[0] < 5:  # all that lies below is its own skirt
+            below = min(below, 1000 * above)
+        return bool(least[place] > 2 * max(below, above))
 
-    return [peak for peak in result.peaks(4 * count) if is_clear(peak)][:count]
+    return [peak for peak in strongest_peaks(result, 4 * count) if is_clear(peak)][:count]

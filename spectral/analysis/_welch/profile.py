@@ -3,13 +3,10 @@
 import numpy as np
 
 from spectral.analysis._profile import HALF_POWER
-from spectral.analysis._welch.response import MeasuredResponse
+from spectral.analysis._welch.response import COHERENT, MeasuredResponse
 from spectral.analysis._welch.results import names_of
 from spectral.core import checks
 from spectral.system.arrays import Array
-
-COHERENT = 0.5
-"""Under this, more of the output is something else than is the filtered input."""
 
 _MOST_EDGES = 8  # more are the estimate's own scatter
 

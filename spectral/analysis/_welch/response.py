@@ -20,11 +20,19 @@ from spectral.analysis._welch.segments import (
     cut,
     own_channel_axis,
     power_of_two,
+    shown,
     warn_of_channels,
     working_type,
 )
 from spectral.core import channels, checks, lazy, traits
-from spectral.system.arrays import Array
+from spectral.core.warning import warn
+from spectral.system.arrays import Array, Shape
+
+COHERENT = 0.5
+"""Under this, more of the output is something else than is the filtered input."""
+
+_FEWEST_SEGMENTS = 4
+_LEAST_LOSS = 0.89  # as a share of power: half a decibel
 
 
 class MeasuredResponse(Estimate):
@@ -85,8 +93,9 @@ def measure_response(
     """Tell what a filter did to each frequency, from data before and after it, in 1-D to N-D.
 
     Noise that was added afterwards lowers the coherence, but does not bias the gain. A segment
-    should be several times as long as the filter and its delay. The options, and the layout of the
-    result, are those of `power_spectrum`. A single channel on one side serves for all on the other.
+    should be several times as long as the filter and its delay; a warning tells of one that is too
+    short, or of too few. The options, and the layout of the result, are those of `power_spectrum`.
+    A single channel on one side serves for all on the other.
 
     Returns
     -------
@@ -121,7 +130,50 @@ def measure_response(
     result.values = np.divide(cross, into, out=np.full_like(cross, np.nan), where=into > 0)
     explained = np.nan_to_num(result.magnitude) * np.abs(cross)
     result.coherence = np.divide(explained, out, out=np.zeros_like(out), where=out > 0).clip(0, 1)
+    if doubt := _doubt(result, out):
+        warn(doubt)
     return result
+
+
+def _doubt(result: MeasuredResponse, out: Array) -> str | None:
+    """Return what is wrong with the segments, judging by the coherence and the output's power."""
+    segment, count = result.segment, int(np.min(result.segments))
+    if count < _FEWEST_SEGMENTS:
+        return (
+            f"the coherence of {count} segment{'s' * (count > 1)} says little, as unrelated data "
+            f"would have {1 / count:.2g}; use a shorter segment than {shown(segment)}"
+        )
+    total = out.sum()
+    explained = float((result.coherence * out).sum() / total) - 1 / count if total else 1
+    if explained > _LEAST_LOSS:
+        return None
+    if explained < 0.05 and np.mean(result.coherence > COHERENT) < 0.02:
+        return (
+            "little of the output follows from the input; if it is delayed, use a longer segment "
+            f"than {shown(segment)}"
+        )
+    lags, shared = _lags(result), 1.0
+    for axis, lag in enumerate(lags):
+        weights = result._segments.window.along(axis)
+        shared *= weights[abs(lag) :] @ weights[: len(weights) - abs(lag)] / (weights @ weights)
+    if shared**2 > _LEAST_LOSS or explained > shared**2 + 0.05:
+        return None
+    longer = [
+        max(n, 2 ** (16 * abs(lag)).bit_length()) for n, lag in zip(segment, lags, strict=True)
+    ]
+    return (
+        f"the output is delayed by {shown(lags)} samples, so the gain reads "
+        f"{-20 * np.log10(shared):.1f} dB low; use segment={shown(tuple(longer))} or more"
+    )
+
+
+def _lags(result: MeasuredResponse) -> Shape:
+    """Return the output's delay on each axis: the peak of the coherence-weighted correlation."""
+    lengths = result.segment
+    phases = result.coherence * np.exp(1j * np.angle(np.nan_to_num(result.values)))
+    envelope = np.abs(np.fft.ifftn(phases, lengths, range(len(lengths))))
+    peak = np.unravel_index(envelope.reshape(*lengths, -1).sum(axis=-1).argmax(), lengths)
+    return tuple(int(at + n // 2) % n - n // 2 for at, n in zip(peak, lengths, strict=True))
 
 
 def _with_channels(before: Any, after: Any, channel_axis: int) -> tuple[Array, Array]:

@@ -23,7 +23,7 @@ _VIEWED_BYTES, _COPIED_BYTES, _NUMPY_BYTES = 2**24, 2**23, 2**20
 _FULL_LANES = 16
 _WAITING_BYTES = 2**23  # of results that are yet to be added up
 _LAZY_SAMPLES = 2**22  # smaller chunks are joined
-_MEDIAN_BYTES = 48 * 2**20
+_MEDIAN_BYTES, _MEDIAN_SHARES = 48 * 2**20, 8
 _SINGLE_RANGE = 1e-9, 1e9  # the squares of other samples, or of their noise, could leave float32
 
 
@@ -209,13 +209,16 @@ def each(source: Array, segments: Segments, gain: float, workers: int) -> Array:
 def medians(source: Array, segments: Segments, workers: int) -> tuple[Array, Array]:
     """Return each bin's median power, and each channel's count of segments.
 
-    A median needs all its terms at once. So long data is read once for each band of bins that fits.
+    A median needs all its terms at once. So long data is read once for each band of bins: a third
+    of them, or as many as fit in a share of the memory.
     """
     bins, count = segments.periodograms.bins, math.prod(segments.grid)
     _check_room((*segments.channels, *segments.lengths), dtypes.FLOAT64)
     result = np.empty((*segments.channels, math.prod(bins)))
     counts = np.zeros(segments.channels, int)
-    room = _MEDIAN_BYTES // (count * dtypes.precision(segments.dtype).itemsize)
+    each_bin = count * dtypes.precision(segments.dtype).itemsize
+    third = min(-(-result.size // 3), resources.memory_bytes() // (_MEDIAN_SHARES * each_bin))
+    room = max(_MEDIAN_BYTES // each_bin, third)
     for *channels, band in blocks(result.shape, max(1, room)):
         place = tuple(channels)
         part = source[place]

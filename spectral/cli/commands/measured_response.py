@@ -15,28 +15,19 @@ from spectral.labelled.spectra import require_same_sampling
 from spectral.labelled.work import Work
 
 _ROWS = 12
-_FEWEST_SEGMENTS = 4
-_LEAST_COHERENT_SHARE = 0.02  # of the frequencies
 
 
 def measure(
     reader: Reader, before: Path, after: Path, options: dict[str, Any]
 ) -> spectral.analysis.MeasuredResponse:
     """Read two files, and measure the response between them."""
-    from spectral.analysis.internal import COHERENT
-
     works = []
     for path in before, after:
         with reader.opened(path) as work:
             works.append(work)
     with terminal.warnings_about(after), words.blamed_on(f"{before} and {after}"):
         first, second = _common_part(*works)
-        result = analyses.averaged(spectral.analysis.measure_response, first, options, after=second)
-        if np.min(result.segments) < _FEWEST_SEGMENTS:
-            warn("so few segments say little; try a shorter --segment")
-        elif np.mean(result.coherence > COHERENT) < _LEAST_COHERENT_SHARE:
-            warn(f"little of it follows from {before}; if it is delayed, try a longer --segment")
-    return result
+        return analyses.averaged(spectral.analysis.measure_response, first, options, after=second)
 
 
 def _common_part(before: Work, after: Work) -> list[Work]:

@@ -1,7 +1,9 @@
 """``spectral spectrum``: the tones and the noise in a file."""
 
+import contextlib
 import json
 import math
+import warnings
 from collections.abc import Iterator
 from typing import Annotated, Any
 
@@ -14,11 +16,13 @@ from spectral.cli.analyses import MOST_LISTED, Log, Segments, averaged, filled, 
 from spectral.cli.inputs import File, Reader
 from spectral.cli.terminal import Figure, Json
 from spectral.core import checks
+from spectral.core.warning import warn
 from spectral.labelled import calls
 from spectral.labelled.spectra import FULL_SCALE
 from spectral.labelled.work import Work
 
 _PEAKS = 5
+_LONGEST_SEGMENT = 2**22
 
 
 def spectrum(
@@ -41,7 +45,7 @@ def spectrum(
 
     Example: spectral spectrum take.wav -o spectrum.png
     """
-    from spectral.analysis.internal import channels_of
+    from spectral.analysis.internal import channels_of, longer_segment
 
     terminal.check_figure_path(output, file)
     if scaling is not None:
@@ -49,8 +53,12 @@ def spectrum(
     options = segments.options()
     with reader.opened(file, lazy=False if as_json else None) as work:
         result = averaged(spectral.analysis.power_spectrum, work, options)
+        if "segment" not in options:
+            result = _resolved(result, work, options)
         raw = _raw_figures(work, options) if as_json else {}
     channels = channels_of(result)
+    if "segment" in options and (longer := longer_segment(result)):
+        warn(f"most of the power is too slow for such short segments; try --segment {longer}")
     if as_json:
         levels = [{"name": name or None} | _levels(each, peaks) for name, each in channels.items()]
         facts = {"file": str(file), "shape": work.data.shape, "unit": result.frequency_unit}
@@ -67,7 +75,32 @@ def spectrum(
         terminal.save_titled(ax, file, output)
 
 
+def _resolved(
+    first: spectral.analysis.PowerSpectrum, work: Work, options: dict[str, Any]
+) -> spectral.analysis.PowerSpectrum:
+    """Lengthen the segments until the slowest tone shows. If none does, it is a drift."""
+    from spectral.analysis.internal import (
+        NoSegmentError,
+        channels_of,
+        is_unresolved,
+        longer_segment,
+    )
+
+    drifting, best, result = sum(map(is_unresolved, channels_of(first).values())), first, first
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(NoSegmentError):
+        while longer := max(longer_segment(each) or 0 for each in channels_of(result).values()):
+            if longer > _LONGEST_SEGMENT:
+                break
+            given = options | {"segment": longer}
+            result = calls.call(spectral.analysis.power_spectrum, work, given)
+            if (left := sum(map(is_unresolved, channels_of(result).values()))) < drifting:
+                drifting, best = left, result
+    return best
+
+
 def _levels(channel: spectral.analysis.PowerSpectrum, count: int) -> dict[str, Any]:
+    from spectral.analysis.internal import strongest_peaks
+
     return {
         "unit": channel.unit,
         "segments": channel.segments,
@@ -79,13 +112,13 @@ def _levels(channel: spectral.analysis.PowerSpectrum, count: int) -> dict[str, A
                 "amplitude": peak.amplitude,
                 "db": 20 * math.log10(peak.amplitude),
             }
-            for peak in channel.peaks(count)
+            for peak in strongest_peaks(channel, count)
         ],
     }
 
 
 def _lines(name: str, channel: spectral.analysis.PowerSpectrum, count: int) -> Iterator[str]:
-    from spectral.analysis.internal import clear_peaks, rounded
+    from spectral.analysis.internal import clear_peaks, rounded, strongest_peaks
 
     levels, unit = _levels(channel, 0), f" {channel.unit}" if channel.unit else ""
     per = "Hz" if channel.frequency_unit == "Hz" else f"({channel.frequency_unit})"
@@ -97,7 +130,7 @@ def _lines(name: str, channel: spectral.analysis.PowerSpectrum, count: int) -> I
         f"{channel.segments} segment{'s' * (channel.segments > 1)}"
     )
     width, clear = 3 + 11 * len(channel.fs), clear_peaks(channel, count)
-    for peak in channel.peaks(count):
+    for peak in strongest_peaks(channel, count):
         frequency = ", ".join(f"{part:.8g}" for part in rounded(peak, channel))
         level = f"{20 * math.log10(peak.amplitude):6.1f} dB{'FS' * (channel.unit == FULL_SCALE)}"
         doubt = "  (may be noise)" * (peak not in clear)

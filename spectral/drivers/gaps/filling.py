@@ -33,17 +33,26 @@ def holes_in(image: Array) -> Array:
     return holes | image.mask if isinstance(image, np.ma.MaskedArray) else holes
 
 
-def filled(image: Array, axes: Shape, dtype: DType, otherwise: Callable[[], float]) -> Array:
+def filled(
+    image: Array, axes: Shape, dtype: DType, otherwise: Callable[[], float], reach: Shape = ()
+) -> Array:
     """Return a plain copy with the gaps filled along `axes`.
 
     `otherwise` gives the value for gaps that have nothing to be filled from, if there are any.
+    Slopes run on into a gap at the end of a line, for the `reach` of each axis.
     """
     if lazy.is_lazy(image):
-        return _filled_lazily(image, axes, dtype, otherwise)
+        return _filled_lazily(image, axes, dtype, otherwise, reach)
     check_room(image, dtype)
     samples, holes = np.asarray(image), holes_in(image)
     with np.errstate(over="ignore"):  # what lies under a mask may be anything
         result = samples.astype(dtype)
+    if any(reach) and holes.any() and not dtypes.is_integer(dtype):
+        samples, holes = result, holes.copy()
+        for axis, count in zip(axes, reach, strict=True):
+            lines, gaps = np.moveaxis(result, axis, -1), np.moveaxis(holes, axis, -1)
+            for direction in slice(None), slice(None, None, -1):
+                _continue_slopes(lines[..., direction], gaps[..., direction], count)
     if not holes.any():
         return result
     values = _values(samples.real, holes, axes)
@@ -55,6 +64,21 @@ def filled(image: Array, axes: Shape, dtype: DType, otherwise: Callable[[], floa
     copying.store(values, rounded)
     result[holes] = rounded
     return result
+
+
+def _continue_slopes(lines: Array, holes: Array, count: int) -> None:
+    """Fill so many of the holes that start each line, by odd reflection in its first sample."""
+    lines, holes = np.atleast_2d(lines, holes)
+    which = np.nonzero(holes[..., 0] & ~holes.all(axis=-1))
+    first, last = holes[which].argmin(axis=-1), lines.shape[-1] - 1
+    for distance in range(1, min(count, int(first.max(initial=0))) + 1):
+        mirror = np.minimum(first + distance, last)
+        with np.errstate(invalid="ignore", over="ignore"):
+            values = 2 * lines[*which, first] - lines[*which, mirror]
+        is_known = (distance <= np.minimum(first, last - first)) & ~holes[*which, mirror]
+        is_known &= np.isfinite(values)
+        places = tuple(each[is_known] for each in (*which, first - distance))
+        lines[places], holes[places] = values[is_known], False
 
 
 def check_room(image: Array, dtype: DType) -> None:
@@ -110,7 +134,9 @@ def _on_lines(samples: Array, holes: Array, axis: int) -> Array:
     return values
 
 
-def _filled_lazily(image: Any, axes: Shape, dtype: DType, otherwise: Callable[[], float]) -> Any:
+def _filled_lazily(
+    image: Any, axes: Shape, dtype: DType, otherwise: Callable[[], float], reach: Shape
+) -> Any:
     """Fill each slice in one piece, since a hole of any size hangs on all of its rim."""
     whole = image
     if any(len(image.chunks[axis]) > 1 for axis in axes):
@@ -123,5 +149,5 @@ def _filled_lazily(image: Any, axes: Shape, dtype: DType, otherwise: Callable[[]
                 "nan_policy='preserve', means, Gaussians and medians fill nothing"
             )
         whole = image.rechunk({axis: -1 if axis in axes else "auto" for axis in range(image.ndim)})
-    fill = functools.partial(filled, axes=axes, dtype=dtype, otherwise=otherwise)
+    fill = functools.partial(filled, axes=axes, dtype=dtype, otherwise=otherwise, reach=reach)
     return whole.map_blocks(fill, meta=np.empty((0,) * image.ndim, dtype)).rechunk(image.chunks)

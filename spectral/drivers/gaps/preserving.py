@@ -31,9 +31,17 @@ def filter_filled(run: Run, image: Array, options: Options, out: Any) -> Array:
 
 
 def filter_window(
-    run: Run, image: Array, options: Options, out: Any, window: Window | None
+    run: Run,
+    image: Array,
+    options: Options,
+    out: Any,
+    window: Window | None,
+    differentiates: bool = False,
 ) -> Array:
-    """The same for a filter with a `window`, which is first asked to leave the gaps out."""
+    """The same for a filter with a `window`, which is first asked to leave the gaps out.
+
+    If it `differentiates`, slopes run on into the gaps that reach an edge, and do not level off.
+    """
     plain = options._replace(nan_policy="propagate")
     if out is None and not lazy.is_lazy(image):
         least = image.dtype if options.dtype is None else dtypes.parse("dtype", options.dtype)
@@ -43,7 +51,11 @@ def filter_window(
     if lazy.is_lazy(image):
         lazy.refuse_out(out)
     kind = _filling_type(image.dtype, options.dtype)
-    filled = filling.filled(image, options.filtered_axes(image.ndim), kind, _anything)
+    axes = options.filtered_axes(image.ndim)
+    reach = (
+        tuple(window.spans[axis].size // 2 for axis in axes) if window and differentiates else ()
+    )
+    filled = filling.filled(image, axes, kind, _anything, reach)
     holes, result = _holes_in(image), run(filled, plain, None)
     dtype = result.dtype
     if window is not None:

@@ -36,6 +36,7 @@ class WindowPlan:
     """
 
     keeps_gaps = False
+    differentiates = False
 
     def __init__(
         self, window: Window, parts: Sequence[TiledPlan], dtype: DType, nan_policy: str
@@ -70,6 +71,8 @@ class WindowPlan:
             mask = np.ma.getmaskarray(image) if np.ma.is_masked(image) else None
         if out is not None:
             outputs.check_out(out, shape, self.dtype)
+        elif self._nan_policy == "raise":
+            outputs.check_room(shape, self.dtype)
         if self._nan_policy == "raise" and filling.has_nan(source, mask):
             raise ValueError(
                 "image has NaN and nan_policy='raise'; use 'omit' to leave NaNs out, "
@@ -144,7 +147,7 @@ def run(planner: Planner, image: Array, options: Options, out: Any) -> Array:
         if not plan.keeps_gaps:
             options, window = options._replace(dtype=plan.dtype), plan.window.resized(image.shape)
             again = functools.partial(run, planner)
-            return preserving.filter_window(again, image, options, out, window)
+            return preserving.filter_window(again, image, options, out, window, plan.differentiates)
     if isinstance(image, np.ndarray):
         return planner(Source.of(image), options)(image, out)
     from spectral.drivers.windows import chunked

@@ -50,4 +50,4 @@ class Direct(Correlation):
 
     @cached_property
     def operands(self) -> Sequence[Array]:
-        return self.stencil.pack(self.weights.dense, self.structure.is_mean(self.dtype))
+        return self.stencil.pack(self.weights.dense, self.structure)

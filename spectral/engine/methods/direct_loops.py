@@ -3,6 +3,9 @@
 A loop sums several vectors of outputs at once: four rows of them, or eight along one row. The
 kernel arrives as *runs*: a few non-zero weights that lie as far apart as those outputs do. Each
 vector that is loaded along a run serves several sums, so arithmetic and not loading sets the pace.
+
+A derivative arrives as *pairs* instead: a weight times the difference of two samples. So it is
+exactly 0 on flat data, and an offset costs it no accuracy.
 """
 
 import math
@@ -12,6 +15,7 @@ from spectral.drivers.windows.taps import offset_of
 from spectral.native import machine
 from spectral.native.compiler import Verbatim, inline
 from spectral.native.simd import (
+    DIFFERENCE,
     LONGEST_RUN,
     SHUFFLED_STEPS,
     Vector,
@@ -41,7 +45,7 @@ IN_A_ROW = 8
 _AHEAD_BYTES = 2048
 _PAGE_BYTES, _STORED_BYTES = 4096, 384
 _BLOCK_BYTES, _LONG_ROW = WIDE * machine.VECTOR_BYTES, 16  # the second is in blocks
-_END_OF_GROUP, _END = 0, LONGEST_RUN + 1  # in place of a run's length
+_END_OF_GROUP, _END, _PAIR = 0, LONGEST_RUN + 1, LONGEST_RUN + 2  # in place of a run's length
 
 Packed = tuple[View, View, View]
 """The runs and the weights that `pack` made, and room for the runs as they lie in a tile."""
@@ -108,6 +112,25 @@ def pack(
         _keep_within_one(taps, tap, group)
 
 
+@Verbatim
+def pack_pairs(
+    pairs: View, weights: View, step: int, rounding: Any, runs: View, taps: View
+) -> None:
+    """List some pairs, each of which has two rows of coordinates, as `pack` lists its runs."""
+    group, tiny = rounding
+    run, last = 0, extent(pairs, 1) - 1
+    for tap in range(extent(weights, 0)):
+        taps[tap] = math.copysign(max(abs(weights[tap]), tiny), weights[tap])
+        for row in range(2 * tap, 2 * tap + 2):
+            for axis in range(last + 1):
+                place = pairs[row * pitch(pairs, 0) + axis * pitch(pairs, 1)]
+                runs[run * pitch(runs, 0) + axis] = place * step if axis == last else place
+            run = _end_run(runs, run, tap, _PAIR)
+        if (tap + 1) % group == 0 and tap + 1 < extent(weights, 0):
+            run = _end_run(runs, run, tap, _END_OF_GROUP)
+    _end_run(runs, run, 0, _END)
+
+
 @inline
 def _keep_within_one(taps: View, count: int, group: int) -> None:
     """Rounding is monotonic, so if a mean of ones stays within 1, so does that of any such data."""
@@ -147,14 +170,16 @@ def early_gain(line: View, is_mean: bool) -> float:
 def _place(packed: Packed, tile: View) -> None:
     """Note each run's offset in a tile, its first weight and its length."""
     runs, _, placed = packed
-    run = length = 0
+    start = to = length = 0
     while length != _END:
-        end = (run + 1) * pitch(runs, 0)
-        length = placed[3 * run + 2] = runs[end - 1]
+        end = start + pitch(runs, 0)
+        length = placed[to + 2] = runs[end - 1]
         if length != _END and length != _END_OF_GROUP:
-            placed[3 * run] = offset_of(runs, run * pitch(runs, 0), tile)
-            placed[3 * run + 1] = runs[end - 2]
-        run += 1
+            placed[to], placed[to + 1] = offset_of(runs, start, tile), runs[end - 2]
+        if length == _PAIR:
+            placed[to + 2] = DIFFERENCE + offset_of(runs, end, tile) - placed[to]
+            end += pitch(runs, 0)
+        start, to = end, to + 3
 
 
 @inline

@@ -101,9 +101,9 @@ class Separable(Correlation):
         scale = math.prod([lines[axis].item() for axis in self._unfiltered], start=1.0)
         for axis, stencil, _ in early:
             gain = early_gain(line := lines[axis].astype(float, copy=False), is_mean)
-            packed += stencil.pack(line.reshape(stencil.size), is_mean, gain)
+            packed += stencil.pack(line.reshape(stencil.size), self.structure, gain)
             scale *= gain
-        return *packed, *final.pack(lines[last].reshape(final.size), is_mean, 1.0, scale)
+        return *packed, *final.pack(lines[last].reshape(final.size), self.structure, 1.0, scale)
 
     def apply(self, tile: Array, out: Array) -> None:
         first, *rest = [self] if self.local else self._terms

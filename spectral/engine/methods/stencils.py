@@ -9,6 +9,7 @@ from spectral.drivers.windows.costs import Costs
 from spectral.drivers.windows.stages import INT64, Buffer, Operand, Stage
 from spectral.engine.methods import direct_loops as loops
 from spectral.engine.methods.direct_loops import IN_A_ROW, ROWS, WIDE
+from spectral.engine.structure import Structure
 from spectral.native.machine import VECTOR_BYTES
 from spectral.native.simd import LONGEST_RUN, SHUFFLED_STEPS
 from spectral.system.arrays import Array, DType, Shape
@@ -18,6 +19,7 @@ GROUP_TAPS = {FLOAT32: 128, FLOAT64: 4096}
 """Rounding grows with the length of a sum, so long ones are taken in groups."""
 _ROUNDING = {dtype: (group, float(np.finfo(dtype).tiny)) for dtype, group in GROUP_TAPS.items()}
 _MOST_VECTORS_APART = 4
+_MOST_PAIRED = 125  # weights of several axes. Pairs share no loads, which more would miss
 
 
 def least_nanoseconds(taps: float, costs: Costs) -> float:
@@ -78,7 +80,7 @@ class Stencil:
         return Stage(loops.correlate_columns, dtype, dtype, arguments, done, self._down)
 
     def pack(
-        self, kernel: Array, is_mean: bool = False, divisor: float = 1.0, factor: float = 1.0
+        self, kernel: Array, structure: Structure, divisor: float = 1.0, factor: float = 1.0
     ) -> tuple[Array, Array]:
         """Return the runs and the weights of a kernel."""
         runs = np.empty((self.most_runs, len(self.size) + 2), INT64)
@@ -86,6 +88,29 @@ class Stencil:
         kernel = kernel if kernel.dtype is FLOAT64 else kernel.astype(FLOAT64)
         if self._down != -2 and not self.along_rows:
             kernel = kernel.swapaxes(self._down, -2)
-        rounding = *_ROUNDING[self._dtype], is_mean
-        loops.pack(kernel, (divisor, factor), self._step, self._period, rounding, runs, taps)
+        rounding, is_mean = _ROUNDING[self._dtype], structure.is_mean(self._dtype)
+        if structure.sums_to_zero and factor and (pairs := _pairs(kernel)) is not None:
+            weights = kernel[*pairs[::2].T] / divisor * factor
+            runs = np.empty((len(pairs) + self.most_runs, runs.shape[1]), INT64)
+            loops.pack_pairs(pairs, weights, self._step, rounding, runs, taps)
+        else:
+            scale = divisor, factor
+            loops.pack(kernel, scale, self._step, self._period, (*rounding, is_mean), runs, taps)
         return runs, taps
+
+
+def _pairs(kernel: Array) -> Array | None:
+    """Return the places of the samples to subtract, two rows for each pair, if a kernel has such.
+
+    An antisymmetric kernel pairs opposite samples. A volume's Laplacian pairs each one with its
+    centre; in fewer axes its plain sum is exact on flat data.
+    """
+    above, below = np.argwhere(kernel > 0), np.argwhere(kernel < 0)
+    count, ndim = len(above) + len(below), sum(side > 1 for side in kernel.shape)
+    if (count <= _MOST_PAIRED or ndim == 1) and np.array_equal(kernel, -np.flip(kernel)):
+        first, second = above, np.subtract(kernel.shape, 1) - above
+    elif count == 2 * ndim + 1 > 5 and 1 in (len(above), len(below)) and not kernel.sum():
+        first, second = np.broadcast_arrays(*sorted([above, below], key=len, reverse=True))
+    else:
+        return None
+    return np.stack([first, second], axis=1).reshape(-1, kernel.ndim)

@@ -112,6 +112,7 @@ class LinearPlan(plans.WindowPlan):
         self.problem, self._convolve = problem, kernel.is_flipped
         self.method, parts = _choose(problem, method)
         super().__init__(everything, parts, problem.result_dtype, options.nan_policy)
+        self.differentiates = all(each.sums_to_zero for each in problem.structures)
         places = problem.places
         self._kernel_axes = [
             tuple([None if a is None else places[a] for a in part.layout.axes]) for part in parts

@@ -12,10 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from spectral.core.dtypes import FLOAT32, FLOAT64
-from spectral.drivers.windows.stages import INSPECTS, INT64, Buffer, Stage
+from spectral.drivers.windows.stages import INSPECTS, INT64, Buffer, Operand, Stage
 from spectral.engine.methods.correlation import Correlation
 from spectral.engine.methods.fft.method import Fft
 from spectral.engine.promises.guard_loops import (
+    drop_noise,
     lift,
     may_have_outliers,
     most_outliers,
@@ -33,6 +34,7 @@ from spectral.system.arrays import Array, Shape
 # How much larger than the rest a sample may be before its rounding error shows in the contract.
 _HEADROOM = {FLOAT32: 16.0, FLOAT64: 512.0}
 _SAFE_EXPONENT = {FLOAT32: 40, FLOAT64: 300}  # beyond it, sums could overflow or underflow
+_NOISE = 4  # roundings
 _STAMPED_PRODUCTS = 32  # for each sample of a tile: about what a thick layer costs
 _PRODUCTS_TO_START_A_STAMP = 200
 _SPARE_COLUMNS = VECTOR_BYTES // FLOAT64.itemsize
@@ -73,7 +75,7 @@ class Guarded:
 
     def stages(self) -> list[Stage]:
         """Return those of a transform, behind one that leaves any doubtful tile to Python."""
-        method, dtype, limits = self._method, self._method.dtype, Buffer(FLOAT64, 2)
+        method, dtype, limits = self._method, self._method.dtype, Buffer(FLOAT64, 3)
         assert isinstance(method, Fft)
         kernel = method.structure.is_nonnegative, self._is_mean
         arguments = (
@@ -83,7 +85,18 @@ class Guarded:
             kernel,
             limits,
         )
-        return [Stage(may_have_outliers, dtype, dtype, arguments, INSPECTS), *method.stages(limits)]
+        stages = [
+            Stage(may_have_outliers, dtype, dtype, arguments, INSPECTS),
+            *method.stages(limits),
+        ]
+        ending = Stage(drop_noise, dtype, dtype, (Operand(FLOAT64), limits))
+        return [*stages, ending] if method.structure.sums_to_zero else stages
+
+    @property
+    def noise(self) -> Array:
+        """The share of a tile's peak that is rounding error. A derivative makes 0 of so little."""
+        method = self._method
+        return np.array([_NOISE * float(np.finfo(method.dtype).eps) * method.weights.magnitude])
 
     def __call__(self, tile: Array, out: Array) -> None:
         products = math.prod(self._method.weights.shape) * self._method.step
@@ -136,6 +149,10 @@ class Guarded:
         floor = 0.0 if low == 0 and weights.is_nonnegative else -math.inf
         ceiling = math.ldexp(high, -shift) if self._is_mean else math.inf
         self._method.within(np.ldexp(tile, -shift) if shift else tile, out, (floor, ceiling))
+        if self._method.structure.sums_to_zero:
+            drop_noise(
+                out, out, self.noise, np.array([floor, ceiling, math.ldexp(peak, exponent - shift)])
+            )
         if shift:
             with np.errstate(over="ignore", under="ignore"):
                 np.ldexp(out, shift, out=out)

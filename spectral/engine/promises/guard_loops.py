@@ -111,16 +111,26 @@ def may_have_outliers(
 ) -> bool:
     """A stage that flags a tile unless it is plainly even, and within a factor `safe` of 1.
 
-    It sets the `limits` of the results. `kernel` says whether no weight is negative, and whether
-    they make a mean.
+    It sets the two `limits` of the results, and after them the tile's peak. `kernel` says whether
+    no weight is negative, and whether they make a mean.
     """
     is_nonnegative, is_mean = kernel
     low, high = extremes_of(tile)
     peak, samples = max(-low, high), row_count(tile) * extent(tile, -1)
     limits[0] = 0.0 if low == 0 and is_nonnegative else -math.inf
-    limits[1] = high if is_mean else math.inf
+    limits[1], limits[2] = high if is_mean else math.inf, peak
     is_safe = 1 / safe < peak < safe
     return not (is_safe and _is_plainly_even(tile, peak, most_outliers(samples), size, headroom))
+
+
+@Compiled
+def drop_noise(tile: View, out: View, noise: View, limits: View) -> None:
+    """Make 0 of what is under a share `noise` of the peak in `limits`. It may do so in place."""
+    least, columns = noise[0] * limits[2], extent(out, -1)
+    for row in range(row_count(out)):
+        at, to = row_start(tile, row, out), row_start(out, row, out)
+        for x in range(columns):
+            out[to + x] = 0 if abs(tile[at + x]) < least else tile[at + x]
 
 
 @Compiled

@@ -62,6 +62,8 @@ class Linear(Method):
 
     @property
     def operands(self) -> Sequence[Array]:
+        if self._is_guarded and self.method.structure.sums_to_zero:
+            return *self.method.operands, Guarded(self.method).noise
         return self.method.operands
 
     @property

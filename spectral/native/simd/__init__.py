@@ -19,6 +19,8 @@ RADICES = (8,) * (machine.REGISTERS >= 32) + (4, 2, 3, 5, 7)
 """Those of `forward_pass` and `backward_pass`. Eight points alone fill 16 registers."""
 LONGEST_RUN = 7
 """The most weights that `add_run` takes at once."""
+DIFFERENCE = 2**48
+"""In place of a length, with a distance added: one weight times the difference of two samples."""
 SHUFFLED_STEPS = {32: 1, 64: 4}.get(machine.VECTOR_BYTES, 0)
 """The longest step for which it can take four neighbours by two loads and two shuffles."""
 PLACES = 64

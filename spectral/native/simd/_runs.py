@@ -3,9 +3,11 @@
 from typing import Any
 
 from spectral.native.compiler.emitting import WORD
-from spectral.native.simd import LONGEST_RUN, SHUFFLED_STEPS
+from spectral.native.simd import DIFFERENCE, LONGEST_RUN, SHUFFLED_STEPS
 from spectral.native.simd._vector import Value, broadcast, multiply_add, operation, shuffle
 from spectral.native.simd._view import address
+
+_NONE = WORD(0)
 
 
 @operation(lambda *kinds: kinds[-1])
@@ -17,7 +19,8 @@ def add_run(
 
     The run has `length` weights from `first` on. Its samples lie `apart` too, from `top` on, so
     each load serves several sums. Each sum takes its terms in order. A length of -n stands for
-    four weights whose samples are n apart.
+    four weights whose samples are n apart. One of `DIFFERENCE` + n stands for one weight, times
+    a sample less the one that lies n further on.
     """
     start, taps = address(builder, tile, top), address(builder, weights, first)
     before = [builder.extract_value(sums.llvm, n) for n in range(len(sums.kind))]
@@ -26,8 +29,8 @@ def add_run(
     def weight(tap: int) -> Any:
         return broadcast(builder, builder.load(builder.gep(taps, [WORD(tap)])), lanes)
 
-    def samples(row: int, offset: int = 0) -> Any:
-        place = builder.gep(start, [builder.add(builder.mul(apart, WORD(row)), WORD(offset))])
+    def samples(row: int, offset: Any = _NONE) -> Any:
+        place = builder.gep(start, [builder.add(builder.mul(apart, WORD(row)), offset)])
         return builder.load(builder.bitcast(place, before[0].type.as_pointer()), align=1)
 
     def shared(count: int) -> list[Any]:
@@ -42,19 +45,30 @@ def add_run(
     def shuffled(step: int) -> list[Any]:
         totals, factors = list(before), [*map(weight, range(4))]
         for n in range(len(totals)):
-            ends = samples(n), samples(n, 3 * step)
+            ends = samples(n), samples(n, WORD(3 * step))
             for tap, factor in enumerate(factors):
                 vector = shuffle(builder, *ends, _picks(tap * step, 3 * step, lanes))
                 totals[n] = multiply_add(builder, factor, vector, totals[n])
         return totals
 
+    def differences() -> list[Any]:
+        factor, distance = weight(0), builder.sub(length, WORD(DIFFERENCE))
+        return [
+            multiply_add(builder, factor, builder.fsub(samples(n), samples(n, distance)), total)
+            for n, total in enumerate(before)
+        ]
+
     steps = range(1, min(SHUFFLED_STEPS, lanes // 3) + 1) if len(before) > 4 else ()
-    switch = builder.switch(length, end := builder.append_basic_block())
-    results = [(sums.llvm, builder.block)]
-    for case in *range(1, LONGEST_RUN + 1), *(-step for step in steps):
-        switch.add_case(WORD(case), block := builder.append_basic_block())
+    switch = builder.switch(length, otherwise := builder.append_basic_block())
+    results, end = [], builder.append_basic_block()
+    for case in *range(1, LONGEST_RUN + 1), *(-step for step in steps), DIFFERENCE:
+        block = otherwise if case == DIFFERENCE else builder.append_basic_block()
+        if case != DIFFERENCE:
+            switch.add_case(WORD(case), block)
         builder.position_at_end(block)
-        totals = shared(case) if case > 0 else shuffled(-case)
+        totals = (
+            differences() if case == DIFFERENCE else shared(case) if case > 0 else shuffled(-case)
+        )
         results.append((sums.context.make_tuple(builder, sums.kind, totals), block))
         builder.branch(end)
     builder.position_at_end(end)

@@ -13,6 +13,7 @@ from spectral.analysis.internal import (
     HALF_POWER,
     MeasuredProfile,
     Profile,
+    TwoSided,
     along_axis,
     angles,
     decibels,
@@ -23,10 +24,12 @@ from spectral.core import checks
 from spectral.gains import Gain
 from spectral.kernels import Kernel
 from spectral.plot._axes import PLAIN, curve_style, legend, panels
-from spectral.plot._curves import scale_frequencies, thinned
+from spectral.plot._curves import draw, scale_frequencies
 from spectral.plot._maps import frequency_label, gain_label, label_phase
 from spectral.plot._responses.filters import FLOOR_DB, Filter, Weights, sampling_of
 from spectral.system.arrays import Array
+
+type _Curve = Profile | TwoSided | MeasuredProfile
 
 _MOST_MARKS = 40  # more would hide the curve, as on a room's response
 _SILENT = 1e-9  # of the peak: below it, the phase is rounding
@@ -44,6 +47,8 @@ def response(
     ax: Any = None,
 ) -> Any:
     """Plot gain against frequency, with the half-power points marked.
+
+    A complex kernel or signal has negative frequencies too.
 
     Parameters
     ----------
@@ -97,7 +102,7 @@ def response(
         handles += _trace(axes[0], frequencies, gains, trust, log, label=label, **style)
         if trust is not None:
             dots: dict[str, Any] = {"linestyle": ":"} if ax is not None else {}
-            coherence.plot(*thinned(frequencies, trust, log), linewidth=1, **style | dots)
+            draw(coherence, frequencies, trust, log, linewidth=1, **style | dots)
         if len(edges := profile.edges) <= _MOST_MARKS:
             marks += [(edge * fs, HALF_POWER * profile.level, style["color"]) for edge in edges]
         if phase:
@@ -145,7 +150,7 @@ def _trace(
         return ax.plot(frequencies, values, **style)
     solid = ax.plot(frequencies, np.where(coherence < COHERENT, np.nan, values), **style)
     faint: dict[str, Any] = style | {"label": "", "alpha": 0.25, "linewidth": 0.8, "zorder": 1.5}
-    ax.plot(*thinned(frequencies, values, log), **faint)
+    draw(ax, frequencies, values, log, **faint)
     return solid
 
 
@@ -163,18 +168,18 @@ def _name(number: int, each: Any) -> Any:
     return f"{'measurement' if isinstance(each, MeasuredResponse) else 'kernel'} {number}"
 
 
-def _profiles(weights: Weights, axis: int | None) -> Mapping[str, Profile | MeasuredProfile]:
+def _profiles(weights: Weights, axis: int | None) -> Mapping[str, _Curve]:
     """Return the curve of each channel. Only a measurement has several."""
     if isinstance(weights, MeasuredResponse):
         return profiles_of(weights, axis)
     kernel = weights if isinstance(weights, Gain) else Kernel(weights)
-    return {"": principal(kernel) if axis is None else along_axis(kernel, axis)}
+    profile = principal(kernel) if axis is None else along_axis(kernel, axis)
+    is_complex = isinstance(kernel, Kernel) and kernel.dtype.kind == "c"
+    return {"": TwoSided(Kernel(kernel), profile.direction) if is_complex else profile}
 
 
-def _direction(profile: Profile | MeasuredProfile) -> str:
+def _direction(profile: _Curve) -> str:
     """Name a profile's line, unless it is the last axis."""
     if profile.axis is None:
         return f"along ({', '.join(f'{step:.2f}' for step in profile.direction)})"
-    if profile.direction[profile.axis] < 0:
-        return f"negative frequencies on axis {profile.axis}"
     return "" if profile.axis == len(profile.direction) - 1 else f"along axis {profile.axis}"
