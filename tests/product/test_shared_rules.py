@@ -452,7 +452,7 @@ OTHER_RULES = {
     "adjust_exp", "adjust_gamma", "piecewise_linear", "apply_lut", "threshold", "slice_levels",
     "bit_plane", "keep_bit_planes", "average", "noise.gaussian", "noise.impulse",
     "noise.salt_and_pepper", "analysis.spectrum", "analysis.power_spectrum",
-    "analysis.spectrogram", "analysis.measure_response",
+    "analysis.spectrogram", "analysis.measure_response", "wiener_balance",
 }  # fmt: skip
 TAKE_NO_SAMPLES = {
     "apply", "calibrate", "crossover", "precompile", "analysis.cascade_sigma", "analysis.describe",
