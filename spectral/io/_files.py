@@ -1,6 +1,8 @@
 """Reading and writing any format: errors name the file, and none is left half written."""
 
 import contextlib
+import itertools
+import re
 import dataclasses
 import functools
 import os
@@ -12,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.core import checks, lazy
+from spectral.core.warning import warn
 from spectral.io._drafts import replacing
 from spectral.io._formats import ZARR, checked_format, format_of, module_of
 from spectral.io._geometry import squeezed
@@ -170,6 +173,21 @@ def _compute(*delayed: Any) -> tuple[Any, ...]:
         return dask.compute(*started)
 
 
+def _retire(sidecar: Path) -> None:
+    """Stop GDAL from showing a file about the old picture. Delete it only if it was derived."""
+    if sidecar.suffix == ".ovr" or (sidecar.suffix == ".xml" and _is_derived(sidecar.read_bytes())):
+        sidecar.unlink()
+    else:
+        names = (sidecar.with_name(f"{sidecar.name}.old{n or ''}") for n in itertools.count())
+        kept = sidecar.rename(next(name for name in names if not name.exists()))
+        warn(f"{sidecar.name} was about the old picture, and is now {kept.name}")
+
+
+def _is_derived(xml: bytes) -> bool:
+    statistics = rb'(?s)<Histograms>.*?</Histograms>|<MDI key="STATISTICS_.*?</MDI>'
+    return not re.sub(statistics + rb"|</?(PAM|Metadata)[^>]*>|\s", b"", xml)
+
+
 def save(
     path: Path, record: Record, *also: Any, compute: Callable[..., tuple[Any, ...]] = _compute
 ) -> tuple[Any, ...]:
@@ -193,9 +211,9 @@ def save(
     else:
         with replacing(path) as draft, naming(path, "it could not be written"):
             kept = writer(draft, record, run) if kind.streams else writer(draft, record)
-    for ending in kind.sidecars:  # GDAL would show them in place of the new picture
+    for ending in kind.sidecars:
         with contextlib.suppress(OSError):
-            path.with_name(path.name + ending).unlink()
+            _retire(path.with_name(path.name + ending))
     warn_of_losses(path, record, kept)
     return also
 

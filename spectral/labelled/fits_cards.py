@@ -58,10 +58,12 @@ def labels(header: Cards, shape: Shape) -> Labels:
         if not name and n <= 2 and (len(shape) <= 2 or len(sky) < 2):
             name = "xy"[n - 1]
         elif not name and (
-            kinds[n] not in _NO_TYPE or (units[n] and not ratio(units[n], units[1]))
+            kinds[n] not in _NO_TYPE
+            or (units[n] and not ratio(units[n], units[1]))
+            or (len(sky) == 2 and (length != 3 or kinds[n]))
         ):
             name = "p"
-            doubt = f"axis {n} ({kinds[n] or units[n]}) is not known as space, so its planes are "
+            doubt = f"axis {n} ({kinds[n] or units[n] or 'unnamed'}) is not known as space, so its planes are "
             doubts += [f"{doubt}kept apart; give axes= to settle it"] * (length > 1)
         elif not name and n == 3 and length == 3 and not kinds[n]:
             name = "c"  # cameras save colour as three planes

@@ -9,6 +9,7 @@ from spectral.system.arrays import Array
 _MOST_ASTRAY = 0.3  # of a step, from an even grid: as far as rounding or a late stamp may move it
 _MOST_JITTER = 0.1  # of a step, from one sample to the next; calendar months are within it
 _LONGEST_IN_A_PACKET = 2e-3  # seconds between the stamps of samples that arrived together
+_LONGEST_PAUSE = 2  # seconds between packets
 _STRETCH = 24  # stamps, whose mean shows a lost sample under jitter that hides it in any one
 _MANY = 10  # long steps, which are too regular to be dropouts
 _SIGNIFICANT = 5  # standard deviations
@@ -52,8 +53,11 @@ def _ends_of_packets(rows: Array, times: Array) -> Array:
     steps, lag = np.diff(times), len(times) // 8 + 1
     rough = np.median((times[lag:] - times[:-lag]) / (rows[lag:] - rows[:-lag]))
     sizes = np.abs(steps)
-    if np.quantile(sizes, 0.4) < min(rough / 8, _LONGEST_IN_A_PACKET):
-        return np.flatnonzero(sizes > np.quantile(sizes[sizes > rough / 2], 0.6) / 3)
+    if (inner := np.quantile(sizes, 0.4)) < min(rough / 8, _LONGEST_IN_A_PACKET):
+        pause = np.quantile(sizes[sizes > rough / 2], 0.6)
+        # A logger that sleeps between bursts has long pauses, or many samples at a measurable step.
+        if not (inner and (pause > _LONGEST_PAUSE or (inner > 1e-4 and pause > 32 * rough))):
+            return np.flatnonzero(sizes > pause / 3)
     return np.flatnonzero(np.append(steps, steps.all()))  # the last tick may have been cut short
 
 

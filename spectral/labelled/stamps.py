@@ -31,14 +31,14 @@ _CLOCK = (
     r"(?:(?P<sign>[-+])(?P<zone>\d\d):?(?P<zone_minute>\d\d)?)?"
 )
 _SUMMER_TIME = re.compile(r"[a-z]{1,2}dt|[cemw]es[tz]|bst")
-_DURATION = rf"(?P<days>\d+) days?,? {_CLOCK}"  # as pandas and Python print one
+_DURATION = rf"(?P<minus>-)?(?P<days>\d+) days?,? \+?{_CLOCK}"  # as pandas and Python print one
 _PATTERNS = [
     re.compile(pattern, re.IGNORECASE | re.ASCII)
     for pattern in [_CLOCK, _DURATION, *(rf"{date}(?:(?:t|_|,? +){_CLOCK})?" for date in _DATES)]
 ]
 _MONTH_OF_A_YEAR = re.compile(r"(0?[1-9]|1[0-2])/(19\d\d|20(?!00)[0-3]\d)")
 ANYWHERE = re.compile(
-    r"(?<![\d.])(\d{1,4}([-/.])\d\d?\2\d{1,4}[T ] ?|\d+ days? )?"
+    r"(?<![\d.])(\d{1,4}([-/.])\d\d?\2\d{1,4}[T ] ?|-?\d+ days? \+?)?"
     r"\d+:\d\d(:\d\d)?(\.\d+)?( ?[AP]M|Z| UTC| [A-Z]{2,4}T\b)?"
 )
 _LONGEST = 64
@@ -105,7 +105,7 @@ def _read(match: re.Match[str], digits: Array) -> Fields:
     elif _SUMMER_TIME.fullmatch(words.get("place", "")):
         found["zone"] = 60  # only differences count, so the standard time may stand for UTC
     if "days" in found:
-        found["hour"] = found.get("hour", 0) + 24 * found.pop("days")
+        found["hour"] = found.get("hour", 0) + (-24 if "minus" in words else 24) * found.pop("days")
     return found
 
 
@@ -135,9 +135,9 @@ def seconds(fields: Fields, order: str | None, example: str) -> Array | None:
 def of_digits(numbers: Array) -> Array | None:
     """Return the seconds since the first of numbers such as 202401150930, if all are such dates."""
     width = len(f"{numbers[0]:.0f}")
-    if width not in (8, 10, 12, 14) or (numbers % 1).any():
+    if width not in (6, 8, 10, 12, 14) or (numbers % 1).any() or (width == 6 and len(numbers) < 13):
         return None
-    digits = numbers.astype(int) * 10 ** (14 - width)
+    digits = numbers.astype(int) * 10 ** (14 - width) + 10**6 * (width == 6)  # a month's first day
     names = "second", "minute", "hour", "day", "month"
     fields = {name: digits // 100**place % 100 for place, name in enumerate(names)}
     fields["year"] = digits // 10**10

@@ -1,5 +1,6 @@
 """Which columns count time or rows, and the rate that they give."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterable
@@ -12,8 +13,10 @@ from spectral.labelled.spacing import spacing_of
 from spectral.labelled.units import seconds_in
 from spectral.system.arrays import Array
 
-_UNIT_IN_A_NAME = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|(?:[_/,]| in | )\s*([^\W\d_]+))")
-_REMARK = re.compile(r"\s*[(\[][^)\]]*[:=#][^)\]]*[)\]]$")  # such as a serial number
+_UNIT_IN_A_NAME = re.compile(r"(.*?)\s*(?:[(\[]\s*((?:[^()\[\]]|\([^()]*\))*?)\s*[)\]]|(?:[_/,]| in | )\s*([^\W\d_]+))")
+_REMARK = re.compile(  # such as a serial number
+    r"\s*[(\[](?:[^)\]]*[:=#][^)\]]*|ch(?:annel)? ?\d+|left|right|raw)[)\]]$", re.IGNORECASE
+)
 _UNIT_AFTER_A_COMMA = re.compile(r"(.*\S), ?([°%]\w{0,3}|[^\W\d]{1,4}(/[^\W\d]{1,3}[²³]?)?)")
 _TIME = re.compile(
     r"(^|[\W_])(t|ts|(date|up)?time(stamp)?s?|stamps?|zeit\w*|temps|tiempo|elapsed|epoch|unix"
@@ -26,6 +29,8 @@ _COUNTER = re.compile(
     r"|n|i|#|no\.?|nr\.?|id|date|datum|year|week"
 )
 _CALENDAR = re.compile(r"year|month|day|hour|minute|second")
+_YEAR = re.compile(r"#?(yy|yyyy|yr|year)")
+_AFTER_A_YEAR = re.compile(r"mm?|mo|mn|dd?|dy|doy|hh|hr|mi|min|ss|sec")  # alone, these may be signals
 _EPOCH = 0.9e9, 4.2e9  # the seconds since 1970 that a logger's clock may show
 _SERIAL = 2e4, 7e4  # the days since 1900 that a spreadsheet's date may show
 _YEARS = 1800, 2100
@@ -64,8 +69,9 @@ def quantity_and_unit(name: str, unit: str = "") -> tuple[str, str]:
     """Take apart a name such as "Time (ms)" or "time_ms", unless a row of units gives its unit."""
     unit = "" if unit.strip("()[] ") in ("-", "--") else unit
     if not unit and _REMARK.search(name):
-        match = _UNIT_AFTER_A_COMMA.fullmatch(_REMARK.sub("", name))
-        return (name.replace(match[0], match[1]), match[2]) if match else (name, "")
+        rest = _REMARK.sub("", name)
+        match = _UNIT_AFTER_A_COMMA.fullmatch(rest) or _UNIT_IN_A_NAME.fullmatch(rest)
+        return (name.replace(rest, match[1]), match[2]) if match and match[2] else (name, "")
     if not unit and (match := _UNIT_IN_A_NAME.fullmatch(name)):
         if match[2] is not None:
             return match[1], match[2]
@@ -101,7 +107,7 @@ def as_time(column: Column) -> Sampling:
 def _as_dates(column: Column) -> Array | None:
     """Return the seconds since the first row, if the numbers spell dates."""
     known, seconds = np.isfinite(column.elapsed), column.elapsed.copy()
-    if not 1e7 < column.first < 1e14:
+    if not 1e5 < column.first < 1e14:
         return None
     if (found := stamps.of_digits(column.first + column.elapsed[known])) is None:
         return None
@@ -123,7 +129,8 @@ def recognised(column: Column) -> Sampling | None:
         return Sampling(column)
     if not ordered:
         return None
-    if (name in ("", "date", "datum", "day")) and _as_dates(column) is not None:
+    may_be_dates = name in ("", "day") or "dat" in name or len(steps) >= 4 * _FEWEST_TO_GUESS
+    if may_be_dates and _as_dates(column) is not None:
         return as_time(column._replace(name=""))
     if unit == "sequence" or is_counter:
         return Sampling(column)
@@ -154,11 +161,27 @@ def _wraps(steps: Array) -> bool:
 def counting(dated: list[Sampling], columns: list[Column]) -> list[Sampling]:
     """Return what each column that counts time or rows says, given the `dated` ones."""
     found = dated + [each for each in map(recognised, columns) if each]
+    places = {each.column.place for each in found}
+    found += [Sampling(each) for each in _parts_of_a_date(columns) if each.place not in places]
     if len(columns) < 2 or columns[0].place or any(not each.column.place for each in found):
         return found
     if found:
         return found + [Sampling(columns[0])] * _numbers_rows(columns[0])
     return [guess] if (guess := _guessed(columns[0])) else []
+
+
+def _parts_of_a_date(columns: list[Column]) -> list[Column]:
+    """Return a column of years and those that follow it, if they are named as in "YY MM DD hh"."""
+
+    def is_part(column: Column) -> bool:
+        name = column.name.lower()
+        is_named = _AFTER_A_YEAR.fullmatch(name) or _CALENDAR.fullmatch(name)
+        return bool(is_named) and not np.nansum(column.elapsed % 1)
+
+    for at, column in enumerate(columns):
+        if _YEAR.fullmatch(column.name.lower()):
+            return [column, *itertools.takewhile(is_part, columns[at + 1 :])]
+    return []
 
 
 def _numbers_rows(column: Column) -> bool:

@@ -177,3 +177,37 @@ X_Value\tVoltage_0\tVoltage_1\tComment
     assert record.metadata["columns"][-2:] == ["Voltage_0", "Voltage_1"]
     result = spectral.apply(spectral.maximum_filter, record, 9)
     assert result.data[9, -2:].tolist() == [6, 4]
+
+
+@pytest.mark.parametrize(("rate", "count", "period"), [(1000, 100, 10), (25600, 2048, 600), (1000, 100, 1)])
+def test_fast_bursts_are_no_packets(rate, count, period):
+    found = spacing_of(np.add.outer(np.arange(8) * period, np.arange(count) / rate).ravel(), stamped=True)
+    assert (1 / found.step, found.even) == (pytest.approx(rate), False)
+
+
+@pytest.mark.parametrize(
+    ("heading", "times", "rate"),
+    [
+        ("MESS_DATUM", pd.date_range("2010", periods=99, freq="h").strftime("%Y%m%d%H"), 1 / 3600),
+        ("obs", pd.date_range("2010", periods=99, freq="min").strftime("%Y%m%d%H%M"), 1 / 60),
+        ("time", pd.date_range("1900", periods=99, freq="MS").strftime("%Y%m"), 1 / 2629800),
+        ("time", pd.to_timedelta(np.arange(-50, 50) * 10, "ms"), 100),
+    ],
+)
+def test_more_spellings_of_time(heading, times, rate):
+    assert rates_of(table(heading, times)) == pytest.approx((rate, rate), rel=1e-3)
+
+
+def test_the_short_names_of_a_dates_parts_pass_through():
+    dates = pd.date_range("2010", periods=99, freq="h").strftime("%Y,%m,%d,%H")
+    Path("log.csv").write_text(table("YY,MM,DD,hh", dates))
+    assert spectral.io.read("log.csv").metadata["passed"] == (0, 1, 2, 3)
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit"),
+    [("P (abs) [kPa]", "kPa"), ("T (°C) (ch 1)", "°C"), ("L (left)", None), ("k (W/(m K))", "W/(m K)")],
+)
+def test_the_unit_among_several_brackets(heading, unit):
+    Path("log.csv").write_text(table("time", range(99)).replace(",v", f",{heading}"), "utf-8")
+    assert spectral.apply(spectral.analysis.power_spectrum, spectral.io.read("log.csv")).unit == unit

@@ -16,7 +16,6 @@ from spectral.cli.analyses import MOST_LISTED, Log, Segments, averaged, filled, 
 from spectral.cli.inputs import File, Reader
 from spectral.cli.terminal import Figure, Json
 from spectral.core import checks
-from spectral.core.warning import warn
 from spectral.labelled import calls
 from spectral.labelled.spectra import FULL_SCALE
 from spectral.labelled.work import Work
@@ -58,7 +57,7 @@ def spectrum(
         raw = _raw_figures(work, options) if as_json else {}
     channels = channels_of(result)
     if "segment" in options and (longer := longer_segment(result)):
-        warn(f"most of the power is too slow for such short segments; try --segment {longer}")
+        terminal.print_warning(file, f"most of the power is slower than a segment; try --segment {longer}")
     if as_json:
         levels = [{"name": name or None} | _levels(each, peaks) for name, each in channels.items()]
         facts = {"file": str(file), "shape": work.data.shape, "unit": result.frequency_unit}
@@ -118,7 +117,7 @@ def _levels(channel: spectral.analysis.PowerSpectrum, count: int) -> dict[str, A
 
 
 def _lines(name: str, channel: spectral.analysis.PowerSpectrum, count: int) -> Iterator[str]:
-    from spectral.analysis.internal import clear_peaks, rounded, strongest_peaks
+    from spectral.analysis.internal import clear_peaks, is_unresolved, rounded, strongest_peaks
 
     levels, unit = _levels(channel, 0), f" {channel.unit}" if channel.unit else ""
     per = "Hz" if channel.frequency_unit == "Hz" else f"({channel.frequency_unit})"
@@ -129,6 +128,8 @@ def _lines(name: str, channel: spectral.analysis.PowerSpectrum, count: int) -> I
         f"{levels['noise_density']:.3g} {measure if unit else 'unit'}^2/{per}, "
         f"{channel.segments} segment{'s' * (channel.segments > 1)}"
     )
+    if is_unresolved(channel):
+        yield "  most of the variance is a drift, too slow to resolve, and these figures leave it out"
     width, clear = 3 + 11 * len(channel.fs), clear_peaks(channel, count)
     for peak in strongest_peaks(channel, count):
         frequency = ", ".join(f"{part:.8g}" for part in rounded(peak, channel))

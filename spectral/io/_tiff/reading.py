@@ -150,7 +150,8 @@ def _display_table(stored: Record, page: Any) -> Any:
     if page.is_geotiff and page.samplesperpixel == 1 and page.colormap is not None:
         spare = 256**stored.data.itemsize - page.colormap.shape[1]  # as for classes of a few bits
         return np.pad(page.colormap, ((0, 0), (0, spare)))
-    if "tiff_dialect" not in stored.metadata or page.samplesperpixel > 1 or page.bitspersample < 8:
+    is_measured = "tiff_dialect" in stored.metadata or page.is_geotiff
+    if not is_measured or page.samplesperpixel > 1 or page.bitspersample < 8:
         return None
     if page.photometric == PHOTOMETRIC.MINISWHITE:
         return _WHITE_TO_BLACK.copy()

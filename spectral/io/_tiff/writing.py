@@ -52,7 +52,8 @@ def write(path: Path, record: Record, run: _pieces.Run) -> set[str]:
         options.update(compression="zlib", compressionargs={"level": _LEVEL})
     fewest = 1 if "geotiff" in record.metadata and data.dtype == np.uint8 else 9  # see `colours`
     can_pack = data.dtype.name in ("uint8", "uint16") and fewest <= bits < 8 * data.itemsize
-    packed = bits if can_pack and not described else None
+    # A palette's length follows from the depth, and tifffile writes only those of whole bytes.
+    packed = bits if can_pack and not described and "colormap" not in options else None
     big = data.nbytes > CLASSIC_BYTES or path.suffix in _BIG_EXTENSIONS
     with checked_file(path) as stream, tifffile.TiffWriter(stream, bigtiff=big, ome=False) as file:
         if _write_pages(file, path, data, options, packed, run):
