@@ -5,6 +5,8 @@ from . import kernels as kernels
 from . import ndimage as ndimage
 from . import noise as noise
 from . import plot as plot
+from .detection.peaks import Peaks as Peaks
+from .detection.peaks import find_peaks as find_peaks
 from .engine.calibration import Calibration as Calibration
 from .engine.calibration import calibrate as calibrate
 from .engine.convolution import convolve as convolve
@@ -14,6 +16,8 @@ from .engine.crossover import Crossover as Crossover
 from .engine.crossover import crossover as crossover
 from .engine.plan import Plan as Plan
 from .engine.stream.stream import Stream as Stream
+from .filters.analytic import analytic_signal as analytic_signal
+from .filters.analytic import envelope as envelope
 from .filters.edges import gaussian_laplace as gaussian_laplace
 from .filters.edges import gradient as gradient
 from .filters.edges import gradient_magnitude as gradient_magnitude
@@ -39,6 +43,9 @@ from .filters.order import median_filter as median_filter
 from .filters.order import minimum_filter as minimum_filter
 from .filters.order import percentile_filter as percentile_filter
 from .filters.order import rank_filter as rank_filter
+from .filters.polynomial import detrend as detrend
+from .filters.polynomial import savitzky_golay as savitzky_golay
+from .filters.recursive import recursive_filter as recursive_filter
 from .filters.smoothing import binomial_filter as binomial_filter
 from .filters.smoothing import gaussian_filter as gaussian_filter
 from .filters.smoothing import mean_filter as mean_filter
@@ -70,6 +77,8 @@ from .intensity.histograms import histogram as histogram
 from .kernels import Kernel as Kernel
 from .labelled.applying import apply as apply
 from .precompiling import precompile as precompile
+from .resampling.rates import Resampler as Resampler
+from .resampling.rates import resample as resample
 from .restoration.richardson_lucy import richardson_lucy as richardson_lucy
 from .restoration.wiener import wiener as wiener
 from .restoration.wiener import wiener_balance as wiener_balance

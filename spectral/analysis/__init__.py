@@ -4,6 +4,7 @@ Frequencies are in cycles per sample unless ``fs=`` is given.
 """
 
 from spectral.analysis._describe import Description, describe
+from spectral.analysis._distortion import Distortion, distortion
 from spectral.analysis._identify import Identification, identify
 from spectral.analysis._spectra import (
     RadialProfile,
@@ -12,14 +13,19 @@ from spectral.analysis._spectra import (
     frequency_response,
     spectrum,
 )
+from spectral.analysis._welch.octaves import Bands
 from spectral.analysis._welch.peaks import Peak
 from spectral.analysis._welch.power import PowerSpectrum, RadialPower, power_spectrum
 from spectral.analysis._welch.response import MeasuredResponse, measure_response
 from spectral.analysis._welch.spectrogram import Spectrogram, spectrogram
+from spectral.analysis._welch.stft import STFT, stft
 from spectral.analysis._width import GaussianWidth, cascade_sigma, gaussian_width, sigma_for_cutoff
 
 __all__ = [
+    "STFT",
+    "Bands",
     "Description",
+    "Distortion",
     "GaussianWidth",
     "Identification",
     "MeasuredResponse",
@@ -32,6 +38,7 @@ __all__ = [
     "Spectrum",
     "cascade_sigma",
     "describe",
+    "distortion",
     "frequency_response",
     "gaussian_width",
     "identify",
@@ -40,4 +47,5 @@ __all__ = [
     "sigma_for_cutoff",
     "spectrogram",
     "spectrum",
+    "stft",
 ]

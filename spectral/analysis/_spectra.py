@@ -138,15 +138,20 @@ class Response(_Transform):
     (array([-0.5 , -0.25,  0.  ,  0.25]), array([0. , 0.5, 1. , 0.5]))
     """
 
+    _is_causal = False
+
     def __init__(self, kernel: Kernel, lengths: Shape, fs: Rate) -> None:
         super().__init__(lengths, fs)
         self._parts = weights_of(kernel).parts
+
+    def _centres(self, weights: Array) -> Shape:
+        return tuple(0 if self._is_causal else side // 2 for side in weights.shape)
 
     def _on_grid(self) -> Array:
         lengths = iter(self._lengths)
         return outer(
             [
-                on_grid(part, tuple(next(lengths) for _ in part.shape), _centres(part))
+                on_grid(part, tuple(next(lengths) for _ in part.shape), self._centres(part))
                 for part in self._parts
             ]
         )
@@ -154,13 +159,13 @@ class Response(_Transform):
     def _at(self, frequencies: list[Array]) -> Array:
         grids = iter(frequencies)
         values = [
-            at_points(part, [next(grids) for _ in part.shape], _centres(part))
+            at_points(part, [next(grids) for _ in part.shape], self._centres(part))
             for part in self._parts
         ]
         return np.prod(values, axis=0)
 
     def _moments(self) -> Array:
-        return _moments(self._parts[0], self._lengths, _centres(self._parts[0]))
+        return _moments(self._parts[0], self._lengths, self._centres(self._parts[0]))
 
 
 class GainResponse(Response):
@@ -208,6 +213,26 @@ class Spectrum(_Transform):
         data = (data if self._samples.dtype.kind == "c" else data.real) / math.prod(self._lengths)
         return np.moveaxis(data, leading, self._axes)
 
+    def __mul__(self, response: Response) -> Spectrum:
+        """Return the spectrum after a filter. Its `inverse` is the convolution that wraps."""
+        if not isinstance(response, Response):
+            return NotImplemented
+        if response._lengths != self._lengths:
+            raise ValueError(
+                f"the response is on a grid of shape {response._lengths} and the spectrum on "
+                f"{self._lengths}; use frequency_response(kernel, {self._lengths})"
+            )
+        channels = (1,) * (self._samples.ndim - len(self._axes))
+        product = Spectrum(self._samples, self._axes, self.fs)
+        product.values = self.values * response.values.reshape(*self._lengths, *channels)
+        filter_ = source_of(response)
+        if isinstance(filter_, Kernel) and filter_.dtype.kind == "c":
+            product._samples = self._samples + 0j
+        product._samples = np.moveaxis(product.inverse(), self._axes, range(len(self._axes)))
+        return product
+
+    __rmul__ = __mul__
+
     @property
     def magnitude(self) -> Array:
         """The absolute values."""
@@ -240,8 +265,22 @@ class Spectrum(_Transform):
         return _moments(self._samples, self._lengths, (0,))
 
 
+def source_of(response: Response) -> Kernel | Gain:
+    """Return the gain, or a kernel whose centre has no phase, that a response is of."""
+    if isinstance(response, GainResponse):
+        return response._gain
+    parts = response._parts
+    if response._is_causal:
+        parts = tuple(np.pad(part, [(side - 1, 0) for side in part.shape]) for part in parts)
+    return Kernel(parts[0]) if len(parts) == 1 else Kernel.from_factors(*parts)
+
+
 def frequency_response(
-    kernel: ArrayLike | Kernel | Gain, n: int | Sequence[int] = 512, *, fs: Rate = 1.0
+    kernel: ArrayLike | Kernel | Gain,
+    n: int | Sequence[int] = 512,
+    *,
+    fs: Rate = 1.0,
+    causal: bool = False,
 ) -> Response:
     """Return what convolving with a kernel does to each frequency, in 1-D to N-D.
 
@@ -256,6 +295,8 @@ def frequency_response(
         A gain that suits any number of axes has one, unless `n` has more.
     fs : float or sequence of float
         The sampling rate. A gain brings its own; another scales its frequencies.
+    causal : bool
+        Measure phase and delay from a kernel's first weight, as `scipy.signal.freqz` does.
 
     Returns
     -------
@@ -274,7 +315,10 @@ def frequency_response(
         lengths = checks.per_axis("n", n, ndim, checks.side)
         return GainResponse(kernel, lengths, in_own_units(kernel, fs))
     kernel = Kernel(kernel)
-    return Response(kernel, checks.per_axis("n", n, kernel.ndim, checks.side), fs)
+    response = Response(kernel, checks.per_axis("n", n, kernel.ndim, checks.side), fs)
+    if causal:
+        response._is_causal = True
+    return response
 
 
 @traits.analysis(follows_time=True)
@@ -347,10 +391,6 @@ def _window_weights(window: Any, shape: Shape) -> Array:
     if not np.isfinite(weights).all():
         raise ValueError("window has NaN or infinite weights; every one must be finite")
     return weights
-
-
-def _centres(weights: Array) -> Shape:
-    return tuple(side // 2 for side in weights.shape)
 
 
 def _moments(samples: Array, lengths: Shape, centres: Shape) -> Array:

@@ -1,8 +1,15 @@
 """What higher floors use of this package, beyond its public names. Not for users."""
 
 from spectral.analysis._describe import table
-from spectral.analysis._profile import HALF_POWER, Profile, TwoSided, along_axis, principal
-from spectral.analysis._spectra import angles, decibels
+from spectral.analysis._profile import (
+    HALF_POWER,
+    Profile,
+    TwoSided,
+    along_axis,
+    principal,
+    projection,
+)
+from spectral.analysis._spectra import angles, decibels, source_of
 from spectral.analysis._welch.power import (
     channels_of,
     clear_peaks,
@@ -16,6 +23,7 @@ from spectral.analysis._welch.response import COHERENT
 from spectral.analysis._welch.results import (
     NoSegmentError,
     Shared,
+    band_shares,
     names_of,
     power_decibels,
     units_of,
@@ -32,6 +40,7 @@ __all__ = [
     "TwoSided",
     "along_axis",
     "angles",
+    "band_shares",
     "channels_first",
     "channels_of",
     "clear_peaks",
@@ -42,7 +51,9 @@ __all__ = [
     "power_decibels",
     "principal",
     "profiles_of",
+    "projection",
     "rounded",
+    "source_of",
     "strongest_peaks",
     "table",
     "units_of",

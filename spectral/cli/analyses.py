@@ -11,11 +11,13 @@ from typer import Option
 
 import spectral
 from spectral.cli import words
+from spectral.core import checks
 from spectral.core.warning import warn
 from spectral.labelled import calls
 from spectral.labelled.work import Work
 
 Log = Annotated[bool, Option("--log", help="Plot frequency on a logarithmic scale.")]
+Band = Annotated[str | None, Option(help="The frequencies to show, such as 20,200.")]
 
 MOST_LISTED = 8  # channels
 
@@ -43,6 +45,11 @@ class Segments:
         name, *numbers = re.findall(r"[\w.+-]+", self.window) or [""]
         window = (name, *map(words.value_of, numbers)) if numbers else words.value_of(name)
         return values | {"overlap": self.overlap, "window": window}
+
+
+def band_of(text: str | None) -> tuple[float, float] | None:
+    """Read the option --band."""
+    return None if text is None else checks.interval("--band", words.value_of(text))
 
 
 def averaged(

@@ -119,7 +119,7 @@ def _loaded(key: str, value: Any, reader: Reader) -> Any:
     # A recorded response has a rate, and a PSF a spacing.
     if key in IMAGES or kind in output.SOUND or (key == "psf" and kind != "text table"):
         return Work.of(spectral.io.read(value, **options))
-    if key in KERNELS:
+    if key in (*KERNELS, "design"):
         return spectral.io.read_kernel(value, **options)
     return spectral.io.read(value, **options).data if key in _OTHER_FILES else value
 
@@ -130,6 +130,7 @@ def _rehearse(step: Word) -> None:
     if isinstance(arguments.get("transfer"), np.ndarray):
         arguments["transfer"] = spectral.gains.ideal(0.5)  # only the input has the array's shape
     kinds = [(2, "u1"), (1, "f4"), (3, "u1"), (2, "i8"), (2, "f4"), (4, "u1")]
+    kinds = [(1, "f4")] if traits.of(step.function).one_axis else kinds
     axes = arguments.pop("axes", None)
     if axes is not None and not isinstance(axes, str):  # a word may name one axis, or several
         kinds = [(np.size(axes), dtype) for _, dtype in kinds]

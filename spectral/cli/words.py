@@ -14,8 +14,9 @@ from spectral.cli.paths import names_file
 from spectral.core.options import LinearKeywords
 from spectral.drivers.points.picture import GreyKeywords
 from spectral.gains import Gain
-from spectral.gains.internal import per_sample
+from spectral.gains.internal import BIQUADS, FAMILIES, per_sample
 from spectral.kernels import Kernel
+from spectral.kernels.internal import at_rate
 from spectral.labelled import arguments
 from spectral.system.arrays import Shape
 
@@ -109,8 +110,11 @@ def _sorted(groups: list[str], first: str | None) -> tuple[dict[str, Any], list[
     while groups:
         key, value = _key_and_value(groups.pop(0))
         role = key or (None if bare else first)
-        if role in (*arguments.KERNELS, "transfer") and _is_name(value):
-            if role == "transfer" and f"{value}_gain" in GAINS:
+        if role in (*arguments.KERNELS, *arguments.GAINS) and _is_name(value):
+            if role == "design" and value in (*FAMILIES, *BIQUADS):
+                groups.insert(0, value)
+                value = "recursive" if value in FAMILIES else "biquad"
+            if role in arguments.GAINS and f"{value}_gain" in GAINS:
                 value += "_gain"
             make = FILTERS.get(value.replace("-", "_"))
             own = (None, *(arguments.parameters(make) if make else ()))
@@ -125,7 +129,7 @@ def _sorted(groups: list[str], first: str | None) -> tuple[dict[str, Any], list[
 
 
 def _is_name(text: str) -> bool:
-    return text != "none" and bool(re.fullmatch(r"[a-z][a-z_-]+", text))
+    return text != "none" and bool(re.fullmatch(r"[a-z][a-z_-]+", text) or text in FAMILIES)
 
 
 def _key_and_value(group: str) -> tuple[str | None, Any]:
@@ -173,6 +177,11 @@ def value_of(text: Any) -> Any:
 def recipe(text: str) -> functools.partial[Any]:
     """Read a word such as ``gaussian:1.4``, whose axes and rate may not be known yet."""
     word = parse(text, FILTERS, "kernel")
+    if isinstance(sections := word.arguments.get("sos"), str):  # as `spectral design` saves them
+        read = word.arguments["sos"] = io.read_kernel(sections)
+        word.arguments.update(
+            {"fs": read.fs} if read.fs != 1 and "fs" not in word.arguments else {}
+        )
     return functools.partial(word.function, **word.arguments)
 
 
@@ -190,12 +199,13 @@ def kernel_or_gain(text: str, ndim: int | None, fs: float, decimal: str | None) 
     """The same, or a gain such as ``butterworth:0.1``. Like a kernel, it keeps no rate."""
     if names_file(text):
         read = io.read_kernel(text, decimal=decimal)
-        return arguments.fitted(read, ndim or max(1, sum(side > 1 for side in read.shape)))
+        return at_rate(arguments.fitted(read, ndim or max(1, sum(n > 1 for n in read.shape))), 1)
     make = recipe(text)
     accepted = arguments.parameters(make.func)
     shared = {key: value for key, value in {"ndim": ndim, "fs": fs}.items() if key in accepted}
     with blamed_on(text):
-        return per_sample(make.func(**shared | make.keywords))
+        made = make.func(**shared | make.keywords)
+        return per_sample(made) if isinstance(made, Gain) else at_rate(made, 1)
 
 
 @contextlib.contextmanager

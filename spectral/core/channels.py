@@ -5,6 +5,7 @@ It uses a container's own channel axis. Of the rest it only warns, as it returns
 
 import functools
 import inspect
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, cast
 
@@ -15,6 +16,7 @@ from spectral.core.options import LinearKeywords
 from spectral.core.warning import warn
 from spectral.system.arrays import Shape
 
+_ABSENT = object()
 _MOST_CHANNELS = 8
 _LONG_SIDE = 256  # beside which a few samples are surely channels
 
@@ -51,20 +53,46 @@ def warn_of_unused_labels(name: str, data: Any, fs: Any) -> None:
     warn(f"{name} {oversight}; use spectral.apply({name}, record, ...), or pass record.data")
 
 
+def warn_of_another_rate(kernel: Any, rate: float | None) -> None:
+    """Speak up if a kernel or gain was made for another sampling rate than the data's."""
+    own = getattr(kernel, "fs", 1)
+    if (
+        rate
+        and isinstance(own, int | float)
+        and own != 1
+        and not math.isclose(own, rate, rel_tol=1e-6)
+    ):
+        warn(
+            f"the filter was made for fs={own:.10g}, but the data's rate is {rate:.10g}, so each "
+            f"frequency acts at {rate / own:.4g} times its value; make it with fs={rate:.10g}"
+        )
+
+
 def kept_apart[F: Callable[..., Any]](function: F) -> F:
     """Have a filter use its image's own channel axis, unless the call says what to filter.
 
     A call says so by ``axes=`` or ``channel_axis=``, or by a kernel or sizes for every axis.
     """
-    name, has_rate = function.__name__, "fs" in inspect.signature(function).parameters
+    parameters = inspect.signature(function).parameters
+    name, first, has_rate = function.__name__, next(iter(parameters)), "fs" in parameters
 
     @functools.wraps(function)
-    def filter_image(image: Any, *arguments: Any, **options: Any) -> Any:
+    def filter_image(image: Any = _ABSENT, *arguments: Any, **options: Any) -> Any:
+        if image is _ABSENT:  # it is given by name
+            return (
+                filter_image(options.pop(first), **options)
+                if first in options
+                else function(**options)
+            )
         is_plain = type(image) is np.ndarray
         if is_plain and not has_rate and (image.ndim != 2 or image.shape[1] > _MOST_CHANNELS):
             return function(image, *arguments, **options)
         if not is_plain:
             warn_of_unused_labels(name, image, options.get("fs", 1) if has_rate else None)
+            for each in (
+                (*arguments, *options.values()) if foreign.is_record(image) and not has_rate else ()
+            ):
+                warn_of_another_rate(each, image.sample_rate)
         if options.get("axes") is not None or options.get("channel_axis") is not None:
             return function(image, *arguments, **options)
         if (axis := None if is_plain else foreign.channel_axis_of(image)) is not None:

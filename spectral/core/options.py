@@ -18,18 +18,23 @@ NAN_POLICIES = ("propagate", "omit", "preserve", "raise")
 OMITTING = ("omit", "preserve")
 
 
-class WindowKeywords(TypedDict, total=False):
+class SignalKeywords(TypedDict, total=False):
     """The shared options, for the signature of a filter that passes them on."""
 
     mode: str | Sequence[str] | None
     cval: complex
     axes: int | Sequence[int] | None
     channel_axis: int | None
-    origin: int | Sequence[int]
     nan_policy: str
     dtype: DTypeLike | None
     out: Array | None
     workers: int | None
+
+
+class WindowKeywords(SignalKeywords, total=False):
+    """The options of a filter that has a window."""
+
+    origin: int | Sequence[int]
 
 
 class LinearKeywords(WindowKeywords, total=False):

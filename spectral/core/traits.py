@@ -15,7 +15,7 @@ from spectral.core import channels
 type Arguments = Mapping[str, Any]
 type Depends[T] = T | Callable[[Arguments], T]
 """A value, or a function that finds it from the arguments of a call."""
-type Alignment = Literal["corner", "convolution", "correlation"]
+type Alignment = Literal["corner", "edges", "convolution", "correlation"]
 
 
 class Traits(NamedTuple):
@@ -33,6 +33,9 @@ class Traits(NamedTuple):
     needs_limits: bool = False  # no sample may lie beyond black and white
     needs_integers: bool = False
     counts_levels: Depends[bool] = False  # which it can do in chunks only for integers
+    step: Depends[Any] = 1  # between its outputs, in samples of its input
+    per_step: Depends[int] = 0  # the result is per unit of the axes, to this power
+    one_axis: bool = False  # it is for signals
     takes_record: bool = False  # it reads the labels itself
     meanings: Mapping[str, str] = {}  # of arguments whose names mean something else elsewhere
 
@@ -51,6 +54,9 @@ class Declared(TypedDict, total=False):
     needs_limits: bool
     needs_integers: bool
     counts_levels: Depends[bool]
+    step: Depends[Any]
+    per_step: Depends[int]
+    one_axis: bool
     takes_record: bool
     meanings: Mapping[str, str]
 
@@ -74,6 +80,12 @@ def filter_[F: Callable[..., Any]](**declared: Unpack[Declared]) -> Callable[[F]
     """Declare a function that mixes each sample with its neighbours along some axes."""
     traits = Traits("filter", **declared)
     return lambda function: _declare(traits, channels.kept_apart(function))
+
+
+def signal_filter[F: Callable[..., Any]](**declared: Unpack[Declared]) -> Callable[[F], F]:
+    """Declare a filter that runs along one axis, and finds a container's channels itself."""
+    traits = Traits("filter", **declared)._replace(one_axis=True)
+    return cast(Callable[[F], F], functools.partial(_declare, traits))
 
 
 def map_[F: Callable[..., Any]](**declared: Unpack[Declared]) -> Callable[[F], F]:

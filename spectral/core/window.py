@@ -144,7 +144,9 @@ def check_size(name: str, shape: Shape, most: int = MAX_ELEMENTS) -> None:
         )
 
 
-def place(source: Source, size: Shape, options: Options, *, flipped: bool = False) -> Window:
+def place(
+    source: Source, size: Shape, options: Options, *, flipped: bool = False, linear: bool = False
+) -> Window:
     """Lay a window of `size` over the filtered axes, if some checked options suit the two.
 
     A `flipped` window is a convolution's: its origin and its even centre lean the other way.
@@ -153,6 +155,11 @@ def place(source: Source, size: Shape, options: Options, *, flipped: bool = Fals
     _check_axis_count(source, size, axes, options)
     modes = options.modes(len(axes))
     origins = checks.per_axis("origin", options.origin, len(axes), checks.integer)
+    if "odd" in modes and not linear:
+        raise ValueError(
+            "mode='odd' serves linear filters, but not this one, nor an adjoint; use another mode, "
+            "such as 'mirror'"
+        )
     if options.shape == "full" and "keep" in modes:
         raise ValueError(
             "mode='keep' has nothing to copy outside the input; use another mode with shape='full'"

@@ -54,9 +54,10 @@ def convolve(
         ``sum(abs(kernel)) * max(abs(image))``, and exactly for integers.
     mode : str or sequence of str, optional
         What lies outside the array, for all axes or for each: "reflect" (``cba|abc``), "mirror"
-        (``dcb|abc``), "nearest", "wrap", "constant", "shrink" (use only the samples inside) or
-        "keep" (copy the input where the kernel does not fit). The default is "reflect", or
-        "constant" with ``shape="full"``. SciPy's "grid-" names are taken too.
+        (``dcb|abc``), "nearest", "wrap", "constant", "odd" (``2 * x[0] - x[k]``, so a slope runs
+        on), "shrink" (use only the samples inside) or "keep" (copy the input where the kernel does
+        not fit). The default is "reflect", or "constant" with ``shape="full"``. SciPy's "grid-"
+        names are taken too.
     cval : number
         The value outside under "constant".
     axes : int or sequence of int, optional

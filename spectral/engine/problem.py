@@ -74,7 +74,7 @@ def pose(
 ) -> tuple[LinearProblem, Window]:
     """Check a call. Return the problem over the outputs to compute, and the whole window."""
     surveys, size, combination, is_flipped = kernel
-    everything = window.place(source, size, options, flipped=is_flipped)
+    everything = window.place(source, size, options, flipped=is_flipped, linear=True)
     omit_nan, masked, first = options.nan_policy in OMITTING, source.masked, surveys[0]
     if combination == "complex" or not all(each.loose.is_nonnegative for each in surveys):
         if options.nan_policy == "preserve":

@@ -1,5 +1,6 @@
 """Filters that are defined by their gain at each frequency."""
 
+import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Sequence
@@ -9,7 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral import gains
+from spectral.analysis import Response
+from spectral.analysis.internal import source_of
 from spectral.core import checks, traits
+from spectral.core.foreign import AxisCountError
 from spectral.core.options import LinearKeywords, Options
 from spectral.core.warning import warn
 from spectral.drivers.gaps import preserving
@@ -17,7 +21,7 @@ from spectral.engine.frequency import filtering, logarithms, tables, tones
 from spectral.engine.frequency.transfer import Known, Probed
 from spectral.filters.call import Call
 from spectral.gains import Gain
-from spectral.gains.internal import Notches, curve_of, rate_for
+from spectral.gains.internal import Curve, Notches, curve_of, rate_for
 from spectral.kernels.internal import takes_one_argument
 from spectral.system.arrays import Array
 
@@ -25,7 +29,7 @@ from spectral.system.arrays import Array
 @traits.filter_(follows_time=True)
 def frequency_filter(
     image: ArrayLike,
-    transfer: Gain | Callable[..., Any] | ArrayLike,
+    transfer: Gain | Response | Callable[..., Any] | ArrayLike,
     *,
     fs: float | Sequence[float] = 1.0,
     **options: Unpack[LinearKeywords],
@@ -38,8 +42,9 @@ def frequency_filter(
     Parameters
     ----------
     image : array_like
-    transfer : Gain, callable or array_like
-        One of `spectral.gains`; a function of one grid of signed frequencies per filtered axis;
+    transfer : Gain, Response, callable or array_like
+        One of `spectral.gains`, or a result of `spectral.analysis.frequency_response`;
+        a function of one grid of signed frequencies per filtered axis;
         on several axes, a function of the radius alone; or gains laid out as
         `spectral.analysis.spectrum` lays out its values. Real data gives a real result if the
         gain at -f is the conjugate of that at f.
@@ -59,6 +64,8 @@ def frequency_filter(
     if isinstance(transfer, Gain):
         rate_for(transfer, rates)
         return _apply_gain(call, transfer)
+    if isinstance(transfer, Response):
+        return _apply_response(call, transfer)
     if not callable(transfer):
         return _run(call, tables.apply, tables.checked(transfer, call.image.shape, call.axes))
     if call.ndim > 1 and _takes_only_radius(transfer, call.ndim):
@@ -69,6 +76,24 @@ def frequency_filter(
             "axes; for a function of the radius, pass lambda f: transfer(f)"
         )
     return _run(call, filtering.apply, Probed(transfer, rates))
+
+
+def _apply_response(call: Call, response: Response) -> Array:
+    """Apply a `Response`: its values if they are on the image's own grid, as they may be edited."""
+    if len(response.fs) != call.ndim:
+        raise AxisCountError(
+            f"transfer is a response on {len(response.fs)} axes, but there are {call.ndim} to "
+            "filter; choose them with axes="
+        )
+    lengths = [call.image.shape[axis] for axis in call.axes]
+    if set(call.modes) == {"wrap"} and lengths == list(map(len, response.frequencies)):
+        return _run(
+            call, tables.apply, tables.checked(response.values, call.image.shape, call.axes)
+        )
+    source = source_of(response)
+    return (
+        _apply_gain(call, source) if isinstance(source, Gain) else call.run(source, convolve=True)
+    )
 
 
 def _takes_only_radius(function: Callable[..., Any], ndim: int) -> bool:
@@ -134,6 +159,7 @@ def notch(
     frequencies: ArrayLike,
     width: float,
     *,
+    mirror: bool = True,
     fs: float | Sequence[float] = 1.0,
     **options: Unpack[LinearKeywords],
 ) -> Array:
@@ -150,6 +176,9 @@ def notch(
         `spectral.analysis.spectrum` shows them.
     width : float
         The distance between a notch's half-power points.
+    mirror : bool
+        If False, complex data loses only the signed frequencies that are given, and not their
+        twins.
     fs : float or sequence of float
         The sampling rate. By default, frequencies are in cycles per sample.
     **options
@@ -164,7 +193,17 @@ def notch(
     array([3., 3., 3.])
     """
     call = Call(image, options)
-    return _apply_gain(call, gains.notch(frequencies, width, fs=fs, ndim=call.ndim))
+    gain = gains.notch(frequencies, width, fs=fs, ndim=call.ndim)
+    if mirror:
+        return _apply_gain(call, gain)
+    if call.image.dtype.kind != "c":
+        raise TypeError(
+            f"mirror=False is for complex data, but the image is {call.image.dtype}, whose every "
+            "frequency has a twin"
+        )
+    term: Any = curve_of(gain, call.ndim).terms[0]
+    lone = Curve((dataclasses.replace(term, mirror=False),), call.ndim)
+    return _run(call, filtering.apply, Probed(lone, (1.0,) * call.ndim))
 
 
 @traits.filter_(meanings={"low": "gain", "high": "gain"})

@@ -46,6 +46,10 @@ class Term(ABC):
         """Tell whether it is real, and alike at f and -f along each axis alone."""
         return True
 
+    def as_sections(self) -> Array | None:
+        """Return it as second-order sections of shape (n, 6), if it is recursive."""
+        return None
+
 
 @dataclass(frozen=True)
 class _Level(Term):
@@ -125,6 +129,35 @@ class Gain:
         """The number of axes, or None if it suits any."""
         return self._axis_counts[0] if self._axis_counts else None
 
+    @property
+    def sos(self) -> Array | None:
+        """A recursive filter's second-order sections, shaped (n, 6) as in SciPy. Otherwise None."""
+        levels = [term.value for term in self._terms if isinstance(term, _Level)]
+        parts: Any = [term.as_sections() for term in self._terms if not isinstance(term, _Level)]
+        if not parts or any(part is None for part in parts):
+            return None
+        sections = np.concatenate(parts)
+        if levels:
+            sections[0, :3] *= math.prod(levels)
+        return sections
+
+    @property
+    def poles(self) -> Array | None:
+        """A recursive filter's poles in the z-plane. Otherwise None."""
+        return self._roots(1)
+
+    @property
+    def zeros(self) -> Array | None:
+        """A recursive filter's zeros in the z-plane. Otherwise None."""
+        return self._roots(0)
+
+    def _roots(self, side: int) -> Array | None:
+        if (sections := self.sos) is None:
+            return None
+        both = [np.concatenate([*map(np.roots, half)]) + 0j for half in np.hsplit(sections, 2)]
+        shared = min(np.count_nonzero(roots == 0) for roots in both)  # these only pad the sections
+        return np.delete(both[side], np.flatnonzero(both[side] == 0)[:shared])
+
     def __call__(self, *frequencies: ArrayLike) -> Any:
         curve = curve_of(self, len(frequencies))
         rates = np.broadcast_to(self.fs, curve.ndim)
@@ -169,6 +202,16 @@ def curve_of(gain: Gain, ndim: int | None = None) -> Curve:
             "choose what to filter with axes=, or give a gain for that many"
         )
     return Curve(gain._terms, ndim)
+
+
+def sections_of(gain: Gain) -> Array:
+    """Return the second-order sections of a gain that must be recursive."""
+    if (sections := gain.sos) is None:
+        raise TypeError(
+            f"{gain} is no recursive filter; apply it with spectral.frequency_filter, or design "
+            "one with gains.recursive, gains.design or gains.biquad"
+        )
+    return sections
 
 
 def per_sample(value: Any) -> Any:

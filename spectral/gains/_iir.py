@@ -24,8 +24,7 @@ def iir(
 ) -> Gain:
     """Return the gain and phase of a stable recursive filter, along one axis.
 
-    Under ``mode="constant"``, `spectral.frequency_filter` then does what `scipy.signal.lfilter`
-    or `sosfilt` does, if the filter's response dies away within the signal's length.
+    `spectral.recursive_filter` then does what `scipy.signal.lfilter` or `sosfilt` does.
 
     Parameters
     ----------
@@ -103,3 +102,32 @@ class _Sections(Term):
 
     def is_even(self, ndim: int) -> bool:
         return False
+
+    def as_sections(self) -> Array:
+        return self._factored
+
+    @cached_property
+    def _factored(self) -> Array:
+        return np.concatenate([_second_order(*pair) for pair in self.sections])
+
+
+def _second_order(above: _Polynomial, below: _Polynomial) -> Array:
+    """Factor a ratio of polynomials into sections."""
+    if max(len(above), len(below)) <= 3:
+        return np.array([[*above, 0, 0][:3] + [*below, 0, 0][:3]]) / below[0]
+    from scipy import signal
+
+    delay = next((at for at, value in enumerate(above) if value), 0)
+    sections = signal.zpk2sos(np.roots(above[delay:]), np.roots(below), above[delay] / below[0])
+    return np.vstack([sections, *[[0, 1, 0, 1, 0, 0]] * delay])
+
+
+def from_sections(name: str, arguments: str, sections: Array, fs: float) -> Gain:
+    """Return the gain of a design, which prints as the call that made it."""
+    term = _Sections(tuple((tuple(row[:3]), tuple(row[3:])) for row in sections.tolist()))
+    if not (np.isfinite(sections).all() and sections[:, :3].any(axis=1).all() and term.radius < 1):
+        raise ValueError(
+            f"{name}({arguments}) cannot be held in float64, and would be unstable or silent; use "
+            "a lower order, or resample the signal so that the band is a larger share of the rate"
+        )
+    return named(name, arguments, term, *sampling(fs, 1))

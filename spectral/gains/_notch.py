@@ -64,6 +64,7 @@ class Notches(Term):
 
     components: tuple[float, ...]  # of each frequency in turn
     widths: tuple[float, ...]  # one for all axes, or one for each
+    mirror: bool = True  # without the twins its kernel is complex, so it cannot be a gain's term
 
     def centres(self, ndim: int) -> Array:
         """Return the frequencies as rows, without their twins."""
@@ -88,7 +89,7 @@ class Notches(Term):
 
     def _everywhere(self, grids: Sequence[Array]) -> Array:
         centres = self.centres(len(grids))
-        twins = np.concatenate([centres, -centres])
+        twins = np.concatenate([centres, -centres]) if self.mirror else centres
         points = set(map(tuple, np.where(twins == 0.5, -0.5, twins).tolist()))  # Nyquist is its own
         widths, total = np.broadcast_to(self.widths, len(grids)), np.ones(())
         for point in sorted(points):

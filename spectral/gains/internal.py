@@ -1,9 +1,21 @@
 """What higher floors use of this package, beyond its public names. Not for users."""
 
-from spectral.gains._gain import Curve, Term, curve_of, in_own_units, named, per_sample, rate_for
+from spectral.gains._designs import BIQUADS, FAMILIES
+from spectral.gains._gain import (
+    Curve,
+    Term,
+    curve_of,
+    in_own_units,
+    named,
+    per_sample,
+    rate_for,
+    sections_of,
+)
 from spectral.gains._notch import Notches
 
 __all__ = [
+    "BIQUADS",
+    "FAMILIES",
     "Curve",
     "Notches",
     "Term",
@@ -12,4 +24,5 @@ __all__ = [
     "named",
     "per_sample",
     "rate_for",
+    "sections_of",
 ]

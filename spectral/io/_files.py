@@ -1,11 +1,11 @@
 """Reading and writing any format: errors name the file, and none is left half written."""
 
 import contextlib
-import itertools
-import re
 import dataclasses
 import functools
+import itertools
 import os
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from spectral.io._geometry import squeezed
 from spectral.io._losses import warn_of_losses
 from spectral.io._shared import MAX_SAMPLES, Reading, stored_gap
 from spectral.kernels import Kernel
+from spectral.kernels.internal import at_rate
 from spectral.labelled.record import Record, given_mask, with_mask, without_stale_labels
 from spectral.labelled.stamps import DATE_ORDERS
 from spectral.system import resources
@@ -107,10 +108,11 @@ def read_kernel(
     path = Path(path)
     if (kind := checked_format(path)).module == "_tables":
         with naming(path, "it is not a readable text table"):
-            return Kernel(module_of(kind).read_weights(path, _reading(max_samples, decimal)))
-    weights = read(path, max_samples=max_samples).data
+            weights, rate = module_of(kind).read_weights(path, _reading(max_samples, decimal))
+            return at_rate(weights, rate or 1)
+    record = read(path, max_samples=max_samples)
     with naming(path, "it holds no kernel"):
-        return Kernel(weights)
+        return at_rate(record.data, record.sample_rate or 1)
 
 
 def write(
@@ -128,7 +130,8 @@ def write(
     ----------
     path : str or Path
     record_or_array : Record or array_like
-        In a bare array of three axes, a last one of 3 is RGB and of 4 is RGBA.
+        In a bare array of three axes, a last one of 3 is RGB and of 4 is RGBA. A `Kernel` keeps its
+        `fs` in a table, a sound file or Zarr.
     sample_rate : float, optional
         For sound, in place of the record's.
 
@@ -143,6 +146,11 @@ def write(
         record = _checked(given)
     else:
         record = _described(checks.image("data", given), format_of(path).name)
+    if isinstance(given, Kernel) and given.fs != 1 and sample_rate is None:
+        sample_rate = given.fs
+        if format_of(path).module == "_tables":
+            setting = {"above": [f"# Sample rate: {given.fs:.17g} Hz"], "rate": given.fs}
+            record = dataclasses.replace(record, metadata={"dialect": setting | {"step": None}})
     if sample_rate is not None:
         record = dataclasses.replace(record, sample_rate=sample_rate)
     save(path, record)

@@ -162,17 +162,21 @@ def _image(record: Record, data: Array, places: list[int]) -> Any:
 
 
 def _move(header: Any, record: Record, places: list[int]) -> None:
-    """Make each voxel keep its place and time after a crop or a flip."""
+    """Make each voxel keep its place and time after a crop, flip or resampling."""
     to_source = np.eye(5)
     for place, along in zip(places, placement_of(record), strict=True):
         if place < 4:
             to_source[place, [place, -1]] = along.step, along.start
     header["toffset"] += to_source[3, -1] * header["pixdim"][4]
+    old = [
+        (header.get_sform(coded=True), header.set_sform),
+        (header.get_qform(coded=True), header.set_qform),
+    ]
+    header["pixdim"][1:5] *= np.abs(to_source.diagonal()[:4])
     in_space = np.delete(np.delete(to_source, 3, 0), 3, 1)
     if (in_space == np.eye(4)).all():
         return
-    for get, put in (header.get_sform, header.set_sform), (header.get_qform, header.set_qform):
-        affine, code = get(coded=True)
+    for (affine, code), put in old:
         if code:
             put(affine @ in_space, code)
     slices = header.get_dim_info()[2]

@@ -15,7 +15,7 @@ from spectral.gains import Gain
 from spectral.gains.internal import curve_of, rate_for
 from spectral.kernels._factors import summed_onto
 from spectral.kernels._grid import impulse, offsets, shape_of
-from spectral.kernels._kernel import Kernel
+from spectral.kernels._kernel import Kernel, at_rate
 from spectral.kernels._supplied import evaluate, takes_one_argument, taper
 from spectral.system.arrays import Array, Shape
 
@@ -53,7 +53,9 @@ def lowpass(
     >>> abs(spectral.analysis.frequency_response(kernel, fs=8000).at([500, 1000, 1500])).round(2)
     array([1. , 0.5, 0. ])
     """
-    return Kernel(_lowpass(checks.frequency("cutoff", cutoff, fs), shape_of(size, ndim), window))
+    return at_rate(
+        _lowpass(checks.frequency("cutoff", cutoff, fs), shape_of(size, ndim), window), fs
+    )
 
 
 def highpass(
@@ -67,7 +69,9 @@ def highpass(
     'highpass'
     """
     shape = _odd(shape_of(size, ndim))
-    return Kernel(impulse(shape) - _lowpass(checks.frequency("cutoff", cutoff, fs), shape, window))
+    return at_rate(
+        impulse(shape) - _lowpass(checks.frequency("cutoff", cutoff, fs), shape, window), fs
+    )
 
 
 def bandpass(
@@ -89,7 +93,7 @@ def bandpass(
     >>> spectral.analysis.describe(spectral.kernels.bandpass(0.1, 0.3, 31)).kind
     'bandpass'
     """
-    return Kernel(_bandpass(*checks.band(low, high, fs), shape_of(size, ndim), window))
+    return at_rate(_bandpass(*checks.band(low, high, fs), shape_of(size, ndim), window), fs)
 
 
 def bandstop(
@@ -109,7 +113,7 @@ def bandstop(
     'bandstop'
     """
     shape = _odd(shape_of(size, ndim))
-    return Kernel(impulse(shape) - _bandpass(*checks.band(low, high, fs), shape, window))
+    return at_rate(impulse(shape) - _bandpass(*checks.band(low, high, fs), shape, window), fs)
 
 
 def from_response(
@@ -149,8 +153,8 @@ def from_response(
     # A grid much finer than the kernel keeps the ideal response's tails from folding back.
     fineness = {1: 32, 2: 8}.get(len(shape), 2)
     lengths = tuple(max(fineness * side, 4 * fineness) | 1 for side in shape)
+    rate = rate_for(function, fs) if isinstance(function, Gain) else fs
     if isinstance(function, Gain):
-        rate_for(function, fs)
         function, fs = curve_of(function, len(shape)), 1.0
         # Its tails are as long as its finest feature is narrow, however short the kernel.
         enough = int(min(8 / function.narrowest, _MOST_POINTS ** (1 / len(shape)))) | 1
@@ -178,7 +182,7 @@ def from_response(
         for axis, side in enumerate(shape):
             curve = taper(window, side // 2 * 2 + 3)[1 : side + 1]  # its zeros fall just outside
             weights = weights * curve.reshape(-1, *[1] * (len(shape) - axis - 1))
-    return Kernel(weights)
+    return at_rate(weights, 1 if checks.is_sequence(rate) else rate)
 
 
 def _warn_of_a_negative_band(function: Any, frequencies: Array, mirrored: Array) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from spectral.core import checks, traits
 from spectral.core.window import check_size
 from spectral.kernels._grid import axis_count, direction, offsets
-from spectral.kernels._kernel import Kernel, kernel_of
+from spectral.kernels._kernel import Kernel, at_rate, kernel_of
 from spectral.kernels._weights import Weights
 from spectral.native.compiler import Verbatim
 from spectral.native.simd import View, extent
@@ -222,7 +222,9 @@ def gabor(
         axis * step for axis, step in zip(offsets("sigma", envelope.shape), steps, strict=True)
     )
     start = math.radians(checks.real("phase", phase))
-    return Kernel(np.asarray(envelope) * np.exp(1j * (2 * np.pi * frequency * travelled + start)))
+    return at_rate(
+        np.asarray(envelope) * np.exp(1j * (2 * np.pi * frequency * travelled + start)), fs
+    )
 
 
 def _shape(radii: Sequence[int]) -> Shape:

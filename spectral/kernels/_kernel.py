@@ -37,6 +37,7 @@ class Kernel:
     """
 
     _weights: Weights
+    _fs = 1.0
 
     def __init__(self, weights: ArrayLike | Kernel) -> None:
         given = (
@@ -45,6 +46,8 @@ class Kernel:
             else Weights(_checked("kernel", weights))
         )
         self.__dict__["_weights"] = given
+        if isinstance(weights, Kernel) and weights.fs != 1:
+            self.__dict__["_fs"] = weights.fs
 
     @classmethod
     def from_factors(cls, *factors: ArrayLike) -> Kernel:
@@ -82,6 +85,11 @@ class Kernel:
         """The weights' type: a 64-bit integer, float64 or complex128."""
         return self._weights.dtype
 
+    @property
+    def fs(self) -> float:
+        """The sampling rate that it was designed for, or 1. Its response is drawn at that rate."""
+        return self._fs
+
     @cached_property
     def factors(self) -> Factors | None:
         """One 1-D factor per axis whose outer product is the kernel, or None if it has none."""
@@ -96,8 +104,11 @@ class Kernel:
                 f"other has {other.ndim} axes and this kernel {self.ndim}; they must have as many"
             )
         if self.factors is not None and other.factors is not None:
-            return Kernel.from_factors(*map(_convolve_fully, self.factors, other.factors))
-        return Kernel(_convolve_fully(self._weights.dense, other._weights.dense))
+            both = Kernel.from_factors(*map(_convolve_fully, self.factors, other.factors))
+        else:
+            both = Kernel(_convolve_fully(self._weights.dense, other._weights.dense))
+        rates = {self.fs, other.fs} - {1}
+        return at_rate(both, rates.pop() if len(rates) == 1 else 1)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(_read_only(self._weights.dense), dtype=dtype, copy=copy)
@@ -125,6 +136,8 @@ class Kernel:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__["_weights"] = state["_weights"]  # a stored hash may be of another version
+        if "_fs" in state:
+            self.__dict__["_fs"] = state["_fs"]
 
     def __repr__(self) -> str:
         if math.prod(self.shape) > 100:
@@ -136,6 +149,14 @@ def kernel_of(weights: Weights, kind: type[Kernel] = Kernel) -> Kernel:
     """Return a kernel of weights that need no checks, and that nothing else will change."""
     kernel = kind.__new__(kind)
     kernel.__dict__["_weights"] = weights
+    return kernel
+
+
+def at_rate(weights: ArrayLike | Kernel, fs: float) -> Kernel:
+    """Return a kernel that states a sampling rate, or for 1, none."""
+    kernel = kernel_of(Kernel(weights)._weights)
+    if fs != 1:
+        kernel.__dict__["_fs"] = float(fs)
     return kernel
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spectral.core import checks
-from spectral.kernels._kernel import Kernel
+from spectral.kernels._kernel import Kernel, at_rate
 from spectral.system.arrays import Array
 
 Edges = float | Sequence[float]
@@ -92,7 +92,7 @@ def design(
             f"no kernel was found with ripple_db={ripple_db:g} and "
             f"attenuation_db={attenuation_db:g}, as rounding hides so small an error; ask for less"
         )
-    return Kernel(best)
+    return at_rate(best, fs)
 
 
 def bands_of(passband: Any, stopband: Any, fs: float) -> tuple[Band, ...]:

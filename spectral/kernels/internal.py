@@ -3,7 +3,7 @@
 from spectral.kernels._factors import Factors, outer, summed_onto
 from spectral.kernels._gaussians import laplacian_terms, upright_gaussian
 from spectral.kernels._grid import impulse
-from spectral.kernels._kernel import kernel_of, weights_of
+from spectral.kernels._kernel import at_rate, kernel_of, weights_of
 from spectral.kernels._specified import bands_of, measured
 from spectral.kernels._supplied import evaluate, is_named, takes_one_argument, taper
 from spectral.kernels._weights import Weights, dilate, sums_to_one
@@ -11,6 +11,7 @@ from spectral.kernels._weights import Weights, dilate, sums_to_one
 __all__ = [
     "Factors",
     "Weights",
+    "at_rate",
     "bands_of",
     "dilate",
     "evaluate",

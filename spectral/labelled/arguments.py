@@ -18,9 +18,10 @@ from spectral.labelled.work import Work
 from spectral.system.arrays import Array
 
 KERNELS = ("kernel", "weights", "footprint", "psf")
+GAINS = ("transfer", "design")
 IMAGES = ("reference", "background", "template", "after")
 _LEAST_WHOLE = {"size": 1, "segment": 1, "radius": 0}  # lengths that are counts of samples
-_LENGTHS = ("sigma", "sigmas", "length", *_LEAST_WHOLE)
+_LENGTHS = ("sigma", "sigmas", "length", "distance", "odd size", *_LEAST_WHOLE)
 _EDGES = ("low", "high", "passband", "stopband")
 _FREQUENCIES = ("cutoff", "frequency", "frequencies", "width", *_EDGES)
 _SPACING_SLACK = 0.02  # for sizes that were rounded as they were typed
@@ -57,6 +58,8 @@ def sampled(
             result[key] = [_lengths(key, each, axes) for each in scales]
         else:
             result[key] = _lengths(key, value, axes)
+        if meaning_of(function, key) == "odd size" and isinstance(result[key], int):
+            result[key] |= 1
         if _is_too_many(function, key, result[key]):
             raise ValueError(
                 f"{function.__name__} takes one {key}, but {value!s} is {result[key]} samples "
@@ -77,6 +80,12 @@ def sampled(
                 result[key] = _frequencies(key, result[key], unit or None)
             elif "fs" not in result and not rates and key != "width":
                 _refuse_past_nyquist(key, result[key])
+        for key in [key for key in result if has_unit(result[key])]:
+            unit = ("s" if "fs" in result else rates and axes[-1].unit) or None
+            if meaning_of(function, key) == "rate":
+                result[key] = _frequencies(key, result[key], unit)
+            elif meaning_of(function, key) == "duration":
+                result[key] = _length(key, result[key], Axis(axes[-1].name, 1, unit))
         if rates:
             result["fs"] = _one_if_alike(rates)
             if _is_too_many(function, "fs", result["fs"]):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from spectral.core import checks, dtypes, lazy, traits
+from spectral.core import channels, checks, dtypes, lazy, traits
 from spectral.core.foreign import AxisCountError
 from spectral.core.traits import Traits
 from spectral.core.warning import warn
@@ -18,6 +18,7 @@ from spectral.gains.internal import per_sample
 from spectral.kernels import Kernel
 from spectral.labelled import alpha, axes, gaps, moves, results, reverb, spectra
 from spectral.labelled.arguments import (
+    GAINS,
     IMAGES,
     KERNELS,
     companion,
@@ -64,6 +65,8 @@ def _axes_for(function: Function, work: Work, wanted: Any) -> Shape:
     own = traits.of(function)
     if own.reduces:
         return axes.stacked(work.axes, wanted)
+    if own.one_axis and wanted is None and [axis.role for axis in work.axes].count("t") == 1:
+        return ([axis.role for axis in work.axes].index("t"),)
     along = axes.filtered(work.axes, wanted)
     if wanted is None or own.kind == "map" or own.pools or "axes" in parameters(function):
         return along
@@ -91,8 +94,10 @@ def _forwards(function: Function, work: Work, given: dict[str, Any], time: int) 
     if not isinstance(result, Work):
         return result
     added = result.data.ndim - work.data.ndim
+    pairs = zip(result.axes[added:], work.axes, strict=True)
+    falling = (new._replace(descending=old.descending) for new, old in pairs)
     return dataclasses.replace(
-        moves.flipped(result, time + added), axes=(*result.axes[:added], *work.axes)
+        moves.flipped(result, time + added), axes=(*result.axes[:added], *falling)
     )
 
 
@@ -108,6 +113,7 @@ def _call(
         spectra.require_same_sampling(work, after)
         for axis in (n for n in along if after.axes[n].role == "t" and after.axes[n].descending):
             given = given | {"after": moves.flipped(after, axis)}
+    is_labelled_step = "fs" not in given
     given = sampled(function, given, work.sampling(along))
     work = _prepared(own, work, given)
     if reverb.is_wanted(own, given, along):
@@ -129,7 +135,10 @@ def _call(
         result = function(_frames(work.data, along) if own.reduces else work.data, **given)
     if not (lazy.is_lazy(result) or (isinstance(result, np.ndarray) and result.dtype != object)):
         return result  # an analysis, or a plot's Axes
-    return _said(own, given, moves.after(own, work, _with_gaps(result, work), along))
+    done = moves.after(own, work, _with_gaps(result, work), along, traits.given(own.step, given))
+    if order := traits.given(own.per_step, given):
+        done = done.per_unit(work.sampling(along)[-1].unit if is_labelled_step else None, order)
+    return _said(own, given, done)
 
 
 def _said(own: Traits, given: Mapping[str, Any], done: Work) -> Work:
@@ -174,13 +183,15 @@ def _plain(key: str, value: Any, work: Work, along: Shape, is_chosen: bool) -> A
         if key == "psf":
             warn_of_another_spacing(value.axes, work.sampling(along))
         value = value.source.data
-    if key not in (*KERNELS, "transfer") or value is None:
+    if key not in (*KERNELS, *GAINS) or value is None:
         return value
+    if key != "transfer" and len(rates := {axis.rate for axis in work.sampling(along)}) == 1:
+        channels.warn_of_another_rate(value, rates.pop())
     if isinstance(value, functools.partial):  # a kernel that waits for the axes and their sampling
         options = sampled(value.func, value.keywords, work.sampling(along))
         defaults = {"ndim": len(along)} if "ndim" in parameters(value.func) else {}
         value = per_sample(value.func(**defaults | options))
-    if key == "transfer":
+    if key in GAINS:
         return value
     kernel = Kernel(value)
     spans_all = not is_chosen and kernel.ndim == len(along) + len(_others(work, along))

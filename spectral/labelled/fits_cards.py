@@ -63,7 +63,8 @@ def labels(header: Cards, shape: Shape) -> Labels:
             or (len(sky) == 2 and (length != 3 or kinds[n]))
         ):
             name = "p"
-            doubt = f"axis {n} ({kinds[n] or units[n] or 'unnamed'}) is not known as space, so its planes are "
+            said = kinds[n] or units[n] or "unnamed"
+            doubt = f"axis {n} ({said}) is not known as space, so its planes are "
             doubts += [f"{doubt}kept apart; give axes= to settle it"] * (length > 1)
         elif not name and n == 3 and length == 3 and not kinds[n]:
             name = "c"  # cameras save colour as three planes

@@ -1,6 +1,7 @@
 """Keeping track of the axes when a step crops, grows, flips, adds or drops one."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +10,13 @@ from spectral.core.warning import warn
 from spectral.labelled import placement
 from spectral.labelled.axes import Axis
 from spectral.labelled.placement import Along
+from spectral.labelled.time_columns import tidied
 from spectral.labelled.work import Work
 from spectral.system.arrays import Array, Shape
 
 
-def after(traits: Traits, work: Work, result: Array, along: Shape) -> Work:
-    """Return the result of a function that ran `along` some axes, placed by its shape."""
+def after(traits: Traits, work: Work, result: Array, along: Shape, step: Any = 1) -> Work:
+    """Return the result of a function that ran `along` some axes, placed by shape and `step`."""
     before = work.data.shape
     if traits.kind is None and result.shape != before and any(axis.rate for axis in work.axes):
         warn(
@@ -28,8 +30,8 @@ def after(traits: Traits, work: Work, result: Array, along: Shape) -> Work:
         del kept[work.channel_axis or 0]
     added = result.ndim - len(kept)
     lengths = result.shape[added:]
-    moved = [Along(None)] * added + [
-        Along(axis, _start(traits.alignment, before[axis] - length))
+    moved = [
+        _placed(traits.alignment, axis, before[axis], length, step if axis in along else 1)
         for axis, length in zip(kept, lengths, strict=True)
     ]
     alpha = work.alpha
@@ -40,17 +42,27 @@ def after(traits: Traits, work: Work, result: Array, along: Shape) -> Work:
         work,
         data=result,
         alpha=alpha,
-        axes=(*[Axis(traits.new_axis)] * added, *(work.axes[axis] for axis in kept)),
-        placement=placement.within(work.placement, moved),
+        axes=(
+            *[Axis(traits.new_axis)] * added,
+            *(_spaced(work.axes[a], at.step) for a, at in zip(kept, moved, strict=True)),
+        ),
+        placement=placement.within(work.placement, [Along(None)] * added + moved),
     )
 
 
-def _start(alignment: Alignment, lost: int) -> int:
-    """Return the input index of the first output, such that it lines up with shape="same"."""
+def _placed(alignment: Alignment, axis: int, before: int, length: int, step: Any) -> Along:
+    """Place an axis of a result. That of a window filter lines up with shape="same"."""
+    lost = before - length
     if alignment == "corner":
-        return 0
+        return Along(axis, 0, 1 if step == 1 else float(step))
+    if alignment == "edges":
+        return Along(axis, (before / length - 1) / 2, before / length) if lost else Along(axis)
     lead = (abs(lost) + (alignment == "correlation")) // 2
-    return lead + min(lost, 0)
+    return Along(axis, lead + min(lost, 0))
+
+
+def _spaced(axis: Axis, step: float) -> Axis:
+    return axis._replace(rate=tidied(axis.rate / step)) if axis.rate and step != 1 else axis
 
 
 def flipped(work: Work, axis: int) -> Work:

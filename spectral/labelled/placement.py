@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spectral.core.warning import warn
+from spectral.labelled import stamps
 from spectral.labelled.record import Record
 from spectral.system.arrays import Array
 
@@ -14,7 +16,12 @@ class Along(NamedTuple):
 
     axis: int | None  # None for an axis that a step added
     start: float = 0
-    step: int = 1
+    step: float = 1
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether each sample is one of the source's, and next to its old neighbours."""
+        return abs(self.step) == 1 and not self.start % 1
 
 
 def placement_of(record: Record) -> tuple[Along, ...]:
@@ -47,13 +54,20 @@ def within(outer: tuple[Along, ...], inner: Iterable[Along]) -> tuple[Along, ...
     )
 
 
+def positions(along: Along, length: int) -> Array:
+    """Return the places in the source that an axis covers, rising even if it was flipped."""
+    return np.sort(along.start + along.step * np.arange(length))
+
+
 def indices(along: Along, length: int) -> Array:
-    """Return the indices of the source that an axis covers, rising even if it was flipped."""
-    return np.sort(int(along.start) + along.step * np.arange(length))
+    """Return the indices of the source that are nearest to those places."""
+    return np.floor(positions(along, length) + 0.5).astype(int)
 
 
 def cut(labels: Any, along: Along, length: int) -> Any:
-    """Return an axis's labels after a crop or growth. Beyond the ends, only a scale goes on."""
+    """Return an axis's labels after a crop, growth or resampling. Only a scale is continued."""
+    if not along.is_whole:
+        return _resampled(labels, positions(along, length))
     wanted = indices(along, length)
     nearest = wanted.clip(0, len(labels) - 1)
     beyond, taken, kind = wanted - nearest, labels[nearest], labels.dtype.kind
@@ -65,6 +79,50 @@ def cut(labels: Any, along: Along, length: int) -> Any:
     if kind in "biufc":
         return np.where(beyond, np.nan, taken)
     return np.where(beyond, np.array("NaT", labels.dtype) if kind in "mM" else "", taken)
+
+
+def _resampled(labels: Any, places: Array) -> Any:
+    """Interpolate a scale, or a clock that ticks more slowly. Of other labels, take the nearest."""
+    kind, count = labels.dtype.kind, len(labels)
+    is_ordered = kind in "iufmM" and count > 1 and (
+        np.all(labels[1:] >= labels[:-1]) or np.all(labels[1:] <= labels[:-1])
+    )  # fmt: skip
+    if not is_ordered:
+        return labels[np.floor(places + 0.5).astype(int).clip(0, count - 1)]
+    if not (places % 1).any() and places.min() >= 0 and places.max() < count:
+        return labels[places.astype(int)]
+    if kind in "mM":  # a coarser unit could not hold the times between
+        fine = f"{kind}8[us]" if not hasattr(labels, "as_unit") else None
+        is_fine = "ns" in str(labels.dtype)
+        labels = labels if is_fine else labels.astype(fine) if fine else labels.as_unit("us")
+    else:
+        labels = labels.astype(float)
+    below = np.floor(places).astype(int).clip(0, count - 2)
+    between = labels[below] + (labels[below + 1] - labels[below]) * (places - below)
+    if kind in "mM" or not (step := abs(between[-1] - between[0]) / len(places)):
+        return between
+    return np.round(between, 9 - round(np.log10(step)))  # so that 0.3 is not written 0.30000000004
+
+
+def cut_stamps(cells: Array, seconds: Array, along: Along, length: int) -> Array:
+    """Return the text of dates or times after a resampling, given the `seconds` that they mean."""
+    places = positions(along, length)
+    below = np.floor(places + 1e-9).astype(int).clip(0, len(cells) - 1)
+    times = np.round(_resampled(seconds, places), 6)
+    shifts = np.round(times - seconds[below], 6)
+    if not np.nansum(np.abs(shifts)):
+        return cells[below]
+    digits = next((n for n in range(6) if np.allclose(times, times.round(n), 0, 1e-7, True)), 6)
+    above = np.minimum(below + 1, len(cells) - 1)
+    # A time that has passed midnight takes its date from the next stamp.
+    found = [
+        stamps.shifted(cells[a], time - seconds[a], digits)
+        or stamps.shifted(cells[b], time - seconds[b], digits)
+        for a, b, time in zip(below.tolist(), above.tolist(), times.tolist(), strict=True)
+    ]
+    if None in found:
+        warn("some new rows repeat the date before them; for exact ones, use pandas.to_datetime")
+    return np.array([new or old for new, old in zip(found, cells[below], strict=True)], cells.dtype)
 
 
 def _is_scale(labels: Any) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from spectral.core import dtypes, lazy
 from spectral.core.blocks import blocks
 from spectral.drivers import outputs
-from spectral.labelled import gaps, placement
+from spectral.labelled import gaps, placement, stamps
 from spectral.labelled.record import Record, given_mask, warn_lost
 from spectral.labelled.work import Work
 from spectral.system.arrays import Array
@@ -31,16 +31,41 @@ def record_of(work: Work) -> Record:
         pairs = zip(work.placement, added or [None] * data.ndim, strict=True)
         return labels and [new if at.axis is None else labels[at.axis] for at, new in pairs]
 
+    spacing = moved(source.spacing)
     return Record(
         data,
         work.channel_axis,
-        source.sample_rate,
+        _sample_rate(work),
         metadata,
         moved(source.axes, [axis.name for axis in work.axes]),
-        moved(source.spacing),
+        spacing
+        and [
+            step and step * abs(at.step) for step, at in zip(spacing, work.placement, strict=True)
+        ],
         moved(source.units),
         mask,
     )
+
+
+def _sample_rate(work: Work) -> float | None:
+    """Return the source's rate, after any resampling of the axis that it is for."""
+    rate, pairs = work.source.sample_rate, zip(work.axes, work.placement, strict=True)
+    changed = (axis.rate for axis, at in pairs if axis.unit == "s" and abs(at.step) != 1)
+    return rate and next(changed, rate)
+
+
+def _moved_labels(work: Work, coordinates: dict[str, Any], key: str, axis: int) -> Any:
+    """Return one coordinate. A table's "cells n" are the text of its "values n"."""
+    along, length, labels = work.placement[axis], work.data.shape[axis], coordinates[key][1]
+    if along.is_whole or not str(key).startswith("cells "):
+        return placement.cut(labels, along, length)
+    values = coordinates[key.replace("cells", "values")][1]
+    if not np.isfinite(values).any():  # words, or the date of a clock in the next column
+        return labels[placement.positions(along, length).astype(int).clip(0, len(labels) - 1)]
+    if stamps.is_stamp(str(labels[np.isfinite(values).argmax()]), False):
+        return placement.cut_stamps(labels, values, along, length)
+    nearest = placement.indices(along, length).clip(0, len(labels) - 1)
+    return np.where(placement.cut(values, along, length) == values[nearest], labels[nearest], "")
 
 
 def _moved_metadata(work: Work) -> dict[str, Any]:
@@ -56,8 +81,8 @@ def _moved_metadata(work: Work) -> dict[str, Any]:
         metadata[key] = tuple(n for n, axis in enumerate(work.axes) if getattr(axis, key))
     if "coordinates" in metadata:
         metadata["coordinates"] = {
-            key: (axis, placement.cut(labels, work.placement[axis], work.data.shape[axis]))
-            for key, (source_axis, labels) in metadata["coordinates"].items()
+            key: (axis, _moved_labels(work, metadata["coordinates"], key, axis))
+            for key, (source_axis, _) in metadata["coordinates"].items()
             if (axis := work.axis_from(source_axis)) is not None
         }
     return metadata
@@ -117,7 +142,9 @@ def _passed_column(work: Work, place: int) -> Array:
     source = work.source
     column = np.take(source.data, [place], source.channel_axis)
     for along, length in zip(work.placement, work.data.shape, strict=True):
-        if along.axis not in (None, source.channel_axis) and length != column.shape[along.axis]:
+        if along.axis not in (None, source.channel_axis) and (
+            length != column.shape[along.axis] or not along.is_whole
+        ):
             column = np.apply_along_axis(placement.cut, along.axis, column, along, length)
     return column
 

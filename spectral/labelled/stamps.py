@@ -109,6 +109,31 @@ def _read(match: re.Match[str], digits: Array) -> Fields:
     return found
 
 
+def shifted(cell: str, seconds: float, digits: int) -> str | None:
+    """Return a stamp some seconds later, with so many decimals, or None on another date."""
+    if not (match := _match(str(cell))) or seconds != seconds:
+        return None
+    said = collections.defaultdict(str, {k: v for k, v in match.groupdict().items() if v})
+    hour, minute, second = (int(said[name] or 0) for name in ("hour", "minute", "second"))
+    hour = hour % 12 + 12 * (said["half"].lower() == "pm") if said["half"] else hour
+    clock = round((hour * 60 + minute) * 60 + second + float(f"0.{said['fraction']}") + seconds, 6)
+    if clock < 0 or (clock >= DAY and (said["year"] or said["a"])):
+        return None
+    digits = max(digits, min(len(said["fraction"]), 6))
+    minutes, rest = divmod(clock, 60)
+    text = (
+        f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{rest:0{2 + digits + bool(digits)}.{digits}f}"
+    )
+    if not said["minute"]:
+        return f"{cell} {text}" if said["day"] or said["a"] else None
+    end = max(match.end(name) for name in ("minute", "second", "fraction", "half"))
+    return (
+        cell[: match.start("hour" if said["hour"] else "minute")]
+        + text
+        + cell[end:].lstrip("0123456789")
+    )
+
+
 def has_date(fields: Fields) -> bool:
     return "year" in fields or "a" in fields
 

@@ -13,7 +13,9 @@ from spectral.labelled.spacing import spacing_of
 from spectral.labelled.units import seconds_in
 from spectral.system.arrays import Array
 
-_UNIT_IN_A_NAME = re.compile(r"(.*?)\s*(?:[(\[]\s*((?:[^()\[\]]|\([^()]*\))*?)\s*[)\]]|(?:[_/,]| in | )\s*([^\W\d_]+))")
+_UNIT_IN_A_NAME = re.compile(
+    r"(.*?)\s*(?:[(\[]\s*((?:[^()\[\]]|\([^()]*\))*?)\s*[)\]]|(?:[_/,]| in | )\s*([^\W\d_]+))"
+)
 _REMARK = re.compile(  # such as a serial number
     r"\s*[(\[](?:[^)\]]*[:=#][^)\]]*|ch(?:annel)? ?\d+|left|right|raw)[)\]]$", re.IGNORECASE
 )
@@ -30,7 +32,9 @@ _COUNTER = re.compile(
 )
 _CALENDAR = re.compile(r"year|month|day|hour|minute|second")
 _YEAR = re.compile(r"#?(yy|yyyy|yr|year)")
-_AFTER_A_YEAR = re.compile(r"mm?|mo|mn|dd?|dy|doy|hh|hr|mi|min|ss|sec")  # alone, these may be signals
+_AFTER_A_YEAR = re.compile(
+    r"mm?|mo|mn|dd?|dy|doy|hh|hr|mi|min|ss|sec"
+)  # alone, these may be signals
 _EPOCH = 0.9e9, 4.2e9  # the seconds since 1970 that a logger's clock may show
 _SERIAL = 2e4, 7e4  # the days since 1900 that a spreadsheet's date may show
 _YEARS = 1800, 2100

@@ -38,6 +38,7 @@ class Work:
     may_have_gaps: bool = False  # as lazy floats may hold NaN that nothing declares
     is_unpacked: bool = False  # the source's "scale" and "offset" have been applied
     is_plain: bool = False  # packed samples are taken as they are
+    per: tuple[tuple[str, int], ...] = ()  # the units that a derivative divided the values by
 
     @classmethod
     def of(cls, record: Record) -> Work:
@@ -133,6 +134,15 @@ class Work:
         """Return this, with its values said to be in their unit to some power."""
         unit = self.source.metadata.get("unit")
         return self if power == 1 or not unit else self.saying(unit=units.raised(unit, power))
+
+    def per_unit(self, step: str | None, order: int) -> Work:
+        """Return this, with its values said to be per unit of some axes, to some power."""
+        if not step:
+            return self
+        unit, below = self.source.metadata.get("unit"), step if order == 1 else f"{step}^{order}"
+        above = unit if str(unit).isalpha() else f"({unit})"
+        said = self.saying(unit=f"{above}/{below}") if unit else self
+        return dataclasses.replace(said, per=(*self.per, (step, order)))
 
     def scanned(self) -> Work:
         """Read lazy floats through once to see if they have gaps, which are costly to keep."""

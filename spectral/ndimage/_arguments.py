@@ -11,7 +11,7 @@ from spectral.core.options import Options
 from spectral.kernels import Kernel
 from spectral.system.arrays import Array, DType, Shape
 
-_MODES = frozenset([*borders.MODES, *borders.GRID_NAMES]) - {"shrink", "keep"}
+_MODES = frozenset([*borders.MODES, *borders.GRID_NAMES]) - {"odd", "shrink", "keep"}
 
 
 class DeclinedError(ValueError):

@@ -5,7 +5,15 @@ from spectral.plot._crossover import crossover
 from spectral.plot._histogram import histogram
 from spectral.plot._pictures import kernel, spectrum
 from spectral.plot._powers import power_spectrum
-from spectral.plot._responses import gaussian_duality, response, response_map, surface
+from spectral.plot._responses import (
+    gaussian_duality,
+    group_delay,
+    impulse_response,
+    poles,
+    response,
+    response_map,
+    surface,
+)
 from spectral.plot._signals import signal
 from spectral.plot._spectrograms import spectrogram
 
@@ -13,8 +21,11 @@ __all__ = [
     "compare",
     "crossover",
     "gaussian_duality",
+    "group_delay",
     "histogram",
+    "impulse_response",
     "kernel",
+    "poles",
     "power_spectrum",
     "response",
     "response_map",

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 
+from spectral.core import checks
 from spectral.system.arrays import Array
 
 _BUCKETS = 2048  # several to a pixel
@@ -85,3 +86,25 @@ def scale_frequencies(ax: Axes, lines: list[Array], log: bool, name: str = "x") 
         formatter.set_powerlimits((-3, 6))
     if low < high:
         getattr(ax, f"set_{name}lim")(low, high)
+
+
+def checked_band(band: Any, highest: float) -> tuple[float, float] | None:
+    """Return the frequencies that a plot is to show."""
+    if band is None:
+        return None
+    low, high = checks.interval("band", band)
+    if low >= highest:
+        raise ValueError(f"band={checks.show(band)} is past the highest frequency, {highest:g}")
+    return low, high
+
+
+def show_band(ax: Axes, band: tuple[float, float] | None, name: str = "x") -> None:
+    """Limit an axis of frequency to a band. A logarithmic one cannot start at zero."""
+    if band is not None:
+        is_clipped = getattr(ax, f"get_{name}scale")() == "log" and band[0] <= 0
+        getattr(ax, f"set_{name}lim")(None if is_clipped else band[0], band[1])
+
+
+def within(frequencies: Array, band: tuple[float, float] | None) -> slice:
+    """Return the ascending frequencies that a band shows."""
+    return slice(None) if band is None else visible(frequencies, band)

@@ -96,3 +96,9 @@ def plane_of_frequencies(
 def _edges(line: Array) -> tuple[float, float]:
     half_step = (line[1] - line[0]) / 2 if len(line) > 1 else 0.5
     return line[0] - half_step, line[-1] + half_step
+
+
+def show_square(ax: Axes, band: tuple[float, float] | None) -> None:
+    """Limit a map of frequencies to the square about zero that holds a band."""
+    if band is not None:
+        ax.set(xlim=(-band[1], band[1]), ylim=(band[1], -band[1]))

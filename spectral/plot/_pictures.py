@@ -16,8 +16,15 @@ from spectral.labelled.applying import apply
 from spectral.labelled.record import Record
 from spectral.plot._axes import curve_style, legend, panel
 from spectral.plot._comparing import compare as compare  # its pickles name this module
-from spectral.plot._curves import draw, scale_frequencies
-from spectral.plot._maps import colour_bar, colours, frequency_label, frequency_map, label_phase
+from spectral.plot._curves import checked_band, draw, scale_frequencies, show_band, within
+from spectral.plot._maps import (
+    colour_bar,
+    colours,
+    frequency_label,
+    frequency_map,
+    label_phase,
+    show_square,
+)
 
 _WRITTEN_SIDE = 7  # weights of kernels up to this size are written out
 
@@ -83,6 +90,7 @@ def spectrum(
     phase: bool = False,
     log: bool = False,
     floor: float = -100.0,
+    band: tuple[float, float] | None = None,
     window: Any = None,
     fs: float = 1.0,
     axes: int | Sequence[int] | None = None,
@@ -102,6 +110,8 @@ def spectrum(
         Show the phase instead.
     log : bool
         Space a signal's frequencies logarithmically.
+    band : (float, float), optional
+        The frequencies to show. A map shows the square about zero that holds them.
     window, fs, axes, channel_axis : optional
         As for `spectral.analysis.spectrum`. By default, up to 8 long columns or rows are channels,
         and so is a last axis of up to 4 in an image. To transform those too, give `axes`.
@@ -122,7 +132,7 @@ def spectrum(
         data = analysis.spectrum(
             samples, window=window, fs=fs, axes=axes, channel_axis=channel_axis
         )
-    lines = data.frequencies
+    lines, band = data.frequencies, checked_band(band, max(data.fs) / 2)
     values = data.values.reshape(*map(len, lines), -1)
     label = "Magnitude (dB)" if db else "Magnitude"
     if len(lines) > 1:
@@ -134,6 +144,7 @@ def spectrum(
         frequency_map(
             ax, lines[-2:], merged, data.fs[-1], db=db, phase=phase, floor=floor, label=label
         )
+        show_square(ax, band)
         return ax
 
     ax, frequencies = panel(ax), lines[0]
@@ -150,12 +161,14 @@ def spectrum(
     if phase:
         label_phase(ax.yaxis)
     elif db:
+        seen = shown[within(frequencies, band)]
         ax.set_ylim(
-            max(shown.max() - abs(checks.real("floor", floor)), shown.min() - 4), shown.max() + 4
+            max(seen.max() - abs(checks.real("floor", floor)), seen.min() - 4), seen.max() + 4
         )
     ax.margins(x=0.01)
     if log:
         scale_frequencies(ax, [frequencies], log)
+    show_band(ax, band)
     ax.grid(alpha=0.25)
     legend(ax, list(ax.lines))
     return ax

@@ -18,9 +18,9 @@ from spectral.analysis.internal import (
 from spectral.core import checks, traits
 from spectral.labelled.spectra import FULL_SCALE
 from spectral.plot._axes import PLAIN, curve_style, legend, panel
-from spectral.plot._curves import draw, scale_frequencies
+from spectral.plot._curves import checked_band, draw, scale_frequencies, show_band, within
 from spectral.plot._levels import Options, analysed, colour_floor, level_label, levels
-from spectral.plot._maps import colour_bar, frequency_label, plane_of_frequencies
+from spectral.plot._maps import colour_bar, frequency_label, plane_of_frequencies, show_square
 
 _DEEPEST_DB = 180  # anything lower is rounding
 _MOST_CURVES = 32
@@ -36,6 +36,7 @@ def power_spectrum(
     log: bool = False,
     peaks: int = 3,
     radial: bool = False,
+    band: tuple[float, float] | None = None,
     ax: Axes | None = None,
     **options: Unpack[Options],
 ) -> Axes:
@@ -57,6 +58,8 @@ def power_spectrum(
         The most tones to mark in each channel, of those that stand clear of the noise.
     radial : bool
         Show an image's density against distance from zero frequency, as `log` or a dict does too.
+    band : (float, float), optional
+        The frequencies to show. A map shows the square about zero that holds them.
     ax : Axes, optional
         Where to draw.
     **options
@@ -79,8 +82,9 @@ def power_spectrum(
     if not results:
         raise ValueError("data is empty; give at least one spectrum")
     first = next(iter(results.values()))
+    band = checked_band(band, max(math.hypot(*each.fs) for each in results.values()) / 2)
     if len(first.fs) > 1 and not (radial or log or len(results) > 1):
-        return _map(panel(ax, (5.8, 4.6)), first, scaling, db, count)
+        return _map(panel(ax, (5.8, 4.6)), first, scaling, db, count, band)
     if scaling == "amplitude" and any(len(each.fs) > 1 for each in results.values()):
         raise ValueError("scaling='amplitude' has no meaning in a ring; use 'density', or the map")
     curves = {
@@ -92,11 +96,17 @@ def power_spectrum(
         raise ValueError(
             f"{len(curves)} channels are too many for one plot; choose some with .channel()"
         )
-    return _curves(panel(ax, (7.2, 4.4)), curves, scaling, db, log, count)
+    return _curves(panel(ax, (7.2, 4.4)), curves, scaling, db, log, count, band)
 
 
 def _curves(
-    ax: Axes, curves: dict[str, PowerSpectrum], scaling: str, db: bool, log: bool, count: int
+    ax: Axes,
+    curves: dict[str, PowerSpectrum],
+    scaling: str,
+    db: bool,
+    log: bool,
+    count: int,
+    band: Any,
 ) -> Axes:
     units = {each.unit for each in curves.values()}
     handles, lines, floors, tops, marks = [], [], [], [], []
@@ -111,10 +121,12 @@ def _curves(
             ax, frequencies, shown, log, linewidth=0.9, alpha=0.85, label=label, **style
         )
         lines.append(frequencies)
-        if values.any():
-            floors.append(np.percentile(shown, 2))
-            tops.append(shown[frequencies != 0].max(initial=-np.inf) if log else shown.max())
-        for peak in clear_peaks(each, count) if len(each.fs) == 1 else ():
+        if values[part := within(frequencies, band)].any():
+            floors.append(np.percentile(shown[part], 2))
+            tops.append(
+                shown[part].max(initial=-np.inf, where=(frequencies[part] != 0) | (not log))
+            )
+        for peak in clear_peaks(each, count, band) if len(each.fs) == 1 else ():
             height = shown[np.abs(frequencies - peak.frequency).argmin()]
             if scaling == "amplitude":
                 height = levels(np.array(peak.amplitude), scaling, db)
@@ -123,6 +135,7 @@ def _curves(
 
     first = next(iter(curves.values()))
     scale_frequencies(ax, lines, log)
+    show_band(ax, band)
     if tops:
         top = max(*tops, *(height for height, *_ in marks), -np.inf)
         low = max(min(floors), top - _DEEPEST_DB) if db else 0
@@ -140,11 +153,11 @@ def _curves(
     return ax
 
 
-def _map(ax: Axes, result: PowerSpectrum, scaling: str, db: bool, count: int) -> Axes:
+def _map(ax: Axes, result: PowerSpectrum, scaling: str, db: bool, count: int, band: Any) -> Axes:
     lines, ndim = result.frequencies, len(result.fs)
     power = result.density if scaling == "density" else result.amplitude**2
     power = power.reshape(*result.segment, -1).mean(axis=-1)
-    peaks = clear_peaks(result, count)
+    peaks = clear_peaks(result, count, band)
     plane = _plane_through(result, peaks[0].frequency if peaks else (0,) * ndim)
     power = power[plane]
     shown = levels(power if scaling == "density" else np.sqrt(power), scaling, db)
@@ -163,6 +176,7 @@ def _map(ax: Axes, result: PowerSpectrum, scaling: str, db: bool, count: int) ->
     if plane:
         where = ", ".join(f"{lines[axis][at]:.3g} on axis {axis}" for axis, at in enumerate(plane))
         ax.set_xlabel(f"{ax.get_xlabel()}\nin the plane at {where}".replace("-", "−"), **PLAIN)
+    show_square(ax, band)
     _annotate(ax, notes, lift=10)
     return ax
 

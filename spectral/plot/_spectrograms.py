@@ -14,7 +14,7 @@ from spectral.analysis import Spectrogram
 from spectral.analysis.internal import units_of
 from spectral.core import checks, traits
 from spectral.plot._axes import PLAIN, panel
-from spectral.plot._curves import bucket_starts, scale_frequencies, visible
+from spectral.plot._curves import bucket_starts, checked_band, scale_frequencies, show_band, visible
 from spectral.plot._levels import Options, analysed, colour_floor, level_label, levels
 from spectral.plot._maps import colour_bar, frequency_label, time_label
 from spectral.system.arrays import Array
@@ -33,6 +33,7 @@ def spectrogram(
     log: bool = False,
     floor: float = -100.0,
     channel: int | None = None,
+    band: tuple[float, float] | None = None,
     ax: Axes | None = None,
     **options: Unpack[Options],
 ) -> Axes:
@@ -52,6 +53,8 @@ def spectrogram(
         Space the frequencies logarithmically.
     channel : int, optional
         The one to show. The default is the mean of all.
+    band : (float, float), optional
+        The frequencies to show.
     ax : Axes, optional
         Where to draw.
     **options
@@ -74,11 +77,13 @@ def spectrogram(
 
     depth = abs(checks.real("floor", floor))
     ax = panel(ax, (7.2, 4.2))
+    band = checked_band(band, result.fs[0] / 2)
     mesh = _Mesh(ax, result, density, db, log)
+    scale_frequencies(ax, [frequencies], log, "y")
+    show_band(ax, band, "y")
     shown = np.ma.masked_invalid(np.ma.asarray(mesh.image.get_array())).compressed()
     shown = shown if shown.size else np.zeros(1)
     mesh.image.set_clim(colour_floor(shown, depth) if db else 0, shown.max())
-    scale_frequencies(ax, [frequencies], log, "y")
     colour_bar(ax, mesh.image, "", 0.025).set_label(
         level_label(result, units[0], "density", db), **PLAIN
     )

@@ -43,7 +43,7 @@ class Blurred(Call):
 
         is_vetted = isinstance(psf, Vetted)
         whole, source = normalised(psf.weights if is_vetted else psf), Source.of(self.image)
-        spans = window.place(source, whole.shape, self.options, flipped=True).spans
+        spans = window.place(source, whole.shape, self.options, flipped=True, linear=True).spans
         centre = [spans[axis].size - 1 - spans[axis].lead for axis in self.axes]
         if not is_vetted:
             warn_of_an_offset(whole)
@@ -52,7 +52,7 @@ class Blurred(Call):
         self.psf, self.centre = trimmed(whole, centre, float(np.finfo(self.working_dtype).eps))
         origin = tuple(at - n // 2 for at, n in zip(self.centre, self.psf.shape, strict=True))
         self.options = self.options._replace(origin=origin)
-        self.window = window.place(source, self.psf.shape, self.options, flipped=True)
+        self.window = window.place(source, self.psf.shape, self.options, flipped=True, linear=True)
 
     def has_gaps(self) -> bool:
         """Tell whether an image in memory has missing samples, and refuse those that it may not."""

@@ -157,7 +157,9 @@ def test_overviews_of_the_old_picture_go_with_it():
 
 def test_a_file_beside_a_map_that_holds_its_only_place_is_kept():
     place = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 0, 0, -30, 0)}
-    with rasterio.open("map.tif", "w", "GTiff", 90, 70, 1, dtype="uint8", profile="BASELINE", **place) as file:
+    with rasterio.open(
+        "map.tif", "w", "GTiff", 90, 70, 1, dtype="uint8", profile="BASELINE", **place
+    ) as file:
         file.write(PICTURE, 1)
     said = Path("map.tif.aux.xml").read_bytes()
     with pytest.warns(UserWarning, match="is now map.tif.aux.xml.old"):
@@ -169,10 +171,14 @@ def test_a_file_beside_a_map_that_holds_its_only_place_is_kept():
 @pytest.mark.parametrize("options", [{"nbits": 2}, {"photometric": "miniswhite"}])
 def test_gdal_reads_the_values_of_a_map_that_is_shown_through_a_table(options):
     place = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 0, 0, -30, 0)}
-    with rasterio.open("map.tif", "w", "GTiff", 90, 70, 1, dtype="uint8", **place, **options) as file:
+    with rasterio.open(
+        "map.tif", "w", "GTiff", 90, 70, 1, dtype="uint8", **place, **options
+    ) as file:
         file.write(PICTURE % 4, 1)
         if "nbits" in options:
             file.write_colormap(1, {n: (60 * n, 9, 9, 255) for n in range(4)})
-    spectral.io.write("map.tif", spectral.apply(spectral.median_filter, spectral.io.read("map.tif"), 1))
+    spectral.io.write(
+        "map.tif", spectral.apply(spectral.median_filter, spectral.io.read("map.tif"), 1)
+    )
     with rasterio.open("map.tif") as file:
         np.testing.assert_array_equal(file.read(1), PICTURE % 4)

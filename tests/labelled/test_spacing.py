@@ -179,9 +179,13 @@ X_Value\tVoltage_0\tVoltage_1\tComment
     assert result.data[9, -2:].tolist() == [6, 4]
 
 
-@pytest.mark.parametrize(("rate", "count", "period"), [(1000, 100, 10), (25600, 2048, 600), (1000, 100, 1)])
+@pytest.mark.parametrize(
+    ("rate", "count", "period"), [(1000, 100, 10), (25600, 2048, 600), (1000, 100, 1)]
+)
 def test_fast_bursts_are_no_packets(rate, count, period):
-    found = spacing_of(np.add.outer(np.arange(8) * period, np.arange(count) / rate).ravel(), stamped=True)
+    found = spacing_of(
+        np.add.outer(np.arange(8) * period, np.arange(count) / rate).ravel(), stamped=True
+    )
     assert (1 / found.step, found.even) == (pytest.approx(rate), False)
 
 
@@ -206,8 +210,15 @@ def test_the_short_names_of_a_dates_parts_pass_through():
 
 @pytest.mark.parametrize(
     ("heading", "unit"),
-    [("P (abs) [kPa]", "kPa"), ("T (°C) (ch 1)", "°C"), ("L (left)", None), ("k (W/(m K))", "W/(m K)")],
+    [
+        ("P (abs) [kPa]", "kPa"),
+        ("T (°C) (ch 1)", "°C"),
+        ("L (left)", None),
+        ("k (W/(m K))", "W/(m K)"),
+    ],
 )
 def test_the_unit_among_several_brackets(heading, unit):
     Path("log.csv").write_text(table("time", range(99)).replace(",v", f",{heading}"), "utf-8")
-    assert spectral.apply(spectral.analysis.power_spectrum, spectral.io.read("log.csv")).unit == unit
+    assert (
+        spectral.apply(spectral.analysis.power_spectrum, spectral.io.read("log.csv")).unit == unit
+    )

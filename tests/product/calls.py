@@ -65,6 +65,11 @@ def _streamed(signal, kernel):
     return np.concatenate([*map(stream, np.split(signal, [1, 38, 300, 5000])), stream.flush()])
 
 
+def _resampled_live(signal, to):
+    live = spectral.Resampler(to, fs=1, dtype=signal.dtype)
+    return np.concatenate([*map(live, np.split(signal, [1, 38, 300, 5000])), live.flush()])
+
+
 def _there_and_back(image, kernel, **options):
     plan = spectral.plan(image, kernel, **options)
     return plan.adjoint(plan(image))
@@ -92,6 +97,10 @@ def _welch(name, field, inputs=1):
 # For the functions that do not simply take an array and return one.
 _TO_ARRAY = {
     "Stream": _streamed,
+    "Resampler": _resampled_live,
+    "find_peaks": lambda x, **o: spectral.find_peaks(x, **o).indices,
+    "analysis.stft": lambda x, **o: spectral.analysis.stft(x, **o).inverse(),
+    "analysis.distortion": lambda x, **o: spectral.analysis.distortion(x + np.sin(np.arange(x.size) / 3), **o),
     "plan": _there_and_back,
     "average": lambda x: spectral.average([x, x[::-1]]),
     "homomorphic": _homomorphic_logarithm,
@@ -117,6 +126,7 @@ def _delay(*grids):
 
 DENSE = np.random.default_rng(1).random((9, 9)) / 40
 DISC = np.asarray(kernels.disk(10)) > 0
+BAND = gains.recursive("butterworth", (0.05, 0.45), 3, kind="bandpass")
 LONG = np.hanning(3001) / 1500
 SMALL = np.array([[1, 2, 1], [2, 5, 2], [1, 3, 1]])
 
@@ -133,6 +143,22 @@ CALLS = [
     *_calls("correlate", SMALL, types="u1", dtype="u1"),
     *_calls("plan", DENSE, method="fft"),
     *_calls("Stream", LONG, on="line", flaw=np.nan),
+    *_calls("Stream", BAND, on="line"),
+    *_calls("recursive_filter", BAND, types="f4 f8", on="line"),
+    *_calls("recursive_filter", BAND, on="colour", axes=1, zero_phase=True),
+    *_calls("recursive_filter", gains.recursive("bessel", 1e-3, 2), on="line"),
+    *_calls("resample", 160, fs=147, types="f4 f8", on="line"),
+    *_calls("resample", 0.31416, fs=1, types="f4 f8", on="line", flaw=np.nan, nan_policy="preserve"),
+    *_calls("resample", 1, fs=3, axes=0),
+    *_calls("Resampler", 1.5, on="line"),
+    *_calls("savitzky_golay", 7, on="line"),
+    *_calls("analytic_signal", axes=1),
+    *_calls("envelope", axes=0),
+    *_calls("detrend"),
+    *_calls("find_peaks", types="f4 f8", on="line", min_distance=5),
+    *_calls("find_peaks", types="u1 f8", min_distance=5),
+    *_calls("analysis.stft", on="line"),
+    *_calls("analysis.distortion", on="line"),
     *_calls("mean_filter", 9, method="box"),
     *_calls("mean_filter", 9, method="box", types="u1", dtype="u1"),
     *_calls("mean_filter", 75, method="box", types="u1", dtype="u1"),

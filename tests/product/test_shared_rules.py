@@ -453,6 +453,8 @@ OTHER_RULES = {
     "bit_plane", "keep_bit_planes", "average", "noise.gaussian", "noise.impulse",
     "noise.salt_and_pepper", "analysis.spectrum", "analysis.power_spectrum",
     "analysis.spectrogram", "analysis.measure_response", "wiener_balance",
+    "Resampler", "resample", "recursive_filter", "savitzky_golay", "analytic_signal", "envelope",
+    "detrend", "find_peaks", "analysis.stft", "analysis.distortion",
 }  # fmt: skip
 TAKE_NO_SAMPLES = {
     "apply", "calibrate", "crossover", "precompile", "analysis.cascade_sigma", "analysis.describe",
@@ -463,7 +465,7 @@ TAKE_NO_SAMPLES = {
 
 def test_no_public_function_escapes_the_checks():
     """A new one joins a list above, and `CALLS`, which leads it through all the other checks."""
-    functions = {"Stream"} | {
+    functions = {"Stream", "Resampler"} | {
         name.removeprefix("spectral.")
         for name, thing in PUBLIC.items()
         if inspect.isfunction(thing)

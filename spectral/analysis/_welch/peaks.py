@@ -5,6 +5,7 @@ is from that one, and that tells how much of its height was missed. The same sha
 side lobes lie, which are no tones.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,8 +64,10 @@ class _Lobe:
         return np.abs(np.fft.fftshift(np.fft.fft(wave))) / self._weights.sum()
 
 
-def strongest(squares: Array, segments: Segments, fs: tuple[float, ...], count: int) -> list[Peak]:
-    """Return the highest peaks of a centred spectrum of squared amplitudes."""
+def strongest(
+    squares: Array, segments: Segments, fs: tuple[float, ...], wanted: Array
+) -> Iterator[Peak]:
+    """Yield the peaks on `wanted` bins of a centred spectrum of squares, highest first."""
     lengths = np.array(segments.lengths)
     squares = squares.reshape(*lengths, -1)
     lobes = [_Lobe(segments.window.along(axis)) for axis in range(len(lengths))]
@@ -85,33 +88,30 @@ def strongest(squares: Array, segments: Segments, fs: tuple[float, ...], count: 
     if not segments.window.detrend:  # the mean leaks too
         mean = np.sqrt(squares[*lengths // 2].sum())
         leak += mean * outer([lobe.spread(0) for lobe in lobes])
-    peaks: list[Peak] = []
-    taken = np.empty((0, len(lengths)), int)
-    for number in np.argsort(-(amplitudes**2).sum(axis=-1), kind="stable"):
-        if len(peaks) == count:
-            break
-        if ((taken - bins[number] + 1) % lengths <= 2).all(axis=-1).any():
-            continue  # the other half of a flat top, or a mirror image
-        if heights[number] < _LEAK_MARGIN * leak[*places[number]]:
+    order = np.argsort(-(amplitudes**2).sum(axis=-1), kind="stable")
+    is_wanted, is_taken, tones = wanted[*places.T], np.zeros(segments.lengths, bool), 0
+    signs = (1, -1)[: 1 + segments.real]
+    # One that is not wanted still counts if it is strong enough to leak.
+    for number in order[is_wanted[order] | (np.arange(len(order)) < 2 * _MOST_LEAKING)]:
+        if is_taken[*places[number]] or heights[number] < _LEAK_MARGIN * leak[*places[number]]:
             continue
-        taken = np.vstack([taken, bins[number], *[-bins[number]] * segments.real])
-        place = bins[number] + [offset[number] for offset in offsets]
-        if len(peaks) < min(count - 1, _MOST_LEAKING):
-            for sign in (1, -1)[: 1 + segments.real]:
-                leak += waves[number] * outer(list(map(_Lobe.spread, lobes, sign * place)))
-        cycles = place / lengths
-        cycles[cycles < -0.5] += 1
-        if segments.real:
-            cycles *= np.sign(cycles[bins[number] != 0][-1])
-        frequency = tuple((cycles * fs + 0.0).tolist())
-        amplitude = amplitudes[number].reshape(segments.channels)
-        peaks.append(
-            Peak(
+        place, tones = bins[number] + [offset[number] for offset in offsets], tones + 1
+        if is_wanted[number]:
+            cycles = place / lengths
+            cycles[cycles < -0.5] += 1
+            if segments.real:
+                cycles *= np.sign(cycles[bins[number] != 0][-1])
+            frequency = tuple((cycles * fs + 0.0).tolist())
+            amplitude = amplitudes[number].reshape(segments.channels)
+            yield Peak(
                 frequency if len(fs) > 1 else frequency[0],
                 amplitude if segments.channels else float(amplitude),
             )
-        )
-    return peaks
+        for sign in signs:  # the other half of a flat top is no tone, nor is a mirror image
+            beside = (sign * bins[number] + lengths // 2 + [[-1], [0], [1]]) % lengths
+            is_taken[np.ix_(*beside.T)] = True
+            if tones <= _MOST_LEAKING:
+                leak += waves[number] * outer(list(map(_Lobe.spread, lobes, sign * place)))
 
 
 def rim_of(segments: Segments) -> int:

@@ -1,6 +1,8 @@
 """Welch's power spectrum, and the numbers that can be read from it."""
 
 import copy
+import functools
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Unpack
@@ -9,10 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.analysis._welch import sweeps
+from spectral.analysis._welch.octaves import Bands, bands_of
 from spectral.analysis._welch.peaks import Peak, rim_of, strongest
 from spectral.analysis._welch.results import (
     Estimate,
     Shared,
+    band_shares,
     checked_counts,
     names_of,
     power_decibels,
@@ -106,50 +110,50 @@ class PowerSpectrum(Estimate):
         one._segments.channels = ()
         return one
 
-    def peaks(self, count: int = 5) -> list[Peak]:
+    def peaks(self, count: int = 5, *, band: tuple[float, float] | None = None) -> list[Peak]:
         """Return the strongest tones, but for zero frequency and the mirror images of real data.
 
         They are placed between bins by the window's own shape. That takes a tone to stand clear of
         others, and of zero and Nyquist, by the window's width: three bins for Hann's. A drift is
         no tone, so under a taper and detrending, the bins next to zero are passed over too. If
         they hold most of a signal's power, a warning names a longer segment. The side lobes of a
-        stronger tone are not listed.
+        stronger tone are not listed. `band` keeps those between two frequencies, or in N-D radii.
         """
         count = checks.count("count", count)
-        if count and (longer := longer_segment(self)):
+        if count and band is None and (longer := longer_segment(self)):
             warn(
                 f"most of the power lies below {2 * self._steps()[0]:.3g}"
                 f"{f' {self.frequency_unit}' if self.frequency_unit else ''}, where segments of "
                 f"{self.segment[0]} samples cannot tell a tone from a drift; try segment={longer}"
             )
-        return strongest_peaks(self, count)
+        return strongest_peaks(self, count, band)
+
+    def tones(
+        self, count: int | None = None, *, band: tuple[float, float] | None = None
+    ) -> list[Peak]:
+        """Return the peaks that stand clear of their own floor, with the most prominent first.
+
+        So it finds hum on a steep spectrum, and nothing in plain noise. `band` is as for `peaks`.
+        """
+        count, prominences = checks.optional_count("count", count), _prominences(self)
+        found = strongest_peaks(self, self.density.size, band, prominences > 1)
+        return sorted(found, key=lambda peak: -prominences[_bin_of(peak, self)])[:count]
 
     def band_power(self, low: float, high: float) -> Any:
         """Return each channel's variance between two frequencies, or in N-D between two radii.
 
         A bin at an edge counts in part, so adjoining bands add up. An edge may be infinite.
         """
-        signed = len(self.fs) == 1 and not self._segments.real
-        top = math.hypot(*self.fs) / 2
-        if not signed:
-            low = checks.nonnegative("low", low)
-        elif low != -math.inf:
-            low = checks.real("low", low)
-        high = math.inf if high == math.inf else checks.real("high", high)
-        if low >= high:
-            raise ValueError(f"low={low:g} must be less than high={high:g}")
-        if low >= top or high <= -top:
-            hint = " (they are in cycles per sample unless fs= is given)" * (set(self.fs) == {1})
-            raise ValueError(
-                f"the band from {low:g} to {high:g} is past the highest frequency, {top:g}{hint}"
-            )
-        radii, steps = self._radii(), self._steps()
-        spans = np.sqrt(sum((f * s) ** 2 for f, s in zip(self._grids(), steps, strict=True)))
-        widths = np.divide(spans, radii, out=np.full(radii.shape, min(steps)), where=radii > 0)
-        centres = self.frequencies[0] if signed else radii
-        starts, ends = ((centres + side * widths).clip(-top * signed, top) for side in (-0.5, 0.5))
-        shares = (ends.clip(low, high) - starts.clip(low, high)) / (ends - starts)
-        return np.tensordot(shares, self.density, shares.ndim)[()] * math.prod(steps)
+        shares = band_shares(self, low, high)
+        return np.tensordot(shares, self.density, shares.ndim)[()]
+
+    def bands(self, per_octave: int = 3, *, weighting: str | None = None) -> Bands:
+        """Return a real signal's power in base-ten bands about 1 kHz, of an octave or a fraction.
+
+        They run from the first that is as wide as a bin to the last that ends by Nyquist.
+        `weighting` is "A" or "C", for sound in Hz.
+        """
+        return bands_of(self, self.density, checks.side("per_octave", per_octave), weighting)
 
     def radial(self) -> RadialPower:
         """Gather the bins into rings (shells in 3-D) one bin wide, out to the corners."""
@@ -196,15 +200,6 @@ class PowerSpectrum(Estimate):
             squares /= 2
             squares[self._segments.unmirrored()] *= 2
         return squares
-
-    def _steps(self) -> list[float]:
-        return [rate / length for rate, length in zip(self.fs, self.segment, strict=True)]
-
-    def _grids(self) -> tuple[Array, ...]:
-        return np.ix_(*self.frequencies)
-
-    def _radii(self) -> Array:
-        return np.sqrt(sum(grid**2 for grid in self._grids()))
 
 
 def _redundancy(segments: Segments) -> float:
@@ -283,8 +278,8 @@ def power_spectrum(
     Returns
     -------
     PowerSpectrum
-        With `frequencies`, `density`, `db`, `amplitude`, `segments`, `peaks()`, `band_power()`,
-        `radial()`, `interval()` and `channel()`.
+        With `frequencies`, `density`, `db`, `amplitude`, `segments`, `peaks()`, `tones()`,
+        `band_power()`, `bands()`, `radial()`, `interval()` and `channel()`.
 
     Examples
     --------
@@ -321,12 +316,25 @@ def channels_of(spectrum: PowerSpectrum) -> dict[str, PowerSpectrum]:
     }
 
 
-def strongest_peaks(spectrum: PowerSpectrum, count: int) -> list[Peak]:
-    """Return what `PowerSpectrum.peaks` does, with no warning."""
-    squares = spectrum._squares()
+def strongest_peaks(
+    spectrum: PowerSpectrum, count: int, band: Any = None, among: Array | None = None
+) -> list[Peak]:
+    """Return what `PowerSpectrum.peaks` does, with no warning, and only `among` some bins."""
+    squares, shape = spectrum._squares(), tuple(map(len, spectrum.frequencies))
+    wanted = np.ones(shape, bool) if among is None else among
+    if band is not None:
+        if not checks.is_sequence(band) or len(band) != 2:
+            raise ValueError(f"band={checks.show(band)} must be a pair (low, high)")
+        wanted = wanted & (band_shares(spectrum, *band) > 0)
     if spectrum._segments.one_sided:
-        squares = mirrored(squares, spectrum.segment)
-    return strongest(squares, spectrum._segments, spectrum.fs, count)
+        squares, wanted = (mirrored(each, spectrum.segment) for each in (squares, wanted * 1))
+
+    def is_in_band(peak: Peak) -> bool:
+        place = np.linalg.norm(peak.frequency) if len(shape) > 1 else peak.frequency
+        return band is None or band[0] <= place <= band[1]
+
+    found = strongest(squares, spectrum._segments, spectrum.fs, wanted > 0)
+    return list(itertools.islice(filter(is_in_band, found), count))
 
 
 def is_unresolved(spectrum: PowerSpectrum) -> bool:
@@ -352,27 +360,36 @@ def rounded(peak: Peak, spectrum: PowerSpectrum) -> list[float]:
     return [round(part, 2 - round(math.log10(step))) + 0.0 for part, step in pairs]
 
 
-def clear_peaks(result: PowerSpectrum, count: int) -> list[Peak]:
-    """Return those of the strongest peaks that the noise around them could not have made."""
-    if not count:
-        return []
-    lines = result.frequencies
-    shape, reach = tuple(map(len, lines)), 32 if len(lines) == 1 else 4
+def clear_peaks(result: PowerSpectrum, count: int, band: Any = None) -> list[Peak]:
+    """Return the strongest peaks that the noise around them could not have made."""
+    return strongest_peaks(result, count, band, _prominences(result) > 1) if count else []
+
+
+def _bin_of(peak: Peak, result: PowerSpectrum) -> tuple[int, ...]:
+    """Return the bin nearest to a peak's frequency."""
+    triples = zip(result.frequencies, np.atleast_1d(peak.frequency), result._steps(), strict=True)
+    return tuple(min(round((at - line[0]) / step), len(line) - 1) for line, at, step in triples)
+
+
+def _prominences(result: PowerSpectrum) -> Array:
+    """Return each bin's density over the most that the noise around it could have made."""
+    from scipy import ndimage
+
+    shape = tuple(map(len, result.frequencies))
     density, least = (
         each.reshape(*shape, -1).mean(axis=-1)
         for each in (result.density, result.interval(1 - 0.01 / math.prod(shape))[0])
     )
-
-    def is_clear(peak: Peak) -> bool:
-        pairs = zip(lines, np.atleast_1d(peak.frequency), strict=True)
-        place = tuple(int(np.abs(line - at).argmin()) for line, at in pairs)
-        sides = [
-            density[tuple(slice(max(at + start, 0), at + stop + 1) for at in place)]
-            for start, stop in ((-reach, 0), (0, reach))
-        ]
-        below, above = map(np.median, sides)
-        if len(lines) == 1 and place[0] < 5:  # all that lies below is its own skirt
-            below = min(below, 1000 * above)
-        return bool(least[place] > 2 * max(below, above))
-
-    return [peak for peak in strongest_peaks(result, 4 * count) if is_clear(peak)][:count]
+    reach, mode = 16 if len(shape) == 1 else 8, "mirror" if result._segments.one_sided else "wrap"
+    floors = (
+        ndimage.median_filter(density, 2 * reach + 1, mode=mode, axes=(n,))
+        for n in range(len(shape))
+    )
+    floor = functools.reduce(np.maximum, floors)
+    if len(shape) == 1:
+        # Near zero a spectrum may fall steeply, so only the bins on the way to it tell its level.
+        zero = 0 if result._segments.one_sided else len(density) // 2
+        for at in range(max(zero - reach, 0), min(zero + reach, len(density))):
+            inner = np.median(density[min(at, zero) : max(at, zero) + 1])
+            floor[at] = max(floor[at], min(inner, 1000 * floor[at]))
+    return least / np.maximum(2 * floor, np.finfo(float).tiny * max(least.max(), 1) * 10)

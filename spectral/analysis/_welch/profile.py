@@ -3,7 +3,7 @@
 import numpy as np
 
 from spectral.analysis._profile import HALF_POWER
-from spectral.analysis._welch.response import COHERENT, MeasuredResponse
+from spectral.analysis._welch.response import COHERENT, MeasuredResponse, aligned_values
 from spectral.analysis._welch.results import names_of
 from spectral.core import checks
 from spectral.system.arrays import Array
@@ -24,9 +24,12 @@ class MeasuredProfile:
         if ndim > 1:
             steps = np.arange(length // 2 + 1)
             self.frequencies, place[axis] = steps / length, (length // 2 + steps) % length
+        self.delay = response.delay
+        """Its values are without this."""
+        values = aligned_values(response, "") if self.delay else response.values
         self.values, self.coherence = (
             each.reshape(*each.shape[:ndim], -1)[*place, channel]
-            for each in (response.values, response.coherence)
+            for each in (values, response.coherence)
         )
         self.magnitude = np.abs(self.values)
         trusted = self.coherence >= min(COHERENT, self.coherence.max())

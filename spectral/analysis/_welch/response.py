@@ -1,5 +1,6 @@
 """What a filter did, measured from data before and after it."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, Unpack
 
@@ -31,6 +32,7 @@ from spectral.system.arrays import Array, Shape
 COHERENT = 0.5
 """Under this, more of the output is something else than is the filtered input."""
 
+_CORRELATED, _MOST_CORRELATED_CHANNELS = 2**21, 8  # in the search for a delay
 _FEWEST_SEGMENTS = 4
 _LEAST_LOSS = 0.89  # as a share of power: half a decibel
 
@@ -52,6 +54,8 @@ class MeasuredResponse(Estimate):
     """The share of the output's power that a linear filter of the input explains, from 0 to 1."""
     segments: Any
     """How many segments were averaged. Unrelated data has a coherence of about one over this."""
+    delay: float = 0.0
+    """The bulk delay that was allowed for, in seconds if `fs` is in Hz. The phase includes it."""
 
     @property
     def magnitude(self) -> Array:
@@ -68,6 +72,44 @@ class MeasuredResponse(Estimate):
         """The angles in radians, in (-pi, pi]. A delay makes them fall with frequency."""
         return np.where(np.isnan(self.values), np.nan, angles(np.nan_to_num(self.values)))
 
+    @property
+    def group_delay(self) -> Array:
+        """In 1-D, minus the slope of the phase over nine bins, in samples. It needs coherence."""
+        from scipy import ndimage
+
+        values = aligned_values(self, "group_delay")
+        steps = np.angle(values[1:] * values[:-1].conj()) * self.segment[0] / (-2 * np.pi)
+        weights = np.arange(1, 9) * np.arange(8, 0, -1)  # those of a least-squares line
+        slopes = ndimage.correlate1d(np.concatenate([steps, steps[-1:]]), weights / weights.sum(), 0)
+        return slopes + self.delay * self.fs[0]
+
+    def impulse_response(self) -> Array:
+        """In 1-D, return the filter's weights from no delay on, with the channels last.
+
+        They span one segment, and any bulk delay. What comes before no delay wraps round to the
+        end.
+        """
+        values, (length,) = np.nan_to_num(aligned_values(self, "impulse_response")), self.segment
+        if self._segments.real:
+            weights = np.fft.irfft(values, length, axis=0)
+        else:
+            weights = np.fft.ifft(np.fft.ifftshift(values, axes=0), axis=0)
+        shift = min(lag := round(self.delay * self.fs[0]), length // 2)
+        silence = np.zeros((lag - shift, *weights.shape[1:]))
+        return np.concatenate([silence, np.roll(weights, shift, axis=0)])
+
+
+def aligned_values(result: MeasuredResponse, wanted: str) -> Array:
+    """Return a signal's response without its bulk delay."""
+    if len(result.fs) != 1:
+        raise ValueError(f"{wanted} is defined in 1-D only, and this has {len(result.fs)} axes")
+    return _delayed(result, -result.delay)
+
+
+def _delayed(result: MeasuredResponse, delay: float) -> Array:
+    turns = np.exp(-2j * np.pi * result.frequencies[0] * delay)
+    return (result.values.T * turns).T if delay else result.values
+
 
 def _usual_length(side: int, axes: int) -> int:
     """Leave 25 segments or more, as coherence means little with few."""
@@ -76,7 +118,7 @@ def _usual_length(side: int, axes: int) -> int:
     return power_of_two(side / 3, 8, 256 if axes == 2 else 32)
 
 
-@traits.analysis(follows_time=True)
+@traits.analysis(follows_time=True, meanings={"delay": "duration"})
 def measure_response(
     before: ArrayLike,
     after: ArrayLike,
@@ -86,6 +128,7 @@ def measure_response(
     overlap: float | Sequence[float] = 0.5,
     window: Any = "hann",
     detrend: str | bool | None = "constant",
+    delay: float | str | None = None,
     axes: int | Sequence[int] | None = None,
     channel_axis: int | None = None,
     **options: Unpack[Shared],
@@ -97,10 +140,15 @@ def measure_response(
     short, or of too few. The options, and the layout of the result, are those of `power_spectrum`.
     A single channel on one side serves for all on the other.
 
+    For a signal, ``delay="auto"`` finds a bulk delay, such as a sound card's, and lines the two up
+    first. That keeps it out of the gain and coherence. A number gives it,
+    in seconds if `fs` is in Hz.
+
     Returns
     -------
     MeasuredResponse
-        With `frequencies`, `values`, `magnitude`, `db`, `phase`, `coherence` and `segments`.
+        With `frequencies`, `values`, `magnitude`, `db`, `phase`, `coherence` and `segments`, and in
+        1-D `delay`, `group_delay` and `impulse_response()`.
 
     Examples
     --------
@@ -118,7 +166,14 @@ def measure_response(
     first, count = channels_first("before", before, axes, channel_axis)
     warn_of_channels("before", first, count, axes)
     second, _ = channels_first("after", after, axes, channel_axis)
-    sources = _alike(first, second, count)
+    sources, lag = _alike(first, second, count), 0
+    if delay is not None:
+        lag = _lag_of(delay, sources, count, fs)
+        end = sources[0].shape[-1] - abs(lag)
+        sources = [
+            each[..., max(at, 0) :][..., :end]
+            for each, at in zip(sources, (-lag, lag), strict=True)
+        ]
     dtype, shape = working_type(sources, options.get("dtype")), sources[0].shape
     segments = cut(shape, count, dtype, _usual_length, segment, overlap, window, detrend)
     result = MeasuredResponse(segments, fs, options)
@@ -131,8 +186,37 @@ def measure_response(
     explained = np.nan_to_num(result.magnitude) * np.abs(cross)
     result.coherence = np.divide(explained, out, out=np.zeros_like(out), where=out > 0).clip(0, 1)
     if doubt := _doubt(result, out):
-        warn(doubt)
+        warn(doubt + ", or delay='auto'" * (count == 1 and delay is None and "delayed" in doubt))
+    result.delay = lag / result.fs[0]
+    result.values = _delayed(result, result.delay)
     return result
+
+
+def _lag_of(delay: Any, sources: list[Array], count: int, fs: Any) -> int:
+    """Return a bulk delay in whole samples: as given, or where the correlation peaks."""
+    from scipy import fft
+
+    length = sources[0].shape[-1]
+    if count > 1:
+        raise ValueError("delay= is for signals; line up two images with spectral.find_shift")
+    if not isinstance(delay, str):
+        lag = round(checks.real("delay", delay) * checks.per_axis("fs", fs, 1, checks.positive)[0])
+        if abs(lag) >= length:
+            raise ValueError(
+                f"delay={delay:g} is {lag} samples, and the signals have only {length}"
+            )
+        return lag
+    checks.choice("delay", delay, ["auto"])
+    used = min(length, _CORRELATED)
+    size, total = fft.next_fast_len(2 * used), np.zeros(())
+    for at in itertools.islice(np.ndindex(sources[0].shape[:-1]), _MOST_CORRELATED_CHANNELS):
+        parts = (np.ma.masked_invalid(np.asanyarray(each[*at, :used]) * 1.0) for each in sources)
+        first, second = (fft.fft((each - each.mean()).filled(0), size) for each in parts)
+        # Half whitened, so that hum or rumble does not rule, nor do the bins that hold only noise.
+        cross = second * first.conj()
+        total = total + np.abs(fft.ifft(cross / np.sqrt(np.abs(cross)).clip(1e-150)))
+    lags = np.arange(-(used // 2), used // 2 + 1)
+    return int(lags[total[lags].argmax()])
 
 
 def _doubt(result: MeasuredResponse, out: Array) -> str | None:

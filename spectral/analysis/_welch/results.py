@@ -55,6 +55,40 @@ class Estimate:
         also = f", in {shown(channels)} channels" if channels else ""
         return f"<{type(self).__name__} from segments of {shown(self.segment)}{also}>"
 
+    def _steps(self) -> list[float]:
+        return [rate / length for rate, length in zip(self.fs, self.segment, strict=True)]
+
+    def _grids(self) -> tuple[Array, ...]:
+        return np.ix_(*self.frequencies)
+
+    def _radii(self) -> Array:
+        return np.sqrt(sum(grid**2 for grid in self._grids()))
+
+
+def band_shares(result: Estimate, low: Any, high: Any) -> Array:
+    """Return the width (or area) of each bin that lies between two frequencies, or two radii."""
+    signed = len(result.fs) == 1 and not result._segments.real
+    top = math.hypot(*result.fs) / 2
+    if not signed:
+        low = checks.nonnegative("low", low)
+    elif low != -math.inf:
+        low = checks.real("low", low)
+    high = math.inf if high == math.inf else checks.real("high", high)
+    if low >= high:
+        raise ValueError(f"low={low:g} must be less than high={high:g}")
+    if low >= top or high <= -top:
+        hint = " (they are in cycles per sample unless fs= is given)" * (set(result.fs) == {1})
+        raise ValueError(
+            f"the band from {low:g} to {high:g} is past the highest frequency, {top:g}{hint}"
+        )
+    radii, steps = result._radii(), result._steps()
+    spans = np.sqrt(sum((f * s) ** 2 for f, s in zip(result._grids(), steps, strict=True)))
+    widths = np.divide(spans, radii, out=np.full(radii.shape, min(steps)), where=radii > 0)
+    centres = result.frequencies[0] if signed else radii
+    starts, ends = ((centres + side * widths).clip(-top * signed, top) for side in (-0.5, 0.5))
+    shares = (ends.clip(low, high) - starts.clip(low, high)) / (ends - starts)
+    return shares * math.prod(steps)
+
 
 def _per_channel(name: str, values: Any, count: int) -> tuple[Any, ...]:
     if not checks.is_sequence(values) or len(values) != count:

@@ -8,7 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.analysis._welch import sweeps
-from spectral.analysis._welch.results import Estimate, Shared, power_decibels, worker_count
+from spectral.analysis._welch.results import (
+    Estimate,
+    Shared,
+    band_shares,
+    power_decibels,
+    worker_count,
+)
 from spectral.analysis._welch.segments import channels_first, cut, power_of_two, working_type
 from spectral.core import channels, traits
 from spectral.system.arrays import Array
@@ -36,8 +42,15 @@ class Spectrogram(Estimate):
         """The density in decibels: ``10 * log10(density)``."""
         return power_decibels(self.density)
 
+    def band_power(self, low: float, high: float) -> Array:
+        """Return each segment's variance between two frequencies, shaped (times, channels...)."""
+        shares = band_shares(self, low, high)
+        used = np.flatnonzero(shares)
+        band = slice(used[0], used[-1] + 1)
+        return np.tensordot(shares[band], self.density[band], 1)
 
-def _usual_length(side: int, _axes: int) -> int:
+
+def usual_length(side: int, _axes: int) -> int:
     """Give about as many frequencies as times."""
     return power_of_two(3 * math.sqrt(side), 16, 4096)
 
@@ -64,7 +77,7 @@ def spectrogram(
     Returns
     -------
     Spectrogram
-        With `times`, `frequencies`, `density` and `db`.
+        With `times`, `frequencies`, `density`, `db` and `band_power()`.
 
     Examples
     --------
@@ -81,7 +94,7 @@ def spectrogram(
             "name the axis of channels by channel_axis=, or that of time by axes="
         )
     dtype = working_type([samples], options.get("dtype"))
-    segments = cut(samples.shape, 1, dtype, _usual_length, segment, overlap, window, detrend)
+    segments = cut(samples.shape, 1, dtype, usual_length, segment, overlap, window, detrend)
     result = Spectrogram(segments, fs, options)
     (rate,), (length,), (hop,) = result.fs, segments.lengths, segments.hops
     if not _SINGLE_RATES[0] < rate < _SINGLE_RATES[1]:

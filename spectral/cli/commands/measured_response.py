@@ -62,6 +62,7 @@ def as_plain(result: spectral.analysis.MeasuredResponse) -> dict[str, Any]:
     return {
         "unit": result.frequency_unit,
         "segment": result.segment,
+        "delay": result.delay,
         "frequencies": (next(iter(profiles.values())).frequencies * rate).tolist(),
         "channels": channels,
     }
@@ -75,6 +76,11 @@ def show(label: str, result: spectral.analysis.MeasuredResponse) -> None:
     rows = np.unique(spread(min(1, len(frequencies) - 1), len(frequencies) - 1, _ROWS).round())
     heading = f"{label}: the response in {facts['unit']}{line}"
     print(terminal.printable(f"{heading}, from segments of {analyses.shown(result.segment)}"))
+    if result.delay:
+        print(
+            f"a delay of {result.delay:.6g}{' s' * (facts['unit'] == 'Hz')} is left out of the "
+            "phase"
+        )
     for name, each in analyses.listed({each["name"]: each for each in facts["channels"]}):
         edges = ", ".join(f"{edge:.4g}" for edge in each["half_power"])
         summary = f"half power at {edges}" if edges else "no clear half-power point"

@@ -1,5 +1,6 @@
 """``spectral response``: what kernels, gains or a measured filter do to each frequency."""
 
+import contextlib
 import dataclasses
 import json
 from pathlib import Path
@@ -9,7 +10,7 @@ from typer import Argument, Context, Option
 
 import spectral
 from spectral.cli import paths, terminal, words
-from spectral.cli.analyses import Log, Segments
+from spectral.cli.analyses import Band, Log, Segments, band_of
 from spectral.cli.commands import measured_response
 from spectral.cli.inputs import Reader
 from spectral.cli.output import SOUND
@@ -33,6 +34,11 @@ def response(
     floor: Annotated[float, Option(help="How far below the peak --db reaches.")] = -80.0,
     phase: Annotated[bool, Option("--phase", help="Plot the phase too.")] = False,
     log: Log = False,
+    band: Band = None,
+    delay: Annotated[
+        str | None,
+        Option(help="A bulk delay to allow for with --from: 'auto', or one such as 50ms."),
+    ] = None,
     before: Annotated[
         Path | None, Option("--from", help="Measure a filter: a file that went into it.")
     ] = None,
@@ -53,7 +59,7 @@ def response(
     is_stated = (source := context.get_parameter_source("fs")) and source.name != "DEFAULT"
     measured, unit = None, "Hz"
     if before and after:
-        options = segments.options()
+        options = segments.options() | {"delay": words.value_of(delay)}
         if is_stated:
             options |= {"fs": fs, "frequency_unit": "cycles/sample" if fs == 1 else unit}
         measured = measured_response.measure(reader, before, after, options)
@@ -77,7 +83,9 @@ def response(
             )
     if output:
         drawn, rate = ({"measured": measured, **made}, 1) if measured else (made, fs)
-        panels = spectral.plot.response(drawn, db=db, phase=phase, log=log, fs=rate, floor=floor)
+        panels = spectral.plot.response(
+            drawn, db=db, phase=phase, log=log, fs=rate, floor=floor, band=band_of(band)
+        )
         terminal.save_figure((panels[0] if phase else panels).figure, output)
 
 
@@ -95,7 +103,11 @@ def _own_rate(kernels: list[str]) -> float:
 def _rate_of(text: str) -> float | None:
     if paths.names_file(text):
         is_sound = format_of(Path(text)).name in SOUND
-        return spectral.io.read(text).sample_rate if is_sound else None
+        if is_sound:
+            return spectral.io.read(text).sample_rate
+        with contextlib.suppress(ValueError):  # it is read again, with its options
+            return own if (own := spectral.io.read_kernel(text).fs) != 1 else None
+        return None
     rate = words.recipe(text).keywords.get("fs")
     with words.blamed_on(text):
         return None if rate is None else checks.positive("fs", rate)

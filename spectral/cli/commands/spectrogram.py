@@ -8,7 +8,7 @@ import numpy as np
 
 import spectral
 from spectral.cli import terminal
-from spectral.cli.analyses import MOST_LISTED, Log, Segments, listed, plain, shown
+from spectral.cli.analyses import MOST_LISTED, Band, Log, Segments, band_of, listed, plain, shown
 from spectral.cli.inputs import File, Reader
 from spectral.cli.terminal import Figure, Json
 from spectral.core import lazy
@@ -24,6 +24,7 @@ def spectrogram(
     file: File,
     output: Figure = None,
     log: Log = False,
+    band: Band = None,
     as_json: Json = False,
 ) -> None:
     """Follow a signal's strongest frequency and its level through time, and plot its spectrum.
@@ -38,7 +39,7 @@ def spectrogram(
         if "axes" not in options:
             options["axes"] = _time_axis(work)
         result = calls.call(spectral.analysis.spectrogram, work, options)
-        strongest, rms = _tracks(result)
+        strongest, rms = _tracks(result, band_of(band))
     channels = {
         name: {"unit": unit, "strongest": plain(strongest[:, n]), "rms": plain(rms[:, n])}
         for n, (name, unit) in enumerate(zip(names_of(result), units_of(result), strict=True))
@@ -56,7 +57,7 @@ def spectrogram(
             print("\n".join(map(terminal.printable, _moments(name, result.times, **each))))
     if output:
         terminal.save_titled(
-            _draw_channels(result, list(channels)[:MOST_LISTED], log), file, output
+            _draw_channels(result, list(channels)[:MOST_LISTED], log, band_of(band)), file, output
         )
 
 
@@ -72,15 +73,21 @@ def _time_axis(work: Work) -> int:
     return found[0]
 
 
-def _tracks(result: spectral.analysis.Spectrogram) -> tuple[Any, Any]:
+def _tracks(result: spectral.analysis.Spectrogram, band: Any) -> tuple[Any, Any]:
     """Return each segment's highest bin and its rms, shaped (times, channels)."""
+    from spectral.analysis.internal import band_shares
+
     density = result.density.reshape(*result.density.shape[:2], -1)
+    frequencies = result.frequencies[0]
+    if band is not None:
+        inside = np.flatnonzero(band_shares(result, *band))
+        frequencies, density = frequencies[inside], density[inside[0] : inside[-1] + 1]
     highest, totals = density.argmax(axis=0), density.sum(axis=0, dtype=float)
     if lazy.is_lazy(density):
         import dask
 
         highest, totals = dask.compute(highest, totals)
-    strongest = np.where(totals > 0, result.frequencies[0][highest], np.nan)
+    strongest = np.where(totals > 0, frequencies[highest], np.nan)
     return strongest, np.sqrt(totals * result.fs[0] / result.segment[0])
 
 
@@ -93,13 +100,15 @@ def _moments(name: str, times: Any, unit: str | None, strongest: Any, rms: Any) 
         yield f"{times[at]:>24.6g}{frequency:>14}{level}".rstrip()
 
 
-def _draw_channels(result: spectral.analysis.Spectrogram, names: list[str], log: bool) -> Any:
+def _draw_channels(
+    result: spectral.analysis.Spectrogram, names: list[str], log: bool, band: Any
+) -> Any:
     """Give each channel a panel, and return the first."""
     import matplotlib.pyplot as plt
 
     size = (9, 1.2 + 3 * len(names))
     panels = plt.subplots(len(names), figsize=size, layout="constrained", squeeze=False)[1][:, 0]
     for number, (name, ax) in enumerate(zip(names, panels, strict=True)):
-        spectral.plot.spectrogram(result, log=log, channel=number, ax=ax)
+        spectral.plot.spectrogram(result, log=log, channel=number, band=band, ax=ax)
         ax.set_title(terminal.printable(name), loc="left", size="medium", parse_math=False)
     return panels[0]

@@ -5,14 +5,25 @@ import json
 import math
 import warnings
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from typer import Option
 
 import spectral
 from spectral.cli import terminal
-from spectral.cli.analyses import MOST_LISTED, Log, Segments, averaged, filled, listed, shown
+from spectral.cli.analyses import (
+    MOST_LISTED,
+    Band,
+    Log,
+    Segments,
+    averaged,
+    band_of,
+    filled,
+    listed,
+    plain,
+    shown,
+)
 from spectral.cli.inputs import File, Reader
 from spectral.cli.terminal import Figure, Json
 from spectral.core import checks
@@ -38,6 +49,18 @@ def spectrum(
         ),
     ] = None,
     log: Log = False,
+    band: Band = None,
+    tones: Annotated[
+        bool, Option("--tones", help="List what stands clear of the noise, not what is strongest.")
+    ] = False,
+    bands: Annotated[
+        int | None,
+        Option(help="List the levels in so many bands for each octave, such as 3.", min=1),
+    ] = None,
+    weighting: Annotated[str | None, Option(help="Weight those bands, by A or C.")] = None,
+    distortion: Annotated[
+        bool, Option("--distortion", help="Measure the strongest tone's distortion and noise.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """List each channel's strongest tones and its noise, in the file's units, and plot them.
@@ -55,22 +78,31 @@ def spectrum(
         if "segment" not in options:
             result = _resolved(result, work, options)
         raw = _raw_figures(work, options) if as_json else {}
+        given = {"axes": options.get("axes")}
+        spoilt = calls.call(spectral.analysis.distortion, work, given) if distortion else None
+    per_octave = bands or (3 if weighting else None)
+    report = _Report(peaks, band_of(band), tones, per_octave, weighting, spoilt)
     channels = channels_of(result)
     if "segment" in options and (longer := longer_segment(result)):
-        terminal.print_warning(file, f"most of the power is slower than a segment; try --segment {longer}")
+        terminal.print_warning(
+            file, f"most of the power is slower than a segment; try --segment {longer}"
+        )
     if as_json:
-        levels = [{"name": name or None} | _levels(each, peaks) for name, each in channels.items()]
+        numbered = enumerate(channels.items())
+        levels = [{"name": name or None} | report.facts(each, n) for n, (name, each) in numbered]
         facts = {"file": str(file), "shape": work.data.shape, "unit": result.frequency_unit}
         print(json.dumps(facts | raw | {"segment": result.segment, "channels": levels}))
     else:
         heading = f"{file}: strongest frequencies ({result.frequency_unit}) and their amplitudes"
         print(terminal.printable(f"{heading}, from segments of {shown(result.segment)}"))
-        for name, each in listed(channels):
-            print("\n".join(map(terminal.printable, _lines(name, each, peaks))))
+        for number, (name, each) in enumerate(listed(channels)):
+            print("\n".join(map(terminal.printable, report.lines(name, each, number))))
     if output:
         scaling = scaling or ("amplitude" if len(result.fs) == 1 else "density")
         drawn = dict(list(channels.items())[:MOST_LISTED]) if len(result.fs) == 1 or log else result
-        ax = spectral.plot.power_spectrum(drawn, scaling=scaling, log=log, peaks=min(peaks, 3))
+        ax = spectral.plot.power_spectrum(
+            drawn, scaling=scaling, log=log, peaks=min(peaks, 3), band=report.band
+        )
         terminal.save_titled(ax, file, output)
 
 
@@ -97,45 +129,88 @@ def _resolved(
     return best
 
 
-def _levels(channel: spectral.analysis.PowerSpectrum, count: int) -> dict[str, Any]:
-    from spectral.analysis.internal import strongest_peaks
+class _Report(NamedTuple):
+    """What to say of each channel."""
 
-    return {
-        "unit": channel.unit,
-        "segments": channel.segments,
-        "rms": math.sqrt(channel.radial().power.sum()),
-        "noise_density": float(np.median(channel.density)),
-        "peaks": [
-            {
-                "frequency": np.atleast_1d(peak.frequency).tolist(),
-                "amplitude": peak.amplitude,
-                "db": 20 * math.log10(peak.amplitude),
-            }
-            for peak in strongest_peaks(channel, count)
-        ],
-    }
+    most: int  # peaks
+    band: tuple[float, float] | None
+    tones: bool
+    per_octave: int | None
+    weighting: str | None
+    distortion: spectral.analysis.Distortion | None
+
+    def facts(self, channel: spectral.analysis.PowerSpectrum, number: int) -> dict[str, Any]:
+        """Return the figures, for JSON."""
+        power = channel.band_power(*self.band) if self.band else channel.radial().power.sum()
+        facts = {
+            "unit": channel.unit,
+            "segments": channel.segments,
+            "rms": math.sqrt(power),
+            "noise_density": float(np.median(channel.density)),
+            "peaks": list(map(_plain_peak, self._peaks(channel))),
+            "tones": list(map(_plain_peak, channel.tones(self.most, band=self.band))),
+        }
+        if self.per_octave:
+            centres, _, powers = channel.bands(self.per_octave, weighting=self.weighting)
+            low, high = self.band or (0, math.inf)
+            inside = (centres >= low) & (centres <= high)
+            facts["bands"] = {"centres": centres[inside].tolist(), "power": powers[inside].tolist()}
+        if self.distortion is not None:
+            figures = self.distortion._asdict().items()
+            facts["distortion"] = {key: plain(np.ravel(each))[number] for key, each in figures}
+        return facts
+
+    def _peaks(self, channel: spectral.analysis.PowerSpectrum) -> list[spectral.analysis.Peak]:
+        from spectral.analysis.internal import strongest_peaks
+
+        if self.tones:
+            return channel.tones(self.most, band=self.band)
+        return strongest_peaks(channel, self.most, self.band)
+
+    def lines(
+        self, name: str, channel: spectral.analysis.PowerSpectrum, number: int
+    ) -> Iterator[str]:
+        """Yield the figures as text."""
+        from spectral.analysis.internal import clear_peaks, is_unresolved, rounded
+
+        facts, unit = self.facts(channel, number), f" {channel.unit}" if channel.unit else ""
+        per = "Hz" if channel.frequency_unit == "Hz" else f"({channel.frequency_unit})"
+        per += f"^{len(channel.fs)}" * (len(channel.fs) > 1)
+        measure = channel.unit if str(channel.unit).isalpha() else f"({channel.unit})"
+        yield (
+            f"{name}: " * bool(name) + f"rms {facts['rms']:.4g}{unit}, median density "
+            f"{facts['noise_density']:.3g} {measure if unit else 'unit'}^2/{per}, "
+            f"{channel.segments} segment{'s' * (channel.segments > 1)}"
+        )
+        if is_unresolved(channel) and not self.band:
+            yield "  most of the variance is a drift, too slow to resolve; these figures omit it"
+        is_sound, width = channel.unit == FULL_SCALE, 3 + 11 * len(channel.fs)
+        clear = clear_peaks(channel, self.most, self.band)
+        for peak in self._peaks(channel):
+            frequency = ", ".join(f"{part:.8g}" for part in rounded(peak, channel))
+            level = f"{20 * math.log10(peak.amplitude):6.1f} dB{'FS' * is_sound}"
+            doubt = "  (may be noise)" * (not self.tones and peak not in clear)
+            yield f"  {frequency:<{width}}{peak.amplitude:>10.4g}{unit}  {level}{doubt}"
+        if bands := facts.get("bands"):
+            yield (
+                f"  the rms in bands of 1/{self.per_octave} octave"
+                + f", {self.weighting}-weighted" * bool(self.weighting)
+            )
+            for centre, power in zip(bands["centres"], bands["power"], strict=True):
+                decibels = 10 * math.log10(max(power * (1 + is_sound), 1e-99))  # a full sine is 0
+                name, level = f"{float(f'{centre:.3g}'):g}", f"{decibels:6.1f} dB{'FS' * is_sound}"
+                yield f"  {name:<{width}}{math.sqrt(power):>10.4g}{unit}  {level}"
+        if figures := facts.get("distortion"):
+            named = {"THD": "thd_db", "THD+N": "thd_n_db", "SNR": "snr_db", "SFDR": "sfdr_db"}
+            known = (
+                f"{n} {figures[key]:.1f} dB" for n, key in named.items() if figures[key] is not None
+            )
+            yield f"  at {figures['frequency']:.6g}: {', '.join(known)}"
 
 
-def _lines(name: str, channel: spectral.analysis.PowerSpectrum, count: int) -> Iterator[str]:
-    from spectral.analysis.internal import clear_peaks, is_unresolved, rounded, strongest_peaks
-
-    levels, unit = _levels(channel, 0), f" {channel.unit}" if channel.unit else ""
-    per = "Hz" if channel.frequency_unit == "Hz" else f"({channel.frequency_unit})"
-    per += f"^{len(channel.fs)}" * (len(channel.fs) > 1)
-    measure = channel.unit if str(channel.unit).isalpha() else f"({channel.unit})"
-    yield (
-        f"{name}: " * bool(name) + f"rms {levels['rms']:.4g}{unit}, median density "
-        f"{levels['noise_density']:.3g} {measure if unit else 'unit'}^2/{per}, "
-        f"{channel.segments} segment{'s' * (channel.segments > 1)}"
-    )
-    if is_unresolved(channel):
-        yield "  most of the variance is a drift, too slow to resolve, and these figures leave it out"
-    width, clear = 3 + 11 * len(channel.fs), clear_peaks(channel, count)
-    for peak in strongest_peaks(channel, count):
-        frequency = ", ".join(f"{part:.8g}" for part in rounded(peak, channel))
-        level = f"{20 * math.log10(peak.amplitude):6.1f} dB{'FS' * (channel.unit == FULL_SCALE)}"
-        doubt = "  (may be noise)" * (peak not in clear)
-        yield f"  {frequency:<{width}}{peak.amplitude:>10.4g}{unit}  {level}{doubt}"
+def _plain_peak(peak: spectral.analysis.Peak) -> dict[str, Any]:
+    frequency, level = np.atleast_1d(peak.frequency).tolist(), 20 * math.log10(peak.amplitude)
+    return {"frequency": frequency, "amplitude": peak.amplitude, "db": level}
 
 
 def _raw_figures(work: Work, options: dict[str, Any]) -> dict[str, Any]:

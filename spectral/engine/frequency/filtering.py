@@ -16,7 +16,7 @@ from spectral.core import borders, checks, dtypes, lazy
 from spectral.core.options import Options
 from spectral.core.window import Source
 from spectral.drivers import outputs
-from spectral.engine.frequency.kernels import finer_grid, short_kernel, whole_kernel
+from spectral.engine.frequency.kernels import balanced, finer_grid, short_kernel, whole_kernel
 from spectral.engine.frequency.spectrum_plan import BYTES_PER_BIN, SpectrumPlan, require_memory
 from spectral.engine.frequency.transfer import Known, Transfer
 from spectral.engine.planning import planner
@@ -41,7 +41,10 @@ def apply(image: Array, gain: Transfer, method: str, options: Options, out: Arra
         result, _ = dtypes.linear_result(image.dtype, image.dtype.kind == "c", options.dtype)
         outputs.check_room(image.shape, result)
     grid = tuple(borders.period(image.shape[a], mode) for a, mode in zip(axes, modes, strict=True))
-    source, sampled = Source.of(image), finer_grid(grid, [mode not in _PERIODIC for mode in modes])
+    source, sampled = (
+        Source.of(image),
+        finer_grid(grid, [m not in (*_PERIODIC, "odd") for m in modes]),
+    )
     how: Any = {"method": method, "options": options, "out": out, "convolve": True}
     omits = source.masked or options.nan_policy == "omit" or "shrink" in modes
     if method in ("auto", "fft", "fftw") and not omits and image.size:
@@ -57,7 +60,8 @@ def apply(image: Array, gain: Transfer, method: str, options: Options, out: Arra
         if all(mode in _PERIODIC or (pads and mode == "constant") for mode in modes):
             return SpectrumPlan(gain, grid, method, source, options)(image, out)
     require_memory(BYTES_PER_BIN * math.prod(grid), image.shape)
-    return planner.run(image, whole_kernel(gain, grid, sampled, options.thread_limit()), **how)
+    kernel = whole_kernel(gain, grid, sampled, options.thread_limit())
+    return planner.run(image, balanced(kernel, modes), **how)
 
 
 def _is_finite(values: Any) -> bool:

@@ -46,6 +46,16 @@ def _kernel(gain: Transfer, grid: Shape, sampled: Shape, workers: int) -> Kernel
 _last_kernel = functools.lru_cache(1)(_kernel)
 
 
+def balanced(kernel: Kernel, modes: Sequence[str]) -> Kernel:
+    """Share a period's outermost weight between both ends, where an "odd" border has a slope."""
+    for axis, mode in enumerate(modes):
+        if mode == "odd" and kernel.shape[axis] % 2 == 0:
+            weights = np.moveaxis(np.asarray(kernel), axis, 0)
+            weights = np.concatenate([weights[:1] / 2, weights[1:], weights[:1] / 2])
+            kernel = Kernel(np.moveaxis(weights, 0, axis))
+    return kernel
+
+
 @functools.lru_cache(16)
 def short_kernel(gain: Known, grid: Shape, tolerance: float) -> Kernel | None:
     """Return the middle of the kernel, if the rest sums to under `tolerance` and it is far smaller.

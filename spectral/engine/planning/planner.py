@@ -12,7 +12,7 @@ from spectral.core import checks
 from spectral.core.dtypes import FLOAT32, FLOAT64
 from spectral.core.options import Options
 from spectral.core.window import Source
-from spectral.drivers.windows import costs, plans
+from spectral.drivers.windows import costs, odd_border, plans
 from spectral.drivers.windows.method import Method, UnsuitableError
 from spectral.drivers.windows.planner import Way, quickest
 from spectral.drivers.windows.tiled_plan import TiledPlan
@@ -97,8 +97,12 @@ def _bound_plan(what: Any, source: Source, options: Options, threads: int) -> Li
     seeks_fraction = combination is None and source.dtype.kind in "biu"
     surveys = tuple([survey(each, seeks_terms, seeks_fraction) for each in kernels])
     kernel = tuple.__new__(Outline, (surveys, size, combination, convolve))
-    plan = remembered(LinearPlan, method, kernel, source, options, threads).with_weights(kernels)
+    kind = _OddPlan if "odd" in (options.mode or "") else LinearPlan
+    plan = remembered(kind, method, kernel, source, options, threads).with_weights(kernels)
     plan.held_bytes += 8 * stored
+    if isinstance(plan, _OddPlan):
+        plan.find = plans.planner(_bound_plan, what)
+        plan.options = options._replace(dtype=plan.dtype)
     return plan
 
 
@@ -156,6 +160,16 @@ class LinearPlan(plans.WindowPlan):
             for each in part.method.parts if isinstance(part.method, Combined) else [part.method]:
                 found.append(each.method if isinstance(each, Linear) else each)
         return found
+
+
+class _OddPlan(LinearPlan):
+    """A plan with an "odd" border, which it leaves to plans with other borders."""
+
+    find: plans.Planner
+    options: Options
+
+    def __call__(self, image: Array, out: Any = None) -> Array:
+        return odd_border.run(self.find, image, self.options, self.window.resized(image.shape), out)
 
 
 class MethodError(ValueError):

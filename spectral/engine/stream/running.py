@@ -5,9 +5,12 @@ import numpy as np
 from spectral.core import dtypes
 from spectral.engine.stream import loops, partition
 from spectral.engine.stream.levels import LevelFilter
+from spectral.recursive import lines
+from spectral.recursive.cascade import Cascade
 from spectral.system.arrays import Array, DType
 
 _DIRECT_TICK = 1024  # frames at a time, where there is no transform to wait for
+_REHEARSED = 2**15  # samples, which are enough for vector lanes
 _OVERRUN = 128  # samples that the widest load or store may pass a row's end by
 
 
@@ -15,7 +18,7 @@ class Running:
     """Filters contiguous frames. `weights` has a row for each channel, or one for all."""
 
     def __init__(self, weights: Array, channels: int, dtype: DType) -> None:
-        self.channels, self._now = channels, 0
+        self.tail, self._now = weights.shape[1] - 1, 0
         self._owed = np.zeros((channels, weights.shape[1]), dtype)
         self._pattern = np.broadcast_to([_pattern(row) for row in weights], (*self._owed.shape, 3))
         # Zeros at the ends are no part of the kernel's reach: those in front are a plain delay.
@@ -47,6 +50,10 @@ class Running:
         self.filter(np.full((longest, channels), np.nan, dtype))
         self.clear()
 
+    def __str__(self) -> str:
+        parts = [f"{len(level.lags)} × {level.length} by FFT" for level in self.levels]
+        return f"{self.tail + 1} taps ({', '.join([f'{self.direct_taps} direct', *parts])})"
+
     def filter(self, frames: Array) -> Array:
         """Return the outputs for the next frames."""
         out, total, tick = np.empty(frames.shape, frames.dtype), len(frames), self._tick
@@ -73,6 +80,30 @@ class Running:
         self._strays[...] = -self._reach
         for level in self._filters:
             level.clear()
+
+
+class RunningCascade:
+    """The same for a recursive filter."""
+
+    def __init__(self, cascade: Cascade, channels: int, dtype: DType) -> None:
+        self._cascade, self._states = cascade, np.zeros((channels, cascade.order))
+        self.tail = cascade.ringing(dtype)
+        for count in 1, _REHEARSED // channels + 2:  # so that no block waits for a loop
+            self.filter(np.zeros((count, channels), dtype))
+
+    def __str__(self) -> str:
+        count = len(self._cascade.sections)
+        return f"{count} second-order section{'s' * (count > 1)}"
+
+    def filter(self, frames: Array) -> Array:
+        """Return the outputs for the next frames."""
+        out, shape = np.empty_like(frames), (len(frames), len(self._states))
+        lines.run(self._cascade, frames.reshape(shape).T, out.reshape(shape).T, self._states, 1)
+        return out
+
+    def clear(self) -> None:
+        """Forget the past."""
+        self._states[...] = 0
 
 
 def _pattern(weights: Array) -> Array:

@@ -1,4 +1,4 @@
-"""`Stream`: the checks round a running convolution."""
+"""`Stream`: the checks round a running filter."""
 
 from typing import NoReturn
 
@@ -6,10 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from spectral.core import checks, dtypes, window
-from spectral.engine.stream.running import Running
+from spectral.drivers import outputs
+from spectral.engine.stream.blocks import Blocks
+from spectral.engine.stream.running import Running, RunningCascade
+from spectral.gains import Gain
+from spectral.gains.internal import sections_of
 from spectral.kernels import Kernel
+from spectral.recursive.cascade import Cascade, cascade_of
 from spectral.system import resources
-from spectral.system.arrays import Array, Shape
+from spectral.system.arrays import Array, DType
 
 _BYTES_PER_TAP = 28  # times the item size, for each channel: history, spectra and gains
 
@@ -26,13 +31,14 @@ class Stream:
 
     Parameters
     ----------
-    kernel : array_like or Kernel
+    kernel : array_like, Kernel or Gain
         Real, finite weights, of which the first applies to the newest sample. A 2-D kernel has
-        one column for each channel.
+        one column for each channel, and a mono block goes to them all. With a recursive gain, the
+        pieces join to ``recursive_filter(signal, gain)``.
     channels : int, optional
         The channels of each block. The default is the kernel's columns, or else the first
         block's, which then takes longer if it has several.
-    dtype : {"float32", "float64"}
+    dtype : {"float32", "float64", "complex64", "complex128"}
         The type of the arithmetic and of the results. Integer samples are not rescaled.
 
     Examples
@@ -44,65 +50,60 @@ class Stream:
 
     def __init__(
         self,
-        kernel: ArrayLike | Kernel,
+        kernel: ArrayLike | Kernel | Gain,
         *,
         channels: int | None = None,
         dtype: DTypeLike = "float32",
     ) -> None:
-        self._dtype = dtypes.parse("dtype", dtype)
-        if self._dtype not in dtypes.ACCURACY:
-            raise TypeError(f"dtype={self._dtype} cannot be streamed; use float32 or float64")
-        weights = _real("kernel", kernel)
-        window.check_size("kernel", weights.shape)
-        weights = weights.astype(float)
-        if weights.ndim > 2 or not weights.size:
-            raise ValueError(
-                f"kernel has shape {weights.shape}; give (taps,) or (taps, channels), not empty"
-            )
-        if not np.abs(weights).max() <= np.finfo(self._dtype).max:
-            raise ValueError(
-                f"kernel has a weight that is NaN, infinite or too large for {self._dtype}; "
-                "every weight must be finite"
-            )
-        count = None if channels is None else checks.integer("channels", channels, minimum=1)
-        if weights.ndim == 2:
-            if count not in (None, weights.shape[1]):
-                raise ValueError(
-                    f"kernel has shape {weights.shape}, but channels={count}; give a column for "
-                    "each channel, or a 1-D kernel for all"
-                )
-            count = weights.shape[1]
-        self._weights, self._given_channels = weights.reshape(len(weights), -1).T, count
-        self._running = self._start(count or 1)
-        self._frame: Shape = (count,) if count and (count > 1 or weights.ndim == 2) else ()
-        self._settled = count is not None
+        self._blocks = Blocks(dtype, channels)
+        self._filter: Array | Cascade
+        self._columns = 1
+        if isinstance(kernel, Gain):
+            self._filter = cascade_of("kernel", sections_of(kernel))
+        else:
+            weights = _checked(kernel, dtypes.precision(self._blocks.dtype))
+            if weights.ndim == 2:
+                self._columns = weights.shape[1]
+                if channels not in (None, self._columns):
+                    raise ValueError(
+                        f"kernel has shape {weights.shape}, but channels={channels}; give a column "
+                        "for each channel, or a 1-D kernel for all"
+                    )
+                self._blocks = Blocks(dtype, self._columns)
+                self._blocks.frame = (self._columns,)
+            self._filter = weights.reshape(len(weights), -1).T
+        self._start(self._blocks.channels)
 
     def __call__(self, block: ArrayLike) -> Array:
         """Filter the next block, shaped (frames,) or (frames, channels), of any length.
 
         A block that is refused leaves the stream as it was.
         """
-        samples = block if type(block) is np.ndarray else _real("block", block)
-        if samples.dtype != self._dtype or not samples.flags.carray or not samples.ndim:
-            samples = _real("block", samples).astype(self._dtype, order="C")
-        if samples.shape[1:] != self._frame:
-            if samples.shape == (0,):  # as from an empty list, which has no channels to show
-                return np.empty((0, *self._frame), self._dtype)
-            self._adopt(samples.shape)
-        self._settled = self._settled or len(samples) > 0
-        return self._running.filter(samples)
+        frames = self._blocks.converted(block)
+        if frames.shape[1:] != self._blocks.frame and frames.shape != (0,):
+            frames = self._fitted(frames)
+        frames = self._blocks.checked(frames)
+        if frames.dtype.kind != "c":
+            return self._running.filter(frames)
+        parts = frames.reshape(len(frames), self._blocks.channels).view(frames.real.dtype)
+        return self._running.filter(parts).view(frames.dtype).reshape(frames.shape)
 
     def flush(self) -> Array:
-        """Return the tail, one frame shorter than the kernel, and start afresh."""
-        silence = np.zeros((self._weights.shape[1] - 1, *self._frame), self._dtype)
-        tail = self._running.filter(silence)
+        """Return the tail, and start afresh.
+
+        That is one frame shorter than a kernel. A recursive filter rings until its type cannot
+        show it.
+        """
+        shape, dtype = (self._running.tail, *self._blocks.frame), self._blocks.dtype
+        outputs.check_room(shape, dtype)
+        tail = self(np.zeros(shape, dtype))
         self.reset()
         return tail
 
     def reset(self) -> None:
         """Forget all input, and the channels too if they were taken from it."""
         self._running.clear()
-        self._settled = self._given_channels is not None
+        self._blocks.reset()
 
     def __reduce__(self) -> NoReturn:
         raise TypeError(
@@ -111,47 +112,57 @@ class Stream:
         )
 
     def __repr__(self) -> str:
-        parts = [f"{self._running.direct_taps} direct"]
-        parts += [f"{len(level.lags)} × {level.length} by FFT" for level in self._running.levels]
-        channels = self._running.channels
-        return (
-            f"<Stream of {self._weights.shape[1]} taps ({', '.join(parts)}), "
-            f"{channels} channel{'s' * (channels > 1)}, {self._dtype}>"
-        )
+        count, dtype = self._blocks.channels, self._blocks.dtype
+        return f"<Stream of {self._running}, {count} channel{'s' * (count > 1)}, {dtype}>"
 
-    def _adopt(self, shape: Shape) -> None:
-        """Take on the layout of a block, if the stream can."""
-        if len(shape) > 2 or 0 in shape[1:]:
-            raise ValueError(f"block has shape {shape}; give (frames,) or (frames, channels)")
-        count, expected = shape[1] if shape[1:] else 1, self._running.channels
-        if count != expected:
-            if self._settled:
-                remedy = f"give (frames, {expected})" + " or (frames,)" * (expected == 1)
-                if len(self._weights) > self._weights.shape[1] == count:
-                    remedy = "transpose the kernel, which needs a column for each channel"
-                raise ValueError(
-                    f"block has shape {shape}, but the stream has {expected} "
-                    f"channel{'s' * (expected > 1)}; {remedy}"
-                )
-            self._running = self._start(count)
-        self._frame = shape[1:]
+    def _fitted(self, frames: Array) -> Array:
+        """Give a mono block to each column of the kernel, or start anew for other channels."""
+        if self._columns > 1 and frames.shape[1:] in ((), (1,)):
+            return frames.reshape(-1, 1).repeat(self._columns, axis=1)
+        if self._columns > self._running.tail + 1 == frames.shape[-1]:
+            raise ValueError(
+                f"block has shape {frames.shape}, but the stream has {self._columns} channels; "
+                "transpose the kernel, which needs a column for each channel"
+            )
+        if (count := self._blocks.count_in(frames.shape)) != self._blocks.channels:
+            self._start(count)
+        return frames
 
-    def _start(self, channels: int) -> Running:
-        taps = self._weights.shape[1]
-        needed = _BYTES_PER_TAP * self._dtype.itemsize * channels * max(taps, 1024)
+    def _start(self, channels: int) -> None:
+        dtype, parts = dtypes.precision(self._blocks.dtype), 1 + (self._blocks.dtype.kind == "c")
+        self._running: Running | RunningCascade
+        if isinstance(self._filter, Cascade):
+            self._running = RunningCascade(self._filter, channels * parts, dtype)
+            return
+        taps = self._filter.shape[1]
+        needed = _BYTES_PER_TAP * self._blocks.dtype.itemsize * channels * max(taps, 1024)
         if needed > resources.memory_bytes():
             raise resources.TooLargeError(
                 f"{taps} taps on {channels} channels need {resources.format_bytes(needed)}, more "
                 "than there is; blocks and kernels have their channels last"
             )
-        return Running(self._weights, channels, self._dtype)
+        weights = self._filter.repeat(parts, axis=0) if self._columns > 1 else self._filter
+        self._running = Running(weights, channels * parts, dtype)
 
 
-def _real(name: str, value: object) -> Array:
-    """Return a plain array of real numbers."""
-    array = checks.array(name, np.asarray(value) if isinstance(value, Kernel) else value)
-    if array.dtype.kind == "c":
-        raise TypeError(f"{name} has type {array.dtype}; stream each of its parts, which are real")
-    if np.ma.is_masked(array):
-        raise ValueError(f"{name} has masked samples, which a stream cannot omit; fill them first")
-    return np.asarray(array)
+def _checked(kernel: ArrayLike | Kernel, dtype: DType) -> Array:
+    """Return real weights that a type can hold."""
+    weights = checks.array("kernel", np.asarray(kernel) if isinstance(kernel, Kernel) else kernel)
+    if weights.dtype.kind == "c":
+        raise TypeError(
+            f"kernel has type {weights.dtype}; stream each of its parts, which are real"
+        )
+    if np.ma.is_masked(weights):
+        raise ValueError("kernel has masked samples, which a stream cannot omit; fill them first")
+    window.check_size("kernel", weights.shape)
+    weights = np.asarray(weights, float)
+    if weights.ndim > 2 or not weights.size:
+        raise ValueError(
+            f"kernel has shape {weights.shape}; give (taps,) or (taps, channels), not empty"
+        )
+    if not np.abs(weights).max() <= np.finfo(dtype).max:
+        raise ValueError(
+            f"kernel has a weight that is NaN, infinite or too large for {dtype}; "
+            "every weight must be finite"
+        )
+    return weights.copy()

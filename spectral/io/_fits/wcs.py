@@ -38,7 +38,7 @@ def describe(header: Any, record: Record) -> None:
 
 
 def move(header: Any, record: Record, source_ndim: int) -> None:
-    """Make each pixel keep its place in the world after a crop or a flip."""
+    """Make each pixel keep its place in the world after a crop, flip or resampling."""
     placed = dict(enumerate(reversed(placement_of(record)), 1))
     renumbered = any(along.axis not in (None, source_ndim - n) for n, along in placed.items())
     moves = {number: along for number, along in placed.items() if along[1:] != (0, 1)}
@@ -64,18 +64,18 @@ def _take_out(header: Any, pattern: re.Pattern[str]) -> list[str]:
     return keywords
 
 
-def _move_axis(header: Any, number: int, start: float, step: int) -> None:
+def _move_axis(header: Any, number: int, start: float, step: float) -> None:
     versions = {match[1] for match in map(_DESCRIPTION.fullmatch, header) if match}
     origins = [f"CRPIX{number}{version}" for version in versions]
     for keyword in origins + [f"LTV{number}"] * has(header, r"LTV\d|LTM\d_\d"):
-        header[keyword] = (header.get(keyword, 0.0) - 1 - start) * step + 1
-    if step < 0:
-        _mirror(header, number, versions)
+        header[keyword] = (header.get(keyword, 0.0) - 1 - start) / step + 1
+    if step != 1:
+        _scale(header, number, versions, step)
     if (corner := f"CNPIX{number}") in header:  # pixel p lies at p + corner - 1/2 on the plate
-        header[corner] = round((header[corner] + start + 0.5) * step - 0.5)
+        header[corner] = round((header[corner] + start + 0.5) / step - 0.5)
         if (size := f"{'XY'[number - 1]}PIXELSZ") in header:
             header[size] *= step
-    if number <= 2 and start % 2 and len(pattern := str(header.get("BAYERPAT", ""))) == 4:
+    if number <= 2 and start % 2 == 1 and len(pattern := str(header.get("BAYERPAT", ""))) == 4:
         header["BAYERPAT"] = "".join(pattern[place ^ number] for place in range(4))
 
 
@@ -105,21 +105,20 @@ def _same_places(before: Any, after: Any, record: Record) -> bool:
     return np.allclose(found, expected, rtol=1e-9, atol=1e-12, equal_nan=True)
 
 
-def _mirror(header: Any, number: int, versions: set[str]) -> None:
-    """Negate the column of each matrix that a pixel axis multiplies, and its distortion terms."""
-    negated = []
+def _scale(header: Any, number: int, versions: set[str], step: float) -> None:
+    """Scale the column of each matrix that a pixel axis multiplies, and its distortion terms."""
+    powers: dict[str, int] = {}
     for version in versions:
         has_pc, has_cd = (has(header, rf"{matrix}\d_\d{version}") for matrix in ("PC", "CD"))
         if has_pc or not has_cd:
             diagonal = f"PC{number}_{number}{version}" if has_pc else f"CDELT{number}{version}"
             header.setdefault(diagonal, 1.0)
-            negated += [] if has_pc else [diagonal]
-        negated += [key for key in header if re.fullmatch(rf"(PC|CD)\d_{number}{version}", key)]
+            powers[diagonal] = 1
+        powers |= {key: 1 for key in header if re.fullmatch(rf"(PC|CD)\d_{number}{version}", key)}
     if has(header, r"LTV\d"):
         header.setdefault(f"LTM{number}_{number}", 1.0)
-        negated += [key for key in header if re.fullmatch(rf"LTM{number}_\d", key)]
+        powers |= {key: -1 for key in header if re.fullmatch(rf"LTM{number}_\d", key)}
     for match in filter(None, map(_POLYNOMIAL.fullmatch, header)) if number <= 2 else ():
-        if (int(match[1 + number]) + (match[1] == "AB"[number - 1])) % 2:
-            negated.append(match[0])
-    for keyword in negated:
-        header[keyword] = -header[keyword]
+        powers[match[0]] = int(match[1 + number]) - (match[1] == "AB"[number - 1])
+    for keyword, power in powers.items():
+        header[keyword] *= step**power

@@ -5,15 +5,20 @@ import zlib
 import numpy as np
 
 from spectral.io._sound.samples import Sound
-from spectral.labelled.placement import placement_of
+from spectral.labelled.placement import Along, placement_of
 from spectral.labelled.record import Record, warn_lost
 from spectral.system.arrays import Array
 
 
-def start_of(record: Record) -> int | None:
-    """Return the source's frame at which a record begins, or None if it no longer runs forward."""
+def place_of(record: Record) -> Along | None:
+    """Return where a record's frames lie in its source, or None if they no longer run forward."""
     along = placement_of(record)[-1 if record.channel_axis in (0, -2) else 0]
-    return round(along.start) if along.axis == 0 and along.step == 1 else None
+    return along if along.axis == 0 and along.step > 0 else None
+
+
+def frame_at(place: Along, frame: int) -> int:
+    """Return the record's frame that is nearest to one of its source."""
+    return round((frame - place.start) / place.step)
 
 
 def speakers_of(record: Record, sound: Sound) -> int:

@@ -101,7 +101,7 @@ def write(path: Path, record: Record) -> set[str]:
         if speakers != _IMPLIED_MASKS.get(sound.data.shape[1]):
             tags[_MASK_TAG] = [f"0x{speakers:04X}"]
     frames, sheet = said.get("cue_sheet", (None, b""))
-    if frames == len(sound.data) and changes.start_of(record) == 0:
+    if frames == len(sound.data) and changes.place_of(record) == (0, 0, 1):
         kept.add("cue_sheet")
         blocks.append((_CUE_SHEET, sheet))
     content = sound.encoded("FLAC", _SUBTYPES.get(sound.subtype, "PCM_24"))

@@ -11,6 +11,7 @@ from spectral.io._shared import Reading
 from spectral.io._sound import changes, markers, riff, samples
 from spectral.io._sound.riff import Chunk
 from spectral.io._sound.samples import Sound
+from spectral.labelled.placement import Along
 from spectral.labelled.record import Record, warn_lost
 
 SUBTYPES = samples.SUBTYPES  # the command offers these
@@ -95,12 +96,12 @@ def write(path: Path, record: Record) -> set[str]:
     subtype = {"PCM_S8": "PCM_U8", "MPEG_LAYER_III": "PCM_16"}.get(sound.subtype, sound.subtype)
     kept = {"sample_rate", "channel_axis", "tags"}
     before, after = [], _tag_chunks(record)
-    if (start := changes.start_of(record)) is not None:
+    if (place := changes.place_of(record)) is not None:
         kept |= {"broadcast", "markers"}
-        after += markers.moved(said.get("markers", []), start, len(sound.data))
+        after += markers.moved(said.get("markers", []), place, len(sound.data))
         if "broadcast" in said:
-            before.append(("bext", _broadcast(record, sound, start)))
-    if start == 0:  # they may hold times that we cannot find
+            before.append(("bext", _broadcast(record, sound, place)))
+    if place == (0, 0, 1):  # they may hold times that we cannot find
         kept.add("wav_chunks")
         after += said.get("wav_chunks", [])
 
@@ -115,11 +116,11 @@ def write(path: Path, record: Record) -> set[str]:
     return kept
 
 
-def _broadcast(record: Record, sound: Sound, start: int) -> bytes:
+def _broadcast(record: Record, sound: Sound, place: Along) -> bytes:
     """Bring up to date the time of the first frame, which counts from midnight."""
     body = bytearray(record.metadata["broadcast"])
-    if start:
-        time = int.from_bytes(body[_TIME], "little") + start
+    if place != (0, 0, 1):
+        time = round((int.from_bytes(body[_TIME], "little") + place.start) / place.step)
         body[_TIME] = struct.pack("<Q", time + (time < 0) * _SECONDS_A_DAY * sound.rate)
     if changes.loudness_is_stale(record, sound):
         body[_LOUDNESS] = _UNMEASURED

@@ -76,6 +76,18 @@ def _are_units(row: Header) -> bool:
     return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled)
 
 
+def restated(line: str, factor: float) -> str:
+    """Return a line with any setting of the rate or interval changed to `factor` times the rate."""
+    if not (match := _SETTING.search(line)):
+        return line
+    old = match["value"]
+    value = f"{float(old.replace(',', '.')) * factor ** (1 if match['rate'] else -1):.12g}"
+    tail = line[match.start("value") : match.start("after")].replace(
+        old, value.replace(".", ",") if "," in old else value
+    )
+    return line[: match.start("value")] + tail + line[match.start("after") :]
+
+
 def stated_rate(grid: Grid, names: Header | None, units: Header | None) -> float | None:
     """Return the rate that a setting gives, above the samples or beside them."""
     settings = [line.text for line in grid.text.between(0, grid.lines[0])]

@@ -24,9 +24,10 @@ _SUMMARY = re.compile(r"(grand )?total|sum(me)?|mean|average", re.IGNORECASE)
 _MEASUREMENT = re.compile(r"[$€£<>~]? ?[-+]?[\d.,]*\d( ?[%°$€£]\w?| [^\W\d]{1,3}|[mkµ]?[VA]|)")
 
 
-def read_weights(path: Path, reading: Reading) -> Array:
-    """Read a kernel, with rows and columns as they stand."""
+def read_weights(path: Path, reading: Reading) -> tuple[Array, float | None]:
+    """Read a kernel, with rows and columns as they stand, and any rate that a setting gives."""
     grid = _grid(path, reading)
+    rate = headers.stated_rate(grid, None, None)
     grid = grid.only((grid.cells != "").any(axis=1) | (grid.whole_rows.shape[1] == 1))
     values = _numbers(grid, list(range(grid.cells.shape[1])), reading.decimal)[0]
     for row, column in np.argwhere(~np.isfinite(values))[:1]:
@@ -35,7 +36,7 @@ def read_weights(path: Path, reading: Reading) -> Array:
             f"line {grid.lines[row]}, column {column + 1} is {repr(cell) if cell else 'empty'}; "
             "a kernel needs a finite number in every cell"
         )
-    return values
+    return values, rate
 
 
 def read(path: Path, reading: Reading) -> Record:

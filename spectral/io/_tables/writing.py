@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from spectral.io._tables import separators
+from spectral.io._tables import headers, separators
 from spectral.io._tables.grid import Kind, kind_of
 from spectral.io._tables.text import COMMENT
 from spectral.labelled.placement import placement_of
@@ -57,6 +57,18 @@ class _Output:
             if not self.source["beside"]:
                 self.style["margins"] = 0, 0
         self.separator: str = self.style["separator"]
+        self.along = placement_of(record)[0]
+        if (step := abs(self.along.step)) != 1:
+            self.source["above"] = [
+                headers.restated(line, 1 / step) for line in self.source["above"]
+            ]
+            self.source["beside"] = {
+                row: tuple(
+                    headers.restated("\t".join(cells), 1 / step).split("\t") if cells else []
+                    for cells in sides
+                )
+                for row, sides in self.source["beside"].items()
+            }
         self.kept = {"channel_axis", "mask", "nodata", "notes"}
         self.verbatim = self._verbatim_columns()
 
@@ -82,9 +94,11 @@ class _Output:
         # Numbers are as well written from the data, but words are not in it.
         if set(wanted) & set(self.source["worded"]) <= set(found) and "dialect" in self.said:
             self.kept |= {"passed", "coordinates"}
-            if self.record.sample_rate == self.source["rate"]:
+            step, rate = abs(self.along.step), self.record.sample_rate
+            if math.isclose((rate or 0) * step, self.source["rate"] or 0):
                 self.kept.add("sample_rate")
-            if self.record.spacing == (self.source["step"], None):
+            spacing, *others = self.record.spacing or [None]
+            if others == [None] and math.isclose((spacing or 0) / step, self.source["step"] or 0):
                 self.kept.add("spacing")
         return found
 
@@ -144,10 +158,10 @@ class _Output:
 
     def _blocks(self) -> Iterator[list[str]]:
         """Yield the lines of samples. Comments move with their rows; settings stay at the top."""
-        along, count = placement_of(self.record)[0], len(self.rows)
-        shift = round(along.start) if along.step == 1 else 0
+        count = len(self.rows)
+        _, shift, step = self.along if self.along.step > 0 else (0, 0, 1)
         before, after = (
-            {row - shift: note for row, note in self.source[key].items()}
+            {round((row - shift) / step): note for row, note in self.source[key].items()}
             for key in ("before", "after")
         )
         beside, (left, right) = self.source["beside"], self.style["margins"]

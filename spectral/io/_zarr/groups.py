@@ -162,8 +162,8 @@ def _moved(record: Record, axis: int, coordinate: Record, was: Along) -> Record 
         "placement" not in record.metadata and length != len(coordinate.data)
     ):
         return None
-    within = Along(0, (now.start - was.start) * was.step, now.step * was.step)
-    values = placement.cut(coordinate.data, within, length)[:: within.step]
+    within = Along(0, (now.start - was.start) / was.step, now.step / was.step)
+    values = placement.cut(coordinate.data, within, length)[:: 1 if within.step > 0 else -1]
     return Record(values, metadata=coordinate.metadata)
 
 

@@ -177,7 +177,7 @@ def _unit(unit: str | None) -> dict[str, str]:
 def shift_of(record: Record) -> Any:
     """Return how far a record has moved from its source. A flipped one fills the same box."""
     corners = [
-        min(along.start, along.start + along.step * (side - 1))
+        min(along.start, along.start + along.step * (side - 1)) / abs(along.step)
         for along, side in zip(placement_of(record), record.data.shape, strict=True)
     ]
     return np.array([step or 1.0 for step in labels_of(record, "spacing")]) * corners

@@ -49,15 +49,18 @@ class ForQuantity(Adapter):
         return value.to(unit) if value.ndim > 0 and key in IMAGES else value.to_value(unit)
 
     def rebuilt(self, work: Work, power: int) -> Any:
-        unit, (values, holes) = self._unit(power), gaps.split(work.data)
+        unit, (values, holes) = self._unit(power, work), gaps.split(work.data)
         if not isinstance(self.container, Masked):
             return units.Quantity(gaps.as_nan(work.data), unit, subok=True)
         return Masked(units.Quantity(values, unit, subok=True), holes)
 
-    def _unit(self, power: int) -> Any:
+    def _unit(self, power: int, work: Work) -> Any:
         """Return the result's unit. Of a scale such as ABmag, only the step can be squared."""
         unit = self.container.unit
-        return unit if power == 1 else getattr(unit, "function_unit", unit) ** power
+        unit = unit if power == 1 else getattr(unit, "function_unit", unit) ** power
+        for step, order in work.per:
+            unit = getattr(unit, "function_unit", unit) / units.Unit(step) ** order
+        return unit
 
 
 class ForCCDData(ForQuantity):
@@ -86,7 +89,7 @@ class ForCCDData(ForQuantity):
         }
         warn_lost("a filtered image", (thing for thing, is_lost in lost.items() if is_lost))
         meta = copy.deepcopy(image.meta)
-        return type(image)(record.data, unit=self._unit(power), mask=mask, wcs=wcs, meta=meta)
+        return type(image)(record.data, unit=self._unit(power, work), mask=mask, wcs=wcs, meta=meta)
 
     def _wcs(self, work: Work) -> Any:
         """Return the WCS of the result, or None if an axis came or went."""
@@ -95,14 +98,19 @@ class ForCCDData(ForQuantity):
             range(self.container.ndim)
         ):
             return None
-        if shape == self.container.shape:
+        starts, steps = np.array([along[1:] for along in reversed(work.placement)], float).T
+        if shape == self.container.shape and (steps == 1).all():
             return copy.deepcopy(wcs)
-        if wcs.has_distortion and min(along.start for along in work.placement) < 0:
+        if wcs.has_distortion and (starts.min() < 0 or (steps != 1).any()):
             return None
         if wcs.has_distortion:
             ends = zip(work.placement, shape, strict=True)
             return wcs[tuple(slice(along.start, along.start + length) for along, length in ends)]
         moved = wcs.deepcopy()
-        moved.wcs.crpix -= [along.start for along in reversed(work.placement)]
+        moved.wcs.crpix = (moved.wcs.crpix - 1 - starts) / steps + 1
+        if (steps != 1).any() and moved.wcs.has_cd():
+            moved.wcs.cd = moved.wcs.cd * steps
+        elif (steps != 1).any():
+            moved.wcs.pc = moved.wcs.get_pc() * steps
         moved.array_shape = shape
         return moved

@@ -130,6 +130,8 @@ class ForDataFrame(Adapter):
     def _rows(self, along: placement.Along, length: int) -> Any:
         """Return the frame with the rows of a result. Any new ones are blank but for their time."""
         frame = self._frame
+        if not along.is_whole:
+            return self._resampled(along, length)
         if length <= len(frame):
             return frame.iloc[int(along.start) : int(along.start) + length]
         grown = frame.reset_index(drop=True).reindex(placement.indices(along, length))
@@ -139,6 +141,28 @@ class ForDataFrame(Adapter):
         return grown.set_axis(
             pd.Index(placement.cut(frame.index, along, length), name=frame.index.name)
         )
+
+    def _resampled(self, along: placement.Along, length: int) -> Any:
+        """Return the frame at new times. Its other labels are those of the nearest row."""
+        frame = self._frame
+        rows = frame.iloc[placement.indices(along, length).clip(0, len(frame) - 1)]
+
+        def moved(labels: Any) -> Any:
+            labels = labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
+            if (
+                labels.dtype.kind == "O"
+                and (seconds := _seconds_in_text(labels.to_series())) is not None
+            ):
+                return pd.Index(
+                    placement.cut_stamps(labels.to_numpy(object), seconds, along, length),
+                    name=labels.name,
+                )
+            return placement.cut(labels, along, length)
+
+        for place in self._times:
+            rows.isetitem(place, moved(pd.Index(frame.iloc[:, place])))
+        counts_rows = frame.index.equals(pd.RangeIndex(len(frame)))
+        return rows.set_axis(pd.RangeIndex(length) if counts_rows else moved(frame.index))
 
     def _filled(self, frame: Any, data: Any) -> Any:
         frame = frame.copy(deep=False)

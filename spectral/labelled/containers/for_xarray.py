@@ -89,6 +89,8 @@ class ForDataArray(Adapter):
                 attrs[name] = data.dtype.type(record.metadata["nodata"])
         if power != 1 and (unit := units.raised(attrs.pop("units", None), power)):
             attrs["units"] = unit
+        if work.per and "units" in attrs:
+            attrs["units"] = record.metadata["unit"]
         result = xarray.DataArray(data, self._coords(work), dims, array.name, attrs)
         result.encoding = _encoding(array.encoding, data)
         return result
@@ -104,9 +106,9 @@ class ForDataArray(Adapter):
                 frame = frame.drop_dims(dim)
                 continue
             along, length = work.placement[axis], work.data.shape[axis]
-            if length < frame.sizes[dim]:
-                frame = frame.isel({dim: slice(along.start, along.start + length)})
-            elif length > frame.sizes[dim]:
+            if length < frame.sizes[dim] and along.is_whole:
+                frame = frame.isel({dim: slice(int(along.start), int(along.start) + length)})
+            elif length > frame.sizes[dim] or not along.is_whole:
                 on_it = {name: each for name, each in frame.coords.items() if dim in each.dims}
                 lost += [f"the coordinate {name}" for name, each in on_it.items() if each.ndim > 1]
                 frame = frame.drop_dims(dim).assign_coords(
@@ -116,7 +118,7 @@ class ForDataArray(Adapter):
                         if each.ndim == 1
                     }
                 )
-        warn_lost("a larger result", lost)
+        warn_lost("a larger or resampled result", lost)
         return frame.coords
 
 

@@ -55,6 +55,17 @@ root = operation(as_first)(lambda builder, vector: lanewise(builder, "sqrt", vec
 nearest_whole = operation(as_first)(lambda builder, vector: lanewise(builder, "rint", vector))
 
 
+@operation(lambda vector: vector.dtype)
+def lane_sum(builder: Any, vector: Value) -> Any:
+    """Return the sum of the lanes of a float vector."""
+    rest = vector.llvm
+    while half := rest.type.count // 2:
+        rest = builder.fadd(
+            *(shuffle(builder, rest, rest, range(at, at + half)) for at in (0, half))
+        )
+    return builder.extract_element(rest, WORD(0))
+
+
 @operation(lambda vector, index: vector.dtype)
 def lane(builder: Any, vector: Value, index: int) -> Any:
     """Return one lane."""

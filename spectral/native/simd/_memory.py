@@ -41,21 +41,27 @@ def lanes(builder: Any, vector: Value) -> Any:
     return WORD(vector.kind.lanes)
 
 
-@operation(lambda view, offset, like: like)
-def load(builder: Any, view: Value, offset: int, like: Value) -> Any:
-    """Read consecutive elements into a vector with the type and lanes of `like`."""
-    stored = VectorType(view.kind.dtype, like.kind.lanes)
+def emit_load(builder: Any, view: Value, offset: Any, kind: VectorType) -> Any:
+    stored = VectorType(view.kind.dtype, kind.lanes)
     pointer = view.context.get_value_type(stored).as_pointer()
     elements = builder.load(builder.bitcast(address(builder, view, offset), pointer), align=1)
-    return _converted(builder, Value(elements, stored, view.context), like.kind)
+    return _converted(builder, Value(elements, stored, view.context), kind)
 
 
-@operation()
-def store(builder: Any, view: Value, offset: int, vector: Value) -> None:
-    """Write a vector to consecutive elements, converting it to the view's type."""
+def emit_store(builder: Any, view: Value, offset: int, vector: Value) -> None:
     elements = _converted(builder, vector, VectorType(view.kind.dtype, vector.kind.lanes))
     start = builder.bitcast(address(builder, view, offset), elements.type.as_pointer())
     builder.store(elements, start, align=1)
+
+
+@operation(lambda view, offset, like: like)
+def load(builder: Any, view: Value, offset: int, like: Value) -> Any:
+    """Read consecutive elements into a vector with the type and lanes of `like`."""
+    return emit_load(builder, view, offset, like.kind)
+
+
+store = operation()(emit_store)
+"""Write a vector to consecutive elements, converting it to the view's type."""
 
 
 @operation(lambda vector, like: like)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from spectral.native.compiler.emitting import WORD
+from spectral.native.simd._memory import emit_load, emit_store
 from spectral.native.simd._vector import Value, as_first, operation, shuffle
 from spectral.native.simd._view import address
 
@@ -48,6 +49,41 @@ def transpose(
     rows = [builder.load(row(source, at, down, n), align=1) for n in range(like.kind.lanes)]
     for number, vector in enumerate(_transposed(builder, rows, 128 // like.kind.dtype.bitwidth)):
         builder.store(vector, row(out, to, out_down, number), align=1)
+
+
+def _scattered_rows(builder: Any, starts: Value, first: Any, shift: Any, count: int) -> Any:
+    """Emit the offset of each of some rows, whose offsets are in `starts` from `first` on."""
+    places = (address(builder, starts, builder.add(first, WORD(n))) for n in range(count))
+    return [builder.add(builder.load(place), shift) for place in places]
+
+
+@operation()
+def gather_columns(
+    builder: Any, source: Value, starts: Value, first: int, shift: int, out: Value, to: int,
+    down: int, like: Value,
+) -> None:  # fmt: skip
+    """As `transpose`, but converting, and from rows at `shift` past ``starts[first + n]``."""
+    side = like.kind.lanes
+    rows = _scattered_rows(builder, starts, first, shift, side)
+    vectors = [emit_load(builder, source, at, like.kind) for at in rows]
+    for n, each in enumerate(_transposed(builder, vectors, 128 // like.kind.dtype.bitwidth)):
+        emit_store(
+            builder, out, builder.add(to, builder.mul(down, WORD(n))), like._replace(llvm=each)
+        )
+
+
+@operation()
+def scatter_columns(
+    builder: Any, out: Value, starts: Value, first: int, shift: int, source: Value, at: int,
+    down: int, like: Value,
+) -> None:  # fmt: skip
+    """The inverse of `gather_columns`, with the same arguments."""
+    side = like.kind.lanes
+    places = (builder.add(at, builder.mul(down, WORD(n))) for n in range(side))
+    vectors = [emit_load(builder, source, place, like.kind) for place in places]
+    columns = _transposed(builder, vectors, 128 // like.kind.dtype.bitwidth)
+    for to, each in zip(_scattered_rows(builder, starts, first, shift, side), columns, strict=True):
+        emit_store(builder, out, to, like._replace(llvm=each))
 
 
 def _rearrangement(picks: Callable[[int], Sequence[int]]) -> Any:

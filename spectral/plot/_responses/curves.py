@@ -1,5 +1,6 @@
 """Gain and phase against frequency."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,12 +22,11 @@ from spectral.analysis.internal import (
     profiles_of,
 )
 from spectral.core import checks
-from spectral.gains import Gain
 from spectral.kernels import Kernel
 from spectral.plot._axes import PLAIN, curve_style, legend, panels
-from spectral.plot._curves import draw, scale_frequencies
+from spectral.plot._curves import checked_band, draw, scale_frequencies, show_band, within
 from spectral.plot._maps import frequency_label, gain_label, label_phase
-from spectral.plot._responses.filters import FLOOR_DB, Filter, Weights, sampling_of
+from spectral.plot._responses.filters import FLOOR_DB, Weights, filter_of, labelled, sampling_of
 from spectral.system.arrays import Array
 
 type _Curve = Profile | TwoSided | MeasuredProfile
@@ -39,11 +39,12 @@ def response(
     kernels: Weights | Mapping[Any, Weights],
     *,
     db: bool = False,
-    phase: bool = False,
+    phase: bool | str = False,
     log: bool = False,
     fs: float = 1.0,
     axis: int | None = None,
     floor: float = FLOOR_DB,
+    band: tuple[float, float] | None = None,
     ax: Any = None,
 ) -> Any:
     """Plot gain against frequency, with the half-power points marked.
@@ -52,20 +53,22 @@ def response(
 
     Parameters
     ----------
-    kernels : kernel, gain, MeasuredResponse or dict
+    kernels : kernel, gain, Response, MeasuredResponse or dict
         One, or several by label, overlaid. A measured response is faint where its coherence is
         under a half. That is drawn too: below, or on a second scale if `ax` is given.
     db : bool
-        Show the gain in decibels, down to `floor` below the highest peak.
-    phase : bool
+        Show the gain in decibels, down to the lowest, or to `floor` below the highest.
+    phase : bool or "unwrap"
         Add a panel for the phase. The result, and `ax`, is then two Axes.
     log : bool
         Space the frequencies logarithmically.
     fs : float
-        The sampling rate. By default it is that of the gains or measurements, if there are any.
+        The sampling rate. By default it is that of the filters, if they state one.
     axis : int, optional
         For N-D kernels, the axis to follow. The default is the line that
         `spectral.analysis.describe` reads its figures along.
+    band : (float, float), optional
+        The frequencies to show.
     ax : Axes, optional
         Where to draw.
 
@@ -75,31 +78,25 @@ def response(
     >>> ax = spectral.plot.response({"box": k.box(5), "Gaussian": k.gaussian(1.4)}, db=True)
     >>> ax.figure.savefig("response.png")
     """
-    if isinstance(kernels, list | tuple) and any(isinstance(each, Filter) for each in kernels):
-        kernels = {_name(number, each): each for number, each in enumerate(kernels, 1)}
-    labelled = kernels if isinstance(kernels, Mapping) else {"": kernels}
-    if not labelled:
-        raise ValueError("kernels is empty; give at least one")
-    fs, unit = sampling_of(labelled.values(), fs, axis)
-    profiles = {
-        ", ".join(filter(None, [str(label), channel])): profile
-        for label, each in labelled.items()
-        for channel, profile in _profiles(each, axis).items()
-    }
-    is_measured = any(isinstance(each, MeasuredResponse) for each in labelled.values())
-    axes, coherence = _response_panels(ax, phase, is_measured)
+    filters = labelled(kernels)
+    fs, unit = sampling_of(filters.values(), fs, axis)
+    profiles, band = profiles_by_label(filters, axis), checked_band(band, fs * math.sqrt(0.5))
+    if isinstance(phase, str):
+        checks.choice("phase", phase, ["unwrap"])
+    is_measured = any(isinstance(each, MeasuredResponse) for each in filters.values())
+    axes, coherence = _response_panels(ax, bool(phase), is_measured)
     peak = max(profile.peak for profile in profiles.values()) or 1
     scale = decibels if db else np.asarray
 
-    handles, marks = [], []
+    handles, marks, seen = [], [], []
     for index, (label, profile) in enumerate(profiles.items()):
         style, frequencies = curve_style(index), profile.frequencies * fs
-        label = ", ".join(filter(None, [label, _direction(profile)]))
         trust = profile.coherence if isinstance(profile, MeasuredProfile) else None
         gains = np.where(
             np.isnan(profile.magnitude), np.nan, scale(np.nan_to_num(profile.magnitude))
         )
         handles += _trace(axes[0], frequencies, gains, trust, log, label=label, **style)
+        seen += [gains[within(frequencies, band)]]
         if trust is not None:
             dots: dict[str, Any] = {"linestyle": ":"} if ax is not None else {}
             draw(coherence, frequencies, trust, log, linewidth=1, **style | dots)
@@ -108,19 +105,26 @@ def response(
         if phase:
             audible = profile.magnitude > _SILENT * profile.peak
             turns = np.where(audible, angles(np.nan_to_num(profile.values)), np.nan)
+            if phase == "unwrap":
+                turns[audible] = np.unwrap(turns[audible])
             _trace(axes[1], frequencies, turns, trust, log, **style)
     if marks:
         handles.append(_mark_half_power(axes[0], marks, db))
 
-    top = 20 * np.log10(peak)
-    limits = (top - abs(checks.real("floor", floor)), top + 4) if db else (0, 1.05 * peak)
+    top, lowest = 20 * np.log10(peak), np.fmin.reduce(np.concatenate(seen), initial=np.inf)
+    depth = abs(checks.real("floor", floor))
+    margin = np.clip((top - lowest) / 10, 0.1, 4)
+    limits = (max(top - depth, min(lowest, top) - margin), top + margin) if db else (0, 1.05 * peak)
     axes[0].set(ylabel=gain_label(db), ylim=limits)
     stacked = [*axes, coherence] if is_measured and ax is None else axes
     for each in stacked:
         scale_frequencies(each, [fs * profile.frequencies for profile in profiles.values()], log)
+        show_band(each, band)
         each.grid(alpha=0.25)
     stacked[-1].set_xlabel(frequency_label("Frequency", fs, unit), **PLAIN)
-    if phase:
+    if phase == "unwrap":
+        axes[1].set_ylabel("Phase (radians)")
+    elif phase:
         label_phase(axes[1].yaxis)
         axes[1].set_ylim(-3.5, 3.5)
     legend(axes[0], handles)
@@ -162,24 +166,29 @@ def _mark_half_power(ax: Axes, marks: list[tuple[float, float, str]], db: bool) 
     return Line2D([], [], color="black", marker="o", fillstyle="none", ls="", label="half power")
 
 
-def _name(number: int, each: Any) -> Any:
-    if isinstance(each, Gain):
-        return each
-    return f"{'measurement' if isinstance(each, MeasuredResponse) else 'kernel'} {number}"
+def profiles_by_label(filters: Mapping[Any, Weights], axis: int | None) -> dict[str, _Curve]:
+    """Return the curve of each filter and channel, with a label that names any unusual line."""
+    return {
+        ", ".join(filter(None, [str(label), channel, _remark(profile)])): profile
+        for label, each in filters.items()
+        for channel, profile in _profiles(each, axis).items()
+    }
 
 
 def _profiles(weights: Weights, axis: int | None) -> Mapping[str, _Curve]:
     """Return the curve of each channel. Only a measurement has several."""
     if isinstance(weights, MeasuredResponse):
         return profiles_of(weights, axis)
-    kernel = weights if isinstance(weights, Gain) else Kernel(weights)
+    kernel = filter_of(weights)
     profile = principal(kernel) if axis is None else along_axis(kernel, axis)
     is_complex = isinstance(kernel, Kernel) and kernel.dtype.kind == "c"
     return {"": TwoSided(Kernel(kernel), profile.direction) if is_complex else profile}
 
 
-def _direction(profile: _Curve) -> str:
-    """Name a profile's line, unless it is the last axis."""
+def _remark(profile: _Curve) -> str:
+    """Name a profile's line, unless it is the last axis, and any delay that it leaves out."""
+    if isinstance(profile, MeasuredProfile) and profile.delay:
+        return f"less a delay of {profile.delay:.4g}"
     if profile.axis is None:
         return f"along ({', '.join(f'{step:.2f}' for step in profile.direction)})"
     return "" if profile.axis == len(profile.direction) - 1 else f"along axis {profile.axis}"

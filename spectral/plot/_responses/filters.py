@@ -1,19 +1,42 @@
 """What has a response to plot, and the sampling rate to plot it at."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from spectral.analysis import MeasuredResponse
+from spectral.analysis import MeasuredResponse, Response
+from spectral.analysis.internal import source_of
 from spectral.core import checks
 from spectral.gains import Gain
 from spectral.gains.internal import in_own_units
 from spectral.kernels import Kernel
 
-Filter = Kernel | Gain | MeasuredResponse
+Filter = Kernel | Gain | Response | MeasuredResponse
 Weights = ArrayLike | Filter
 FLOOR_DB = -80.0
+
+
+def filter_of(weights: Any) -> Kernel | Gain:
+    """Return the kernel or gain that is to be analysed."""
+    if isinstance(weights, Response):
+        return source_of(weights)
+    return weights if isinstance(weights, Gain) else Kernel(weights)
+
+
+def labelled(kernels: Any) -> Mapping[Any, Weights]:
+    """Return one filter or several, by their labels."""
+    if isinstance(kernels, list | tuple) and any(isinstance(each, Filter) for each in kernels):
+        kernels = {_name(number, each): each for number, each in enumerate(kernels, 1)}
+    if isinstance(kernels, Mapping) and not kernels:
+        raise ValueError("kernels is empty; give at least one")
+    return kernels if isinstance(kernels, Mapping) else {"": kernels}
+
+
+def _name(number: int, each: Any) -> Any:
+    if isinstance(each, Gain):
+        return each
+    return f"{'measurement' if isinstance(each, MeasuredResponse) else 'kernel'} {number}"
 
 
 def sampling_of(
@@ -24,10 +47,15 @@ def sampling_of(
     def own(each: Weights) -> Any:
         if isinstance(each, MeasuredResponse) and fs == 1:
             return each.fs[-1 if axis is None else checks.axis("axis", axis, len(each.fs))]
+        if isinstance(each, Response) and fs == 1:
+            return each.fs[0] if len(set(each.fs)) == 1 else each.fs
         return in_own_units(each, fs)
 
     fs = checks.positive("fs", fs)
     rates = set(map(own, filters)) - {1}
+    designed = {each.fs for each in filters if isinstance(each, Kernel)} - {1}
+    if not rates and len(designed) == 1:
+        rates = designed
     if len(rates) > 1 or any(isinstance(rate, tuple) for rate in rates):
         raise ValueError(
             f"the responses have several sampling rates ({', '.join(sorted(map(str, rates)))}); "

@@ -15,11 +15,11 @@ from spectral.analysis.internal import (
     decibels,
 )
 from spectral.core import checks
-from spectral.gains import Gain
 from spectral.kernels import Kernel
 from spectral.plot._axes import panel
+from spectral.plot._curves import checked_band, within
 from spectral.plot._maps import frequency_label, frequency_map, gain_label
-from spectral.plot._responses.filters import FLOOR_DB, Weights, sampling_of
+from spectral.plot._responses.filters import FLOOR_DB, Weights, filter_of, sampling_of
 from spectral.system.arrays import Array
 
 _MAP_POINTS, _SURFACE_POINTS = 256, 96  # along each side
@@ -32,20 +32,21 @@ def response_map(
     phase: bool = False,
     fs: float = 1.0,
     floor: float = FLOOR_DB,
+    band: tuple[float, float] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Show a 2-D kernel's gain over the frequency plane, with the half-power contour.
 
     With ``phase=True`` it shows the phase instead. Of more axes, it shows the plane of the last
     two. A measured response is hatched where its coherence is under a half, and its channels are
-    averaged. The other arguments are those of `response`.
+    averaged. The other arguments are those of `response`; `band` shows the square that holds it.
 
     Examples
     --------
     >>> ax = spectral.plot.response_map(spectral.kernels.gabor(0.2, angle=30))
     """
     fs, unit = sampling_of([kernel], fs)
-    lines, values, doubtful = _plane(kernel, _MAP_POINTS, fs)
+    lines, values, doubtful = _plane(kernel, _MAP_POINTS, fs, checked_band(band, fs / 2))
     ax = panel(ax, (5.6, 4.4))
     gain, label = np.ma.MaskedArray(np.abs(values), doubtful), gain_label(db)
     if doubtful.any():  # or the wildest of them would set the colours
@@ -66,7 +67,13 @@ def response_map(
 
 
 def surface(
-    kernel: Weights, *, db: bool = False, fs: float = 1.0, floor: float = FLOOR_DB, ax: Any = None
+    kernel: Weights,
+    *,
+    db: bool = False,
+    fs: float = 1.0,
+    floor: float = FLOOR_DB,
+    band: tuple[float, float] | None = None,
+    ax: Any = None,
 ) -> Any:
     """Draw a 2-D kernel's gain as a surface over the frequency plane.
 
@@ -79,7 +86,9 @@ def surface(
     '3d'
     """
     fs, unit = sampling_of([kernel], fs)
-    (rows, columns), values, doubtful = _plane(kernel, _SURFACE_POINTS, fs)
+    (rows, columns), values, doubtful = _plane(
+        kernel, _SURFACE_POINTS, fs, checked_band(band, fs / 2)
+    )
     ax = panel(ax, (6, 4.8), subplot_kw={"projection": "3d"})
     if ax.name != "3d":
         raise TypeError("ax is flat; make it with projection='3d'")
@@ -106,15 +115,23 @@ def surface(
     return ax
 
 
-def _plane(weights: Weights, points: int, fs: float) -> tuple[tuple[Array, ...], Array, Array]:
+def _plane(
+    weights: Weights, points: int, fs: float, band: Any
+) -> tuple[tuple[Array, ...], Array, Array]:
     """Return the frequencies and values on the last two axes, and where those are in doubt."""
     if isinstance(weights, MeasuredResponse):
-        return _measured_plane(weights, fs)
-    kernel = weights if isinstance(weights, Gain) else Kernel(weights)
+        lines, values, doubtful = _measured_plane(weights, fs)
+        rows, columns = (within(line, band and (-band[1], band[1])) for line in lines)
+        return (lines[0][rows], lines[1][columns]), values[rows, columns], doubtful[rows, columns]
+    kernel = filter_of(weights)
     if isinstance(kernel, Kernel) and kernel.ndim < 2:
         raise ValueError("the kernel is 1-D, so it has no frequency plane; use plot.response")
     sides = [1] * ((kernel.ndim or 2) - 2) + [points + 1] * 2
     result = analysis.frequency_response(kernel, sides, fs=fs)
+    if band is not None:
+        line = np.linspace(-band[1], band[1], points + 1)
+        values = result.at(*[0] * (len(sides) - 2), *np.ix_(line, line))
+        return (line, line), values, np.zeros(values.shape, bool)
     values = result.values.reshape(result.values.shape[-2:])
     return result.frequencies[-2:], values, np.zeros(values.shape, bool)
 

@@ -116,14 +116,14 @@ def _moved(geo: dict[str, Any], move: Array) -> dict[str, Any]:
     if "polynomials" in geo:
         terms = np.array(geo["polynomials"])
         steps, starts = move.diagonal()[1::-1], move[1::-1, 2]
-        terms[2:4], terms[7:9] = (terms[2:4] - starts) * steps, terms[7:9] * steps
+        terms[2:4], terms[7:9] = (terms[2:4] - starts) / steps, terms[7:9] / steps
         geo = geo | {"polynomials": terms}
     if _keys(geo).get(_RASTER) != _PIXEL_IS_POINT:  # then coordinates start at a pixel's corner
         move = move.copy()
         move[:2, 2] += 0.5 - move[:2, :2].sum(axis=1) / 2
     if (matrix := _matrix(geo)) is None:
         points = np.reshape(geo.get("tiepoints", ()), (-1, 6))
-        points[:, :2] = (points[:, :2] - move[:2, 2]) @ move[:2, :2]
+        points[:, :2] = (points[:, :2] - move[:2, 2]) @ np.linalg.inv(move[:2, :2]).T
         return geo | ({"tiepoints": points.ravel()} if points.size else {})
     in_space = np.eye(4)
     in_space[_IN_PLANE] = move

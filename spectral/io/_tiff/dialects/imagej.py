@@ -174,7 +174,7 @@ def _still_true(record: Record) -> tuple[dict[str, Any], set[str]]:
             placement_of(record), inherited(record, source["names"]), strict=True
         ):
             if (key := f"{name}origin") in said:
-                said[key] = (said[key] - along.start) * along.step
+                said[key] = (said[key] - along.start) / along.step
     # A label belongs to a plane, and an overlay to a place.
     for key, free in ("imagej_labels", ("y", "x")), ("imagej_overlays", ()):
         if source := record.metadata.get(key):

@@ -211,7 +211,7 @@ def _follow(plane: Element, record: Record) -> bool:
     for name, along, side in zip(*axes, strict=False):
         if name in ("z", "t"):
             index = round((int(plane.get(f"The{name.upper()}", 0)) - along.start) * along.step)
-            if not 0 <= index < side:
+            if not (along.is_whole and 0 <= index < side):
                 return False
             plane.set(f"The{name.upper()}", str(index))
     return True

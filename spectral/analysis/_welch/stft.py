@@ -1,0 +1,241 @@
+"""The short-time Fourier transform, and its inverse."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from spectral.analysis._welch.results import Estimate, Shared, worker_count
+from spectral.analysis._welch.segments import Segments, cut, working_type
+from spectral.analysis._welch.spectrogram import usual_length
+from spectral.core import borders, channels, checks, dtypes, lazy, traits
+from spectral.core.blocks import blocks
+from spectral.drivers import lines, outputs
+from spectral.system import threads
+from spectral.system.arrays import Array
+
+_BLOCK_SAMPLES = 2**17  # of segments at a time, which stay in the cache
+_LEAST_COVER = 1e-8  # of the window's greatest square; a sample with less cannot be recovered
+
+
+class STFT(Estimate):
+    """The complex spectrum of each segment of a signal. `stft` makes one.
+
+    Examples
+    --------
+    >>> s = spectral.analysis.stft(3 * np.cos(np.arange(1000) * np.pi / 4), segment=64)
+    >>> s.values.shape, abs(s.values[8, 20]).round(9)
+    ((33, 64), np.float64(3.0))
+    """
+
+    times: Array
+    """The centre of each segment. The first is the first sample."""
+    values: Array
+    """Amplitudes, shaped (frequencies, times, channels...). Phase is from each segment's start."""
+    _length: int
+    _axis: int
+    _workers: int | None
+
+    def inverse(self, values: ArrayLike | None = None) -> Array:
+        """Return the signal, in its own shape: exact to rounding, at the ends too.
+
+        For edited `values`, it is the signal whose segments come nearest to them by least squares.
+        """
+        given = checks.array("values", self.values if values is None else values)
+        if given.shape != self.values.shape:
+            raise ValueError(f"values has shape {given.shape}; it needs {self.values.shape}")
+        segments = self._segments
+        spectra = np.moveaxis(np.ma.filled(given, np.nan), (0, 1), (-1, -2))
+        (length,), (hop,), count = segments.lengths, segments.hops, spectra.shape[-2]
+        weights = np.pad(segments.window.weights, (0, -length % hop)).reshape(-1, hop)
+        cover, depth = _Cover(weights**2, count), len(weights)
+        cover.check(length // 2, self._length)
+        rows = -(-(length // 2 + self._length) // hop)
+        out = outputs.allocate(
+            (*segments.channels, rows, hop), segments.dtype, tuple(range(spectra.ndim))
+        )
+        synthesis = weights.ravel()[:length] / _gain(segments)
+        synthesis = synthesis.astype(dtypes.precision(segments.dtype))
+
+        def fill(block: tuple[slice, ...]) -> None:
+            """Add up the parts of the segments that overlap some hops."""
+            start, stop = block[-1].start, min(block[-1].stop, rows)
+            first, total = max(start - depth + 1, 0), out[block]
+            frames = _frames_of(spectra[*block[:-1], first:stop], segments)
+            total[...] = 0
+            with np.errstate(invalid="ignore", over="ignore"):
+                frames *= synthesis
+                for part in range(depth):
+                    low, high = max(start - part, 0), min(stop - part, count)
+                    if low < high:
+                        piece = frames[
+                            ..., low - first : high - first, part * hop : (part + 1) * hop
+                        ]
+                        total[..., low + part - start : high + part - start, : piece.shape[-1]] += (
+                            piece
+                        )
+                total *= cover.reciprocal(start, stop).astype(synthesis.dtype)
+
+        parts = blocks(out.shape[:-1], max(_BLOCK_SAMPLES // length, 4 * depth))
+        threads.for_each(fill, parts, min(worker_count({"workers": self._workers}), len(parts)))
+        signal = out.reshape(*segments.channels, -1)[..., length // 2 :][..., : self._length]
+        return np.moveaxis(signal, -1, self._axis)
+
+
+class _Cover:
+    """The sum of the squared windows over each hop, for a window that is cut into rows of hops."""
+
+    def __init__(self, squares: Array, count: int) -> None:
+        self._squares, self._count = squares, count
+
+    def _at(self, start: int, stop: int) -> Array:
+        depth = len(self._squares)
+        if start >= depth - 1 and stop <= self._count:
+            return self._squares.sum(axis=0, keepdims=True)
+        segments = np.arange(start, stop)[:, None] - np.arange(depth)
+        return ((segments >= 0) & (segments < self._count)) @ self._squares
+
+    def reciprocal(self, start: int, stop: int) -> Array:
+        return 1 / np.maximum(self._at(start, stop), _LEAST_COVER)
+
+    def check(self, first: int, length: int) -> None:
+        """Refuse a window and overlap that leave some sample out."""
+        hop = self._squares.shape[1]
+        for start in first, first + max(length - self._squares.size, 0):  # the middle repeats
+            stop = min(start + self._squares.size, first + length)
+            low, high = start // hop, -(-stop // hop)
+            rows = np.broadcast_to(self._at(low, high), (high - low, hop))
+            if rows.ravel()[start % hop :][: stop - start].min(initial=1) < _LEAST_COVER:
+                raise ValueError(
+                    "the window gives some samples no weight at this overlap, so the transform "
+                    "cannot be inverted; use more overlap, such as 0.75"
+                )
+
+
+@traits.analysis(follows_time=True, one_axis=True)
+def stft(
+    signal: ArrayLike,
+    *,
+    fs: float = 1.0,
+    segment: int | None = None,
+    overlap: float = 0.75,
+    window: Any = "hann",
+    axes: int | Sequence[int] | None = None,
+    channel_axis: int | None = None,
+    **options: Unpack[Shared],
+) -> STFT:
+    """Return the short-time Fourier transform, which can be edited and inverted.
+
+    A tone of amplitude A on a bin has magnitude A. Segments are centred on the first sample and on
+    every hop after it, to the end, with zeros outside. One that has a gap is NaN.
+
+    Parameters
+    ----------
+    signal : array_like
+        A real one has a one-sided spectrum. The `values` of a Dask array are lazy.
+    fs, segment, overlap, window, axes, channel_axis, **options
+        As for `spectrogram`.
+
+    Returns
+    -------
+    STFT
+        With `times`, `frequencies`, `values` and `inverse()`.
+
+    Examples
+    --------
+    >>> tone = np.sin(np.arange(8000) / 3)
+    >>> s = spectral.analysis.stft(tone + np.random.default_rng(0).normal(0, 0.1, 8000))
+    >>> gated = s.inverse(s.values * (abs(s.values) > 0.06))
+    >>> bool(np.std(gated - tone) < 0.03)
+    True
+    """
+    channels.warn_of_unused_labels("stft", signal, fs)
+    data = checks.image("signal", signal)
+    axis = lines.signal_axis("stft", signal, data.ndim, axes, channel_axis)
+    if not data.size:
+        raise ValueError(f"signal is empty (shape {data.shape}), so it has no spectrum")
+    samples = np.moveaxis(data, axis, -1)
+    dtype = working_type([samples], options.get("dtype"))
+    longest = max(
+        samples.shape[-1], checks.side("segment", segment) if isinstance(segment, int) else 0
+    )
+    segments = cut(
+        (*samples.shape[:-1], longest), 1, dtype, usual_length, segment, overlap, window, None
+    )
+    result, (hop,), length = STFT(segments, fs, options), segments.hops, samples.shape[-1]
+    count, bins = -(-(length - 1) // hop) + 1, len(result.frequencies[0])
+    result._length, result._axis, result._workers = length, axis, options.get("workers")
+    shape, kind = (*segments.channels, count, bins), dtypes.complex_of(dtype)
+    if lazy.is_lazy(samples):
+        spectra = _lazily(samples, segments, count, bins)
+    else:
+        spectra = outputs.allocate(shape, kind, tuple(range(len(shape))))
+
+        def fill(block: tuple[slice, ...]) -> None:
+            inputs = _inputs(
+                samples[block[:-1]], segments, block[-1].start, min(block[-1].stop, count)
+            )
+            spectra[block] = _spectra_of(inputs, segments)
+
+        parts = blocks(shape[:-1], max(_BLOCK_SAMPLES // segments.lengths[0], 1))
+        threads.for_each(fill, parts, min(worker_count(options), len(parts)))
+    result.times = np.arange(count) * hop / result.fs[0]
+    result.values = np.moveaxis(spectra, (-1, -2), (0, 1))
+    return result
+
+
+def _gain(segments: Segments) -> float:
+    """Return the factor from a sum to an amplitude. Half of a real tone is in its mirror image."""
+    return (1 + segments.one_sided) / segments.window.total
+
+
+def _inputs(samples: Array, segments: Segments, start: int, stop: int) -> Array:
+    """Return the samples of a range of segments, with NaN for masked ones."""
+    (length,), (hop,) = segments.lengths, segments.hops
+    first, end = start * hop - length // 2, (stop - 1) * hop - length // 2 + length
+    low = min(max(first, 0), samples.shape[-1] - 1)
+    part = samples[..., low:end].astype(segments.dtype, copy=False)
+    if lazy.is_masked(part):
+        part = lazy.elementwise(lambda each: each.filled(np.nan), part, dtype=part.dtype)
+    return borders.extended(part, first - low, end - low, "constant", 0, segments.dtype)
+
+
+def _spectra_of(inputs: Array, segments: Segments) -> Array:
+    from scipy import fft
+
+    weights = (segments.window.weights * _gain(segments)).astype(dtypes.precision(segments.dtype))
+    frames = sliding_window_view(inputs, len(weights), axis=-1)[..., :: segments.hops[0], :]
+    with np.errstate(invalid="ignore", over="ignore"):
+        frames = np.multiply(frames, weights, order="C")
+        if not segments.real:
+            return fft.fftshift(fft.fft(frames, overwrite_x=True), axes=-1)
+        spectra = fft.rfft(frames)
+        spectra[..., *segments.unmirrored()] /= 2
+    return spectra
+
+
+def _frames_of(spectra: Array, segments: Segments) -> Array:
+    from scipy import fft
+
+    spectra = np.array(spectra, dtypes.complex_of(segments.dtype), order="C")
+    if not segments.real:
+        return fft.ifft(fft.ifftshift(spectra, axes=-1), overwrite_x=True)
+    with np.errstate(invalid="ignore", over="ignore"):
+        spectra[..., *segments.unmirrored()] *= 2
+    return fft.irfft(spectra, segments.lengths[0], overwrite_x=True)
+
+
+def _lazily(samples: Any, segments: Segments, count: int, bins: int) -> Any:
+    step, parts = math.ceil(max(samples.chunks[-1]) / segments.hops[0]), []
+    meta = np.empty((0,) * (samples.ndim + 1), dtypes.complex_of(segments.dtype))
+    for start in range(0, count, step):
+        inputs: Any = _inputs(samples, segments, start, stop := min(start + step, count))
+        chunks = (*samples.chunks[:-1], stop - start, bins)
+        whole = inputs.rechunk({samples.ndim - 1: -1})
+        parts.append(
+            whole.map_blocks(_spectra_of, segments, chunks=chunks, new_axis=samples.ndim, meta=meta)
+        )
+    return np.concatenate(parts, axis=-2)

@@ -1,0 +1,1 @@
+"""Finding things: peaks, and the shift between two pictures."""

@@ -1,0 +1,68 @@
+"""The checks of the blocks that a live filter is given."""
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from spectral.core import checks, dtypes
+from spectral.system.arrays import Array, Shape
+
+
+class Blocks:
+    """Their type and their channels, which the first block settles unless they are given."""
+
+    def __init__(self, dtype: DTypeLike, channels: int | None) -> None:
+        self.dtype = dtypes.parse("dtype", dtype)
+        if self.dtype.char not in "fdFD" or not self.dtype.isnative:
+            raise TypeError(
+                f"dtype={self.dtype} cannot be streamed; use float32 or float64, or a complex type"
+            )
+        self._given = None if channels is None else checks.side("channels", channels)
+        self.channels = self._given or 1
+        self.frame: Shape = (self.channels,) if self.channels > 1 else ()
+        """The shape of a frame of the last block."""
+        self._is_settled = self._given is not None
+
+    def checked(self, block: ArrayLike) -> Array:
+        """Return a block as contiguous frames of the type. One that is refused changes nothing."""
+        frames = self.converted(block)
+        if frames.shape == (0,):  # as from an empty list, which has no channels to show
+            return frames.reshape(0, *self.frame)
+        if frames.shape[1:] != self.frame:
+            self.channels, self.frame = self.count_in(frames.shape), frames.shape[1:]
+        self._is_settled = self._is_settled or len(frames) > 0
+        return frames
+
+    def converted(self, block: ArrayLike) -> Array:
+        """Return a block in the type, whatever its shape."""
+        if (
+            type(block) is np.ndarray
+            and block.dtype == self.dtype
+            and block.flags.carray
+            and block.ndim
+        ):
+            return block
+        samples = checks.array("block", block)
+        if samples.dtype.kind == "c" and self.dtype.kind != "c":
+            raise TypeError(f"block has type {samples.dtype}; make the stream with a complex dtype")
+        if np.ma.is_masked(samples):
+            raise ValueError(
+                "block has masked samples, which a stream cannot omit; fill them first"
+            )
+        return np.asarray(samples).astype(self.dtype, order="C")
+
+    def count_in(self, shape: Shape) -> int:
+        """Return the channels of a block of some shape, if the stream can take them."""
+        if len(shape) > 2 or 0 in shape[1:]:
+            raise ValueError(f"block has shape {shape}; give (frames,) or (frames, channels)")
+        count, expected = shape[1] if shape[1:] else 1, self.channels
+        if count != expected and self._is_settled:
+            raise ValueError(
+                f"block has shape {shape}, but the stream has {expected} "
+                f"channel{'s' * (expected > 1)}; "
+                f"give (frames, {expected})" + " or (frames,)" * (expected == 1)
+            )
+        return count
+
+    def reset(self) -> None:
+        """Let the next block settle the channels, unless they were given."""
+        self._is_settled = self._given is not None

@@ -1,0 +1,1 @@
+"""Recursive filters: cascades of second-order sections, run in vector lanes."""

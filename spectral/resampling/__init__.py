@@ -1,0 +1,1 @@
+"""Changing the rate of signals, and the size of images."""

@@ -1,0 +1,128 @@
+"""The loops of resampling: products with a banded matrix, and interpolation at any position."""
+
+from spectral.native.compiler import Verbatim, inline
+from spectral.native.simd import (
+    Vector,
+    View,
+    any_nan,
+    extent,
+    lane_sum,
+    lanes,
+    load,
+    pitch,
+    row_count,
+    row_start,
+    some_lanes,
+    store,
+    where_nonzero,
+    zeros,
+)
+
+REGISTERS = 2  # of outputs in a group
+ROWS = 6  # that share each load of weights; their sums fill twelve registers
+TAP_LANES = 8
+
+type Six[T] = tuple[T, T, T, T, T, T]
+
+
+@inline
+def _added(total: Vector, weights: Vector, sample: float, skips_zeros: bool) -> Vector:
+    return total + (where_nonzero(weights, weights * sample) if skips_zeros else weights * sample)
+
+
+@inline
+def _sums(
+    source: View, at: Six[int], shift: int, weights: View, first: int, count: int, skips_zeros: bool
+) -> Six[Vector]:
+    a = b = c = d = e = f = zeros(weights, REGISTERS)
+    step = pitch(source, -1)
+    for row in range(count):
+        band = load(weights, (first + row) * lanes(a), a)
+        a = _added(a, band, source[at[0] + shift], skips_zeros)
+        b = _added(b, band, source[at[1] + shift], skips_zeros)
+        c = _added(c, band, source[at[2] + shift], skips_zeros)
+        d = _added(d, band, source[at[3] + shift], skips_zeros)
+        e = _added(e, band, source[at[4] + shift], skips_zeros)
+        f = _added(f, band, source[at[5] + shift], skips_zeros)
+        shift += step
+    return a, b, c, d, e, f
+
+
+@inline
+def _six(values: View, at: int) -> Six[int]:
+    return (
+        values[at],
+        values[at + 1],
+        values[at + 2],
+        values[at + 3],
+        values[at + 4],
+        values[at + 5],
+    )
+
+
+@inline
+def _store_six(out: View, to: Six[int], shift: int, sums: Six[Vector]) -> None:
+    store(out, to[0] + shift, sums[0])
+    store(out, to[1] + shift, sums[1])
+    store(out, to[2] + shift, sums[2])
+    store(out, to[3] + shift, sums[3])
+    store(out, to[4] + shift, sums[4])
+    store(out, to[5] + shift, sums[5])
+
+
+@Verbatim
+def weigh_along(
+    source: View, out: View, weights: View, groups: View, period: int, hop: int, starts: View,
+    spare: View,
+) -> None:  # fmt: skip
+    """Multiply each row by a banded matrix, which repeats after `period` outputs and `hop` inputs.
+
+    A group has an output in each lane. Its row of `groups` holds its first output, its first input,
+    its first row of `weights`, and how many rows it has.
+    """
+    lines, step, out_step = row_count(out), pitch(source, -1), pitch(out, -1)
+    total, width = lines * (extent(out, -1) // period), lanes(zeros(weights, REGISTERS))
+    for first in range(0, total, ROWS):
+        for n in range(ROWS):  # the last row stands in for any that are missing
+            number, line = divmod(min(first + n, total - 1), lines)
+            starts[n] = row_start(source, line, out) + number * hop * step
+            starts[ROWS + n] = row_start(out, line, out) + number * period * out_step
+        at = _six(starts, 0)
+        for group in range(0, 4 * extent(groups, 0), 4):
+            shift, row, count = groups[group + 1] * step, groups[group + 2], groups[group + 3]
+            sums = _sums(source, at, shift, weights, row, count, False)
+            if any_nan(sums[0] + sums[1] + sums[2] + sums[3] + sums[4] + sums[5]):
+                sums = _sums(source, at, shift, weights, row, count, True)
+            if out_step == 1 and period >= width:
+                _store_six(out, _six(starts, ROWS), groups[group], sums)
+                continue
+            _store_six(spare, (0, width, 2 * width, 3 * width, 4 * width, 5 * width), 0, sums)
+            to = _six(starts, ROWS)
+            for n in range(min(width, period)):
+                shift = (groups[group] + n) * out_step
+                out[to[0] + shift], out[to[1] + shift] = spare[n], spare[width + n]
+                out[to[2] + shift], out[to[3] + shift] = spare[2 * width + n], spare[3 * width + n]
+                out[to[4] + shift], out[to[5] + shift] = spare[4 * width + n], spare[5 * width + n]
+
+
+@Verbatim
+def interpolate(source: View, out: View, table: View, start: float, step: float) -> None:
+    """Filter contiguous rows at the positions ``start + k * step``.
+
+    `table` is shaped (phases, 4, taps). It has a cubic for each weight, over each phase.
+    """
+    phases, taps, like = extent(table, 0), extent(table, 2), some_lanes(table, TAP_LANES)
+    for line in range(row_count(out)):
+        at, to = row_start(source, line, out), row_start(out, line, out)
+        for k in range(extent(out, -1)):
+            position = start + k * step
+            first = int(position)
+            place = (position - first) * phases
+            phase = int(place)
+            total, share, own = like, like + (place - phase), phase * 4 * taps
+            for tap in range(0, taps, TAP_LANES):
+                weights = load(table, own + tap, like) * share + load(table, own + taps + tap, like)
+                weights = weights * share + load(table, own + 2 * taps + tap, like)
+                weights = weights * share + load(table, own + 3 * taps + tap, like)
+                total += weights * load(source, at + first + tap, like)
+            out[to + k * pitch(out, -1)] = lane_sum(total)
