@@ -24,6 +24,7 @@ from benchmarks import (
     footprint,
     fourier_cases,
     gain_cases,
+    image_cases,
     large,
     limits,
     many_cores,
@@ -32,6 +33,7 @@ from benchmarks import (
     rank_cases,
     regret,
     restoration_cases,
+    signal_cases,
     streaming,
 )
 from benchmarks.cases import Case
@@ -59,6 +61,8 @@ CASES = [
     *analysis_cases.analyses(),
     *restoration_cases.restoration(),
     *streaming.restore(),
+    *signal_cases.signals(),
+    *image_cases.images(),
 ]
 FAMILIES = {
     "engine": "convolution",
@@ -70,6 +74,8 @@ FAMILIES = {
     "everyday": "small arrays, new arguments and 8-bit results",
     "analysis": "spectral analysis",
     "restore": "restoration, streams and morphology",
+    "signals": "signals",
+    "images": "resizing, finding and thresholds",
 }
 FIELD_SEED, FIELD_JOBS = 1000, 300  # tune on other seeds
 THREADS = sorted({1, resources.core_count()})

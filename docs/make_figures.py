@@ -115,6 +115,29 @@ def ringing() -> Any:
     return plot.compare(pictures, limits=(0, 255), ax=bottom.subplots(1, 3))[0]
 
 
+def aliasing() -> Any:
+    y, x = np.ogrid[-512:512, -512:512]
+    rings = np.cos(np.pi * (x * x + y * y) / 1400)
+    pictures = {"The middle, at full size": rings[384:640, 384:640]}
+    for kernel in "nearest", "area", "linear", "cubic", "lanczos":
+        pictures[kernel] = spectral.resize(rings, scale=0.25, kernel=kernel)
+    axes = plt.subplots(2, 3, figsize=(10, 7.2), layout="constrained")[1].ravel()
+    for ax, (title, picture) in zip(axes, pictures.items(), strict=True):
+        ax.imshow(picture, cmap="gray", vmin=-1, vmax=1)
+        ax.set(title=title, xticks=[], yticks=[])
+    return axes[0]
+
+
+def recursive() -> Any:
+    families = "bessel", "butterworth", "elliptic"
+    designs = {name.title(): gains.recursive(name, 50, 5, fs=1000) for name in families}
+    gain, delay, step, roots = plt.subplots(2, 2, figsize=(11, 8), layout="constrained")[1].ravel()
+    plot.response(designs, db=True, band=(0, 250), ax=gain)
+    plot.group_delay(designs, band=(0, 100), ax=delay)
+    plot.impulse_response(designs, step=True, ax=step)
+    return plot.poles({"Elliptic": designs["Elliptic"]}, ax=roots)
+
+
 def denoising() -> Any:
     face, pictures = photograph()[120:320, 160:360], {}
     for name, noisy in {
@@ -198,6 +221,8 @@ FIGURES = [
     hum,
     image_noise,
     ringing,
+    aliasing,
+    recursive,
     denoising,
     contrast,
     matching,

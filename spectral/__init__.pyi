@@ -7,6 +7,9 @@ from . import noise as noise
 from . import plot as plot
 from .detection.peaks import Peaks as Peaks
 from .detection.peaks import find_peaks as find_peaks
+from .detection.shifts import Shift as Shift
+from .detection.shifts import align as align
+from .detection.shifts import find_shift as find_shift
 from .engine.calibration import Calibration as Calibration
 from .engine.calibration import calibrate as calibrate
 from .engine.convolution import convolve as convolve
@@ -58,6 +61,7 @@ from .filters.statistics import subtract_background as subtract_background
 from .intensity.adaptive import clahe as clahe
 from .intensity.adaptive import enhance_local as enhance_local
 from .intensity.adaptive import equalize_local as equalize_local
+from .intensity.colour import luminance as luminance
 from .intensity.curves import adjust_exp as adjust_exp
 from .intensity.curves import adjust_gamma as adjust_gamma
 from .intensity.curves import adjust_log as adjust_log
@@ -74,9 +78,13 @@ from .intensity.equalization import match_histogram as match_histogram
 from .intensity.frames import average as average
 from .intensity.histograms import Histogram as Histogram
 from .intensity.histograms import histogram as histogram
+from .intensity.thresholds import threshold_level as threshold_level
+from .intensity.thresholds import threshold_local as threshold_local
 from .kernels import Kernel as Kernel
 from .labelled.applying import apply as apply
 from .precompiling import precompile as precompile
+from .resampling.images import resize as resize
+from .resampling.images import shift as shift
 from .resampling.rates import Resampler as Resampler
 from .resampling.rates import resample as resample
 from .restoration.richardson_lucy import richardson_lucy as richardson_lucy

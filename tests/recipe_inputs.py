@@ -8,6 +8,7 @@ import tifffile
 import xarray as xr
 from astropy.io import fits
 from astropy.wcs import WCS
+from PIL import Image
 from scipy import ndimage, signal
 
 
@@ -88,4 +89,54 @@ def sea(rng):
     field.to_netcdf("sst.nc", encoding={"sst": packing})
 
 
-ALL = spots, heights, stars, log, sound, sea
+def drift(rng):
+    """Twenty noisy frames of 40 spots that drift, and where the spots lie in the first."""
+    centres = np.mgrid[30:230:40, 30:230:25].reshape(2, -1).T + rng.uniform(-5, 5, (40, 2))
+    y, x = np.ogrid[:256, :256]
+    light = [
+        100 + sum(25 * np.exp(-((y - row) ** 2 + (x - column) ** 2) / 8) for row, column in moved)
+        for moved in centres + np.linspace((0, 0), (12, -7), 20)[:, None]
+    ]
+    labels = {"axes": "TYX", "PhysicalSizeX": 0.1, "PhysicalSizeY": 0.1, "TimeIncrement": 5}
+    tifffile.imwrite("drift.ome.tif", rng.poisson(light).astype("uint16"), metadata=labels)
+    return centres
+
+
+def page(rng):
+    """An A4 page at 150 dpi, lit from one side, and where its ink is."""
+    strokes = (rng.random((585, 414)) < 0.24) & (np.arange(585) % 10 < 5)[:, None]
+    ink = np.kron(strokes, np.ones((3, 3), bool))
+    light = np.where(ink, 60, 235) * np.linspace(1, 1 / 3, 1242)
+    colours = light[..., None] * [1, 0.97, 0.9] + rng.normal(0, 2, (*ink.shape, 3))
+    Image.fromarray(colours.round().astype("u1")).save("page.png")
+    return ink
+
+
+def ecg(rng):
+    """A minute at 360 Hz of 72 beats from 0.4 s, each with its T wave, and all that hides them."""
+    t = np.arange(60 * 360) / 360
+    since = t[:, None] - 0.4 - np.arange(72) * 60 / 72
+    heart = np.exp(-((since / 0.015) ** 2)) + 0.3 * np.exp(-(((since - 0.25) / 0.06) ** 2))
+    spoilers = [1.5, 0.4] @ np.sin(2 * np.pi * np.outer([0.3, 60], t))
+    lead = heart.sum(axis=1) + spoilers + rng.normal(0, 0.1, t.size)
+    pd.DataFrame({"time (s)": t, "II (mV)": lead}).to_csv("ecg.csv", index=False, float_format="%.5f")
+
+
+def bearing(rng):
+    """Ten seconds of a shaft at 29.5 Hz, with uneven knocks at 87.3 Hz that ring at 4 kHz."""
+    t, knocks = np.arange(256_000) / 25_600, np.zeros(256_000)
+    knocks[((np.arange(1, 870) + rng.normal(0, 0.01, 869)) * 25_600 / 87.3).astype(int)] = 0.1
+    ringing = np.convolve(knocks, np.sin(2 * np.pi * 4000 * t[:200]) * np.exp(-900 * t[:200]), "same")
+    shake = ringing + 0.3 * np.sin(2 * np.pi * 29.5 * t) + rng.normal(0, 0.05, t.size)
+    soundfile.write("bearing.wav", shake, 25_600, "PCM_24")
+
+
+def amplifier(rng):
+    """Five seconds of 997 Hz, with harmonics at -70 and -80 dB, and noise at -91 dB."""
+    phases = 2 * np.pi * np.outer([997, 1994, 2991], np.arange(240_000) / 48_000)
+    tone = 0.5 * 10 ** (np.array([0, -70, -80]) / 20) @ np.sin(phases)
+    noise = rng.normal(0, 0.5**1.5 * 10 ** (-91 / 20), tone.size)
+    soundfile.write("amplifier.wav", tone + noise, 48_000, "PCM_24")
+
+
+ALL = spots, heights, stars, log, sound, sea, drift, page, ecg, bearing, amplifier

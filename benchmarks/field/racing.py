@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.field import linear, nonlinear
+from benchmarks.field import linear, nonlinear, sampling
 from benchmarks.field.scenes import Call, Contest, Scene
 from benchmarks.race import Result, on_threads
 from spectral.system.arrays import Array
@@ -32,6 +32,8 @@ FAMILIES: dict[str, dict[Maker, int]] = {
         ],
         1,
     ),
+    "signals": {sampling.recursive: 2, sampling.resample: 1, sampling.savitzky_golay: 1},
+    "resizing": {sampling.resize: 2},
 }
 _ROUNDS, _MOST_CALLS, _BURST_SECONDS = 5, 8, 0.004  # calls and seconds are for each round
 _HOPELESS_SECONDS = 0.3  # a peer that would take longer, and is not the quickest, is not run

@@ -27,6 +27,7 @@ from spectral.labelled.arguments import (
     fits_only_per_sample,
     has_unit,
     is_length,
+    meaning_of,
     parameters,
 )
 from spectral.labelled.axes import SPACE, filtered
@@ -91,7 +92,7 @@ def parse(texts: list[str], reader: Reader) -> list[Word]:
             if traits.of(step.function).new_axis and step is not steps[-1]:
                 raise ValueError("it makes a stack of images, so it must be the last step")
             for key, value in step.arguments.items():
-                step.arguments[key] = _loaded(key, value, reader)
+                step.arguments[key] = _loaded(meaning_of(step.function, key), value, reader)
             _rehearse(step)
     return steps
 
@@ -137,8 +138,9 @@ def _rehearse(step: Word) -> None:
     rate = 4 * max(_magnitudes(tuple(arguments.values())), default=0) + 1  # above any frequency
     errors = []
     for ndim, dtype in kinds:
-        # Stand-ins for the files that a step names. A template must fit, so it gets one sample.
-        image = np.ones((int("template" in arguments),) * ndim, dtype)
+        # Stand-ins for the files that a step names. A template or a resizing needs one sample.
+        has_sample = "template" in arguments or traits.of(step.function).alignment == "edges"
+        image = np.ones((int(has_sample),) * ndim, dtype)
         given = {
             key: np.ones((1,) * ndim, dtype) if isinstance(value, Work) and key != "psf" else value
             for key, value in arguments.items()

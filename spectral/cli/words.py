@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from spectral import gains, io, kernels
 from spectral.cli.paths import names_file
+from spectral.core import traits
 from spectral.core.options import LinearKeywords
 from spectral.drivers.points.picture import GreyKeywords
 from spectral.gains import Gain
@@ -82,7 +83,9 @@ def parse(
     if names_file(rest) and os.path.isfile(rest):  # noqa: PTH113
         named, bare = dict[str, Any](), [rest]  # a file's name may hold anything
     else:
-        named, bare = _sorted(groups, positional[0] if positional else None)
+        named, bare = _sorted(
+            groups, positional[0] if positional else None, traits.of(functions[name]).meanings
+        )
     if "footprint" in known and "footprint" not in named:
         required.append("size")
     if len(bare) < len(set(required) - set(named)):
@@ -103,13 +106,15 @@ def parse(
     )
 
 
-def _sorted(groups: list[str], first: str | None) -> tuple[dict[str, Any], list[Any]]:
+def _sorted(
+    groups: list[str], first: str | None, meanings: Mapping[str, str]
+) -> tuple[dict[str, Any], list[Any]]:
     """Tell named values from bare ones. A kernel's name takes the values that are its own."""
     named: dict[str, Any] = {}
     bare: list[Any] = []
     while groups:
         key, value = _key_and_value(groups.pop(0))
-        role = key or (None if bare else first)
+        role = meanings.get(key or "", key) or (None if bare else first)
         if role in (*arguments.KERNELS, *arguments.GAINS) and _is_name(value):
             if role == "design" and value in (*FAMILIES, *BIQUADS):
                 groups.insert(0, value)
@@ -197,7 +202,7 @@ def kernel(
 
 def kernel_or_gain(text: str, ndim: int | None, fs: float, decimal: str | None) -> Kernel | Gain:
     """The same, or a gain such as ``butterworth:0.1``. Like a kernel, it keeps no rate."""
-    if names_file(text):
+    if names_file(text) and "sos=" not in text:
         read = io.read_kernel(text, decimal=decimal)
         return at_rate(arguments.fitted(read, ndim or max(1, sum(n > 1 for n in read.shape))), 1)
     make = recipe(text)

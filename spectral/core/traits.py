@@ -28,7 +28,10 @@ class Traits(NamedTuple):
     alignment: Alignment = "corner"  # where a result of another shape lies
     new_axis: str | None = None  # the name of a first axis that it adds
     reduces: bool = False  # it makes one picture of those along the first axis
-    pools: bool = False  # it measures all that it gets, so each picture of a series has a call
+    is_for_series: bool = False  # it is told the axis of the frames
+    pools: Depends[bool] = (
+        False  # it measures all that it gets, so each picture of a series has a call
+    )
     follows_time: Depends[bool] = False  # it matters which way time runs
     needs_limits: bool = False  # no sample may lie beyond black and white
     needs_integers: bool = False
@@ -49,7 +52,8 @@ class Declared(TypedDict, total=False):
     alignment: Alignment
     new_axis: str
     reduces: bool
-    pools: bool
+    is_for_series: bool
+    pools: Depends[bool]
     follows_time: Depends[bool]
     needs_limits: bool
     needs_integers: bool

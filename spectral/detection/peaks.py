@@ -13,6 +13,7 @@ from spectral.core import channels, checks, dtypes, foreign, traits
 from spectral.core.window import check_size
 from spectral.detection import peak_loops
 from spectral.drivers import outputs
+from spectral.filters.matching import vertex
 from spectral.filters.order import maximum_filter
 from spectral.system.arrays import Array, Shape
 
@@ -250,14 +251,3 @@ def _spaced(indices: Array, heights: Array, shape: Shape, distance: float) -> Ar
     order = np.argsort(heights.astype(float))[::-1]  # which breaks ties as SciPy does
     peak_loops.thin(indices @ strides, order, offsets[room > 0], widths, is_kept)
     return is_kept
-
-
-def vertex(before: Array, middle: Array, after: Array) -> Array:
-    """Return where a parabola through three samples turns, from the middle one."""
-    with np.errstate(all="ignore"):
-        rise, fall = (
-            np.subtract(middle, before, dtype=float),
-            np.subtract(middle, after, dtype=float),
-        )
-        shifts = rise / (rise + fall) - 0.5
-    return np.where(np.isfinite(shifts), shifts, 0)

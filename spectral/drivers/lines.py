@@ -122,7 +122,7 @@ def without_gaps(
     """Return plain samples, and the gaps that were filled: masked ones, and NaNs to preserve."""
     is_lazy, policy = lazy.is_lazy(samples), options.nan_policy
     if policy == "raise":
-        samples = lazy.elementwise(_without_nan, samples, dtype=samples.dtype)
+        samples = lazy.elementwise(without_nan, samples, dtype=samples.dtype)
     is_masked = lazy.is_masked(samples) if is_lazy else np.ma.is_masked(samples)
     may_have_nan = policy == "preserve" and not dtypes.is_integer(samples.dtype)
     if not (
@@ -136,7 +136,7 @@ def without_gaps(
     return filled, chunked.map_blocks(filling.holes_in, meta=np.empty((0,) * samples.ndim, bool))
 
 
-def _without_nan(samples: Array) -> Array:
+def without_nan(samples: Array) -> Array:
     mask = np.ma.getmaskarray(samples) if np.ma.is_masked(samples) else None
     if filling.has_nan(np.asarray(samples), mask):
         raise ValueError(

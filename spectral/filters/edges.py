@@ -21,20 +21,31 @@ from spectral.filters.call import Call
 from spectral.filters.results import linear_types
 from spectral.filters.smoothing import Sigma, spread
 from spectral.kernels import Kernel
-from spectral.kernels.internal import impulse, laplacian_terms
+from spectral.kernels.internal import impulse, laplacian_terms, outer
 from spectral.system.arrays import Array
 from spectral.system.memory import remembered
 
 Terms = tuple[tuple[float, Kernel], ...]
+type Spacing = float | Sequence[float] | None
+type Steps = tuple[float, ...]  # one for each axis, or none for derivatives per sample
 _MOST_DENSE_WEIGHTS = 2**14
 
 
-@traits.filter_(new_axis="component", follows_time=True)
+def _first_order(given: traits.Arguments) -> int:
+    return int(given.get("spacing") is not None)
+
+
+def _second_order(given: traits.Arguments) -> int:
+    return 2 * _first_order(given)
+
+
+@traits.filter_(new_axis="component", follows_time=True, per_step=_first_order)
 def gradient(
     image: ArrayLike,
     operator: str = "sobel",
     *,
     normalize: bool = False,
+    spacing: Spacing = None,
     **options: Unpack[LinearKeywords],
 ) -> Array:
     """Return the derivative along each filtered axis, stacked along a new first axis.
@@ -46,6 +57,9 @@ def gradient(
         See `spectral.kernels.derivative`.
     normalize : bool
         Give the true slope, instead of the textbook's multiple of it.
+    spacing : float or sequence of float, optional
+        The step along each filtered axis. The result is then the true slope per unit of length.
+        Through `apply`, True takes it from the labels.
     **options
         As for `convolve`.
 
@@ -56,25 +70,28 @@ def gradient(
     array([0., 8.])
     """
     call = Call(image, options)
-    operators = remembered(_derivatives, _named(operator), bool(normalize), call.ndim)
+    operators = remembered(
+        _derivatives, _named(operator), bool(normalize), call.ndim, _steps(call, spacing)
+    )
     plans = [call.plan(kernel, convolve=True) for kernel in operators]
     return call.stack([lambda image, out, plan=plan: plan(image, out=out) for plan in plans])
 
 
-@traits.filter_()
+@traits.filter_(per_step=_first_order)
 def gradient_magnitude(
     image: ArrayLike,
     operator: str = "sobel",
     *,
     norm: int = 2,
     normalize: bool = False,
+    spacing: Spacing = None,
     **options: Unpack[LinearKeywords],
 ) -> Array:
     """Return the length of the `gradient`, without storing its components. It is always real.
 
     Parameters
     ----------
-    image, operator, normalize, **options
+    image, operator, normalize, spacing, **options
         As for `gradient`.
     norm : {2, 1}
         The root of the summed squares, or the sum of the absolute values.
@@ -88,17 +105,22 @@ def gradient_magnitude(
     call = Call(image, options)
     if checks.real("norm", norm) not in (1, 2):
         raise ValueError(f"norm={norm} is not supported; use 2 or 1")
-    named = _named(operator), bool(normalize), call.ndim
+    named = _named(operator), bool(normalize), call.ndim, _steps(call, spacing)
     return call.run_recipe(_length, "euclidean" if norm == 2 else "taxicab", *named, convolve=True)
 
 
-@traits.filter_()
+@traits.filter_(per_step=_second_order)
 def laplace(
-    image: ArrayLike, *, diagonals: bool = False, **options: Unpack[LinearKeywords]
+    image: ArrayLike,
+    *,
+    diagonals: bool = False,
+    spacing: Spacing = None,
+    **options: Unpack[LinearKeywords],
 ) -> Array:
     """Sum each sample's differences from its neighbours, with the `diagonals` if wanted.
 
-    The options are those of `convolve`.
+    With a `spacing`, as for `gradient`, it is the true Laplacian per unit of length squared. The
+    options are those of `convolve`.
 
     Examples
     --------
@@ -106,21 +128,26 @@ def laplace(
     array([ 0.,  1., -2.,  1.,  0.])
     """
     call = Call(image, options)
+    if steps := _steps(call, spacing):
+        return call.run_recipe(_spaced_laplacian, bool(diagonals), steps)
     return call.run_recipe(_laplacian, bool(diagonals), call.ndim)
 
 
-@traits.filter_()
+@traits.filter_(per_step=_second_order)
 def gaussian_laplace(
     image: ArrayLike,
     sigma: Sigma,
     *,
     truncate: float = 4.0,
     radius: int | Sequence[int | None] | None = None,
+    spacing: Spacing = None,
     **options: Unpack[LinearKeywords],
 ) -> Array:
     """Return the Laplacian of the smoothed image. Flat data gives 0 at any `sigma`.
 
-    The arguments are those of `gaussian_filter`. An axis whose `sigma` is 0 is left alone.
+    The arguments are those of `gaussian_filter`. An axis whose `sigma` is 0 is left alone. With a
+    `spacing`, as for `gradient`, the result is per unit of length squared; `sigma` stays in
+    samples.
 
     Examples
     --------
@@ -130,7 +157,10 @@ def gaussian_laplace(
     call = Call(image, options)
     sigmas, truncate, radii = spread(call, sigma, truncate, radius)
     terms = remembered(laplacian_terms, sigmas, truncate, radii)
-    return _run_sum(call, 0, tuple((1, term) for term in terms))
+    if not (steps := _steps(call, spacing)):
+        return _run_sum(call, 0, tuple((1, term) for term in terms))
+    gains = [step**-2 for step, each in zip(steps, sigmas, strict=True) if each or not any(sigmas)]
+    return _run_sum(call, 0, tuple(zip(gains, terms, strict=True)))
 
 
 @traits.filter_()
@@ -265,14 +295,43 @@ def _named(operator: Any) -> str:
     return operator if isinstance(operator, str) else repr(operator)
 
 
-def _derivatives(operator: str, normalize: bool, ndim: int) -> tuple[Kernel, ...]:
-    along = functools.partial(kernels.derivative, operator, normalize=normalize, ndim=ndim)
+def _steps(call: Call, spacing: Spacing) -> Steps:
+    if spacing is True:
+        raise TypeError(
+            "spacing=True takes the steps from labels, through spectral.apply; give numbers"
+        )
+    return (
+        ()
+        if spacing is None or spacing is False
+        else call.per_axis("spacing", spacing, checks.positive)
+    )
+
+
+def _spaced_laplacian(diagonals: bool, steps: Steps) -> Kernel:
+    """With diagonals, each second difference is averaged across the other axes."""
+    check_size("ndim", (3,) * len(steps))
+    across, along = np.full(3, 1 / 3) if diagonals else np.eye(3)[1], np.array([1, -2, 1])
+    terms = (
+        outer([along / step**2 if a == axis else across for a in range(len(steps))])
+        for axis, step in enumerate(steps)
+    )
+    return Kernel(sum(terms))
+
+
+def _derivatives(operator: str, normalize: bool, ndim: int, steps: Steps) -> tuple[Kernel, ...]:
+    along = functools.partial(
+        kernels.derivative, operator, normalize=normalize or bool(steps), ndim=ndim
+    )
+    if steps:
+        return tuple(Kernel(np.asarray(along(axis)) / step) for axis, step in enumerate(steps))
     return tuple(map(along, range(ndim)))
 
 
-def _length(combination: Combination, operator: str, normalize: bool, ndim: int) -> Blend:
+def _length(
+    combination: Combination, operator: str, normalize: bool, ndim: int, steps: Steps
+) -> Blend:
     """Pad the derivatives with zeros to one shape, keeping each one's centre."""
-    derivatives = _derivatives(operator, normalize, ndim)
+    derivatives = _derivatives(operator, normalize, ndim, steps)
     side = max(derivatives[0].shape)
 
     def padded(kernel: Kernel) -> Kernel:

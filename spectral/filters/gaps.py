@@ -1,18 +1,20 @@
 """Filling in missing samples."""
 
+import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from spectral.core import checks, traits
+from spectral.core import checks, lazy, traits
 from spectral.core.options import Options
 from spectral.core.warning import warn
 from spectral.drivers import outputs
 from spectral.drivers.gaps import filling
 from spectral.filters.results import linear_types
-from spectral.system.arrays import Array
+from spectral.system.arrays import Array, DType, Shape
 
 
 @traits.filter_()
@@ -20,6 +22,7 @@ from spectral.system.arrays import Array
 def fill_gaps(
     image: ArrayLike,
     *,
+    largest: int | None = None,
     axes: int | Sequence[int] | None = None,
     channel_axis: int | None = None,
     dtype: DTypeLike | None = None,
@@ -35,6 +38,8 @@ def fill_gaps(
     Parameters
     ----------
     image : array_like
+    largest : int, optional
+        A hole of more samples than this stays NaN. Samples that share a face are in one hole.
     axes, channel_axis, dtype, out, workers
         As for `convolve`. The work takes one thread.
 
@@ -54,8 +59,35 @@ def fill_gaps(
     result, _ = linear_types(image, options.for_out(out).dtype, out)
     # Straight into a type that holds every sample; otherwise rounded from one that does.
     working = result if np.can_cast(image.dtype, result) else filling.smooth_type(image.dtype)
-    filled = filling.filled(image, options.filtered_axes(image.ndim), working, _left_missing)
+    along = options.filtered_axes(image.ndim)
+    if (largest := checks.optional_count("largest", largest)) is None:
+        return outputs.convert(filling.filled(image, along, working, _left_missing), result, out)
+    working = np.result_type(working, filling.smooth_type(image.dtype))
+    chunked: Any = image
+    whole: Any = chunked.rechunk(dict.fromkeys(along, -1)) if lazy.is_lazy(image) else image
+    fill = functools.partial(_filled_if_small, largest, along, working)
+    filled = (
+        whole.map_blocks(fill, meta=np.empty((0,) * image.ndim, working))
+        if lazy.is_lazy(image)
+        else fill(whole)
+    )
     return outputs.convert(filled, result, out)
+
+
+def _filled_if_small(largest: int, axes: Shape, dtype: DType, image: Array) -> Array:
+    from scipy import ndimage
+
+    filling.check_room(image, dtype)
+    faces = np.zeros((3,) * image.ndim, bool)
+    for axis in axes:
+        faces[*(slice(None) if each == axis else 1 for each in range(image.ndim))] = True
+    labels, _ = ndimage.label(holes := filling.holes_in(image), faces)
+    is_large = holes & (np.bincount(labels.ravel(), minlength=1) > largest)[labels]
+    # An infinity is neither filled, nor used to fill.
+    marked = np.where(holes, np.where(is_large, np.inf, np.nan).astype(dtype), np.asarray(image))
+    return np.where(
+        is_large, dtype.type(np.nan), filling.filled(marked, axes, dtype, _left_missing)
+    )
 
 
 def _left_missing() -> float:

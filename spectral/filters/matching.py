@@ -1,5 +1,6 @@
 """Template matching."""
 
+import collections
 import functools
 import itertools
 import math
@@ -16,6 +17,7 @@ from spectral.drivers import copying
 from spectral.drivers.windows import plans
 from spectral.drivers.windows.tiled_plan import Masks
 from spectral.engine.planning import planner
+from spectral.filters.order import maximum_filter, minimum_filter
 from spectral.filters.scores import Scorer
 from spectral.system.arrays import Array, Shape
 
@@ -33,7 +35,7 @@ class Match(NamedTuple):
     [Match(position=(2,), score=0.0)]
     """
 
-    position: Shape
+    position: tuple[Any, ...]
     score: float
 
 
@@ -147,13 +149,15 @@ def match_template(
     return scores if channel is None else scores.squeeze(channel) if out is None else out
 
 
-@traits.analysis(nan_policy="omit")
+@traits.analysis(nan_policy="omit", meanings={"min_distance": "distance"})
 def find_matches(
     image: ArrayLike,
     template: ArrayLike,
     *,
     count: int | None = 1,
     threshold: float | None = None,
+    min_distance: float | None = None,
+    subpixel: bool = False,
     **options: Unpack[_Keywords],
 ) -> list[Match]:
     """Return the best matches that do not overlap, best first.
@@ -166,6 +170,10 @@ def find_matches(
         The most matches to return; None for no limit.
     threshold : float, optional
         The worst score to accept: the least, or for "ssd" the greatest.
+    min_distance : float, optional
+        Let matches overlap, if each is a peak of the score and their corners are this far apart.
+    subpixel : bool
+        Place each match between samples, by a parabola through the scores along each axis.
 
     Examples
     --------
@@ -185,15 +193,47 @@ def find_matches(
     if len(sides) > scores.ndim:
         del sides[options["channel_axis"] or 0]
     reach = np.subtract(sides, scores.shape)
+    candidates, distance = scores, math.inf
+    if min_distance is not None:
+        distance = checks.nonnegative("min_distance", min_distance)
+        along = np.flatnonzero(reach).tolist() or [0]
+        reach = np.where(reach, np.minimum(max(math.ceil(distance) - 1, 0), scores.shape), 0)
+        extreme = maximum_filter if sign > 0 else minimum_filter
+        is_peak = scores == extreme(scores, 3, axes=along, nan_policy="omit")
+        candidates = scores * np.where(is_peak, 1, np.nan)
     if not lazy.is_lazy(scores):
-        found = _best_apart(_merits(scores, sign), reach, most, worst)
+        found = _best_apart(_merits(candidates, sign), reach, distance, most, worst)
     elif count is None and threshold is None:
         raise ValueError(
             "every match in a Dask array would not fit in bounded memory; give count or threshold"
         )
     else:
-        found = _best_apart_in_chunks(scores, sign, reach, most, worst)
-    return [Match(place, sign * merit + 0.0) for place, merit in found]
+        found = _best_apart_in_chunks(candidates, sign, reach, distance, most, worst)
+    moves = np.not_equal(sides, scores.shape) * bool(subpixel)
+    return [
+        Match(_between(scores, place, moves) if subpixel else place, sign * merit + 0.0)
+        for place, merit in found
+    ]
+
+
+def _between(scores: Array, place: Shape, moves: Array) -> tuple[float, ...]:
+    """Return a place between samples, on the axes along which the template `moves`."""
+    found = list(map(float, place))
+    for axis in np.flatnonzero(moves):
+        if 0 < place[axis] < scores.shape[axis] - 1:
+            around: Any = *place[:axis], slice(place[axis] - 1, place[axis] + 2), *place[axis + 1 :]
+            line: Any = scores[around]
+            line = line.compute() if lazy.is_lazy(line) else line
+            found[axis] += float(vertex(*np.ma.filled(line, np.nan)).clip(-0.5, 0.5))
+    return tuple(found)
+
+
+def vertex(before: Array, middle: Array, after: Array) -> Array:
+    """Return where a parabola through three samples turns, from the middle one."""
+    with np.errstate(all="ignore"):
+        rise = np.subtract(middle, before, dtype=float)
+        shifts = rise / (rise + np.subtract(middle, after, dtype=float)) - 0.5
+    return np.where(np.isfinite(shifts), shifts, 0)
 
 
 def _merits(scores: Array, sign: int) -> Array:
@@ -202,9 +242,9 @@ def _merits(scores: Array, sign: int) -> Array:
 
 
 def _best_apart(
-    merits: Array, reach: Array, most: float, worst: float
+    merits: Array, reach: Array, distance: float, most: float, worst: float
 ) -> list[tuple[Shape, float]]:
-    """Take the best place, rule out those within `reach` of it, and repeat."""
+    """Take the best place, rule out those within `reach` and `distance` of it, and repeat."""
     flat, found, count = merits.reshape(-1), list[tuple[Shape, float]](), 1
     while len(found) < most and (best := flat.max(initial=-np.inf)) >= worst:
         # Sorting all would be slow for a few matches, so the best are sorted in growing batches.
@@ -217,12 +257,22 @@ def _best_apart(
                 place = tuple(map(int, np.unravel_index(index, merits.shape)))
                 found.append((place, float(flat[index])))
                 near = zip(place, reach, strict=True)
-                merits[*(slice(max(at - far, 0), at + far + 1) for at, far in near)] = -np.inf
+                box = merits[*(slice(max(at - far, 0), at + far + 1) for at, far in near)]
+                is_near: Any = ...
+                if distance < math.inf:
+                    steps = np.ix_(
+                        *(
+                            np.arange(n) - min(at, far)
+                            for n, at, far in zip(box.shape, place, reach, strict=True)
+                        )
+                    )
+                    is_near = sum(step**2 for step in steps) < max(distance, 1) ** 2
+                box[is_near] = -np.inf
     return found
 
 
 def _best_apart_in_chunks(
-    scores: Any, sign: int, reach: Array, most: float, worst: float
+    scores: Any, sign: int, reach: Array, distance: float, most: float, worst: float
 ) -> list[tuple[Shape, float]]:
     """Do the same among the best places of all chunks: more than the matches can rule out."""
     enough = min((most - 1) * math.prod(2 * reach + 1) + 1, scores.size)
@@ -244,16 +294,18 @@ def _best_apart_in_chunks(
     places, merits = lazy.reduced(
         scores, take, lambda parts: best(*map(np.concatenate, zip(*parts, strict=True)))
     ).compute()
-    # No two matches share a cell of a template's size, so only the cells around one can clash.
-    cells: dict[Shape, tuple[Shape, float]] = {}
+    # Cells are as large as the reach, so only the matches in the cells around one can clash.
+    cells, found = collections.defaultdict[Shape, list[Array]](list), list[tuple[Shape, float]]()
     for place, merit in zip(places, merits, strict=True):
-        if len(cells) == most:
+        if len(found) == most:
             break
         cell = (place // (reach + 1)).tolist()
-        around = filter(None, map(cells.get, itertools.product(*((n - 1, n, n + 1) for n in cell))))
-        if all((np.abs(place - other) > reach).any() for other, _ in around):
-            cells[tuple(cell)] = tuple(place.tolist()), float(merit)
-    return list(cells.values())
+        around = itertools.product(*((n - 1, n, n + 1) for n in cell))
+        steps = (np.abs(place - other) for near in around for other in cells.get(near, ()))
+        if all((step > reach).any() or np.linalg.norm(step) >= distance for step in steps):
+            cells[tuple(cell)].append(place)
+            found.append((tuple(place.tolist()), float(merit)))
+    return found
 
 
 def _checked(template: Any, mask: Any) -> tuple[Array, Array]:

@@ -20,6 +20,7 @@ from spectral.filters.results import check_out
 from spectral.filters.smoothing import Size, mean_filter
 from spectral.filters.statistics import local_std
 from spectral.intensity import tiled
+from spectral.intensity.colour import keeping_hue
 from spectral.local import cumulative
 from spectral.system import resources
 from spectral.system.arrays import Array
@@ -35,6 +36,7 @@ def equalize_local(
     *,
     limits: tuple[float, float] | None = None,
     mask: ArrayLike | None = None,
+    keep_hue: bool = False,
     **options: Unpack[WindowKeywords],
 ) -> Array:
     """Equalize each sample within the window round it, as `equalize` does with "cdf".
@@ -46,6 +48,8 @@ def equalize_local(
     image : array_like
     size : int or sequence of int
         The window's side, or one per filtered axis.
+    keep_hue : bool
+        Map the `luminance` of a colour image alone, and keep each pixel's hue.
     limits, mask : optional
         As for `stretch`.
     **options
@@ -56,6 +60,12 @@ def equalize_local(
     >>> spectral.equalize_local(np.array([5, 7, 6, 1], "uint8"), 3)
     array([170, 255, 170, 170], dtype=uint8)
     """
+    if keep_hue:
+        return keeping_hue(
+            functools.partial(equalize_local, size=size),
+            image,
+            {"limits": limits, "mask": mask, **options},
+        )
     settings = Options.of({"nan_policy": "omit", **options})
     if settings.nan_policy == "preserve":  # a missing sample has no rank, so it stays missing
         settings = settings._replace(nan_policy="omit")
@@ -131,6 +141,8 @@ def clahe(
     image: ArrayLike,
     tiles: int | Sequence[int] = _DEFAULT_TILES,
     clip_limit: float | None = 2.0,
+    *,
+    keep_hue: bool = False,
     **options: Unpack[GreyKeywords],
 ) -> Array:
     """Equalize in tiles, with limited contrast, and blend the tiles smoothly. Works in N-D.
@@ -146,6 +158,8 @@ def clahe(
         How many tiles along each axis.
     clip_limit : float or None
         The most that a tile's histogram may reach, as a multiple of a flat one. None is no limit.
+    keep_hue : bool
+        Map the `luminance` of a colour image alone, and keep each pixel's hue.
     **options
         As for `stretch`: limits, mask, channel_axis, out and workers.
 
@@ -155,6 +169,10 @@ def clahe(
     >>> int(np.ptp(faint)), int(np.ptp(spectral.clahe(faint)))
     (9, 26)
     """
+    if keep_hue:
+        return keeping_hue(
+            functools.partial(clahe, tiles=tiles, clip_limit=clip_limit), image, options
+        )
     picture = Picture(image, options)
     grid = checks.per_axis(
         "tiles", tiles, picture.image.ndim - (picture.channel_axis is not None), checks.side

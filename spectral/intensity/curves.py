@@ -13,7 +13,8 @@ from spectral.drivers.points import selecting
 from spectral.drivers.points.channel import DISTRIBUTION, EXTENT, Channel
 from spectral.drivers.points.picture import GreyKeywords, Picture
 from spectral.drivers.points.pointwise import COMPILED_SAMPLES, Curve, Formula, Loop
-from spectral.intensity import curve_loops
+from spectral.intensity import curve_loops, thresholds
+from spectral.intensity.colour import keeping_hue
 from spectral.system.arrays import Array, DType
 
 _BOOL = np.dtype(bool)
@@ -26,6 +27,7 @@ def stretch(
     in_range: tuple[float, float] | None = None,
     *,
     percentiles: tuple[float, float] | None = None,
+    keep_hue: bool = False,
     **options: Unpack[GreyKeywords],
 ) -> Array:
     """Map a range of levels linearly onto the whole grey scale, and clip what lies beyond.
@@ -40,6 +42,8 @@ def stretch(
         The levels that become black and white. The default is the least and greatest finite ones.
     percentiles : (float, float), optional
         Instead, take those levels at these percentiles.
+    keep_hue : bool
+        Map the `luminance` of a colour image alone, and keep each pixel's hue.
     limits : (number, number), optional
         Black and white. The default is the type's range up to 16 bits, (0, 1) for floats, and the
         data's own range for wider integers.
@@ -57,6 +61,10 @@ def stretch(
     >>> spectral.stretch(np.array([100, 110, 150], "uint8"))
     array([  0,  51, 255], dtype=uint8)
     """
+    if keep_hue:
+        return keeping_hue(
+            functools.partial(stretch, in_range=in_range, percentiles=percentiles), image, options
+        )
     if in_range is not None and percentiles is not None:
         raise ValueError("in_range and percentiles were both given; give one")
     given = in_range is not None and checks.interval("in_range", in_range)
@@ -309,17 +317,24 @@ def apply_lut(
     )
 
 
-@traits.map_(unit_power=0)
-def threshold(image: ArrayLike, level: float, **options: Unpack[GreyKeywords]) -> Array:
+@traits.map_(unit_power=0, pools=lambda given: isinstance(given.get("level"), str))
+def threshold(
+    image: ArrayLike, level: float | str | ArrayLike, **options: Unpack[GreyKeywords]
+) -> Array:
     """Return True where a sample is above `level`. NaN gives False.
+
+    The level is a number, an array that broadcasts, or the name of a method of `threshold_level`,
+    which gives each channel its own. The options are those of `stretch`.
 
     Examples
     --------
     >>> spectral.threshold([1, 2, 3], 2)
     array([False, False,  True])
     """
-    bound, picture = checks.level("level", level), Picture(image, options)
-    dtype = picture.image.dtype
+    picture = Picture(image, options)
+    if isinstance(level, str) or np.ndim(level):
+        return thresholds.above(picture, level, options)
+    bound, dtype = checks.level("level", level), picture.image.dtype
     if dtype.kind == "f":
         if abs(bound) > _LARGEST_HALF:  # it may overflow the samples' type
             with np.errstate(over="ignore"):

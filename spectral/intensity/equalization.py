@@ -15,6 +15,7 @@ from spectral.drivers.points.channel import DISTRIBUTION, Channel, Distribution
 from spectral.drivers.points.picture import GreyKeywords, Picture
 from spectral.drivers.points.pointwise import Curve, Table
 from spectral.drivers.points.ranking import Levels
+from spectral.intensity.colour import keeping_hue
 from spectral.native.compiler import Compiled
 from spectral.native.simd import View, extent
 from spectral.system.arrays import Array, DType
@@ -25,7 +26,12 @@ _TIE = 1e-13  # cumulative fractions this close are equal but for rounding
 
 @traits.map_(unit_power=0, pools=True, counts_levels=True)
 def equalize(
-    image: ArrayLike, *, method: str = "cdf", rng: Any = None, **options: Unpack[GreyKeywords]
+    image: ArrayLike,
+    *,
+    method: str = "cdf",
+    rng: Any = None,
+    keep_hue: bool = False,
+    **options: Unpack[GreyKeywords],
 ) -> Array:
     """Spread the levels so that the histogram is as flat as it can be. A constant image is kept.
 
@@ -36,6 +42,8 @@ def equalize(
         "cdf" places each level by the fraction of samples at or below it; floats are not binned.
         "scan" takes the lowest level of a flat histogram whose cumulative count reaches this
         level's. "spread" splits ties at random, so that the histogram is exactly flat.
+    keep_hue : bool
+        Map the `luminance` of a colour image alone, and keep each pixel's hue.
     rng : int or Generator, optional
         The randomness for "spread".
     **options
@@ -47,6 +55,9 @@ def equalize(
     array([102, 102, 153, 255, 255], dtype=uint8)
     """
     checks.choice("method", method, _METHODS)
+
+    if keep_hue:
+        return keeping_hue(functools.partial(equalize, method=method, rng=rng), image, options)
 
     def levels_for(channel: Channel) -> Levels | None:
         if channel.is_constant():

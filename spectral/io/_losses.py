@@ -75,7 +75,7 @@ DESCRIPTIONS = {
 # These say how the source was stored or how to treat it, and nothing of what it means.
 ENCODINGS = {"bands", "compressed", "jpeg", "placement", "subtype", "tiff_dialect", "zarr"}
 ENCODINGS |= {"dialect", "doubts", "fits", "loudness_of", "packing", "tag_encoding"}
-ENCODINGS |= {"descending", "doubts_of_axes", "uneven", "unfiltered"}
+ENCODINGS |= {"descending", "doubts_of_axes", "picked", "uneven", "unfiltered"}
 
 
 def facts_of(record: Record) -> list[str]:

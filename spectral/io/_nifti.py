@@ -167,6 +167,9 @@ def _move(header: Any, record: Record, places: list[int]) -> None:
     for place, along in zip(places, placement_of(record), strict=True):
         if place < 4:
             to_source[place, [place, -1]] = along.step, along.start
+    for axis, start in record.metadata.get("picked", ()):
+        if axis < 4:
+            to_source[axis, -1] = start
     header["toffset"] += to_source[3, -1] * header["pixdim"][4]
     old = [
         (header.get_sform(coded=True), header.set_sform),

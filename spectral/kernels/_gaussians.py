@@ -187,6 +187,7 @@ def gabor(
     angle: float = 0.0,
     *,
     phase: float = 0.0,
+    zero_mean: bool = False,
     truncate: float = 4.0,
     fs: float = 1.0,
     ndim: int | None = None,
@@ -206,6 +207,8 @@ def gabor(
         The wave's direction in 2-D, in degrees anticlockwise from the last axis.
     phase : float
         The wave's phase at the centre, in degrees.
+    zero_mean : bool
+        Take away enough of the envelope that a flat image gives 0.
 
     Examples
     --------
@@ -222,9 +225,11 @@ def gabor(
         axis * step for axis, step in zip(offsets("sigma", envelope.shape), steps, strict=True)
     )
     start = math.radians(checks.real("phase", phase))
-    return at_rate(
-        np.asarray(envelope) * np.exp(1j * (2 * np.pi * frequency * travelled + start)), fs
-    )
+    weights = np.asarray(envelope) * np.exp(1j * (2 * np.pi * frequency * travelled + start))
+    if zero_mean:
+        leak = weights.sum()
+        weights = (weights - leak * np.asarray(envelope)) / (1 - abs(leak) ** 2)
+    return at_rate(weights, fs)
 
 
 def _shape(radii: Sequence[int]) -> Shape:

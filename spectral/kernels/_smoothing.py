@@ -43,8 +43,10 @@ def binomial(size: int | Sequence[int], *, ndim: int | None = None) -> Kernel:
     return Kernel.from_factors(*map(_binomial_row, _sides(size, ndim)))
 
 
-def disk(radius: float, *, ndim: int | None = None) -> Kernel:
+def disk(radius: float | Sequence[float], *, ndim: int | None = None) -> Kernel:
     """Return equal weights on the samples within `radius` of the centre: an out-of-focus lens.
+
+    With a radius for each axis, it is an ellipse or ellipsoid.
 
     Examples
     --------
@@ -53,9 +55,11 @@ def disk(radius: float, *, ndim: int | None = None) -> Kernel:
            [1., 1., 1.],
            [0., 1., 0.]])
     """
-    radius = checks.nonnegative("radius", radius)
-    grid = offsets(f"radius={radius:g}", (2 * int(radius) + 1,) * axis_count(ndim))
-    inside = np.sqrt(sum(axis**2 for axis in grid)) <= radius
+    radii = checks.per_axis("radius", radius, axis_count(ndim, radius), checks.nonnegative)
+    grid = offsets(f"radius={max(radii):g}", tuple(2 * int(each) + 1 for each in radii))
+    stretched = (axis * (max(radii) / (each or 1)) for axis, each in zip(grid, radii, strict=True))
+    slack = 1e-12 * (len(set(radii)) > 1)
+    inside = np.sqrt(sum(axis**2 for axis in stretched)) <= max(radii) * (1 + slack)
     return Kernel(inside / inside.sum())
 
 

@@ -52,7 +52,7 @@ def apply(function: Callable[..., Any], data: Any, /, *args: Any, **options: Any
     refuse_unless_samples(data)
     adapter = adapter_for(data) or ForArray(data)
     arguments = {
-        key: _as_work(key, adapter.argument(meaning_of(function, key), value))
+        key: _as_work(meaning_of(function, key), adapter.argument(meaning_of(function, key), value))
         for key, value in _by_name(function, args, options).items()
     }
     record = adapter.record()

@@ -19,7 +19,7 @@ from spectral.system.arrays import Array
 
 KERNELS = ("kernel", "weights", "footprint", "psf")
 GAINS = ("transfer", "design")
-IMAGES = ("reference", "background", "template", "after")
+IMAGES = ("reference", "background", "template", "after", "moved")
 _LEAST_WHOLE = {"size": 1, "segment": 1, "radius": 0}  # lengths that are counts of samples
 _LENGTHS = ("sigma", "sigmas", "length", "distance", "odd size", *_LEAST_WHOLE)
 _EDGES = ("low", "high", "passband", "stopband")
@@ -94,6 +94,27 @@ def sampled(
                     "choose axes= that are alike, or give fs=1 to use cycles per sample"
                 )
     return result
+
+
+def spacing_for(function: Callable[..., Any], spacing: Any, axes: Sequence[Axis]) -> Any:
+    """Return the steps for a derivative: for True, those of the axes, in the last one's unit."""
+    ratios = [axis.rate and units.ratio(axis.unit, axes[-1].unit) for axis in axes]
+    steps = [
+        ratio / axis.rate for ratio, axis in zip(ratios, axes, strict=True) if ratio and axis.rate
+    ]
+    is_known = len(steps) == len(axes)
+    if spacing is True and not is_known:
+        raise ValueError(
+            "spacing=True needs a spacing on each filtered axis, in units of one kind; give the "
+            "steps as numbers, or choose other axes="
+        )
+    if spacing is None and is_known and max(steps) > (1 + _SPACING_SLACK) * min(steps):
+        warn(
+            f"{function.__name__} works per sample, but the steps differ "
+            f"({', '.join(f'{step:.4g}' for step in steps)}); give spacing=True to work per "
+            f"{axes[-1].unit or 'unit'}, or spacing=False to keep this"
+        )
+    return tuple(steps) if spacing is True else None if spacing is False else spacing
 
 
 def fits_only_per_sample(

@@ -23,8 +23,10 @@ from spectral.labelled.arguments import (
     KERNELS,
     companion,
     fitted,
+    meaning_of,
     parameters,
     sampled,
+    spacing_for,
     warn_of_another_spacing,
 )
 from spectral.labelled.work import Work
@@ -63,7 +65,7 @@ def call(function: Function, work: Work, arguments: Mapping[str, Any]) -> Any:
 def _axes_for(function: Function, work: Work, wanted: Any) -> Shape:
     """Return the axes that a function is to run along. Refuse a choice that it cannot honour."""
     own = traits.of(function)
-    if own.reduces:
+    if own.reduces or own.is_for_series:
         return axes.stacked(work.axes, wanted)
     if own.one_axis and wanted is None and [axis.role for axis in work.axes].count("t") == 1:
         return ([axis.role for axis in work.axes].index("t"),)
@@ -113,14 +115,21 @@ def _call(
         spectra.require_same_sampling(work, after)
         for axis in (n for n in along if after.axes[n].role == "t" and after.axes[n].descending):
             given = given | {"after": moves.flipped(after, axis)}
-    is_labelled_step = "fs" not in given
+    is_labelled_step = "fs" not in given and given.get("spacing", True) is True
+    if "spacing" in accepted:
+        given = given | {
+            "spacing": spacing_for(function, given.get("spacing"), work.sampling(along))
+        }
     given = sampled(function, given, work.sampling(along))
     work = _prepared(own, work, given)
     if reverb.is_wanted(own, given, along):
         return reverb.convolved(lambda *each: call(function, *each), own, work, given, along[0])
     if any(isinstance(image := given.get(key), Work) and image.has_gaps for key in IMAGES):
         work = work.with_gaps(True)
-    given = {key: _plain(key, value, work, along, is_chosen) for key, value in given.items()}
+    given = {
+        key: _plain(meaning_of(function, key), value, work, along, is_chosen)
+        for key, value in given.items()
+    }
     given = _supplied(function, work, along, is_chosen) | given
 
     if own.needs_limits and work.scale and work.data.dtype.kind == "f" and given["limits"]:
@@ -129,7 +138,7 @@ def _call(
         result, opacity = alpha.blurred(function, given, gain, work, work.alpha)
         done = moves.after(own, dataclasses.replace(work, alpha=None), result, along)
         return _said(own, given, dataclasses.replace(done, alpha=opacity))
-    if own.pools:
+    if traits.given(own.pools, given):
         result = _apart(function, work.data, given, _others(work, along))
     else:
         result = function(_frames(work.data, along) if own.reduces else work.data, **given)
@@ -207,6 +216,14 @@ def _supplied(function: Function, work: Work, along: Shape, is_chosen: bool) -> 
         options["axes"] = along
     elif work.channel_axis not in along:
         options["channel_axis"] = work.channel_axis
+    if traits.of(function).is_for_series:
+        if len(along) > 1 or any(
+            axis.role == "p" for n, axis in enumerate(work.axes) if n not in along
+        ):
+            raise ValueError(
+                f"{_name_of(function)} takes one series at a time; pick one, as in record[0]"
+            )
+        options |= {"frame_axis": along[0], "channel_axis": work.channel_axis}
     if work.may_have_gaps:
         options["nan_policy"] = traits.of(function).nan_policy
     return {key: value for key, value in options.items() if key in accepted}

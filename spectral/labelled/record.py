@@ -2,7 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable
+import operator
+from collections.abc import Callable, Iterable
 from types import EllipsisType
 from typing import Any
 
@@ -11,6 +12,19 @@ import numpy as np
 from spectral.core import dtypes, lazy
 from spectral.core.warning import warn
 from spectral.system.arrays import Array
+
+type _Operator = Callable[[Any, Any], Any]
+
+
+def _arithmetic(operation: _Operator) -> tuple[_Operator, _Operator]:
+    """Return the methods for a record on the left of an operator, and on its right."""
+
+    def method(record: Record, other: Any, is_on_the_right: bool) -> Record:
+        from spectral.labelled.arithmetic import combined
+
+        return combined(operation, record, other, is_on_the_right)
+
+    return lambda a, b: method(a, b, False), lambda a, b: method(a, b, True)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -37,6 +51,12 @@ class Record:
         For each axis, the distance between samples and its unit, such as "um" or "s", or None.
     mask : ndarray of bool, or None
         True where a sample is NaN, is the no-data value, or was given as missing by ``mask=``.
+
+    Notes
+    -----
+    ``record[...]`` crops and picks, with the labels and the place brought up to date. ``+ - * /``
+    with a number, an array, or a record on the same grid give floats with the labels, and unite the
+    gaps. With a NumPy array on the left, the result is a plain array.
 
     Examples
     --------
@@ -111,6 +131,17 @@ class Record:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.data, dtype, copy=copy)
+
+    def __getitem__(self, index: Any) -> Record:
+        from spectral.labelled.cropping import cropped
+
+        return cropped(self, index)
+
+    __iter__ = None  # or its rows would make it look like a sequence
+    __add__, __radd__ = _arithmetic(operator.add)
+    __sub__, __rsub__ = _arithmetic(operator.sub)
+    __mul__, __rmul__ = _arithmetic(operator.mul)
+    __truediv__, __rtruediv__ = _arithmetic(operator.truediv)
 
 
 def given_mask(record: Record) -> Array | None:

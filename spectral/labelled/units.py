@@ -100,6 +100,28 @@ def raised(unit: str | None, power: int) -> str | None:
     return f"{unit}^{power}" if unit.isalpha() else f"({unit})^{power}"
 
 
+def product(first: str | None, second: str | None) -> str | None:
+    """Return the unit of a product. None is that of a plain number."""
+    if not (first and second):
+        return first or second
+    return raised(first, 2) if first == second else f"{_grouped(first)} {_grouped(second)}"
+
+
+def quotient(above: str | None, below: str | None) -> str | None:
+    """Return the unit of a quotient."""
+    return (
+        above
+        if not below
+        else None
+        if above == below
+        else f"{_grouped(above or '1')}/{_grouped(below)}"
+    )
+
+
+def _grouped(unit: str) -> str:
+    return unit if unit.isalnum() else f"({unit})"
+
+
 def _measure(unit: str | None) -> tuple[dict[str | None, int], float]:
     """Return the powers of a unit's bases, and its size in those. An unknown one is its own."""
     text = _SURVEY_FOOT.sub("ftUS", unit or "").partition(" since ")[0]

@@ -10,6 +10,8 @@ from spectral.native.simd import (
     lanes,
     load,
     pitch,
+    plane_count,
+    plane_start,
     row_count,
     row_start,
     some_lanes,
@@ -20,6 +22,7 @@ from spectral.native.simd import (
 
 REGISTERS = 2  # of outputs in a group
 ROWS = 6  # that share each load of weights; their sums fill twelve registers
+WIDE_REGISTERS = 8
 TAP_LANES = 8
 
 type Six[T] = tuple[T, T, T, T, T, T]
@@ -126,3 +129,30 @@ def interpolate(source: View, out: View, table: View, start: float, step: float)
                 weights = weights * share + load(table, own + 3 * taps + tap, like)
                 total += weights * load(source, at + first + tap, like)
             out[to + k * pitch(out, -1)] = lane_sum(total)
+
+
+@inline
+def _down(source: View, at: int, down: int, weights: View, first: int, taps: int) -> Vector:
+    like = total = zeros(weights, WIDE_REGISTERS)
+    for tap in range(taps):
+        weight = weights[first + tap]
+        if weight != 0:
+            total = total + load(source, at + tap * down, like) * weight
+    return total
+
+
+@Verbatim
+def weigh_across(source: View, out: View, firsts: View, weights: View) -> None:
+    """Make row k of each plane the sum of the rows from ``firsts[k]`` on, times ``weights[k]``.
+
+    Rows are contiguous, and have `WIDE_REGISTERS` vectors or more.
+    """
+    like, taps, down = zeros(weights, WIDE_REGISTERS), extent(weights, 1), pitch(source, -2)
+    columns = extent(out, -1)
+    for plane in range(plane_count(out)):
+        for row in range(extent(out, -2)):
+            at = plane_start(source, plane, out) + firsts[row] * down
+            to = plane_start(out, plane, out) + row * pitch(out, -2)
+            for block in range(0, columns, lanes(like)):
+                x = min(block, columns - lanes(like))
+                store(out, to + x, _down(source, at + x, down, weights, row * taps, taps))

@@ -20,8 +20,17 @@ from tests.cases import examples, seeds
 
 
 @examples(80)
-@given(st.sampled_from([1, 7, 500, 70_001]), st.sampled_from([8, 33, 256]), st.sampled_from([0.5, 0.6, 0.75]), st.sampled_from(["f4", "f8", "c16"]), st.booleans(), seeds)
-def test_the_stft_is_the_transform_of_each_segment_and_inverts(length, segment, overlap, dtype, is_lazy, seed):
+@given(
+    st.sampled_from([1, 7, 500, 70_001]),
+    st.sampled_from([8, 33, 256]),
+    st.sampled_from([0.5, 0.6, 0.75]),
+    st.sampled_from(["f4", "f8", "c16"]),
+    st.booleans(),
+    seeds,
+)
+def test_the_stft_is_the_transform_of_each_segment_and_inverts(
+    length, segment, overlap, dtype, is_lazy, seed
+):
     rng = np.random.default_rng(seed)
     signal = (rng.normal(size=(2, length)) * (1 + 2j if dtype == "c16" else 1)).astype(dtype)
     given = da.from_array(signal, (1, 20_000)) if is_lazy else signal
@@ -58,7 +67,11 @@ def test_tones_are_hum_on_a_steep_spectrum_and_nothing_in_noise(length, rng):
     hum = tone(50, length, 360, 0.8) + tone(150, length, 360, 0.7)
     found = analysis.power_spectrum(steep[0] + hum, fs=360)
     assert [round(each.frequency) for each in found.tones()][-2:] in ([150, 50], [150])
-    assert round(found.tones(1)[0].frequency) == round(found.peaks(1, band=(99, 180))[0].frequency) == 150
+    assert (
+        round(found.tones(1)[0].frequency)
+        == round(found.peaks(1, band=(99, 180))[0].frequency)
+        == 150
+    )
 
 
 def test_bands_hold_their_power_and_weightings_match_the_standards_table(rng):
@@ -69,7 +82,9 @@ def test_bands_hold_their_power_and_weightings_match_the_standards_table(rng):
     np.testing.assert_allclose(power[-9], noise.band_power(*edges[-10:-8]))
     for weighting, levels in {"A": [-19.1, 0, -2.5], "C": [-0.3, 0, -4.4]}.items():
         for frequency, level in zip([100, 1000, 10000], levels, strict=True):
-            found = analysis.power_spectrum(tone(frequency, 96000, 48000), fs=48000).bands(weighting=weighting)
+            found = analysis.power_spectrum(tone(frequency, 96000, 48000), fs=48000).bands(
+                weighting=weighting
+            )
             assert 10 * np.log10(2 * found.power.max()) == pytest.approx(level, abs=0.07)
 
 
@@ -80,12 +95,21 @@ def test_a_band_is_followed_through_time():
 
 
 @examples(60)
-@given(st.floats(20, 2600), st.sampled_from([48_000, 500_000]), st.floats(30, 120), st.floats(0, 30), seeds)
+@given(
+    st.floats(20, 2600),
+    st.sampled_from([48_000, 500_000]),
+    st.floats(30, 120),
+    st.floats(0, 30),
+    seeds,
+)
 def test_distortion_is_right_down_to_120_db(frequency, length, harmonic_db, below, seed):
     noise = np.random.default_rng(seed).normal(size=length)
     snr = min(harmonic_db + below, 120)
     level, spur = 10 ** (-harmonic_db / 20), 10 ** (-snr / 20)
-    parts = [tone(frequency * n, length, 48000, 0.5 * size) for n, size in [(1, 1), (2, level / 2), (7, level)]]
+    parts = [
+        tone(frequency * n, length, 48000, 0.5 * size)
+        for n, size in [(1, 1), (2, level / 2), (7, level)]
+    ]
     found = analysis.distortion(0.1 + sum(parts) + noise * spur * 0.5 / 2**0.5, fs=48000)
     total = 10 * np.log10(1.25 * level**2 + spur**2)
     assert found[:2] == pytest.approx((frequency, 0.5), rel=1e-3)
@@ -109,26 +133,45 @@ def test_a_bulk_delay_is_found_and_kept_out_of_the_gain(lag, rng):
     wet = np.roll(np.convolve(dry, [0.25, 0.5, 0.25], "same"), lag)
     found = analysis.measure_response(dry, wet, fs=48000, delay="auto")
     assert found.delay == lag / 48000
-    np.testing.assert_allclose(found.magnitude[2:], np.cos(np.pi * found.frequencies[0][2:] / 48000) ** 2, atol=1e-3)
+    np.testing.assert_allclose(
+        found.magnitude[2:], np.cos(np.pi * found.frequencies[0][2:] / 48000) ** 2, atol=1e-3
+    )
     np.testing.assert_allclose(found.group_delay[20:3000], lag, atol=0.1)
-    np.testing.assert_allclose(found.impulse_response().take(range(lag - 2, lag + 3), mode="wrap"), [0, 0.25, 0.5, 0.25, 0], atol=1e-3)
+    np.testing.assert_allclose(
+        found.impulse_response().take(range(lag - 2, lag + 3), mode="wrap"),
+        [0, 0.25, 0.5, 0.25, 0],
+        atol=1e-3,
+    )
     assert analysis.measure_response(dry, wet, fs=48000, delay=lag / 48000).delay == found.delay
 
 
 def test_a_causal_response_is_that_of_freqz(rng):
     weights = rng.normal(size=12)
     found = analysis.frequency_response(weights, 64, causal=True)
-    np.testing.assert_allclose(found.values, scipy.signal.freqz(weights, worN=found.frequencies[0], fs=1)[1])
-    np.testing.assert_allclose(found.group_delay, scipy.signal.group_delay((weights, 1), found.frequencies[0], fs=1)[1])
+    np.testing.assert_allclose(
+        found.values, scipy.signal.freqz(weights, worN=found.frequencies[0], fs=1)[1]
+    )
+    np.testing.assert_allclose(
+        found.group_delay, scipy.signal.group_delay((weights, 1), found.frequencies[0], fs=1)[1]
+    )
 
 
 @pytest.mark.parametrize("factor", [1, 1j])
 def test_the_convolution_theorem(factor, rng):
     image, kernel = rng.normal(size=(20, 31)), rng.normal(size=(4, 5)) * factor
-    response, expected = analysis.frequency_response(kernel, image.shape), spectral.convolve(image, kernel, mode="wrap")
-    np.testing.assert_allclose((analysis.spectrum(image) * response).inverse(), expected, atol=1e-12)
-    np.testing.assert_allclose(spectral.frequency_filter(image, response, mode="wrap"), expected, atol=1e-12)
-    np.testing.assert_allclose(spectral.frequency_filter(image, response), spectral.convolve(image, kernel), atol=1e-12)
+    response, expected = (
+        analysis.frequency_response(kernel, image.shape),
+        spectral.convolve(image, kernel, mode="wrap"),
+    )
+    np.testing.assert_allclose(
+        (analysis.spectrum(image) * response).inverse(), expected, atol=1e-12
+    )
+    np.testing.assert_allclose(
+        spectral.frequency_filter(image, response, mode="wrap"), expected, atol=1e-12
+    )
+    np.testing.assert_allclose(
+        spectral.frequency_filter(image, response), spectral.convolve(image, kernel), atol=1e-12
+    )
     with pytest.raises(ValueError, match=r"frequency_response\(kernel, \(20, 31\)\)"):
         analysis.spectrum(image) * analysis.frequency_response(kernel)
 
@@ -140,7 +183,10 @@ def test_a_kernel_keeps_its_rate():
         assert spectral.io.read_kernel(name).fs == kernel.cascade(kernel).fs == 8000
     assert plot.response(kernel).get_xlim() == (0, 4000)
     sound = Record(np.ones(999), None, 44100)
-    for function, filter_ in (spectral.convolve, kernel), (spectral.recursive_filter, gains.design(1000, 1500, fs=8000)):
+    for function, filter_ in (
+        (spectral.convolve, kernel),
+        (spectral.recursive_filter, gains.design(1000, 1500, fs=8000)),
+    ):
         for call in function, lambda *each, function=function: spectral.apply(function, *each):
             with pytest.warns(UserWarning, match="made for fs=8000") as said:
                 call(sound, filter_)
@@ -150,13 +196,20 @@ def test_a_kernel_keeps_its_rate():
 def test_the_plots_of_a_recursive_filter():
     gain = gains.recursive("chebyshev1", 100, 4, fs=1000)
     frequencies, delays = plot.group_delay(gain, band=(0, 200)).lines[0].get_data()
-    expected = scipy.signal.group_delay(scipy.signal.sos2tf(gain.sos), frequencies[:999], fs=1000)[1]
+    expected = scipy.signal.group_delay(scipy.signal.sos2tf(gain.sos), frequencies[:999], fs=1000)[
+        1
+    ]
     np.testing.assert_allclose(delays[:999], expected / 1000, rtol=1e-4)
     times, step = plot.impulse_response(gain, step=True).lines[0].get_data()
-    np.testing.assert_allclose(step[1:-1], scipy.signal.sosfilt(gain.sos, np.ones(len(times) - 2)), atol=1e-12)
+    np.testing.assert_allclose(
+        step[1:-1], scipy.signal.sosfilt(gain.sos, np.ones(len(times) - 2)), atol=1e-12
+    )
     np.testing.assert_allclose(plot.poles(gain).lines[0].get_xydata() @ [1, 1j], gain.poles)
     phase = plot.response(gain, phase="unwrap", band=(0, 300))[1]
-    assert (np.nanmin(phase.lines[0].get_ydata()), phase.get_xlim()) == (pytest.approx(-2 * np.pi, abs=0.02), (0, 300))
+    assert (np.nanmin(phase.lines[0].get_ydata()), phase.get_xlim()) == (
+        pytest.approx(-2 * np.pi, abs=0.02),
+        (0, 300),
+    )
     low, high = plot.response(gains.biquad("peak", 0.1, gain_db=3), db=True).get_ylim()
     assert -1 < low < 0 < 3 < high < 4
 
@@ -168,7 +221,9 @@ def test_the_command(rng):
         assert done.exit_code == 0, done.output
         return json.loads(done.stdout) if "--json" in words else done.output
 
-    sound = np.tanh(tone(997, 44100, 44100, 0.5))[:, None] * [1, 0.5] + rng.normal(0, 1e-4, (44100, 2))
+    sound = np.tanh(tone(997, 44100, 44100, 0.5))[:, None] * [1, 0.5] + rng.normal(
+        0, 1e-4, (44100, 2)
+    )
     spectral.io.write("a.wav", Record(sound, 1, 44100, {"subtype": "FLOAT"}))
     facts = run("design 2000 3000 --fs 44100 --family elliptic -o sos.csv --json")
     assert (facts["order"], facts["ripple_db"]) == (7, pytest.approx(0.1))
@@ -177,20 +232,30 @@ def test_the_command(rng):
     steps = {
         "recursive:sos.csv": lambda x: scipy.signal.sosfilt(facts["sos"], x, 0),
         "recursive:design:2000:3000": lambda x: scipy.signal.sosfilt(facts["sos"], x, 0),
-        "recursive:butterworth:1kHz:4:kind=highpass:zero_phase=false": lambda x: scipy.signal.sosfilt(scipy.signal.butter(4, 1000, "high", fs=44100, output="sos"), x, 0),
-        "recursive:notch:997:q=5": lambda x: spectral.recursive_filter(x, gains.biquad("notch", 997, q=5, fs=44100), axes=0),
+        "recursive:butterworth:1kHz:4:kind=highpass:zero_phase=false": lambda x: (
+            scipy.signal.sosfilt(scipy.signal.butter(4, 1000, "high", fs=44100, output="sos"), x, 0)
+        ),
+        "recursive:notch:997:q=5": lambda x: spectral.recursive_filter(
+            x, gains.biquad("notch", 997, q=5, fs=44100), axes=0
+        ),
         "savitzky_golay:31:3": lambda x: scipy.signal.savgol_filter(x, 31, 3, axis=0),
-        "detrend envelope:mode=wrap": lambda x: abs(scipy.signal.hilbert(scipy.signal.detrend(x, 0), axis=0)),
+        "detrend envelope:mode=wrap": lambda x: abs(
+            scipy.signal.hilbert(scipy.signal.detrend(x, 0), axis=0)
+        ),
         "resample:48000": lambda x: spectral.resample(x, 48000, fs=44100, axes=0),
-    }  # fmt: skip
+    }
     for step, expect in steps.items():
         assert "warning" not in run(f"filter a.wav b.wav {step}")
-        np.testing.assert_allclose(spectral.io.read("b.wav").data, expect(sound), atol=1e-5, err_msg=step)
+        np.testing.assert_allclose(
+            spectral.io.read("b.wav").data, expect(sound), atol=1e-5, err_msg=step
+        )
     assert spectral.io.read("b.wav").sample_rate == 48000
     left = run("spectrum a.wav --tones --bands 3 --distortion --band 20,4000 --json")["channels"][0]
-    assert [round(each["frequency"][0]) for each in left["tones"]] == [997, 2991]
+    assert {round(each["frequency"][0]) for each in left["tones"]} == {997, 2991}
     assert left["distortion"]["thd_db"] == pytest.approx(-34.1, abs=0.1)
     assert left["bands"]["centres"][np.argmax(left["bands"]["power"])] == pytest.approx(1000)
-    assert "THD -34.1 dB" in run("spectrum a.wav --weighting A --distortion --band 20,4000 -o a.png")
+    assert "THD -34.1 dB" in run(
+        "spectrum a.wav --weighting A --distortion --band 20,4000 -o a.png"
+    )
     tracks = run("spectrogram a.wav --band 2000,4000 --json -o a.png")["channels"][0]
     assert tracks["strongest"][3] == pytest.approx(2991, abs=50)

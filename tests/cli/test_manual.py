@@ -314,6 +314,47 @@ def reverb(run):
     assert np.abs(wet - expected / np.abs(expected).max()).max() < 1e-5
 
 
+@checks("filter drift.ome.tif steady.ome.tif align")
+def time_lapse(run):
+    rows, columns = recipe_inputs.drift(np.random.default_rng(0)).round().astype(int).T
+    run()
+    brightness = tifffile.imread("steady.ome.tif")[:, rows, columns].mean(axis=1)
+    assert brightness == pytest.approx(124.5, abs=6)  # four of its deviations; the ground is 100
+
+
+@checks("filter page.png clean.png luminance threshold_local:31")
+def scanned_page(run):
+    ink = recipe_inputs.page(np.random.default_rng(0))
+    run()
+    np.testing.assert_array_equal(picture("clean.png") == 0, ink)
+
+
+@checks("filter dem.tif slope.tif gradient_magnitude:sigma=150m:spacing=true")
+def slopes(run):
+    recipe_inputs.heights(np.random.default_rng(0))
+    run()
+    y, x = np.ogrid[:1000, :1000]
+    expected = np.hypot(*np.gradient(400 * np.sin(y / 90) * np.cos(x / 70), 30))
+    with rasterio.open("slope.tif") as file:
+        assert np.abs(file.read(1, masked=True) - expected)[20:-20, 20:-20].max() < 0.01
+
+
+@checks("filter ecg.csv sharp.csv recursive:butterworth:5,25:3:kind=bandpass:zero_phase=true")
+def beats(run):
+    recipe_inputs.ecg(np.random.default_rng(0))
+    run()
+    (times, lead), after = pd.read_csv("ecg.csv").to_numpy().T, pd.read_csv("sharp.csv").to_numpy()
+    sections = signal.butter(3, (5, 25), "bandpass", fs=360, output="sos")
+    expected = np.c_[times, signal.sosfiltfilt(sections, lead, padlen=5000)]
+    np.testing.assert_allclose(after, expected, atol=1e-4)
+
+
+@checks("spectrum amplifier.wav --distortion")
+def distortion(run):
+    recipe_inputs.amplifier(np.random.default_rng(0))
+    assert "THD -69.6 dB" in run()
+
+
 @pytest.mark.parametrize("line", CHECKS, ids=lambda line: CHECKS[line].__name__)
 def test_a_command_in_the_manual(line, command):
     outcomes = []

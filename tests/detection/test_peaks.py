@@ -1,6 +1,5 @@
 """Peaks: SciPy's in 1-D, and a plain search in N-D."""
 
-
 import numpy as np
 import pytest
 import scipy.ndimage
@@ -13,7 +12,15 @@ from tests.cases import examples, seeds
 
 
 @examples(150)
-@given(st.integers(0, 400), st.sampled_from(["u1", "i8", "f4", "f8"]), st.sampled_from([3, 200]), st.none() | st.floats(0, 3), st.none() | st.floats(0, 3), st.floats(1, 30), seeds)
+@given(
+    st.integers(0, 400),
+    st.sampled_from(["u1", "i8", "f4", "f8"]),
+    st.sampled_from([3, 200]),
+    st.none() | st.floats(0, 3),
+    st.none() | st.floats(0, 3),
+    st.floats(1, 30),
+    seeds,
+)
 def test_a_signals_peaks_are_scipys(length, dtype, levels, height, prominence, distance, seed):
     line = np.random.default_rng(seed).integers(0, levels + 1, length).astype(dtype)
     indices, facts = scipy.signal.find_peaks(line, height, None, distance, prominence or 0)
@@ -28,7 +35,11 @@ def test_a_signals_peaks_are_scipys(length, dtype, levels, height, prominence, d
 def test_a_plateau_above_all_its_neighbours_is_one_peak(shape, levels, seed):
     rng = np.random.default_rng(seed)
     image = np.where(rng.random(shape) < 0.01, np.nan, rng.integers(0, levels, shape))
-    around, padded, expected = np.ones((3,) * len(shape)), np.pad(image, 1, constant_values=np.nan), []
+    around, padded, expected = (
+        np.ones((3,) * len(shape)),
+        np.pad(image, 1, constant_values=np.nan),
+        [],
+    )
     for level in np.unique(image[image >= scipy.ndimage.maximum_filter(np.nan_to_num(image), 3)]):
         labels, count = scipy.ndimage.label(padded == level, around)
         for plateau in (labels == n + 1 for n in range(count)):
@@ -39,7 +50,9 @@ def test_a_plateau_above_all_its_neighbours_is_one_peak(shape, levels, seed):
     assert found.indices.tolist() == sorted(found.indices.tolist())
     for members in expected:
         [own] = [n for n, index in enumerate(found.indices.tolist()) if index in members.tolist()]
-        np.testing.assert_allclose(found.positions[own], members.mean(axis=0), atol=0.5 if len(members) == 1 else 1e-9)
+        np.testing.assert_allclose(
+            found.positions[own], members.mean(axis=0), atol=0.5 if len(members) == 1 else 1e-9
+        )
 
 
 @given(st.sampled_from([(40, 50), (12, 13, 14)]), st.floats(1, 80), seeds)
@@ -50,7 +63,9 @@ def test_distance_is_euclidean_and_the_highest_come_first(shape, distance, seed)
         if all(np.linalg.norm(np.subtract(index, other)) >= distance for other in kept):
             kept.append(index)
     assert spectral.find_peaks(image, min_distance=distance).indices.tolist() == sorted(kept)
-    assert spectral.find_peaks(image, min_distance=distance, count=3).indices.tolist() == sorted(kept[:3])
+    assert spectral.find_peaks(image, min_distance=distance, count=3).indices.tolist() == sorted(
+        kept[:3]
+    )
 
 
 def test_positions_lie_between_samples():
@@ -69,7 +84,9 @@ def test_gaps_are_no_peaks_and_hide_no_prominence():
 def test_channels_are_searched_apart_and_distances_have_units():
     beats = np.zeros((1000, 2))
     beats[[100, 130, 500], 0], beats[120, 1] = (2, 1, 2), 1
-    found = spectral.apply(spectral.find_peaks, spectral.io.Record(beats, 1, 100), min_distance="0.4s")
+    found = spectral.apply(
+        spectral.find_peaks, spectral.io.Record(beats, 1, 100), min_distance="0.4s"
+    )
     assert found.indices.tolist() == [[100, 0], [120, 1], [500, 0]]
     with pytest.raises(ValueError, match="prominence= is for signals"):
         spectral.find_peaks(np.eye(5), prominence=1)

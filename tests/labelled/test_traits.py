@@ -61,6 +61,10 @@ ARGUMENTS = {
         lambda k: [],
     ),
     **dict.fromkeys(["butterworth", "homomorphic", "adjust_gamma"], lambda k: [0.2]),
+    "detrend": lambda k: [],
+    "resize": lambda k: [(9, 11)],
+    "shift": lambda k: [0.3],
+    "threshold_local": lambda k: [3],
     "high_boost": lambda k: [0.8, 2],
     "scale_space": lambda k: [[0.6, 1]],
     "frequency_filter": lambda k: [gains.gaussian(0.2)],
@@ -81,6 +85,13 @@ ARGUMENTS = {
     "noise.gaussian": lambda k: [0],
     "noise.impulse": lambda k: [1],
     "noise.salt_and_pepper": lambda k: [0],
+}
+FOR_SIGNALS = {
+    "recursive_filter": [gains.recursive("butterworth", 0.2, 2)],
+    "resample": [3],
+    "savitzky_golay": [5],
+    "analytic_signal": [],
+    "envelope": [],
 }
 OPTIONS = {
     "mode": ["mirror", "wrap", "constant", "shrink", "keep"],
@@ -124,11 +135,24 @@ def test_each_function_that_takes_samples_has_traits_and_a_line_here():
         for name in module.__all__:
             if inspect.isfunction(function := getattr(module, name)) and name != "apply":
                 first = next(iter(inspect.signature(function).parameters), None)
-                takes_samples = first in ("image", "images", "data", "signal", "frames", "before")
+                takes_samples = first in (
+                    "image",
+                    "images",
+                    "data",
+                    "signal",
+                    "frames",
+                    "before",
+                    "reference",
+                )
                 assert takes_samples == bool(traits.of(function).kind), name
                 declared[f"{module.__name__}.{name}".removeprefix("spectral.")] = function
     arrays = {name for name, each in declared.items() if traits.of(each).kind in ("filter", "map")}
-    assert arrays == set(ARGUMENTS)
+    assert arrays == {
+        *ARGUMENTS,
+        *FOR_SIGNALS,
+        "luminance",
+        "align",
+    }  # those two have their own tests
 
 
 @pytest.mark.parametrize("name", [name for name in ARGUMENTS if name != "average"])
@@ -287,3 +311,28 @@ def test_a_constant_border_is_opaque_colour_of_its_level():
     white = Record(np.full((5, 5, 2), 255, "u1"), 2, None, {"alpha": True}, "yxc")
     result = spectral.apply(spectral.mean_filter, white, 3, mode="constant", cval=255)
     np.testing.assert_allclose(result.data, 255)
+
+
+@pytest.mark.parametrize("name", FOR_SIGNALS)
+@given(st.data(), st.permutations("tcyx"), seeds)
+def test_a_function_for_signals_runs_along_time_and_keeps_its_gaps(name, data, order, seed):
+    function, time = function_of(name), order.index("t")
+    options = {key: data.draw(st.sampled_from([None, *OPTIONS[key]])) for key in ("mode", "dtype")}
+    samples = np.random.default_rng(seed).normal(
+        0, 99, [30 if axis == "t" else 2 for axis in order]
+    )
+    samples[*[slice(None)] * time, 9] = np.nan if options["dtype"] != "int32" else 0
+    record = Record(samples, order.index("c"), 2, {"unit": "m"}, order)
+    rate = {"fs": 2} if "fs" in parameters(function) else {}
+    try:
+        expected = function(
+            samples, *FOR_SIGNALS[name], axes=time, nan_policy="preserve", **options | rate
+        )
+    except ValueError, TypeError:
+        with pytest.raises((ValueError, TypeError)):
+            spectral.apply(function, record, *FOR_SIGNALS[name], **options)
+        return
+    result = spectral.apply(function, record, *FOR_SIGNALS[name], **options)
+    np.testing.assert_array_equal(result.data, expected, strict=True)
+    assert np.isnan(expected).any() == np.isnan(samples).any()
+    assert (result.metadata["unit"], result.sample_rate) == ("m", 2 + (name == "resample"))

@@ -454,6 +454,7 @@ OTHER_RULES = {
     "noise.salt_and_pepper", "analysis.spectrum", "analysis.power_spectrum",
     "analysis.spectrogram", "analysis.measure_response", "wiener_balance",
     "Resampler", "resample", "recursive_filter", "savitzky_golay", "analytic_signal", "envelope",
+    "resize", "shift", "find_shift", "align", "luminance", "threshold_level", "threshold_local",
     "detrend", "find_peaks", "analysis.stft", "analysis.distortion",
 }  # fmt: skip
 TAKE_NO_SAMPLES = {

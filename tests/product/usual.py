@@ -82,6 +82,22 @@ def intensity(image):
     yield spectral.match_histogram(image, image[::2])
 
 
+def signals(image):
+    line, band = image.ravel(), spectral.gains.recursive("bessel", (1e-4, 0.1), 2, kind="bandpass")
+    yield from (spectral.recursive_filter(each, band) for each in (line, line[:99]))
+    yield spectral.recursive_filter(line, band, zero_phase=True)
+    yield from (spectral.resample(line, to, fs=44100) for to in (48000, 48000.37))
+    yield spectral.savitzky_golay(line, 31)
+    yield from (spectral.find_peaks(each, min_distance=5) for each in (line, image))
+
+
+def geometry(image):
+    yield from (spectral.resize(image, scale=0.3, dtype=each) for each in (None, image.dtype))
+    yield spectral.align([image, spectral.shift(image, 2.5, dtype=image.dtype)])
+    yield spectral.threshold(image, "otsu")
+    yield spectral.threshold_local(image, 25, limits=(0, 255))
+
+
 def everyday(image):
     """Leave the method to the planner."""
     yield spectral.convolve(image, spectral.kernels.disk(5))
@@ -106,7 +122,16 @@ def needed():
     with mock.patch.object(objects, "addresses", wraps=objects.addresses) as addresses:
         for dtype in TYPES:
             image = (levels * (np.iinfo(dtype).max if "int" in dtype else 1)).astype(dtype)
-            for family in linear, frequency, order, statistics, intensity, everyday:
+            for family in (
+                linear,
+                frequency,
+                order,
+                statistics,
+                intensity,
+                signals,
+                geometry,
+                everyday,
+            ):
                 list(family(image))
         demo()
     asked = (call.args for call in addresses.call_args_list)

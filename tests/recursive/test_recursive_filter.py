@@ -63,8 +63,11 @@ def test_it_is_as_accurate_as_sosfilt_however_narrow(name, rng):
     st.sampled_from([(), (1,), (2,), (3,), (5,), (17,), (40,), (3, 7)]),
     st.sampled_from([1, 2, 50, 700, 9000, 40_000]),
     st.sampled_from(["f4", "f8", "i2", ">f8", "c8", "c16"]),
-    st.sampled_from([*PADS, "odd", "constant"]), st.booleans(), st.booleans(), seeds,
-)  # fmt: skip
+    st.sampled_from([*PADS, "odd", "constant"]),
+    st.booleans(),
+    st.booleans(),
+    seeds,
+)
 def test_any_layout_border_and_type(channels, length, dtype, mode, zero_phase, in_place, seed):
     rng, shape = np.random.default_rng(seed), (*channels, length // (1 + len(channels)) + 1)
     lines = rng.normal(0, 30, shape) + (1j * rng.normal(0, 30, shape) if "c" in dtype else 0)
@@ -97,7 +100,11 @@ def test_a_nan_reaches_all_that_follows_it_in_its_channel(name, rng):
     options = {"design": DESIGNS[name], "channel_axis": 1}
     for signal in sound, da.from_array(sound, (30_000, 1)):
         holes = np.isnan(np.asarray(spectral.recursive_filter(signal, **options)))
-        assert (holes[:, 0].sum(), holes[:, 1].argmax(), holes[70_001:, 1].all()) == (0, 70_001, True)
+        assert (holes[:, 0].sum(), holes[:, 1].argmax(), holes[70_001:, 1].all()) == (
+            0,
+            70_001,
+            True,
+        )
         holes = np.isnan(np.asarray(spectral.recursive_filter(signal, zero_phase=True, **options)))
         assert holes.mean(axis=0).tolist() == [0, 1]
         kept = spectral.recursive_filter(signal, nan_policy="preserve", **options)
@@ -123,14 +130,22 @@ def test_a_decaying_state_reaches_zero_and_not_the_slow_subnormals():
         assert not found[..., 4000:].any()
 
 
-@given(st.lists(st.sampled_from([0, 1, 2, 63, 64, 500, 9000]), max_size=9), st.sampled_from([(), (2,), (19,)]), st.sampled_from(["f4", "f8", "c16"]))
+@given(
+    st.lists(st.sampled_from([0, 1, 2, 63, 64, 500, 9000]), max_size=9),
+    st.sampled_from([(), (2,), (19,)]),
+    st.sampled_from(["f4", "f8", "c16"]),
+)
 def test_however_a_stream_is_cut(sizes, frame, dtype):
     signal = np.random.default_rng(0).normal(size=(sum(sizes) + 1, *frame)).astype(dtype)
     signal = signal + 1j * signal[::-1] if dtype == "c16" else signal
     stream = spectral.Stream(WIDE, dtype=dtype)
-    found = np.concatenate([*map(stream, np.split(signal, np.cumsum(sizes, dtype=int))), stream.flush()])
+    found = np.concatenate(
+        [*map(stream, np.split(signal, np.cumsum(sizes, dtype=int))), stream.flush()]
+    )
     whole = np.concatenate([signal, np.zeros_like(found[len(signal) :])])
-    np.testing.assert_allclose(found, scipy.signal.sosfilt(WIDE.sos, whole, 0), atol=1e-6 if dtype == "f4" else 1e-12)
+    np.testing.assert_allclose(
+        found, scipy.signal.sosfilt(WIDE.sos, whole, 0), atol=1e-6 if dtype == "f4" else 1e-12
+    )
     assert np.abs(found[-1]).max() < 1e-6
 
 
@@ -138,17 +153,27 @@ def test_a_stream_takes_complex_blocks_and_mono_into_stereo(rng):
     kernel, signal = rng.normal(size=(300, 2)), rng.normal(size=900) + 1j * rng.normal(size=900)
     stream = spectral.Stream(kernel, dtype="complex128")
     found = np.concatenate([stream(signal[:77]), stream(signal[77:, None]), stream.flush()])
-    np.testing.assert_allclose(found.T, [np.convolve(signal, each) for each in kernel.T], atol=1e-11)
+    np.testing.assert_allclose(
+        found.T, [np.convolve(signal, each) for each in kernel.T], atol=1e-11
+    )
 
 
 @pytest.mark.parametrize("kind", ["lowpass", "highpass", "bandpass", "bandstop"])
 @pytest.mark.parametrize(
     ("family", "level"),
-    [("butterworth", 3.0103), ("bessel", 3.0103), ("chebyshev1", 0.5), ("elliptic", 0.5), ("chebyshev2", 70)],
+    [
+        ("butterworth", 3.0103),
+        ("bessel", 3.0103),
+        ("chebyshev1", 0.5),
+        ("elliptic", 0.5),
+        ("chebyshev2", 70),
+    ],
 )
 def test_what_a_cutoff_means(family, level, kind):
     cutoff = (300, 900) if "band" in kind else 300
-    design = gains.recursive(family, cutoff, 5, kind=kind, ripple_db=0.5, attenuation_db=70, fs=8000)
+    design = gains.recursive(
+        family, cutoff, 5, kind=kind, ripple_db=0.5, attenuation_db=70, fs=8000
+    )
     np.testing.assert_allclose(-20 * np.log10(abs(design(cutoff))), level, atol=1e-4)
     assert abs(design(np.arange(4001))).max() == pytest.approx(1, abs=1e-4)
     assert len(design.poles) == len(design.zeros) == 5 * np.size(cutoff)
@@ -156,11 +181,15 @@ def test_what_a_cutoff_means(family, level, kind):
 
 
 @pytest.mark.parametrize("family", ["butterworth", "chebyshev1", "chebyshev2", "elliptic"])
-@pytest.mark.parametrize("edges", [(100, 150), (150, 100), ((200, 300), (150, 380)), ((150, 380), (200, 300))])
+@pytest.mark.parametrize(
+    "edges", [(100, 150), (150, 100), ((200, 300), (150, 380)), ((150, 380), (200, 300))]
+)
 def test_a_design_meets_its_specification(family, edges):
     design = gains.design(*edges, family=family, ripple_db=0.2, attenuation_db=80, fs=1000)
     frequencies = np.arange(0.25, 500, 0.25)
-    passing, stopping = (np.abs(np.subtract.outer(frequencies, np.ravel(each))).min(axis=1) for each in edges)
+    passing, stopping = (
+        np.abs(np.subtract.outer(frequencies, np.ravel(each))).min(axis=1) for each in edges
+    )
     sides = np.sort(np.ravel(edges))
     is_between = np.searchsorted(sides, frequencies) % 2 == 1
     gain = abs(design(frequencies))
@@ -171,10 +200,16 @@ def test_a_design_meets_its_specification(family, edges):
 @pytest.mark.parametrize(
     ("kind", "expected"),
     [
-        ("peak", [1, 4, 1]), ("lowshelf", [4, 2, 1]), ("highshelf", [1, 2, 4]), ("notch", [1, 0, 1]),
-        ("lowpass", [1, -3j, 0]), ("highpass", [0, 3j, 1]), ("bandpass", [0, 1, 0]), ("allpass", [1, -1, 1]),
+        ("peak", [1, 4, 1]),
+        ("lowshelf", [4, 2, 1]),
+        ("highshelf", [1, 2, 4]),
+        ("notch", [1, 0, 1]),
+        ("lowpass", [1, -3j, 0]),
+        ("highpass", [0, 3j, 1]),
+        ("bandpass", [0, 1, 0]),
+        ("allpass", [1, -1, 1]),
     ],
-)  # fmt: skip
+)
 def test_each_band_of_an_equaliser(kind, expected):
     gain_db = 20 * np.log10(4) if kind in ("peak", "lowshelf", "highshelf") else 0
     found = gains.biquad(kind, 700, q=3, gain_db=gain_db, fs=8000)([0, 700, 4000])
@@ -185,7 +220,9 @@ def test_products_and_polynomials_have_sections_and_other_gains_do_not(rng):
     (b, a), line = scipy.signal.cheby1(5, 1, 0.3), rng.normal(size=500)
     delayed = np.append([0, 0], b)
     found = spectral.recursive_filter(line, 3 * gains.iir(delayed, a) * gains.iir([1, -1]))
-    np.testing.assert_allclose(found, 3 * scipy.signal.lfilter(np.convolve(delayed, [1, -1]), a, line), atol=1e-12)
+    np.testing.assert_allclose(
+        found, 3 * scipy.signal.lfilter(np.convolve(delayed, [1, -1]), a, line), atol=1e-12
+    )
     np.testing.assert_allclose(np.poly(gains.iir(b, a).poles), a, atol=1e-12)
     for gain in gains.butterworth(0.1), WIDE * gains.ideal(0.1):
         assert gain.sos is gain.poles is gain.zeros is None
@@ -201,7 +238,10 @@ def test_products_and_polynomials_have_sections_and_other_gains_do_not(rng):
         (lambda: spectral.recursive_filter(np.eye(3), WIDE), "axes=.*channel_axis="),
         (lambda: spectral.recursive_filter([1.0], WIDE, mode="keep"), "keep"),
         (lambda: spectral.recursive_filter([np.nan], WIDE, nan_policy="raise"), "NaN"),
-        (lambda: spectral.recursive_filter([1.0], gains.iir(1, [1, 1e-12 - 1]), zero_phase=True), "rings"),
+        (
+            lambda: spectral.recursive_filter([1.0], gains.iir(1, [1, 1e-12 - 1]), zero_phase=True),
+            "rings",
+        ),
         (lambda: gains.recursive("butterworth", 600, 2, fs=1000), "Nyquist"),
         (lambda: gains.recursive("butterworth", (0.1, 0.2), 2), "kind="),
         (lambda: gains.recursive("butterworth", 1e-12, 60), "float64"),

@@ -80,7 +80,9 @@ class MeasuredResponse(Estimate):
         values = aligned_values(self, "group_delay")
         steps = np.angle(values[1:] * values[:-1].conj()) * self.segment[0] / (-2 * np.pi)
         weights = np.arange(1, 9) * np.arange(8, 0, -1)  # those of a least-squares line
-        slopes = ndimage.correlate1d(np.concatenate([steps, steps[-1:]]), weights / weights.sum(), 0)
+        slopes = ndimage.correlate1d(
+            np.concatenate([steps, steps[-1:]]), weights / weights.sum(), 0
+        )
         return slopes + self.delay * self.fs[0]
 
     def impulse_response(self) -> Array:

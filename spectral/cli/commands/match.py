@@ -30,6 +30,10 @@ def match(
     ] = None,
     threshold: Annotated[float | None, Option(help="The worst score to accept.")] = None,
     metric: Annotated[str, Option(help="ncc, ssd or correlation.")] = "ncc",
+    min_distance: Annotated[
+        float | None, Option(help="Let matches overlap, if they are this many pixels apart.")
+    ] = None,
+    subpixel: Annotated[bool, Option("--subpixel", help="Place them between pixels.")] = False,
     as_json: Json = False,
 ) -> None:
     """Find a template in a file. Positions are of its first corner, row first.
@@ -57,6 +61,8 @@ def match(
             pattern,
             count=most,
             threshold=threshold,
+            min_distance=min_distance,
+            subpixel=subpixel,
             metric=metric,
             mask=mask,
             channel_axis=axis,
@@ -66,7 +72,10 @@ def match(
         print(json.dumps({"file": str(file), "matches": [each._asdict() for each in found]}))
     else:
         print(
-            "\n".join(f"{', '.join(map(str, at))}  score {score:.6g}" for at, score in found)
+            "\n".join(
+                f"{', '.join(str(round(n, 2)) for n in at)}  score {score:.6g}"
+                for at, score in found
+            )
             or "No match"
         )
     if output:

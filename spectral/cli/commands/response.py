@@ -101,7 +101,7 @@ def _own_rate(kernels: list[str]) -> float:
 
 
 def _rate_of(text: str) -> float | None:
-    if paths.names_file(text):
+    if paths.names_file(text) and "sos=" not in text:
         is_sound = format_of(Path(text)).name in SOUND
         if is_sound:
             return spectral.io.read(text).sample_rate

@@ -91,8 +91,9 @@ def _reaches(chunks: Shape, out_chunks: Shape, span: Span) -> list[_Reach]:
         first, end = start - span.lead, max(stop, start + 1) - span.lead + span.size - 1
         if span.mode == "wrap" and end - first <= span.length:
             low, high = first, end  # fetched from both ends, so no border is left
-        elif span.mode == "wrap":
-            low, high = 0, span.length
+        elif span.mode == "wrap" or first <= -span.length or end >= 2 * span.length:
+            low, high = 0, span.length  # it folds at both ends
+
         else:
             # Past a border, only the nearest stretch and its reflection can matter.
             inside = np.clip([first, end - 1], 0, span.length - 1)

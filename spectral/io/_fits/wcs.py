@@ -11,7 +11,7 @@ import numpy as np
 
 from spectral.labelled.axes import axes_of
 from spectral.labelled.fits_cards import TYPES, has, labels, respelt
-from spectral.labelled.placement import placement_of
+from spectral.labelled.placement import Along, placement_of
 from spectral.labelled.record import Record, warn_lost
 
 _DESCRIPTION = re.compile(r"(?:CRPIX|CRVAL|CDELT|CTYPE|CD\d_|PC\d_)\d([A-Z]?)")
@@ -42,6 +42,8 @@ def move(header: Any, record: Record, source_ndim: int) -> None:
     placed = dict(enumerate(reversed(placement_of(record)), 1))
     renumbered = any(along.axis not in (None, source_ndim - n) for n, along in placed.items())
     moves = {number: along for number, along in placed.items() if along[1:] != (0, 1)}
+    picked = record.metadata.get("picked", ())
+    moves |= {source_ndim - axis: Along(axis, start) for axis, start in picked if start}
     stale = _take_out(header, _FIXED) if moves else []
     is_astray = False
     if moves and not renumbered:
@@ -51,7 +53,9 @@ def move(header: Any, record: Record, source_ndim: int) -> None:
                 header.rename_keyword(keyword, respelt(keyword))
         for number, (_, start, step) in moves.items():
             _move_axis(header, number, start, step)
-        is_astray = has(before, "CTYPE1|CNPIX1") and not _same_places(before, header, record)
+        is_astray = (
+            has(before, "CTYPE1|CNPIX1") and not picked and not _same_places(before, header, record)
+        )
     if renumbered or is_astray:
         stale += _take_out(header, _DESCRIPTION) + _take_out(header, _PLATE)
     warn_lost("the moved image", [f"the cards {' '.join(stale)}"] * bool(stale))

@@ -1,0 +1,133 @@
+"""``+ - * /`` on records."""
+
+import dataclasses
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from spectral.core import checks, dtypes, lazy
+from spectral.labelled import gaps, results, units
+from spectral.labelled.placement import placement_of
+from spectral.labelled.record import Record
+from spectral.labelled.work import Work
+from spectral.system.arrays import Array
+
+_SLACK = 1e-3  # of a sample
+
+
+def combined(
+    operation: Callable[[Any, Any], Any], record: Record, other: Any, is_on_the_right: bool
+) -> Record:
+    """Work on the values that the samples stand for. Alpha, times and text pass through."""
+    work = Work.of(record).unpacked()
+    if not isinstance(other, Record) and np.shape(other) == record.data.shape != work.data.shape:
+        passing: dict[str, Any] = {
+            key: record.metadata[key] for key in ("alpha", "passed") if key in record.metadata
+        }
+        other = Record(other, record.channel_axis, metadata=passing)
+    values: Any
+    unit, own_unit = None, record.metadata.get("unit")
+    if isinstance(other, Record):
+        partner = Work.of(other).unpacked()
+        _require_one_grid(work, partner)
+        values, unit = _as_floats(partner.data), other.metadata.get("unit")
+        if values.ndim < work.data.ndim:  # a grey picture serves for each channel
+            values = np.expand_dims(values, work.channel_axis or 0)
+    else:
+        values = (
+            other
+            if isinstance(other, int | float | complex)
+            else _as_floats(
+                checks.image("the operand", other if np.ndim(other) else np.reshape(other, 1))
+            )
+        )
+    if np.broadcast_shapes(np.shape(values), work.data.shape) != work.data.shape:
+        raise ValueError(
+            f"the operand has shape {values.shape}, which is larger than the record's "
+            f"{work.data.shape}"
+        )
+    if operation in (operator.add, operator.sub):
+        if unit and own_unit and not (ratio := units.ratio(unit, own_unit)):
+            raise ValueError(f"one record is in {own_unit} and the other in {unit}; convert one")
+        values, unit = values * ratio if unit and own_unit else values, own_unit or unit
+    else:
+        pair = (unit, own_unit) if is_on_the_right else (own_unit, unit)
+        unit = units.product(*pair) if operation is operator.mul else units.quotient(*pair)
+    with np.errstate(all="ignore"):
+        result = (
+            operation(values, _as_floats(work.data))
+            if is_on_the_right
+            else operation(_as_floats(work.data), values)
+        )
+    if lazy.is_masked(record.data):
+        result = gaps.joined(result, np.isnan(result))
+    done = dataclasses.replace(work, data=result)
+    return results.record_of(done if unit == own_unit else done.saying(unit=unit))
+
+
+def _as_floats(samples: Array) -> Array:
+    """Integers would wrap round, and could not hold a gap."""
+    dtype = np.result_type(samples.dtype, dtypes.precision(samples.dtype))
+    return gaps.as_nan(samples.astype(dtype, copy=False))
+
+
+def _require_one_grid(first: Work, second: Work) -> None:
+    grids = [
+        [n for n in range(each.data.ndim) if n != each.channel_axis] for each in (first, second)
+    ]
+    shapes = [
+        tuple(each.data.shape[n] for n in grid)
+        for each, grid in zip((first, second), grids, strict=True)
+    ]
+    problem = (
+        f"shapes {first.data.shape} and {second.data.shape}" if shapes[0] != shapes[1] else None
+    )
+    for a, b in zip(*grids, strict=False):
+        one, other = first.axes[a], second.axes[b]
+        ratio = units.ratio(one.unit, other.unit) if one.unit and other.unit else 1
+        if one.role and other.role and one.role != other.role:
+            problem = problem or f"the axes {one.name} and {other.name} in one place"
+        elif (
+            one.rate
+            and other.rate
+            and not math.isclose(one.rate, other.rate * (ratio or 0), rel_tol=1e-6)
+        ):
+            problem = (
+                problem
+                or f"steps of {1 / one.rate:g} {one.unit} and {1 / other.rate:g} {other.unit}"
+            )
+    if not problem and not _lie_alike(first.source, second.source, grids):
+        problem = "different places"
+    if problem:
+        raise ValueError(
+            f"the records are on different grids: they have {problem}; crop or resize one, or use "
+            "its .data"
+        )
+
+
+def _lie_alike(first: Record, second: Record, grids: list[list[int]]) -> bool:
+    """Compare two maps on the ground, and other records that were cut by where they were cut."""
+    maps = [each.metadata.get("geotiff", {}) for each in (first, second)]
+    moves = [
+        np.array([placement_of(each)[n][1:] for n in grid], float)
+        for each, grid in zip((first, second), grids, strict=True)
+    ]
+    if not all(maps):
+        is_cut = all("placement" in each.metadata for each in (first, second))
+        return not is_cut or np.allclose(moves[0], moves[1], 0, _SLACK)
+    if not all("scale" in each and "tiepoints" in each for each in maps):
+        same = (
+            np.array_equal(maps[0].get(key, 0), maps[1].get(key, 0))
+            for key in ("matrix", "tiepoints")
+        )
+        return all(same) and np.allclose(moves[0], moves[1], 0, _SLACK)
+    corners = []
+    for geo, move in zip(maps, moves, strict=True):
+        (starts, steps), scale = move[-2:][::-1].T, np.multiply(geo["scale"][:2], (1, -1))
+        corners.append(
+            np.add(geo["tiepoints"][3:5], (starts + (1 - steps) / 2 - geo["tiepoints"][:2]) * scale)
+        )
+    return np.allclose(corners[0], corners[1], 0, _SLACK * np.abs(scale * steps).min())
