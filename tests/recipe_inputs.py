@@ -119,14 +119,18 @@ def ecg(rng):
     heart = np.exp(-((since / 0.015) ** 2)) + 0.3 * np.exp(-(((since - 0.25) / 0.06) ** 2))
     spoilers = [1.5, 0.4] @ np.sin(2 * np.pi * np.outer([0.3, 60], t))
     lead = heart.sum(axis=1) + spoilers + rng.normal(0, 0.1, t.size)
-    pd.DataFrame({"time (s)": t, "II (mV)": lead}).to_csv("ecg.csv", index=False, float_format="%.5f")
+    pd.DataFrame({"time (s)": t, "II (mV)": lead}).to_csv(
+        "ecg.csv", index=False, float_format="%.5f"
+    )
 
 
 def bearing(rng):
     """Ten seconds of a shaft at 29.5 Hz, with uneven knocks at 87.3 Hz that ring at 4 kHz."""
     t, knocks = np.arange(256_000) / 25_600, np.zeros(256_000)
     knocks[((np.arange(1, 870) + rng.normal(0, 0.01, 869)) * 25_600 / 87.3).astype(int)] = 0.1
-    ringing = np.convolve(knocks, np.sin(2 * np.pi * 4000 * t[:200]) * np.exp(-900 * t[:200]), "same")
+    ringing = np.convolve(
+        knocks, np.sin(2 * np.pi * 4000 * t[:200]) * np.exp(-900 * t[:200]), "same"
+    )
     shake = ringing + 0.3 * np.sin(2 * np.pi * 29.5 * t) + rng.normal(0, 0.05, t.size)
     soundfile.write("bearing.wav", shake, 25_600, "PCM_24")
 

@@ -78,16 +78,12 @@ def threshold_level(
     picture = Picture(image, {"mask": mask, "channel_axis": channel_axis, "workers": workers})
     if (axis := picture.channel_axis) is None:
         return _level(picture, method, classes, workers)
-    parts = (
-        (
-            np.take(picture.image, n, axis),
-            None if picture.mask is None else np.take(picture.mask, n, axis),
-        )
-        for n in range(picture.channel_count)
-    )
-    return np.array(
-        [_level(Picture(part, {"mask": own}), method, classes, workers) for part, own in parts]
-    )
+    found = []
+    for number in range(picture.channel_count):
+        at: Any = *[slice(None)] * axis, number
+        own = {"mask": None if picture.mask is None else picture.mask[at]}
+        found.append(_level(Picture(picture.image[at], own), method, classes, workers))
+    return np.array(found)
 
 
 def _level(picture: Picture, method: str, classes: int, workers: int | None) -> Any:

@@ -142,8 +142,8 @@ def _call(
         result = _apart(function, work.data, given, _others(work, along))
     else:
         result = function(_frames(work.data, along) if own.reduces else work.data, **given)
-    if not (lazy.is_lazy(result) or (isinstance(result, np.ndarray) and result.dtype != object)):
-        return result  # an analysis, or a plot's Axes
+    if own.kind == "analysis" or not (lazy.is_lazy(result) or _is_numeric(result)):
+        return result  # numbers about the data, or a plot's Axes
     done = moves.after(own, work, _with_gaps(result, work), along, traits.given(own.step, given))
     if order := traits.given(own.per_step, given):
         done = done.per_unit(work.sampling(along)[-1].unit if is_labelled_step else None, order)
@@ -155,6 +155,10 @@ def _said(own: Traits, given: Mapping[str, Any], done: Work) -> Work:
     if own.kind == "filter" and (cards := done.source.metadata.get("unfiltered")):
         warn(f"{', '.join(cards)} still describe{'s' * (len(cards) == 1)} the unfiltered image")
     return done.in_unit(traits.given(own.unit_power, given))
+
+
+def _is_numeric(result: Any) -> bool:
+    return isinstance(result, np.ndarray) and result.dtype != object
 
 
 def _name_of(function: Function) -> str:

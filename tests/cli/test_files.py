@@ -69,6 +69,14 @@ NEEDS = {
     "percentile": "25,3",
     "piecewise_linear": "0,0,255,100",
     "rank": "2:3",
+    "recursive": "butterworth:0.1:2:axes=x",
+    "resample": "2:fs=1:axes=x",
+    "resize": "scale=2",
+    "savitzky_golay": "5:axes=x",
+    "shift": "1.5",
+    "threshold_local": "5",
+    "analytic_signal": "axes=x",
+    "envelope": "axes=x",
     "scale_space": "1,2",
     "slice_levels": "10,90",
     "subtract_background": "sigma=3",
@@ -81,14 +89,14 @@ NEEDS = {
 @pytest.mark.parametrize("channels", [(), (4,)])
 @pytest.mark.parametrize("step", STEPS)
 def test_every_step_runs_after_a_float_step(command, step, channels, rng):
+    channels = channels or (3,) * (step == "luminance")
     io.write("in.png", make_image(rng, (20, 30, *channels), "u1"))
     io.write("k.csv", np.eye(3))
     io.write("table.csv", np.arange(256))
     first = "gaussian:1" if step == "homomorphic" else "sharpen"  # it refuses negative samples
-    assert (
-        result(command, f"in.png out.tif {first} {step}:{NEEDS.get(step, '')}", "out.tif").dtype
-        == np.uint8
-    )
+    dtype, option = ("c8", "--dtype complex64") if step == "analytic_signal" else ("u1", "")
+    words = f"in.png out.tif {first} {step}:{NEEDS.get(step, '')} {option}"
+    assert result(command, words, "out.tif").dtype == dtype
     assert f"  {step}" in command("filter --help").out
 
 

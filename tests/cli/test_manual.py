@@ -329,7 +329,7 @@ def scanned_page(run):
     np.testing.assert_array_equal(picture("clean.png") == 0, ink)
 
 
-@checks("filter dem.tif slope.tif gradient_magnitude:sigma=150m:spacing=true")
+@checks("filter dem.tif slope.tif fill_gaps gaussian:150m gradient_magnitude:spacing=true")
 def slopes(run):
     recipe_inputs.heights(np.random.default_rng(0))
     run()

@@ -241,9 +241,13 @@ def cells(rng):
     return data
 
 
-def test_a_disk_needs_axes_that_are_alike(command, cells):
+def test_a_disk_is_round_in_space(command, cells):
     line = "filter cells.ome.tif out.tif maximum:footprint=disk:0.3um"
-    assert "takes one radius, but 0.3um is (1, 3, 3) samples" in command(line).err
+    assert command(line) == QUIET
+    z, y, x = np.ogrid[-1:2, -3:4, -3:4]
+    ball = 9 * z**2 + y**2 + x**2 <= 9
+    expected = ndimage.maximum_filter(cells, footprint=ball[None])
+    assert_array_equal(tifffile.imread("out.tif"), expected)
     assert command(f"{line}:axes=yx") == QUIET
     disk = np.hypot(*np.ogrid[-3:4, -3:4]) <= 3
     expected = ndimage.maximum_filter(cells, footprint=disk[None, None])

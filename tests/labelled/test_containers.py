@@ -57,7 +57,7 @@ def test_coordinates_follow_a_crop_a_growth_and_a_new_axis(sst):
         grown = sst.spectral.convolve(copy, shape="full")
     xr.testing.assert_allclose(grown[:, 1:-1, 1:-1], sst.drop_vars("area"))
     assert grown.lat[0] == 10.5
-    assert sst.spectral.gradient().dims == ("component", *sst.dims)
+    assert sst.spectral.gradient(spacing=True).dims == ("component", *sst.dims)
     xr.testing.assert_allclose(sst.spectral.average(), sst.mean("time"))
 
 

@@ -244,7 +244,9 @@ def test_a_blur_weighs_colour_by_alpha_and_all_else_leaves_it(name):
             for each in (samples, recoloured)
         )
     if traits.given(own.blur_gain, given):
-        np.testing.assert_allclose(first.data, second.data, rtol=1e-9)
+        visible = first.data[..., -1] > 0
+        assert visible.mean() > 0.7
+        np.testing.assert_allclose(first.data[visible], second.data[visible], rtol=1e-9)
     elif not moves:
         assert (first.data[..., -1] == samples[..., -1]).all()
 

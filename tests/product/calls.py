@@ -98,7 +98,7 @@ def _welch(name, field, inputs=1):
 _TO_ARRAY = {
     "Stream": _streamed,
     "Resampler": _resampled_live,
-    "find_shift": lambda x, **o: np.round(spectral.find_shift(x, np.roll(x, 2, 1), **o).offset, 1),
+    "find_shift": lambda x, **o: np.round(spectral.find_shift(x[:, 2:], x[:, :-2], **o).offset, 1),
     "align": lambda x, **o: spectral.align(np.broadcast_to(x, (2, *x.shape)), **o),
     "find_peaks": lambda x, **o: spectral.find_peaks(x, **o).indices,
     "analysis.stft": lambda x, **o: spectral.analysis.stft(x, **o).inverse(),

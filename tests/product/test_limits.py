@@ -21,7 +21,14 @@ SHAPES = {
 }
 HUGE, LINE = (np.broadcast_to(np.uint8(1), SHAPES[layout]) for layout in ("plane", "line"))
 FLOATS = np.broadcast_to(1.0, (10**6, 10**6))
-NEED_NO_ROOM = {"histogram", "analysis.power_spectrum", "analysis.measure_response", "Stream"}
+NEED_NO_ROOM = {
+    "histogram",
+    "analysis.power_spectrum",
+    "analysis.measure_response",
+    "Stream",
+    "threshold_level",
+    "analysis.distortion",
+}
 """They go through an input of any size, a block at a time."""
 
 CAUSE_AND_REMEDY = re.compile(r"(memory|limit|the most|more than|too many).*; ")

@@ -73,20 +73,13 @@ def shift(
         axis.rate and step / axis.rate for step, axis in zip(found.offset, axes, strict=True)
     ]
     if as_json:
-        print(
-            json.dumps(
-                found._asdict() | {"lengths": lengths, "units": [axis.unit for axis in axes]}
-            )
-        )
+        units = [axis.unit for axis in axes]
+        print(json.dumps(found._asdict() | {"lengths": lengths, "units": units}))
         return
     print(f"offset {', '.join(f'{step:z.3f}' for step in found.offset)}  score {found.score:.4f}")
     if all(axis.rate and axis.unit for axis in axes):
-        print(
-            terminal.printable(
-                "that is "
-                + ", ".join(f"{n:z.5g} {axis.unit}" for n, axis in zip(lengths, axes, strict=True))
-            )
-        )
+        parts = (f"{n:z.5g} {axis.unit}" for n, axis in zip(lengths, axes, strict=True))
+        print(terminal.printable(f"that is {', '.join(parts)}"))
 
 
 def _whole(reader: Reader, path: Path) -> Work:
@@ -113,8 +106,5 @@ def threshold(
         return
     names = channel_labels(work)[0] or [f"channel {n}" * (len(rows) > 1) for n in range(len(rows))]
     for name, row in zip(names, rows, strict=True):
-        print(
-            terminal.printable(
-                f"{name}: " * bool(name) + ", ".join(f"{level:.8g}" for level in row)
-            )
-        )
+        listed = ", ".join(f"{level:.8g}" for level in row)
+        print(terminal.printable(f"{name}: {listed}" if name else listed))

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from spectral.core import checks, dtypes
+from spectral.system import resources
 from spectral.system.arrays import Array, Shape
 
 
@@ -48,6 +49,8 @@ class Blocks:
             raise ValueError(
                 "block has masked samples, which a stream cannot omit; fill them first"
             )
+        needed = samples.size * self.dtype.itemsize
+        resources.require_memory(needed, "a copy of the block", "give it in parts")
         return np.asarray(samples).astype(self.dtype, order="C")
 
     def count_in(self, shape: Shape) -> int:

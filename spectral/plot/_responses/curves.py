@@ -33,6 +33,7 @@ type _Curve = Profile | TwoSided | MeasuredProfile
 
 _MOST_MARKS = 40  # more would hide the curve, as on a room's response
 _SILENT = 1e-9  # of the peak: below it, the phase is rounding
+_GENTLE_DB = 40
 
 
 def response(
@@ -57,7 +58,7 @@ def response(
         One, or several by label, overlaid. A measured response is faint where its coherence is
         under a half. That is drawn too: below, or on a second scale if `ax` is given.
     db : bool
-        Show the gain in decibels, down to the lowest, or to `floor` below the highest.
+        Show the gain in decibels, down to `floor` below the highest. A gentle one fills the axis.
     phase : bool or "unwrap"
         Add a panel for the phase. The result, and `ax`, is then two Axes.
     log : bool
@@ -114,7 +115,9 @@ def response(
     top, lowest = 20 * np.log10(peak), np.fmin.reduce(np.concatenate(seen), initial=np.inf)
     depth = abs(checks.real("floor", floor))
     margin = np.clip((top - lowest) / 10, 0.1, 4)
-    limits = (max(top - depth, min(lowest, top) - margin), top + margin) if db else (0, 1.05 * peak)
+    if top - lowest < _GENTLE_DB:
+        depth = min(depth, max(top - lowest, 0) + margin)
+    limits = (top - depth, top + margin) if db else (0, 1.05 * peak)
     axes[0].set(ylabel=gain_label(db), ylim=limits)
     stacked = [*axes, coherence] if is_measured and ax is None else axes
     for each in stacked:

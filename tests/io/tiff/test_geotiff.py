@@ -169,7 +169,7 @@ def test_the_units_of_bands_are_kept_and_one_in_common_is_the_records(units, uni
 
 def test_the_gradient_of_a_map_has_a_band_for_each_component():
     create(NUMBERED).close()
-    io.write("out.tif", spectral.apply(spectral.gradient, io.read("in.tif")))
+    io.write("out.tif", spectral.apply(spectral.gradient, io.read("in.tif"), spacing=False))
     with rasterio.open("out.tif") as after:
         assert (after.count, after.transform) == (2, NORTH_UP)
         down, across = after.read()[:, 3, 3]
@@ -177,7 +177,7 @@ def test_the_gradient_of_a_map_has_a_band_for_each_component():
     assert across > 0
     create(np.ones((2, 5, 6), "float32")).close()
     with pytest.warns(UserWarning, match="show only the first"):
-        io.write("out.tif", spectral.apply(spectral.gradient, io.read("in.tif")))
+        io.write("out.tif", spectral.apply(spectral.gradient, io.read("in.tif"), spacing=False))
 
 
 def test_bands_are_bands_again_after_a_store_that_puts_them_first():
