@@ -41,10 +41,8 @@ def correlations(reference: Array, moved: Array, workers: int | None) -> tuple[A
 
 def _boxes(values: Array, sides: Shape) -> Array:
     """Return the sum under a box, at each place where it touches the array."""
-    for axis, side in enumerate(sides):
-        totals, ends = (
-            np.cumulative_sum(values, axis=axis, include_initial=True),
-            np.arange(1, values.shape[axis] + side),
-        )
+    for axis, side in reversed(list(enumerate(sides))):  # gathering along the last is slow
+        totals = np.cumulative_sum(values, axis=axis, include_initial=True)
+        ends = np.arange(1, values.shape[axis] + side)
         values = totals.take(ends, axis, mode="clip") - totals.take(ends - side, axis, mode="clip")
     return values

@@ -108,10 +108,8 @@ class _Overlap:
         self, reference: Level, moved: Level, whole: list[int], workers: int | None
     ) -> None:
         first, second = overlapping(reference.samples.shape, moved.samples.shape, whole)
-        self._samples, self._options = (
-            reference.filled[first],
-            Options(shape="valid", workers=workers),
-        )
+        self._samples = reference.filled[first]
+        self._options = Options(shape="valid", workers=workers)
         sides = self._samples.shape
         self._reaches = [next((r for least, r in _REACHES if side >= least), 0) for side in sides]
         inner = tuple(
@@ -140,14 +138,8 @@ class _Overlap:
             kernel = Kernel.from_factors(
                 *(pair[axis + 1 == number] for axis, pair in enumerate(pairs))
             )
-            planner.run(
-                samples,
-                kernel,
-                "separable",
-                self._options,
-                row.reshape(self._inner),
-                convolve=False,
-            )
+            out = row.reshape(self._inner)
+            planner.run(samples, kernel, "separable", self._options, out, convolve=False)
         if self._used is not None:
             rows *= self._rows[-1]
 

@@ -90,11 +90,8 @@ class _Pyramid:
         samples = checks.array(name, foreign.in_colour(image))
         dtypes.require_real(name, samples.dtype)
         outputs.check_room((8, *samples.shape), dtypes.FLOAT64)
-        self._workers, precision = (
-            Options(workers=workers).checked().workers,
-            dtypes.precision(samples.dtype),
-        )
-        values = np.ma.filled(samples.astype(precision, copy=False), np.nan)
+        self._workers = Options(workers=workers).checked().workers
+        values = np.ma.filled(samples.astype(dtypes.precision(samples.dtype), copy=False), np.nan)
         if channel_axis is not None:
             checks.filtered_axes(values.ndim, None, channel_axis)
             values = values.mean(axis=channel_axis)
@@ -208,22 +205,15 @@ class _Pyramid:
         ]
 
     def _score(self, moved: _Pyramid, offset: Array) -> float:
-        own, other, whole = (
-            self.at((1,) * len(offset)),
-            moved.at((1,) * len(offset)),
-            np.rint(offset),
-        )
+        own, other = (each.at((1,) * len(offset)) for each in (self, moved))
+        whole = np.rint(offset)
         first, second = overlapping(self.shape, moved.shape, whole.astype(int).tolist())
-        how: Any = {
-            "nan_policy": "preserve" if own.has_gaps else "propagate",
-            "axes": range(len(offset)),
-        }
+        policy = "preserve" if own.has_gaps else "propagate"
+        how: Any = {"nan_policy": policy, "axes": range(len(offset)), "workers": self._workers}
         if not (part := other.samples[second]).size:
             return 0.0
         rows = scratch.borrow("overlap", (3, part.size), dtypes.FLOAT32)
-        rows[0].reshape(part.shape)[...] = shift(
-            own.samples[first], (offset - whole).tolist(), workers=self._workers, **how
-        )
+        shift(own.samples[first], (offset - whole).tolist(), out=rows[0].reshape(part.shape), **how)
         rows[1].reshape(part.shape)[...], rows[2], count = part, 1, part.size
         if own.has_gaps or other.has_gaps:
             rows[:, np.isnan(rows[0] + rows[1])] = 0
@@ -234,9 +224,12 @@ class _Pyramid:
 
 
 def _detail(samples: Array) -> Array:
-    has_gaps = np.isnan(samples).any()
-    border: Any = {"mode": "shrink", "nan_policy": "omit"} if has_gaps else {"mode": "odd"}
-    return samples - gaussian_filter(samples, 3, axes=range(samples.ndim), **border)
+    """Take away the lighting, with a border that makes no edge of a slope."""
+    blur = functools.partial(gaussian_filter, sigma=3, radius=12, axes=range(samples.ndim))
+    if np.isnan(samples).any():
+        return samples - blur(samples, mode="shrink", nan_policy="omit")
+    padded = np.pad(samples, 12, "reflect", reflect_type="odd")  # quicker than the border
+    return samples - blur(padded)[(slice(12, -12),) * samples.ndim]
 
 
 def _scales(shape: list[int], most: int) -> list[tuple[int, ...]]:

@@ -12,7 +12,7 @@ from spectral.core.options import Options, SignalKeywords
 from spectral.drivers import lines
 from spectral.engine.frequency import filtering
 from spectral.engine.frequency.transfer import Probed
-from spectral.system import resources, threads
+from spectral.system import resources, scratch, threads
 from spectral.system.arrays import Array
 
 _BLOCK_SAMPLES, _LEAST_LINES = 2**16, 4  # the transform has a line in each lane
@@ -119,7 +119,9 @@ def _fill(options: Options, workers: int, source: Array, out: Array) -> None:
 
     def fill(block: tuple[slice, ...]) -> None:
         samples = np.real(source[block]).astype(dtypes.precision(dtype), copy=False)
-        whole = out[block] if out.dtype == dtype else np.empty(samples.shape, dtype)
+        whole = (
+            out[block] if out.dtype == dtype else scratch.borrow("analytic", samples.shape, dtype)
+        )
         with np.errstate(invalid="ignore", over="ignore"):
             _transform(samples, gains, options, whole.imag)
             whole.real = samples
@@ -137,9 +139,9 @@ def _transform(samples: Array, gains: Array, options: Options, out: Array) -> No
 
     def filtered(lines: Array) -> Array:
         def run() -> Array:
-            spectrum = fft.rfft(lines)
+            spectrum = fft.rfft(lines, workers=1)
             spectrum *= gains
-            return fft.irfft(spectrum, lines.shape[-1], overwrite_x=True)
+            return fft.irfft(spectrum, lines.shape[-1], overwrite_x=True, workers=1)
 
         return threads.interruptibly(run) if lines.shape[-1] >= _LONG else run()
 

@@ -34,10 +34,8 @@ def otsu(counts: Array, classes: int) -> Array:
             low = starts[stops - step]
             lengths = np.minimum(starts[np.minimum(stops + step, count + 1)], stops - 1) - low + 1
             if stops.size:
-                firsts, groups = (
-                    lengths.cumsum() - lengths,
-                    np.repeat(np.arange(len(stops)), lengths),
-                )
+                firsts = lengths.cumsum() - lengths
+                groups = np.repeat(np.arange(len(stops)), lengths)
                 tried = np.arange(len(groups)) + (low - firsts)[groups]
                 totals = best[tried] + merit(tried, stops[groups])
                 better[stops] = np.maximum.reduceat(totals, firsts)
