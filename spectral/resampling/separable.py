@@ -38,7 +38,7 @@ class Scaling(NamedTuple):
 
     def weights(self, start: int, stop: int) -> tuple[Array, Array]:
         """Return the first input of each of some outputs, and a row of weights that sums to 1."""
-        numbers, (n, m) = np.arange(start, stop)[:, None], self[:2]
+        numbers, (n, m) = np.arange(start, stop), self[:2]
         is_inside = self.mode == "shrink" or self.kernel == "area"
         # In units of 1 / (2 m) of an input, every centre and edge is whole.
         centres = (2 * numbers + 1) * n
@@ -48,12 +48,13 @@ class Scaling(NamedTuple):
         if is_inside:
             taps = min(taps, n)
             firsts = firsts.clip(0, n - taps)
-        distances = np.abs((2 * (firsts + np.arange(taps)) + 1) * m - centres)
+        # A row for each tap, as NumPy is slow over short rows.
+        distances = np.abs((2 * firsts + 1) * m - centres + 2 * m * np.arange(taps)[:, None])
         if self.kernel == "area":
             weights = (reach - distances).clip(0, 2 * min(n, m))
         else:
             weights = INTERPOLATORS[self.kernel].at(distances / (2 * max(n, m)))
-        return firsts[:, 0], weights / weights.sum(axis=1, keepdims=True)
+        return firsts, (weights / weights.sum(axis=0)).T
 
 
 class _Matrix:
@@ -62,7 +63,7 @@ class _Matrix:
     def __init__(self, scaling: Scaling, start: int, stop: int, dtype: DType) -> None:
         firsts, weights = scaling.weights(start, stop)
         self.low, self.high = int(firsts[0]), int(firsts[-1]) + weights.shape[1]
-        self._firsts, self._weights = firsts - self.low, weights.astype(dtype)
+        self._firsts, self._weights = firsts - self.low, weights.astype(dtype, order="C")
         self._bands: Bands | None = None
 
     def __sizeof__(self) -> int:
