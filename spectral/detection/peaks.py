@@ -105,10 +105,8 @@ def find_peaks(
     chosen = sorted(checks.filtered_axes(samples.ndim, axes, channel_axis))
     along = [axis for axis in chosen if samples.shape[axis] != 1] or chosen[:1]
     lowest = -math.inf if height is None else checks.real("height", height)
-    distance, count = (
-        checks.nonnegative("min_distance", min_distance),
-        checks.optional_count("count", count),
-    )
+    distance = checks.nonnegative("min_distance", min_distance)
+    count = checks.optional_count("count", count)
     least = None if prominence is None else checks.real("prominence", prominence)
     if least is not None and len(along) > 1:
         raise ValueError(
@@ -216,10 +214,8 @@ def _in_space(image: Array, lowest: float, distance: float, workers: int | None)
     chosen, is_flat = members[starts], sizes > 1
     if is_flat.any():  # a plateau stands at its member that is nearest to its centroid
         members, sizes = members[np.repeat(is_flat, sizes)], sizes[is_flat]
-        places, starts = (
-            np.transpose(np.unravel_index(members, image.shape)),
-            sizes.cumsum() - sizes,
-        )
+        places = np.transpose(np.unravel_index(members, image.shape))
+        starts = sizes.cumsum() - sizes
         centroids = np.add.reduceat(places, starts) / sizes[:, None]
         groups = np.repeat(np.arange(len(sizes)), sizes)
         chosen[is_flat] = members[

@@ -117,10 +117,8 @@ def _recoloured(limits: tuple[float, float], dtype: DType, colours: Array, mappe
         planes = np.moveaxis(np.asarray(colours[block])[..., :3], -1, 0).astype(
             precision, order="C"
         )
-        old, new = (
-            _grey(np.moveaxis(planes, 0, -1), precision),
-            np.asarray(mapped)[block][..., 0].astype(precision),
-        )
+        old = _grey(np.moveaxis(planes, 0, -1), precision)
+        new = np.asarray(mapped)[block][..., 0].astype(precision)
         with np.errstate(all="ignore"):
             tints = planes - old
             gains = np.fmin((new - black) / (old - black), (white - new) / tints.max(axis=0))

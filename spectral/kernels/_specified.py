@@ -146,10 +146,8 @@ def _gain_ranges(weights: Array, bands: Sequence[Band]) -> list[tuple[float, flo
     turns = np.flatnonzero(slopes[:-1] * slopes[1:] < 0)
     before, after = slopes[turns], slopes[turns + 1]
     shifts = (before + after) / (2 * (before - after))  # to the tip of a parabola
-    places, tips = (
-        (turns + 1 + shifts) / (2 * steps),
-        gains[turns + 1] + (before + after) * shifts / 4,
-    )
+    places = (turns + 1 + shifts) / (2 * steps)
+    tips = gains[turns + 1] + (before + after) * shifts / 4
     ranges = []
     for low, high, _ in bands:
         cycles = np.outer([low, high], np.arange(len(half)))

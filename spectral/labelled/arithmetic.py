@@ -16,6 +16,8 @@ from spectral.labelled.work import Work
 from spectral.system.arrays import Array
 
 _SLACK = 1e-3  # of a sample
+_PROJECTED_KEY, _GEOGRAPHIC_KEY = 3072, 2048  # of GeoTIFF
+_USER_DEFINED = 32767
 
 
 def combined(
@@ -32,18 +34,19 @@ def combined(
     unit, own_unit = None, record.metadata.get("unit")
     if isinstance(other, Record):
         partner = Work.of(other).unpacked()
-        _require_one_grid(work, partner)
+        if difference := _difference_of_grids(work, partner):
+            raise ValueError(
+                f"the records are on different grids: they have {difference}; crop or resize one, "
+                "or use its .data"
+            )
         values, unit = _as_floats(partner.data), other.metadata.get("unit")
         if values.ndim < work.data.ndim:  # a grey picture serves for each channel
             values = np.expand_dims(values, work.channel_axis or 0)
+    elif isinstance(other, int | float | complex):
+        values = other
     else:
-        values = (
-            other
-            if isinstance(other, int | float | complex)
-            else _as_floats(
-                checks.image("the operand", other if np.ndim(other) else np.reshape(other, 1))
-            )
-        )
+        operand = other if np.ndim(other) else np.reshape(other, 1)
+        values = _as_floats(checks.image("the operand", operand))
     if np.broadcast_shapes(np.shape(values), work.data.shape) != work.data.shape:
         raise ValueError(
             f"the operand has shape {values.shape}, which is larger than the record's "
@@ -56,12 +59,9 @@ def combined(
     else:
         pair = (unit, own_unit) if is_on_the_right else (own_unit, unit)
         unit = units.product(*pair) if operation is operator.mul else units.quotient(*pair)
+    own = _as_floats(work.data)
     with np.errstate(all="ignore"):
-        result = (
-            operation(values, _as_floats(work.data))
-            if is_on_the_right
-            else operation(_as_floats(work.data), values)
-        )
+        result = operation(values, own) if is_on_the_right else operation(own, values)
     if lazy.is_masked(record.data):
         result = gaps.joined(result, np.isnan(result))
     done = dataclasses.replace(work, data=result)
@@ -74,38 +74,20 @@ def _as_floats(samples: Array) -> Array:
     return gaps.as_nan(samples.astype(dtype, copy=False))
 
 
-def _require_one_grid(first: Work, second: Work) -> None:
+def _difference_of_grids(first: Work, second: Work) -> str | None:
     grids = [
         [n for n in range(each.data.ndim) if n != each.channel_axis] for each in (first, second)
     ]
-    shapes = [
-        tuple(each.data.shape[n] for n in grid)
-        for each, grid in zip((first, second), grids, strict=True)
-    ]
-    problem = (
-        f"shapes {first.data.shape} and {second.data.shape}" if shapes[0] != shapes[1] else None
-    )
-    for a, b in zip(*grids, strict=False):
+    if [first.data.shape[n] for n in grids[0]] != [second.data.shape[n] for n in grids[1]]:
+        return f"shapes {first.data.shape} and {second.data.shape}"
+    for a, b in zip(*grids, strict=True):
         one, other = first.axes[a], second.axes[b]
-        ratio = units.ratio(one.unit, other.unit) if one.unit and other.unit else 1
         if one.role and other.role and one.role != other.role:
-            problem = problem or f"the axes {one.name} and {other.name} in one place"
-        elif (
-            one.rate
-            and other.rate
-            and not math.isclose(one.rate, other.rate * (ratio or 0), rel_tol=1e-6)
-        ):
-            problem = (
-                problem
-                or f"steps of {1 / one.rate:g} {one.unit} and {1 / other.rate:g} {other.unit}"
-            )
-    if not problem and not _lie_alike(first.source, second.source, grids):
-        problem = "different places"
-    if problem:
-        raise ValueError(
-            f"the records are on different grids: they have {problem}; crop or resize one, or use "
-            "its .data"
-        )
+            return f"the axes {one.name} and {other.name} in one place"
+        ratio = (units.ratio(one.unit, other.unit) or 0) if one.unit and other.unit else 1
+        if one.rate and other.rate and not math.isclose(one.rate, other.rate * ratio, rel_tol=1e-6):
+            return f"steps of {1 / one.rate:g} {one.unit} and {1 / other.rate:g} {other.unit}"
+    return None if _lie_alike(first.source, second.source, grids) else "different places"
 
 
 def _lie_alike(first: Record, second: Record, grids: list[list[int]]) -> bool:
@@ -118,6 +100,8 @@ def _lie_alike(first: Record, second: Record, grids: list[list[int]]) -> bool:
     if not all(maps):
         is_cut = all("placement" in each.metadata for each in (first, second))
         return not is_cut or np.allclose(moves[0], moves[1], 0, _SLACK)
+    if len(set(map(_epsg_code, maps)) - {None, _USER_DEFINED}) > 1:
+        return False
     if not all("scale" in each and "tiepoints" in each for each in maps):
         same = (
             np.array_equal(maps[0].get(key, 0), maps[1].get(key, 0))
@@ -131,3 +115,10 @@ def _lie_alike(first: Record, second: Record, grids: list[list[int]]) -> bool:
             np.add(geo["tiepoints"][3:5], (starts + (1 - steps) / 2 - geo["tiepoints"][:2]) * scale)
         )
     return np.allclose(corners[0], corners[1], 0, _SLACK * np.abs(scale * steps).min())
+
+
+def _epsg_code(geo: dict[str, Any]) -> int | None:
+    """Return the number of a map's coordinate system. Each key has four numbers: its own first."""
+    keys = geo.get("keys", ())
+    values = dict(zip(keys[4::4], keys[7::4], strict=False))
+    return values.get(_PROJECTED_KEY, values.get(_GEOGRAPHIC_KEY))

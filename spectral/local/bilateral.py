@@ -62,10 +62,8 @@ class Bilateral(SteadyMethod):
 
     def apply_omitting(self, tile: Array, missing: Array, out: Array) -> Array:
         tile = np.ascontiguousarray(np.where(missing, 0, tile))
-        present, offsets = (
-            (~missing).astype(tile.dtype, order="C"),
-            np.empty(len(self._places), INT64),
-        )
+        present = (~missing).astype(tile.dtype, order="C")
+        offsets = np.empty(len(self._places), INT64)
         _average(tile, out, (self._places, self._powers, self._steepness, offsets), present, True)
         holes = own_samples(missing, out, self._centre)
         if not holes.any():

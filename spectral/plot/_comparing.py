@@ -121,10 +121,8 @@ def _scales(pictures: list[Array | None], limits: tuple[float, float] | None) ->
         return [{"cmap": "gray", "vmin": limits[0], "vmax": limits[1]}] * len(pictures)
     scales = [None if each is None or each.ndim > 2 else _own_scale(each) for each in pictures]
     greys = [each for each in scales if each and each["cmap"] == "gray"]
-    low, high = (
-        min((s["vmin"] for s in greys), default=0),
-        max((s["vmax"] for s in greys), default=1),
-    )
+    low = min((s["vmin"] for s in greys), default=0)
+    high = max((s["vmax"] for s in greys), default=1)
     sharing = [
         each for each in greys if not 0 < each["vmax"] - each["vmin"] < _FAINT * (high - low)
     ]

@@ -6,6 +6,7 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 import pytest
+import rasterio
 from typer.testing import CliRunner
 
 import spectral
@@ -113,6 +114,18 @@ def test_arithmetic_keeps_the_labels_and_unites_the_gaps():
         before[1:] - before[:-1]
     with pytest.raises(ValueError, match="convert"):
         before - heights([1, 2, 3, 4], "s")
+
+
+def test_maps_with_the_same_numbers_in_two_zones_are_not_combined():
+    def tile(zone):
+        place = {"crs": f"EPSG:326{zone}", "transform": rasterio.Affine(10, 0, 6e5, 0, -10, 5e6)}
+        with rasterio.open("a.tif", "w", "GTiff", 3, 2, 1, dtype="float32", **place) as file:
+            file.write(np.full((2, 3), zone, "f4"), 1)
+        return io.read("a.tif")
+
+    assert not (tile(32) - tile(32)).data.any()
+    with pytest.raises(ValueError, match="different places"):
+        tile(32) - tile(33)
 
 
 def test_the_steps_and_commands(rng):

@@ -33,10 +33,8 @@ class MeasuredProfile:
         )
         self.magnitude = np.abs(self.values)
         trusted = self.coherence >= min(COHERENT, self.coherence.max())
-        self._places, self._gains = (
-            self.frequencies[trusted],
-            np.nan_to_num(self.magnitude[trusted]),
-        )
+        self._places = self.frequencies[trusted]
+        self._gains = np.nan_to_num(self.magnitude[trusted])
         self.peak = float(self._gains.max())
         passing = self._gains[self._gains >= HALF_POWER * self.peak]
         self.level = float(np.percentile(passing, 90))

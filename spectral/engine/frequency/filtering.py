@@ -41,10 +41,8 @@ def apply(image: Array, gain: Transfer, method: str, options: Options, out: Arra
         result, _ = dtypes.linear_result(image.dtype, image.dtype.kind == "c", options.dtype)
         outputs.check_room(image.shape, result)
     grid = tuple(borders.period(image.shape[a], mode) for a, mode in zip(axes, modes, strict=True))
-    source, sampled = (
-        Source.of(image),
-        finer_grid(grid, [m not in (*_PERIODIC, "odd") for m in modes]),
-    )
+    source = Source.of(image)
+    sampled = finer_grid(grid, [m not in (*_PERIODIC, "odd") for m in modes])
     how: Any = {"method": method, "options": options, "out": out, "convolve": True}
     omits = source.masked or options.nan_policy == "omit" or "shrink" in modes
     if method in ("auto", "fft", "fftw") and not omits and image.size:

@@ -58,15 +58,11 @@ def group_delay(
     profiles, band = profiles_by_label(filters, axis), checked_band(band, fs / 2)
     ax, handles, lines, seen = panel(ax), [], [], [np.zeros(1)]
     for index, (label, profile) in enumerate(profiles.items()):
-        values, step = (
-            np.nan_to_num(profile.values),
-            profile.frequencies[1] - profile.frequencies[0],
-        )
+        values = np.nan_to_num(profile.values)
+        step = profile.frequencies[1] - profile.frequencies[0]
         frequencies = (profile.frequencies[:-1] + step / 2) * fs
-        turns, gains = (
-            values[1:] * values[:-1].conj(),
-            np.minimum(abs(values[1:]), abs(values[:-1])),
-        )
+        turns = values[1:] * values[:-1].conj()
+        gains = np.minimum(abs(values[1:]), abs(values[:-1]))
         is_known = gains > 1e-9 * profile.peak
         if isinstance(profile, MeasuredProfile):
             is_known &= np.minimum(profile.coherence[1:], profile.coherence[:-1]) >= COHERENT
