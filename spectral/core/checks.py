@@ -109,7 +109,8 @@ def real(name: str, value: Any) -> float:
         value = value.item()
     if not isinstance(value, numbers.Real):
         raise TypeError(f"{name}={show(value)} must be a real number{_on_units(value)}")
-    if not abs(cast(float, value)) <= sys.float_info.max:  # a whole number may be greater
+    plain: Any = float(value) if isinstance(value, np.generic) else value
+    if not abs(plain) <= sys.float_info.max:  # a whole number may be greater
         raise ValueError(f"{name}={show(value)} must be finite")
     return float(value)
 

@@ -316,3 +316,9 @@ def test_memory_keeps_what_was_used_last_within_its_size():
     for key in "abacacb":
         table.remembered(make, key)
     assert made == list("abcb")
+
+
+@pytest.mark.parametrize("kind", [np.float16, np.float32, np.longdouble, np.int8])
+def test_a_numpy_scalar_serves_as_a_number_without_a_warning(kind):
+    expected = spectral.gaussian_filter(IMAGE, 2)
+    np.testing.assert_array_equal(spectral.gaussian_filter(IMAGE, kind(2)), expected)

@@ -23,6 +23,16 @@ def two_classes(rng, scale):
     )
 
 
+def merit(method, image, level):
+    """Return what Otsu's method or Yen's makes greatest."""
+    dark, light = image[image <= level], image[image > level]
+    if method == "otsu":
+        return dark.size * light.size * (dark.mean(dtype=float) - light.mean(dtype=float)) ** 2
+    return np.prod(
+        [each.size**2 / (np.unique_counts(each).counts ** 2).sum() for each in (dark, light)]
+    )
+
+
 @pytest.mark.parametrize("method", ["otsu", "li", "yen", "triangle", "isodata"])
 @pytest.mark.parametrize(("dtype", "scale"), [("u1", 1), ("u2", 16), ("i2", -9), ("f4", 1e-3)])
 @given(seeds)
@@ -32,18 +42,9 @@ def test_scikit_image_agrees(method, dtype, scale, seed):
         getattr(filters, f"threshold_{method}")(image),
         spectral.threshold_level(image, method),
     )
-    if method == "otsu":  # its sums are in float32, so a flat maximum may fall elsewhere
-        spreads = [
-            np.var(
-                np.where(
-                    image > at,
-                    image[image > at].mean(dtype=float),
-                    image[image <= at].mean(dtype=float),
-                )
-            )
-            for at in (found, expected)
-        ]
-        assert spreads[0] >= spreads[1] * (1 - 1e-9)
+    if method == "otsu" or (method == "yen" and dtype != "f4"):
+        # Its sums are in float32, so a flat maximum may fall elsewhere.
+        assert merit(method, image, found) >= merit(method, image, expected) * (1 - 1e-9)
     else:
         assert found == pytest.approx(
             expected, abs=float(np.ptp(image)) / 128 if dtype == "f4" else (method == "li") * 1.5

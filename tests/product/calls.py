@@ -156,6 +156,7 @@ CALLS = [
         "resample", 0.31416, fs=1, types="f4 f8", on="line", flaw=np.nan, nan_policy="preserve"
     ),
     *_calls("resample", 1, fs=3, axes=0),
+    *_calls("resample", 48000.37, fs=44100, on="line"),
     *_calls("Resampler", 1.5, on="line"),
     *_calls("savitzky_golay", 7, on="line"),
     *_calls("analytic_signal", axes=1),
@@ -211,6 +212,7 @@ CALLS = [
     *_calls("black_hat", 5, flaw=np.nan, nan_policy="preserve"),
     *_calls("morphological_gradient", 3, types="u1"),
     *_calls("local_variance", 4),
+    *_calls("local_std", 4, types="f8"),
     *_calls("local_variance", 3, on="volume"),
     *_calls("local_std", 5, flaw=np.nan, nan_policy="omit"),
     *_calls("bilateral_filter", 1, 9),

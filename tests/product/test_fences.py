@@ -170,6 +170,7 @@ def loops_in_the_source():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the coherence of 3 segments")
 @pytest.mark.parametrize(
     "processor", [{}, {"NUMBA_CPU_NAME": "generic"}], ids=["native", "generic"]
 )
