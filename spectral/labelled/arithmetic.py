@@ -10,7 +10,7 @@ import numpy as np
 
 from spectral.core import checks, dtypes, lazy
 from spectral.labelled import gaps, results, units
-from spectral.labelled.placement import placement_of
+from spectral.labelled.placement import geotiff_codes, placement_of
 from spectral.labelled.record import Record
 from spectral.labelled.work import Work
 from spectral.system.arrays import Array
@@ -118,7 +118,5 @@ def _lie_alike(first: Record, second: Record, grids: list[list[int]]) -> bool:
 
 
 def _epsg_code(geo: dict[str, Any]) -> int | None:
-    """Return the number of a map's coordinate system. Each key has four numbers: its own first."""
-    keys = geo.get("keys", ())
-    values = dict(zip(keys[4::4], keys[7::4], strict=False))
-    return values.get(_PROJECTED_KEY, values.get(_GEOGRAPHIC_KEY))
+    codes = geotiff_codes(geo)
+    return codes.get(_PROJECTED_KEY, codes.get(_GEOGRAPHIC_KEY))

@@ -127,3 +127,11 @@ def cut_stamps(cells: Array, seconds: Array, along: Along, length: int) -> Array
 
 def _is_scale(labels: Any) -> bool:
     return bool(np.all(labels[1:] > labels[:-1]) or np.all(labels[1:] < labels[:-1]))
+
+
+def geotiff_codes(geo: dict[str, Any]) -> dict[int, int]:
+    """Return those keys of a GeoTIFF whose value is a code."""
+    entries = geo.get("keys", ())
+    return {
+        entries[at]: entries[at + 3] for at in range(4, len(entries) - 3, 4) if not entries[at + 1]
+    }

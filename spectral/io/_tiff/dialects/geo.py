@@ -14,7 +14,7 @@ import numpy as np
 
 from spectral.io._tiff.dialects.layout import Layout, has_samples, sampled
 from spectral.io._tiff.tags import GEO, Tag
-from spectral.labelled.placement import placement_of
+from spectral.labelled.placement import geotiff_codes, placement_of
 from spectral.labelled.record import Record
 from spectral.system.arrays import Array, Shape
 
@@ -42,7 +42,7 @@ def described(record: Record, file: Any, page: Any) -> Record:
     record.metadata["geotiff"] = geo | {"rows": rows, "size": record.data.shape[rows : rows + 2]}
     if (matrix := _matrix(geo)) is None:
         return record
-    keys = _keys(geo)
+    keys = geotiff_codes(geo)
     angular = keys.get(_MODEL) == _GEOGRAPHIC
     unit = _UNITS.get(keys.get(_ANGULAR_UNIT, _DEGREE) if angular else keys.get(_LINEAR_UNIT, 0))
     unit = unit or (
@@ -67,14 +67,6 @@ def files_beside(path: Path) -> list[str]:
         path.name + end for end in (".aux.xml", ".msk")
     ]
     return [f"what {name} says" for name in names if os.access(path.with_name(name), os.F_OK)]
-
-
-def _keys(geo: dict[str, Any]) -> dict[int, int]:
-    """Return the keys whose value is a code."""
-    entries = geo.get("keys", ())
-    return {
-        entries[at]: entries[at + 3] for at in range(4, len(entries) - 3, 4) if not entries[at + 1]
-    }
 
 
 def _matrix(geo: dict[str, Any]) -> Array | None:
@@ -118,7 +110,8 @@ def _moved(geo: dict[str, Any], move: Array) -> dict[str, Any]:
         steps, starts = move.diagonal()[1::-1], move[1::-1, 2]
         terms[2:4], terms[7:9] = (terms[2:4] - starts) / steps, terms[7:9] / steps
         geo = geo | {"polynomials": terms}
-    if _keys(geo).get(_RASTER) != _PIXEL_IS_POINT:  # then coordinates start at a pixel's corner
+    if geotiff_codes(geo).get(_RASTER) != _PIXEL_IS_POINT:
+        # Then coordinates start at a pixel's corner.
         move = move.copy()
         move[:2, 2] += 0.5 - move[:2, :2].sum(axis=1) / 2
     if (matrix := _matrix(geo)) is None:
